@@ -1,0 +1,64 @@
+"""Skies and comparisons that several test modules share."""
+
+import healpy as hp
+import numpy as np
+
+from ringnb import SkySpectra, lcdm_spectra
+from ringnb.checks import assert_close
+from ringnb.spectra import as_matrices
+
+THETA = np.radians(50)
+
+
+def odd_sky(lmax):
+    "A sky with all six spectra well away from zero, so that no sign can hide."
+    sky = lcdm_spectra(lmax)
+    return (sky + SkySpectra(BB=0.2 * sky["EE"])).rotated(0.25)
+
+
+def flat_sky(bands, lmax=None):
+    "A sky that is flat in each band and zero outside, and its band powers (6, band)."
+    level = np.random.default_rng(3).uniform(0.7, 1.3, (6, len(bands)))
+    powers = level * np.array([[1000], [10], [2], [-30], [8], [1]])
+    cl = powers @ bands.matrix().T
+    return SkySpectra(*np.pad(cl, ((0, 0), (0, (lmax or bands.lmax) - bands.lmax)))), powers
+
+
+def draw_alm(sky, rng):
+    "One realisation (3, n) in healpy's order."
+    ell, m = hp.Alm.getlm(sky.lmax)
+    values, vectors = np.linalg.eigh(as_matrices(sky.cl))
+    roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
+    real, imaginary = rng.normal(size=(2, 3, len(ell)))
+    unit = np.where(m == 0, real, (real + 1j * imaginary) / np.sqrt(2))
+    return np.einsum("njk,kn->jn", roots[ell], unit)
+
+
+def realised_sky(alm):
+    return SkySpectra(**dict(zip(["TT", "EE", "BB", "TE", "EB", "TB"], hp.alm2cl(alm))))
+
+
+def gauss_legendre_centres(lmax):
+    "Centres and weights over which the mean of anything band-limited to 2 lmax is exact."
+    cosines, weights = np.polynomial.legendre.leggauss(lmax + 1)
+    longitudes = np.linspace(0, 2 * np.pi, 2 * lmax + 1, endpoint=False)
+    grid = np.stack(np.meshgrid(np.arccos(cosines), longitudes, indexing="ij"), axis=-1)
+    return grid.reshape(-1, 2), np.repeat(weights, len(longitudes))
+
+
+def assert_gamma_close(actual, wanted, rtol):
+    "Each entry relative to the two powers that bound it."
+    sigma = np.sqrt(np.einsum("mjj->mj", wanted).real)
+    assert_close(actual, wanted, rtol, scale=sigma[:, :, None] * sigma[:, None, :])
+
+
+def errors(result):
+    return np.array([result.error(name) for name in result.names])
+
+
+def expected(result, sky):
+    return np.array(list(result.expected(sky).values()))
+
+
+def pulls(result, sky):
+    return (result.values - expected(result, sky)) / errors(result)

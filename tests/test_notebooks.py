@@ -1,0 +1,29 @@
+import re
+
+import pytest
+from notebooks import NOTEBOOKS, ROOT, execute, nbformat
+
+each_notebook = pytest.mark.parametrize(
+    "path", NOTEBOOKS, ids=[str(path.relative_to(ROOT / "nbs")) for path in NOTEBOOKS]
+)
+
+
+def complaints(notebook):
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    return [out for out in outputs if out.output_type == "error" or out.get("name") == "stderr"]
+
+
+def test_there_are_notebooks():
+    assert len(NOTEBOOKS) > 20
+
+
+@each_notebook
+def test_runs_without_error_or_warning(path):
+    assert not complaints(execute(path))
+
+
+@each_notebook
+def test_stores_no_error_warning_or_machine_path(path):
+    assert not complaints(nbformat.read(path, as_version=4))
+    assert not re.search(r"[ \"'(]/(home|Users|tmp|root|work|var)/", path.read_text("utf-8"))
+    assert path.stat().st_size < 1.2e6

@@ -1,0 +1,64 @@
+"""Imports run one way, and the public surface is the deliberate one."""
+
+import ast
+import subprocess
+import sys
+from importlib.util import resolve_name
+from pathlib import Path
+
+import ringnb
+
+PACKAGE = Path(ringnb.__file__).parent
+VALUES = ["checks", "progress", "spectra", "bands", "instrument", "sampling", "rings", "bandpowers"]
+MATHEMATICS = ["wigner", "harmonics", "components", "kernel"]
+DATA = ["lcdm", "simulate", "scan"]
+INFERENCE = ["covariance", "templates", "smoothing", "extent", "weighting", "solve", "estimator"]
+EDGES = ["io.maps", "plots", "cli"]
+ORDER = VALUES + MATHEMATICS + DATA + INFERENCE + EDGES
+
+
+def imports(module):
+    path = PACKAGE / f"{module.replace('.', '/')}.py"
+    package = f"ringnb.{module}".rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            yield resolve_name("." * node.level + (node.module or ""), package)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+def own_imports(module):
+    return {name.partition(".")[2] for name in imports(module) if name.startswith("ringnb")}
+
+
+def test_every_module_has_a_place():
+    paths = [path.relative_to(PACKAGE).with_suffix("") for path in PACKAGE.rglob("[a-z]*.py")]
+    assert {".".join(path.parts) for path in paths} == set(ORDER)
+
+
+def test_imports_run_one_way():
+    backwards = {
+        (module, other)
+        for place, module in enumerate(ORDER)
+        for other in own_imports(module) - set(ORDER[:place])
+    }
+    assert backwards == {("bandpowers", "plots")}
+
+
+def test_scan_is_independent_of_the_mathematics():
+    assert own_imports("scan") <= set(VALUES)
+
+
+def test_only_plots_draws():
+    assert [module for module in ORDER if "matplotlib.pyplot" in imports(module)] == ["plots"]
+
+
+def test_import_is_light():
+    script = "import sys, ringnb; print(*sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "ringnb.estimator" in loaded
+    assert not loaded & {"sympy", "nbdev", "fastcore", "matplotlib", "healpy", "astropy"}
+
+
+def test_public_names_exist_and_are_documented():
+    assert all(getattr(ringnb, name).__doc__ for name in ringnb.__all__)
