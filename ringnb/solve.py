@@ -33,7 +33,7 @@ def fitted_names(spectra: str | Sequence[str] | None, present: Array) -> tuple[s
             raise ValueError(f"{name} cannot be fitted: {missing} zero in these data")
     return tuple(NAMES[index] for index in order)
 
-# %% ../nbs/api/solve.ipynb #b139fe36
+# %% ../nbs/api/solve.ipynb #1ba4e218
 GUARD_RIDGE = 1e-8
 UNRESOLVED_RIDGE = 1e-4
 SINGULAR = 1e-13
@@ -44,10 +44,13 @@ def guard_ridge(unresolved: Array, n_rings: float) -> Array:
     return GUARD_RIDGE + unresolved * UNRESOLVED_RIDGE * min(1, 500 / n_rings)
 
 
-def band_rows(fisher: Array, names: tuple[str, ...], bands: Bands, ridge: Array) -> Array:
+def band_rows(
+    fisher: Array, names: tuple[str, ...], bands: Bands, ridge: Array, change: Array | None = None
+) -> Array:
     """The bands' rows (name * band, name * template) of the inverse of `fisher`.
 
     `fisher` is ordered by name and then by template. `ridge` has one value for each guard.
+    With `change`, they are the rows of the first-order inverse of `fisher + change`.
     """
 
     def band(index: np.integer) -> str:
@@ -61,7 +64,8 @@ def band_rows(fisher: Array, names: tuple[str, ...], bands: Bands, ridge: Array)
             f"no mode that is used responds to {band(sigma[is_band].argmin())}: it lies below "
             "mmin, or where the weights or the beam are zero. Leave that band out, or change those"
         )
-    among_guards = normalised[np.ix_(~is_band, ~is_band)] + np.diag(np.tile(ridge, len(names)))
+    normalised[~is_band, ~is_band] += np.tile(ridge, len(names))
+    among_guards = normalised[np.ix_(~is_band, ~is_band)]
     between = normalised[np.ix_(~is_band, is_band)]
     absorbed = np.linalg.solve(among_guards, between)
     values, vectors = np.linalg.eigh(normalised[np.ix_(is_band, is_band)] - between.T @ absorbed)
@@ -74,4 +78,7 @@ def band_rows(fisher: Array, names: tuple[str, ...], bands: Bands, ridge: Array)
     rows = np.empty((is_band.sum(), len(fisher)))
     rows[:, is_band] = vectors / values @ vectors.T
     rows[:, ~is_band] = -rows[:, is_band] @ absorbed.T
-    return rows / sigma[is_band, None] / np.where(sigma > 0, sigma, np.inf)
+    scale = 1 / np.where(sigma > 0, sigma, np.inf)
+    if change is not None:
+        rows -= np.linalg.solve(normalised, (rows * scale @ change * scale).T).T
+    return rows * scale[is_band, None] * scale

@@ -3,6 +3,7 @@
 import healpy as hp
 import numpy as np
 
+import ringnb as rn
 from ringnb import SkySpectra, lcdm_spectra
 from ringnb.checks import assert_close
 from ringnb.spectra import as_matrices
@@ -44,6 +45,19 @@ def gauss_legendre_centres(lmax):
     longitudes = np.linspace(0, 2 * np.pi, 2 * lmax + 1, endpoint=False)
     grid = np.stack(np.meshgrid(np.arccos(cosines), longitudes, indexing="ij"), axis=-1)
     return grid.reshape(-1, 2), np.repeat(weights, len(longitudes))
+
+
+def ensemble_spectra(sky, theta, **options):
+    "The exact mean spectra of a scan: the sum over skies of one independent coefficient each."
+    ell, m = hp.Alm.getlm(sky.lmax)
+    tqu = []
+    for index in np.flatnonzero(ell >= 2):
+        for column in np.linalg.cholesky(as_matrices(sky.cl)[ell[index]]).T:
+            for phase in [1] if m[index] == 0 else [0.5**0.5, 0.5**0.5 * 1j]:
+                alm = np.outer(phase * column, np.arange(len(ell)) == index)
+                tqu.append(rn.scan_alm(alm, theta, [(0, 0)], **options).tqu[0])
+    summed = np.sqrt(len(tqu)) * np.array(tqu)
+    return rn.measure_ring_spectra(rn.Rings(summed, theta, drift=options.get("drift")))
 
 
 def assert_gamma_close(actual, wanted, rtol):

@@ -4,12 +4,19 @@ import healpy as hp
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
-from skies import THETA, assert_gamma_close, draw_alm, gauss_legendre_centres, odd_sky, realised_sky
+from skies import (
+    THETA,
+    assert_gamma_close,
+    draw_alm,
+    ensemble_spectra,
+    gauss_legendre_centres,
+    odd_sky,
+    realised_sky,
+)
 
 import ringnb as rn
 from ringnb.checks import assert_close
 from ringnb.sampling import last_mode
-from ringnb.spectra import as_matrices
 
 WMAP = "maps/wmap_band_iqumap_r9_7yr_W_v4_udgraded32{}.fits"
 PLANCK = "spectra/COM_PowerSpect_CMB-base-plikHM-TTTEEE-lowl-lowE-lensing-minimum-theory_R3.01.txt"
@@ -42,19 +49,9 @@ def test_beam_is_healpy_smoothing(alm):
 
 @pytest.mark.parametrize("nphi", [7, 12, 25])
 def test_aliasing_is_predicted(nphi):
-    "The ensemble mean is the sum over skies that each hold one independent coefficient."
     sky = odd_sky(16)
-    ell, m = hp.Alm.getlm(16)
-    roots = np.linalg.cholesky(as_matrices(sky.cl)[2:])
-    total = 0
-    for index in np.flatnonzero(ell >= 2):
-        for column in roots[ell[index] - 2].T:
-            for phase in [1] if m[index] == 0 else [0.5**0.5, 0.5**0.5 * 1j]:
-                alm = np.zeros((3, len(ell)), complex)
-                alm[:, index] = phase * column
-                ring = rn.scan_alm(alm, THETA, [(0, 0)], nphi=nphi)
-                total += rn.measure_ring_spectra(ring).gamma
-    assert_gamma_close(rn.predict_ring_spectra(sky, THETA, nphi=nphi).gamma, total, 1e-8)
+    predicted = rn.predict_ring_spectra(sky, THETA, nphi=nphi)
+    assert_gamma_close(predicted.gamma, ensemble_spectra(sky, THETA, nphi=nphi).gamma, 1e-8)
 
 
 def test_p_matrices_give_the_papers_equations():

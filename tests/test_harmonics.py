@@ -38,7 +38,7 @@ def goldberg(spin, ell, m, theta):
             * cot ** (2 * r + spin - m)
             for r in range(max(0, m - spin), min(ell - spin, ell + m) + 1)
         )
-        return float(mpmath.sqrt(norm / (4 * mpmath.pi)) * mpmath.sin(half) ** (2 * ell) * total)
+        return mpmath.sqrt(norm / (4 * mpmath.pi)) * mpmath.sin(half) ** (2 * ell) * total
 
 
 @pytest.mark.parametrize("degrees", [0.5, 5, 20, 50, 90, 123, 175, 179.5])
@@ -63,7 +63,7 @@ def test_against_ducc(degrees):
 )
 def test_against_mpmath(ell, m, degrees):
     theta = np.radians(degrees)
-    exact = [goldberg(spin, ell, m, theta) for spin in (0, 2, -2)]
+    exact = [float(goldberg(spin, ell, m, theta)) for spin in (0, 2, -2)]
     assert_close(ring_harmonics(theta, ell, m)[:, m, ell], exact, 1e-9)
 
 

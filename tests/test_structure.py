@@ -9,8 +9,9 @@ from pathlib import Path
 import ringnb
 
 PACKAGE = Path(ringnb.__file__).parent
-VALUES = ["checks", "progress", "spectra", "bands", "instrument", "sampling", "rings", "bandpowers"]
-MATHEMATICS = ["wigner", "harmonics", "components", "kernel"]
+VALUES = ["checks", "progress", "spectra", "bands", "instrument", "sampling"]
+VALUES += ["moments", "rings", "bandpowers"]
+MATHEMATICS = ["wigner", "harmonics", "components", "drift", "kernel"]
 DATA = ["lcdm", "simulate", "scan"]
 INFERENCE = ["covariance", "templates", "smoothing", "extent", "weighting", "solve", "estimator"]
 EDGES = ["io.maps", "plots", "cli"]
