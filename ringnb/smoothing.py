@@ -18,9 +18,9 @@ from .kernel import Kernel
 from .spectra import as_spectra
 from .templates import spaced_nodes, tents
 
-# %% ../nbs/api/smoothing.ipynb #3625124c
+# %% ../nbs/api/smoothing.ipynb #f4e770ce
 ITERATIONS = 30
-MODES_PER_NUMBER = 300  # ring modes behind each fitted number, where there are that many
+MODES_PER_NUMBER = 1000  # ring modes behind each fitted number, where there are that many
 NEGLIGIBLE = 1e-100
 
 
@@ -72,7 +72,7 @@ def fit_sky(
         amplitudes = _updated(amplitudes, to_tents(inverse), to_tents(inverse @ measured @ inverse))
     return as_spectra(amplitudes) * scale @ templates, to_modes(amplitudes)
 
-# %% ../nbs/api/smoothing.ipynb #f0248510
+# %% ../nbs/api/smoothing.ipynb #5ff7a88b
 FIT_AS_MODES = 10  # the fit counts as this many ring modes, which keeps the average positive
 
 
@@ -82,7 +82,7 @@ def corrected(model: Array, measured: Array, usable: Array, n_rings: float) -> A
     root = np.linalg.cholesky(np.where(both, loaded(model), np.eye(3)))
     inverse = np.linalg.inv(root)
     excess = inverse @ (both * (measured - model)) @ _transposed(inverse)
-    side = np.ones(max(2, math.ceil(MODES_PER_NUMBER / (2 * n_rings))))
+    side = np.ones(max(2, round(MODES_PER_NUMBER / (2 * n_rings))))
     window = np.r_[side, 0, side]
     count = convolve1d(usable.any(axis=1).astype(float), window, mode="constant")
     mean = convolve1d(excess, window, axis=0, mode="constant")

@@ -13,12 +13,14 @@ from .bands import Bands
 from .checks import Array
 from .spectra import dl_factor
 
-# %% ../nbs/api/templates.ipynb #15f99cca
+# %% ../nbs/api/templates.ipynb #635bbdce
 def spaced_nodes(first: int, last: int, reach: float, least_step: float = 1) -> Array:
     "Multipoles from `first` to `last`, close enough to follow a CMB spectrum."
     nodes = [first]
     while (ell := nodes[-1]) < last:
-        step = max(min(0.08 * ell, 25), 0.01 * ell, 0.3 * (ell - reach), min(least_step, 0.3 * ell))
+        step = max(min(0.08 * ell, 25), 0.01 * ell, 0.3 * (ell - reach))
+        if ell >= 2:  # the monopole and the dipole keep nodes of their own
+            step = max(step, min(least_step, 20 + 0.3 * ell))
         nodes.append(min(ell + max(1, round(step)), last))
     return np.array(nodes)
 

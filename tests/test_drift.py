@@ -63,7 +63,9 @@ def test_derivatives_against_mpmath(ell, m, degrees, derivative):
     assert_close(rn.ring_harmonics(theta, ell, m, derivative=derivative)[:, m, ell], exact, 1e-9)
 
 
-@pytest.mark.parametrize("degrees", [0.5, 10, pytest.param(50, marks=pytest.mark.validation), 179.5])
+@pytest.mark.parametrize(
+    "degrees", [0.5, 10, pytest.param(50, marks=pytest.mark.validation), 179.5]
+)
 def test_derivatives_solve_the_differential_equation_to_6000(degrees):
     theta, lmax = np.radians(degrees), 6000
     mmax = rn.sampling.last_mode(theta, lmax)
