@@ -140,3 +140,12 @@ def test_an_estimator_refuses_another_drift():
     for drift in (None, 1e-3 * RAMP):
         with pytest.raises(ValueError, match="drift differs"):
             estimator(rn.predict_ring_spectra(sky, THETA, drift=drift))
+
+
+def test_a_drift_at_its_own_nyquist_mode_moves_its_whole_variance():
+    "Against the scan itself: a zigzag of +-delta has all its power in one Fourier mode."
+    sky, zigzag = odd_sky(10), 1e-3 * (-1.0) ** np.arange(12)
+    closed = rn.predict_ring_spectra(sky, THETA, nphi=12).gamma
+    change = ensemble_spectra(sky, THETA, drift=zigzag).gamma - closed
+    predicted = rn.predict_ring_spectra(sky, THETA, drift=zigzag, nphi=12).gamma - closed
+    assert_close(predicted, change, 1e-3, scale=np.abs(change).max(axis=0))
