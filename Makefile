@@ -3,11 +3,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
-export PATH := $(BIN):$(PATH)
+KATEX_VERSION := 0.16.22
+KATEX := .tools/katex/$(KATEX_VERSION)
+export PATH := $(BIN):$(PATH):$(abspath .tools/bin)
 # The tests run one process on each core, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test lab validate bench lint check-export export outputs lcdm-table
+.PHONY: docs readme test-site lint-workflows quarto
 
 demo: $(READY)
 	"$(BIN)/ringnb" demo --out demo
@@ -39,6 +42,32 @@ export: $(READY)
 
 outputs: export
 	"$(BIN)/python" tests/notebooks.py
+	"$(BIN)/python" scripts/readme.py
+
+readme: $(READY)
+	"$(BIN)/python" scripts/readme.py
+
+docs: quarto $(KATEX) $(READY)
+	"$(BIN)/python" scripts/build_site.py
+
+test-site: docs $(READY)-browser
+	$(PYTEST) -m browser tests/test_site.py
+
+lint-workflows:
+	@sh scripts/conda_tool.sh actionlint
+	env actionlint .github/workflows/*.yml
+
+quarto:
+	@sh scripts/conda_tool.sh quarto
+
+$(KATEX):
+	@command -v npm >/dev/null || { echo "Install npm (it comes with Node.js) so that make can fetch KaTeX." >&2; exit 1; }
+	npm install --silent --no-audit --no-fund --no-save --ignore-scripts --prefix $(@D) katex@$(KATEX_VERSION)
+	touch $@
+
+$(READY)-browser: $(READY)
+	"$(BIN)/pip" install --quiet --editable '.[browser]'
+	touch $@
 
 lcdm-table: $(READY)
 	"$(BIN)/pip" install --quiet --editable '.[classy]'

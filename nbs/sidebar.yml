@@ -1,0 +1,65 @@
+# Every notebook needs a line here.
+website:
+  sidebar:
+    contents:
+      - text: Overview
+        href: index.ipynb
+      - section: Guide
+        contents:
+          - guide/first_estimate.ipynb
+          - guide/from_a_map.ipynb
+          - guide/non_closing_rings.ipynb
+          - guide/conventions.ipynb
+          - guide/performance.ipynb
+      - section: Derivations
+        contents:
+          - derivations/index.ipynb
+          - derivations/01_polarimeter.ipynb
+          - derivations/02_spin_harmonics.ipynb
+          - derivations/03_eth.ipynb
+          - derivations/04_recursion.ipynb
+          - derivations/05_ring_spectra.ipynb
+          - derivations/06_estimators.ipynb
+          - derivations/07_covariance.ipynb
+          - derivations/08_drift.ipynb
+      - section: The paper
+        contents:
+          - paper/index.ipynb
+          - paper/01_geometry.ipynb
+          - paper/02_theory.ipynb
+          - paper/03_simulations.ipynb
+          - paper/04_three_radii.ipynb
+          - paper/05_weights_and_geometry.ipynb
+          - paper/06_b_modes_and_rotation.ipynb
+          - paper/errata.ipynb
+      - section: API reference
+        contents:
+          - api/index.ipynb
+          - api/checks.ipynb
+          - api/progress.ipynb
+          - api/spectra.ipynb
+          - api/bands.ipynb
+          - api/instrument.ipynb
+          - api/sampling.ipynb
+          - api/moments.ipynb
+          - api/rings.ipynb
+          - api/bandpowers.ipynb
+          - api/wigner.ipynb
+          - api/harmonics.ipynb
+          - api/components.ipynb
+          - api/drift.ipynb
+          - api/kernel.ipynb
+          - api/lcdm.ipynb
+          - api/simulate.ipynb
+          - api/scan.ipynb
+          - api/covariance.ipynb
+          - api/templates.ipynb
+          - api/smoothing.ipynb
+          - api/extent.ipynb
+          - api/weighting.ipynb
+          - api/solve.ipynb
+          - api/estimator.ipynb
+          - api/io_maps.ipynb
+          - api/plots.ipynb
+          - api/cli.ipynb
+      - contributing.ipynb
