@@ -43,7 +43,9 @@ TENSOR = {
     "n_t": 0,
     "alpha_t": 0,
     "l_max_tensors": LMAX,
-    "k_max_tau0_over_l_max": 8,
+    "k_max_tau0_over_l_max": 4,
+    # At the default time step, numerical noise swamps TT above l = 1000.
+    "perturbations_sampling_stepsize": 0.01,
     "l_linstep": 10,
     "l_logstep": 1.05,
 }
