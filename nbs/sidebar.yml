@@ -37,11 +37,13 @@ website:
           - api/index.ipynb
           - api/checks.ipynb
           - api/progress.ipynb
+          - api/compiling.ipynb
           - api/spectra.ipynb
           - api/bands.ipynb
           - api/instrument.ipynb
           - api/sampling.ipynb
           - api/moments.ipynb
+          - api/layouts.ipynb
           - api/rings.ipynb
           - api/bandpowers.ipynb
           - api/wigner.ipynb
@@ -49,6 +51,7 @@ website:
           - api/components.ipynb
           - api/drift.ipynb
           - api/kernel.ipynb
+          - api/correlation.ipynb
           - api/lcdm.ipynb
           - api/simulate.ipynb
           - api/scan.ipynb
@@ -57,8 +60,14 @@ website:
           - api/smoothing.ipynb
           - api/extent.ipynb
           - api/weighting.ipynb
+          - api/datamodel.ipynb
           - api/solve.ipynb
+          - api/separations.ipynb
+          - api/overlap.ipynb
           - api/estimator.ipynb
+          - api/blocks.ipynb
+          - api/sweep.ipynb
+          - api/torus.ipynb
           - api/io_maps.ipynb
           - api/plots.ipynb
           - api/cli.ipynb

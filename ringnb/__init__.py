@@ -4,10 +4,11 @@
 
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
-           'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'read_map',
-           'measure_ring_spectra', 'estimate', 'Estimator']
+           'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'ground_centres',
+           'satellite_centres', 'read_map', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus',
+           'TorusEstimator']
 
-# %% ../nbs/api/index.ipynb #298894f0
+# %% ../nbs/api/index.ipynb #eab24dd4
 from importlib.metadata import version as _version
 
 from .bandpowers import BandPowers
@@ -17,15 +18,17 @@ from .harmonics import ring_harmonics
 from .instrument import Beam, Noise
 from .io.maps import read_map
 from .kernel import predict_ring_spectra, ring_kernel
+from .layouts import ground_centres, satellite_centres
 from .lcdm import lcdm_spectra
 from .rings import Rings, RingSpectra, measure_ring_spectra
 from .scan import scan_alm, scan_map
 from .simulate import simulate_rings
 from .spectra import SkySpectra
+from .torus import TorusEstimator, estimate_torus
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #c0201972
+# %% ../nbs/api/index.ipynb #f595829d
 _all_ = [
     SkySpectra,
     Rings,
@@ -41,8 +44,12 @@ _all_ = [
     simulate_rings,
     scan_alm,
     scan_map,
+    ground_centres,
+    satellite_centres,
     read_map,
     measure_ring_spectra,
     estimate,
     Estimator,
+    estimate_torus,
+    TorusEstimator,
 ]

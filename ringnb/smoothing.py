@@ -5,7 +5,7 @@ r"""The model of $\Gamma_m$ from which weights and errors come when there is no 
 # %% auto #0
 __all__ = ['ITERATIONS', 'MODES_PER_NUMBER', 'NEGLIGIBLE', 'FIT_AS_MODES', 'fit_sky', 'corrected']
 
-# %% ../nbs/api/smoothing.ipynb #2e15732a
+# %% ../nbs/api/smoothing.ipynb #bdb3d8f9
 import math
 
 import numpy as np
@@ -15,10 +15,11 @@ from .checks import Array
 from .components import PAIR_OF, SKY_TO_SPIN, spin_covariance, to_components, to_hermitian
 from .covariance import field_powers, loaded, partial_inverse
 from .kernel import Kernel
-from .spectra import as_spectra
+from .sampling import cliff_level
+from .spectra import as_spectra, positive_root
 from .templates import spaced_nodes, tents
 
-# %% ../nbs/api/smoothing.ipynb #f4e770ce
+# %% ../nbs/api/smoothing.ipynb #bbc8bb83
 ITERATIONS = 30
 MODES_PER_NUMBER = 1000  # ring modes behind each fitted number, where there are that many
 NEGLIGIBLE = 1e-100
@@ -31,27 +32,38 @@ def _transposed(matrices: Array) -> Array:
 def _updated(amplitudes: Array, model_sum: Array, data_sum: Array) -> Array:
     root = np.linalg.cholesky(loaded(model_sum) + NEGLIGIBLE * np.eye(3))
     inverse = np.linalg.inv(root)
-    values, vectors = np.linalg.eigh(_transposed(root) @ amplitudes @ root)
-    half = vectors * np.sqrt(np.maximum(values, 0))[:, None] @ _transposed(vectors)
-    step = _transposed(inverse) @ half @ inverse
+    step = _transposed(inverse) @ positive_root(_transposed(root) @ amplitudes @ root) @ inverse
     return step @ data_sum @ _transposed(step)
 
 
 def _starting_amplitudes(response: Array, total: Array, usable: Array) -> Array:
-    "Give each tent a tenth of the most power that the data allow it."
+    "Give each tent a tenth of the most power that the data allow it, and B a tenth of that."
     level = convolve1d(field_powers(total) * usable, np.ones(3) / 3, axis=0)
     shares = response[:3] * (usable / np.where(usable, level, 1)).T[..., None]
     largest = np.array([shares[0].max(axis=0), *[shares[1:].max(axis=(0, 1))] * 2]).T
-    return 0.1 * np.eye(3) * ((largest > 0) / np.maximum(largest, NEGLIGIBLE))[:, None]
+    return np.diag([0.1, 0.1, 0.01]) * ((largest > 0) / np.maximum(largest, NEGLIGIBLE))[:, None]
+
+
+def _nodes(kernel: Kernel, measured: Array, usable: Array, n_rings: float) -> Array:
+    "Nodes far enough apart to be well measured, and close ones where a sky ends abruptly."
+    sine = math.sin(kernel.theta)
+    nodes = spaced_nodes(
+        0, kernel.lmax, kernel.mmax / sine, min(MODES_PER_NUMBER / n_rings, 100) / sine
+    )
+    power = convolve1d((field_powers(measured) * usable).sum(axis=1), np.ones(3) / 3)
+    fall = cliff_level(power, kernel.theta) / np.where(usable.any(axis=1), power, np.inf)
+    if fall.max() <= 1:
+        return nodes
+    edge = np.flatnonzero(fall[: fall.argmax()] <= 1).max()
+    near = np.round((edge + np.arange(-4, 4)) / sine).astype(int)
+    return np.union1d(nodes, near.clip(0, kernel.lmax))
 
 
 def fit_sky(
     kernel: Kernel, measured: Array, background: Array, usable: Array, n_rings: float
 ) -> tuple[Array, Array]:
     "Smooth spectra (6, lmax + 1) and their Gamma, fitted to `measured` less `background`."
-    sine = math.sin(kernel.theta)
-    least_step = min(MODES_PER_NUMBER / (n_rings * sine), 100 / sine)
-    templates = tents(spaced_nodes(0, kernel.lmax, kernel.mmax / sine, least_step), kernel.lmax)
+    templates = tents(_nodes(kernel, measured, usable, n_rings), kernel.lmax)
     response = kernel.project(templates)
     peaks = (response[:3] * usable.T[..., None]).max(axis=(0, 1))
     scale = (peaks > NEGLIGIBLE) / np.maximum(peaks, NEGLIGIBLE)
@@ -67,9 +79,14 @@ def fit_sky(
         return (SKY_TO_SPIN.T @ sums @ SKY_TO_SPIN.conj()).real
 
     amplitudes = _starting_amplitudes(response, measured + background, usable)
-    for _ in range(ITERATIONS):
+    units = np.sqrt(np.einsum("tii->ti", amplitudes))[:, :, None] + NEGLIGIBLE
+    previous = ahead = positive_root(amplitudes / units / _transposed(units))
+    for step in range(ITERATIONS):
+        amplitudes = units * ahead @ _transposed(units * ahead)
         inverse = partial_inverse(loaded(to_modes(amplitudes) + background), usable)
         amplitudes = _updated(amplitudes, to_tents(inverse), to_tents(inverse @ measured @ inverse))
+        root = positive_root(amplitudes / units / _transposed(units))
+        previous, ahead = root, root + max(step - 3, 0) / (step + 1) * (root - previous)
     return as_spectra(amplitudes) * scale @ templates, to_modes(amplitudes)
 
 # %% ../nbs/api/smoothing.ipynb #5ff7a88b

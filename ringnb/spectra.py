@@ -15,7 +15,7 @@ from .checks import Array, as_array, as_multipole, as_number, assign, check_type
 
 # %% auto #0
 __all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'name_index', 'as_matrices', 'as_spectra', 'dl_factor',
-           'correlations', 'SkySpectra']
+           'correlations', 'positive_root', 'SkySpectra']
 
 # %% ../nbs/api/spectra.ipynb #32fdb5a0
 NAMES = ("TT", "EE", "BB", "TE", "TB", "EB")
@@ -45,7 +45,7 @@ def dl_factor(ell: ArrayLike) -> Array:
     "l(l + 1) / 2 pi, which turns C_l into D_l."
     return np.multiply(ell, np.add(ell, 1)) / (2 * np.pi)
 
-# %% ../nbs/api/spectra.ipynb #468e9648
+# %% ../nbs/api/spectra.ipynb #f08649a2
 CORRELATION_TOLERANCE = 1e-4
 
 
@@ -54,6 +54,12 @@ def correlations(matrices: Array) -> tuple[Array, Array]:
     sigma = np.sqrt(np.maximum(np.einsum("...ii->...i", matrices).real, 0))
     scale = np.where(sigma > 0, sigma, 1)
     return matrices / scale[..., :, None] / scale[..., None, :], sigma
+
+
+def positive_root(matrices: Array) -> Array:
+    "The Hermitian square roots of matrices (..., n, n), with negative eigenvalues taken as zero."
+    values, vectors = np.linalg.eigh(matrices)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :] @ vectors.conj().swapaxes(-1, -2)
 
 
 def _check_covariance(cl: Array) -> None:

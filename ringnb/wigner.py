@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['SCALE_BITS', 'STEPS_PER_RESCALE', 'first_values', 'fill_wigner']
 
-# %% ../nbs/api/wigner.ipynb #209f2107
+# %% ../nbs/api/wigner.ipynb #7c8b49d0
 import math
 from functools import lru_cache
 
-import numba
 import numpy as np
+from .compiling import compiled
 
 from .checks import Array
 
@@ -38,7 +38,7 @@ def first_values(theta: float, m: Array, n: int) -> tuple[Array, Array]:
 def _log_factorials(size: int) -> Array:
     return np.array([math.lgamma(k + 1) for k in range(size)])
 
-# %% ../nbs/api/wigner.ipynb #c748aa03
+# %% ../nbs/api/wigner.ipynb #ae17b551
 @lru_cache
 def _root_tables(size: int) -> Array:
     "sqrt(k) and its inverse for k < size, then both reversed."
@@ -47,7 +47,7 @@ def _root_tables(size: int) -> Array:
     return np.array([root, inverse, root[::-1], inverse[::-1]])
 
 
-@numba.njit(cache=__name__ != "__main__", nogil=True, fastmath={"contract"}, error_model="numpy")
+@compiled
 def _recurse(
     cos: float, first_m: int, n: int, value: Array, depth: Array, tables: Array, out: Array
 ) -> None:

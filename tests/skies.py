@@ -2,6 +2,7 @@
 
 import healpy as hp
 import numpy as np
+from scipy import stats
 
 import ringnb as rn
 from ringnb import SkySpectra, lcdm_spectra
@@ -33,6 +34,22 @@ def draw_alm(sky, rng):
     real, imaginary = rng.normal(size=(2, 3, len(ell)))
     unit = np.where(m == 0, real, (real + 1j * imaginary) / np.sqrt(2))
     return np.einsum("njk,kn->jn", roots[ell], unit)
+
+
+def observe(sky, theta, centres, seed, *, beam=None, noise=None, nphi=None):
+    "One whole sky, smoothed by healpy and scanned by ducc0, with noise added."
+    rng = np.random.default_rng(seed)
+    alm = draw_alm(sky, rng)
+    tqu = rn.scan_alm(hp.smoothalm(alm, beam.fwhm) if beam else alm, theta, centres, nphi=nphi).tqu
+    if noise:
+        nothing = SkySpectra(TT=np.zeros(3))
+        tqu = (
+            tqu
+            + rn.simulate_rings(
+                nothing, theta, len(tqu), nphi=tqu.shape[2], noise=noise, rng=rng
+            ).tqu
+        )
+    return rn.Rings(tqu, theta, centres)
 
 
 def realised_sky(alm):
@@ -76,3 +93,16 @@ def expected(result, sky):
 
 def pulls(result, sky):
     return (result.values - expected(result, sky)) / errors(result)
+
+
+def assert_honest(results, sky, rms_within, mean_within):
+    scores = np.array([(pulls(result, sky), result.chi2(sky)) for result in results], dtype=object)
+    pull, chi2 = np.stack(scores[:, 0]), scores[:, 1].astype(float)
+    rms, mean = np.sqrt(np.mean(pull**2, axis=(0, 2))), pull.mean(axis=(0, 2))
+    freedom = pull[0].size
+    fit = stats.kstest(chi2, stats.chi2(freedom).cdf).pvalue
+    print(f"rms {rms.round(3)}, mean {mean.round(3)}")
+    print(f"mean chi2 {chi2.mean():.1f} for {freedom}, Kolmogorov-Smirnov p = {fit:.2f}")
+    assert np.abs(rms - 1).max() < rms_within
+    assert np.abs(mean).max() < mean_within
+    assert fit > 1e-3

@@ -2,25 +2,11 @@
 
 import numpy as np
 import pytest
-from scipy import stats
-from skies import THETA, odd_sky, pulls
+from skies import THETA, assert_honest, odd_sky
 
 import ringnb as rn
 
 large = pytest.mark.validation
-
-
-def assert_honest(results, sky, rms_within, mean_within):
-    scores = np.array([(pulls(result, sky), result.chi2(sky)) for result in results], dtype=object)
-    pull, chi2 = np.stack(scores[:, 0]), scores[:, 1].astype(float)
-    rms, mean = np.sqrt(np.mean(pull**2, axis=(0, 2))), pull.mean(axis=(0, 2))
-    freedom = pull[0].size
-    fit = stats.kstest(chi2, stats.chi2(freedom).cdf).pvalue
-    print(f"rms {rms.round(3)}, mean {mean.round(3)}")
-    print(f"mean chi2 {chi2.mean():.1f} for {freedom}, Kolmogorov-Smirnov p = {fit:.2f}")
-    assert np.abs(rms - 1).max() < rms_within
-    assert np.abs(mean).max() < mean_within
-    assert fit > 1e-3
 
 
 @pytest.mark.parametrize(

@@ -186,13 +186,6 @@ def test_power_past_the_model_is_announced(options):
         rn.estimate(rn.simulate_rings(odd_sky(250), THETA, 20, rng=0), BANDS, **options)
 
 
-def test_centres_change_no_value_and_are_announced():
-    rings = rn.simulate_rings(odd_sky(130), THETA, 3, rng=0)
-    with pytest.warns(UserWarning, match="assume independent rings"):
-        placed = rn.estimate(rn.Rings(rings.tqu, THETA, [(0, 0), (1, 1), (2, 2)]), BANDS)
-    assert_close(placed.values, rn.estimate(rings, BANDS).values, 1e-12)
-
-
 def test_estimator_is_estimate_and_scales_with_the_rings():
     sky = odd_sky(150)
     few, many = (rn.simulate_rings(sky, THETA, count, rng=count) for count in (10, 40))

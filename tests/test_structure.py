@@ -9,12 +9,52 @@ from pathlib import Path
 import ringnb
 
 PACKAGE = Path(ringnb.__file__).parent
-VALUES = ["checks", "progress", "spectra", "bands", "instrument", "sampling"]
-VALUES += ["moments", "rings", "bandpowers"]
-MATHEMATICS = ["wigner", "harmonics", "components", "drift", "kernel"]
-DATA = ["lcdm", "simulate", "scan"]
-INFERENCE = ["covariance", "templates", "smoothing", "extent", "weighting", "solve", "estimator"]
-EDGES = ["io.maps", "plots", "cli"]
+VALUES = [
+    "checks",
+    "progress",
+    "compiling",
+    "spectra",
+    "bands",
+    "instrument",
+    "sampling",
+    "moments",
+    "layouts",
+    "rings",
+    "bandpowers",
+]
+MATHEMATICS = [
+    "wigner",
+    "harmonics",
+    "components",
+    "drift",
+    "kernel",
+    "correlation",
+]
+DATA = [
+    "lcdm",
+    "simulate",
+    "scan",
+]
+INFERENCE = [
+    "covariance",
+    "templates",
+    "smoothing",
+    "extent",
+    "weighting",
+    "datamodel",
+    "solve",
+    "separations",
+    "overlap",
+    "estimator",
+    "blocks",
+    "sweep",
+    "torus",
+]
+EDGES = [
+    "io.maps",
+    "plots",
+    "cli",
+]
 ORDER = VALUES + MATHEMATICS + DATA + INFERENCE + EDGES
 
 
@@ -43,7 +83,7 @@ def test_imports_run_one_way():
         for place, module in enumerate(ORDER)
         for other in own_imports(module) - set(ORDER[:place])
     }
-    assert backwards == {("bandpowers", "plots")}
+    assert backwards == {("bandpowers", "plots"), ("rings", "plots")}
 
 
 def test_scan_is_independent_of_the_mathematics():
