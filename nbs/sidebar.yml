@@ -46,6 +46,7 @@ website:
           - api/layouts.ipynb
           - api/rings.ipynb
           - api/bandpowers.ipynb
+          - api/toeplitz.ipynb
           - api/wigner.ipynb
           - api/harmonics.ipynb
           - api/components.ipynb
@@ -55,6 +56,7 @@ website:
           - api/lcdm.ipynb
           - api/simulate.ipynb
           - api/scan.ipynb
+          - api/timestream.ipynb
           - api/covariance.ipynb
           - api/templates.ipynb
           - api/smoothing.ipynb

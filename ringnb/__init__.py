@@ -4,12 +4,14 @@
 
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
-           'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'ground_centres',
-           'satellite_centres', 'read_map', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus',
-           'TorusEstimator']
+           'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'rings_from_stream',
+           'ground_centres', 'satellite_centres', 'read_map', 'measure_ring_spectra', 'estimate', 'Estimator',
+           'estimate_torus', 'TorusEstimator']
 
-# %% ../nbs/api/index.ipynb #eab24dd4
+# %% ../nbs/api/index.ipynb #e353342b
 from importlib.metadata import version as _version
+
+from .timestream import rings_from_stream
 
 from .bandpowers import BandPowers
 from .bands import Bands
@@ -28,7 +30,7 @@ from .torus import TorusEstimator, estimate_torus
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #f595829d
+# %% ../nbs/api/index.ipynb #fa0f05c9
 _all_ = [
     SkySpectra,
     Rings,
@@ -44,6 +46,7 @@ _all_ = [
     simulate_rings,
     scan_alm,
     scan_map,
+    rings_from_stream,
     ground_centres,
     satellite_centres,
     read_map,

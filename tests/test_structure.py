@@ -23,6 +23,7 @@ VALUES = [
     "bandpowers",
 ]
 MATHEMATICS = [
+    "toeplitz",
     "wigner",
     "harmonics",
     "components",
@@ -34,6 +35,7 @@ DATA = [
     "lcdm",
     "simulate",
     "scan",
+    "timestream",
 ]
 INFERENCE = [
     "covariance",
