@@ -8,6 +8,7 @@ website:
         contents:
           - guide/first_estimate.ipynb
           - guide/from_a_map.ipynb
+          - guide/ground_telescope.ipynb
           - guide/non_closing_rings.ipynb
           - guide/conventions.ipynb
           - guide/performance.ipynb
