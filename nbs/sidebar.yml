@@ -41,11 +41,11 @@ website:
           - api/compiling.ipynb
           - api/spectra.ipynb
           - api/bands.ipynb
-          - api/instrument.ipynb
           - api/sampling.ipynb
           - api/moments.ipynb
           - api/layouts.ipynb
           - api/rings.ipynb
+          - api/instrument.ipynb
           - api/bandpowers.ipynb
           - api/toeplitz.ipynb
           - api/wigner.ipynb
@@ -63,10 +63,12 @@ website:
           - api/smoothing.ipynb
           - api/extent.ipynb
           - api/weighting.ipynb
+          - api/splits.ipynb
           - api/datamodel.ipynb
           - api/solve.ipynb
           - api/separations.ipynb
           - api/overlap.ipynb
+          - api/system.ipynb
           - api/estimator.ipynb
           - api/blocks.ipynb
           - api/sweep.ipynb

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['OVERSAMPLING', 'STENCIL', 'correlation_table', 'fill_correlations']
 
-# %% ../nbs/api/correlation.ipynb #e870fd8a
+# %% ../nbs/api/correlation.ipynb #37dd3e68
 import math
 
 import numpy as np
 import scipy.fft
-from .compiling import compiled
 
 from .checks import Array
+from .compiling import compiled
 from .components import spin_covariance
 from .spectra import as_matrices
 from .wigner import fill_wigner

@@ -13,7 +13,7 @@ from .checks import Array
 from .components import to_components, to_hermitian
 from .spectra import correlations
 
-# %% ../nbs/api/covariance.ipynb #7888b590
+# %% ../nbs/api/covariance.ipynb #3a529243
 _UNITS = to_hermitian(np.eye(9))
 PICKERS = _UNITS / np.einsum("cjk,ckj->c", _UNITS, _UNITS)[:, None, None]  # the E_c
 _TRACES = np.einsum("cij,pjk,dkl,qli->pqcd", PICKERS, _UNITS, PICKERS, _UNITS, optimize=True).real
@@ -22,8 +22,14 @@ _SELF_MIRRORED = to_components(_UNITS + _UNITS[:, _EXCHANGED][:, :, _EXCHANGED].
 
 
 def _complex_covariance(gamma: Array) -> Array:
-    components = to_components(gamma)
-    return np.tensordot(components[:, :, None] * components[:, None, :], _TRACES)
+    "Gamma is (m, 3, 3), or (3, m, 3, 3) for a cross-spectrum: the two autos, then the cross."
+    parts = to_components(gamma)
+    if gamma.ndim == 3:
+        return np.tensordot(parts[:, :, None] * parts[:, None, :], _TRACES)
+    products = (
+        parts[0, :, :, None] * parts[1, :, None, :] + parts[2, :, :, None] * parts[2, :, None, :]
+    )
+    return np.tensordot(products, _TRACES) / 2
 
 
 def ring_covariance(gamma: Array) -> Array:

@@ -5,11 +5,11 @@ r"""The terms that a drift $\delta(\phi)$ adds to the kernel, to second order.""
 # %% auto #0
 __all__ = ['LARGEST_DRIFT', 'FAINT_BEAM', 'as_order', 'staying_product', 'moving_product', 'warn_of_large_drift', 'spread_bound']
 
-# %% ../nbs/api/drift.ipynb #8c0adb5e
+# %% ../nbs/api/drift.ipynb #d98ccf17
 import numpy as np
 
 from .checks import Array, as_count, warn
-from .instrument import Beam, beam_factors
+from .instrument import Beams, beam_factors
 from .moments import DriftMoments
 
 # %% ../nbs/api/drift.ipynb #b51a60e8
@@ -32,14 +32,12 @@ def moving_product(series: list[Array], j: int, k: int) -> Array:
     "The part of P_jk that the drift's power carries to other modes."
     return series[1][j] * series[1][k]
 
-# %% ../nbs/api/drift.ipynb #ab107061
+# %% ../nbs/api/drift.ipynb #b4ef1c4a
 LARGEST_DRIFT = {1: 0.15, 2: 0.4}
 FAINT_BEAM = 1e-4
 
 
-def warn_of_large_drift(
-    drift: DriftMoments | None, order: int, lmax: int, beam: Beam | None
-) -> None:
+def warn_of_large_drift(drift: DriftMoments | None, order: int, lmax: int, beam: Beams) -> None:
     "Warn if the drift is too large for the series at this `order`."
     if drift is None or order == 0:
         return

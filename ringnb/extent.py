@@ -6,16 +6,16 @@
 __all__ = ['FADED', 'NO_BEAM_LEFT', 'FAINT', 'last_signal_mode', 'lmax_from_data', 'model_lmax', 'check_sampling',
            'reaches_nyquist', 'has_power_past']
 
-# %% ../nbs/api/extent.ipynb #90d30cf5
+# %% ../nbs/api/extent.ipynb #4980f97b
 import math
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
 from .bands import Bands
-from .checks import MAX_ELL, Array, as_multipole
+from .checks import Array, as_multipole
 from .covariance import field_powers
-from .instrument import Beam, beam_factors
+from .instrument import Beams, beam_factors, known_lmax
 from .rings import RingSpectra
 from .sampling import airy_width, last_mode
 from .spectra import SkySpectra
@@ -40,13 +40,13 @@ def last_signal_mode(data: RingSpectra, background: Array, usable: Array, width:
         np.flatnonzero((mean > _chance(data.n_effective * width)).any(axis=1)).max(initial=0)
     )
 
-# %% ../nbs/api/extent.ipynb #e87acfa6
+# %% ../nbs/api/extent.ipynb #1d383710
 FADED = 1e-3
 NO_BEAM_LEFT = 1e-30
 
 
 def lmax_from_data(
-    data: RingSpectra, noise: Array, floor: Array, usable: Array, bands: Bands, beam: Beam | None
+    data: RingSpectra, noise: Array, floor: Array, usable: Array, bands: Bands, beam: Beams
 ) -> int:
     "How far a model must go to cover the power that the data show, or may hide."
     last = last_signal_mode(data, noise + floor, usable, 16 if noise.any() else 1)
@@ -58,14 +58,14 @@ def lmax_from_data(
     return int(np.flatnonzero(passed >= FADED * passed[min(reach, len(passed) - 1)]).max())
 
 
-def _passed(beam: Beam | None, lmax: int) -> Array:
+def _passed(beam: Beams, lmax: int) -> Array:
     "The fraction of power that the beam passes, up to `lmax` or as far as it is known."
-    known = int(min(lmax, MAX_ELL, math.inf if beam is None else beam.lmax))
+    known = known_lmax(beam, lmax)
     return np.abs(beam_factors(beam, known)).max(axis=0)
 
 
 def model_lmax(
-    lmax: int | None, default: int, bands: Bands, fiducial: SkySpectra | None, beam: Beam | None
+    lmax: int | None, default: int, bands: Bands, fiducial: SkySpectra | None, beam: Beams
 ) -> int:
     "The model's last multipole: the user's, checked, or `default` where the beam lasts that long."
     if lmax is None:

@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['Weighted', 'shared_covariance']
 
-# %% ../nbs/api/overlap.ipynb #c961077b
+# %% ../nbs/api/overlap.ipynb #e3484eb8
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
-from .compiling import compiled
 
 from .checks import Array, check_size
+from .compiling import compiled
 from .components import to_components, to_hermitian
 from .correlation import correlation_table, fill_correlations
 from .progress import progress

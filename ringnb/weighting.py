@@ -68,13 +68,15 @@ def _diagonal(weights: Array) -> Array:
 def _first_modes(weights: Array, count: int) -> Array:
     return weights[(slice(count),) * weights.ndim]
 
-# %% ../nbs/api/weighting.ipynb #fc018b4a
+# %% ../nbs/api/weighting.ipynb #8c11adbf
 def softened(model: Array, usable: Array, theta: float) -> Array:
-    "`model` (m, 3, 3) with its diagonal raised wherever it falls off a cliff."
+    "`model` (..., m, 3, 3) with its diagonal raised wherever it falls off a cliff."
+    if model.ndim == 4:
+        return np.array([softened(each, usable, theta) for each in model])
     power = field_powers(model) * usable
     return model + np.maximum(cliff_level(power, theta) - power, 0)[:, :, None] * np.eye(3)
 
-# %% ../nbs/api/weighting.ipynb #e068d1fe
+# %% ../nbs/api/weighting.ipynb #b02cfc1c
 @dataclass(frozen=True)
 class Weighting:
     "A weight matrix over modes and components."
@@ -115,7 +117,7 @@ def make_weighting(given: Array | None, model: Array, usable: Array, coupling: A
     used = (usable[:, ROWS] & usable[:, COLUMNS])[:, PAIR_OF] & coupling.any(axis=1)
     if given is None:
         return Weighting(optimal_weights(model, used))
-    given, selection = _first_modes(given, len(model)), used[:, :, None] * np.eye(9)
+    given, selection = _first_modes(given, len(usable)), used[:, :, None] * np.eye(9)
     if given.ndim == 1:
         return Weighting(selection * given[:, None, None])
     return Weighting(selection, given)

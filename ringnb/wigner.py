@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['SCALE_BITS', 'STEPS_PER_RESCALE', 'first_values', 'fill_wigner']
 
-# %% ../nbs/api/wigner.ipynb #7c8b49d0
+# %% ../nbs/api/wigner.ipynb #86e8f4fc
 import math
 from functools import lru_cache
 
 import numpy as np
-from .compiling import compiled
 
 from .checks import Array
+from .compiling import compiled
 
 # %% ../nbs/api/wigner.ipynb #193865fc
 SCALE_BITS = 512
