@@ -16,7 +16,7 @@ from .covariance import field_powers
 from .instrument import Beam, Noise, difference_noise, noise_spectra
 from .rings import RingSpectra
 
-# %% ../nbs/api/splits.ipynb #8fb4c3c8
+# %% ../nbs/api/splits.ipynb #16715475
 def as_pair(name: str, value: Any, kind: type, crossed: bool) -> tuple[Any, Any]:
     "One value for each split, from one for both or from a pair."
     is_pair = isinstance(value, list | tuple)
@@ -41,8 +41,8 @@ def _measured_noises(data: RingSpectra, autos: Array) -> Array:
     excess = field_powers(autos[0] - autos[1]) / np.where(noise > 0, 2 * noise, np.inf)
     information = np.maximum(weights.sum(axis=0), 1e-300)
     share = (weights * excess).sum(axis=0) / information
-    # An even share gives the largest errors, so lean towards it by twice the uncertainty.
-    sure = np.abs(share) - 2 * np.sqrt(2 / (data.n_effective * information))
+    # An even share gives the largest errors, so lean towards it by the uncertainty.
+    sure = np.abs(share) - np.sqrt(2 / (data.n_effective * information))
     return np.array([mean * (1 + sign * np.sign(share) * sure.clip(0, 0.95)) for sign in (1, -1)])
 
 

@@ -23,29 +23,42 @@ def noisy(rings, noise, rng):
 
 
 @cache
-def two_channels(seed, beams):
+def two_channels(seed, beams, noises=NOISES):
     rng = np.random.default_rng(seed)
     alm = draw_alm(SKY, rng)
     return [
         noisy(rn.scan_alm(hp.smoothalm(alm.copy(), beam.fwhm), 0.5, TORUS), noise, rng)
-        for beam, noise in zip(beams, NOISES)
+        for beam, noise in zip(beams, noises)
     ]
+
+
+def crossed_pulls(kind, beams, noises, **options):
+    first, second = two_channels(1000, beams, noises)
+    estimator = kind(first, BANDS, other=second, beam=beams, fiducial=SKY, **options)
+    results = [estimator(*two_channels(seed, beams, noises)) for seed in range(300)]
+    pull = np.array([pulls(result, SKY) for result in results])
+    assert np.abs(pull.mean(axis=0)).max() < 0.2
+    return np.sqrt(np.mean(pull**2, axis=(0, 2))), np.mean([each.chi2(SKY) for each in results])
 
 
 @pytest.mark.parametrize("kind", [rn.Estimator, rn.TorusEstimator])
 @pytest.mark.parametrize(
-    "beams, noise",
-    [(BEAMS, NOISES), (BEAMS[:1] * 2, None)],
-    ids=["two beams", "noise from the data"],
+    "beams, noises, options",
+    [(BEAMS, NOISES, {"noise": NOISES}), (BEAMS[:1] * 2, NOISES[1:] * 2, {})],
+    ids=["two channels", "two halves, noise from the data"],
 )
-def test_cross_spectra_on_one_sky_have_honest_errors(kind, beams, noise):
-    first, second = two_channels(1000, beams)
-    estimator = kind(first, BANDS, other=second, beam=beams, noise=noise, fiducial=SKY)
-    results = [estimator(*two_channels(seed, beams)) for seed in range(300)]
-    pull = np.array([pulls(result, SKY) for result in results])
-    assert_close(np.sqrt(np.mean(pull**2, axis=(0, 2))), 1, 0.12)
-    assert np.abs(pull.mean(axis=0)).max() < 0.2
-    assert_close(np.mean([result.chi2(SKY) for result in results]), 12, 0.1)
+def test_cross_spectra_on_one_sky_have_honest_errors(kind, beams, noises, options):
+    rms, chi2 = crossed_pulls(kind, beams, noises, **options)
+    assert_close(rms, 1, 0.12)
+    assert_close(chi2, 12, 0.1)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("kind", [rn.Estimator, rn.TorusEstimator])
+def test_unequal_noise_that_the_sky_hides_errs_towards_larger_errors(kind):
+    rms, _ = crossed_pulls(kind, BEAMS[:1] * 2, NOISES)
+    print("rms", rms.round(2))
+    assert rms.max() < 1.1 and rms.min() > 0.7
 
 
 def test_cross_spectra_of_independent_rings_need_neither_noise_nor_fiducial():

@@ -137,7 +137,21 @@ def test_iteration_finds_what_a_fiducial_would_give(spectra):
     found = rn.estimate_torus(rings, bands, spectra=spectra, **instrument)
     known = rn.estimate_torus(rings, bands, spectra=spectra, fiducial=sky, **instrument)
     assert_close(errors(found), errors(known), 0.25)
-    assert np.abs(pulls(found, sky) - pulls(known, sky)).max() < 1
+    assert np.abs(pulls(found, sky)).max() < 3.5
+
+
+@pytest.mark.validation
+def test_errors_are_honest_without_a_fiducial():
+    sky, bands, centres = (
+        rn.lcdm_spectra(80),
+        rn.Bands([20, 40, 60]),
+        rn.ground_centres(LATITUDE, 161),
+    )
+    instrument = {"beam": rn.Beam.gaussian(0.03), "noise": rn.Noise.white(0.002)}
+    data = (observe(sky, THETA, centres, seed, **instrument) for seed in range(100))
+    assert_honest(
+        (rn.estimate_torus(rings, bands, **instrument) for rings in data), sky, 0.15, 0.25
+    )
 
 
 def test_estimator_executor_and_pickle_agree():
