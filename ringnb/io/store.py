@@ -118,7 +118,7 @@ def save(value: Value, path: FilePath) -> None:
         with image.getbuffer() as content:
             draft.write_bytes(content)
 
-# %% ../../nbs/api/io_store.ipynb #c18a0986
+# %% ../../nbs/api/io_store.ipynb #614cbc85
 def _attribute(group: Any, name: str) -> Any:
     "An attribute as a Python number, string, tuple or None."
     import h5py
@@ -173,6 +173,10 @@ def _read(group: Any, kinds: dict[str, Any], parts: dict[str, type]) -> Any:
         if (shape := np.shape(content["cl"]))[:-1] != (len(NAMES),):
             raise ValueError(f"cl must have shape (6, l), not {shape}")
         return SkySpectra(*content["cl"])
+    for field in fields(kind):
+        # The constructor would take any text or number for a flag.
+        if field.type == "bool" and not isinstance(content[field.name], bool):
+            raise ValueError(f"{field.name} must be true or false, not {content[field.name]!r:.80}")
     try:
         value = kind(**content)
     except (TypeError, IndexError) as error:
