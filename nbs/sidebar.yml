@@ -74,6 +74,10 @@ website:
           - api/sweep.ipynb
           - api/torus.ipynb
           - api/io_maps.ipynb
+          - api/io_atomic.ipynb
+          - api/io_store.ipynb
+          - api/io_csv.ipynb
+          - api/io_sacc.ipynb
           - api/plots.ipynb
           - api/cli.ipynb
       - contributing.ipynb

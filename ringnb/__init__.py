@@ -6,19 +6,20 @@
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'rings_from_stream',
            'ground_centres', 'satellite_centres', 'read_map', 'measure_ring_spectra', 'estimate', 'Estimator',
-           'estimate_torus', 'TorusEstimator']
+           'estimate_torus', 'TorusEstimator', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #e353342b
+# %% ../nbs/api/index.ipynb #0c6ee4c2
 from importlib.metadata import version as _version
-
-from .timestream import rings_from_stream
 
 from .bandpowers import BandPowers
 from .bands import Bands
 from .estimator import Estimator, estimate
 from .harmonics import ring_harmonics
 from .instrument import Beam, Noise
+from .io.csv import write_csv
 from .io.maps import read_map
+from .io.sacc import write_sacc
+from .io.store import load, save
 from .kernel import predict_ring_spectra, ring_kernel
 from .layouts import ground_centres, satellite_centres
 from .lcdm import lcdm_spectra
@@ -26,11 +27,12 @@ from .rings import Rings, RingSpectra, measure_ring_spectra
 from .scan import scan_alm, scan_map
 from .simulate import simulate_rings
 from .spectra import SkySpectra
+from .timestream import rings_from_stream
 from .torus import TorusEstimator, estimate_torus
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #fa0f05c9
+# %% ../nbs/api/index.ipynb #91b6cc1b
 _all_ = [
     SkySpectra,
     Rings,
@@ -55,4 +57,8 @@ _all_ = [
     Estimator,
     estimate_torus,
     TorusEstimator,
+    save,
+    load,
+    write_sacc,
+    write_csv,
 ]

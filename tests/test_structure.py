@@ -56,6 +56,10 @@ INFERENCE = [
 ]
 EDGES = [
     "io.maps",
+    "io.atomic",
+    "io.store",
+    "io.csv",
+    "io.sacc",
     "plots",
     "cli",
 ]
