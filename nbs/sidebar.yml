@@ -23,6 +23,7 @@ website:
           - derivations/06_estimators.ipynb
           - derivations/07_covariance.ipynb
           - derivations/08_drift.ipynb
+          - derivations/09_torus.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
