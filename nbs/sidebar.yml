@@ -74,6 +74,11 @@ website:
           - api/blocks.ipynb
           - api/sweep.ipynb
           - api/torus.ipynb
+          - api/io_files.ipynb
+          - api/io_cells.ipynb
+          - api/io_tables.ipynb
+          - api/io_spectra.ipynb
+          - api/io_beams.ipynb
           - api/io_maps.ipynb
           - api/io_atomic.ipynb
           - api/io_store.ipynb

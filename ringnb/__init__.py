@@ -5,10 +5,10 @@
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'rings_from_stream',
-           'ground_centres', 'satellite_centres', 'read_map', 'measure_ring_spectra', 'estimate', 'Estimator',
-           'estimate_torus', 'TorusEstimator', 'save', 'load', 'write_sacc', 'write_csv']
+           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'measure_ring_spectra',
+           'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #0c6ee4c2
+# %% ../nbs/api/index.ipynb #f4d6e520
 from importlib.metadata import version as _version
 
 from .bandpowers import BandPowers
@@ -16,9 +16,11 @@ from .bands import Bands
 from .estimator import Estimator, estimate
 from .harmonics import ring_harmonics
 from .instrument import Beam, Noise
+from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.maps import read_map
 from .io.sacc import write_sacc
+from .io.spectra import read_spectra
 from .io.store import load, save
 from .kernel import predict_ring_spectra, ring_kernel
 from .layouts import ground_centres, satellite_centres
@@ -32,7 +34,7 @@ from .torus import TorusEstimator, estimate_torus
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #91b6cc1b
+# %% ../nbs/api/index.ipynb #51e4d396
 _all_ = [
     SkySpectra,
     Rings,
@@ -51,6 +53,8 @@ _all_ = [
     rings_from_stream,
     ground_centres,
     satellite_centres,
+    read_spectra,
+    read_beam,
     read_map,
     measure_ring_spectra,
     estimate,

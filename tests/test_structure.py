@@ -55,6 +55,11 @@ INFERENCE = [
     "torus",
 ]
 EDGES = [
+    "io.files",
+    "io.cells",
+    "io.tables",
+    "io.spectra",
+    "io.beams",
     "io.maps",
     "io.atomic",
     "io.store",
