@@ -5,17 +5,15 @@
 # %% auto #0
 __all__ = ['MOST_PAIRS_LISTED', 'EXACT_LMAX', 'THINNING', 'WIDEST_STEP', 'pair_angles']
 
-# %% ../nbs/api/separations.ipynb #640f9a3a
+# %% ../nbs/api/separations.ipynb #eeb8225f
 import math
 
 import numpy as np
 from numpy.polynomial.legendre import legval
-from scipy.interpolate import CubicSpline
-from scipy.spatial.distance import cdist
 
 from .checks import Array
 
-# %% ../nbs/api/separations.ipynb #00979a26
+# %% ../nbs/api/separations.ipynb #81f2012b
 MOST_PAIRS_LISTED = 10**7
 
 
@@ -29,6 +27,8 @@ def _unit_vectors(centres: Array) -> Array:
 def _listed(
     centres: tuple[Array, Array], shares: tuple[Array, Array], same: bool
 ) -> tuple[Array, Array]:
+    from scipy.spatial.distance import cdist
+
     first, second = map(_unit_vectors, centres)
     angles = 2 * np.arctan2(cdist(first, second), cdist(first, -second))
     weights = np.outer(*shares)
@@ -62,7 +62,7 @@ def _quadrature(
     angles = ducc0.misc.GL_thetas(degree + 1)
     return angles, ducc0.misc.GL_weights(degree + 1, 1) * legval(np.cos(angles), series)
 
-# %% ../nbs/api/separations.ipynb #074bc59b
+# %% ../nbs/api/separations.ipynb #1cce708e
 EXACT_LMAX = 128
 THINNING = 0.1  # the step between angles, as a fraction of the distance to a touch
 WIDEST_STEP = math.radians(1.5)
@@ -90,6 +90,8 @@ def pair_angles(
 
     If the sets are the `same`, the pair of a ring with itself is left out.
     """
+    from scipy.interpolate import CubicSpline
+
     angles, weights = _quadrature(centres, shares, same, 2 * lmax)
     if lmax > EXACT_LMAX:
         kept = _kept(angles, thetas)

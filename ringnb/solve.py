@@ -45,7 +45,7 @@ def fitted_names(spectra: str | Sequence[str] | None, present: Array) -> tuple[s
             raise ValueError(f"{name} cannot be fitted: {missing} zero in these data")
     return tuple(NAMES[index] for index in order)
 
-# %% ../nbs/api/solve.ipynb #1ba4e218
+# %% ../nbs/api/solve.ipynb #a8c0e51f
 GUARD_RIDGE = 1e-8
 UNRESOLVED_RIDGE = 1e-4
 SINGULAR = 1e-13
@@ -80,7 +80,8 @@ def band_rows(
     among_guards = normalised[np.ix_(~is_band, ~is_band)]
     between = normalised[np.ix_(~is_band, is_band)]
     absorbed = np.linalg.solve(among_guards, between)
-    values, vectors = np.linalg.eigh(normalised[np.ix_(is_band, is_band)] - between.T @ absorbed)
+    among_bands = normalised[np.ix_(is_band, is_band)] - between.T @ absorbed
+    values, vectors = np.linalg.eigh(among_bands)
     if values[0] < SINGULAR:
         raise ValueError(
             f"the system is singular: the modes cannot tell {band(np.abs(vectors[:, 0]).argmax())} "
@@ -88,7 +89,7 @@ def band_rows(
             "start them above mmin / sin(theta), or fit fewer spectra"
         )
     rows = np.empty((is_band.sum(), len(fisher)))
-    rows[:, is_band] = vectors / values @ vectors.T
+    rows[:, is_band] = np.linalg.inv(among_bands)  # keeps the exact zeros between parities
     rows[:, ~is_band] = -rows[:, is_band] @ absorbed.T
     scale = 1 / np.where(sigma > 0, sigma, np.inf)
     if change is not None:
