@@ -12,15 +12,16 @@ from .checks import Array
 from .compiling import compiled
 
 # %% auto #0
-__all__ = ['SINGULAR', 'solve_directly', 'point_variances', 'solve_toeplitz']
+__all__ = ['SINGULAR', 'RESIDUAL', 'COLUMN_RESIDUAL', 'MOST_DIRECT_MODES', 'solve_directly', 'point_variances',
+           'solve_iteratively', 'solve_toeplitz']
 
-# %% ../nbs/api/toeplitz.ipynb #1a003335
-SINGULAR = 1e-8
+# %% ../nbs/api/toeplitz.ipynb #73a7de10
+SINGULAR = 1e-7
 
 
 @compiled
 def _invert(matrix: Array, inverse: Array) -> bool:
-    "Invert a Hermitian 3 x 3 matrix, if it is safely positive."
+    "Invert a Hermitian 3 x 3 matrix, and say whether it is safely positive."
     for i in range(3):
         for j in range(3):
             p, q, r, s = (j + 1) % 3, (j + 2) % 3, (i + 1) % 3, (i + 2) % 3
@@ -29,81 +30,59 @@ def _invert(matrix: Array, inverse: Array) -> bool:
     for i in range(3):
         determinant += (matrix[0, i] * inverse[i, 0]).real
         minors += inverse[i, i].real
-    if not (minors > SINGULAR and determinant > SINGULAR * minors):
-        return False
     for i in range(3):
         for j in range(3):
             inverse[i, j] *= 1 / determinant
-    return True
-
-
-@compiled
-def _dot(left: Array, right: Array, j: int, i: int, c: int) -> complex:
-    "Entry (i, c) of the block `left[j]` times the matrix `right`."
-    return left[j, i, 0] * right[0, c] + left[j, i, 1] * right[1, c] + left[j, i, 2] * right[2, c]
+    return minors > SINGULAR and determinant > SINGULAR * minors
 
 
 @compiled
 def _levinson(moments: Array, target: Array, solution: Array, column: Array) -> bool:
     n = len(moments)
-    forward, backward = np.zeros((n, 3, 3), np.complex128), np.zeros((n, 3, 3), np.complex128)
-    error, inverse = moments[0].copy(), np.zeros((3, 3), np.complex128)
-    excess, gain = np.zeros((1, 3, 3), np.complex128), np.zeros((3, 3), np.complex128)
-    projection = np.zeros((3, 2), np.complex128)
+    # Blocks are stacked in tall matrices, and y rides along as a fourth column, so that
+    # each step is two matrix products.
+    known = np.zeros((3 * n, 4), np.complex128)
+    for j in range(n):
+        for i in range(3):
+            known[3 * (n - 1 - j) + i, 3] = target[j, i]
+            for c in range(3 if j + 1 < n else 0):
+                known[3 * (n - 1 - j) + i, c] = moments[j + 1, i, c]
+    forward, backward = np.zeros((3 * n + 3, 3), np.complex128), np.zeros((3 * n, 3), np.complex128)
+    error, inverse = np.zeros((3, 3), np.complex128), np.zeros((3, 3), np.complex128)
+    excess, gain = np.zeros((4, 3), np.complex128), np.zeros((3, 4), np.complex128)
+    change = np.zeros((3 * n, 4), np.complex128)
     for i in range(3):
-        forward[0, i, i] = 1
-    for last in range(n):
-        if not _invert(error, inverse):
-            return False
-        size = 0.0
+        forward[i, i] = 1
         for c in range(3):
-            total = 0j
-            for j in range(last + 1):
-                for i in range(3):
-                    entry = forward[last - j, i, c]
-                    backward[j, i, c] = entry.conjugate()
-                    total += entry * target[j, i]
-                    size += entry.real**2 + entry.imag**2
-            projection[c, 0] = total
-        if size * SINGULAR > 1:
-            return False
-        for i in range(3):
-            projection[i, 1] = 0
-            for c in range(3):
-                projection[i, 1] += inverse[c, i] * projection[c, 0]
-        for j in range(last + 1):
-            for i in range(3):
-                solution[j, i] += _dot(backward, projection, j, i, 1)
-        if last == n - 1:
-            break
-        for i in range(3):
-            for c in range(3):
-                total = 0j
-                for j in range(last + 1):
-                    k = last + 1 - j
-                    total += (
-                        moments[k, i, 0] * forward[j, 0, c]
-                        + moments[k, i, 1] * forward[j, 1, c]
-                        + moments[k, i, 2] * forward[j, 2, c]
-                    )
-                excess[0, i, c] = total
-        for i in range(3):
-            for c in range(3):
-                gain[i, c] = 0
-                for k in range(3):
-                    gain[i, c] += inverse[k, i] * excess[0, k, c]
-        for i in range(3):
-            for c in range(3):
-                for k in range(3):
-                    error[i, c] -= excess[0, i, k].conjugate() * gain[k, c]
+            error[i, c] = moments[0, i, c]
+    for last in range(n):
+        rows, size = 3 * last + 3, 0.0
         for j in range(last + 1):
             for i in range(3):
                 for c in range(3):
-                    forward[j + 1, i, c] -= _dot(backward, gain, j, i, c)
-    for j in range(n):
+                    entry = forward[3 * (last - j) + i, c]
+                    backward[3 * j + i, c] = entry.conjugate()
+                    size += entry.real**2 + entry.imag**2
+        if size * SINGULAR > 1 or not _invert(error, inverse):
+            return False
+        np.dot(known[3 * n - rows :].T, forward[:rows], excess)
+        for i in range(3):
+            for c in range(4):
+                gain[i, c] = 0
+                for k in range(3):
+                    gain[i, c] += inverse[k, i] * (excess[k, c] if c < 3 else excess[3, k])
+        np.dot(backward[:rows], gain, change[:rows])
+        for j in range(last + 1):
+            for i in range(3):
+                solution[j, i] += change[3 * j + i, 3]
+        for row in range(rows if last + 1 < n else 0):
+            for c in range(3):
+                forward[row + 3, c] -= change[row, c]
         for i in range(3):
             for c in range(3):
-                column[j, i, c] = _dot(forward, inverse, j, i, c)
+                for k in range(3):
+                    error[i, c] -= excess[i, k].conjugate() * gain[k, c]
+    np.dot(forward[: 3 * n], inverse, column.reshape(3 * n, 3))
     return True
 
 
@@ -112,16 +91,107 @@ def solve_directly(moments: Array, target: Array) -> tuple[Array, Array] | None:
     solution, column = np.zeros_like(target), np.empty_like(moments)
     return (solution, column) if _levinson(moments, target, solution, column) else None
 
-# %% ../nbs/api/toeplitz.ipynb #272f25fd
+# %% ../nbs/api/toeplitz.ipynb #6c79bc5a
+@compiled
+def _series(column: Array, nphi: int) -> Array:
+    "The coefficients of C and of D / c_0, (nphi, 2, 3, 3)."
+    n, series = len(column), np.zeros((nphi, 2, 3, 3), np.complex128)
+    inverse = np.zeros((3, 3), np.complex128)
+    _invert(column[0], inverse)
+    for j in range(n):
+        for i in range(3):
+            for c in range(3):
+                series[j, 0, i, c] = column[j, i, c]
+                for k in range(3):
+                    series[j, 1, i, c] += (1 - 2 * j / n) * column[j, i, k] * inverse[k, c]
+    return series
+
+
 def point_variances(column: Array, nphi: int) -> Array:
     "The variance (nphi, 3) of each field at even points round the ring; 1 for perfect coverage."
-    n = len(column)
-    tapered = (column.reshape(-1, 3) @ np.linalg.inv(column[0])).reshape(n, 3, 3)
-    tapered *= (1 - 2 * np.arange(n) / n)[:, None, None]
-    plain, tapered = scipy.fft.ifft([column, tapered], nphi, axis=1, norm="forward")
-    return np.einsum("pic,pic->pi", plain.view(float), tapered.view(float))
+    sums = scipy.fft.ifft(_series(column, nphi), axis=0, norm="forward", overwrite_x=True)
+    return np.einsum("pic,pic->pi", sums[:, 0].view(float), sums[:, 1].view(float))
 
-# %% ../nbs/api/toeplitz.ipynb #cbe23b53
+# %% ../nbs/api/toeplitz.ipynb #641a36f5
+RESIDUAL = 1e-12
+COLUMN_RESIDUAL = 1e-4
+MOST_DIRECT_MODES = 220
+
+
+def _symbol(moments: Array) -> Array:
+    "The real matrices (point, 3, 3) whose Fourier coefficients are `moments`."
+    size = scipy.fft.next_fast_len(2 * len(moments) - 1, real=True)
+    return scipy.fft.irfft(moments, size, axis=0, norm="forward")
+
+
+@compiled
+def _invert_each(matrices: Array, inverses: Array) -> bool:
+    safe = True
+    for point in range(len(matrices)):
+        safe &= _invert(matrices[point], inverses[point])
+    return safe
+
+
+@compiled
+def _multiply_each(matrices: Array, values: Array) -> None:
+    for p in range(len(matrices)):
+        for c in range(values.shape[2]):
+            t, q, u = values[p, 0, c], values[p, 1, c], values[p, 2, c]
+            for i in range(3):
+                values[p, i, c] = (
+                    matrices[p, i, 0] * t + matrices[p, i, 1] * q + matrices[p, i, 2] * u
+                )
+
+
+def _convolve(symbol: Array, vectors: Array) -> Array:
+    "The block-Toeplitz matrix of `symbol` times `vectors` (n, 3, vector)."
+    values = scipy.fft.ifft(vectors, len(symbol), axis=0)
+    _multiply_each(symbol, values.view(float))
+    return scipy.fft.fft(values, axis=0, overwrite_x=True)[: len(vectors)]
+
+
+def _inner(left: Array, right: Array) -> Array:
+    "The real part of the inner product of each pair of vectors."
+    parts = np.einsum("jic,jic->c", left.view(float), right.view(float))
+    return parts[::2] + parts[1::2]
+
+
+def solve_iteratively(moments: Array, target: Array) -> tuple[Array, Array] | None:
+    "As `solve_directly`, by preconditioned conjugate gradients."
+    n = len(moments)
+    symbol, coverage = _symbol(moments), _symbol(moments * (1 - np.arange(n) / n)[:, None, None])
+    preconditioner = np.empty_like(coverage)
+    if not _invert_each(coverage, preconditioner):
+        return None
+    scale = np.abs(target).max() or 1.0
+    residual = np.zeros((n, 3, 4), complex)
+    residual[0, :, :3], residual[:, :, 3] = np.eye(3), target / scale
+    # The noise needs few digits, but a mode hidden in a gap is only 1 / sqrt(n) of the column.
+    goal = np.array(3 * [COLUMN_RESIDUAL**2 / n] + [RESIDUAL**2]) * _inner(residual, residual)
+    solution, direction = np.zeros_like(residual), np.zeros_like(residual)
+    answer, active, previous = np.zeros_like(residual), np.arange(4), np.ones(4)
+    for _ in range(n // 4):
+        if (done := _inner(residual, residual) <= goal[active]).any():
+            answer[..., active[done]] = solution[..., done]
+            if done.all():
+                return answer[..., 3] * scale, answer[..., :3].copy()
+            active, previous, residual, solution, direction = (
+                part.compress(~done, axis=-1)
+                for part in (active, previous, residual, solution, direction)
+            )
+        eased = _convolve(preconditioner, residual)
+        current = _inner(residual, eased)
+        direction, previous = eased + direction * (current / previous), current
+        image = _convolve(symbol, direction)
+        curvature = _inner(direction, image)
+        if not (curvature > SINGULAR * _inner(direction, direction)).all():
+            return None
+        solution += direction * (current / curvature)
+        residual -= image * (current / curvature)
+    return solve_directly(moments, target)
+
+
 def solve_toeplitz(moments: Array, target: Array) -> tuple[Array, Array] | None:
     "As `solve_directly`, by the quicker method."
-    return solve_directly(moments, target)
+    solve = solve_directly if len(moments) <= MOST_DIRECT_MODES else solve_iteratively
+    return solve(moments, target)
