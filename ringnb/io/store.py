@@ -68,7 +68,7 @@ def _check_size(name: str, array: Any) -> None:
     shape = (*array.shape, 2) if array.dtype.kind == "c" else array.shape
     check_size(name, shape, "keep the data in several files")
 
-# %% ../../nbs/api/io_store.ipynb #b476b3c8
+# %% ../../nbs/api/io_store.ipynb #ae516f08
 def _write(group: Any, value: Any) -> None:
     import h5py
 
@@ -115,8 +115,7 @@ def save(value: Value, path: FilePath) -> None:
             file.attrs["format_version"] = FORMAT_VERSION
             file.attrs["written_by"] = np.bytes_(f"ringnb {version('ringnb')}")
             _write(file, value)
-        with image.getbuffer() as content:
-            draft.write_bytes(content)
+        draft.write_bytes(image.getvalue())
 
 # %% ../../nbs/api/io_store.ipynb #614cbc85
 def _attribute(group: Any, name: str) -> Any:
