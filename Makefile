@@ -3,6 +3,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
 READY := $(VENV)/.ready
+# litebird_sim and TOAST pin many packages, so they get an environment of their own.
+# Set RINGNB_SIMULATORS to use one that already has them.
+OWN_SIMULATORS := .tools/simulators
+RINGNB_SIMULATORS ?= $(OWN_SIMULATORS)
 KATEX_VERSION := 0.16.22
 KATEX := .tools/katex/$(KATEX_VERSION)
 export PATH := $(BIN):$(PATH):$(abspath .tools/bin)
@@ -21,8 +25,17 @@ test: $(READY)
 lab: $(READY)
 	"$(BIN)/jupyter" lab nbs
 
-validate: $(READY)
-	$(PYTEST) -m validation -rP
+validate: $(READY)-toast $(if $(filter $(OWN_SIMULATORS),$(RINGNB_SIMULATORS)),$(OWN_SIMULATORS)/.ready)
+	RINGNB_SIMULATORS="$(abspath $(RINGNB_SIMULATORS))" $(PYTEST) -m validation -rP
+
+$(OWN_SIMULATORS)/.ready: tests/simulators/requirements.txt
+	test -x "$(@D)/bin/pip" || $(PYTHON) -m venv "$(@D)"
+	"$(@D)/bin/pip" install --quiet --requirement $<
+	touch $@
+
+$(READY)-toast: $(READY)
+	"$(BIN)/pip" install --quiet --editable '.[toast]'
+	touch $@
 
 bench: $(READY)
 	"$(BIN)/python" benchmarks/run.py
