@@ -59,6 +59,9 @@ website:
           - api/simulate.ipynb
           - api/scan.ipynb
           - api/timestream.ipynb
+          - api/stream.ipynb
+          - api/turns.ipynb
+          - api/pointing.ipynb
           - api/covariance.ipynb
           - api/templates.ipynb
           - api/smoothing.ipynb
@@ -80,6 +83,9 @@ website:
           - api/io_spectra.ipynb
           - api/io_beams.ipynb
           - api/io_maps.ipynb
+          - api/io_observation.ipynb
+          - api/io_litebird.ipynb
+          - api/io_toast.ipynb
           - api/io_atomic.ipynb
           - api/io_store.ipynb
           - api/io_csv.ipynb

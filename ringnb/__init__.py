@@ -5,10 +5,11 @@
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'rings_from_stream',
-           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'measure_ring_spectra',
-           'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator', 'save', 'load', 'write_sacc', 'write_csv']
+           'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
+           'read_beam', 'read_map', 'read_litebird', 'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator',
+           'estimate_torus', 'TorusEstimator', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #f4d6e520
+# %% ../nbs/api/index.ipynb #6c525be9
 from importlib.metadata import version as _version
 
 from .bandpowers import BandPowers
@@ -18,23 +19,28 @@ from .harmonics import ring_harmonics
 from .instrument import Beam, Noise
 from .io.beams import read_beam
 from .io.csv import write_csv
+from .io.litebird import read_litebird
 from .io.maps import read_map
 from .io.sacc import write_sacc
 from .io.spectra import read_spectra
 from .io.store import load, save
+from .io.toast import read_toast
 from .kernel import predict_ring_spectra, ring_kernel
 from .layouts import ground_centres, satellite_centres
 from .lcdm import lcdm_spectra
+from .pointing import rings_from_pointing
 from .rings import Rings, RingSpectra, measure_ring_spectra
 from .scan import scan_alm, scan_map
 from .simulate import simulate_rings
 from .spectra import SkySpectra
+from .stream import Stream
 from .timestream import rings_from_stream
 from .torus import TorusEstimator, estimate_torus
+from .turns import Turns, fit_turns
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #51e4d396
+# %% ../nbs/api/index.ipynb #e83ad773
 _all_ = [
     SkySpectra,
     Rings,
@@ -51,11 +57,17 @@ _all_ = [
     scan_alm,
     scan_map,
     rings_from_stream,
+    Stream,
+    rings_from_pointing,
+    fit_turns,
+    Turns,
     ground_centres,
     satellite_centres,
     read_spectra,
     read_beam,
     read_map,
+    read_litebird,
+    read_toast,
     measure_ring_spectra,
     estimate,
     Estimator,

@@ -262,7 +262,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                  'ringnb.io.toast._detector_data': ('api/io_toast.html#_detector_data', 'ringnb/io/toast.py'),
                                  'ringnb.io.toast._focal_plane': ('api/io_toast.html#_focal_plane', 'ringnb/io/toast.py'),
                                  'ringnb.io.toast._plate_shift': ('api/io_toast.html#_plate_shift', 'ringnb/io/toast.py'),
-                                 'ringnb.io.toast._scale': ('api/io_toast.html#_scale', 'ringnb/io/toast.py'),
                                  'ringnb.io.toast._weights': ('api/io_toast.html#_weights', 'ringnb/io/toast.py'),
                                  'ringnb.io.toast.read_toast': ('api/io_toast.html#read_toast', 'ringnb/io/toast.py')},
             'ringnb.kernel': { 'ringnb.kernel.Kernel': ('api/kernel.html#kernel', 'ringnb/kernel.py'),

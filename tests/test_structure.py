@@ -36,6 +36,9 @@ DATA = [
     "simulate",
     "scan",
     "timestream",
+    "stream",
+    "turns",
+    "pointing",
 ]
 INFERENCE = [
     "covariance",
@@ -61,6 +64,9 @@ EDGES = [
     "io.spectra",
     "io.beams",
     "io.maps",
+    "io.observation",
+    "io.litebird",
+    "io.toast",
     "io.atomic",
     "io.store",
     "io.csv",
