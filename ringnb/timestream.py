@@ -297,7 +297,7 @@ def _report(causes: dict[int, str]) -> str:
     others = ", ".join(map(str, indices[5:100])) + (", ..." if indices[100:] else "")
     return text + (f"; also rings {others}" if others else "")
 
-# %% ../nbs/api/timestream.ipynb #85ce8925
+# %% ../nbs/api/timestream.ipynb #636b3e9a
 def rings_from_stream(
     signal: ArrayLike,
     phi: ArrayLike,
@@ -411,4 +411,5 @@ def rings_from_stream(
         weights=ring_weights[: len(kept)],
         drift=drift[kept] if drift is not None and drift.ndim == 2 else drift,
         spin=spin,
+        band_limited=True,
     )
