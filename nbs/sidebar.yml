@@ -59,6 +59,7 @@ website:
           - api/simulate.ipynb
           - api/scan.ipynb
           - api/timestream.ipynb
+          - api/telescope.ipynb
           - api/stream.ipynb
           - api/turns.ipynb
           - api/pointing.ipynb

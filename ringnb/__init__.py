@@ -4,12 +4,13 @@
 
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
-           'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'rings_from_stream',
-           'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
-           'read_beam', 'read_map', 'read_litebird', 'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator',
-           'estimate_torus', 'TorusEstimator', 'save', 'load', 'write_sacc', 'write_csv']
+           'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'simulate_stream',
+           'rings_from_stream', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
+           'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_litebird', 'read_toast',
+           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator', 'save', 'load',
+           'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #6c525be9
+# %% ../nbs/api/index.ipynb #0f37a063
 from importlib.metadata import version as _version
 
 from .bandpowers import BandPowers
@@ -34,13 +35,14 @@ from .scan import scan_alm, scan_map
 from .simulate import simulate_rings
 from .spectra import SkySpectra
 from .stream import Stream
+from .telescope import simulate_stream
 from .timestream import rings_from_stream
 from .torus import TorusEstimator, estimate_torus
 from .turns import Turns, fit_turns
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #e83ad773
+# %% ../nbs/api/index.ipynb #051c0972
 _all_ = [
     SkySpectra,
     Rings,
@@ -56,6 +58,7 @@ _all_ = [
     simulate_rings,
     scan_alm,
     scan_map,
+    simulate_stream,
     rings_from_stream,
     Stream,
     rings_from_pointing,

@@ -36,6 +36,7 @@ DATA = [
     "simulate",
     "scan",
     "timestream",
+    "telescope",
     "stream",
     "turns",
     "pointing",
