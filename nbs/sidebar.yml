@@ -92,5 +92,7 @@ website:
           - api/io_csv.ipynb
           - api/io_sacc.ipynb
           - api/plots.ipynb
+          - api/options.ipynb
+          - api/commands.ipynb
           - api/cli.ipynb
       - contributing.ipynb

@@ -73,6 +73,8 @@ EDGES = [
     "io.csv",
     "io.sacc",
     "plots",
+    "options",
+    "commands",
     "cli",
 ]
 ORDER = VALUES + MATHEMATICS + DATA + INFERENCE + EDGES
