@@ -90,7 +90,7 @@ def test_ordering_is_not_guessed(saved):
 def test_truncated_files_are_refused(saved, keep, pack):
     path = saved()
     path.write_bytes(pack(path.read_bytes())[:keep])
-    with pytest.raises(ValueError, match="not a whole FITS file"):
+    with pytest.raises(ValueError, match="not a whole (FITS|gzip) file"):
         read_map(path)
 
 
@@ -99,3 +99,26 @@ def test_public_files(public_data):
     assert_close(read_map(path, unit="mK"), 1e3 * hp.read_map(path, (0, 1, 2), dtype=float), 1e-15)
     with pytest.raises(ValueError, match="no HEALPix map"):
         read_map(public_data / "beams/gaussbeam_10arcmin_lmax512_pol.fits", unit="K")
+
+
+def test_public_masks(public_data):
+    (path,) = public_data.glob("maps/*_masked.fits")
+    assert round(np.mean(read_map(path, unit="mK")[0] == hp.UNSEEN), 2) == 0.38
+    (path,) = public_data.glob("maps/*analysis_mask*")
+    assert_close(read_map(path, unit="uK")[0], hp.read_map(path), 0)
+
+
+def test_size_is_refused_from_the_header_alone(saved):
+    path = saved()
+    fits.setval(path, "NSIDE", value=8192, ext=1)
+    path.write_bytes(gzip.compress(path.read_bytes()[:5760]))
+    with pytest.raises(ValueError, match="over the limit"):
+        read_map(path)
+
+
+def test_a_repeated_pixel_is_refused(saved):
+    path = saved(partial=True)
+    with fits.open(path, mode="update") as hdus:
+        hdus[1].data["PIXEL"][1] = 0
+    with pytest.raises(ValueError, match="more than once"):
+        read_map(path)

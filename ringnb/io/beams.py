@@ -53,16 +53,37 @@ def _field(name: str) -> tuple[str, bool | None]:
 def _is_known(name: str) -> bool:
     return is_multipole(name) or bool(_field(name)[0]) or plain(name) in ("te", "err", "error")
 
-# %% ../../nbs/api/io_beams.ipynb #a5c0b44b
+# %% ../../nbs/api/io_beams.ipynb #41533823
+def _starts_with_l(table: Table) -> bool:
+    first = table.column(0)
+    return len(table.names) > 1 and first.max() > 1.5 and not np.any(first % 1)
+
+
 def _usual_names(table: Table, is_image: bool) -> list[str]:
-    width, first = len(table.names), table.column(0)
-    names = ["l"] if width > 1 and first.max() > 1.5 and not np.any(first % 1) else []
+    width = len(table.names)
+    names = ["l"] if _starts_with_l(table) else []
     rest = [table.column(index) for index in range(len(names), min(width, 6))]
     from_healpy = len(rest) == 4 and np.all(np.abs(rest[0] * rest[1] - rest[3] ** 2) < 1e-5)
     if len(rest) == 1 or from_healpy or (is_image and len(rest) < 4):
         return names + ["T", "E", "B", ""][: len(rest)]
     cause = f"its columns {table.names} name no beam" if any(table.names) else "it has no header"
     raise ValueError(f'{cause}: name its {width} columns, such as columns="l T E" or "l T -"')
+
+
+def _text_names(table: Table, squared: bool | None) -> list[str]:
+    "Names for a text table, whose header may be absent, or be a title with a word for each column."
+    names = list(table.names)
+    has_l = any(map(is_multipole, names))
+    if not has_l and _starts_with_l(table):
+        names[0] = "l"
+    elif not has_l and len(names) > 1 and names[0] and not _field(names[0])[0]:
+        raise ValueError(f"its first column, {names[0]!r}, is not l: name it with columns=")
+    if has_l or any(_field(name)[0] for name in names):
+        return names
+    remarks = plain(" ".join([*table.remarks, *table.names]))
+    if squared is None and re.search(r"squared|b[_(]?l\)?\s*(\^|\*\*)?2", remarks):
+        raise ValueError("its comments mention a square: pass squared=False or True")
+    return _usual_names(table, is_image=False)
 
 # %% ../../nbs/api/io_beams.ipynb #71a5852c
 def _holds_beam(hdu: Any) -> bool:
@@ -94,7 +115,7 @@ def _fits_beam(hdus: Any, extension: str | int | None) -> tuple[Table, int]:
         raise ValueError("it holds a map or nothing, not a beam")
     return fits_table(found[0]), int(found[0].header.get("LMIN", 0))
 
-# %% ../../nbs/api/io_beams.ipynb #8743bcd4
+# %% ../../nbs/api/io_beams.ipynb #edf9fba0
 EVERY_L = "A beam needs a value at every l: interpolate, and call Beam.from_table"
 
 
@@ -175,14 +196,14 @@ def read_beam(
         names = table.names
         if columns is not None:
             names = given_names(columns, len(names), _is_known)
+        elif not from_fits:
+            names = _text_names(table, squared)
         elif not any(names):
-            names = _usual_names(table, from_fits)
+            names = _usual_names(table, is_image=True)
         found = _amplitudes(table, names, squared)
         ell = first + np.arange(len(found["T"]))
         if indices := [index for index, name in enumerate(names) if is_multipole(name)]:
             ell = only_one(table, indices, "l")
-        elif columns is None and not from_fits and names[0] and not _field(names[0])[0]:
-            raise ValueError(f"its first column, {names[0]!r}, is not l: name it with columns=")
         found = _from_zero(found, ell)
         beam = Beam.from_table(found["T"], polarization=found.get("E", found.get("B")))
     if not 0.5 < (peak := found["T"].max()) < 2:

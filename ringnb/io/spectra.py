@@ -155,12 +155,18 @@ def _unit(own: str, others: list[str], remarks: Sequence[str], given: str | None
             return wanted or next(iter(stated))
     return wanted
 
-# %% ../../nbs/api/io_spectra.ipynb #588b11fd
-def _check_assumed_unit(sky: SkySpectra) -> None:
+# %% ../../nbs/api/io_spectra.ipynb #be5617c6
+def _check_unit(sky: SkySpectra, scale: float | None) -> None:
+    "Refuse a sky that its unit, from a remark or else by convention, makes absurd."
     peak, floor = max((sky.dl(name).max(), 1e-8) for name in ("EE", "BB"))
     if sky["TT"].any():
         peak, floor = sky.dl("TT").max(), 1e-2
-    if 0 < peak < floor:
+    if scale not in (None, 1) and peak > 1e12:
+        raise ValueError(
+            f"in the unit that its header mentions, D_l peaks at {peak:.3g} uK^2: "
+            "pass columns= and unit= to overrule the header"
+        )
+    if scale is None and 0 < peak < floor:
         raise ValueError(
             f"it states no unit, and D_l peaks at {peak:.3g}, which is unlikely in uK^2: "
             'pass unit="uK", "mK", "K" or "dimensionless"'
@@ -247,7 +253,35 @@ def _note_range(ell: Array, remarks: Sequence[str], notes: list[str]) -> None:
     if promised and int(promised[1]) > ell[-1]:
         notes.append(f"it ends at l = {ell[-1]}, but its header promises {promised[1]}")
 
-# %% ../../nbs/api/io_spectra.ipynb #57685aff
+# %% ../../nbs/api/io_spectra.ipynb #b60213a3
+def _conventions(
+    table: Table, labels: dict[int, Label], form: str | None, unit: str | None, renamed: bool
+) -> dict[int, tuple[str, float | None]]:
+    "Each column's form and unit in µK, as far as the file and the arguments state them."
+    forms = {index: label.form for index, label in labels.items()}
+    units = {index: label.unit for index, label in labels.items()}
+    for index in labels if renamed else ():
+        # The file's own header still speaks where the user does not.
+        header = _label(table.names[index])
+        forms[index] = forms[index] or ("" if form else header.form)
+        units[index] = units[index] or ("" if unit else header.unit)
+    on_form, on_unit = (() if renamed and given else table.remarks for given in (form, unit))
+    return {
+        index: (
+            _form(forms[index], list(forms.values()), on_form, form),
+            _unit(units[index], list(units.values()), on_unit, unit),
+        )
+        for index in labels
+    }
+
+
+def _as_cl(values: Array, ell: Array, form: str) -> Array:
+    "A column as C_l from l = 0."
+    if form == "Dl":
+        values = np.divide(values, dl_factor(ell), out=np.zeros(len(ell)), where=ell > 0)
+    return np.pad(values, (ell[0], 0))
+
+
 def _read(
     path: FilePath, columns: Columns, form: str | None, unit: str | None, notes: list[str]
 ) -> SkySpectra:
@@ -256,41 +290,26 @@ def _read(
     names = given_names(columns, len(table.names), _is_known) if renamed else table.names
     rows = _multipoles(table, names)
     labels = _labels(names, path, notes)
-    if rows is None:
-        if is_text and not renamed:
+    if rows is None and is_text:
+        if not renamed:
             raise ValueError(f"none of its columns {names} is l: name them with columns=")
-        if is_text:
-            notes.append("it has no column for l, so its first row was taken as l = 0")
-        rows = (np.arange(len(table.column(min(labels)))),) * 2
-    ell, order = rows
+        notes.append("it has no column for l, so its first row was taken as l = 0")
+    ell, order = rows or (np.arange(len(table.column(min(labels)))),) * 2
     _note_range(ell, table.remarks, notes)
-    for index, label in labels.items():
-        if renamed:  # the header still speaks where the user does not
-            _, old_form, old_unit = _label(table.names[index])
-            label = label._replace(form=label.form or ("" if form else old_form))
-            labels[index] = label._replace(unit=label.unit or ("" if unit else old_unit))
-    _, all_forms, all_units = map(list, zip(*labels.values()))
-    cl, forms, scales = {}, set(), set()
-    for label in labels.values():
-        same = [index for index, other in labels.items() if other.spectrum == label.spectrum]
-        its_form = _form(label.form, all_forms, () if renamed and form else table.remarks, form)
-        scale = _unit(label.unit, all_units, () if renamed and unit else table.remarks, unit)
+    cl = {}
+    for index, (taken, scale) in _conventions(table, labels, form, unit, renamed).items():
         if scale is None and not is_text:
             raise ValueError('it states no unit: pass unit="uK", "mK" or "K", that of the map')
-        values = only_one(table, same, label.spectrum)[order] * (scale or 1) ** 2
-        if (its_form or ("Dl" if is_text else "Cl")) == "Dl":
-            values = np.divide(values, dl_factor(ell), out=np.zeros(len(ell)), where=ell > 0)
-        cl[label.spectrum] = np.pad(values, (ell[0], 0))
-        forms.add(its_form)
-        scales.add(scale)
+        name, taken = labels[index].spectrum, taken or ("Dl" if is_text else "Cl")
+        values = only_one(table, [i for i in labels if labels[i].spectrum == name], name)
+        cl[name] = _as_cl(values[order] * (scale or 1) ** 2, ell, taken)
     doubtful = creator == "healpy" and not renamed and {"C-T", "C-G"} <= {n[:3] for n in names}
     sky = _healpy_sky(cl, notes) if doubtful else SkySpectra(**cl)
-    if None in scales:
-        _check_assumed_unit(sky)
-    if is_text and not (form or any(all_forms)):
-        taken = forms.pop() or "Dl"
-        if _form_looks_wrong(sky, taken):
-            notes.append(f'it was read as {taken}, but TT does not look it: pass form="Cl" or "Dl"')
+    if is_text and not (unit or any(label.unit for label in labels.values())):
+        _check_unit(sky, scale)
+    form_is_named = form or any(label.form for label in labels.values())
+    if is_text and not form_is_named and _form_looks_wrong(sky, taken):
+        notes.append(f'it was read as {taken}, but TT does not look it: pass form="Cl" or "Dl"')
     return sky
 
 

@@ -20,8 +20,9 @@ from ..checks import Array, as_array
 from .cells import as_column, decimal_mark, is_number
 
 # %% auto #0
-__all__ = ['MAX_TABLE_BYTES', 'MAX_LINES', 'MAX_LINE_LENGTH', 'MAX_CELLS', 'Columns', 'FOREIGN', 'SEPARATORS', 'COMMENT', 'Table',
-           'text_table', 'fits_table', 'plain', 'is_multipole', 'given_names', 'multipole_order', 'only_one']
+__all__ = ['MAX_TABLE_BYTES', 'MAX_LINES', 'MAX_LINE_LENGTH', 'MAX_CELLS', 'Columns', 'INVISIBLE', 'FOREIGN', 'SEPARATORS',
+           'COMMENT', 'Table', 'text_table', 'fits_table', 'plain', 'is_multipole', 'given_names', 'multipole_order',
+           'only_one']
 
 # %% ../../nbs/api/io_tables.ipynb #dddb1905
 MAX_TABLE_BYTES = 16 * 2**20
@@ -45,7 +46,8 @@ def _check_limit(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise ValueError(f"it has {count:,} {what}, over the limit of {limit:,}")
 
-# %% ../../nbs/api/io_tables.ipynb #01f4bc0d
+# %% ../../nbs/api/io_tables.ipynb #40d2d933
+INVISIBLE = r"[\ufeff\u200b\x1a]|\x1b\[[\d;]*m"
 FOREIGN = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
     b"\xd0\xcf\x11\xe0": "a spreadsheet",
@@ -71,8 +73,8 @@ def _decode(contents: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return re.sub("[\ufeff\u200b\x1a]", "", text)
-    raise ValueError("it is neither text nor FITS")
+            return re.sub(INVISIBLE, "", text)
+    raise ValueError("it is neither text nor FITS: it holds NUL bytes or broken Unicode")
 
 
 def _lines(text: str) -> dict[int, str]:
@@ -118,12 +120,12 @@ def _separator(lines: list[str]) -> str:
 
     return max(SEPARATORS, key=share)
 
-# %% ../../nbs/api/io_tables.ipynb #876c27e3
+# %% ../../nbs/api/io_tables.ipynb #b5412511
 def _header(
     above: dict[int, str], separator: str, width: int, known: Callable[[str], bool]
 ) -> tuple[int, list[str], str]:
     "The header's line number, its names, and any remark after them. The number is 0 if none."
-    best: tuple[float, int, list[str], str] = (0, 0, [""] * width, "")
+    found: list[tuple[float, int, list[str], str]] = [(0, 0, [""] * width, "")]
     for number, line in list(above.items())[-200:]:
         comment = COMMENT.match(line)
         text = line.replace(comment[1], "", 1) if comment else line
@@ -134,12 +136,13 @@ def _header(
             hits = [known(name) for name in names[: width + 1]]
             score = sum(hits[:width])
             if len(names) == width and (score or not (comment or between != separator)):
-                best = max(best, (score + 0.5, number, names, ""))
+                found.append((score + 0.5, number, names, ""))
             elif len(names) > width and score == width > 1 and not hits[width]:
-                best = max(best, (score, number, names[:width], " ".join(names[width:])))
+                found.append((score, number, names[:width], " ".join(names[width:])))
             elif len(names) > 1 and (all(hits) or (between != " " and not comment and score > 1)):
-                best = max(best, (score - 0.5, number, names, ""))
-    return best[1:]
+                found.append((score - 0.5, number, names, ""))
+    # Of equals, the lowest line wins, and then the data's own separator.
+    return max(found, key=lambda candidate: candidate[:2])[1:]
 
 # %% ../../nbs/api/io_tables.ipynb #6294e626
 def _count_numbers(cells: list[str]) -> int:
