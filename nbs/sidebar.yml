@@ -10,6 +10,7 @@ website:
           - guide/from_a_map.ipynb
           - guide/ground_telescope.ipynb
           - guide/non_closing_rings.ipynb
+          - guide/many_files.ipynb
           - guide/conventions.ipynb
           - guide/performance.ipynb
       - section: Derivations
@@ -56,8 +57,8 @@ website:
           - api/kernel.ipynb
           - api/correlation.ipynb
           - api/lcdm.ipynb
-          - api/simulate.ipynb
           - api/scan.ipynb
+          - api/simulate.ipynb
           - api/timestream.ipynb
           - api/telescope.ipynb
           - api/stream.ipynb
@@ -94,5 +95,6 @@ website:
           - api/plots.ipynb
           - api/options.ipynb
           - api/commands.ipynb
+          - api/parallel.ipynb
           - api/cli.ipynb
       - contributing.ipynb

@@ -7,10 +7,10 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'simulate_stream',
            'rings_from_stream', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
            'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_litebird', 'read_toast',
-           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator', 'save', 'load',
-           'write_sacc', 'write_csv']
+           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator', 'measure_files',
+           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #0f37a063
+# %% ../nbs/api/index.ipynb #e97de1cb
 from importlib.metadata import version as _version
 
 from .bandpowers import BandPowers
@@ -29,6 +29,7 @@ from .io.toast import read_toast
 from .kernel import predict_ring_spectra, ring_kernel
 from .layouts import ground_centres, satellite_centres
 from .lcdm import lcdm_spectra
+from .parallel import measure_files, monte_carlo
 from .pointing import rings_from_pointing
 from .rings import Rings, RingSpectra, measure_ring_spectra
 from .scan import scan_alm, scan_map
@@ -42,7 +43,7 @@ from .turns import Turns, fit_turns
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #051c0972
+# %% ../nbs/api/index.ipynb #4dc0684a
 _all_ = [
     SkySpectra,
     Rings,
@@ -76,6 +77,8 @@ _all_ = [
     Estimator,
     estimate_torus,
     TorusEstimator,
+    measure_files,
+    monte_carlo,
     save,
     load,
     write_sacc,

@@ -80,8 +80,8 @@ def plot_band_powers(result: BandPowers, sky: SkySpectra | None = None) -> Figur
         figure.legend(*entries, loc="outside upper center", ncols=3, frameon=False)
     return figure
 
-# %% ../nbs/api/plots.ipynb #c90a626a
-MOST_RINGS_DRAWN = 300
+# %% ../nbs/api/plots.ipynb #0bbd2fd1
+MOST_RINGS_DRAWN = 60
 
 
 def draw_rings(theta: float, centres: np.ndarray) -> Figure:

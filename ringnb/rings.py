@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['STOKES_TO_SPIN', 'SAMPLES_PER_STEP', 'as_centres', 'Rings', 'RingSpectra', 'ring_shares', 'check_alike',
-           'check_same_rings', 'measure_ring_spectra']
+__all__ = ['STOKES_TO_SPIN', 'SAMPLES_PER_STEP', 'as_centres', 'Rings', 'RingSpectra', 'ring_shares', 'check_addable',
+           'check_alike', 'check_same_rings', 'measure_ring_spectra']
 
 # %% ../nbs/api/rings.ipynb #d0a4f844
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -150,7 +150,7 @@ def _describe(value: Rings | RingSpectra) -> str:
     sky = "independent" if value.centres is None else "on one sky"
     return f"{value.n_rings} of radius {math.degrees(value.theta):.4g} deg, {sky}"
 
-# %% ../nbs/api/rings.ipynb #bfdfc8fb
+# %% ../nbs/api/rings.ipynb #508c9f69
 @dataclass(frozen=True, repr=False, eq=False)
 class RingSpectra:
     """The mean Fourier spectra of a set of rings. `a + b` gives those of two sets together.
@@ -221,9 +221,7 @@ class RingSpectra:
 
     def __add__(self, other: RingSpectra) -> RingSpectra:
         check_type("what is added to ring spectra", other, RingSpectra)
-        check_alike(self, other, "these ring spectra do not add")
-        if (self.centres is None) != (other.centres is None):
-            raise ValueError("these ring spectra do not add: only one of them has centres")
+        check_addable(self, other, "these ring spectra do not add")
         parts = (self, other)
         weights = [_ring_weights(part) for part in parts]
         centres = [part.centres for part in parts if part.centres is not None]
@@ -253,6 +251,13 @@ def ring_shares(value: Rings | RingSpectra) -> Array:
     "Each ring's share of the mean, (ring,), summing to one."
     weights = _ring_weights(value)
     return weights / weights.sum()
+
+
+def check_addable(first: RingSpectra, second: RingSpectra, problem: str) -> None:
+    "Refuse two ring spectra that cannot be parts of one mean."
+    check_alike(first, second, problem)
+    if (first.centres is None) != (second.centres is None):
+        raise ValueError(f"{problem}: only one of them has centres")
 
 
 def check_alike(first: RingSpectra, second: RingSpectra, problem: str) -> None:

@@ -113,3 +113,16 @@ def test_centres_change_the_errors_and_not_the_values():
     assert (placed.error("TT") > 1.5 * loose.error("TT")).all()
     with pytest.raises(ValueError, match="centres or weights differ"):
         rn.Estimator(rings, bands)(rn.Rings(rings.tqu, rings.theta, rings.centres + 0.1))
+
+
+def test_simulated_rings_on_one_sky_have_honest_errors():
+    sky, (theta, centres) = odd_sky(24), LAYOUTS["patch"]
+    instrument = {"beam": rn.Beam.gaussian(0.1), "noise": rn.Noise.white(0.02)}
+
+    def rings(rng):
+        return rn.simulate_rings(sky, theta, 120, centres=centres, rng=rng, **instrument)
+
+    estimator = rn.Estimator(rings(0), rn.Bands([2, 12, 22]), fiducial=sky, **instrument)
+    pull = np.array(rn.monte_carlo(lambda rng: pulls(estimator(rings(rng)), sky), 300, rng=0))
+    assert_close(np.sqrt(np.mean(pull**2, axis=(0, 2))), 1, 0.15)
+    assert np.abs(pull.mean(axis=0)).max() < 0.2

@@ -33,8 +33,8 @@ MATHEMATICS = [
 ]
 DATA = [
     "lcdm",
-    "simulate",
     "scan",
+    "simulate",
     "timestream",
     "telescope",
     "stream",
@@ -75,6 +75,7 @@ EDGES = [
     "plots",
     "options",
     "commands",
+    "parallel",
     "cli",
 ]
 ORDER = VALUES + MATHEMATICS + DATA + INFERENCE + EDGES

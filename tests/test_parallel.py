@@ -1,0 +1,128 @@
+import subprocess
+import sys
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+
+import cluster_job
+import numpy as np
+import pytest
+from cluster_job import SKY, job, write_files
+from skies import THETA, assert_gamma_close
+
+import ringnb as rn
+from ringnb.checks import assert_close
+from ringnb.cli import main
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    return job(tmp_path_factory.mktemp("alone"), None)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_files_combine_in_any_order_and_keep_their_centres(tmp_path, seed):
+    paths, rings = write_files(tmp_path)
+    total = rn.measure_files(np.random.default_rng(seed).permutation(paths))
+    assert_gamma_close(total.gamma[:25], rn.measure_ring_spectra(rings).gamma[:25], 1e-12)
+    order = np.argsort(total.centres[:, 1])
+    assert np.array_equal(total.centres[order], rings.centres)
+    assert np.array_equal(total.weights[order], rings.weights)
+
+
+def test_files_are_read_one_at_a_time(tmp_path):
+    rings = rn.Rings(np.ones((500, 3, 1000)), THETA)
+    paths = [tmp_path / f"{number}.h5" for number in range(12)]
+    for path in paths:
+        rn.save(rings, path)
+    rn.measure_files(paths[0])
+    tracemalloc.start()
+    total = rn.measure_files(paths)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert total.n_rings == 6000 and peak < 4 * rings.tqu.nbytes
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda path: path.write_bytes(path.read_bytes()[:1000]),
+        lambda path: path.unlink(),
+        lambda path: rn.save(SKY, path),
+        lambda path: rn.save(rn.Rings(np.ones((1, 3, 8)), 0.1), path),
+    ],
+    ids=["truncated", "missing", "another kind", "another radius"],
+)
+def test_a_bad_file_is_named(tmp_path, spoil):
+    paths, _ = write_files(tmp_path)
+    spoil(paths[4])
+    with ThreadPoolExecutor(2) as pool, pytest.raises((ValueError, OSError), match="part4.h5"):
+        rn.measure_files(paths, executor=pool)
+
+
+def test_a_file_listed_twice_is_refused():
+    with pytest.raises(ValueError, match="a.h5 is listed more than once"):
+        rn.measure_files(["a.h5", "b.h5", "./a.h5"])
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_threads_change_nothing(tmp_path, alone, workers):
+    with ThreadPoolExecutor(workers) as pool:
+        assert_close(job(tmp_path, pool), alone, 1e-9)
+
+
+@pytest.mark.validation
+def test_processes_change_nothing(tmp_path, alone):
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        assert_close(job(tmp_path, pool), alone, 1e-9)
+
+
+@pytest.mark.validation
+def test_dask_changes_nothing_though_a_worker_is_killed(tmp_path, alone):
+    from distributed import Client, LocalCluster
+
+    (fuse := tmp_path / "fuse").touch()
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        assert_close(job(tmp_path, client.get_executor(), fuse), alone, 1e-9)
+        assert not fuse.exists()
+        files = [str(path) for path in sorted(tmp_path.glob("part*.h5"))]
+        for name, extra in [("here", []), ("there", ["--scheduler", cluster.scheduler_address])]:
+            assert (
+                main(
+                    [
+                        "estimate",
+                        *files,
+                        "--edges",
+                        "6",
+                        "16",
+                        "26",
+                        "--out",
+                        f"{tmp_path}/{name}.h5",
+                        *extra,
+                    ]
+                )
+                == 0
+            )
+    assert_close(rn.load(tmp_path / "there.h5").values, rn.load(tmp_path / "here.h5").values, 1e-9)
+
+
+@pytest.mark.validation
+def test_mpi_changes_nothing(tmp_path, alone):
+    mpiexec = Path(sys.executable).with_name("mpiexec")
+    command = [
+        mpiexec,
+        "-n",
+        "3",
+        sys.executable,
+        "-m",
+        "mpi4py.futures",
+        cluster_job.__file__,
+        tmp_path,
+    ]
+    subprocess.run(command, check=True, timeout=600)
+    assert_close(np.load(tmp_path / "found.npy"), alone, 1e-9)
