@@ -29,7 +29,7 @@ from ringnb.io.tables import (
 # %% auto #0
 __all__ = ['FIELDS', 'AMPLITUDE', 'EVERY_L', 'read_beam']
 
-# %% ../../nbs/api/io_beams.ipynb #7e0f836a
+# %% ../../nbs/api/io_beams.ipynb #e672ed8d
 FIELDS = {
     "T": "|t|i|temp|temperature|int|intensity|nominal",
     "E": "e|p|pol|polari[sz]ation|grad|gradient",
@@ -42,7 +42,8 @@ def _field(name: str) -> tuple[str, bool | None]:
     "The field whose beam a column holds, if any, and whether it is squared; None if unclear."
     text = re.sub(r"\[.*", "", plain(name))
     letters, squares = re.subn(r"(2|squared)$", "", re.sub(r"[\W_]", "", text))
-    if power := re.fullmatch(r"(?:bl?|wl?)?(tt|ee|bb)(2\1)?", letters):
+    power = re.fullmatch(r"(?:bl?|wl?)?(tt|ee|bb)(2\1)?", letters)
+    if power and power[1] in text:  # "b_B" is not "BB"
         return power[1][0].upper(), True if power[2] or squares else None
     rest = re.sub(rf"{AMPLITUDE}|^b(?=[teb]$)", "", letters)
     rest, windows = re.subn(r"^(wl?(?!i)|window)", "", rest)

@@ -37,8 +37,8 @@ from ringnb.io.tables import (
 from ..spectra import NAMES, SkySpectra, dl_factor
 
 # %% auto #0
-__all__ = ['T_CMB', 'HEALPIX_NAMES', 'SPELLINGS', 'DL_FACTOR', 'TWO_PI', 'KELVIN', 'SQUARED', 'IGNORED', 'EVERY_L', 'Label',
-           'read_spectra']
+__all__ = ['T_CMB', 'HEALPIX_NAMES', 'SPELLINGS', 'DL_FACTOR', 'TWO_PI', 'KELVIN', 'SQUARED', 'IGNORED', 'MAX_LINES', 'EVERY_L',
+           'Label', 'read_spectra']
 
 # %% ../../nbs/api/io_spectra.ipynb #c76025f3
 T_CMB = 2.7255e6  # µK
@@ -198,14 +198,15 @@ def _healpy_sky(cl: dict[str, Array], notes: list[str]) -> SkySpectra:
         )
     return sky
 
-# %% ../../nbs/api/io_spectra.ipynb #6abca72c
+# %% ../../nbs/api/io_spectra.ipynb #45a1838e
+MAX_LINES = 50_000  # every multipole, with a blank line after each
 EVERY_L = "A sky needs a value at every l: use a theory file, or interpolate and call SkySpectra"
 
 
 def _open(path: FilePath) -> tuple[Table, str | None]:
     "The file's table, and for FITS the program that wrote it."
     if not is_fits(path):
-        return text_table(all_bytes(path, MAX_TABLE_BYTES), _is_known), None
+        return text_table(all_bytes(path, MAX_TABLE_BYTES), _is_known, limit=MAX_LINES), None
     with open_fits(path, MAX_TABLE_BYTES) as hdus:
         tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
         if not tables or "ORDERING" in tables[0].header:

@@ -46,7 +46,7 @@ def _check_limit(count: int, limit: int, what: str) -> None:
     if count > limit:
         raise ValueError(f"it has {count:,} {what}, over the limit of {limit:,}")
 
-# %% ../../nbs/api/io_tables.ipynb #40d2d933
+# %% ../../nbs/api/io_tables.ipynb #9b7d06e0
 INVISIBLE = r"[\ufeff\u200b\x1a]|\x1b\[[\d;]*m"
 FOREIGN = {
     b"PK\x03\x04": "a spreadsheet or a zip archive",
@@ -77,10 +77,10 @@ def _decode(contents: bytes) -> str:
     raise ValueError("it is neither text nor FITS: it holds NUL bytes or broken Unicode")
 
 
-def _lines(text: str) -> dict[int, str]:
+def _lines(text: str, limit: int) -> dict[int, str]:
     "The lines that hold more than separators, by their numbers."
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    _check_limit(text.count("\n"), MAX_LINES, "lines")
+    _check_limit(text.count("\n"), limit, "lines")
     lines = text.split("\n")
     _check_limit(max(map(len, lines)), MAX_LINE_LENGTH, "characters on one line")
     return {n: line for n, line in enumerate(lines, 1) if re.search(r'[^\s,;|"]', line)}
@@ -144,7 +144,7 @@ def _header(
     # Of equals, the lowest line wins, and then the data's own separator.
     return max(found, key=lambda candidate: candidate[:2])[1:]
 
-# %% ../../nbs/api/io_tables.ipynb #6294e626
+# %% ../../nbs/api/io_tables.ipynb #dd7dde02
 def _count_numbers(cells: list[str]) -> int:
     return sum(map(is_number, cells))
 
@@ -203,10 +203,10 @@ def _check_rows(
     return max(map(len, rows.values()))
 
 
-def text_table(contents: bytes, known: Callable[[str], bool]) -> Table:
-    "The table in a text file. `known` says which column names the caller understands."
+def text_table(contents: bytes, known: Callable[[str], bool], *, limit: int = MAX_LINES) -> Table:
+    "The table in a text of up to `limit` lines. `known` says which names the caller understands."
     text = _decode(contents)
-    lines = _lines(text)
+    lines = _lines(text, limit)
     body = {n: line for n, line in lines.items() if re.search(r"\w", line)}
     separator, rows = _data_rows({n: line for n, line in body.items() if not COMMENT.match(line)})
     start = min(rows)
