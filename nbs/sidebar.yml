@@ -8,6 +8,7 @@ website:
         contents:
           - guide/first_estimate.ipynb
           - guide/from_a_map.ipynb
+          - guide/from_a_time_stream.ipynb
           - guide/ground_telescope.ipynb
           - guide/non_closing_rings.ipynb
           - guide/many_files.ipynb
@@ -25,6 +26,7 @@ website:
           - derivations/07_covariance.ipynb
           - derivations/08_drift.ipynb
           - derivations/09_torus.ipynb
+          - derivations/10_time_streams.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb

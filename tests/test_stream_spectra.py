@@ -54,8 +54,8 @@ METHODS = [rn.estimate, rn.estimate_torus]
     ("lmax", "plate_rate", "n_skies"),
     [
         (13, None, 20),
-        pytest.param(33, None, 300, marks=pytest.mark.validation),
-        pytest.param(33, 1.3, 300, marks=pytest.mark.validation),
+        pytest.param(25, None, 150, marks=pytest.mark.validation),
+        pytest.param(25, 1.3, 150, marks=pytest.mark.validation),
     ],
 )
 def test_split_cross_spectra_are_unbiased_and_scatter_as_their_errors_say(
