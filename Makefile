@@ -37,8 +37,15 @@ $(READY)-toast: $(READY)
 	"$(BIN)/pip" install --quiet --editable '.[toast]'
 	touch $@
 
-bench: $(READY)
-	"$(BIN)/python" benchmarks/run.py
+# CASES picks from those that `benchmarks/run.py --help` lists. NAMASTER is a conda environment.
+NAMASTER ?= .tools/namaster
+.PHONY: namaster
+
+bench: $(READY) $(if $(CASES),$(if $(filter %namaster torus-% b-modes,$(CASES)),namaster),namaster)
+	NAMASTER="$(NAMASTER)" "$(BIN)/python" benchmarks/run.py $(CASES)
+
+namaster:
+	@sh scripts/namaster.sh "$(abspath $(NAMASTER))"
 
 lint: $(READY)
 	"$(BIN)/ruff" check .

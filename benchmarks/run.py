@@ -1,74 +1,73 @@
-"""Time ringnb and its peers in one run: `make bench`. Each case has a process of its own."""
+"""Time ringnb and its peers, warm, each in a process of its own, and print markdown tables."""
 
-import resource
-import sys
-import timeit
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+import argparse
+import os
+import platform
+import time
+from pathlib import Path
 
-import ducc0
-import healpy as hp
-import numpy as np
+import cases
+from b_modes import b_modes
 
-import ringnb as rn
-
-THETA = np.radians(50)
-Work = Callable[[], object]
-
-
-def harmonics() -> Work:
-    return lambda: rn.ring_harmonics(THETA, 3000)
-
-
-def ducc_leg2alm() -> Work:
-    legs = {spin: np.ones((1 + spin // 2, 1, 3001), complex) for spin in (0, 2)}
-    return lambda: [
-        ducc0.sht.leg2alm(leg=leg, lmax=3000, theta=np.array([THETA]), spin=spin, nthreads=1)
-        for spin, leg in legs.items()
-    ]
+TIMINGS = {
+    "harmonics": cases.harmonics,
+    "estimate": cases.estimate,
+    "estimate-namaster": cases.estimate_namaster,
+    "simulate": cases.simulate,
+    "overlap": cases.overlap,
+    "torus-200": cases.torus_200,
+    "torus-600": cases.torus_600,
+    "import": cases.import_time,
+    "large": cases.large,
+    "scaling": cases.scaling,
+}
+CASES = TIMINGS | {"b-modes": b_modes}
+NEED_NAMASTER = {"estimate-namaster", "torus-200", "torus-600", "b-modes"}
+THREAD_VARIABLES = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "DUCC0_NUM_THREADS"]
+DEFAULT_NAMASTER = Path(__file__).resolve().parents[1] / ".tools" / "namaster"
 
 
-def estimate(with_fiducial: bool = True) -> Work:
-    sky, bands = rn.lcdm_spectra(2000), rn.Bands.from_edges([2, *range(50, 2001, 50)])
-    rings = rn.simulate_rings(sky, THETA, 700, rng=0)
-    return lambda: rn.estimate(rings, bands, fiducial=sky if with_fiducial else None)
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="cases:\n" + "\n".join(f"  {name:19}{case.__doc__}" for name, case in CASES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("cases", nargs="*", help="by default all but b-modes, a Monte Carlo")
+    parser.add_argument("--threads", type=int, default=2, help="for each job (default: 2)")
+    arguments = parser.parse_args()
+    arguments.cases = arguments.cases or list(TIMINGS)
+    if unknown := [name for name in arguments.cases if name not in CASES]:
+        parser.error(f"there is no case {unknown[0]!r}: choose from {', '.join(CASES)}")
+    if arguments.threads < 1:
+        parser.error(f"--threads must be at least 1, not {arguments.threads}")
+    namaster = os.environ.setdefault("NAMASTER", str(DEFAULT_NAMASTER))
+    if NEED_NAMASTER & set(arguments.cases) and not Path(namaster, "bin", "python").exists():
+        parser.error(
+            f"NaMaster is not in {namaster}: run `make namaster`, or set NAMASTER to an "
+            "environment that has it"
+        )
+    return arguments
 
 
-def estimate_without_fiducial() -> Work:
-    return estimate(with_fiducial=False)
-
-
-def anafast() -> Work:
-    maps = np.random.default_rng(0).normal(size=(3, hp.nside2npix(1024)))
-    return lambda: hp.anafast(maps, lmax=2000, iter=0)
-
-
-COMPARISONS = [
-    ("harmonics, L = 3000", harmonics, "ducc0 leg2alm, one thread", ducc_leg2alm),
-    ("estimate, 700 rings, L = 2000, 40 bands", estimate, "anafast, nside 1024", anafast),
-    ("the same without a fiducial", estimate_without_fiducial, "anafast, nside 1024", anafast),
-]
-
-
-def measure(prepare: Callable[[], Work]) -> tuple[float, float]:
-    "The best of three warm runs in seconds, and the process's peak memory in MiB."
-    work = prepare()
-    work()
-    seconds = min(timeit.repeat(work, number=1, repeat=3))
-    per_mib = 2**20 if sys.platform == "darwin" else 2**10
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / per_mib
+def limit_threads(threads: int) -> None:
+    "Hold every job to `threads`. Some libraries count the cores, so on Linux limit those too."
+    os.environ.update(dict.fromkeys(THREAD_VARIABLES, str(threads)))
+    if hasattr(os, "sched_setaffinity"):
+        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:threads])
 
 
 def main() -> None:
-    print("| work | time | peak memory | peer | its time | times faster |\n" + "|---" * 6 + "|")
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        for label, ours, peer_label, peer in COMPARISONS:
-            (seconds, memory), (peer_seconds, _) = pool.map(measure, [ours, peer])
-            print(
-                f"| {label} | {seconds:.3f} s | {memory:.0f} MiB | {peer_label} "
-                f"| {peer_seconds:.3f} s | {peer_seconds / seconds:.1f} |"
-            )
+    arguments, start = parse_arguments(), time.perf_counter()
+    limit_threads(arguments.threads)
+    print(
+        f"Threads: {arguments.threads}, on {platform.system()} {platform.machine()}. Times are the "
+        "best of up to five warm runs. Peak memory is that of the whole process.\n"
+    )
+    for name in arguments.cases:
+        print(f"### {CASES[name].__doc__}\n", flush=True)
+        CASES[name]()
+    print(f"The run took {time.perf_counter() - start:.0f} s.")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,138 @@
+"""The timings. Each case prints one table, and its docstring is the table's title."""
+
+import csv
+import os
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from tables import duration, figure, memory, print_table
+from timing import Report, run_job
+
+SCALING_FILE = Path(__file__).with_name("scaling.csv")
+LMAXES, RING_COUNTS = (500, 1000, 2000, 3500, 5000), (700, 1400, 2800, 7000)
+
+
+@cache
+def ours(job: str, **arguments: object) -> Report:
+    return run_job(f"ringnb_jobs.{job}", **arguments)
+
+
+@cache
+def peer(job: str, **arguments: object) -> Report:
+    return run_job(f"peer_jobs.{job}", **arguments)
+
+
+def namaster(job: str, **arguments: object) -> Report:
+    python = Path(os.environ["NAMASTER"], "bin", "python")
+    return run_job(f"namaster_jobs.{job}", python=str(python), **arguments)
+
+
+def _cost(report: Report) -> list[str]:
+    return [duration(report["seconds"]), memory(report["mib"])]
+
+
+def _compare(*rows: tuple[str, Report, str, Report]) -> None:
+    print_table(
+        ["work", "time", "peak memory", "peer", "its time", "its memory", "times faster"],
+        (
+            [work, *_cost(one), name, *_cost(other), figure(other["seconds"] / one["seconds"])]
+            for work, one, name, other in rows
+        ),
+    )
+
+
+def stages(report: Report) -> list[str]:
+    "The cells for an estimator that is built once and applied often."
+    return [duration(report["build"]), duration(report["further"]), memory(report["mib"])]
+
+
+def harmonics() -> None:
+    "The three ring harmonics, L = 3000, at 50°"
+    _compare(
+        ("`ring_harmonics`", ours("harmonics"), "ducc0 `leg2alm`, one ring", peer("leg2alm")),
+        ("the same", ours("harmonics"), "`np.full` of the result", peer("full")),
+    )
+
+
+def estimate() -> None:
+    "Six spectra with covariance and windows: 700 rings of 50°, L = 2000, 40 bands"
+    anafast = ("healpy `anafast(iter=0)`, nside 1024", peer("anafast"))
+    _compare(
+        ("`estimate`", ours("estimate"), *anafast),
+        ("without a fiducial", ours("estimate", fiducial=False), *anafast),
+        ("a built `Estimator`", ours("built_estimator"), "`scipy.fft.rfft`", ours("rfft")),
+    )
+
+
+def estimate_namaster() -> None:
+    "Six spectra with windows, L = 2000, 40 bands: 700 rings of 50°, or a masked map"
+    _compare(("`estimate`", ours("estimate"), "NaMaster, nside 1024", namaster("six_spectra")))
+
+
+def simulate() -> None:
+    "A simulation in T, Q and U, L = 2000"
+    synfast = ("healpy `synfast`, nside 1024", peer("synfast"))
+    _compare(("`simulate_rings`, 700 rings", ours("simulate"), *synfast))
+
+
+def overlap() -> None:
+    "`estimate` with the covariance of overlapping rings: 20°, one day at latitude 28.3°"
+    print_table(
+        ["rings", "L", "time", "peak memory"],
+        (
+            [n_rings, lmax, *_cost(ours("overlap", lmax=lmax, n_rings=n_rings))]
+            for n_rings, lmax in [(300, 100), (700, 1000)]
+        ),
+    )
+
+
+def _torus(lmax: int) -> None:
+    def rows() -> Iterator[list[str]]:
+        yield ["`TorusEstimator`: six spectra, covariance", *stages(ours("torus", lmax=lmax))]
+        yield ["NaMaster, pure B: EE, EB and BB", *stages(namaster("pure_b", lmax=lmax))]
+
+    print_table(["estimator", "build", "each data set", "peak memory"], rows())
+
+
+def torus_200() -> None:
+    "A ground telescope's day, L = 200"
+    _torus(200)
+
+
+def torus_600() -> None:
+    "A ground telescope's day, L = 600"
+    _torus(600)
+
+
+def import_time() -> None:
+    "The time to import"
+    print_table(
+        ["package", "time"],
+        (
+            [module, duration(peer("import_time", module=module)["seconds"])]
+            for module in ("ringnb", "healpy")
+        ),
+    )
+
+
+def large() -> None:
+    "`estimate` at L = 10,000: 700 rings of 50°, 40 bands"
+    print_table(["time", "peak memory"], [_cost(ours("estimate", lmax=10_000))])
+
+
+def scaling() -> None:
+    "`estimate` against L and the number of rings: 50°, 40 bands"
+    points = [("lmax", lmax, 700) for lmax in LMAXES]
+    points += [("n_rings", 2000, count) for count in RING_COUNTS]
+    reports = [ours("estimate", lmax=lmax, n_rings=count) for _, lmax, count in points]
+    print_table(
+        ["L", "rings", "time", "peak memory"],
+        ([*point[1:], *_cost(report)] for point, report in zip(points, reports)),
+    )
+    with SCALING_FILE.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["varied", "lmax", "n_rings", "seconds", "peak_mib"])
+        for point, report in zip(points, reports):
+            writer.writerow([*point, f"{report['seconds']:.3g}", round(report["mib"])])
+    print(f"These are also in benchmarks/{SCALING_FILE.name}.\n")

@@ -1,0 +1,49 @@
+"""The peers that share ringnb's environment. Each job imports only what it needs."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+from experiment import WIDE_THETA
+from timing import Report, time_report, timed
+
+
+def leg2alm() -> Report:
+    import ducc0
+
+    legs = {spin: np.ones((1 + spin // 2, 1, 3001), complex) for spin in (0, 2)}
+    options = {"theta": np.array([WIDE_THETA]), "nthreads": int(os.environ["OMP_NUM_THREADS"])}
+    return time_report(
+        lambda: [
+            ducc0.sht.leg2alm(leg=leg, lmax=3000, spin=spin, **options)
+            for spin, leg in legs.items()
+        ]
+    )
+
+
+def full() -> Report:
+    return time_report(lambda: np.full((3, 3001, 3001), 1.0))
+
+
+def anafast() -> Report:
+    import healpy as hp
+
+    maps = np.random.default_rng(0).normal(size=(3, hp.nside2npix(1024)))
+    return time_report(lambda: hp.anafast(maps, lmax=2000, iter=0))
+
+
+def synfast() -> Report:
+    import healpy as hp
+
+    cl = np.outer([1, 0.1, 0.01, 0.1], 1 / (1 + np.arange(2001)) ** 2)
+    return time_report(lambda: hp.synfast(cl, 1024, lmax=2000, new=True))
+
+
+def import_time(module: str) -> Report:
+    "A fresh Python that imports `module`, less one that imports nothing."
+
+    def seconds(code: str) -> float:
+        return timed(lambda: subprocess.run([sys.executable, "-c", code], check=True))[0]
+
+    return {"seconds": seconds(f"import {module}") - seconds("pass")}
