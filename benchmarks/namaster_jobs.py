@@ -19,7 +19,7 @@ from experiment import (
 from timing import Report, time_report, timed
 
 EE, BB = 0, 3  # among NaMaster's four spectra of a spin-2 field
-# A finer map, a higher lmax and iterated transforms each change the errors by about 1% or less.
+# Above l = 20, nside 256, a higher lmax or iterated transforms change the mean error by under 1%.
 NSIDE, LMAX = 128, 299
 # No one mask suits all scales. For each range of bands: the taper in degrees and the tilt that
 # gave the smallest errors, among tapers of 1 to 20 degrees, on skies other than those compared.
