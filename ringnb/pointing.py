@@ -35,7 +35,7 @@ def frame_angle(axis: Array, colatitude: Array, longitude: Array) -> Array:
     south = axis[2] * np.sin(colatitude) - (axis[0] * cos + axis[1] * sin) * np.cos(colatitude)
     return np.arctan2(axis[0] * sin - axis[1] * cos, south)
 
-# %% ../nbs/api/pointing.ipynb #d91b7b1f
+# %% ../nbs/api/pointing.ipynb #98955289
 ROUNDING = 2e-6  # radians, enough for pointing that was stored as float32
 MOST_WANDER = 0.03  # of sin(theta)
 
@@ -70,8 +70,9 @@ def _steady(turns: Turns, theta: float) -> Array:
     if np.median(offset[~steady]) > np.median(turns.wander[~steady]):
         cause = f"their radius is about {np.degrees(np.nanmedian(turns.radius[~steady])):.5g} deg"
     problem = (
-        f"{np.sum(~steady)} of {len(turns)} turns stray about {stray:.2g} deg from a ring of radius "
-        f"{math.degrees(theta):.5g} deg, past the limit of {math.degrees(limit):.2g} deg: {cause}"
+        f"{np.sum(~steady)} of {len(turns)} turns stray about {stray:.2g} deg from a ring of "
+        f"radius {math.degrees(theta):.5g} deg, past the limit of {math.degrees(limit):.2g} deg: "
+        f"{cause}"
     )
     if not steady.any():
         raise ValueError(f"{problem}. fit_turns shows each turn")

@@ -67,7 +67,7 @@ def radii(distance: Array, good: Array) -> Array:
     "Each detector's mean distance from an axis, or NaN if it has no samples."
     return np.where(good.any(axis=1), _row_means(distance, good), np.nan)
 
-# %% ../nbs/api/turns.ipynb #0957277e
+# %% ../nbs/api/turns.ipynb #1ba31da9
 FEWEST_SAMPLES = 5
 REFITS = 8
 
@@ -98,7 +98,8 @@ def _arc(stream: Stream, samples: slice) -> tuple[Array, Array, Array] | None:
     # A stride hides jitter, but not a scan that goes to and fro.
     travelled = np.abs(np.diff(phi[:: max(1, len(phi) // 32)])).sum()
     circular = distance.std() < 0.25 * np.sin(distance).mean()
-    if not circular or abs(phi[-1]) < max(math.pi / 2, 0.9 * travelled):
+    resolved = FEWEST_SAMPLES * abs(phi[-1]) <= 2 * np.pi * (index[-1] - index[0])
+    if not (circular and resolved) or abs(phi[-1]) < max(math.pi / 2, 0.9 * travelled):
         return None
     return index, np.sign(phi[-1]) * phi, np.sign(phi[-1]) * axis
 
