@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['COMMANDS', 'ARGUMENT', 'main']
 
-# %% ../nbs/api/cli.ipynb #8dbcd59e
+# %% ../nbs/api/cli.ipynb #8516cc25
 import os
 import re
 import sys
@@ -15,11 +15,17 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .commands import run_demo, run_estimate, run_predict, run_scan
+from .commands import run_demo, run_estimate, run_measure, run_predict, run_scan
 from .options import UsageError, make_parser
 
-# %% ../nbs/api/cli.ipynb #314ce829
-COMMANDS = {"demo": run_demo, "predict": run_predict, "scan": run_scan, "estimate": run_estimate}
+# %% ../nbs/api/cli.ipynb #4390e7be
+COMMANDS = {
+    "demo": run_demo,
+    "predict": run_predict,
+    "scan": run_scan,
+    "measure": run_measure,
+    "estimate": run_estimate,
+}
 ARGUMENT = re.compile(
     r"(?<=[ (])(unit|form|columns|masked|weights|noise|fiducial|lmax|mmin|beam-\w+)="
 )

@@ -25,9 +25,12 @@ from .splits import Splits
 from .weighting import usable_modes
 
 # %% auto #0
-__all__ = ['fields_present', 'check_fiducial_power', 'DataModel']
+__all__ = ['LARGEST_EXCESS', 'fields_present', 'check_fiducial_power', 'DataModel']
 
-# %% ../nbs/api/datamodel.ipynb #3508a34c
+# %% ../nbs/api/datamodel.ipynb #23be7216
+LARGEST_EXCESS = 10
+
+
 def fields_present(data: RingSpectra) -> Array:
     "Whether the data have any temperature, and any polarization."
     power = field_powers(data.gamma if data.autos is None else data.autos.prod(axis=0))
@@ -73,6 +76,7 @@ class DataModel:
         wanted = ["T" in fields, fields != {"T"}, fields != {"T"}]
         self.usable = usable_modes(mmin, given, data.mmax) & wanted
         self.floor = rounding_floor(self.auto.gamma, self.usable)
+        self._fiducial_power: Array | None = None
 
     @property
     def reach(self) -> int:
@@ -105,7 +109,11 @@ class DataModel:
         if fiducial is not None:
             cl = fiducial.cl[:, : kernel.lmax + 1]
             check_fiducial_power(cl, self.noise, self.usable)
-            return cl, self.power_of(kernel, cl)
+            power = self.power_of(kernel, cl)
+            self._fiducial_power = field_powers(
+                power if power.ndim == 3 else power[self.splits.sharper]
+            )
+            return cl, power
         modes, n_rings = slice(kernel.mmax + 1), self.data.n_effective
         measured, background = self.auto.gamma[modes] + self.floor, self.noise[modes] + self.floor
         closed = replace(kernel, drift=None, beam=self.splits.beams[self.splits.sharper])
@@ -147,8 +155,24 @@ class DataModel:
             lmax, self.splits.auto(data), self.clutter(lmax), self.floor, self.usable
         )
 
-    def warn_of_power_past(self, lmax: int, data: RingSpectra) -> None:
-        "Warn if they do."
+    def _excess(self, lmax: int, data: RingSpectra) -> float:
+        "The typical ratio of `data` to the fiducial, in the field where it is largest."
+        if self._fiducial_power is None:
+            return 1
+        modes = slice(2, min(int(lmax * math.sin(data.theta)), len(self._fiducial_power)))
+        ratios = field_powers(self.splits.auto(data).gamma)[modes] / self._fiducial_power[modes]
+        fields = [
+            ratio[read] for ratio, read in zip(ratios.T, self.usable[modes].T) if read.sum() > 2
+        ]
+        return max(map(np.median, fields), default=1)
+
+    def warn_of_misfit(self, lmax: int, data: RingSpectra) -> None:
+        "Warn if `data` go past the model, or are far brighter than the fiducial."
+        if (excess := self._excess(lmax, data)) > LARGEST_EXCESS:
+            warn(
+                f"the data have {excess:.3g} times the power of the fiducial and the noise, so the "
+                "errors are too small. Check the units, pass noise=, or leave the fiducial out"
+            )
         if self.has_power_past(lmax, data):
             warn(
                 f"the data hold power past the model's lmax = {lmax}, which biases the bands. "

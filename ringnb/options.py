@@ -136,7 +136,7 @@ def _add_layout(command: Any) -> None:
     table = "table with columns named longitude and latitude (or colatitude), in degrees"
     add("--centres", type=Path, metavar="FILE", help=table)
 
-# %% ../nbs/api/options.ipynb #281404f9
+# %% ../nbs/api/options.ipynb #7ffe5cc6
 class UsageError(ValueError):
     "The options make no sense, whatever the files hold."
 
@@ -197,6 +197,15 @@ def _add_scan(commands: Any) -> None:
     _add_output(command, "rings, as .h5")
 
 
+def _add_measure(commands: Any) -> None:
+    summary = "add the spectra of many files of rings, one file at a time, for estimate"
+    command = _add_command(commands, "measure", summary, "rings.h5 --out season.h5")
+    add = command.add_argument
+    add("data", type=Path, nargs="+", help="saved rings or ring spectra, all of one radius")
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
+    _add_output(command, "ring spectra, as .h5")
+
+
 def _add_estimate(commands: Any) -> None:
     summary = "band powers, with their covariance and windows, from rings or ring spectra"
     example = "rings.h5 --bands 2:92:30 --fiducial lcdm --lmax 95 --out powers.h5"
@@ -239,6 +248,6 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"ringnb {version('ringnb')}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True)
-    for add in (_add_demo, _add_predict, _add_scan, _add_estimate):
+    for add in (_add_demo, _add_predict, _add_scan, _add_measure, _add_estimate):
         add(commands)
     return parser

@@ -26,7 +26,7 @@ from .weighting import make_weighting, softened
 # %% auto #0
 __all__ = ['FAINT_SIGNAL', 'RingSystem', 'joint_covariance']
 
-# %% ../nbs/api/system.ipynb #54072d13
+# %% ../nbs/api/system.ipynb #bf769bfa
 FAINT_SIGNAL = 1e-3
 
 
@@ -89,7 +89,7 @@ class RingSystem:
             raise ValueError(f"{problem}: their drift differs")
         if not _same_layout(like, data):
             raise ValueError(f"{problem}: their centres or weights differ")
-        self.model.warn_of_power_past(self.kernel.lmax, data)
+        self.model.warn_of_misfit(self.kernel.lmax, data)
         signal = to_components(data.gamma - self.model.splits.bias)[: operator.shape[1]]
         return np.einsum("mc,cmo->o", signal, operator)
 

@@ -218,3 +218,9 @@ def test_any_radius(degrees):
     assert (
         np.abs(pulls(result, sky)).max() < 4 and np.median(result.error("TT") / result["TT"]) < 0.15
     )
+
+
+def test_a_fiducial_far_below_the_data_is_announced():
+    sky = odd_sky(130)
+    with pytest.warns(UserWarning, match="100 times the power of the fiducial"):
+        rn.estimate(forecast(100 * sky), BANDS, fiducial=sky)

@@ -90,25 +90,10 @@ def test_dask_changes_nothing_though_a_worker_is_killed(tmp_path, alone):
     ):
         assert_close(job(tmp_path, client.get_executor(), fuse), alone, 1e-9)
         assert not fuse.exists()
-        files = [str(path) for path in sorted(tmp_path.glob("part*.h5"))]
-        for name, extra in [("here", []), ("there", ["--scheduler", cluster.scheduler_address])]:
-            assert (
-                main(
-                    [
-                        "estimate",
-                        *files,
-                        "--edges",
-                        "6",
-                        "16",
-                        "26",
-                        "--out",
-                        f"{tmp_path}/{name}.h5",
-                        *extra,
-                    ]
-                )
-                == 0
-            )
-    assert_close(rn.load(tmp_path / "there.h5").values, rn.load(tmp_path / "here.h5").values, 1e-9)
+        files = sorted(map(str, tmp_path.glob("part*.h5")))
+        options = ["--scheduler", cluster.scheduler_address, "--out", str(tmp_path / "all.h5")]
+        assert main(["measure", *files, *options]) == 0
+    assert np.array_equal(rn.load(tmp_path / "all.h5").gamma, rn.measure_files(files).gamma)
 
 
 @pytest.mark.validation
@@ -126,3 +111,12 @@ def test_mpi_changes_nothing(tmp_path, alone):
     ]
     subprocess.run(command, check=True, timeout=600)
     assert_close(np.load(tmp_path / "found.npy"), alone, 1e-9)
+
+
+def test_the_command_line_adds_many_files(tmp_path, capsys):
+    files = list(map(str, write_files(tmp_path)[0]))
+    assert main(["measure", *files, "--out", str(tmp_path / "all.h5")]) == 0
+    assert np.array_equal(rn.load(tmp_path / "all.h5").gamma, rn.measure_files(files).gamma)
+    Path(files[3]).write_text("not HDF5")
+    assert main(["measure", *files, "--out", str(tmp_path / "again.h5")]) == 1
+    assert "part3.h5" in capsys.readouterr().err
