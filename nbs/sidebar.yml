@@ -95,8 +95,8 @@ website:
           - api/io_csv.ipynb
           - api/io_sacc.ipynb
           - api/plots.ipynb
+          - api/parallel.ipynb
           - api/options.ipynb
           - api/commands.ipynb
-          - api/parallel.ipynb
           - api/cli.ipynb
       - contributing.ipynb

@@ -73,9 +73,9 @@ EDGES = [
     "io.csv",
     "io.sacc",
     "plots",
+    "parallel",
     "options",
     "commands",
-    "parallel",
     "cli",
 ]
 ORDER = VALUES + MATHEMATICS + DATA + INFERENCE + EDGES

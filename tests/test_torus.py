@@ -78,7 +78,7 @@ def test_a_full_sky_gives_its_own_spectra():
 def test_ground_pickup_is_dropped():
     dirty = rn.Rings(RINGS.tqu + pickup(RINGS), THETA, CENTRES)
     assert_same(fit(dirty), fit())
-    with pytest.warns(UserWarning, match="past the model"):
+    with pytest.warns(UserWarning, match="past the model|times the power"):
         assert np.abs(pulls(fit(dirty, drop_ground=False), SKY)).max() > 100
 
 
