@@ -62,6 +62,7 @@ website:
           - api/scan.ipynb
           - api/simulate.ipynb
           - api/timestream.ipynb
+          - api/season.ipynb
           - api/telescope.ipynb
           - api/stream.ipynb
           - api/turns.ipynb

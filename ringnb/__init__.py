@@ -5,12 +5,12 @@
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'simulate_stream',
-           'rings_from_stream', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
-           'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_litebird', 'read_toast',
-           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator', 'measure_files',
-           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns',
+           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_litebird',
+           'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator',
+           'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #e97de1cb
+# %% ../nbs/api/index.ipynb #6376ac63
 from importlib.metadata import version as _version
 
 from .bandpowers import BandPowers
@@ -33,6 +33,7 @@ from .parallel import measure_files, monte_carlo
 from .pointing import rings_from_pointing
 from .rings import Rings, RingSpectra, measure_ring_spectra
 from .scan import scan_alm, scan_map
+from .season import coadd_rings, fold_days
 from .simulate import simulate_rings
 from .spectra import SkySpectra
 from .stream import Stream
@@ -43,7 +44,7 @@ from .turns import Turns, fit_turns
 
 __version__ = _version("ringnb")
 
-# %% ../nbs/api/index.ipynb #4dc0684a
+# %% ../nbs/api/index.ipynb #977fc910
 _all_ = [
     SkySpectra,
     Rings,
@@ -61,6 +62,8 @@ _all_ = [
     scan_map,
     simulate_stream,
     rings_from_stream,
+    coadd_rings,
+    fold_days,
     Stream,
     rings_from_pointing,
     fit_turns,

@@ -36,6 +36,7 @@ DATA = [
     "scan",
     "simulate",
     "timestream",
+    "season",
     "telescope",
     "stream",
     "turns",
