@@ -9,6 +9,7 @@ website:
           - guide/first_estimate.ipynb
           - guide/from_a_map.ipynb
           - guide/from_a_time_stream.ipynb
+          - guide/own_files.ipynb
           - guide/ground_telescope.ipynb
           - guide/non_closing_rings.ipynb
           - guide/many_files.ipynb

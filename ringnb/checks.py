@@ -90,7 +90,7 @@ def as_generator(rng: Any) -> np.random.Generator:
     except TypeError:
         raise ValueError(f"rng must be a numpy Generator or a seed, not {rng!r:.80}") from None
 
-# %% ../nbs/api/checks.ipynb #18939707
+# %% ../nbs/api/checks.ipynb #945abb11
 UNSEEN = -1.6375e30
 
 
@@ -108,6 +108,7 @@ def as_numeric(name: str, value: ArrayLike, dtype: type = float) -> Array:
     if array.dtype.kind not in ("biufc" if dtype is complex else "biuf"):
         kind = "numbers" if dtype is complex else "real numbers"
         raise ValueError(f"{name} must hold {kind}, not {array.dtype}: got {value!r:.80}")
+    check_size(name, array.shape + (2,) * (dtype is complex), "take it in parts")
     copy: Array = np.array(array.data, dtype=dtype, order="C")
     if np.ma.is_masked(array):
         copy[array.mask] = np.nan
