@@ -297,7 +297,7 @@ def _report(causes: dict[int, str]) -> str:
     others = ", ".join(map(str, indices[5:100])) + (", ..." if indices[100:] else "")
     return text + (f"; also rings {others}" if others else "")
 
-# %% ../nbs/api/timestream.ipynb #636b3e9a
+# %% ../nbs/api/timestream.ipynb #912965de
 def rings_from_stream(
     signal: ArrayLike,
     phi: ArrayLike,
@@ -343,6 +343,8 @@ def rings_from_stream(
         (nphi,), or (ring, nphi) indexed by `ring`, as in `Rings`.
     spin
         As in `Rings`: +1 or -1 if the centre moves on steadily during each single turn.
+        Such a turn does not close, and the fit, like that of a drifting ring, smooths the step
+        at phi = 0. Samples at the `nphi` points themselves, with `nphi` odd, stay as they are.
     incomplete
         "refuse" a ring whose samples leave a mode unknown, or "drop" it with a warning. A mode
         counts as unknown if the fit has 100 times the noise of even coverage at some point.
@@ -364,9 +366,8 @@ def rings_from_stream(
     if incomplete not in ("refuse", "drop"):
         raise ValueError(f'incomplete must be "refuse" or "drop", not {incomplete!r}')
     rows = _as_rows("signal", signal)
-    masks = [
-        np.ma.getmask(part) for part in (signal, phi, psi, ring, flags) if np.ma.is_masked(part)
-    ]
+    arrays = (signal, phi, psi, ring, flags)
+    masks = [part.mask for part in arrays if isinstance(part, np.ma.MaskedArray)]
     stream = _Stream(
         rows,
         _as_rows("phi", phi, rows.shape),
