@@ -25,7 +25,7 @@ test: $(READY)
 lab: $(READY)
 	"$(BIN)/jupyter" lab nbs
 
-validate: $(READY)-toast $(if $(filter $(OWN_SIMULATORS),$(RINGNB_SIMULATORS)),$(OWN_SIMULATORS)/.ready)
+validate: $(READY)-validate $(if $(filter $(OWN_SIMULATORS),$(RINGNB_SIMULATORS)),$(OWN_SIMULATORS)/.ready)
 	RINGNB_SIMULATORS="$(abspath $(RINGNB_SIMULATORS))" $(PYTEST) -m validation -rP
 
 $(OWN_SIMULATORS)/.ready: tests/simulators/requirements.txt
@@ -33,8 +33,8 @@ $(OWN_SIMULATORS)/.ready: tests/simulators/requirements.txt
 	"$(@D)/bin/pip" install --quiet --requirement $<
 	touch $@
 
-$(READY)-toast: $(READY)
-	"$(BIN)/pip" install --quiet --editable '.[toast]'
+$(READY)-validate: $(READY)
+	"$(BIN)/pip" install --quiet --editable '.[toast,dask,mpi]' mpich
 	touch $@
 
 # CASES picks from those that `benchmarks/run.py --help` lists. NAMASTER is a conda environment.

@@ -300,7 +300,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                'ringnb.kernel.predict_ring_spectra': ('api/kernel.html#predict_ring_spectra', 'ringnb/kernel.py'),
                                'ringnb.kernel.ring_kernel': ('api/kernel.html#ring_kernel', 'ringnb/kernel.py')},
             'ringnb.layouts': { 'ringnb.layouts._as_latitude': ('api/layouts.html#_as_latitude', 'ringnb/layouts.py'),
-                                'ringnb.layouts._roughness_at_start': ('api/layouts.html#_roughness_at_start', 'ringnb/layouts.py'),
                                 'ringnb.layouts.ground_centres': ('api/layouts.html#ground_centres', 'ringnb/layouts.py'),
                                 'ringnb.layouts.satellite_centres': ('api/layouts.html#satellite_centres', 'ringnb/layouts.py'),
                                 'ringnb.layouts.snapshots': ('api/layouts.html#snapshots', 'ringnb/layouts.py'),

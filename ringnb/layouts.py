@@ -73,11 +73,7 @@ def torus_slots(centres: Array | None) -> Array:
         raise ValueError(f"the rings are not a torus: centres repeat, and {empty} slots are empty")
     return slots
 
-# %% ../nbs/api/layouts.ipynb #48612858
-def _roughness_at_start(tqu: Array) -> float:
-    return np.var(tqu[..., 0] - (tqu[..., 1] + tqu[..., -1]) / 2, axis=0).sum()
-
-
+# %% ../nbs/api/layouts.ipynb #7d319a9b
 def snapshots(tqu: Array, centres: Array | None, spin: int) -> Array:
     "The rings of a helical scan as they would be had the centre stood still during each turn."
     slots, (count, _, nphi) = torus_slots(centres), tqu.shape
@@ -86,7 +82,8 @@ def snapshots(tqu: Array, centres: Array | None, spin: int) -> Array:
     phase = np.exp(-2j * np.pi * n * eastward * spin * np.arange(nphi) / (count * nphi))
     still = scipy.fft.irfft(scipy.fft.rfft(tqu[np.argsort(slots)], axis=0) * phase, count, axis=0)
     if spin < 0:
-        opening = np.roll(still, eastward, axis=0)
-        opening[..., 0] = still[..., 0]
-        still = min(still, opening, key=_roughness_at_start)
+        # Only sample 0 moves, so two splits stay in step even if noise makes them choose apart.
+        choices = [still[..., 0], np.roll(still[..., 0], -eastward, axis=0)]
+        between = (still[..., 1] + still[..., -1]) / 2
+        still[..., 0] = min(choices, key=lambda choice: np.var(choice - between, axis=0).sum())
     return still[slots]
