@@ -76,6 +76,21 @@ def simulate() -> None:
     _compare(("`simulate_rings`, 700 rings", ours("simulate"), *synfast))
 
 
+def stream() -> None:
+    "`rings_from_stream`, 10 million samples"
+    binning = ("numpy binning, nside 256", peer("binning"))
+    _compare(
+        *(
+            (
+                f"{n_rings} rings, nphi = {nphi}",
+                ours("stream", n_rings=n_rings, nphi=nphi),
+                *binning,
+            )
+            for n_rings, nphi in [(100, 1024), (1000, 256), (1000, 1024)]
+        )
+    )
+
+
 def overlap() -> None:
     "`estimate` with the covariance of overlapping rings: 20°, one day at latitude 28.3°"
     print_table(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+STREAM_SAMPLES = 10**7
 WIDE_THETA = np.radians(50)
 WIDE_EDGES = [2, *range(50, 2001, 50)]
 

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
-from experiment import WIDE_THETA
+from experiment import STREAM_SAMPLES, WIDE_THETA
 from timing import Report, time_report, timed
 
 
@@ -38,6 +38,25 @@ def synfast() -> Report:
 
     cl = np.outer([1, 0.1, 0.01, 0.1], 1 / (1 + np.arange(2001)) ** 2)
     return time_report(lambda: hp.synfast(cl, 1024, lmax=2000, new=True))
+
+
+def binning() -> Report:
+    "The sums that a binned map of T, Q and U needs. It is not solved for, which favours the peer."
+    import healpy as hp
+
+    sample, size = np.arange(STREAM_SAMPLES), hp.nside2npix(256)
+    colatitude, longitude = (
+        1 + 0.35 * np.cos(sample / 1e3),
+        sample / 2e6 + 0.4 * np.sin(sample / 1e3),
+    )
+    psi, signal = 0.7123 * sample, np.random.default_rng(0).normal(size=STREAM_SAMPLES)
+
+    def binned() -> list[np.ndarray]:
+        pixel, cos, sin = hp.ang2pix(256, colatitude, longitude), np.cos(2 * psi), np.sin(2 * psi)
+        terms = [None, cos, sin, cos * cos, cos * sin, signal, signal * cos, signal * sin]
+        return [np.bincount(pixel, term, size) for term in terms]
+
+    return time_report(binned)
 
 
 def import_time(module: str) -> Report:

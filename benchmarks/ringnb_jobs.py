@@ -11,6 +11,7 @@ from experiment import (
     LATITUDE,
     SKY_FRACTION,
     SKY_LMAX,
+    STREAM_SAMPLES,
     THETA,
     TIMING_FWHM,
     WIDE_EDGES,
@@ -51,6 +52,15 @@ def harmonics() -> Report:
 def simulate() -> Report:
     sky = _sky(2000)
     return time_report(lambda: rn.simulate_rings(sky, WIDE_THETA, 700, rng=0))
+
+
+def stream(n_rings: int, nphi: int) -> Report:
+    "Ten million samples of one detector behind a wave plate, about ten turns on each ring."
+    sample = np.arange(STREAM_SAMPLES)
+    ring = sample // (STREAM_SAMPLES // n_rings)
+    phi, psi = 2 * np.pi * 10.3 * n_rings * sample / STREAM_SAMPLES, 0.7123 * sample
+    signal = np.random.default_rng(0).normal(size=STREAM_SAMPLES)
+    return time_report(lambda: rn.rings_from_stream(signal, phi, psi, THETA, nphi=nphi, ring=ring))
 
 
 def estimate(lmax: int = 2000, n_rings: int = 700, fiducial: bool = True) -> Report:

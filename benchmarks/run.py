@@ -14,6 +14,7 @@ TIMINGS = {
     "estimate": cases.estimate,
     "estimate-namaster": cases.estimate_namaster,
     "simulate": cases.simulate,
+    "stream": cases.stream,
     "overlap": cases.overlap,
     "torus-200": cases.torus_200,
     "torus-600": cases.torus_600,

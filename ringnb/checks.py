@@ -90,7 +90,7 @@ def as_generator(rng: Any) -> np.random.Generator:
     except TypeError:
         raise ValueError(f"rng must be a numpy Generator or a seed, not {rng!r:.80}") from None
 
-# %% ../nbs/api/checks.ipynb #945abb11
+# %% ../nbs/api/checks.ipynb #be7a9131
 UNSEEN = -1.6375e30
 
 
@@ -102,7 +102,7 @@ def is_missing(array: Array) -> Array:
 def as_numeric(name: str, value: ArrayLike, dtype: type = float) -> Array:
     "A native copy of `value`, with NaN where it is masked."
     try:
-        array: np.ma.MaskedArray = np.ma.asarray(value)
+        array: np.ma.MaskedArray = np.ma.array(value, order="K")
     except ValueError:
         raise ValueError(f"{name} is ragged: its rows must all have one length") from None
     if array.dtype.kind not in ("biufc" if dtype is complex else "biuf"):

@@ -27,8 +27,8 @@ from .rings import Rings, as_centres
 from .sampling import ring_samples
 
 # %% auto #0
-__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'ring_pointing', 'scan_alm',
-           'scan_map']
+__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'ring_pointing',
+           'three_fields', 'alm_lmax', 'scan_alm', 'scan_map']
 
 # %% ../nbs/api/scan.ipynb #0b555cff
 def ring_pointing(theta: float | Array, phi: Array, centres: Array) -> tuple[Array, Array, Array]:
@@ -52,12 +52,12 @@ def ring_pointing(theta: float | Array, phi: Array, centres: Array) -> tuple[Arr
 def _even_angles(nphi: int) -> Array:
     return 2 * np.pi * np.arange(nphi) / nphi
 
-# %% ../nbs/api/scan.ipynb #6e2f554d
+# %% ../nbs/api/scan.ipynb #1c05ede8
 SYNTHESIS_ACCURACY = 1e-12
 SAMPLES_PER_SYNTHESIS = 2**22
 
 
-def _three_fields(name: str, array: Array, fields: str) -> Array:
+def three_fields(name: str, array: Array, fields: str) -> Array:
     "Three rows as they are, or one row as temperature with no polarization."
     rows = np.atleast_2d(array)
     if rows.ndim != 2 or len(rows) not in (1, 3):
@@ -68,7 +68,7 @@ def _three_fields(name: str, array: Array, fields: str) -> Array:
     return rows if len(rows) == 3 else np.pad(rows, ((0, 2), (0, 0)))
 
 
-def _alm_lmax(size: int) -> int:
+def alm_lmax(size: int) -> int:
     lmax = (math.isqrt(8 * size + 1) - 3) // 2
     if not size or (lmax + 1) * (lmax + 2) != 2 * size:
         raise ValueError(f"alm has {size} coefficients, which fits no lmax with mmax = lmax")
@@ -84,7 +84,7 @@ def _synthesise(alm: Array, spin: int, lmax: int, places: Array) -> Array:
         alm=alm, spin=spin, lmax=lmax, loc=places, epsilon=SYNTHESIS_ACCURACY, nthreads=0
     )
 
-# %% ../nbs/api/scan.ipynb #2a6a06fb
+# %% ../nbs/api/scan.ipynb #dd12cef6
 def scan_alm(
     alm: ArrayLike,
     theta: float,
@@ -109,8 +109,8 @@ def scan_alm(
         (nphi,) or (ring, nphi), in radians: each sample is taken at `theta` plus this, exactly.
     """
     theta, centres = as_radius(theta), as_centres(centres)
-    alm = _three_fields("alm", as_array("alm", alm, dtype=complex), "T, E and B")
-    lmax = _alm_lmax(alm.shape[1])
+    alm = three_fields("alm", as_array("alm", alm, dtype=complex), "T, E and B")
+    lmax = alm_lmax(alm.shape[1])
     if drift is not None:
         drift = as_drift(drift, theta, len(centres), nphi)
         nphi = drift.shape[-1]
@@ -156,7 +156,7 @@ def _unmasked_centres(mask: Array, nside: int, theta: float, centres: Array, mas
     )
     return centres[kept]
 
-# %% ../nbs/api/scan.ipynb #a3a7bca3
+# %% ../nbs/api/scan.ipynb #99f16696
 def scan_map(
     maps: ArrayLike,
     theta: float,
@@ -191,7 +191,7 @@ def scan_map(
     theta, centres = as_radius(theta), as_centres(centres)
     if masked not in ("refuse", "drop"):
         raise ValueError(f'masked must be "refuse" or "drop", not {masked!r}')
-    pixels = _three_fields("maps", as_numeric("maps", maps), "T, Q and U")
+    pixels = three_fields("maps", as_numeric("maps", maps), "T, Q and U")
     nside = math.isqrt(pixels.shape[1] // 12)
     if not nside or pixels.shape[1] != 12 * nside**2:
         raise ValueError(f"maps has {pixels.shape[1]} pixels, which is not 12 * nside**2")
