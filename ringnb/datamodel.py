@@ -27,7 +27,7 @@ from .weighting import usable_modes
 # %% auto #0
 __all__ = ['LARGEST_EXCESS', 'fields_present', 'check_fiducial_power', 'DataModel']
 
-# %% ../nbs/api/datamodel.ipynb #23be7216
+# %% ../nbs/api/datamodel.ipynb #67bd059e
 LARGEST_EXCESS = 10
 
 
@@ -120,7 +120,12 @@ class DataModel:
         cl, signal = fit_sky(closed, measured, background, self.usable[modes], n_rings)
         if self.splits.crossed:
             return cl, self.power_of(kernel, cl)
-        return cl, corrected(signal + background, measured, self.usable[modes], n_rings)
+        power = corrected(signal + background, measured, self.usable[modes], n_rings)
+        if kernel.drift is not None:
+            # Where the kernel expects the drift to bring power, a mode is no surer than that.
+            brought = np.maximum((kernel.apply(cl) - signal).real, 0)
+            power += np.maximum(brought - power.real, 0) * np.eye(3)
+        return cl, power
 
     def power_of(self, kernel: Kernel, cl: Array) -> Array:
         "The Gamma of a sky with noise and floor: (m, 3, 3), or both autos and the cross."

@@ -150,7 +150,7 @@ def _describe(value: Rings | RingSpectra) -> str:
     sky = "independent" if value.centres is None else "on one sky"
     return f"{value.n_rings} of radius {math.degrees(value.theta):.4g} deg, {sky}"
 
-# %% ../nbs/api/rings.ipynb #508c9f69
+# %% ../nbs/api/rings.ipynb #cd2ced30
 @dataclass(frozen=True, repr=False, eq=False)
 class RingSpectra:
     """The mean Fourier spectra of a set of rings. `a + b` gives those of two sets together.
@@ -238,6 +238,9 @@ class RingSpectra:
             drift=mean_moments([self.drift, other.drift], totals),
             autos=np.average(autos, axis=0, weights=totals) if autos else None,
         )
+
+    def __radd__(self, start: int) -> RingSpectra:
+        return self if start == 0 else NotImplemented  # so that sum() works
 
     def __repr__(self) -> str:
         return f"RingSpectra({_describe(self)}, mmax={self.mmax})"

@@ -26,7 +26,7 @@ from .weighting import make_weighting, softened
 # %% auto #0
 __all__ = ['FAINT_SIGNAL', 'RingSystem', 'joint_covariance']
 
-# %% ../nbs/api/system.ipynb #bf769bfa
+# %% ../nbs/api/system.ipynb #b07f6462
 FAINT_SIGNAL = 1e-3
 
 
@@ -53,13 +53,13 @@ class RingSystem:
         "The last multipole that the modes in the fit resolve."
         return (self.kernel.mmax + 1) / math.sin(self.data.theta)
 
-    def response(self, templates: scipy.sparse.csc_array, *, closed: bool = False) -> Array:
-        "K B in the modes that are read, (pair, m, template); if `closed`, without the drift."
+    def response(
+        self, templates: scipy.sparse.csc_array, *, closed: bool = False
+    ) -> tuple[Array, Array]:
+        "K B in the modes that are read, (pair, m, template), and each template's peak in any mode."
         kernel = replace(self.kernel, drift=None) if closed else self.kernel
-        return (
-            kernel.project(templates)
-            * (self.usable[:, ROWS] & self.usable[:, COLUMNS]).T[..., None]
-        )
+        response, read = kernel.project(templates), self.usable[:, ROWS] & self.usable[:, COLUMNS]
+        return response * read.T[..., None], np.abs(response).max(axis=(0, 1))
 
     def own_covariance(self, operator: Array, cl: Array | None) -> Array:
         "R Cov R^T from each ring with itself; on the sky `cl`, if one is given."

@@ -149,3 +149,21 @@ def test_a_drift_at_its_own_nyquist_mode_moves_its_whole_variance():
     change = ensemble_spectra(sky, THETA, drift=zigzag).gamma - closed
     predicted = rn.predict_ring_spectra(sky, THETA, drift=zigzag, nphi=12).gamma - closed
     assert_close(predicted, change, 1e-3, scale=np.abs(change).max(axis=0))
+
+
+def test_a_negligible_drift_changes_nothing():
+    sky, bands = odd_sky(30), rn.Bands([2, 10, 20, 31])
+    tqu = rn.simulate_rings(sky, THETA, 50, nphi=72, rng=1).tqu
+    closed, drifting = (
+        rn.estimate(rn.Rings(tqu, THETA, drift=drift), bands, fiducial=sky)
+        for drift in (None, 1e-9 * np.linspace(-1, 1, 72))
+    )
+    assert_close(errors(drifting), errors(closed), 1e-4)
+    assert_close(drifting.values, closed.values, 1e-3, scale=errors(closed))
+
+
+def test_a_small_drift_that_the_data_lack_does_little_harm():
+    sky = odd_sky(30)
+    tqu = rn.simulate_rings(sky, THETA, 50, nphi=72, rng=1).tqu
+    rings = rn.Rings(tqu, THETA, drift=np.linspace(0, 1e-3, 72))
+    assert np.abs(pulls(rn.estimate(rings, rn.Bands([2, 10, 20, 31])), sky)).max() < 4

@@ -224,3 +224,12 @@ def test_a_fiducial_far_below_the_data_is_announced():
     sky = odd_sky(130)
     with pytest.warns(UserWarning, match="100 times the power of the fiducial"):
         rn.estimate(forecast(100 * sky), BANDS, fiducial=sky)
+
+
+def test_too_few_rings_to_find_their_own_weights_are_announced():
+    with pytest.warns(UserWarning, match="only 2 ring.*fiducial"):
+        rn.estimate(rn.simulate_rings(odd_sky(130), THETA, 2, rng=0), BANDS)
+
+
+def test_ring_spectra_sum():
+    assert sum([forecast(odd_sky(10))] * 3).n_rings == 2100

@@ -254,3 +254,11 @@ def test_the_weights_of_a_simulated_stream_are_inverse_variances():
     rings = rn.rings_from_stream(**stream, nphi=33)
     scaled = rings.tqu**2 * rings.weights[:, None, None] / 33
     assert_close(scaled.mean(axis=(0, 2)), [1, 2, 2], 4 * np.sqrt(2 / (200 * 33)))
+
+
+@pytest.mark.parametrize("name", ["phi", "psi"])
+def test_angles_in_degrees_are_announced(name):
+    angles = {"phi": np.linspace(0, 6.28, 500), "psi": np.array([[0.0], [1], [2]])}
+    angles[name] = np.degrees(angles[name])
+    with pytest.warns(UserWarning, match=f"{name} reaches .* degrees"):
+        rn.rings_from_stream(np.ones((3, 500)), **angles, theta=0.5, nphi=8)
