@@ -44,6 +44,7 @@ def b_modes(skies: int = 200) -> None:
         "estimator's own expected value, and ± is from a bootstrap over the skies.\n"
         f"The mean ratio over ℓ = 20–{LAST_EDGE - 1} is {_plus_minus(ratio[:, 1:].mean(1), 3)}. "
         f"Below ℓ = 20, NaMaster's error is {_plus_minus(1 / ratio[:, 0], 2)} times the torus's.\n"
+        "Both have bands that are flat in C_l. "
         "Only the torus's data hold ground pickup. NaMaster has three masks, each for the bands "
         "that it suits. The two have the same skies and noise level, but separate noise draws.\n"
     )

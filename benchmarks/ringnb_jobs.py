@@ -110,7 +110,7 @@ def _day(sky: rn.SkySpectra, fwhm: float, seed: int) -> rn.Rings:
 
 
 def _torus_builder(lmax: int, stop: int, fwhm: float) -> partial[rn.TorusEstimator]:
-    sky, bands = _sky(lmax), rn.Bands(ground_edges(stop))
+    sky, bands = _sky(lmax), rn.Bands(ground_edges(stop), flat="Cl")
     options = {"fiducial": sky, "lmax": lmax, **_instrument(lmax, fwhm)}
     return partial(rn.TorusEstimator, _day(sky, fwhm, 0), bands, **options)
 
