@@ -27,7 +27,7 @@ from .weighting import usable_modes
 # %% auto #0
 __all__ = ['LARGEST_EXCESS', 'fields_present', 'check_fiducial_power', 'DataModel']
 
-# %% ../nbs/api/datamodel.ipynb #67bd059e
+# %% ../nbs/api/datamodel.ipynb #c96adabe
 LARGEST_EXCESS = 10
 
 
@@ -110,9 +110,7 @@ class DataModel:
             cl = fiducial.cl[:, : kernel.lmax + 1]
             check_fiducial_power(cl, self.noise, self.usable)
             power = self.power_of(kernel, cl)
-            self._fiducial_power = field_powers(
-                power if power.ndim == 3 else power[self.splits.sharper]
-            )
+            self._fiducial_power = self.splits.sharper_powers(power)
             return cl, power
         modes, n_rings = slice(kernel.mmax + 1), self.data.n_effective
         measured, background = self.auto.gamma[modes] + self.floor, self.noise[modes] + self.floor

@@ -5,23 +5,17 @@
 # %% auto #0
 __all__ = ['MOST_PAIRS_LISTED', 'EXACT_LMAX', 'THINNING', 'WIDEST_STEP', 'pair_angles']
 
-# %% ../nbs/api/separations.ipynb #eeb8225f
+# %% ../nbs/api/separations.ipynb #ce625f36
 import math
 
 import numpy as np
 from numpy.polynomial.legendre import legval
 
 from .checks import Array
+from .turns import unit_vectors
 
-# %% ../nbs/api/separations.ipynb #81f2012b
+# %% ../nbs/api/separations.ipynb #dd6ddef6
 MOST_PAIRS_LISTED = 10**7
-
-
-def _unit_vectors(centres: Array) -> Array:
-    sin = np.sin(centres[:, 0])
-    return np.column_stack(
-        [sin * np.cos(centres[:, 1]), sin * np.sin(centres[:, 1]), np.cos(centres[:, 0])]
-    )
 
 
 def _listed(
@@ -29,7 +23,7 @@ def _listed(
 ) -> tuple[Array, Array]:
     from scipy.spatial.distance import cdist
 
-    first, second = map(_unit_vectors, centres)
+    first, second = (unit_vectors(*each.T) for each in centres)
     angles = 2 * np.arctan2(cdist(first, second), cdist(first, -second))
     weights = np.outer(*shares)
     if same:

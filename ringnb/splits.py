@@ -16,7 +16,7 @@ from .covariance import field_powers
 from .instrument import Beam, Noise, difference_noise, noise_spectra
 from .rings import RingSpectra
 
-# %% ../nbs/api/splits.ipynb #16715475
+# %% ../nbs/api/splits.ipynb #13638eee
 def as_pair(name: str, value: Any, kind: type, crossed: bool) -> tuple[Any, Any]:
     "One value for each split, from one for both or from a pair."
     is_pair = isinstance(value, list | tuple)
@@ -78,6 +78,10 @@ class Splits:
     def auto_noise(self) -> Array:
         "The noise in `auto`."
         return np.tensordot(self._shares, self.noises, 1)
+
+    def sharper_powers(self, model: Array) -> Array:
+        "The diagonal (m, 3) of a model of the spectrum; for a cross-spectrum, the sharper split's."
+        return field_powers(model[self.sharper] if self.crossed else model)
 
     def auto(self, data: RingSpectra) -> RingSpectra:
         "An auto-spectrum of the same sky: the mean of the two, or that of the sharper split."

@@ -26,7 +26,7 @@ from .weighting import make_weighting, softened
 # %% auto #0
 __all__ = ['FAINT_SIGNAL', 'RingSystem', 'joint_covariance']
 
-# %% ../nbs/api/system.ipynb #b07f6462
+# %% ../nbs/api/system.ipynb #f3dfd70b
 FAINT_SIGNAL = 1e-3
 
 
@@ -70,10 +70,9 @@ class RingSystem:
 
     def with_signal(self, operator: Array) -> tuple[Weighted, int]:
         "The modes that hold enough sky to correlate with other rings, and the last l in them."
-        total = field_powers(
-            self.power[self.model.splits.sharper] if self.power.ndim == 4 else self.power
-        )
-        noise = self.model.splits.noises[self.model.splits.sharper] + self.model.floor
+        splits = self.model.splits
+        total = splits.sharper_powers(self.power)
+        noise = splits.noises[splits.sharper] + self.model.floor
         signal = (total - field_powers(noise)[: len(total)]) * self.usable
         last = np.flatnonzero((signal > FAINT_SIGNAL * total).any(axis=1)).max(initial=2)
         lmax = math.ceil((last + 1) / math.sin(self.data.theta))
