@@ -61,7 +61,7 @@ export: $(READY)
 	"$(BIN)/nbdev-export"
 
 outputs: export
-	"$(BIN)/python" tests/notebooks.py
+	"$(BIN)/python" tests/support/notebooks.py
 	"$(BIN)/python" scripts/readme.py
 
 readme: $(READY)

@@ -41,64 +41,105 @@ website:
       - section: API reference
         contents:
           - api/index.ipynb
-          - api/checks.ipynb
-          - api/progress.ipynb
-          - api/compiling.ipynb
-          - api/spectra.ipynb
-          - api/bands.ipynb
-          - api/sampling.ipynb
-          - api/moments.ipynb
-          - api/layouts.ipynb
-          - api/rings.ipynb
-          - api/instrument.ipynb
-          - api/bandpowers.ipynb
-          - api/toeplitz.ipynb
-          - api/wigner.ipynb
-          - api/harmonics.ipynb
-          - api/components.ipynb
-          - api/drift.ipynb
-          - api/kernel.ipynb
-          - api/correlation.ipynb
-          - api/lcdm.ipynb
-          - api/scan.ipynb
-          - api/simulate.ipynb
-          - api/timestream.ipynb
-          - api/season.ipynb
-          - api/telescope.ipynb
-          - api/stream.ipynb
-          - api/turns.ipynb
-          - api/pointing.ipynb
-          - api/covariance.ipynb
-          - api/templates.ipynb
-          - api/smoothing.ipynb
-          - api/extent.ipynb
-          - api/weighting.ipynb
-          - api/splits.ipynb
-          - api/datamodel.ipynb
-          - api/solve.ipynb
-          - api/separations.ipynb
-          - api/overlap.ipynb
-          - api/system.ipynb
-          - api/estimator.ipynb
-          - api/blocks.ipynb
-          - api/sweep.ipynb
-          - api/torus.ipynb
-          - api/io_files.ipynb
-          - api/io_cells.ipynb
-          - api/io_tables.ipynb
-          - api/io_spectra.ipynb
-          - api/io_beams.ipynb
-          - api/io_maps.ipynb
-          - api/io_observation.ipynb
-          - api/io_litebird.ipynb
-          - api/io_toast.ipynb
-          - api/io_atomic.ipynb
-          - api/io_store.ipynb
-          - api/io_csv.ipynb
-          - api/io_sacc.ipynb
-          - api/plots.ipynb
+          - section: base
+            contents:
+              - api/base/arrays.ipynb
+              - api/base/checks.ipynb
+              - api/base/compiling.ipynb
+              - api/base/linalg.ipynb
+              - api/base/messages.ipynb
+              - api/base/running.ipynb
+              - api/base/sphere.ipynb
+              - api/base/testing.ipynb
+          - section: values
+            contents:
+              - api/values/band_powers.ipynb
+              - api/values/bands.ipynb
+              - api/values/beam.ipynb
+              - api/values/centres.ipynb
+              - api/values/drift_moments.ipynb
+              - api/values/noise.ipynb
+              - api/values/ring_spectra.ipynb
+              - api/values/rings.ipynb
+              - api/values/sampling.ipynb
+              - api/values/sky_spectra.ipynb
+              - api/values/split_spectra.ipynb
+              - api/values/stream.ipynb
+          - section: theory
+            contents:
+              - api/theory/components.ipynb
+              - api/theory/drift_series.ipynb
+              - api/theory/harmonics.ipynb
+              - api/theory/kernel.ipynb
+              - api/theory/lcdm.ipynb
+              - api/theory/sample_correlation.ipynb
+              - api/theory/wigner.ipynb
+          - section: simulation
+            contents:
+              - api/simulation/detector_streams.ipynb
+              - api/simulation/gaussian_rings.ipynb
+              - api/simulation/scan.ipynb
+          - section: reduction
+            contents:
+              - api/reduction/block_toeplitz.ipynb
+              - api/reduction/fold.ipynb
+              - api/reduction/fourier_fit.ipynb
+              - api/reduction/from_pointing.ipynb
+              - api/reduction/turn_finding.ipynb
+          - section: inference
+            contents:
+              - api/inference/data_sets.ipynb
+              - api/inference/diagnostics.ipynb
+              - api/inference/extent.ipynb
+              - api/inference/fitted_fiducial.ipynb
+              - api/inference/guards.ipynb
+              - api/inference/marginalise.ipynb
+              - api/inference/mode_covariance.ipynb
+              - api/inference/mode_selection.ipynb
+              - api/inference/model_power.ipynb
+              - api/inference/observation.ipynb
+              - api/inference/plan.ipynb
+              - api/inference/solution.ipynb
+              - api/inference/splits.ipynb
+          - section: ringwise
+            contents:
+              - api/ringwise/estimator.ipynb
+              - api/ringwise/joint_fit.ipynb
+              - api/ringwise/one_radius.ipynb
+              - api/ringwise/overlap.ipynb
+              - api/ringwise/pair_angles.ipynb
+              - api/ringwise/weighting.ipynb
+          - section: optimal
+            contents:
+              - api/optimal/block_design.ipynb
+              - api/optimal/block_filter.ipynb
+              - api/optimal/block_fisher.ipynb
+              - api/optimal/fisher_sum.ipynb
+              - api/optimal/torus.ipynb
+              - api/optimal/torus_data.ipynb
+              - api/optimal/torus_sky.ipynb
+          - section: io
+            contents:
+              - api/io/atomic.ipynb
+              - api/io/beams.ipynb
+              - api/io/cells.ipynb
+              - api/io/csv.ipynb
+              - api/io/files.ipynb
+              - api/io/litebird.ipynb
+              - api/io/maps.ipynb
+              - api/io/observation.ipynb
+              - api/io/sacc.ipynb
+              - api/io/spectra.ipynb
+              - api/io/store.ipynb
+              - api/io/tables.ipynb
+              - api/io/toast.ipynb
+          - section: cli
+            contents:
+              - api/cli/index.ipynb
+              - api/cli/commands.ipynb
+              - api/cli/parser.ipynb
+              - api/cli/running.ipynb
           - api/parallel.ipynb
-          - api/options.ipynb
-          - api/commands.ipynb
-          - api/cli.ipynb
+          - api/plots.ipynb
+          - api/released.ipynb
       - contributing.ipynb

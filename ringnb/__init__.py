@@ -10,14 +10,10 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator',
            'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #6376ac63
+# %% ../nbs/api/index.ipynb #11511615
 from importlib.metadata import version as _version
 
-from .bandpowers import BandPowers
-from .bands import Bands
-from .estimator import Estimator, estimate
-from .harmonics import ring_harmonics
-from .instrument import Beam, Noise
+from ._released import keep_released_programs_working as _keep_released_programs_working
 from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.litebird import read_litebird
@@ -26,23 +22,32 @@ from .io.sacc import write_sacc
 from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast
-from .kernel import predict_ring_spectra, ring_kernel
-from .layouts import ground_centres, satellite_centres
-from .lcdm import lcdm_spectra
+from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
-from .pointing import rings_from_pointing
-from .rings import Rings, RingSpectra, measure_ring_spectra
-from .scan import scan_alm, scan_map
-from .season import coadd_rings, fold_days
-from .simulate import simulate_rings
-from .spectra import SkySpectra
-from .stream import Stream
-from .telescope import simulate_stream
-from .timestream import rings_from_stream
-from .torus import TorusEstimator, estimate_torus
-from .turns import Turns, fit_turns
+from .reduction.fold import coadd_rings, fold_days
+from .reduction.fourier_fit import rings_from_stream
+from .reduction.from_pointing import rings_from_pointing
+from .reduction.turn_finding import Turns, fit_turns
+from .ringwise.estimator import Estimator, estimate
+from .simulation.detector_streams import simulate_stream
+from .simulation.gaussian_rings import simulate_rings
+from .simulation.scan import scan_alm, scan_map
+from .theory.harmonics import ring_harmonics
+from .theory.kernel import predict_ring_spectra, ring_kernel
+from .theory.lcdm import lcdm_spectra
+from .values.band_powers import BandPowers
+from .values.bands import Bands
+from .values.beam import Beam
+from .values.centres import ground_centres, satellite_centres
+from .values.noise import Noise
+from .values.ring_spectra import RingSpectra
+from .values.rings import Rings
+from .values.sky_spectra import SkySpectra
+from .values.split_spectra import measure_ring_spectra
+from .values.stream import Stream
 
 __version__ = _version("ringnb")
+_keep_released_programs_working()
 
 # %% ../nbs/api/index.ipynb #977fc910
 _all_ = [

@@ -15,10 +15,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from .checks import Seed, as_count, as_generator
+from .base.checks import Seed, as_count, as_generator
+from .base.running import in_order
 from .io.store import load
-from .progress import in_order
-from .rings import Rings, RingSpectra, check_addable, measure_ring_spectra
+from .values.ring_spectra import RingSpectra, check_addable
+from .values.rings import Rings
+from .values.split_spectra import measure_ring_spectra
 
 # %% auto #0
 __all__ = ['Result', 'MOST_BATCHES', 'measure_files', 'monte_carlo']

@@ -13,11 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .bandpowers import BandPowers
-from .checks import as_radius
-from .rings import as_centres
-from .scan import ring_pointing
-from .spectra import SkySpectra
+from .base.checks import as_radius
+from .base.sphere import ring_pointing
+from .values.band_powers import BandPowers
+from .values.rings import as_centres
+from .values.sky_spectra import SkySpectra
 
 # %% ../nbs/api/plots.ipynb #bb765ca9
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#777777"

@@ -168,7 +168,7 @@ def linked(markdown: str) -> str:
         name = (match[1] or "").removeprefix("ringnb.").removeprefix("rn.")
         if name not in ringnb.__all__:
             return match[0]
-        notebook = public(name).__module__.removeprefix("ringnb.").replace(".", "_")
+        notebook = public(name).__module__.removeprefix("ringnb.").replace(".", "/")
         return f"[{match[0]}](/api/{notebook}.ipynb#{anchor(name)})"
 
     lines = re.split(r"(<summary>.*?</summary>)", markdown)

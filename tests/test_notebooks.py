@@ -1,7 +1,8 @@
 import re
 
 import pytest
-from notebooks import NOTEBOOKS, ROOT, execute, nbformat
+
+from tests.support.notebooks import NOTEBOOKS, ROOT, execute, nbformat
 
 each_notebook = pytest.mark.parametrize(
     "path", NOTEBOOKS, ids=[str(path.relative_to(ROOT / "nbs")) for path in NOTEBOOKS]

@@ -5,15 +5,15 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-import cluster_job
 import numpy as np
 import pytest
-from cluster_job import SKY, job, write_files
-from skies import THETA, assert_gamma_close
 
 import ringnb as rn
-from ringnb.checks import assert_close
+from ringnb.base.testing import assert_close
 from ringnb.cli import main
+from tests.support import cluster_job
+from tests.support.cluster_job import SKY, job, write_files
+from tests.support.skies import THETA, assert_gamma_close
 
 
 @pytest.fixture(scope="module")

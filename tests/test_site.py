@@ -12,9 +12,9 @@ from urllib.parse import unquote, urldefrag
 
 import pytest
 import yaml
-from notebooks import NOTEBOOKS, ROOT, nbformat
 
 import ringnb
+from tests.support.notebooks import NOTEBOOKS, ROOT, nbformat
 
 NAMES = [path.relative_to(ROOT / "nbs").as_posix() for path in NOTEBOOKS]
 # nbdev drops a notebook's number from the name of its page.
@@ -34,7 +34,7 @@ def sidebar_entries(contents):
 
 def api_name(name):
     module = getattr(ringnb, name).__module__.removeprefix("ringnb.")
-    return f"api/{module.replace('.', '_')}"
+    return f"api/{module.replace('.', '/')}"
 
 
 def test_sidebar_lists_each_notebook_once():
@@ -175,10 +175,12 @@ def test_page_works_offline(browser, site, name):
     ],
 )
 def test_planted_fault_is_found(browser, site, planted, fault):
-    folder = site[0] / "api"
+    folder = site[0] / "api" / "theory"
     page = (folder / "kernel.html").read_text("utf-8")
     (folder / "planted.html").write_text(page.replace("</main>", f"{planted}</main>"), "utf-8")
-    assert any(found.startswith(fault) for found in faults(browser, site, "api/planted.html"))
+    assert any(
+        found.startswith(fault) for found in faults(browser, site, "api/theory/planted.html")
+    )
 
 
 @pytest.mark.browser

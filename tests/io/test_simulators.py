@@ -1,0 +1,100 @@
+"""litebird_sim and TOAST observe a known sky, and their files must give that sky back."""
+
+import os
+import subprocess
+from functools import cache
+from pathlib import Path
+
+import healpy as hp
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from tests.support.skies import draw_alm, errors, odd_sky, pulls, realised_sky
+
+pytestmark = pytest.mark.validation
+
+TESTS = Path(__file__).parents[1]
+SKY, NPHI = odd_sky(16), 34
+ALM = draw_alm(SKY, np.random.default_rng(0))
+READERS = {"litebird": rn.read_litebird, "toast": rn.read_toast}
+# TOAST's detectors look 2 degrees inside the boresight's ring.
+RADII = {"litebird": np.radians(50), "toast": np.radians(48)}
+every_run = pytest.mark.parametrize(
+    ("package", "plate"), [(package, plate) for package in READERS for plate in ("", "_plate")]
+)
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    "A function that gives the folder of a package's files."
+    environment = os.environ.get("RINGNB_SIMULATORS", TESTS.parent / ".tools" / "simulators")
+    python = Path(environment) / "bin" / "python"
+    if not python.exists():
+        pytest.fail(f"no {python}: run make validate, or set RINGNB_SIMULATORS")
+
+    @cache
+    def run(package):
+        folder = tmp_path_factory.mktemp(package)
+        hp.write_alm(folder / "alm.fits", list(1e-6 * ALM))
+        script = TESTS / "simulators" / f"run_{package}.py"
+        subprocess.run([python, "-E", script, folder], check=True, timeout=900)
+        return folder
+
+    return run
+
+
+def scanned(rings):
+    "The true rings in the same places, and the size of each field."
+    wanted = rn.scan_alm(ALM, rings.theta, rings.centres, nphi=NPHI, drift=rings.drift)
+    return wanted, wanted.tqu.std(axis=(0, 2))[:, None]
+
+
+@every_run
+def test_a_still_axis_gives_the_ring_of_the_sky(written, package, plate):
+    stream = READERS[package](written(package) / f"still{plate}.h5")
+    count = len(stream.names)
+    flagged = sorted([[row, 40] for row in range(count)] + [[1, 200], [1, 201]])
+    assert np.argwhere(stream.flags).tolist() == flagged
+    assert_close(stream.weights, 1 / (128 * (50.0 + np.arange(count)) ** 2), 1e-4)
+    rings = rn.rings_from_pointing(stream, nphi=NPHI)
+    wanted, size = scanned(rings)
+    print(f"largest error {np.max(np.abs(rings.tqu - wanted.tqu) / size):.1e} of a field's rms")
+    assert rings.n_rings == 1 and rings.drift is None
+    assert_close(rings.theta, RADII[package], 1e-6)
+    assert_close(rings.tqu, wanted.tqu, 2e-5, scale=size)
+
+
+@every_run
+def test_a_precessing_scan_gives_the_spectra_of_the_sky(written, package, plate):
+    stream = READERS[package](written(package) / f"moving{plate}.h5")
+    rings = rn.rings_from_pointing(stream, nphi=NPHI)
+    wanted, size = scanned(rings)
+    assert rings.n_rings == 1000
+    # A ring that does not close has modes past nphi / 2, which the fit cannot hold.
+    misfit = (rings.tqu - wanted.tqu).std(axis=(0, 2)) / size[:, 0]
+    assert misfit.max() < 5e-4
+    closed = rn.scan_alm(ALM, rings.theta, rings.centres, nphi=NPHI)
+    assert (rings.tqu - closed.tqu)[:, 0].std() > 10 * misfit[0] * size[0, 0]
+
+    bands = rn.Bands.from_edges([2, 7, 12, 17])
+    result, ideal = (rn.estimate(one, bands, fiducial=SKY) for one in (rings, wanted))
+    shift = np.abs(result.values - ideal.values) / errors(ideal)
+    print(f"rms misfit {misfit.max():.1e}; band powers move by {shift.max():.1e} sigma")
+    assert shift.max() < 2e-3
+    assert np.abs(pulls(result, realised_sky(ALM))).max() < 3
+
+
+def test_litebird_sim_writes_no_pointing_by_default(written):
+    with pytest.raises(ValueError, match="write_full_pointings=True"):
+        rn.read_litebird(written("litebird") / "no_pointing.h5")
+
+
+def test_compressed_toast_data_read_as_plain_data_do(written):
+    plain, packed = (
+        rn.read_toast(written("toast") / name, detectors=["d3", "d0", "d1"])
+        for name in ("still.h5", "compressed.h5")
+    )
+    assert_close(packed.signal, plain.signal, 1e-5, scale=1)
+    assert np.array_equal(packed.flags, plain.flags)

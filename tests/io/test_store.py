@@ -1,0 +1,300 @@
+"""Saved values come back bit for bit, and a file that is not whole is never taken for one."""
+
+import os
+import pickle
+import subprocess
+import sys
+from dataclasses import fields, is_dataclass, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import ringnb as rn
+from ringnb.io import store
+from ringnb.values.drift_moments import DriftMoments
+from ringnb.values.sky_spectra import NAMES
+
+VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
+FIELDS = {
+    "SkySpectra": "cl",
+    "Rings": "tqu theta centres weights drift spin band_limited",
+    "RingSpectra": "gamma theta n_rings nphi centres weights drift autos",
+    "BandPowers": "names edges values covariance windows offset",
+    "DriftMoments": "mean power largest",
+}
+
+
+def ramp(*shape):
+    "Distinct numbers that are the same on every machine."
+    return (1 + np.arange(np.prod(shape))).reshape(shape) / 1024
+
+
+def examples():
+    "What the files in version_1 hold. Every field is set, and none to its default."
+    geometry = {"theta": 0.875, "centres": ramp(2, 2), "weights": ramp(2)}
+    gamma = ramp(4, 3, 3) * (1 + 1j)
+    gamma += gamma.conj().swapaxes(1, 2)
+    return {
+        "SkySpectra": rn.SkySpectra(*ramp(6, 5) * [[64], [64], [64], [-1], [1], [1]]),
+        "Rings": rn.Rings(ramp(2, 3, 8), drift=ramp(2, 8), spin=-1, band_limited=True, **geometry),
+        "RingSpectra": rn.RingSpectra(
+            gamma,
+            n_rings=2,
+            nphi=8,
+            drift=DriftMoments(0.125, ramp(8), 0.5),
+            autos=np.array([2 * gamma, 3 * gamma]),
+            **geometry,
+        ),
+        "BandPowers": rn.BandPowers(
+            names=("BB", "TE"),
+            edges=np.array([2, 4, 7]),
+            values=ramp(2, 2),
+            covariance=np.eye(4) + ramp(4, 4) + ramp(4, 4).T,
+            windows=ramp(2, 2, 6, 8),
+            offset=-ramp(2, 2) / 2,
+        ),
+    }
+
+
+def assert_same(actual, wanted):
+    if is_dataclass(wanted):
+        assert type(actual) is type(wanted)
+        for field in fields(wanted):
+            assert_same(getattr(actual, field.name), getattr(wanted, field.name))
+    elif isinstance(wanted, np.ndarray):
+        assert (actual.shape, actual.dtype) == (wanted.shape, wanted.dtype)
+        assert actual.tobytes() == wanted.tobytes() and not actual.flags.writeable
+    else:
+        assert actual == wanted and isinstance(wanted, type(actual))
+
+
+def test_a_new_field_needs_a_new_format_version():
+    """If this fails, files that users already hold lack the field.
+
+    Raise FORMAT_VERSION, make `load` supply the field for older files, and add files of the new
+    version beside version_1, which must never be written again.
+    """
+    kinds = store.KINDS | store.PARTS
+    found = {name: {field.name for field in fields(kind)} for name, kind in kinds.items()}
+    assert found == {name: set(listed.split()) for name, listed in FIELDS.items()}
+    assert store.FORMAT_VERSION == 1
+
+
+@pytest.mark.parametrize("kind", store.KINDS)
+def test_version_1_files_still_load(kind):
+    wanted = examples()[kind]
+    assert all(getattr(wanted, field.name) is not field.default for field in fields(wanted))
+    assert_same(rn.load(VERSION_1 / f"{kind}.h5"), wanted)
+
+
+@st.composite
+def values(draw, kind):
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    size, count = draw(st.integers(4, 40)), draw(st.integers(1, 6))
+    scale = 10.0 ** draw(st.integers(-100, 10))
+
+    def maybe(value):
+        return value if draw(st.booleans()) else None
+
+    if kind == "SkySpectra":
+        root = rng.normal(size=(size, 3, 3))
+        return rn.SkySpectra(*rn.values.sky_spectra.as_spectra(scale * root @ root.swapaxes(1, 2)))
+    if kind == "BandPowers":
+        names = draw(st.lists(st.sampled_from(NAMES), min_size=1, unique=True))
+        root = rng.normal(size=(len(names) * count,) * 2)
+        return rn.BandPowers(
+            names=names,
+            edges=1 + np.cumsum(rng.integers(1, 50, count + 1)),
+            values=scale * rng.normal(size=(len(names), count)),
+            covariance=1e60 * scale * root @ root.T,
+            windows=rng.normal(size=(size, 6, count, len(names))).T,
+            offset=rng.normal(size=(len(names), count)),
+        )
+    rings = rn.Rings(
+        (scale * rng.normal(size=(count, 3, size))).astype(draw(st.sampled_from([">f8", "<f4"]))),
+        draw(st.floats(0.1, 3)),
+        maybe(rng.uniform(0, 3, (count, 2))),
+        weights=maybe(rng.uniform(0.1, 2, count)),
+        drift=maybe(rng.uniform(-0.01, 0.01, draw(st.sampled_from([size, (count, size)])))),
+        spin=draw(st.integers(-1, 1)) if kind == "Rings" else 0,
+        band_limited=draw(st.booleans()),
+    )
+    if kind == "Rings":
+        return rings
+    return rn.measure_ring_spectra(rings, maybe(replace(rings, tqu=rings.tqu[..., ::-1])))
+
+
+@pytest.mark.parametrize("kind", store.KINDS)
+@given(data=st.data())
+def test_round_trip(kind, data, tmp_path_factory):
+    value, path = data.draw(values(kind)), tmp_path_factory.getbasetemp() / f"é {kind}.h5"
+    rn.save(value, str(path))
+    assert_same(rn.load(path), value)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "value.h5"
+
+
+def refused(path, cause):
+    with pytest.raises(ValueError, match=f"cannot load .*value.h5: .*{cause}"):
+        rn.load(path)
+
+
+def test_every_truncation_is_refused(path):
+    whole = (VERSION_1 / "RingSpectra.h5").read_bytes()
+    for length in [*range(60), *range(60, len(whole), 97), len(whole) - 1]:
+        path.write_bytes(whole[:length])
+        refused(path, "truncated" if length else "empty")
+
+
+@pytest.mark.parametrize("kind", store.KINDS)
+def test_a_flipped_bit_never_changes_a_value(kind, path):
+    wanted = examples()[kind]
+    rn.save(wanted, path)
+    whole, caught = path.read_bytes(), 0
+    for place in np.random.default_rng(0).choice(len(whole), 60, replace=False):
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        try:
+            assert_same(rn.load(path), wanted)
+        except ValueError as error:
+            assert "cannot load" in str(error)
+            caught += 1
+    assert caught > 10
+
+
+def test_foreign_files(path):
+    for content in (b"l TT\n2 1000\n", pickle.dumps(examples()["Rings"])):
+        path.write_bytes(content)
+        refused(path, "not an HDF5 file")
+    with h5py.File(path, "w") as file:
+        file["tqu"] = ramp(2, 3, 8)
+    refused(path, "not one that ringnb saved")
+    with pytest.raises(FileNotFoundError):
+        rn.load(path.with_name("absent.h5"))
+    with pytest.raises(ValueError, match="name of a file"):
+        rn.load(0)
+
+
+def edited(path, kind, name, content):
+    "Save an example with one field removed or replaced."
+    rn.save(examples()[kind], path)
+    with h5py.File(path, "r+") as file:
+        del (file if name in file else file.attrs)[name]
+        if callable(content):
+            content(file, name)
+        elif isinstance(content, np.ndarray | h5py.ExternalLink):
+            file[name] = content
+        elif content is not None:
+            file.attrs[name] = content
+    return path
+
+
+def declared(shape, **options):
+    return lambda file, name: file.create_dataset(name, shape, float, **options)
+
+
+@pytest.mark.parametrize(
+    "kind, name, content, cause",
+    [
+        ("Rings", "format_version", 2, "version is 2, newer .* upgrade"),
+        ("Rings", "format_version", "one", "not a whole number"),
+        ("Rings", "kind", "Beam", "unknown kind"),
+        ("Rings", "centres", None, "centres is missing"),
+        ("Rings", "theta", 50.0, "radians"),
+        ("Rings", "band_limited", "no", "band_limited"),
+        ("Rings", "tqu", np.full((2, 3, 8), np.nan), "NaN"),
+        ("Rings", "tqu", np.array([b"text"]), "not an array of numbers"),
+        ("Rings", "tqu", h5py.ExternalLink("other.h5", "tqu"), "link"),
+        ("Rings", "tqu", declared((2, 3, 8), external="other.bin"), "another file"),
+        ("Rings", "tqu", declared((10**6, 3, 10**6), chunks=True), "over the limit of 8 GiB"),
+        ("Rings", "tqu", declared((10**4, 3, 30000), chunks=True), "never written"),
+        ("Rings", "tqu", declared((2, 3, 8)), "never written"),
+        ("SkySpectra", "cl", ramp(4, 5), r"shape \(6, l\)"),
+        ("SkySpectra", "cl", -ramp(6, 5), "negative"),
+        ("RingSpectra", "gamma", ramp(4, 3, 3), "Hermitian"),
+        ("RingSpectra", "drift", ramp(8), "DriftMoments"),
+        ("RingSpectra", "drift/power", -ramp(8), "negative"),
+        ("BandPowers", "names", ["TT", "TT"], "each once"),
+        ("BandPowers", "names", 3, "wrong type"),
+        ("BandPowers", "edges", np.array([2, 7, 4]), "increase"),
+        ("BandPowers", "offset", np.full((2, 2), np.inf), "finite"),
+        ("BandPowers", "windows", ramp(2, 2, 5, 8), "shape"),
+        ("BandPowers", "covariance", -np.eye(4), "negative variance"),
+        ("BandPowers", "covariance", np.triu(np.ones((4, 4))), "symmetric"),
+        ("BandPowers", "covariance", 2 - np.eye(4), "greater than 1"),
+    ],
+)
+def test_loaded_values_are_checked(kind, name, content, cause, path):
+    refused(edited(path, kind, name, content), cause)
+
+
+def test_a_file_compressed_by_another_tool_loads(path):
+    def packed(file, name):
+        file.create_dataset(name, data=ramp(2, 3, 8), dtype=">f4", compression="gzip")
+
+    assert_same(rn.load(edited(path, "Rings", "tqu", packed)), examples()["Rings"])
+
+
+def test_what_could_not_be_loaded_is_not_saved(path):
+    with pytest.raises(ValueError, match="not Bands"):
+        rn.save(rn.Bands([2, 5]), path)
+    with pytest.raises(ValueError, match="value must be"):
+        rn.save(path, examples()["Rings"])
+    with pytest.raises(ValueError, match="finite"):
+        rn.save(replace(examples()["BandPowers"], values=np.full((2, 2), np.nan)), path)
+    assert not list(path.parent.iterdir())
+
+
+def write_sacc(powers, path):
+    rn.write_sacc(powers, path, fiducial=rn.lcdm_spectra(10))
+
+
+@pytest.mark.parametrize("write", [rn.save, rn.write_csv, write_sacc])
+@pytest.mark.parametrize("step", ["fsync", "replace"])
+@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_leaves_the_old_file(write, step, fault, path, monkeypatch):
+    def fail(*arguments):
+        raise fault
+
+    path.write_text("old")
+    monkeypatch.setattr(os, step, fail)
+    with pytest.raises(type(fault)):
+        write(examples()["BandPowers"], path)
+    assert path.read_text() == "old" and list(path.parent.iterdir()) == [path]
+
+
+def test_a_write_that_runs_out_of_room_half_way(path):
+    script = """if True:
+        import resource, sys, numpy as np, ringnb as rn
+        resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
+        try:
+            rn.save(rn.Rings(np.ones((100, 3, 100)), 1), sys.argv[1])
+        except OSError as error:
+            print(error.filename)
+    """
+    path.write_text("old")
+    assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == f"{path}\n"
+    assert path.read_text() == "old" and list(path.parent.iterdir()) == [path]
+
+
+def test_replacing_keeps_links_and_permissions(path):
+    path.write_text("old")
+    path.chmod(0o640)
+    link = path.with_name("link.h5")
+    link.symlink_to(path)
+    rn.save(examples()["Rings"], link)
+    assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o640
+    assert_same(rn.load(path), examples()["Rings"])
+
+
+def test_places_that_cannot_be_written(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    for name, cause in [("a/b.h5", "folder does not"), (".", "is a folder"), ("pipe", "ordinary")]:
+        with pytest.raises(OSError, match=cause):
+            rn.save(examples()["Rings"], tmp_path / name)

@@ -1,0 +1,240 @@
+"""Co-adding and folding: exact on a scanned sky, honest with noise, and refused by cause."""
+
+import tracemalloc
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from ringnb.reduction.fold import coadd_rings, fold_days
+from tests.support.skies import THETA, draw_alm, odd_sky, pulls
+
+LMAX, NPHI, SLOTS, COLATITUDE, TURNS = 10, 36, 21, 1.1, 41.3
+STEP, SKY = 2 * np.pi / TURNS, odd_sky(LMAX)
+ALM = draw_alm(SKY, np.random.default_rng(1))
+LOSSES = [(2, 8), (6, 11), (17, 20)]
+
+
+def parallel(longitudes):
+    return np.column_stack([np.full(len(longitudes), COLATITUDE), longitudes % (2 * np.pi)])
+
+
+def day_centres(day, direction=1):
+    centres = parallel(direction * STEP * np.arange(np.ceil(day * TURNS), (day + 1) * TURNS))
+    hours, (start, end) = centres[:, 1] * 12 / np.pi, LOSSES[day % 3]
+    return centres[(hours < start) | (hours > end)]
+
+
+@cache
+def three_days(spin=0, opens=False, direction=1):
+    "Each sample is scanned about the centre of its own moment."
+    turned = spin * np.arange(NPHI) / NPHI
+    days = []
+    for day in range(3):
+        centres = day_centres(day, direction)
+        moments = [centres + [0, direction * STEP * t] for t in (turned % 1 if opens else turned)]
+        scans = rn.scan_alm(ALM, THETA, np.concatenate(moments), nphi=NPHI).tqu
+        tqu = np.einsum("irfi->rfi", scans.reshape(NPHI, -1, 3, NPHI))
+        weights = np.random.default_rng(day).uniform(0.5, 2, len(centres))
+        days.append(rn.Rings(tqu, THETA, centres, weights=weights, spin=spin))
+    return days
+
+
+def assert_is_sky(folded, rtol=1e-8, less=0):
+    centres = rn.ground_centres(np.pi / 2 - COLATITUDE, folded.n_rings)
+    wanted = rn.scan_alm(ALM, THETA, centres, nphi=NPHI).tqu
+    assert_close(folded.centres, centres, 1e-12, scale=1)
+    assert_close(folded.tqu - less, wanted, rtol, scale=wanted.std(axis=(0, 2))[:, None])
+
+
+def blank(longitudes, **options):
+    return rn.Rings(np.ones((len(longitudes), 3, 8)), THETA, parallel(longitudes), **options)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+@pytest.mark.parametrize("spin, opens", [(0, False), (1, False), (-1, False), (-1, True)])
+def test_three_days_with_gaps_fold_to_the_sky(spin, opens, direction):
+    days = three_days(spin, opens, direction)
+    for n_rings in (SLOTS, SLOTS + 5):
+        folded = fold_days(iter(days), n_rings)
+        assert folded.spin == 0
+        assert_is_sky(folded)
+    assert_is_sky(fold_days(days, SLOTS, step=direction * STEP, opens_turn=opens))
+
+
+def test_the_slots_spacing_is_not_the_step():
+    with pytest.raises(AssertionError):
+        assert_is_sky(fold_days(three_days(1), SLOTS, step=2 * np.pi / SLOTS), 0.01)
+
+
+def test_single_turns_need_a_step():
+    turns = [
+        rn.Rings(day.tqu[[i]], THETA, day.centres[i], spin=1)
+        for day in three_days(1)
+        for i in range(day.n_rings)
+    ]
+    assert_is_sky(fold_days(turns, SLOTS, step=STEP))
+    with pytest.raises(ValueError, match="pass step"):
+        fold_days(turns, SLOTS)
+
+
+@pytest.mark.parametrize("spin", [0, 1, -1])
+def test_ground_pickup_stays_the_same_on_every_ring(spin):
+    ground = 1e6 * np.random.default_rng(0).normal(size=(3, NPHI))
+    days = [replace(day, tqu=day.tqu + ground) for day in three_days(spin)]
+    assert_is_sky(fold_days(days, SLOTS), 1e-7, less=ground)
+
+
+@pytest.mark.parametrize("offset", [0, 0.3, 0.5])
+def test_one_even_day_keeps_its_weights(offset):
+    centres = parallel(2 * np.pi * (np.arange(SLOTS) + offset) / SLOTS)
+    day = replace(rn.scan_alm(ALM, THETA, centres, nphi=NPHI), band_limited=True)
+    folded = fold_days([day, day], SLOTS)
+    assert_is_sky(folded)
+    assert_close(folded.weights, 2, 1e-9)
+    assert folded.band_limited
+
+
+@pytest.mark.parametrize("n_rings", [SLOTS, SLOTS + 1])
+def test_weights_are_inverse_variances(n_rings):
+    centres = np.concatenate([day.centres for day in three_days()])
+    weights = 1e-9 * np.concatenate([day.weights for day in three_days()])
+    impulses = np.diag(weights**-0.5)[:, None].repeat(3, axis=1)
+    folded = fold_days(rn.Rings(impulses, THETA, centres, weights=weights), n_rings)
+    assert_close(np.sum(folded.tqu[:, 0] ** 2, axis=1), 1 / folded.weights, 1e-8)
+
+
+def test_the_torus_takes_the_fold_and_warns_of_its_depth():
+    folded, bands = fold_days(three_days(1), SLOTS), rn.Bands.from_edges([2, 6, 11])
+    options = {"fiducial": SKY, "lmax": LMAX, "noise": rn.Noise.white(0.01)}
+    with pytest.warns(UserWarning, match="weights all rings alike"):
+        result = rn.estimate_torus(folded, bands, **options)
+    direct = rn.scan_alm(ALM, THETA, folded.centres, nphi=NPHI)
+    wanted = rn.estimate_torus(direct, bands, **options)
+    assert_close(result["EE"], wanted["EE"], 1e-5)
+
+
+def test_noisy_uneven_folds_give_unbiased_band_powers():
+    rng, rms, trials = np.random.default_rng(2), 0.5, 300
+    layouts = [np.concatenate([day_centres(day + start) for day in range(3)]) for start in (0, 3)]
+    bands, sigma = rn.Bands.from_edges([2, 6, 11]), rms * np.sqrt(NPHI * np.array([[1], [2], [2]]))
+
+    def folds():
+        tqu = rn.scan_alm(draw_alm(SKY, rng), THETA, np.concatenate(layouts), nphi=NPHI).tqu
+        halves = np.split(tqu + sigma * rng.normal(size=tqu.shape), [len(layouts[0])])
+        return [fold_days(rn.Rings(t, THETA, c), SLOTS) for t, c in zip(halves, layouts)]
+
+    variances = [rms**2 * np.mean(1 / fold.weights) for fold in folds()]
+    noise = [rn.Noise.white(variance**0.5) for variance in variances]
+    pairs = [[replace(fold, weights=None) for fold in folds()] for _ in range(trials)]
+    options = {"fiducial": SKY, "lmax": LMAX}
+    cross = rn.TorusEstimator(pairs[0][0], bands, other=pairs[0][1], noise=noise, **options)
+    auto = rn.TorusEstimator(pairs[0][0], bands, noise=noise[0], **options)
+    for results in ([cross(a, b) for a, b in pairs], [auto(a) for a, _ in pairs]):
+        pull = np.array([pulls(result, SKY) for result in results])
+        scatter = pull.std(axis=0)
+        assert np.abs(pull.mean(axis=0) / scatter).max() < 3.5 / np.sqrt(trials)
+        assert_close(scatter, 1, 0.2)
+    measured = [rn.Noise.from_splits(a, b).table[0].mean() for a, b in pairs]
+    assert_close(np.mean(measured), sum(variances) / 4, 0.02)
+
+
+def test_noise_never_decides_how_a_backward_turn_opens():
+    rng = np.random.default_rng(0)
+    days = [replace(day, tqu=rng.normal(size=day.tqu.shape)) for day in three_days(-1)]
+    with pytest.raises(ValueError, match="pass opens_turn"):
+        fold_days(days, SLOTS)
+
+
+EVEN = 2 * np.pi * np.arange(24) / 24
+
+
+@pytest.mark.parametrize(
+    "sets, n_rings, message",
+    [
+        (blank(np.delete(EVEN, [5, 6])), 24, "2 of the 24 slots are empty.* 04:30:00 to 06:30:00"),
+        (blank(np.delete(EVEN, [0, 9, 23])), 24, "08:30:00 to 09:30:00, 22:30:00 to 00:30:00"),
+        (blank(EVEN, weights=np.arange(24) != 3), 24, "empty.* 02:30:00 to 03:30:00"),
+        (blank(EVEN), 240, "more stretches"),
+        (blank(EVEN, weights=np.where(np.arange(24) // 3 == 1, 1e-14, 1)), 24, "too little weight"),
+        (blank(2 * np.pi / 5 * np.array([0, 1.4999, 1.5001, 3, 4])), 5, "leave gaps.*sidereal"),
+        (blank(EVEN, drift=np.full(8, 0.01)), 9, "has a drift"),
+        ([blank(EVEN), replace(blank(EVEN), centres=parallel(EVEN) + 0.01)], 9, "one parallel"),
+        ([blank(EVEN, spin=1), blank(1.1 * EVEN, spin=1)], 9, "fold each rate"),
+        (blank(np.random.default_rng(0).permutation(EVEN), spin=1), 9, "advance steadily"),
+        (blank(EVEN), 0, "n_rings"),
+        (blank(EVEN), 10**9, "over the limit"),
+    ],
+)
+def test_a_fold_is_refused_by_cause(sets, n_rings, message):
+    with pytest.raises(ValueError, match=message):
+        fold_days(sets, n_rings)
+
+
+@pytest.mark.parametrize("join", [coadd_rings, lambda sets: fold_days(sets, 9)])
+@pytest.mark.parametrize(
+    "sets, message",
+    [
+        ([], "holds no rings"),
+        (3, "iterable"),
+        ([np.ones(3)], "set 0 must be"),
+        (rn.Rings(np.ones((2, 3, 8)), THETA), "no centres"),
+        ([blank(EVEN), blank(EVEN, spin=1)], "differ in spin"),
+        ([blank(EVEN), blank(EVEN, band_limited=True)], "differ in band_limited"),
+        ([blank(EVEN), replace(blank(EVEN), theta=0.5)], "differ in theta"),
+        ([blank(EVEN), replace(blank(EVEN), tqu=np.ones((24, 3, 9)))], "differ in nphi"),
+    ],
+)
+def test_unlike_sets_are_refused(join, sets, message):
+    with pytest.raises(ValueError, match=message):
+        join(sets)
+
+
+def test_coadding_is_the_weighted_mean_however_the_rings_are_grouped():
+    rng = np.random.default_rng(0)
+    which = np.r_[:24, rng.integers(24, size=76)]
+    tqu, weights = rng.normal(size=(100, 3, 8)), rng.uniform(size=100)
+    drift = rng.normal(0, 0.01, (100, 8)) * (np.arange(100) >= 30)[:, None]
+    jitter = rng.uniform(-9e-7, 9e-7, (100, 2))
+    centres = parallel(EVEN[which]) + jitter + [0, 2 * np.pi] * rng.integers(-1, 2, (100, 1))
+    shares = weights * (which == np.arange(24)[:, None])
+    totals = shares.sum(axis=1)
+
+    def part(cut):
+        options = {"drift": drift[cut] if drift[cut].any() else None, "band_limited": True}
+        return rn.Rings(tqu[cut], THETA, centres[cut], weights=weights[cut], spin=-1, **options)
+
+    parts = [part(np.s_[:30]), part(np.s_[30:70]), part(np.s_[70:])]
+    for sets in (part(np.s_[:]), iter(parts), [coadd_rings(parts[:2]), parts[2]]):
+        result = coadd_rings(sets)
+        assert (result.theta, result.spin, result.band_limited) == (THETA, -1, True)
+        assert_close(result.weights, totals, 1e-12)
+        assert_close(result.tqu, np.tensordot(shares / totals[:, None], tqu, 1), 1e-12, scale=1)
+        assert_close(result.drift, shares @ drift / totals[:, None], 1e-12, scale=1)
+        moved = result.centres - centres[:24] + jitter[:24]
+        assert_close(moved, shares @ jitter / totals[:, None], 1e-13, scale=1)
+
+
+def test_what_counts_as_a_repeat():
+    near = blank(np.array([1, 1 + 1e-4, 2]), weights=[1, 1, 0])
+    assert coadd_rings(near).weights.tolist() == [1, 1]
+    assert coadd_rings(near, tolerance=1e-3).weights.tolist() == [2]
+    assert coadd_rings([near, near], tolerance=0).weights.tolist() == [2, 2]
+    assert coadd_rings(replace(near, centres=[(0, 0), (0, 1), (0, 2)])).n_rings == 2
+    with pytest.raises(ValueError, match="radians"):
+        coadd_rings(near, tolerance=1)
+
+
+@pytest.mark.parametrize("join", [coadd_rings, lambda sets: fold_days(sets, 23)])
+def test_memory_does_not_grow_with_the_season(join):
+    def peak(n_days):
+        tracemalloc.start()
+        join(rn.Rings(np.ones((24, 3, 256)), THETA, parallel(EVEN)) for _ in range(n_days))
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    assert peak(40) < 1.5 * peak(4)

@@ -1,0 +1,53 @@
+"""One job for any executor. As a script, it runs on MPI's and saves what it finds."""
+
+import os
+import signal
+import sys
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import ringnb as rn
+from tests.support.skies import THETA, observe, odd_sky
+
+SKY, BANDS, CENTRES = odd_sky(30), rn.Bands([6, 16, 26]), rn.ground_centres(0.5, 61)
+
+
+def write_files(folder):
+    rings = observe(SKY, THETA, CENTRES, 0)
+    weights = np.random.default_rng(0).uniform(1, 1.2, 61)
+    paths = [folder / f"part{number}.h5" for number in range(7)]
+    for path, part in zip(paths, np.array_split(np.arange(61), 7)):
+        rn.save(rn.Rings(rings.tqu[part], THETA, CENTRES[part], weights=weights[part]), path)
+    return paths, rn.Rings(rings.tqu, THETA, CENTRES, weights=weights)
+
+
+def realisation(fuse, rng):
+    "Some way into the run, the worker that finds the file `fuse` removes it and dies."
+    if rng.uniform() < 0.2 and fuse is not None:
+        try:
+            fuse.unlink()
+            os.kill(os.getpid(), signal.SIGKILL)
+        except FileNotFoundError:
+            pass
+    return rn.estimate(rn.simulate_rings(SKY, THETA, 20, rng=rng), BANDS, fiducial=SKY).values
+
+
+def job(folder, executor, fuse=None):
+    paths, rings = write_files(folder)
+    return np.concatenate(
+        [
+            np.ravel(rn.monte_carlo(partial(realisation, fuse), 16, rng=1, executor=executor)),
+            rn.measure_files(paths, executor=executor).gamma.view(float).ravel(),
+            rn.estimate_torus(rings, BANDS, fiducial=SKY, executor=executor).values.ravel(),
+        ]
+    )
+
+
+if __name__ == "__main__":
+    from mpi4py.futures import MPIPoolExecutor
+
+    with MPIPoolExecutor() as pool:
+        assert pool.num_workers == 2
+        np.save(Path(sys.argv[1]) / "found.npy", job(Path(sys.argv[1]), pool))
