@@ -43,13 +43,14 @@ website:
           - api/index.ipynb
           - section: base
             contents:
-              - api/base/arrays.ipynb
-              - api/base/checks.ipynb
-              - api/base/compiling.ipynb
-              - api/base/linalg.ipynb
+              - api/base/index.ipynb
               - api/base/messages.ipynb
-              - api/base/running.ipynb
+              - api/base/checks.ipynb
+              - api/base/arrays.ipynb
+              - api/base/linalg.ipynb
               - api/base/sphere.ipynb
+              - api/base/running.ipynb
+              - api/base/compiling.ipynb
               - api/base/testing.ipynb
           - section: values
             contents:
@@ -88,36 +89,39 @@ website:
               - api/reduction/turn_finding.ipynb
           - section: inference
             contents:
+              - api/inference/index.ipynb
               - api/inference/data_sets.ipynb
-              - api/inference/diagnostics.ipynb
+              - api/inference/splits.ipynb
+              - api/inference/mode_selection.ipynb
+              - api/inference/mode_covariance.ipynb
+              - api/inference/observation.ipynb
               - api/inference/extent.ipynb
+              - api/inference/model_power.ipynb
               - api/inference/fitted_fiducial.ipynb
+              - api/inference/plan.ipynb
               - api/inference/guards.ipynb
               - api/inference/marginalise.ipynb
-              - api/inference/mode_covariance.ipynb
-              - api/inference/mode_selection.ipynb
-              - api/inference/model_power.ipynb
-              - api/inference/observation.ipynb
-              - api/inference/plan.ipynb
               - api/inference/solution.ipynb
-              - api/inference/splits.ipynb
+              - api/inference/diagnostics.ipynb
           - section: ringwise
             contents:
+              - api/ringwise/index.ipynb
               - api/ringwise/estimator.ipynb
-              - api/ringwise/joint_fit.ipynb
+              - api/ringwise/weighting.ipynb
               - api/ringwise/one_radius.ipynb
+              - api/ringwise/joint_fit.ipynb
               - api/ringwise/overlap.ipynb
               - api/ringwise/pair_angles.ipynb
-              - api/ringwise/weighting.ipynb
           - section: optimal
             contents:
+              - api/optimal/index.ipynb
+              - api/optimal/torus.ipynb
+              - api/optimal/torus_data.ipynb
+              - api/optimal/torus_sky.ipynb
               - api/optimal/block_design.ipynb
               - api/optimal/block_filter.ipynb
               - api/optimal/block_fisher.ipynb
               - api/optimal/fisher_sum.ipynb
-              - api/optimal/torus.ipynb
-              - api/optimal/torus_data.ipynb
-              - api/optimal/torus_sky.ipynb
           - section: io
             contents:
               - api/io/atomic.ipynb

@@ -71,11 +71,11 @@ def make_radius(
         peaks=peaks,
     )
 
-# %% ../../nbs/api/ringwise/one_radius.ipynb #1e595224
+# %% ../../nbs/api/ringwise/one_radius.ipynb #94e789fe
 def raw_powers_of(radius: Radius, data: SplitSpectra) -> Array:
     "q (fitted spectrum, template) for data like those that `radius` was made for."
     signal = to_components(data.mean.gamma - radius.seen.bias)[: radius.kernel.mmax + 1]
-    weighted = radius.weighting(signal.T[..., None])[..., 0]
+    weighted = radius.weighting.across(radius.weighting.within(signal.T[..., None]))[..., 0]
     by_component = np.array([each @ radius.response[pair] for each, pair in zip(weighted, PAIR_OF)])
     return radius.seen.rings.n_effective * radius.coupling.T @ by_component
 
@@ -84,7 +84,7 @@ def mode_factors(radius: Radius, rows: Array) -> Array:
     "n W J rows^T, as (9, m, row)."
     by_name = rows.T.reshape(radius.coupling.shape[1], radius.response.shape[2], -1)
     by_component = np.tensordot(radius.seen.rings.n_effective * radius.coupling, by_name, 1)
-    return radius.weighting(radius.response[PAIR_OF] @ by_component)
+    return radius.weighting.within(radius.weighting.across(radius.response[PAIR_OF] @ by_component))
 
 # %% ../../nbs/api/ringwise/one_radius.ipynb #532ffd09
 def _same_layout(first: RingSpectra, second: RingSpectra) -> bool:

@@ -26,7 +26,7 @@ def softened(products: Array, usable: Array, theta: float) -> Array:
     lift = np.moveaxis(np.maximum(cliff_level(power, theta) - power, 0), 0, 2)
     return products + lift[..., None] * np.eye(3)
 
-# %% ../../nbs/api/ringwise/weighting.ipynb #877cd842
+# %% ../../nbs/api/ringwise/weighting.ipynb #f1688a8c
 @dataclass(frozen=True)
 class Weighting:
     "A weight matrix over modes and components."
@@ -38,9 +38,9 @@ class Weighting:
         "The part that mixes modes, applied to an array (..., m, column)."
         return array if self.across_modes is None else self.across_modes @ array
 
-    def __call__(self, array: Array) -> Array:
-        "W times an array (9, m, column)."
-        return (self.within_modes @ self.across(array).swapaxes(0, 1)).swapaxes(0, 1)
+    def within(self, array: Array) -> Array:
+        "The part that mixes components, and drops those that are cut, on an array (9, m, column)."
+        return (self.within_modes @ array.swapaxes(0, 1)).swapaxes(0, 1)
 
 
 def make_weighting(given: Array | None, model: Array, usable: Array, coupling: Array) -> Weighting:

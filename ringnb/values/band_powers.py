@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..base.arrays import Array, Frozen, as_array, assign, sealed
+from ..base.arrays import Array, Frozen, as_result, assign, sealed
 from ..base.checks import check_type
 from ..base.linalg import correlations
 from .bands import Bands
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['BandPowers', 'with_values']
 
-# %% ../../nbs/api/values/band_powers.ipynb #ad9a5d16
+# %% ../../nbs/api/values/band_powers.ipynb #93595d8a
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BandPowers(Frozen):
     """Estimated band powers D_b in µK². `result["TT"]` gives those of one spectrum.
@@ -65,7 +65,7 @@ class BandPowers(Frozen):
             "offset": shape,
         }
         for name, wanted in shapes.items():
-            if (array := as_array(name, getattr(self, name))).shape != wanted:
+            if (array := as_result(name, getattr(self, name))).shape != wanted:
                 raise ValueError(f"{name} must have shape {wanted}, not {array.shape}")
             assign(self, **{name: array})
         _check_band_covariance(self.covariance)
@@ -142,7 +142,7 @@ def with_values(powers: BandPowers, values: Array, variance_ratio: float = 1) ->
     "Other values through the same windows, which are shared and not checked again."
     result = copy.copy(powers)
     covariance = sealed(powers.covariance * variance_ratio)
-    assign(result, values=as_array("values", values), covariance=covariance)
+    assign(result, values=as_result("values", values), covariance=covariance)
     return result
 
 

@@ -1,11 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.values.sampling import last_mode
 from tests.support.skies import (
     THETA,
     draw_alm,
+    ensemble_spectra,
     errors,
     expected,
     flat_sky,
@@ -50,7 +54,7 @@ def test_is_the_papers_pseudo_inverse(form):
     root = np.random.default_rng(0).normal(size=(size, size))
     given = {"none": "none", "array": np.arange(size) + 1.0, "matrix": root @ root.T}[form]
     full = np.eye(size) if form == "none" else np.diag(given) if form == "array" else given
-    used = slice(mmin, rn.values.sampling.last_mode(THETA, 121) + 1)
+    used = slice(mmin, last_mode(THETA, 121) + 1)
 
     def solve(part, pairs, signs):
         designs = [
@@ -93,7 +97,7 @@ def test_power_above_the_bands(guard, with_fiducial):
     estimator = rn.Estimator(whole, bands, guard=guard, fiducial=sky if with_fiducial else None)
     result = estimator(whole)
     leak = np.abs(result.values - estimator(cut).values) / errors(result)
-    assert (leak.max() < 1) == guard
+    assert leak.max() < 0.2 if guard else leak.max() > 100
     assert np.median(result.error("TT") / expected(result, sky.cut(800))[0]) < 0.04
     print(f"guard={guard}: largest leak {leak.max():.3g} sigma")
 
@@ -169,8 +173,18 @@ def test_aliasing_is_modelled_and_announced():
     sky = odd_sky(200)
     with pytest.warns(UserWarning, match="alias"):
         result = rn.estimate(forecast(sky, nphi=256), BANDS, fiducial=sky)
-    assert np.abs(pulls(result, sky)).max() < 1e-6
     assert np.abs(pulls(result, sky.cut(121))).max() < 1
+
+
+def test_windows_hold_the_aliasing_of_a_scanned_sky():
+    "The data are sums over skies that ducc0 scanned, so they owe nothing to the kernel."
+    sky, bands = odd_sky(14), rn.Bands([2, 6, 10])
+    scanned = ensemble_spectra(sky, THETA, nphi=17)
+    with pytest.warns(UserWarning, match="alias"):
+        result = rn.estimate(scanned, bands, fiducial=sky)
+    assert_close(result.values, expected(result, sky), 1e-6)
+    unaware = rn.estimate(replace(scanned, nphi=None), bands, fiducial=sky)
+    assert np.abs(unaware["TT"] / expected(unaware, sky)[0] - 1).max() > 0.01
 
 
 def test_the_papers_sampling_is_modelled():

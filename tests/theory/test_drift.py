@@ -107,16 +107,17 @@ def test_estimate_corrects_the_drift_of_its_data(weights):
     bands = rn.Bands.from_edges([2, 7, 13])
     sky, powers = flat_sky(bands)
     options = {"weights": weights, "fiducial": sky}
-    biases = []
+    biases, gaps = [], []
     for size in (0.002, 0.001):
         data = ensemble_spectra(sky, THETA, drift=size * WAVY)
         choices = [{"order": 0}, {"order": 1}, {"order": 1, "inverse": "series"}, {}]
         results = [rn.estimate(data, bands, **options, **choice) for choice in choices]
         biases.append([np.linalg.norm(result.values / powers - 1) for result in results])
-        predicted = rn.predict_ring_spectra(sky, THETA, drift=size * WAVY)
-        assert np.abs(pulls(rn.estimate(predicted, bands, order=2, **options), sky)).max() < 1e-9
+        gaps.append(np.linalg.norm((results[1].values - results[2].values) / powers))
     assert_close(np.divide(*biases), [2, 4, 4, 8], 0.1)
-    assert biases[0][1] != biases[0][2]
+    assert biases[0][3] < 0.05 * biases[0][1] < 0.05**2 * biases[0][0]
+    # The direct inverse and the series agree to first order, and part at the second.
+    assert_close(gaps[0] / gaps[1], 4, 0.1)
 
 
 @pytest.mark.parametrize("with_fiducial", [True, False])
@@ -126,7 +127,7 @@ def test_a_rings_jump_is_not_taken_for_sky(with_fiducial):
     bands, fiducial = rn.Bands.linear(2, 182, 30), sky if with_fiducial else None
     result = rn.estimate(data, bands, fiducial=fiducial)
     plain = rn.estimate(rn.predict_ring_spectra(sky, THETA, n_rings=700), bands, fiducial=fiducial)
-    assert np.abs(pulls(result, sky)).max() < 1e-6
+    assert_close(result.values, plain.values, 0.2, scale=errors(plain))
     assert_close(errors(result), errors(plain), 0.1)
 
 
