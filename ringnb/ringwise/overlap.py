@@ -23,12 +23,12 @@ from ..values.rings import ring_shares
 from ..values.sampling import last_mode
 from ..values.sky_spectra import COLUMNS, ROWS
 
-# %% ../../nbs/api/ringwise/overlap.ipynb #5dc12a33
+# %% ../../nbs/api/ringwise/overlap.ipynb #546881a7
 _PAIRS = np.array([ROWS, COLUMNS]).T.copy()
 
 
 @compiled
-def _accumulate(modes: Array, weight: float, starts: Array, total: Array) -> None:
+def _accumulate(modes: Array, share: float, starts: Array, total: Array) -> None:
     "Add one separation. Row m of the sum is `total[starts[m]:starts[m + 1]]`, as (m', XY, Z, W)."
     plus, minus = np.empty((3, 3), np.complex128), np.empty((3, 3), np.complex128)
     for m in range(len(starts) - 1):
@@ -43,34 +43,34 @@ def _accumulate(modes: Array, weight: float, starts: Array, total: Array) -> Non
                     for w in range(3):
                         term = plus[x, z].conjugate() * plus[y, w]
                         term += minus[x, w] * minus[y, z].conjugate()
-                        entry[pair, z, w] += complex(weight * term.real, weight * term.imag)
+                        entry[pair, z, w] += complex(share * term.real, share * term.imag)
 
-
-def _stokes_weights(operator: Array) -> Array:
-    "Weights on the nine components (9, m, row) as weights on each X* Y, (m, 3, 3, row)."
+# %% ../../nbs/api/ringwise/overlap.ipynb #8bc03a78
+def _stokes_factors(factors: Array) -> Array:
+    "Factors on the nine components (9, m, row) as factors on each X* Y, (m, 3, 3, row)."
     units = STOKES_TO_SPIN.conj() @ to_hermitian(np.eye(9)) @ STOKES_TO_SPIN.T
-    on_stokes = np.tensordot(to_components(units), operator, 1)
+    on_stokes = np.tensordot(to_components(units), factors, 1)
     halved = np.array([1, 1, 1, 0.5, 0.5, 0.5, -0.5, -0.5, -0.5])
     return np.ascontiguousarray(
         to_hermitian(on_stokes.transpose(1, 2, 0) * halved).transpose(0, 2, 3, 1)
     )
 
-# %% ../../nbs/api/ringwise/overlap.ipynb #af789c2f
+# %% ../../nbs/api/ringwise/overlap.ipynb #1ecc36b0
 @dataclass(frozen=True)
 class Weighted:
-    "A set of rings with centres, and the weights (9, m, row) that an estimator gives its spectra."
+    "A set of rings with centres, and the factors (9, m, row) that an estimator gives its spectra."
 
     rings: RingSpectra
-    operator: Array
+    factors: Array
 
     def grid(self, lmax: int) -> int:
         "Enough samples round a ring to keep its weighted modes from aliasing, unless the data do."
-        needed = self.operator.shape[1] + max(
-            last_mode(self.rings.theta, lmax), self.operator.shape[1]
+        needed = self.factors.shape[1] + max(
+            last_mode(self.rings.theta, lmax), self.factors.shape[1]
         )
         return min(scipy.fft.next_fast_len(needed, real=True), self.rings.nphi or 2 * needed)
 
-
+# %% ../../nbs/api/ringwise/overlap.ipynb #839f9154
 def shared_covariance(first: Weighted, second: Weighted, cl: Array) -> Array:
     """The covariance (row, row) of two weighted sums, from different rings that see one sky.
 
@@ -79,22 +79,24 @@ def shared_covariance(first: Weighted, second: Weighted, cl: Array) -> Array:
     """
     sets, same, lmax = (first.rings, second.rings), first is second, cl.shape[1] - 1
     assert sets[0].centres is not None and sets[1].centres is not None
-    n_first, n_second = first.operator.shape[1], second.operator.shape[1]
+    n_first, n_second = first.factors.shape[1], second.factors.shape[1]
     starts = np.cumsum([0, *(range(1, n_first + 1) if same else [n_second] * n_first)])
     check_size("the overlap of the rings' modes", (int(starts[-1]), 108), "lower lmax")
     thetas, shares = (sets[0].theta, sets[1].theta), (ring_shares(sets[0]), ring_shares(sets[1]))
-    angles, weights = pair_angles((sets[0].centres, sets[1].centres), shares, thetas, lmax, same)
+    angles, pair_shares = pair_angles(
+        (sets[0].centres, sets[1].centres), shares, thetas, lmax, same
+    )
 
     table, total = correlation_table(cl), np.zeros((starts[-1], 6, 3, 3), complex)
     correlations = np.empty((3, 3, first.grid(lmax), second.grid(lmax)))
-    for angle, weight in progress(list(zip(angles, weights)), "overlap of rings"):
+    for angle, share in progress(list(zip(angles, pair_shares)), "overlap of rings"):
         fill_correlations(correlations, table, thetas, angle)
         modes = scipy.fft.rfft(correlations, norm="forward", workers=-1)[..., :n_second]
         modes = scipy.fft.fft(modes, axis=2, norm="forward", workers=-1, overwrite_x=True)
-        _accumulate(modes, weight, starts, total)
+        _accumulate(modes, share, starts, total)
 
-    right = _stokes_weights(second.operator)
-    left = (right if same else _stokes_weights(first.operator))[:, ROWS, COLUMNS]
+    right = _stokes_factors(second.factors)
+    left = (right if same else _stokes_factors(first.factors))[:, ROWS, COLUMNS]
     left[:, 3:] *= 2  # each stands for its complex conjugate too
     partial = np.empty((n_first, 6, right.shape[-1]), complex)
     for m, (start, stop) in enumerate(zip(starts, starts[1:])):

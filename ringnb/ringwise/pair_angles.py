@@ -25,14 +25,14 @@ def _listed(
 
     first, second = (unit_vectors(*each.T) for each in centres)
     angles = 2 * np.arctan2(cdist(first, second), cdist(first, -second))
-    weights = np.outer(*shares)
+    pair_shares = np.outer(*shares)
     if same:
-        np.fill_diagonal(weights, 0)
-    distinct, which = np.unique(angles[weights > 0].round(9), return_inverse=True)
-    return np.minimum(distinct, np.pi), np.bincount(which, weights[weights > 0])
+        np.fill_diagonal(pair_shares, 0)
+    distinct, which = np.unique(angles[pair_shares > 0].round(9), return_inverse=True)
+    return np.minimum(distinct, np.pi), np.bincount(which, pair_shares[pair_shares > 0])
 
 # %% ../../nbs/api/ringwise/pair_angles.ipynb #e88e07b4
-def _harmonic_weights(centres: Array, shares: Array, degree: int) -> Array:
+def _harmonic_shares(centres: Array, shares: Array, degree: int) -> Array:
     import ducc0
 
     places = np.column_stack([np.minimum(centres[:, 0], np.pi), centres[:, 1] % (2 * np.pi)])
@@ -46,8 +46,8 @@ def _quadrature(
 ) -> tuple[Array, Array]:
     import ducc0
 
-    first = _harmonic_weights(centres[0], shares[0], degree)
-    second = first if same else _harmonic_weights(centres[1], shares[1], degree)
+    first = _harmonic_shares(centres[0], shares[0], degree)
+    second = first if same else _harmonic_shares(centres[1], shares[1], degree)
     ell = np.concatenate([np.arange(m, degree + 1) for m in range(degree + 1)])
     both_signs = np.where(np.arange(len(ell)) > degree, 2, 1)
     series = np.bincount(ell, both_signs * (first * second.conj()).real)
@@ -80,19 +80,19 @@ def pair_angles(
     lmax: int,
     same: bool,
 ) -> tuple[Array, Array]:
-    """Angles and weights that stand for all pairs from two sets of rings.
+    """angles and shares that stand for all pairs from two sets of rings.
 
     If the sets are the `same`, the pair of a ring with itself is left out.
     """
     from scipy.interpolate import CubicSpline
 
-    angles, weights = _quadrature(centres, shares, same, 2 * lmax)
+    angles, pair_shares = _quadrature(centres, shares, same, 2 * lmax)
     if lmax > EXACT_LMAX:
         kept = _kept(angles, thetas)
-        weights = weights @ CubicSpline(angles[kept], np.eye(len(kept)))(angles)
+        pair_shares = pair_shares @ CubicSpline(angles[kept], np.eye(len(kept)))(angles)
         angles = angles[kept]
     if len(centres[0]) * len(centres[1]) <= MOST_PAIRS_LISTED:
         listed = _listed(centres, shares, same)
         if len(listed[0]) <= 2 * len(angles):
             return listed
-    return angles, weights
+    return angles, pair_shares

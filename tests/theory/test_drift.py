@@ -115,7 +115,8 @@ def test_estimate_corrects_the_drift_of_its_data(weights):
         biases.append([np.linalg.norm(result.values / powers - 1) for result in results])
         gaps.append(np.linalg.norm((results[1].values - results[2].values) / powers))
     assert_close(np.divide(*biases), [2, 4, 4, 8], 0.1)
-    assert biases[0][3] < 0.05 * biases[0][1] < 0.05**2 * biases[0][0]
+    step = 2 * 0.002 * np.abs(WAVY).max() * bands.lmax  # a power has two factors of delta L
+    assert biases[0][3] < step * biases[0][1] < step**2 * biases[0][0]
     # The direct inverse and the series agree to first order, and part at the second.
     assert_close(gaps[0] / gaps[1], 4, 0.1)
 
