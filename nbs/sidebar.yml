@@ -81,11 +81,21 @@ website:
               - api/simulation/scan.ipynb
           - section: reduction
             contents:
+              - api/reduction/index.ipynb
+              - api/reduction/samples.ipynb
+              - api/reduction/normal_equations.ipynb
               - api/reduction/block_toeplitz.ipynb
-              - api/reduction/fold.ipynb
+              - api/reduction/one_ring.ipynb
               - api/reduction/fourier_fit.ipynb
-              - api/reduction/from_pointing.ipynb
+              - api/reduction/circles.ipynb
               - api/reduction/turn_finding.ipynb
+              - api/reduction/turn_groups.ipynb
+              - api/reduction/from_pointing.ipynb
+              - api/reduction/season.ipynb
+              - api/reduction/coadd.ipynb
+              - api/reduction/longitude_fit.ipynb
+              - api/reduction/helix.ipynb
+              - api/reduction/fold.ipynb
           - section: inference
             contents:
               - api/inference/data_sets.ipynb

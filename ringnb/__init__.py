@@ -10,7 +10,7 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator',
            'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #11511615
+# %% ../nbs/api/index.ipynb #6c7c61df
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
@@ -24,7 +24,8 @@ from .io.store import load, save
 from .io.toast import read_toast
 from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
-from .reduction.fold import coadd_rings, fold_days
+from .reduction.coadd import coadd_rings
+from .reduction.fold import fold_days
 from .reduction.fourier_fit import rings_from_stream
 from .reduction.from_pointing import rings_from_pointing
 from .reduction.turn_finding import Turns, fit_turns

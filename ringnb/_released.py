@@ -26,7 +26,7 @@ from .theory.components import to_components
 from .values.band_powers import BandPowers, with_values
 from .values.split_spectra import SplitSpectra
 
-# %% ../nbs/api/released.ipynb #101b0333
+# %% ../nbs/api/released.ipynb #39920233
 MOVED = {
     "bandpowers": "values.band_powers",
     "bands": "values.bands",
@@ -41,11 +41,11 @@ MOVED = {
     "layouts": "values.centres",
     "lcdm": "theory.lcdm",
     "moments": "values.drift_moments",
-    "pointing": "reduction.from_pointing",
+    "pointing": "reduction.from_pointing reduction.turn_groups reduction.circles",
     "rings": "values.rings values.ring_spectra values.split_spectra",
     "sampling": "values.sampling",
     "scan": "simulation.scan base.sphere",
-    "season": "reduction.fold",
+    "season": "reduction.coadd reduction.fold reduction.helix reduction.longitude_fit",
     "simulate": "simulation.gaussian_rings",
     "spectra": "values.sky_spectra base.linalg",
     "splits": "",
@@ -53,9 +53,9 @@ MOVED = {
     "sweep": "",
     "system": "",
     "telescope": "simulation.detector_streams",
-    "timestream": "reduction.fourier_fit",
+    "timestream": "reduction.fourier_fit reduction.one_ring reduction.samples",
     "torus": "optimal.torus",
-    "turns": "reduction.turn_finding base.sphere",
+    "turns": "reduction.turn_finding reduction.circles base.sphere",
     "weighting": "",
 }
 

@@ -15,7 +15,7 @@ from ..base.compiling import compiled
 __all__ = ['SINGULAR', 'RESIDUAL', 'COLUMN_RESIDUAL', 'MOST_DIRECT_MODES', 'solve_directly', 'point_variances',
            'solve_iteratively', 'solve_toeplitz']
 
-# %% ../../nbs/api/reduction/block_toeplitz.ipynb #73a7de10
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #3bd9fc91
 SINGULAR = 1e-7
 
 
@@ -35,18 +35,36 @@ def _invert(matrix: Array, inverse: Array) -> bool:
             inverse[i, j] *= 1 / determinant
     return minors > SINGULAR and determinant > SINGULAR * minors
 
-
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #befc94f9
 @compiled
-def _levinson(moments: Array, target: Array, solution: Array, column: Array) -> bool:
+def _stacked(moments: Array, target: Array) -> Array:
+    "The blocks (R[j + 1], y[j]), from the last j to the first, as a matrix (3 n, 4)."
     n = len(moments)
-    # Blocks are stacked in tall matrices, and y rides along as a fourth column, so that
-    # each step is two matrix products.
     known = np.zeros((3 * n, 4), np.complex128)
     for j in range(n):
         for i in range(3):
             known[3 * (n - 1 - j) + i, 3] = target[j, i]
             for c in range(3 if j + 1 < n else 0):
                 known[3 * (n - 1 - j) + i, c] = moments[j + 1, i, c]
+    return known
+
+
+@compiled
+def _reverse(forward: Array, backward: Array, last: int) -> float:
+    "Fill the backward blocks up to `last`, and return their squared size."
+    size = 0.0
+    for j in range(last + 1):
+        for i in range(3):
+            for c in range(3):
+                entry = forward[3 * (last - j) + i, c]
+                backward[3 * j + i, c] = entry.conjugate()
+                size += entry.real**2 + entry.imag**2
+    return size
+
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #eb3b995c
+@compiled
+def _levinson(moments: Array, target: Array, solution: Array, column: Array) -> bool:
+    n, known = len(moments), _stacked(moments, target)
     forward, backward = np.zeros((3 * n + 3, 3), np.complex128), np.zeros((3 * n, 3), np.complex128)
     error, inverse = np.zeros((3, 3), np.complex128), np.zeros((3, 3), np.complex128)
     excess, gain = np.zeros((4, 3), np.complex128), np.zeros((3, 4), np.complex128)
@@ -56,13 +74,7 @@ def _levinson(moments: Array, target: Array, solution: Array, column: Array) -> 
         for c in range(3):
             error[i, c] = moments[0, i, c]
     for last in range(n):
-        rows, size = 3 * last + 3, 0.0
-        for j in range(last + 1):
-            for i in range(3):
-                for c in range(3):
-                    entry = forward[3 * (last - j) + i, c]
-                    backward[3 * j + i, c] = entry.conjugate()
-                    size += entry.real**2 + entry.imag**2
+        rows, size = 3 * last + 3, _reverse(forward, backward, last)
         if size * SINGULAR > 1 or not _invert(error, inverse):
             return False
         np.dot(known[3 * n - rows :].T, forward[:rows], excess)
@@ -85,7 +97,7 @@ def _levinson(moments: Array, target: Array, solution: Array, column: Array) -> 
     np.dot(forward[: 3 * n], inverse, column.reshape(3 * n, 3))
     return True
 
-
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #1ad9580e
 def solve_directly(moments: Array, target: Array) -> tuple[Array, Array] | None:
     "The solution (n, 3) and the inverse's first column (n, 3, 3), or None if there is none."
     solution, column = np.zeros_like(target), np.empty_like(moments)
@@ -112,24 +124,11 @@ def point_variances(column: Array, nphi: int) -> Array:
     sums = scipy.fft.ifft(_series(column, nphi), axis=0, norm="forward", overwrite_x=True)
     return np.einsum("pic,pic->pi", sums[:, 0].view(float), sums[:, 1].view(float))
 
-# %% ../../nbs/api/reduction/block_toeplitz.ipynb #641a36f5
-RESIDUAL = 1e-12
-COLUMN_RESIDUAL = 1e-4
-MOST_DIRECT_MODES = 220
-
-
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #224b7763
 def _symbol(moments: Array) -> Array:
     "The real matrices (point, 3, 3) whose Fourier coefficients are `moments`."
     size = scipy.fft.next_fast_len(2 * len(moments) - 1, real=True)
     return scipy.fft.irfft(moments, size, axis=0, norm="forward")
-
-
-@compiled
-def _invert_each(matrices: Array, inverses: Array) -> bool:
-    safe = True
-    for point in range(len(matrices)):
-        safe &= _invert(matrices[point], inverses[point])
-    return safe
 
 
 @compiled
@@ -149,21 +148,38 @@ def _convolve(symbol: Array, vectors: Array) -> Array:
     _multiply_each(symbol, values.view(float))
     return scipy.fft.fft(values, axis=0, overwrite_x=True)[: len(vectors)]
 
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #a9d731cb
+@compiled
+def _invert_each(matrices: Array, inverses: Array) -> bool:
+    safe = True
+    for point in range(len(matrices)):
+        safe &= _invert(matrices[point], inverses[point])
+    return safe
+
+
+def _preconditioner(moments: Array) -> Array | None:
+    "The symbol of a rough inverse, or None if some stretch of the ring is not covered."
+    n = len(moments)
+    coverage = _symbol(moments * (1 - np.arange(n) / n)[:, None, None])
+    inverses = np.empty_like(coverage)
+    return inverses if _invert_each(coverage, inverses) else None
+
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #443e8adc
+RESIDUAL = 1e-12
+COLUMN_RESIDUAL = 1e-4
+
 
 def _inner(left: Array, right: Array) -> Array:
     "The real part of the inner product of each pair of vectors."
     parts = np.einsum("jic,jic->c", left.view(float), right.view(float))
     return parts[::2] + parts[1::2]
 
-
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #3f449fb6
 def solve_iteratively(moments: Array, target: Array) -> tuple[Array, Array] | None:
     "As `solve_directly`, by preconditioned conjugate gradients."
-    n = len(moments)
-    symbol, coverage = _symbol(moments), _symbol(moments * (1 - np.arange(n) / n)[:, None, None])
-    preconditioner = np.empty_like(coverage)
-    if not _invert_each(coverage, preconditioner):
+    if (preconditioner := _preconditioner(moments)) is None:
         return None
-    scale = np.abs(target).max() or 1.0
+    n, symbol, scale = len(moments), _symbol(moments), np.abs(target).max() or 1.0
     residual = np.zeros((n, 3, 4), complex)
     residual[0, :, :3], residual[:, :, 3] = np.eye(3), target / scale
     # The noise needs few digits, but a mode hidden in a gap is only 1 / sqrt(n) of the column.
@@ -189,6 +205,9 @@ def solve_iteratively(moments: Array, target: Array) -> tuple[Array, Array] | No
         solution += direction * (current / curvature)
         residual -= image * (current / curvature)
     return solve_directly(moments, target)
+
+# %% ../../nbs/api/reduction/block_toeplitz.ipynb #2a31c3de
+MOST_DIRECT_MODES = 220
 
 
 def solve_toeplitz(moments: Array, target: Array) -> tuple[Array, Array] | None:
