@@ -1,6 +1,5 @@
-"""Co-adding and folding: exact on a scanned sky, honest with noise, and refused by cause."""
+"""Folding: exact on a scanned sky, honest with noise, and refused by cause."""
 
-import tracemalloc
 from dataclasses import replace
 from functools import cache
 
@@ -8,18 +7,16 @@ import numpy as np
 import pytest
 
 import ringnb as rn
+from ringnb.base.messages import Argument, message_of
 from ringnb.base.testing import assert_close
-from ringnb.reduction.fold import coadd_rings, fold_days
+from ringnb.reduction.fold import fold_days
+from tests.support.seasons import COLATITUDE, EVEN, blank, parallel
 from tests.support.skies import THETA, draw_alm, odd_sky, pulls
 
-LMAX, NPHI, SLOTS, COLATITUDE, TURNS = 10, 36, 21, 1.1, 41.3
+LMAX, NPHI, SLOTS, TURNS = 10, 36, 21, 41.3
 STEP, SKY = 2 * np.pi / TURNS, odd_sky(LMAX)
 ALM = draw_alm(SKY, np.random.default_rng(1))
 LOSSES = [(2, 8), (6, 11), (17, 20)]
-
-
-def parallel(longitudes):
-    return np.column_stack([np.full(len(longitudes), COLATITUDE), longitudes % (2 * np.pi)])
 
 
 def day_centres(day, direction=1):
@@ -48,10 +45,6 @@ def assert_is_sky(folded, rtol=1e-8, less=0):
     wanted = rn.scan_alm(ALM, THETA, centres, nphi=NPHI).tqu
     assert_close(folded.centres, centres, 1e-12, scale=1)
     assert_close(folded.tqu - less, wanted, rtol, scale=wanted.std(axis=(0, 2))[:, None])
-
-
-def blank(longitudes, **options):
-    return rn.Rings(np.ones((len(longitudes), 3, 8)), THETA, parallel(longitudes), **options)
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -149,9 +142,6 @@ def test_noise_never_decides_how_a_backward_turn_opens():
         fold_days(days, SLOTS)
 
 
-EVEN = 2 * np.pi * np.arange(24) / 24
-
-
 @pytest.mark.parametrize(
     "sets, n_rings, message",
     [
@@ -174,67 +164,19 @@ def test_a_fold_is_refused_by_cause(sets, n_rings, message):
         fold_days(sets, n_rings)
 
 
-@pytest.mark.parametrize("join", [coadd_rings, lambda sets: fold_days(sets, 9)])
 @pytest.mark.parametrize(
-    "sets, message",
+    ("sets", "n_rings", "advised"),
     [
-        ([], "holds no rings"),
-        (3, "iterable"),
-        ([np.ones(3)], "set 0 must be"),
-        (rn.Rings(np.ones((2, 3, 8)), THETA), "no centres"),
-        ([blank(EVEN), blank(EVEN, spin=1)], "differ in spin"),
-        ([blank(EVEN), blank(EVEN, band_limited=True)], "differ in band_limited"),
-        ([blank(EVEN), replace(blank(EVEN), theta=0.5)], "differ in theta"),
-        ([blank(EVEN), replace(blank(EVEN), tqu=np.ones((24, 3, 9)))], "differ in nphi"),
+        (blank(EVEN), 240, "n_rings"),
+        (blank(EVEN, weights=np.where(np.arange(24) // 3 == 1, 1e-14, 1)), 24, "n_rings"),
+        (blank(EVEN, drift=np.full(8, 0.01)), 9, "spin"),
+        ([blank(EVEN, spin=1), blank(1.1 * EVEN, spin=1)], 9, "step"),
+        (blank(EVEN[:1], spin=1), 1, "step"),
+        (blank(EVEN, spin=-1), 9, "opens_turn"),
     ],
 )
-def test_unlike_sets_are_refused(join, sets, message):
-    with pytest.raises(ValueError, match=message):
-        join(sets)
-
-
-def test_coadding_is_the_weighted_mean_however_the_rings_are_grouped():
-    rng = np.random.default_rng(0)
-    which = np.r_[:24, rng.integers(24, size=76)]
-    tqu, weights = rng.normal(size=(100, 3, 8)), rng.uniform(size=100)
-    drift = rng.normal(0, 0.01, (100, 8)) * (np.arange(100) >= 30)[:, None]
-    jitter = rng.uniform(-9e-7, 9e-7, (100, 2))
-    centres = parallel(EVEN[which]) + jitter + [0, 2 * np.pi] * rng.integers(-1, 2, (100, 1))
-    shares = weights * (which == np.arange(24)[:, None])
-    totals = shares.sum(axis=1)
-
-    def part(cut):
-        options = {"drift": drift[cut] if drift[cut].any() else None, "band_limited": True}
-        return rn.Rings(tqu[cut], THETA, centres[cut], weights=weights[cut], spin=-1, **options)
-
-    parts = [part(np.s_[:30]), part(np.s_[30:70]), part(np.s_[70:])]
-    for sets in (part(np.s_[:]), iter(parts), [coadd_rings(parts[:2]), parts[2]]):
-        result = coadd_rings(sets)
-        assert (result.theta, result.spin, result.band_limited) == (THETA, -1, True)
-        assert_close(result.weights, totals, 1e-12)
-        assert_close(result.tqu, np.tensordot(shares / totals[:, None], tqu, 1), 1e-12, scale=1)
-        assert_close(result.drift, shares @ drift / totals[:, None], 1e-12, scale=1)
-        moved = result.centres - centres[:24] + jitter[:24]
-        assert_close(moved, shares @ jitter / totals[:, None], 1e-13, scale=1)
-
-
-def test_what_counts_as_a_repeat():
-    near = blank(np.array([1, 1 + 1e-4, 2]), weights=[1, 1, 0])
-    assert coadd_rings(near).weights.tolist() == [1, 1]
-    assert coadd_rings(near, tolerance=1e-3).weights.tolist() == [2]
-    assert coadd_rings([near, near], tolerance=0).weights.tolist() == [2, 2]
-    assert coadd_rings(replace(near, centres=[(0, 0), (0, 1), (0, 2)])).n_rings == 2
-    with pytest.raises(ValueError, match="radians"):
-        coadd_rings(near, tolerance=1)
-
-
-@pytest.mark.parametrize("join", [coadd_rings, lambda sets: fold_days(sets, 23)])
-def test_memory_does_not_grow_with_the_season(join):
-    def peak(n_days):
-        tracemalloc.start()
-        join(rn.Rings(np.ones((24, 3, 256)), THETA, parallel(EVEN)) for _ in range(n_days))
-        size = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return size
-
-    assert peak(40) < 1.5 * peak(4)
+def test_a_refusal_carries_the_argument_that_it_advises(sets, n_rings, advised):
+    with pytest.raises(ValueError) as refusal:
+        fold_days(sets, n_rings)
+    parts = message_of(refusal.value).parts
+    assert [part.name for part in parts if isinstance(part, Argument)] == [advised]

@@ -8,15 +8,11 @@ import scipy.linalg
 
 import ringnb as rn
 from ringnb.base.arrays import UNSEEN
+from ringnb.base.sphere import even_angles
 from ringnb.base.testing import assert_close
-from ringnb.reduction import block_toeplitz as toeplitz
 
 THETA = 0.4
 THREE = np.radians([[0], [60], [120]])
-
-
-def even(count):
-    return 2 * np.pi * np.arange(count) / count
 
 
 class Ring:
@@ -26,7 +22,7 @@ class Ring:
         real, imaginary = np.random.default_rng(seed).normal(size=(2, (nphi + 1) // 2, 3))
         self.modes = (real + 1j * imaginary) / np.sqrt(nphi / 2)
         self.modes[:2, 0] += [2.7255e6, 3362]
-        self.tqu = self.at(even(nphi))
+        self.tqu = self.at(even_angles(nphi))
 
     def at(self, phi):
         return np.polynomial.polynomial.polyval(np.exp(1j * phi), self.modes).real
@@ -39,7 +35,9 @@ class Ring:
 def design(phi, psi, nphi):
     "The matrix from T, Q and U at an odd number of even points to the samples."
     m = np.arange(nphi) - nphi // 2
-    waves = (np.exp(1j * np.outer(phi, m)) @ np.exp(-1j * np.outer(m, even(nphi)))).real / nphi
+    waves = (
+        np.exp(1j * np.outer(phi, m)) @ np.exp(-1j * np.outer(m, even_angles(nphi)))
+    ).real / nphi
     return np.hstack([waves * f[:, None] for f in (psi**0, np.cos(2 * psi), np.sin(2 * psi))])
 
 
@@ -80,7 +78,7 @@ def test_noise_gets_the_weighted_least_squares_answer_and_its_weight(nphi, unit)
 @pytest.mark.parametrize("order", ["in turn", "shuffled", "by detector"])
 def test_rings_keep_their_own_samples_centres_and_drift(order):
     rng, skies = np.random.default_rng(3), {index: Ring(16, index) for index in (5, 0, 2)}
-    index, phi = np.repeat([5, 0, 2], [100, 30_000, 200]), even(100)[np.arange(30_300) % 100]
+    index, phi = np.repeat([5, 0, 2], [100, 30_000, 200]), even_angles(100)[np.arange(30_300) % 100]
     if order != "in turn":
         places = np.argsort(rng.random((1 if order == "shuffled" else 3, len(phi))))
         index, phi = index[places], phi[places]
@@ -97,7 +95,7 @@ def test_rings_keep_their_own_samples_centres_and_drift(order):
 
 
 def test_every_way_to_leave_a_sample_out():
-    ring, phi, psi = Ring(8), even(40), np.vstack([THREE, [np.nan]])
+    ring, phi, psi = Ring(8), even_angles(40), np.vstack([THREE, [np.nan]])
     signal, bad = ring.read(phi, psi), np.arange(40) % 7 == 0
     signal[:, bad] = UNSEEN
     for values, angles, options in [
@@ -110,13 +108,21 @@ def test_every_way_to_leave_a_sample_out():
         assert_close(rings.tqu, ring.tqu[None], 1e-7, scale=1)
 
 
+def test_arrays_that_are_already_broadcast_are_taken():
+    ring, phi = Ring(8), even_angles(40)
+    signal = ring.read(phi, THREE)
+    phi, psi, index, flags = np.broadcast_arrays(phi, THREE, 0, False)
+    rings = rn.rings_from_stream(signal, phi, psi, THETA, nphi=8, ring=index, flags=flags)
+    assert_close(rings.tqu, ring.tqu[None], 1e-7, scale=1)
+
+
 def faults(nphi):
-    phi = even(8 * nphi)
+    phi = even_angles(8 * nphi)
     stretch = (phi > 1) & (phi < 1 + 8 * 2 * np.pi / nphi)
     return {
         "no unflagged samples": (phi, THREE, True),
-        "too few samples: ": (even(nphi - 2), THREE, False),
-        "values of phi": (np.tile(even(nphi - 2), 5), THREE, False),
+        "too few samples: ": (even_angles(nphi - 2), THREE, False),
+        "values of phi": (np.tile(even_angles(nphi - 2), 5), THREE, False),
         "has a gap": (phi, THREE, stretch),
         "has a gap of 3.1": (phi, THREE, phi > np.pi),
         "too few angles": (phi, np.radians([[0], [90], [180]]), False),
@@ -137,7 +143,7 @@ def test_an_incomplete_ring_is_refused_by_cause(nphi, cause):
 
 @pytest.mark.parametrize("nphi", [40, 400])
 def test_whatever_gap_is_accepted_is_filled_correctly(nphi):
-    ring, phi, accepted = Ring(nphi), even(8 * nphi), []
+    ring, phi, accepted = Ring(nphi), even_angles(8 * nphi), []
     signal = ring.read(phi, THREE)
     for width in np.arange(0, 16, 0.5):
         flags = phi < width * 2 * np.pi / nphi
@@ -151,22 +157,8 @@ def test_whatever_gap_is_accepted_is_filled_correctly(nphi):
     assert len(accepted) == 2 * accepted[-1] + 1
 
 
-def test_the_two_solvers_judge_sparse_rings_alike():
-    rng, n, verdicts = np.random.default_rng(4), 121, []
-    for count in np.geomspace(3 * n - 5, 12 * n, 30).astype(int):
-        phi, psi = rng.uniform(0, 2 * np.pi, (2, count))
-        response = np.array([psi**0, 2**0.5 * np.cos(2 * psi), 2**0.5 * np.sin(2 * psi)])
-        products = (response[:, None] * response).reshape(9, -1).T / count
-        moments = (np.exp(-1j * np.outer(np.arange(n), phi)) @ products).reshape(n, 3, 3)
-        for solve in (toeplitz.solve_directly, toeplitz.solve_iteratively):
-            solved = solve(moments, np.zeros((n, 3), complex))
-            verdicts.append(bool(solved and toeplitz.point_variances(solved[1], n).max() < 1e4))
-    assert verdicts[::2] == verdicts[1::2]
-    assert len(set(verdicts)) == 2
-
-
 def test_dropped_rings_are_named_and_take_their_centres_with_them():
-    ring, phi, index = Ring(32), np.tile(even(100), 4), np.repeat(np.arange(4), 100)
+    ring, phi, index = Ring(32), np.tile(even_angles(100), 4), np.repeat(np.arange(4), 100)
     centres = rn.ground_centres(0.5, 4)
     stream = (ring.read(phi, THREE), phi, THREE, THETA)
     options = {"nphi": 32, "ring": index, "centres": centres, "incomplete": "drop"}
@@ -196,7 +188,7 @@ def test_dropped_rings_are_named_and_take_their_centres_with_them():
         ({"ring": -1}, "index -1"),
         ({"ring": 2, "centres": [(1, 1)]}, "centres has 1 rows"),
         ({"drift": np.zeros(9)}, "drift must have shape"),
-        ({"weights": [1, 1]}, "one for each detector"),
+        ({"weights": [1, 1]}, r"shape \(3,\), for 3 detectors"),
         ({"weights": [1, -1, 1]}, "positive"),
         ({"theta": 20}, "radians"),
         ({"nphi": 10**9}, "over the limit"),
@@ -206,7 +198,13 @@ def test_dropped_rings_are_named_and_take_their_centres_with_them():
     ],
 )
 def test_bad_input(change, message):
-    good = {"signal": np.ones((3, 40)), "phi": even(40), "psi": THREE, "theta": THETA, "nphi": 8}
+    good = {
+        "signal": np.ones((3, 40)),
+        "phi": even_angles(40),
+        "psi": THREE,
+        "theta": THETA,
+        "nphi": 8,
+    }
     with pytest.raises(ValueError, match=message):
         rn.rings_from_stream(**good | change)
 

@@ -1,6 +1,5 @@
 """Pointing on the sky must give back the rings that made it."""
 
-import ducc0
 import numpy as np
 import pytest
 from astropy.io import fits
@@ -8,50 +7,25 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import ringnb as rn
-from ringnb.base.sphere import ring_pointing, unit_vectors
+from ringnb.base.sphere import ring_pointing
 from ringnb.base.testing import assert_close
-from tests.support.skies import draw_alm, odd_sky
+from tests.support.pointing import (
+    ALM,
+    ANGLES,
+    CENTRES,
+    THETA,
+    assert_centres,
+    observe,
+    scan,
+    turning,
+)
 
-LMAX, NPHI, THETA = 6, 16, 0.9
-ALM = draw_alm(odd_sky(LMAX), np.random.default_rng(0))
-ANGLES = np.radians([[5], [65], [125]])
-CENTRES = np.array([[1.0, 2.0], [1.6, 2.5], [2.2, 3.3]])
-
-
-def observe(colatitude, longitude, psi, *, efficiency=1.0, flags=False, **options):
-    "What detectors read on the sky, with rubbish wherever they are flagged."
-    colatitude, longitude, psi = np.broadcast_arrays(colatitude, longitude, psi)
-    places = np.column_stack([colatitude.ravel(), longitude.ravel() % (2 * np.pi)])
-    (t,), (q, u) = (
-        ducc0.sht.synthesis_general(alm=alm, spin=spin, lmax=LMAX, loc=places, epsilon=1e-12)
-        for alm, spin in [(ALM[:1], 0), (ALM[1:], 2)]
-    )
-    signal = t + efficiency * (q * np.cos(2 * psi.ravel()) + u * np.sin(2 * psi.ravel()))
-    signal, colatitude = (np.where(flags, 9, x) for x in (signal.reshape(psi.shape), colatitude))
-    return rn.Stream(
-        signal, colatitude, longitude, psi, flags=flags, efficiency=efficiency, **options
-    )
-
-
-def scan(theta, phi, centres, **options):
-    "Three polarimeters that go through `phi` about each centre in turn."
-    pointing = ring_pointing(theta, phi, np.atleast_2d(centres))
-    colatitude, longitude, chi = (part.ravel() for part in pointing)
-    return observe(colatitude, longitude, chi + ANGLES, **options)
-
-
-def turning(turns, per_turn=100):
-    return 2 * np.pi * np.arange(round(turns * per_turn)) / per_turn
+NPHI = 16
 
 
 def assert_on_sky(rings, rtol=1e-9):
     wanted = rn.scan_alm(ALM, rings.theta, rings.centres, nphi=rings.nphi, drift=rings.drift).tqu
     assert_close(rings.tqu, wanted, rtol, scale=np.abs(wanted).max(axis=(0, 2))[:, None])
-
-
-def assert_centres(found, wanted, radians=1e-9):
-    vectors = (unit_vectors(*np.atleast_2d(centres).T) for centres in (found, wanted))
-    assert_close(*vectors, radians, scale=1)
 
 
 @given(
@@ -82,12 +56,6 @@ def test_a_wide_ring_is_taken_from_its_other_side_by_default():
     assert_close(rings.theta, np.pi - 2, 1e-12)
     assert_centres(rings.centres, (np.pi - 1, 2 + np.pi))
     assert_on_sky(rings)
-
-
-def test_the_centre_of_a_nearly_great_circle_does_not_flip():
-    phi = turning(6)
-    theta = np.pi / 2 + 1e-3 * np.cos(phi / 6)
-    assert_centres(rn.fit_turns(scan(theta, phi, CENTRES[0]), theta=2).centres, CENTRES[0], 2e-3)
 
 
 @pytest.mark.parametrize("turns", [1, 1.5, 3.2])
@@ -139,15 +107,6 @@ def test_a_drift_is_found_and_needed():
     assert_on_sky(rings, 1e-5)
     with pytest.raises(AssertionError):
         assert_on_sky(rn.Rings(rings.tqu, THETA, rings.centres), 1e-3)
-
-
-def test_jitter_larger_than_a_step():
-    rng, phi = np.random.default_rng(3), turning(3.3, 20_000)
-    colatitude, longitude, _ = ring_pointing(THETA, phi, CENTRES[:1])
-    jitter = 5e-4 * rng.normal(size=(2, 1, len(phi)))
-    turns = rn.fit_turns(rn.Stream(0 * phi, colatitude + jitter[0], longitude + jitter[1]))
-    assert_close(turns.stop, [20_000, 40_000, 60_000], 1e-3)
-    assert_centres(turns.centres, CENTRES[0], 5e-5)
 
 
 def moving(per_turn, turns=6.5):
