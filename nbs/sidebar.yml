@@ -120,23 +120,47 @@ website:
               - api/optimal/torus_sky.ipynb
           - section: io
             contents:
-              - api/io/atomic.ipynb
-              - api/io/beams.ipynb
-              - api/io/cells.ipynb
-              - api/io/csv.ipynb
+              - api/io/index.ipynb
               - api/io/files.ipynb
-              - api/io/litebird.ipynb
-              - api/io/maps.ipynb
-              - api/io/observation.ipynb
-              - api/io/sacc.ipynb
-              - api/io/spectra.ipynb
-              - api/io/store.ipynb
+              - api/io/atomic.ipynb
+              - api/io/units.ipynb
               - api/io/tables.ipynb
+              - api/io/cells.ipynb
+              - api/io/text_lines.ipynb
+              - api/io/text_tables.ipynb
+              - api/io/fits_files.ipynb
+              - api/io/columns.ipynb
+              - api/io/spectrum_labels.ipynb
+              - api/io/spectrum_conventions.ipynb
+              - api/io/spectra.ipynb
+              - api/io/beam_labels.ipynb
+              - api/io/beams.ipynb
+              - api/io/maps.ipynb
+              - api/io/centres.ipynb
+              - api/io/simulators.ipynb
+              - api/io/litebird.ipynb
               - api/io/toast.ipynb
+              - api/io/schema.ipynb
+              - api/io/packing.ipynb
+              - api/io/hdf5.ipynb
+              - api/io/store.ipynb
+              - api/io/csv.ipynb
+              - api/io/sacc.ipynb
           - section: cli
             contents:
               - api/cli/index.ipynb
-              - api/cli/commands.ipynb
+              - api/cli/usage.ipynb
+              - api/cli/words.ipynb
+              - api/cli/reporting.ipynb
+              - api/cli/outputs.ipynb
+              - api/cli/sky.ipynb
+              - api/cli/layout.ipynb
+              - api/cli/instrument.ipynb
+              - api/cli/demo.ipynb
+              - api/cli/predict.ipynb
+              - api/cli/scan.ipynb
+              - api/cli/measure.ipynb
+              - api/cli/estimate.ipynb
               - api/cli/parser.ipynb
               - api/cli/running.ipynb
           - api/parallel.ipynb

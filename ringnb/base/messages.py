@@ -15,7 +15,7 @@ from typing import NamedTuple
 # %% auto #0
 __all__ = ['Argument', 'Message', 'argument', 'message_of', 'warn']
 
-# %% ../../nbs/api/base/messages.ipynb #964dd424
+# %% ../../nbs/api/base/messages.ipynb #58582c84
 class Argument(NamedTuple):
     "An argument that a message names, and the value that it quotes or advises, if any."
 
@@ -29,7 +29,8 @@ class Message(str):
     parts: tuple[str | Argument, ...]
 
     def __new__(cls, *pieces: str | Argument) -> Message:
-        parts = tuple(part for piece in pieces for part in getattr(piece, "parts", [piece]))
+        groups = (piece.parts if isinstance(piece, Message) else [piece] for piece in pieces)
+        parts = tuple(part for group in groups for part in group)
         words = (part if isinstance(part, str) else "=".join(part) for part in parts)
         message = super().__new__(cls, "".join(words))
         message.parts = parts

@@ -13,19 +13,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from .files import FilePath
+from .files import FilePath, as_path
 
 # %% auto #0
-__all__ = ['as_path', 'writable', 'replacing']
+__all__ = ['writable', 'replacing']
 
-# %% ../../nbs/api/io/atomic.ipynb #aabf1c8f
-def as_path(path: FilePath) -> Path:
-    "A file's name as a `Path`."
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be the name of a file, not {type(path).__name__}")
-    return Path(path)
-
-
+# %% ../../nbs/api/io/atomic.ipynb #92fa0fe9
 def writable(path: FilePath) -> Path:
     "The file that writing to `path` would make or replace. An `OSError` says why it cannot."
     target = Path(os.path.realpath(as_path(path)))

@@ -14,7 +14,9 @@ import numpy as np
 
 from ..base.arrays import UNSEEN, Array, is_missing
 from ..base.checks import MAX_ARRAY_BYTES, check_size
-from .files import FilePath, first_bytes, open_fits, reading, unit_scale
+from .files import FilePath, first_bytes, reading
+from .fits_files import is_table, open_fits
+from .units import unit_scale
 
 # %% auto #0
 __all__ = ['STOKES_NAMES', 'read_map']
@@ -43,7 +45,7 @@ def _stokes_columns(names: list[str]) -> list[str | None]:
         raise ValueError(f"its columns {names} do not name T, or Q and U, or all three")
     return found
 
-# %% ../../nbs/api/io/maps.ipynb #22fe6a34
+# %% ../../nbs/api/io/maps.ipynb #8bf65787
 def _keyword(header: Mapping[str, Any], names: tuple[str, ...], allowed: tuple[str, ...]) -> str:
     "The first of `names` in the header, which must be `allowed`; an empty string if absent."
     stated = next((header[name] for name in names if name in header), "")
@@ -52,7 +54,7 @@ def _keyword(header: Mapping[str, Any], names: tuple[str, ...], allowed: tuple[s
         raise ValueError(f"its {names[0]} is {value or 'missing'}, but must be {wanted}")
     return value
 
-
+# %% ../../nbs/api/io/maps.ipynb #309837c6
 def _check_nside(nside: int) -> None:
     check_size("a map", (3, 12 * nside**2), "lower its resolution")
 
@@ -72,12 +74,19 @@ def _pixel_numbers(table: Any, header: Mapping[str, Any], size: int) -> tuple[in
         raise ValueError(f"it has {size} pixels, but a map of nside {nside} has {12 * nside**2}")
     return nside, slice(None)
 
+# %% ../../nbs/api/io/maps.ipynb #1c80c5b9
+def _scaled(column: Array, factor: float, header: Mapping[str, Any]) -> Array:
+    "A column's values times `factor`, with UNSEEN where they are missing."
+    values = np.ravel(column).astype(float)
+    missing = is_missing(values) | (values == header.get("BAD_DATA", UNSEEN))
+    values *= factor
+    return np.where(missing, UNSEEN, values)
 
+# %% ../../nbs/api/io/maps.ipynb #f0b45b31
 def _stokes_maps(hdus: Any, unit: str | None) -> Array:
     import healpy as hp
 
-    tables = [hdu for hdu in hdus if hasattr(hdu, "columns")]
-    if not tables:
+    if not (tables := list(filter(is_table, hdus))):
         raise ValueError("it holds no table, so it is no HEALPix map")
     check_size("its table", (tables[0].size // 8,), "lower its resolution")
     table, header = tables[0].data, dict(hdus[0].header) | dict(tables[0].header)
@@ -90,11 +99,9 @@ def _stokes_maps(hdus: Any, unit: str | None) -> Array:
     maps = np.zeros((3, 12 * nside**2))
     for row, name, sign in zip(maps, columns, (1, 1, -1 if convention == "IAU" else 1)):
         if name:
-            values = np.ravel(table[name]).astype(float)
-            missing = is_missing(values) | (values == header.get("BAD_DATA", UNSEEN))
-            values *= sign * unit_scale(units[name] or shared_unit, unit)
+            factor = sign * unit_scale(units[name] or shared_unit, unit)
             row[:] = UNSEEN
-            row[pixels] = np.where(missing, UNSEEN, values)
+            row[pixels] = _scaled(table[name], factor, header)
     return maps if ordering == "RING" else maps[:, hp.ring2nest(nside, np.arange(maps.shape[1]))]
 
 # %% ../../nbs/api/io/maps.ipynb #2a8dce20

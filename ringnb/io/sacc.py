@@ -22,7 +22,7 @@ from ..values.sky_spectra import NAMES, SkySpectra, dl_factor
 # %% auto #0
 __all__ = ['DATA_TYPES', 'QUANTITIES', 'import_sacc', 'write_sacc']
 
-# %% ../../nbs/api/io/sacc.ipynb #2b6b0fa6
+# %% ../../nbs/api/io/sacc.ipynb #254ed71f
 DATA_TYPES = dict(zip(NAMES, ("cl_00", "cl_ee", "cl_bb", "cl_0e", "cl_0b", "cl_eb")))
 QUANTITIES = {0: "cmb_temperature", 2: "cmb_polarization"}
 
@@ -39,7 +39,14 @@ def import_sacc() -> Any:
 def _spins(name: str) -> list[int]:
     return [0 if field == "T" else 2 for field in name]
 
-# %% ../../nbs/api/io/sacc.ipynb #a352adf8
+
+def _add_tracers(data: Any, powers: BandPowers, tracer: str) -> None:
+    ell = np.arange(powers.windows.shape[-1])
+    for spin in sorted({spin for name in powers.names for spin in _spins(name)}):
+        beam = {"ell": ell, "beam": np.ones(len(ell)), "map_unit": "uK_CMB"}
+        data.add_tracer("Map", f"{tracer}_s{spin}", quantity=QUANTITIES[spin], spin=spin, **beam)
+
+# %% ../../nbs/api/io/sacc.ipynb #38076a7e
 def _leakage(powers: BandPowers, fiducial: SkySpectra | None, first: int) -> Array:
     "The part of each band power (name, band) that its own window from l = `first` leaves out."
     own = [NAMES.index(name) for name in powers.names]
@@ -60,7 +67,7 @@ def _leakage(powers: BandPowers, fiducial: SkySpectra | None, first: int) -> Arr
     others[range(len(own)), own, first:] = 0
     return np.einsum("nbsl,nsl->nb", powers.windows[..., :length], others) + powers.offset
 
-
+# %% ../../nbs/api/io/sacc.ipynb #42f9052b
 def _add_spectrum(
     data: Any, powers: BandPowers, name: str, tracer: str, leakage: Array, first: int
 ) -> None:
@@ -84,7 +91,7 @@ def _add_spectrum(
             **{f"window_ind_{each.lower()}": order.index(each) * count + band for each in NAMES},
         )
 
-
+# %% ../../nbs/api/io/sacc.ipynb #cd191406
 def write_sacc(
     powers: BandPowers,
     path: FilePath,
@@ -122,10 +129,7 @@ def write_sacc(
     if not isinstance(tracer, str) or not re.fullmatch(r"[\w.+-]{1,40}", tracer, re.ASCII):
         raise ValueError(f"tracer must be 1 to 40 letters, digits or _.+-, not {tracer!r:.80}")
     data, first = import_sacc().Sacc(), 2 if theory == "Dl" else 0
-    ell = np.arange(powers.windows.shape[-1])
-    for spin in sorted({spin for name in powers.names for spin in _spins(name)}):
-        beam = {"ell": ell, "beam": np.ones(len(ell)), "map_unit": "uK_CMB"}
-        data.add_tracer("Map", f"{tracer}_s{spin}", quantity=QUANTITIES[spin], spin=spin, **beam)
+    _add_tracers(data, powers, tracer)
     for name, leakage in zip(powers.names, _leakage(powers, fiducial, first)):
         _add_spectrum(data, powers, name, tracer, leakage, first)
     data.add_covariance(np.array(powers.covariance, float))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_array, as_numeric, is_missing, sealed
 from ..base.checks import as_count, as_multipole, as_radius
-from ..base.messages import warn
+from ..base.messages import argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, ring_pointing
 from ..values.drift_moments import as_drift
@@ -99,7 +99,7 @@ def scan_alm(
         tqu[chunk, 1], tqu[chunk, 2] = polarization.real, polarization.imag
     return Rings(sealed(tqu), theta, centres, drift=drift)
 
-# %% ../../nbs/api/simulation/scan.ipynb #def83aa4
+# %% ../../nbs/api/simulation/scan.ipynb #a7ef6cca
 ANALYSIS_ITERATIONS = 3
 PROBES_PER_PIXEL = 8
 
@@ -117,7 +117,8 @@ def _avoids(mask: Array, nside: int, theta: float, centres: Array) -> Array:
 def _unmasked_centres(mask: Array, nside: int, theta: float, centres: Array, masked: str) -> Array:
     problem = f"the map has {mask.sum()} masked pixels (UNSEEN or NaN) of {mask.size}"
     if masked == "refuse":
-        raise ValueError(f'{problem}: masked="drop" leaves out the rings that touch them')
+        drop = argument("masked", '"drop"')
+        raise ValueError(f"{problem}: " + drop + " leaves out the rings that touch them")
     kept = _avoids(mask, nside, theta, centres)
     if not kept.any():
         raise ValueError(f"{problem}, and all {len(kept)} rings touch one: move or shrink them")

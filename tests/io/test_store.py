@@ -1,11 +1,7 @@
 """Saved values come back bit for bit, and a file that is not whole is never taken for one."""
 
-import os
 import pickle
-import subprocess
-import sys
-from dataclasses import fields, is_dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -14,81 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ringnb as rn
-from ringnb.io import store
-from ringnb.values.drift_moments import DriftMoments
 from ringnb.values.sky_spectra import NAMES
-
-VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
-FIELDS = {
-    "SkySpectra": "cl",
-    "Rings": "tqu theta centres weights drift spin band_limited",
-    "RingSpectra": "gamma theta n_rings nphi centres weights drift autos",
-    "BandPowers": "names edges values covariance windows offset",
-    "DriftMoments": "mean power largest",
-}
-
-
-def ramp(*shape):
-    "Distinct numbers that are the same on every machine."
-    return (1 + np.arange(np.prod(shape))).reshape(shape) / 1024
-
-
-def examples():
-    "What the files in version_1 hold. Every field is set, and none to its default."
-    geometry = {"theta": 0.875, "centres": ramp(2, 2), "weights": ramp(2)}
-    gamma = ramp(4, 3, 3) * (1 + 1j)
-    gamma += gamma.conj().swapaxes(1, 2)
-    return {
-        "SkySpectra": rn.SkySpectra(*ramp(6, 5) * [[64], [64], [64], [-1], [1], [1]]),
-        "Rings": rn.Rings(ramp(2, 3, 8), drift=ramp(2, 8), spin=-1, band_limited=True, **geometry),
-        "RingSpectra": rn.RingSpectra(
-            gamma,
-            n_rings=2,
-            nphi=8,
-            drift=DriftMoments(0.125, ramp(8), 0.5),
-            autos=np.array([2 * gamma, 3 * gamma]),
-            **geometry,
-        ),
-        "BandPowers": rn.BandPowers(
-            names=("BB", "TE"),
-            edges=np.array([2, 4, 7]),
-            values=ramp(2, 2),
-            covariance=np.eye(4) + ramp(4, 4) + ramp(4, 4).T,
-            windows=ramp(2, 2, 6, 8),
-            offset=-ramp(2, 2) / 2,
-        ),
-    }
-
-
-def assert_same(actual, wanted):
-    if is_dataclass(wanted):
-        assert type(actual) is type(wanted)
-        for field in fields(wanted):
-            assert_same(getattr(actual, field.name), getattr(wanted, field.name))
-    elif isinstance(wanted, np.ndarray):
-        assert (actual.shape, actual.dtype) == (wanted.shape, wanted.dtype)
-        assert actual.tobytes() == wanted.tobytes() and not actual.flags.writeable
-    else:
-        assert actual == wanted and isinstance(wanted, type(actual))
-
-
-def test_a_new_field_needs_a_new_format_version():
-    """If this fails, files that users already hold lack the field.
-
-    Raise FORMAT_VERSION, make `load` supply the field for older files, and add files of the new
-    version beside version_1, which must never be written again.
-    """
-    kinds = store.KINDS | store.PARTS
-    found = {name: {field.name for field in fields(kind)} for name, kind in kinds.items()}
-    assert found == {name: set(listed.split()) for name, listed in FIELDS.items()}
-    assert store.FORMAT_VERSION == 1
-
-
-@pytest.mark.parametrize("kind", store.KINDS)
-def test_version_1_files_still_load(kind):
-    wanted = examples()[kind]
-    assert all(getattr(wanted, field.name) is not field.default for field in fields(wanted))
-    assert_same(rn.load(VERSION_1 / f"{kind}.h5"), wanted)
+from tests.support.saved import KINDS, VERSION_1, assert_same, examples, ramp
 
 
 @st.composite
@@ -128,7 +51,7 @@ def values(draw, kind):
     return rn.measure_ring_spectra(rings, maybe(replace(rings, tqu=rings.tqu[..., ::-1])))
 
 
-@pytest.mark.parametrize("kind", store.KINDS)
+@pytest.mark.parametrize("kind", KINDS)
 @given(data=st.data())
 def test_round_trip(kind, data, tmp_path_factory):
     value, path = data.draw(values(kind)), tmp_path_factory.getbasetemp() / f"é {kind}.h5"
@@ -153,7 +76,7 @@ def test_every_truncation_is_refused(path):
         refused(path, "truncated" if length else "empty")
 
 
-@pytest.mark.parametrize("kind", store.KINDS)
+@pytest.mark.parametrize("kind", KINDS)
 def test_a_flipped_bit_never_changes_a_value(kind, path):
     wanted = examples()[kind]
     rn.save(wanted, path)
@@ -251,50 +174,9 @@ def test_what_could_not_be_loaded_is_not_saved(path):
     assert not list(path.parent.iterdir())
 
 
-def write_sacc(powers, path):
-    rn.write_sacc(powers, path, fiducial=rn.lcdm_spectra(10))
-
-
-@pytest.mark.parametrize("write", [rn.save, rn.write_csv, write_sacc])
-@pytest.mark.parametrize("step", ["fsync", "replace"])
-@pytest.mark.parametrize("fault", [OSError(28, "No space left on device"), KeyboardInterrupt()])
-def test_a_failed_write_leaves_the_old_file(write, step, fault, path, monkeypatch):
-    def fail(*arguments):
-        raise fault
-
-    path.write_text("old")
-    monkeypatch.setattr(os, step, fail)
-    with pytest.raises(type(fault)):
-        write(examples()["BandPowers"], path)
-    assert path.read_text() == "old" and list(path.parent.iterdir()) == [path]
-
-
-def test_a_write_that_runs_out_of_room_half_way(path):
-    script = """if True:
-        import resource, sys, numpy as np, ringnb as rn
-        resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5))
-        try:
-            rn.save(rn.Rings(np.ones((100, 3, 100)), 1), sys.argv[1])
-        except OSError as error:
-            print(error.filename)
-    """
-    path.write_text("old")
-    assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == f"{path}\n"
-    assert path.read_text() == "old" and list(path.parent.iterdir()) == [path]
-
-
-def test_replacing_keeps_links_and_permissions(path):
-    path.write_text("old")
-    path.chmod(0o640)
-    link = path.with_name("link.h5")
-    link.symlink_to(path)
-    rn.save(examples()["Rings"], link)
-    assert link.is_symlink() and path.stat().st_mode & 0o777 == 0o640
+def test_what_a_user_adds_to_a_file_is_not_read(path):
+    rn.save(examples()["Rings"], path)
+    with h5py.File(path, "r+") as file:
+        file["notes"] = h5py.ExternalLink("absent.h5", "notes")
+        file.create_dataset("stream", (10**6, 10**6), float, chunks=True)
     assert_same(rn.load(path), examples()["Rings"])
-
-
-def test_places_that_cannot_be_written(tmp_path):
-    os.mkfifo(tmp_path / "pipe")
-    for name, cause in [("a/b.h5", "folder does not"), (".", "is a folder"), ("pipe", "ordinary")]:
-        with pytest.raises(OSError, match=cause):
-            rn.save(examples()["Rings"], tmp_path / name)

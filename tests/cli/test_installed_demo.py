@@ -1,3 +1,5 @@
+"""The installed package runs its demo far from the repository."""
+
 import os
 import re
 import shutil
@@ -6,7 +8,6 @@ import sys
 
 import pytest
 
-from ringnb.cli import main
 from tests.support.notebooks import ROOT
 
 
@@ -35,8 +36,3 @@ def test_installed_demo_needs_no_other_file(source, tmp_path):
     chi2, count = map(float, re.search(r"input: (\S+) for (\d+)", printed).groups())
     assert abs(chi2 - count) < 4 * (2 * count) ** 0.5
     assert (tmp_path / "new/folder/band_powers.png").read_bytes().startswith(b"\x89PNG")
-
-
-def test_errors_are_one_line(tmp_path, capsys):
-    assert main(["demo", "--out", str(tmp_path), "--rings", "0"]) == 1
-    assert capsys.readouterr().err == "ringnb: error: n_rings = 0 must be at least 1\n"

@@ -1,4 +1,4 @@
-"""SACC and CSV files, read by other packages' code."""
+"""SACC files, read by the sacc package as a likelihood would."""
 
 import sys
 from functools import cache
@@ -6,11 +6,9 @@ from functools import cache
 import numpy as np
 import pytest
 import sacc
-from astropy.table import Table
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.io.csv import read_centres
 from ringnb.values.sky_spectra import NAMES
 from tests.support.skies import THETA, errors, expected, observe, odd_sky
 
@@ -131,47 +129,6 @@ def test_without_sacc(tmp_path, monkeypatch):
         rn.write_sacc(result("all"), tmp_path / "powers.fits")
 
 
-@pytest.mark.parametrize("write", [rn.write_csv, rn.write_sacc])
-def test_only_band_powers_are_exported(write, tmp_path):
+def test_only_band_powers_are_written(tmp_path):
     with pytest.raises(ValueError, match="BandPowers, not SkySpectra"):
-        write(SKY, tmp_path / "sky")
-
-
-@pytest.mark.parametrize("case", ["all", "held", "one band"])
-def test_csv_keeps_every_digit(case, tmp_path):
-    powers = result(case)
-    rn.write_csv(powers, tmp_path / "powers.csv")
-    table = Table.read(tmp_path / "powers.csv")
-    assert [*table["ell_min"], table["ell_max"][-1] + 1] == powers.edges.tolist()
-    assert len(table.columns) == 3 + 2 * len(powers.names)
-    for name in powers.names:
-        assert_close(table[f"Dl_{name}_uK2"], powers[name], 0)
-        assert_close(table[f"error_{name}_uK2"], powers.error(name), 0)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "# colatitude longitude\n60 10\n\n120\t-20\n",
-        '\ufeff"Longitude";"Latitude";"Day"\r\n10;30;a\r\n-20;-30;b\r\n',
-    ],
-)
-def test_centres_go_by_name(text, tmp_path):
-    (tmp_path / "centres").write_text(text, "utf-8")
-    assert_close(read_centres(tmp_path / "centres"), np.radians([[60, 10], [120, -20]]), 1e-15)
-
-
-@pytest.mark.parametrize(
-    "text, cause",
-    [
-        ("", "must name"),
-        ("60 10\n", "must name"),
-        ("latitude longitude\n10\n", "row 1 has 1 entries"),
-        ("latitude longitude\n0 0\n120 10\n", "row 2, 120 10, is no place"),
-        ("latitude longitude\nnan 10\n", "no place"),
-    ],
-)
-def test_bad_centres(text, cause, tmp_path):
-    (tmp_path / "centres").write_text(text)
-    with pytest.raises(ValueError, match=cause):
-        read_centres(tmp_path / "centres")
+        rn.write_sacc(SKY, tmp_path / "sky")

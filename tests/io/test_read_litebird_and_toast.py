@@ -1,4 +1,4 @@
-"""The readers, on small files in each package's layout. test_simulators.py runs the packages."""
+"""The readers, on small files in each layout. test_against_simulators.py runs the packages."""
 
 import json
 import sys

@@ -1,0 +1,76 @@
+"""No command loses a file, or works for one that it may not write."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ringnb as rn
+from ringnb.cli import main
+from tests.support.shell import BANDS, FIT, PREDICT, SKY, stop_work
+
+pytestmark = pytest.mark.usefixtures("folder")
+
+
+@pytest.mark.parametrize(
+    "line, name",
+    [
+        (f"{PREDICT} --out out.h5", "out.h5"),
+        ("scan map.fits --theta 50 --centres centres.csv --out out.h5", "out.h5"),
+        (f"estimate rings.h5 {FIT} --out out.csv", "out.csv"),
+        ("demo --out .", "band_powers.png"),
+    ],
+)
+def test_a_file_is_kept_and_no_work_is_wasted(line, name, monkeypatch, capsys):
+    Path(name).write_text("mine")
+    stop_work(monkeypatch, KeyboardInterrupt)
+    assert main(line.split()) == 1
+    assert f"{name} exists: --overwrite" in capsys.readouterr().err
+    assert main([*line.split(), "--overwrite"]) == 130
+    assert Path(name).read_text() == "mine"
+
+
+def test_a_file_that_appears_during_the_work_is_kept(monkeypatch):
+    def predict(*arguments, **options):
+        Path("out.h5").write_text("mine")
+        return rn.predict_ring_spectra(*arguments, **options)
+
+    monkeypatch.setattr("ringnb.cli.predict.predict_ring_spectra", predict)
+    assert main(f"{PREDICT} --out out.h5".split()) == 1
+    assert Path("out.h5").read_text() == "mine"
+
+
+def test_the_demo_replaces_only_its_own_picture(monkeypatch):
+    powers = rn.estimate(rn.load("rings.h5"), BANDS, spectra="TT", fiducial=SKY)
+    monkeypatch.setattr("ringnb.cli.demo.simulate_rings", lambda *arguments, **options: None)
+    monkeypatch.setattr("ringnb.cli.demo.estimate", lambda *arguments: powers)
+    lines = ["demo --seed 12", "demo --seed 12", "demo --seed 1"]
+    assert [main(line.split()) for line in lines] == [0, 0, 1]
+
+
+def test_a_closed_pipe_loses_no_file():
+    reader, writer = os.pipe()
+    os.close(reader)
+    script = "import sys, ringnb.cli; sys.exit(ringnb.cli.main())"
+    command = [sys.executable, "-c", script, *PREDICT.split(), "--out", "out.h5"]
+    done = subprocess.run(command, stdout=writer, stderr=subprocess.PIPE)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (141, b"") and rn.load("out.h5").mmax == 20
+
+
+@pytest.mark.parametrize(
+    "line, name",
+    [
+        ("scan map.fits --theta 50 --centres centres.csv", "map.fits"),
+        ("scan map.fits --theta 50 --centres centres.csv", "centres.csv"),
+        ("measure rings.h5 split.h5", "split.h5"),
+        ("estimate rings.h5 --bands 2,20 --fiducial sky.h5", "sky.h5"),
+        ("estimate rings.h5 --bands 2,20 --other split.h5 --other-beam beam.txt", "beam.txt"),
+    ],
+)
+def test_no_input_is_replaced_even_through_a_link(line, name, capsys):
+    Path("link.h5").symlink_to(name)
+    assert main(f"{line} --out link.h5 --overwrite".split()) == 2
+    assert "link.h5 is also an input" in capsys.readouterr().err

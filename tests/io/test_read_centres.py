@@ -1,0 +1,35 @@
+"""Centres go by their columns' names, and a place off the sphere is refused."""
+
+import numpy as np
+import pytest
+
+from ringnb.base.testing import assert_close
+from ringnb.io.centres import read_centres
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "# colatitude longitude\n60 10\n\n120\t-20\n",
+        '\ufeff"Longitude";"Latitude";"Day"\r\n10;30;a\r\n-20;-30;b\r\n',
+    ],
+)
+def test_centres_go_by_name(text, tmp_path):
+    (tmp_path / "centres").write_text(text, "utf-8")
+    assert_close(read_centres(tmp_path / "centres"), np.radians([[60, 10], [120, -20]]), 1e-15)
+
+
+@pytest.mark.parametrize(
+    "text, cause",
+    [
+        ("", "must name"),
+        ("60 10\n", "must name"),
+        ("latitude longitude\n10\n", "row 1 has 1 entries"),
+        ("latitude longitude\n0 0\n120 10\n", "row 2, 120 10, is no place"),
+        ("latitude longitude\nnan 10\n", "no place"),
+    ],
+)
+def test_bad_centres(text, cause, tmp_path):
+    (tmp_path / "centres").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_centres(tmp_path / "centres")
