@@ -8,9 +8,9 @@ from pathlib import Path
 import healpy as hp
 import numpy as np
 import pytest
+from ringnb.base.testing import assert_close
 
 import ringnb as rn
-from ringnb.base.testing import assert_close
 from tests.support.skies import draw_alm, errors, odd_sky, pulls, realised_sky
 
 pytestmark = pytest.mark.validation

@@ -1,4 +1,4 @@
-"""The readers, on small files in each package's layout. test_simulators.py runs the packages."""
+"""The readers, on small files in each layout. test_against_simulators.py runs the packages."""
 
 import json
 import sys
@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from ringnb.base.testing import assert_close
 from scipy.spatial.transform import Rotation
 
 import ringnb as rn
-from ringnb.base.testing import assert_close
 
 COUNT, NAMES, GAMMA = 300, ["top", "bottom", "side"], np.radians([10, 100, 55])
 RNG = np.random.default_rng(0)
