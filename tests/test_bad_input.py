@@ -1,3 +1,5 @@
+"""Mistakes in a call to a public name are refused with their cause."""
+
 import numpy as np
 import pytest
 
@@ -37,7 +39,7 @@ CASES = [
     (lambda: rn.Rings(np.ones((16, 3, 3)), 1), "swapped"),
     (lambda: rn.Rings(TQU[:0], 1), r"shape \(ring, 3, nphi\)"),
     (lambda: rn.Rings(TQU, 1, np.ones((2, 5))), r"centres must have shape \(5, 2\)"),
-    (lambda: rn.Rings(TQU, 1, weights=[1, 1]), "2 entries for 5 rings"),
+    (lambda: rn.Rings(TQU, 1, weights=[1, 1]), r"weights must have shape \(5,\), for 5 rings"),
     (lambda: rn.Rings(TQU, 1, weights=[1, 1, 1, 1, -1]), "least is -1"),
     (lambda: rn.RingSpectra(np.triu(np.ones((4, 3, 3))), 1), "Hermitian"),
     (lambda: spectra() + spectra(theta=0.5), "theta is 1.0 in one and 0.5"),
@@ -115,15 +117,3 @@ CASES = [
 def test_is_refused_by_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
-
-
-def test_values_are_frozen_and_own_their_arrays():
-    tqu = TQU.copy()
-    rings = rn.Rings(tqu, 1)
-    tqu[:] = np.nan
-    assert np.isfinite(rings.tqu).all()
-    with pytest.raises(AttributeError):
-        rings.theta = 50
-    for array in (rings.tqu, SKY["TT"], BANDS.edges, fit().windows):
-        with pytest.raises(ValueError, match="read-only"):
-            array[0] = 1

@@ -6,13 +6,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, assign, sealed
+from ..base.arrays import Array, Frozen, as_numeric, assign, sealed
 from ..base.checks import check_type
 from ..base.linalg import correlations
 from .bands import Bands
@@ -22,9 +25,50 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['BandPowers', 'with_values']
+__all__ = ['COVARIANCE_ROUNDING', 'BandPowers', 'with_values']
 
-# %% ../../nbs/api/values/band_powers.ipynb #ad9a5d16
+# %% ../../nbs/api/values/band_powers.ipynb #7a7607da
+def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise ValueError(f'names has the wrong type: give a list like ["TT"], not {given!r:.80}')
+    names = tuple(NAMES[name_index(name)] for name in given)
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"names must list one or more spectra, each once, not {names}")
+    return names
+
+# %% ../../nbs/api/values/band_powers.ipynb #90135d7f
+def _as_finite(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+    "A read-only copy. A last size of -1 stands for any but zero."
+    array = as_numeric(name, value)
+    wanted = tuple(max((1, *array.shape[-1:])) if size < 0 else size for size in shape)
+    if array.shape != wanted:
+        raise ValueError(f"{name} must have shape {wanted}, not {array.shape}")
+    if not (finite := np.isfinite(array)).all():
+        raise ValueError(f"{name} must hold finite numbers, not {array[~finite][0]}")
+    return sealed(array)
+
+# %% ../../nbs/api/values/band_powers.ipynb #6cb6d0c4
+COVARIANCE_ROUNDING = 1e-6
+
+
+def _check_band_covariance(covariance: Array) -> None:
+    if (least := np.diag(covariance).min()) < 0:
+        raise ValueError(f"covariance has a negative variance, {least:g}")
+    correlation, sigma = correlations(covariance)
+    bound = np.outer(sigma, sigma)
+    if (np.abs(covariance - covariance.T) > COVARIANCE_ROUNDING * bound).any():
+        raise ValueError("covariance is not symmetric")
+    if (np.abs(covariance) > (1 + COVARIANCE_ROUNDING) * bound).any():
+        raise ValueError("covariance has a correlation greater than 1")
+    try:
+        np.linalg.cholesky(correlation + COVARIANCE_ROUNDING * len(sigma) * np.eye(len(sigma)))
+    except np.linalg.LinAlgError:
+        least = np.linalg.eigvalsh(correlation)[0]
+        raise ValueError(
+            f"covariance's correlations have a negative eigenvalue, {least:.3g}"
+        ) from None
+
+# %% ../../nbs/api/values/band_powers.ipynb #bf504434
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BandPowers(Frozen):
     """Estimated band powers D_b in µK². `result["TT"]` gives those of one spectrum.
@@ -53,22 +97,7 @@ class BandPowers(Frozen):
     offset: Array
 
     def __post_init__(self) -> None:
-        names = tuple(NAMES[name_index(name)] for name in self.names)
-        if not names or len(set(names)) < len(names):
-            raise ValueError(f"names must list one or more spectra, each once, not {names}")
-        assign(self, names=names, edges=Bands(self.edges).edges)
-        shape = (len(names), len(self.edges) - 1)
-        shapes = {
-            "values": shape,
-            "covariance": (shape[0] * shape[1],) * 2,
-            "windows": (*shape, 6, max(np.shape(self.windows)[-1:], default=1) or 1),
-            "offset": shape,
-        }
-        for name, wanted in shapes.items():
-            if (array := as_array(name, getattr(self, name))).shape != wanted:
-                raise ValueError(f"{name} must have shape {wanted}, not {array.shape}")
-            assign(self, **{name: array})
-        _check_band_covariance(self.covariance)
+        assign(self, **_clean_fields(self))
 
     @property
     def ell(self) -> Array:
@@ -85,19 +114,11 @@ class BandPowers(Frozen):
 
     def expected(self, sky: SkySpectra) -> dict[str, Array]:
         "The mean band powers of `sky`, by name, in µK². Any l past the windows' end is ignored."
-        check_type("sky", sky, SkySpectra)
-        length = min(sky.lmax + 1, self.windows.shape[-1])
-        mean = np.einsum("nbsl,sl->nb", self.windows[..., :length], sky.cl[:, :length])
-        return dict(zip(self.names, mean + self.offset))
+        return dict(zip(self.names, _mean_values(self, sky)))
 
     def chi2(self, sky: SkySpectra, *, spectra: str | Sequence[str] | None = None) -> float:
         "χ² against `sky`, of all band powers or those of `spectra`, with one degree for each."
-        wanted = self.names if spectra is None else np.atleast_1d(spectra).tolist()
-        rows = sorted({name_index(name, self.names) for name in wanted})
-        kept = np.arange(self.values.size).reshape(self.values.shape)[rows].ravel()
-        correlation, sigma = correlations(self.covariance[np.ix_(kept, kept)])
-        pulls = (self.values - list(self.expected(sky).values())).ravel()[kept] / sigma
-        return float(pulls @ np.linalg.solve(correlation, pulls))
+        return _chi2(self, sky, self.names if spectra is None else np.atleast_1d(spectra).tolist())
 
     def plot(self, sky: SkySpectra | None = None) -> Figure:
         "Draw each spectrum with its errors. With `sky`, draw that too, and the residuals from it."
@@ -105,50 +126,78 @@ class BandPowers(Frozen):
 
         return plot_band_powers(self, sky)
 
-    def _table(self) -> list[list[str]]:
-        ranges = [f"{low}-{high - 1}" for low, high in zip(self.edges, self.edges[1:])]
-        columns = [[name, *map(_measurement, self[name], self.error(name))] for name in self.names]
-        return [list(row) for row in zip(["l", *ranges], *columns)]
-
     def __repr__(self) -> str:
-        table = self._table()
-        widths = [max(map(len, column)) for column in zip(*table)]
-        lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
-        return "\n".join(["Band powers D_l in uK^2", *lines])
+        return _as_text(_table_cells(self))
 
     def _repr_html_(self) -> str:
-        header, *rows = self._table()
-        head = "".join(f"<th>{cell}</th>" for cell in ["ℓ", *header[1:]])
-        cell = '<td style="white-space: nowrap">{}</td>'
-        body = "".join(f"<tr>{''.join(map(cell.format, row))}</tr>" for row in rows)
-        return (
-            "<table><caption>Band powers D<sub>ℓ</sub> in µK²</caption>"
-            f"<thead><tr>{head}</tr></thead><tbody>{body.replace('+/-', '±')}</tbody></table>"
-        )
+        return _as_html(_table_cells(self))
 
+# %% ../../nbs/api/values/band_powers.ipynb #befccbb7
+def _clean_fields(given: BandPowers) -> dict[str, Any]:
+    names, edges = _as_spectrum_names(given.names), Bands(given.edges).edges
+    shape = (len(names), len(edges) - 1)
+    shapes = {
+        "values": shape,
+        "covariance": (math.prod(shape),) * 2,
+        "windows": (*shape, 6, -1),
+        "offset": shape,
+    }
+    arrays = {name: _as_finite(name, getattr(given, name), shapes[name]) for name in shapes}
+    _check_band_covariance(arrays["covariance"])
+    return {"names": names, "edges": edges, **arrays}
 
-def _check_band_covariance(covariance: Array) -> None:
-    variance = np.diag(covariance)
-    if variance.min() < 0:
-        raise ValueError(f"covariance has a negative variance, {variance.min():g}")
-    bound = np.outer(np.sqrt(variance), np.sqrt(variance))
-    if (np.abs(covariance - covariance.T) > 1e-6 * bound).any():
-        raise ValueError("covariance is not symmetric")
-    if (np.abs(covariance) > (1 + 1e-6) * bound).any():
-        raise ValueError("covariance has a correlation greater than 1")
-
-
-def with_values(powers: BandPowers, values: Array, variance_ratio: float = 1) -> BandPowers:
-    "Other values through the same windows, which are shared and not checked again."
-    result = copy.copy(powers)
-    covariance = sealed(powers.covariance * variance_ratio)
-    assign(result, values=as_array("values", values), covariance=covariance)
-    return result
-
-
+# %% ../../nbs/api/values/band_powers.ipynb #2c99e87d
 def _measurement(value: float, error: float) -> str:
     "A value to the second digit of its error."
     decimals = 1 - int(np.floor(np.log10(error))) if error > 0 else 99
     if -4 <= decimals <= 7:
         return f"{value:z.{max(decimals, 0)}f} +/- {error:.{max(decimals, 0)}f}"
     return f"{value:.3e} +/- {error:.1e}"
+
+
+def _table_cells(powers: BandPowers) -> list[list[str]]:
+    ranges = [f"{low}-{high - 1}" for low, high in pairwise(powers.edges)]
+    columns = [
+        [name, *map(_measurement, powers[name], powers.error(name))] for name in powers.names
+    ]
+    return [list(row) for row in zip(["l", *ranges], *columns)]
+
+# %% ../../nbs/api/values/band_powers.ipynb #dcb8a2f4
+def _as_text(table: list[list[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*table)]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
+    return "\n".join(["Band powers D_l in uK^2", *lines])
+
+
+def _as_html(table: list[list[str]]) -> str:
+    header, *rows = table
+    head = "".join(f"<th>{cell}</th>" for cell in ["ℓ", *header[1:]])
+    cell = '<td style="white-space: nowrap">{}</td>'
+    body = "".join(f"<tr>{''.join(map(cell.format, row))}</tr>" for row in rows)
+    return (
+        "<table><caption>Band powers D<sub>ℓ</sub> in µK²</caption>"
+        f"<thead><tr>{head}</tr></thead><tbody>{body.replace('+/-', '±')}</tbody></table>"
+    )
+
+# %% ../../nbs/api/values/band_powers.ipynb #3450e2fc
+def _mean_values(powers: BandPowers, sky: SkySpectra) -> Array:
+    check_type("sky", sky, SkySpectra)
+    length = min(sky.lmax + 1, powers.windows.shape[-1])
+    mean = np.einsum("nbsl,sl->nb", powers.windows[..., :length], sky.cl[:, :length])
+    return mean + powers.offset
+
+# %% ../../nbs/api/values/band_powers.ipynb #4d6bec6e
+def _chi2(powers: BandPowers, sky: SkySpectra, names: Sequence[str]) -> float:
+    rows = sorted({name_index(name, powers.names) for name in names})
+    kept = np.arange(powers.values.size).reshape(powers.values.shape)[rows].ravel()
+    correlation, sigma = correlations(powers.covariance[np.ix_(kept, kept)])
+    pulls = (powers.values - _mean_values(powers, sky)).ravel()[kept] / sigma
+    return float(pulls @ np.linalg.solve(correlation, pulls))
+
+# %% ../../nbs/api/values/band_powers.ipynb #f6c2e1f5
+def with_values(powers: BandPowers, values: Array, variance_ratio: float = 1) -> BandPowers:
+    "Other values through the same windows, which are shared and not checked again."
+    result = copy.copy(powers)
+    covariance = sealed(powers.covariance * variance_ratio)
+    assign(result, values=_as_finite("values", values, powers.values.shape), covariance=covariance)
+    return result

@@ -11,26 +11,39 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, assign
+from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import as_count, as_multipole, as_number
 from .sky_spectra import dl_factor
 
 # %% auto #0
 __all__ = ['Bands']
 
-# %% ../../nbs/api/values/bands.ipynb #ec43a487
-def _range(start: int, stop: int) -> tuple[int, int]:
-    start = as_multipole("start", start, low=2)
-    return start, as_multipole("stop", stop, low=start + 1)
+# %% ../../nbs/api/values/bands.ipynb #e68078af
+def _as_edges(edges: ArrayLike) -> Array:
+    values = as_array("edges", edges, ndim=1)
+    if len(values) < 2:
+        raise ValueError(f"bands need at least two edges, not {values.tolist()}")
+    backwards = np.flatnonzero(np.diff(values) <= 0)
+    if backwards.size:
+        first, second = values[backwards[0] :][:2]
+        raise ValueError(f"edges must increase, but {first:g} is followed by {second:g}")
+    if values[0] < 2:
+        raise ValueError(f"edges start at l = {values[0]:g}, but the first band power is at 2")
+    as_multipole("the bands' lmax", math.floor(values[-1]) - 1)
+    return sealed(np.array([as_count("an edge", edge) for edge in values]))
 
-
-def _closed(edges: list[int], stop: int) -> list[int]:
-    "End at `stop`. A remainder under half of the band before it joins that band."
+# %% ../../nbs/api/values/bands.ipynb #053cbd6e
+def _growing_edges(start: int, stop: int, width: float, ratio: float) -> list[int]:
+    edges = [as_multipole("start", start, low=2)]
+    stop = as_multipole("stop", stop, low=edges[0] + 1)
+    while (edge := edges[-1] + math.floor(width + 0.5)) < stop:
+        edges.append(edge)
+        width *= ratio
     if len(edges) > 1 and 2 * (stop - edges[-1]) < edges[-1] - edges[-2]:
-        edges = edges[:-1]
+        edges.pop()
     return [*edges, stop]
 
-# %% ../../nbs/api/values/bands.ipynb #093f1238
+# %% ../../nbs/api/values/bands.ipynb #021c823e
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Bands(Frozen):
     """Adjacent bands of multipoles. Band b holds `edges[b] <= l < edges[b + 1]`.
@@ -42,21 +55,9 @@ class Bands(Frozen):
     flat: str
 
     def __init__(self, edges: ArrayLike, *, flat: str = "Dl") -> None:
-        values = as_array("edges", edges, ndim=1)
-        if len(values) < 2:
-            raise ValueError(f"bands need at least two edges, not {values.tolist()}")
-        backwards = np.flatnonzero(np.diff(values) <= 0)
-        if backwards.size:
-            first, second = values[backwards[0] :][:2]
-            raise ValueError(f"edges must increase, but {first:g} is followed by {second:g}")
-        if values[0] < 2:
-            raise ValueError(f"edges start at l = {values[0]:g}, but the first band power is at 2")
         if flat not in ("Dl", "Cl"):
             raise ValueError(f'flat must be "Dl" or "Cl", not {flat!r}')
-        as_multipole("the bands' lmax", math.floor(values[-1]) - 1)
-        whole = np.array([as_count("an edge", edge) for edge in values])
-        whole.flags.writeable = False
-        assign(self, edges=whole, flat=flat)
+        assign(self, edges=_as_edges(edges), flat=flat)
 
     @classmethod
     def from_edges(cls, edges: ArrayLike, *, flat: str = "Dl") -> Bands:
@@ -66,22 +67,15 @@ class Bands(Frozen):
     @classmethod
     def linear(cls, start: int, stop: int, width: int, *, flat: str = "Dl") -> Bands:
         "Bands of one `width` over `start <= l < stop`. A short remainder joins the last band."
-        start, stop = _range(start, stop)
-        edges = list(range(start, stop, as_count("width", width, low=1)))
-        return cls(_closed(edges, stop), flat=flat)
+        return cls(_growing_edges(start, stop, as_count("width", width, low=1), 1), flat=flat)
 
     @classmethod
     def geometric(
         cls, start: int, stop: int, width: float, ratio: float, *, flat: str = "Dl"
     ) -> Bands:
         "The paper's bands over `start <= l < stop`: band i is `round(width * ratio**i)` wide."
-        start, stop = _range(start, stop)
         width, ratio = as_number("width", width, low=1), as_number("ratio", ratio, low=1)
-        edges = [start]
-        while (edge := edges[-1] + math.floor(width + 0.5)) < stop:
-            edges.append(edge)
-            width *= ratio
-        return cls(_closed(edges, stop), flat=flat)
+        return cls(_growing_edges(start, stop, width, ratio), flat=flat)
 
     @property
     def ell(self) -> Array:

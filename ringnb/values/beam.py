@@ -11,18 +11,52 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array
+from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import MAX_ELL, as_multipole, as_number, check_type
 from .sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
-__all__ = ['WIDEST_BEAM', 'VANISHED_BEAM', 'Beam', 'beam_products', 'beam_power', 'as_beam']
+__all__ = ['WIDEST_BEAM', 'VANISHED_BEAM', 'Beam', 'as_beam', 'beam_products', 'beam_power']
 
-# %% ../../nbs/api/values/beam.ipynb #5e2704f9
+# %% ../../nbs/api/values/beam.ipynb #b1e638f2
+def _gaussian_window(fwhm: float, lmax: int) -> Array:
+    ell, spin_weight = np.arange(lmax + 1), np.array([[0], [2]])
+    variance = fwhm**2 / (8 * math.log(2))
+    return np.exp(-variance / 2 * (ell * (ell + 1) - spin_weight**2))
+
+# %% ../../nbs/api/values/beam.ipynb #dc868494
 WIDEST_BEAM = math.radians(30)
+
+
+def _as_fwhm(value: float) -> float:
+    if (fwhm := as_number("fwhm", value, low=0)) > WIDEST_BEAM:
+        raise ValueError(
+            f"fwhm = {fwhm:g} is over 30 degrees: angles are in radians "
+            f"({fwhm:g} arcmin is {math.radians(fwhm / 60):.3g}, "
+            f"{fwhm:g} degrees is {math.radians(fwhm):.3g})"
+        )
+    return fwhm
+
+# %% ../../nbs/api/values/beam.ipynb #d1ad80a3
+def _as_table(name: str, value: ArrayLike) -> Array:
+    "A read-only copy, (2, l)."
+    rows = np.atleast_2d(as_array(name, value))
+    if rows.ndim != 2 or len(rows) not in (1, 2):
+        raise ValueError(f"{name} must have shape (l,) or (2, l), not {rows.shape}")
+    if not rows.any(axis=1).all():
+        raise ValueError(f"{name} is empty or zero at every l")
+    return sealed(np.array([rows[0], rows[-1]]))
+
+# %% ../../nbs/api/values/beam.ipynb #395f789f
 VANISHED_BEAM = 1e-8
 
 
+def _known_to(table: Array) -> float:
+    size = np.abs(table)
+    vanished = (size[:, -1] < VANISHED_BEAM * size.max(axis=1)).all()
+    return math.inf if vanished else size.shape[1] - 1
+
+# %% ../../nbs/api/values/beam.ipynb #966c19e6
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Beam(Frozen):
     "A round beam. Make one with `Beam.gaussian` or `Beam.from_table`."
@@ -31,17 +65,14 @@ class Beam(Frozen):
     table: Array | None = None
 
     def __post_init__(self) -> None:
-        if as_number("fwhm", self.fwhm, low=0) > WIDEST_BEAM:
-            raise ValueError(
-                f"fwhm = {self.fwhm:g} is over 30 degrees: angles are in radians "
-                f"({self.fwhm:g} arcmin is {math.radians(self.fwhm / 60):.3g}, "
-                f"{self.fwhm:g} degrees is {math.radians(self.fwhm):.3g})"
-            )
+        assign(self, fwhm=_as_fwhm(self.fwhm))
+        if self.table is not None:
+            assign(self, table=_as_table("the beam's table", self.table))
 
     @classmethod
     def gaussian(cls, fwhm: float) -> Beam:
         "A Gaussian beam with this full width at half maximum, in radians."
-        return cls(fwhm=as_number("fwhm", fwhm))
+        return cls(fwhm=fwhm)
 
     @classmethod
     def from_table(cls, bl: ArrayLike, *, polarization: ArrayLike | None = None) -> Beam:
@@ -51,52 +82,29 @@ class Beam(Frozen):
         A pixel window multiplies in, as `beam * window`.
         """
         rows = [as_array("bl", bl, ndim=1)]
-        rows += rows if polarization is None else [as_array("polarization", polarization, ndim=1)]
-        table = as_array("the beam's table", rows)
-        if not table.any(axis=1).all():
-            raise ValueError("the beam's table is empty or zero at every l")
-        return cls(table=table)
+        rows += [] if polarization is None else [as_array("polarization", polarization, ndim=1)]
+        return cls(table=as_array("the beam's table", rows))
 
     @property
     def lmax(self) -> float:
         "The last l at which the beam is known. A table that has fallen to nothing goes on as zero."
-        if self.table is None:
-            return math.inf
-        size = np.abs(self.table)
-        vanished = (size[:, -1] < VANISHED_BEAM * size.max(axis=1)).all()
-        return math.inf if vanished else size.shape[1] - 1
+        return math.inf if self.table is None else _known_to(self.table)
 
     def window(self, lmax: int) -> Array:
         "b_l for temperature and for polarization, (2, lmax + 1)."
-        ell = np.arange(as_multipole("lmax", lmax) + 1)
-        if lmax > self.lmax:
+        if (lmax := as_multipole("lmax", lmax)) > self.lmax:
             raise ValueError(
                 f"the beam's table ends at l = {self.lmax}, short of lmax = {lmax}: "
                 "give a longer table or a lower lmax"
             )
-        variance = self.fwhm**2 / (8 * math.log(2))
-        window = np.exp(-variance / 2 * (ell * (ell + 1) - np.array([[0], [4]])))
+        window = _gaussian_window(self.fwhm, lmax)
         if self.table is not None:
-            window *= np.pad(self.table, ((0, 0), (0, len(ell))))[:, : len(ell)]
+            window *= np.pad(self.table, ((0, 0), (0, lmax + 1)))[:, : lmax + 1]
         return window
 
     def __mul__(self, other: Beam | ArrayLike) -> Beam:
         "Two smoothings in a row, such as a beam and a pixel window, which may be an array."
-        if not isinstance(other, Beam):
-            rows = np.atleast_2d(as_array("the window", other))
-            if rows.ndim != 2 or len(rows) > 2:
-                raise ValueError(f"a window must have shape (l,) or (2, l), not {rows.shape}")
-            other = Beam.from_table(rows[0], polarization=rows[-1])
-        tables = [Beam(table=each.table) for each in (self, other) if each.table is not None]
-        fwhm = math.hypot(self.fwhm, other.fwhm)
-        if not tables:
-            return Beam(fwhm=fwhm)
-        longest = max(each.table.shape[1] for each in tables if each.table is not None) - 1
-        lmax = int(min(longest, MAX_ELL, *(each.lmax for each in tables)))
-        table = np.prod([each.window(lmax) for each in tables], axis=0) * Beam(fwhm=fwhm).window(
-            lmax
-        )
-        return Beam(table=as_array("the beam's table", table))
+        return _in_a_row(self, other)
 
     __rmul__ = __mul__
     __array_ufunc__ = None  # so that an array defers to __rmul__
@@ -106,7 +114,26 @@ class Beam(Frozen):
             return f"Beam(table to l = {self.table.shape[1] - 1})"
         return f"Beam(Gaussian, fwhm={math.degrees(self.fwhm) * 60:.4g} arcmin)"
 
-# %% ../../nbs/api/values/beam.ipynb #8895b237
+# %% ../../nbs/api/values/beam.ipynb #5bc94c00
+def _in_a_row(first: Beam, second: Beam | ArrayLike) -> Beam:
+    if not isinstance(second, Beam):
+        second = Beam(table=_as_table("the window", second))
+    gaussian = Beam(fwhm=math.hypot(first.fwhm, second.fwhm))
+    tables = [each.table for each in (first, second) if each.table is not None]
+    if not tables:
+        return gaussian
+    longest = max(table.shape[1] for table in tables) - 1
+    lmax = int(min(longest, MAX_ELL, first.lmax, second.lmax))
+    product = np.prod([Beam(table=table).window(lmax) for table in tables], axis=0)
+    return Beam(table=product * gaussian.window(lmax))
+
+# %% ../../nbs/api/values/beam.ipynb #5dc068bf
+def as_beam(beam: Beam | None) -> Beam:
+    "A user's beam, checked. None smooths nothing."
+    check_type("beam", beam, Beam, optional=True)
+    return beam or Beam()
+
+# %% ../../nbs/api/values/beam.ipynb #9967270b
 def beam_products(first: Beam, second: Beam, lmax: int) -> Array:
     "What multiplies the spectrum of T, E or B of one split with those of another, (3, 3, l)."
     one, other = (each.window(lmax)[[0, 1, 1]] for each in (first, second))
@@ -117,9 +144,3 @@ def beam_power(first: Beam, second: Beam, lmax: int) -> Array:
     "What multiplies each of the six spectra between two splits, (6, lmax + 1)."
     products = beam_products(first, second, lmax)
     return (products[ROWS, COLUMNS] + products[COLUMNS, ROWS]) / 2
-
-
-def as_beam(beam: Beam | None) -> Beam:
-    "A user's beam, checked. None smooths nothing."
-    check_type("beam", beam, Beam, optional=True)
-    return beam or Beam()

@@ -12,12 +12,12 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.checks import as_count, as_number, check_size
-from ..base.sphere import ANGLE_ROUNDING
+from ..base.sphere import ANGLE_ROUNDING, even_angles
 
 # %% auto #0
 __all__ = ['ground_centres', 'satellite_centres', 'torus_slots', 'snapshots']
 
-# %% ../../nbs/api/values/centres.ipynb #950a18b9
+# %% ../../nbs/api/values/centres.ipynb #4833e25d
 def _as_latitude(name: str, value: float) -> float:
     if abs(angle := as_number(name, value)) > math.pi / 2:
         raise ValueError(
@@ -35,9 +35,9 @@ def ground_centres(latitude: float, n_rings: int) -> Array:
     colatitude = math.pi / 2 - _as_latitude("latitude", latitude)
     n_rings = as_count("n_rings", n_rings, low=1)
     check_size("centres", (n_rings, 2), "use fewer rings")
-    return np.column_stack([np.full(n_rings, colatitude), 2 * np.pi * np.arange(n_rings) / n_rings])
+    return np.column_stack([np.full(n_rings, colatitude), even_angles(n_rings)])
 
-
+# %% ../../nbs/api/values/centres.ipynb #5479380a
 def satellite_centres(n_rings: int, *, precession: float = 0.0, cycles: int = 2) -> Array:
     """The centres (n_rings, 2) of a satellite's rings, evenly through one year.
 
@@ -50,7 +50,7 @@ def satellite_centres(n_rings: int, *, precession: float = 0.0, cycles: int = 2)
     longitude = year + np.arctan2(east, math.cos(angle))
     return np.column_stack([np.arccos(north), longitude % (2 * np.pi)])
 
-# %% ../../nbs/api/values/centres.ipynb #644ce4a9
+# %% ../../nbs/api/values/centres.ipynb #6fc4631b
 def torus_slots(centres: Array | None) -> Array:
     "Each ring's place round the torus, eastwards from the first. Any other layout is refused."
     if centres is None:

@@ -12,12 +12,13 @@ import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array
+from ..base.arrays import Array, Frozen, as_array, assign
+from ..base.checks import as_number
 
 # %% auto #0
 __all__ = ['as_drift', 'DriftMoments', 'mean_moments', 'same_moments']
 
-# %% ../../nbs/api/values/drift_moments.ipynb #68640a48
+# %% ../../nbs/api/values/drift_moments.ipynb #e303361c
 def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | None) -> Array:
     "A drift as a read-only array, (nphi,) or (ring, nphi). A size that is None may be anything."
     array = as_array("drift", drift)
@@ -35,7 +36,7 @@ def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | No
         )
     return array
 
-# %% ../../nbs/api/values/drift_moments.ipynb #a6a90a96
+# %% ../../nbs/api/values/drift_moments.ipynb #4cfe12f0
 @dataclass(frozen=True, eq=False)
 class DriftMoments(Frozen):
     "The mean drift, its power |delta_n|² in the order of an FFT, and its largest size."
@@ -43,6 +44,15 @@ class DriftMoments(Frozen):
     mean: float
     power: Array
     largest: float
+
+    def __post_init__(self) -> None:
+        power = as_array("the drift's power", self.power, ndim=1)
+        if not power.size:
+            raise ValueError("the drift's power is empty")
+        if power.min() < 0:
+            raise ValueError(f"the drift's power is negative: the least is {power.min():g}")
+        assign(self, mean=as_number("the mean drift", self.mean), power=power)
+        assign(self, largest=as_number("the largest drift", self.largest, low=0))
 
     @classmethod
     def of(cls, drift: Array, shares: Array) -> DriftMoments:
@@ -60,7 +70,7 @@ class DriftMoments(Frozen):
         period = nphi or 2 * (half + int(np.abs(steps).max())) + 1
         return np.bincount(n % period, power, period)[steps % period]
 
-
+# %% ../../nbs/api/values/drift_moments.ipynb #3aba99dd
 def mean_moments(parts: list[DriftMoments | None], totals: list[float]) -> DriftMoments | None:
     "The moments of several sets of rings together. None stands for rings that close."
     known = [(part, total / sum(totals)) for part, total in zip(parts, totals) if part is not None]
@@ -74,7 +84,7 @@ def mean_moments(parts: list[DriftMoments | None], totals: list[float]) -> Drift
         max(part.largest for part, _ in known),
     )
 
-
+# %% ../../nbs/api/values/drift_moments.ipynb #5dbe8545
 def same_moments(first: DriftMoments | None, second: DriftMoments | None) -> bool:
     "Whether two drifts have the same effect on the spectra."
     if first is None or second is None:

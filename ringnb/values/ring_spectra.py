@@ -9,16 +9,47 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import as_count, check_type
+from ..base.linalg import dagger
 from .drift_moments import DriftMoments, mean_moments
 from .rings import assign_geometry, describe, ring_shares, ring_weights
 
 # %% auto #0
-__all__ = ['STOKES_TO_SPIN', 'RingSpectra', 'check_addable', 'check_alike', 'field_powers']
+__all__ = ['STOKES_TO_SPIN', 'field_powers', 'RingSpectra', 'check_alike', 'check_addable']
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #4a76cdc6
+# %% ../../nbs/api/values/ring_spectra.ipynb #808df5e8
+STOKES_TO_SPIN = np.array([[1, 0, 0], [0, 1, 1j], [0, 1, -1j]])
+
+
+def field_powers(gamma: Array) -> Array:
+    "The diagonal of Gamma (..., 3, 3): the power in T, Q + iU and Q - iU."
+    return np.einsum("...jj->...j", gamma).real
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #6ec65e32
+def _check_hermitian(name: str, matrices: Array) -> None:
+    size = np.abs(matrices).max(axis=(-2, -1))
+    skew = np.abs(matrices - dagger(matrices)).max(axis=(-2, -1))
+    if (wrong := skew > 1e-6 * size + np.finfo(float).tiny).any():
+        m = np.argwhere(wrong)[0, -1]
+        raise ValueError(f"{name} must be Hermitian in j and k, but is not at m = {m}")
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #6ae0d239
+def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, Array | None]:
+    gamma = as_array("gamma", gamma, ndim=3, dtype=complex)
+    if gamma.shape[1:] != (3, 3) or not len(gamma):
+        raise ValueError(f"gamma must have shape (m, 3, 3), not {gamma.shape}")
+    _check_hermitian("gamma", gamma)
+    if autos is not None:
+        autos = as_array("autos", autos, dtype=complex)
+        if autos.shape != (2, *gamma.shape):
+            raise ValueError(f"autos must have shape {(2, *gamma.shape)}, not {autos.shape}")
+        _check_hermitian("autos", autos)
+    return {"gamma": gamma, "autos": autos}
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #44c187d0
 @dataclass(frozen=True, repr=False, eq=False)
 class RingSpectra(Frozen):
     """The mean Fourier spectra of a set of rings. `a + b` gives those of two sets together.
@@ -33,10 +64,8 @@ class RingSpectra(Frozen):
         How many rings the mean is over.
     nphi
         The samples round each ring, which decides aliasing. None means no aliasing.
-    centres
-        (ring, 2), as in `Rings`.
-    weights
-        (ring,), as in `Rings`.
+    centres, weights
+        (ring, 2) and (ring,), as in `Rings`.
     drift
         The moments of the rings' drift, as `measure_ring_spectra` finds them.
     autos
@@ -55,22 +84,8 @@ class RingSpectra(Frozen):
 
     def __post_init__(self) -> None:
         check_type("drift", self.drift, DriftMoments, optional=True)
-        gamma = as_array("gamma", self.gamma, ndim=3, dtype=complex)
-        if gamma.shape[1:] != (3, 3) or not len(gamma):
-            raise ValueError(f"gamma must have shape (m, 3, 3), not {gamma.shape}")
-        size = np.abs(gamma).max(axis=(1, 2))
-        skew = np.abs(gamma - gamma.conj().swapaxes(1, 2)).max(axis=(1, 2))
-        if (wrong := skew > 1e-6 * size + np.finfo(float).tiny).any():
-            raise ValueError(
-                f"gamma must be Hermitian in j and k, but is not at m = {wrong.argmax()}"
-            )
-        assign(self, gamma=gamma, n_rings=as_count("n_rings", self.n_rings, low=1))
-        if self.autos is not None:
-            assign(self, autos=as_array("autos", self.autos, dtype=complex))
-            if np.shape(self.autos) != (2, *gamma.shape):
-                raise ValueError(
-                    f"autos must have shape {(2, *gamma.shape)}, not {np.shape(self.autos)}"
-                )
+        assign(self, **_as_gamma_and_autos(self.gamma, self.autos))
+        assign(self, n_rings=as_count("n_rings", self.n_rings, low=1))
         if self.nphi is not None:
             assign(self, nphi=as_count("nphi", self.nphi, low=2 * self.mmax + 1))
         assign_geometry(self)
@@ -83,29 +98,10 @@ class RingSpectra(Frozen):
     @property
     def n_effective(self) -> float:
         "The number of equally weighted rings whose mean would scatter as this one does."
-        if self.weights is None:
-            return self.n_rings
-        return 1 / np.sum(ring_shares(self) ** 2)
+        return self.n_rings if self.weights is None else 1 / np.sum(ring_shares(self) ** 2)
 
     def __add__(self, other: RingSpectra) -> RingSpectra:
-        check_type("what is added to ring spectra", other, RingSpectra)
-        check_addable(self, other, "these ring spectra do not add")
-        parts = (self, other)
-        weights = [ring_weights(part) for part in parts]
-        centres = [part.centres for part in parts if part.centres is not None]
-        autos = [part.autos for part in parts if part.autos is not None]
-        totals = [part.sum() for part in weights]
-        unweighted = self.weights is None and other.weights is None
-        return RingSpectra(
-            np.average([self.gamma, other.gamma], axis=0, weights=totals),
-            self.theta,
-            self.n_rings + other.n_rings,
-            nphi=self.nphi,
-            centres=np.concatenate(centres) if centres else None,
-            weights=None if unweighted else np.concatenate(weights),
-            drift=mean_moments([self.drift, other.drift], totals),
-            autos=np.average(autos, axis=0, weights=totals) if autos else None,
-        )
+        return _together(self, other)
 
     def __radd__(self, start: int) -> RingSpectra:
         return self if start == 0 else NotImplemented  # so that sum() works
@@ -113,14 +109,7 @@ class RingSpectra(Frozen):
     def __repr__(self) -> str:
         return f"RingSpectra({describe(self)}, mmax={self.mmax})"
 
-
-def check_addable(first: RingSpectra, second: RingSpectra, problem: str) -> None:
-    "Refuse two ring spectra that cannot be parts of one mean."
-    check_alike(first, second, problem)
-    if (first.centres is None) != (second.centres is None):
-        raise ValueError(f"{problem}: only one of them has centres")
-
-
+# %% ../../nbs/api/values/ring_spectra.ipynb #2caf650b
 def check_alike(first: RingSpectra, second: RingSpectra, problem: str) -> None:
     "Refuse two ring spectra whose radius or sampling differ."
     if not math.isclose(first.theta, second.theta, rel_tol=1e-12):
@@ -134,10 +123,30 @@ def check_alike(first: RingSpectra, second: RingSpectra, problem: str) -> None:
         if one != other:
             raise ValueError(f"{problem}: {name} is {one} in one and {other} in the other")
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #808df5e8
-STOKES_TO_SPIN = np.array([[1, 0, 0], [0, 1, 1j], [0, 1, -1j]])
 
+def check_addable(first: RingSpectra, second: RingSpectra, problem: str) -> None:
+    "Refuse two ring spectra that cannot be parts of one mean."
+    check_alike(first, second, problem)
+    if (first.centres is None) != (second.centres is None):
+        raise ValueError(f"{problem}: only one of them has centres")
 
-def field_powers(gamma: Array) -> Array:
-    "The diagonal of Gamma (..., 3, 3): the power in T, Q + iU and Q - iU."
-    return np.einsum("...jj->...j", gamma).real
+# %% ../../nbs/api/values/ring_spectra.ipynb #4810797b
+def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
+    check_type("what is added to ring spectra", second, RingSpectra)
+    check_addable(first, second, "these ring spectra do not add")
+    parts = (first, second)
+    weights = [ring_weights(part) for part in parts]
+    centres = [part.centres for part in parts if part.centres is not None]
+    autos = [part.autos for part in parts if part.autos is not None]
+    totals = [part.sum() for part in weights]
+    unweighted = first.weights is None and second.weights is None
+    return RingSpectra(
+        np.average([first.gamma, second.gamma], axis=0, weights=totals),
+        first.theta,
+        first.n_rings + second.n_rings,
+        nphi=first.nphi,
+        centres=np.concatenate(centres) if centres else None,
+        weights=None if unweighted else np.concatenate(weights),
+        drift=mean_moments([first.drift, second.drift], totals),
+        autos=np.average(autos, axis=0, weights=totals) if autos else None,
+    )

@@ -20,9 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['as_centres', 'RingSet', 'assign_geometry', 'Rings', 'describe', 'ring_weights', 'ring_shares', 'check_same_rings']
+__all__ = ['as_centres', 'RingSet', 'assign_geometry', 'describe', 'Rings', 'ring_weights', 'ring_shares', 'check_same_rings']
 
-# %% ../../nbs/api/values/rings.ipynb #9524e62a
+# %% ../../nbs/api/values/rings.ipynb #3658167e
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
     "Centres as a read-only array (ring, 2) of colatitude and longitude."
     array = np.atleast_2d(as_array("centres", centres))
@@ -40,7 +40,7 @@ def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
         )
     return array
 
-
+# %% ../../nbs/api/values/rings.ipynb #a1aa24cf
 class RingSet(Protocol):
     "What rings and their spectra have in common."
 
@@ -62,7 +62,24 @@ def assign_geometry(value: RingSet) -> None:
     if value.weights is not None:
         assign(value, weights=as_weights(value.weights, value.n_rings, "rings"))
 
-# %% ../../nbs/api/values/rings.ipynb #f8e78406
+
+def describe(value: RingSet) -> str:
+    "The geometry in a few words."
+    sky = "independent" if value.centres is None else "on one sky"
+    return f"{value.n_rings} of radius {math.degrees(value.theta):.4g} deg, {sky}"
+
+# %% ../../nbs/api/values/rings.ipynb #7d537502
+def _as_tqu(samples: ArrayLike) -> Array:
+    tqu = as_array("tqu", samples)
+    if tqu.ndim != 3 or tqu.shape[1] != 3 or tqu.shape[2] <= 3 or not len(tqu):
+        swapped = tqu.ndim == 3 and 3 in tqu.shape[::2]
+        raise ValueError(
+            f"tqu must have shape (ring, 3, nphi) with nphi > 3, not {tqu.shape}"
+            + (": are its axes swapped?" if swapped else "")
+        )
+    return tqu
+
+# %% ../../nbs/api/values/rings.ipynb #c858f2d1
 @dataclass(frozen=True, repr=False, eq=False)
 class Rings(Frozen):
     """T, Q and U sampled evenly round rings of one radius.
@@ -95,20 +112,8 @@ class Rings(Frozen):
     band_limited: bool = False
 
     def __post_init__(self) -> None:
-        assign(
-            self,
-            spin=as_count("spin", self.spin, low=-1, high=1),
-            band_limited=bool(self.band_limited),
-        )
-        tqu = as_array("tqu", self.tqu)
-        # With three samples, (ring, nphi, 3) could not be told from the right order.
-        if tqu.ndim != 3 or tqu.shape[1] != 3 or tqu.shape[2] <= 3 or not len(tqu):
-            swapped = tqu.ndim == 3 and 3 in tqu.shape[::2]
-            raise ValueError(
-                f"tqu must have shape (ring, 3, nphi) with nphi > 3, not {tqu.shape}"
-                + (": are its axes swapped?" if swapped else "")
-            )
-        assign(self, tqu=tqu)
+        spin = as_count("spin", self.spin, low=-1, high=1)
+        assign(self, tqu=_as_tqu(self.tqu), spin=spin, band_limited=bool(self.band_limited))
         assign_geometry(self)
         if self.drift is not None:
             assign(self, drift=as_drift(self.drift, self.theta, self.n_rings, self.nphi))
@@ -134,13 +139,9 @@ class Rings(Frozen):
     def __repr__(self) -> str:
         return f"Rings({describe(self)}, nphi={self.nphi})"
 
-
-def describe(value: RingSet) -> str:
-    sky = "independent" if value.centres is None else "on one sky"
-    return f"{value.n_rings} of radius {math.degrees(value.theta):.4g} deg, {sky}"
-
-# %% ../../nbs/api/values/rings.ipynb #e37f0199
+# %% ../../nbs/api/values/rings.ipynb #085a1a4d
 def ring_weights(value: RingSet) -> Array:
+    "Each ring's weight, (ring,): one, unless they were given."
     return np.broadcast_to(1.0, value.n_rings) if value.weights is None else value.weights
 
 
@@ -149,7 +150,7 @@ def ring_shares(value: RingSet) -> Array:
     weights = ring_weights(value)
     return weights / weights.sum()
 
-
+# %% ../../nbs/api/values/rings.ipynb #d8f2a759
 def check_same_rings(rings: Rings, other: Rings) -> None:
     "Refuse a second split that is not of the same rings."
     check_type("other", other, Rings)

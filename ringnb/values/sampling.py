@@ -16,7 +16,7 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, check_size
 
-# %% ../../nbs/api/values/sampling.ipynb #9a3c1f19
+# %% ../../nbs/api/values/sampling.ipynb #9f9de4f2
 def airy_width(theta: float, turning: Any) -> Any:
     "The number of modes over which a harmonic dies away past its turning point."
     return (turning * math.cos(theta) ** 2) ** (1 / 3)
@@ -25,22 +25,22 @@ def airy_width(theta: float, turning: Any) -> Any:
 def last_mode(theta: float, lmax: int, widths: float = 6) -> int:
     "The mode that lies `widths` Airy widths past the turning point of `lmax`."
     turning = lmax * math.sin(theta)
-    # Spin moves a small ring's modes by two, and the Airy form needs a margin at small m.
+    # Polarization moves a small ring's modes by two, and the Airy form needs a margin at small m.
     margin = 2 + widths / 2
     return min(lmax, math.ceil(turning + widths * airy_width(theta, turning) + margin))
 
-
+# %% ../../nbs/api/values/sampling.ipynb #f38f0fe9
 def first_multipole(theta: float, m: int) -> int:
     "A multipole below which the power in mode `m` is far under rounding error."
     return bisect_left(range(MAX_ELL), m, key=lambda ell: last_mode(theta, ell, widths=10))
 
-
+# %% ../../nbs/api/values/sampling.ipynb #5f854efb
 def cliff_level(power: Array, theta: float) -> Array:
     "A tenth of the `power` (m, ...) two Airy widths earlier. A sky's sharp end falls below it."
     m = np.arange(len(power))
     return 0.1 * power[m - np.minimum(np.ceil(2 * airy_width(theta, m)), m // 2).astype(int)]
 
-
+# %% ../../nbs/api/values/sampling.ipynb #344a0770
 def ring_samples(theta: float, lmax: int, n_rings: int, nphi: int | None) -> int:
     "The user's `nphi`, checked, or one that is quick to transform and does not alias."
     if nphi is None:

@@ -19,9 +19,8 @@ from ..base.linalg import correlations
 __all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'name_index', 'as_matrices', 'as_spectra', 'dl_factor',
            'SkySpectra']
 
-# %% ../../nbs/api/values/sky_spectra.ipynb #32fdb5a0
+# %% ../../nbs/api/values/sky_spectra.ipynb #40a882ac
 NAMES = ("TT", "EE", "BB", "TE", "TB", "EB")
-ROWS, COLUMNS = (["TEB".index(name[side]) for name in NAMES] for side in (0, 1))
 
 
 def name_index(name: str, names: tuple[str, ...] = NAMES) -> int:
@@ -29,6 +28,9 @@ def name_index(name: str, names: tuple[str, ...] = NAMES) -> int:
     if name not in names:
         raise ValueError(f"there is no spectrum {name!r} here: choose from {', '.join(names)}")
     return names.index(name)
+
+# %% ../../nbs/api/values/sky_spectra.ipynb #4c406f78
+ROWS, COLUMNS = (["TEB".index(name[side]) for name in NAMES] for side in (0, 1))
 
 
 def as_matrices(cl: Array) -> Array:
@@ -42,7 +44,7 @@ def as_spectra(matrices: Array) -> Array:
     "Symmetric matrices (l, 3, 3) over T, E and B as spectra (6, l)."
     return matrices[:, ROWS, COLUMNS].T
 
-
+# %% ../../nbs/api/values/sky_spectra.ipynb #2bbd230c
 def dl_factor(ell: ArrayLike) -> Array:
     "l(l + 1) / 2 pi, which turns C_l into D_l."
     return np.multiply(ell, np.add(ell, 1)) / (2 * np.pi)
@@ -68,7 +70,32 @@ def _check_covariance(cl: Array) -> None:
     lowest = np.linalg.eigvalsh(correlation)[:, 0]
     refuse(lowest < -3 * CORRELATION_TOLERANCE, "TE, TB and EB cannot all be this large")
 
-# %% ../../nbs/api/values/sky_spectra.ipynb #44543ba7
+# %% ../../nbs/api/values/sky_spectra.ipynb #df9b6bd5
+def _as_cl(*spectra: ArrayLike | None) -> Array:
+    given = {
+        name: as_array(name, spectrum, ndim=1)
+        for name, spectrum in zip(NAMES, spectra)
+        if spectrum is not None
+    }
+    lengths = {name: len(spectrum) for name, spectrum in given.items()}
+    if not any(lengths.values()):
+        raise ValueError(f"a sky needs at least one spectrum: give any of {', '.join(NAMES)}")
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"the spectra must have one length, but their lengths are {lengths}")
+    zero = np.zeros(as_multipole("lmax", max(lengths.values()) - 1) + 1)
+    cl = as_array("cl", [given.get(name, zero) for name in NAMES])
+    _check_covariance(cl)
+    return cl
+
+# %% ../../nbs/api/values/sky_spectra.ipynb #ac6344be
+def _rotated(cl: Array, angle: float) -> Array:
+    if abs(as_number("angle", angle)) > math.pi:
+        raise ValueError(f"angle = {angle:g} is more than pi: angles are in radians")
+    cos, sin = math.cos(2 * angle), math.sin(2 * angle)
+    turn = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
+    return as_spectra(turn @ as_matrices(cl) @ turn.T)
+
+# %% ../../nbs/api/values/sky_spectra.ipynb #2bb9af6f
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class SkySpectra(Frozen):
     """The six spectra of a sky, without a beam.
@@ -89,20 +116,7 @@ class SkySpectra(Frozen):
         TB: ArrayLike | None = None,
         EB: ArrayLike | None = None,
     ) -> None:
-        given = {
-            name: as_array(name, spectrum, ndim=1)
-            for name, spectrum in zip(NAMES, (TT, EE, BB, TE, TB, EB))
-            if spectrum is not None
-        }
-        lengths = {name: len(spectrum) for name, spectrum in given.items()}
-        if not any(lengths.values()):
-            raise ValueError(f"a sky needs at least one spectrum: give any of {', '.join(NAMES)}")
-        if len(set(lengths.values())) > 1:
-            raise ValueError(f"the spectra must have one length, but their lengths are {lengths}")
-        zero = np.zeros(as_multipole("lmax", max(lengths.values()) - 1) + 1)
-        cl = as_array("cl", [given.get(name, zero) for name in NAMES])
-        _check_covariance(cl)
-        assign(self, cl=cl)
+        assign(self, cl=_as_cl(TT, EE, BB, TE, TB, EB))
 
     @property
     def lmax(self) -> int:
@@ -122,11 +136,7 @@ class SkySpectra(Frozen):
 
     def rotated(self, angle: float) -> SkySpectra:
         "The sky with its polarization turned by `angle` radians: Q + iU gains exp(2i angle)."
-        if abs(as_number("angle", angle)) > math.pi:
-            raise ValueError(f"angle = {angle:g} is more than pi: angles are in radians")
-        cos, sin = math.cos(2 * angle), math.sin(2 * angle)
-        turn = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
-        return SkySpectra(*as_spectra(turn @ as_matrices(self.cl) @ turn.T))
+        return SkySpectra(*_rotated(self.cl, angle))
 
     def __add__(self, other: SkySpectra) -> SkySpectra:
         check_type("what is added to a sky", other, SkySpectra)

@@ -8,20 +8,30 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, is_missing
-from ..base.checks import as_colatitude, check_size
+from ringnb.base.arrays import (
+    Array,
+    Frozen,
+    as_array,
+    as_numeric,
+    as_weights,
+    assign,
+    is_missing,
+    sealed,
+)
+from ..base.checks import as_colatitude, as_number, check_size
 
 # %% auto #0
 __all__ = ['detector_rows', 'Stream']
 
-# %% ../../nbs/api/values/stream.ipynb #8a1cf53e
+# %% ../../nbs/api/values/stream.ipynb #13dac5cf
 def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    "A read-only copy that broadcasts to (detector, sample). Shared rows are stored once."
-    array = as_numeric(name, value)
+    "A read-only copy that broadcasts to (detector, sample)."
+    array = sealed(as_numeric(name, value))
     try:
         return np.broadcast_to(array, shape)
     except ValueError:
@@ -30,16 +40,49 @@ def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
             f"(detector, sample) = {shape}"
         ) from None
 
+# %% ../../nbs/api/values/stream.ipynb #ddb980a1
+def _as_samples(
+    signal: ArrayLike, flags: ArrayLike | None, **angles: ArrayLike
+) -> dict[str, Array]:
+    check_size("a stream", getattr(signal, "shape", ()), "take it in parts")
+    signal = np.atleast_2d(sealed(as_numeric("signal", signal)))
+    if signal.ndim != 2 or not signal.size:
+        raise ValueError(f"signal must have shape (detector, sample), not {signal.shape}")
+    pointing = {name: _per_sample(name, angle, signal.shape) for name, angle in angles.items()}
+    bad = _per_sample("flags", 0 if flags is None else flags, signal.shape) != 0
+    for array in (signal, *pointing.values()):
+        bad |= is_missing(array)
+    for extreme in (np.max, np.min):
+        as_colatitude(
+            "colatitude", extreme(pointing["colatitude"], where=~bad, initial=math.pi / 2)
+        )
+    return {"signal": signal, "flags": sealed(bad), **pointing}
 
+# %% ../../nbs/api/values/stream.ipynb #2acb95af
 def _per_detector(name: str, value: ArrayLike, count: int) -> Array:
     array = as_array(name, value)
     if array.shape not in ((), (count,)):
         raise ValueError(
             f"{name} must have shape ({count},), one for each detector, not {array.shape}"
         )
-    if array.min() < 0:
-        raise ValueError(f"{name} must be positive or zero, but the least is {array.min():g}")
     return np.broadcast_to(array, count)
+
+
+def _as_efficiency(value: ArrayLike | None, count: int, has_psi: bool) -> Array:
+    efficiency = _per_detector("efficiency", has_psi if value is None else value, count)
+    if efficiency.any() and not has_psi:
+        raise ValueError("detectors with a polarization efficiency need psi")
+    as_number("efficiency", efficiency.min(), low=0)
+    if efficiency.max() > 1:
+        raise ValueError(f"efficiency = {efficiency.max():g} is more than 1")
+    return efficiency
+
+# %% ../../nbs/api/values/stream.ipynb #98b9df2c
+def _as_names(given: Sequence[str] | None, count: int) -> tuple[str, ...]:
+    names = tuple(map(str, range(count) if given is None else np.ravel(given)))
+    if len(names) != count or len(set(names)) != count:
+        raise ValueError(f"names must hold {count} different names, not {names!s:.300}")
+    return names
 
 
 def detector_rows(names: Sequence[str], wanted: str | Sequence[str] | None) -> list[int]:
@@ -54,7 +97,7 @@ def detector_rows(names: Sequence[str], wanted: str | Sequence[str] | None) -> l
         raise ValueError(f"name at least one detector, and each only once, not {chosen!s:.300}")
     return [rows[name] for name in chosen]
 
-# %% ../../nbs/api/values/stream.ipynb #0cc49af7
+# %% ../../nbs/api/values/stream.ipynb #5065f6a5
 @dataclass(frozen=True, repr=False, eq=False)
 class Stream(Frozen):
     """Detectors' samples in order of time, with their pointing on the sky.
@@ -98,35 +141,7 @@ class Stream(Frozen):
     efficiency: Array = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        check_size("a stream", getattr(self.signal, "shape", ()), "take it in parts")
-        signal = np.atleast_2d(as_numeric("signal", self.signal))
-        if signal.ndim != 2 or not signal.size:
-            raise ValueError(f"signal must have shape (detector, sample), not {signal.shape}")
-        if self.psi is None and self.efficiency is not None and np.any(self.efficiency):
-            raise ValueError("detectors with a polarization efficiency need psi")
-        defaults = {"efficiency": self.psi is not None, "psi": 0, "flags": 0, "weights": 1}
-        assign(self, **{name: one for name, one in defaults.items() if getattr(self, name) is None})
-        flags = is_missing(signal) | (_per_sample("flags", self.flags, signal.shape) != 0)
-        for name in ("colatitude", "longitude", "psi"):
-            assign(self, **{name: _per_sample(name, getattr(self, name), signal.shape)})
-            flags |= is_missing(getattr(self, name))
-        for extreme in (np.max, np.min):
-            as_colatitude("colatitude", extreme(self.colatitude, where=~flags, initial=math.pi / 2))
-        signal.flags.writeable = flags.flags.writeable = False
-        assign(self, signal=signal, flags=flags)
-        self._assign_detectors(len(signal))
-
-    def _assign_detectors(self, count: int) -> None:
-        names = tuple(map(str, range(count) if self.names is None else np.ravel(self.names)))
-        if len(names) != count or len(set(names)) != count:
-            raise ValueError(f"names must hold {count} different names, not {names!s:.300}")
-        assign(self, names=names)
-        for name in ("weights", "efficiency"):
-            assign(self, **{name: _per_detector(name, getattr(self, name), count)})
-        if not self.weights.any():
-            raise ValueError("weights must not all be zero")
-        if self.efficiency.max() > 1:
-            raise ValueError(f"efficiency = {self.efficiency.max():g} is more than 1")
+        assign(self, **_clean_stream(self))
 
     def select(self, names: str | Sequence[str]) -> Stream:
         "The stream of these detectors alone."
@@ -138,3 +153,21 @@ class Stream(Frozen):
         count, samples = self.signal.shape
         detectors = f"{count} detector{'s' * (count != 1)}"
         return f"Stream({detectors}, {samples} samples, {100 * self.flags.mean():.2g}% flagged)"
+
+# %% ../../nbs/api/values/stream.ipynb #6a6c550b
+def _clean_stream(given: Stream) -> dict[str, Any]:
+    has_psi = given.psi is not None
+    samples = _as_samples(
+        given.signal,
+        given.flags,
+        colatitude=given.colatitude,
+        longitude=given.longitude,
+        psi=given.psi if has_psi else 0,
+    )
+    count = len(samples["signal"])
+    weights = _per_detector("weights", 1 if given.weights is None else given.weights, count)
+    return samples | {
+        "names": _as_names(given.names, count),
+        "weights": as_weights(weights, count, "detectors"),
+        "efficiency": _as_efficiency(given.efficiency, count, has_psi),
+    }

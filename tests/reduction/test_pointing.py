@@ -263,7 +263,7 @@ PHI, ONES = turning(2.5), np.ones((2, 250))
         ({"flags": True}, "every sample"),
         ({"names": ["a", "a"]}, "2 different names"),
         ({"weights": [1, -1]}, "positive"),
-        ({"weights": 0}, "not all be zero"),
+        ({"weights": 0}, "not all zero"),
         ({"efficiency": 90}, "more than 1"),
         ({"efficiency": [0.9, 0.8]}, "efficiencies differ"),
         ({"psi": None, "efficiency": 1}, "need psi"),
