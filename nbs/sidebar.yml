@@ -53,32 +53,36 @@ website:
               - api/base/testing.ipynb
           - section: values
             contents:
-              - api/values/band_powers.ipynb
+              - api/values/index.ipynb
+              - api/values/sky_spectra.ipynb
               - api/values/bands.ipynb
-              - api/values/beam.ipynb
+              - api/values/sampling.ipynb
               - api/values/centres.ipynb
               - api/values/drift_moments.ipynb
-              - api/values/noise.ipynb
-              - api/values/ring_spectra.ipynb
-              - api/values/rings.ipynb
-              - api/values/sampling.ipynb
-              - api/values/sky_spectra.ipynb
-              - api/values/split_spectra.ipynb
               - api/values/stream.ipynb
+              - api/values/rings.ipynb
+              - api/values/ring_spectra.ipynb
+              - api/values/split_spectra.ipynb
+              - api/values/beam.ipynb
+              - api/values/noise.ipynb
+              - api/values/band_powers.ipynb
           - section: theory
             contents:
+              - api/theory/index.ipynb
+              - api/theory/wigner.ipynb
+              - api/theory/harmonics.ipynb
               - api/theory/components.ipynb
               - api/theory/drift_series.ipynb
-              - api/theory/harmonics.ipynb
+              - api/theory/landings.ipynb
               - api/theory/kernel.ipynb
-              - api/theory/lcdm.ipynb
               - api/theory/sample_correlation.ipynb
-              - api/theory/wigner.ipynb
+              - api/theory/lcdm.ipynb
           - section: simulation
             contents:
-              - api/simulation/detector_streams.ipynb
-              - api/simulation/gaussian_rings.ipynb
+              - api/simulation/index.ipynb
               - api/simulation/scan.ipynb
+              - api/simulation/gaussian_rings.ipynb
+              - api/simulation/detector_streams.ipynb
           - section: reduction
             contents:
               - api/reduction/block_toeplitz.ipynb

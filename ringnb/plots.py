@@ -14,30 +14,21 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .base.checks import as_radius
-from .base.sphere import ring_pointing
+from .base.sphere import ring_pointing, wrapped
 from .values.band_powers import BandPowers
 from .values.rings import as_centres
 from .values.sky_spectra import SkySpectra
 
-# %% ../nbs/api/plots.ipynb #bb765ca9
+# %% ../nbs/api/plots.ipynb #5d75de35
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#777777"
 
 
 def _draw_estimate(ax: Axes, result: BandPowers, name: str) -> None:
-    ax.errorbar(
-        result.ell,
-        result[name],
-        result.error(name),
-        fmt="o",
-        ms=3,
-        lw=1,
-        color=BLUE,
-        label="estimate",
-        zorder=3,
-    )
+    points = result.ell, result[name], result.error(name)
+    ax.errorbar(*points, fmt="o", ms=3, lw=1, color=BLUE, label="estimate", zorder=3)
     ax.set_ylabel(rf"$D_\ell^{{{name}}}$ [µK$^2$]")
 
-
+# %% ../nbs/api/plots.ipynb #c59e2256
 def _draw_sky(
     ax: Axes, result: BandPowers, name: str, sky: SkySpectra, expected: np.ndarray
 ) -> None:
@@ -46,7 +37,7 @@ def _draw_sky(
     edges = result.edges - 0.5
     ax.hlines(expected, edges[:-1], edges[1:], color=ORANGE, lw=2, label="sky through the windows")
 
-
+# %% ../nbs/api/plots.ipynb #d2575e8f
 def _draw_residuals(ax: Axes, result: BandPowers, name: str, expected: np.ndarray) -> None:
     pulls = (result[name] - expected) / result.error(name)
     ax.axhspan(-1, 1, color="0.9", lw=0)
@@ -55,7 +46,7 @@ def _draw_residuals(ax: Axes, result: BandPowers, name: str, expected: np.ndarra
     limit = max(3.5, 1.2 * np.abs(pulls).max())
     ax.set(ylim=(-limit, limit), ylabel=r"residual [$\sigma$]")
 
-
+# %% ../nbs/api/plots.ipynb #2a85f3b7
 def plot_band_powers(result: BandPowers, sky: SkySpectra | None = None) -> Figure:
     "One panel for each spectrum and, with `sky`, one for its residuals."
     expected = None if sky is None else result.expected(sky)
@@ -80,7 +71,15 @@ def plot_band_powers(result: BandPowers, sky: SkySpectra | None = None) -> Figur
         figure.legend(*entries, loc="outside upper center", ncols=3, frameon=False)
     return figure
 
-# %% ../nbs/api/plots.ipynb #0bbd2fd1
+# %% ../nbs/api/plots.ipynb #cdfa1f39
+def _map_paths(theta: float, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    "Each ring as x and y on the map, (point, ring), with NaN at the edge."
+    colatitude, longitude, _ = ring_pointing(theta, np.linspace(0, 2 * np.pi, 721), centres)
+    x = wrapped(-longitude)
+    x[:, 1:][np.abs(np.diff(x)) > np.pi] = np.nan
+    return x.T, np.pi / 2 - colatitude.T
+
+# %% ../nbs/api/plots.ipynb #46aa39f7
 MOST_RINGS_DRAWN = 60
 
 
@@ -88,18 +87,11 @@ def draw_rings(theta: float, centres: np.ndarray) -> Figure:
     "Rings and their centres on a Mollweide map."
     theta, centres = as_radius(theta), as_centres(centres)
     drawn = centres[:: math.ceil(len(centres) / MOST_RINGS_DRAWN)]
-    colatitude, longitude, _ = ring_pointing(theta, np.linspace(0, 2 * np.pi, 721), drawn)
-
-    def leftwards(angle: np.ndarray) -> np.ndarray:
-        return (np.pi - angle) % (2 * np.pi) - np.pi
-
-    x = leftwards(longitude)
-    x[:, 1:][np.abs(np.diff(x)) > np.pi] = np.nan  # lift the pen at the map's edge
     figure, ax = plt.subplots(
         figsize=(6.5, 3.6), layout="constrained", subplot_kw={"projection": "mollweide"}
     )
-    ax.plot(x.T, np.pi / 2 - colatitude.T, color=BLUE, lw=0.6, alpha=min(0.8, 40 / len(drawn)))
-    ax.plot(leftwards(drawn[:, 1]), np.pi / 2 - drawn[:, 0], ".", ms=3, color=ORANGE)
+    ax.plot(*_map_paths(theta, drawn), color=BLUE, lw=0.6, alpha=min(0.8, 40 / len(drawn)))
+    ax.plot(wrapped(-drawn[:, 1]), np.pi / 2 - drawn[:, 0], ".", ms=3, color=ORANGE)
     ticks = np.arange(-120, 121, 60)
     ax.set_xticks(np.radians(ticks), [f"{-tick % 360}°" for tick in ticks])
     ax.set(yticks=np.radians([-60, -30, 0, 30, 60]), xlabel="longitude", ylabel="latitude")

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,61 +22,54 @@ from ringnb.base.checks import (
     as_positive,
     as_radius,
     check_size,
-    check_type,
 )
 from ..base.running import progress
-from .scan import alm_lmax, scan_alm, three_fields
-from ..values.beam import Beam
+from .scan import as_alm, scan_alm, three_fields
+from ..values.beam import Beam, as_beam
 from ..values.rings import as_centres
 
 # %% auto #0
 __all__ = ['TURNS_PER_WOBBLE', 'INTERPOLATION_ACCURACY', 'simulate_stream']
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #e5a8554c
+# %% ../../nbs/api/simulation/detector_streams.ipynb #dae7b332
+@dataclass(frozen=True)
+class _Motion:
+    sample_rate: float
+    samples_per_turn: float
+    turns: int  # on each ring
+    spin: int
+    wobble: float
+
+
+def _as_motion(
+    period: float, sample_rate: float, turns: int, direction: int, wobble: float
+) -> _Motion:
+    period, sample_rate = as_positive("period", period), as_positive("sample_rate", sample_rate)
+    if as_number("direction", direction) not in (1, -1):
+        raise ValueError(f"direction must be +1 or -1, not {direction}")
+    if (wobble := as_number("wobble", wobble, low=0)) >= 1:
+        raise ValueError(f"wobble = {wobble:g} must be below 1, or the telescope would stop")
+    if not 2 <= (per_turn := period * sample_rate) < 2**53:
+        raise ValueError(
+            f"a turn would hold {per_turn:g} samples: period is in seconds, sample_rate in hertz"
+        )
+    return _Motion(sample_rate, per_turn, as_count("turns", turns, low=1), int(direction), wobble)
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #3e2fc053
 TURNS_PER_WOBBLE = 1 + math.sqrt(2)
 
 
-def _turns_made(n_turns: int, samples_per_turn: float, wobble: float) -> Array:
-    "How many turns have been made at each sample, until there are `n_turns`."
-    steady = np.arange(math.ceil((n_turns + 1) * samples_per_turn)) / samples_per_turn
+def _path(motion: _Motion, n_rings: int) -> tuple[Array, Array]:
+    "Each sample's angle phi, unwrapped, and the ring that it is on."
+    n_turns, per_turn = motion.turns * n_rings, motion.samples_per_turn
+    steady = np.arange(math.ceil((n_turns + 1) * per_turn)) / per_turn
     rate = 2 * np.pi / TURNS_PER_WOBBLE
-    made = steady + wobble * np.sin(rate * steady) / rate
-    return made[: np.searchsorted(made, n_turns)]
+    made = steady + motion.wobble * np.sin(rate * steady) / rate
+    made = made[: np.searchsorted(made, n_turns)]
+    return 2 * np.pi * motion.spin * made, made.astype(int) // motion.turns
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #e079a8e2
-INTERPOLATION_ACCURACY = 1e-12
-
-
-def _beamed(alm: Array, beam: Beam | None, lmax: int) -> Array:
-    ell = np.concatenate([np.arange(m, lmax + 1) for m in range(lmax + 1)])
-    return alm if beam is None else alm * beam.window(lmax)[[0, 1, 1]][:, ell]
-
-
-def _interpolate(values: Array, phi: Array) -> Array:
-    "Fields (3, n), known at even points round a ring, at the angles `phi`."
-    import ducc0
-
-    modes = scipy.fft.rfft(values, norm="forward")
-    modes[:, 1 : (values.shape[1] + 1) // 2] *= 2
-    grid = np.pad(modes, ((0, 0), (modes.shape[1], 0)))  # ducc0 puts m = 0 in the middle
-    return ducc0.nufft.u2nu(
-        grid=grid, coord=phi[:, None], forward=False, epsilon=INTERPOLATION_ACCURACY
-    ).real
-
-# %% ../../nbs/api/simulation/detector_streams.ipynb #c6b9ea8c
-def _unit_noise(
-    count: int, sample_rate: float, knee: float, slope: float, generator: np.random.Generator
-) -> Array:
-    "Noise whose white part has a variance of one in each sample."
-    if not knee:
-        return generator.standard_normal(count)
-    size = scipy.fft.next_fast_len(2 * count, real=True)
-    modes = scipy.fft.rfft(generator.standard_normal(size))
-    modes[1:] *= np.sqrt(1 + (knee / scipy.fft.rfftfreq(size, 1 / sample_rate)[1:]) ** slope)
-    return scipy.fft.irfft(modes, size)[:count]
-
-
-def _as_detectors(angles: ArrayLike, net: ArrayLike) -> tuple[Array, Array]:
+# %% ../../nbs/api/simulation/detector_streams.ipynb #0113476d
+def _as_angles_and_net(angles: ArrayLike, net: ArrayLike) -> tuple[Array, Array]:
     psi, levels = np.atleast_1d(as_array("angles", angles)), as_array("net", net)
     if psi.ndim != 1 or not psi.size:
         raise ValueError(f"angles must have shape (detector,), not {psi.shape}")
@@ -89,7 +83,94 @@ def _as_detectors(angles: ArrayLike, net: ArrayLike) -> tuple[Array, Array]:
         )
     return psi, np.broadcast_to(levels, psi.shape)
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #6a93464d
+# %% ../../nbs/api/simulation/detector_streams.ipynb #6c4e356b
+def _measured_angles(
+    angles: Array, plate_rate: float | None, sample_rate: float, count: int
+) -> Array:
+    "psi for `count` samples, (detector, sample)."
+    psi = np.broadcast_to(angles[:, None], (len(angles), count))
+    if plate_rate is None:
+        return psi
+    return 4 * np.pi * plate_rate / sample_rate * np.arange(count) - psi
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #4de4b7d8
+def _smoothed_rings(alm: ArrayLike, beam: Beam | None, theta: float, centres: Array) -> Array:
+    "The sky at enough even points to fix each ring, (ring, 3, n)."
+    alm, lmax = as_alm(alm)
+    if beam is not None:
+        ell = np.concatenate([np.arange(m, lmax + 1) for m in range(lmax + 1)])
+        alm = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, ell]
+    return scan_alm(alm, theta, centres, nphi=2 * lmax + 4).tqu
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #a9d01a48
+INTERPOLATION_ACCURACY = 1e-12
+
+
+def _interpolate(values: Array, phi: Array) -> Array:
+    "Fields (3, n), known at even points round a ring, at the angles `phi`."
+    import ducc0
+
+    modes = scipy.fft.rfft(values, norm="forward")
+    modes[:, 1 : (values.shape[1] + 1) // 2] *= 2
+    grid = np.pad(modes, ((0, 0), (modes.shape[1], 0)))  # ducc0 puts m = 0 in the middle
+    return ducc0.nufft.u2nu(
+        grid=grid, coord=phi[:, None], forward=False, epsilon=INTERPOLATION_ACCURACY
+    ).real
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #f658907e
+def _as_ground(ground: ArrayLike | None) -> Array | None:
+    if ground is None:
+        return None
+    fields = three_fields("ground", as_array("ground", ground), "T, Q and U")
+    as_count("the number of points in ground", fields.shape[1], low=1)
+    return fields
+
+
+def _read_out(sky: Array, ground: Array | None, phi: Array, ring: Array, psi: Array) -> Array:
+    "What each detector reads without noise, (detector, sample)."
+    signal, edges = np.empty(psi.shape), np.searchsorted(ring, np.arange(len(sky) + 1))
+    for index in progress(range(len(sky)), "observing"):
+        span = slice(edges[index], edges[index + 1])
+        fields = _interpolate(sky[index], phi[span])
+        t, q, u = fields if ground is None else fields + _interpolate(ground, phi[span])
+        signal[:, span] = t + q * np.cos(2 * psi[:, span]) + u * np.sin(2 * psi[:, span])
+    return signal
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #153be682
+def _unit_noise(
+    count: int, sample_rate: float, knee: float, slope: float, generator: np.random.Generator
+) -> Array:
+    "Noise whose white part has a variance of one in each sample."
+    if not knee:
+        return generator.standard_normal(count)
+    size = scipy.fft.next_fast_len(2 * count, real=True)
+    modes = scipy.fft.rfft(generator.standard_normal(size))
+    modes[1:] *= np.sqrt(1 + (knee / scipy.fft.rfftfreq(size, 1 / sample_rate)[1:]) ** slope)
+    return scipy.fft.irfft(modes, size)[:count]
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #5b1ae811
+def _add_noise(
+    signal: Array,
+    net: Array,
+    sample_rate: float,
+    knee: float,
+    slope: float,
+    generator: np.random.Generator,
+) -> Array:
+    "Add each detector's noise to `signal`, and return their weights."
+    if not net.any():
+        return np.ones(len(net))
+    sigma = net * math.sqrt(sample_rate)
+    for row, rms in zip(signal, sigma):
+        row += rms * _unit_noise(len(row), sample_rate, knee, slope, generator)
+    return 1 / sigma**2
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #19b10f9b
+def _check_room(motion: _Motion, n_rings: int, n_detectors: int) -> None:
+    count = math.ceil(motion.turns * n_rings * motion.samples_per_turn)
+    check_size("a stream with its work space", (2 * n_detectors + 8, count), "make it in parts")
+
+# %% ../../nbs/api/simulation/detector_streams.ipynb #dbc964b5
 def simulate_stream(
     alm: ArrayLike,
     theta: float,
@@ -158,53 +239,17 @@ def simulate_stream(
     (2, 3, 8)
     """
     theta, centres, generator = as_radius(theta), as_centres(centres), as_generator(rng)
-    period, sample_rate = as_positive("period", period), as_positive("sample_rate", sample_rate)
-    turns, wobble = as_count("turns", turns, low=1), as_number("wobble", wobble, low=0)
+    motion, ground = _as_motion(period, sample_rate, turns, direction, wobble), _as_ground(ground)
+    angles, net = _as_angles_and_net(angles, net)
     knee, slope = as_number("knee", knee, low=0), as_number("slope", slope, low=0)
     plate_rate = None if plate_rate is None else as_number("plate_rate", plate_rate)
-    check_type("beam", beam, Beam, optional=True)
-    if as_number("direction", direction) not in (1, -1):
-        raise ValueError(f"direction must be +1 or -1, not {direction}")
-    if wobble >= 1:
-        raise ValueError(f"wobble = {wobble:g} must be below 1, or the telescope would stop")
-    if not 2 <= (per_turn := period * sample_rate) < 2**53:
-        raise ValueError(
-            f"a turn would hold {per_turn:g} samples: period is in seconds, sample_rate in hertz"
-        )
-    angles, net = _as_detectors(angles, net)
-    n_turns = turns * len(centres)
-    shape = (len(angles), math.ceil(n_turns * per_turn))
-    # The pointing and one detector's noise take about as much room as eight more detectors.
-    check_size("a stream with its work space", (2 * shape[0] + 8, shape[1]), "make it in parts")
-    if ground is not None:
-        ground = three_fields("ground", as_array("ground", ground), "T, Q and U")
-        as_count("the number of points in ground", ground.shape[1], low=1)
-    alm = three_fields("alm", as_array("alm", alm, dtype=complex), "T, E and B")
-    lmax = alm_lmax(alm.shape[1])
-    sky = scan_alm(_beamed(alm, beam, lmax), theta, centres, nphi=2 * lmax + 4).tqu
+    _check_room(motion, len(centres), len(angles))
 
-    made = _turns_made(n_turns, per_turn, wobble)
-    phi, ring = 2 * np.pi * direction * made, made.astype(int) // turns
-    psi = np.broadcast_to(angles[:, None], (len(angles), len(phi)))
-    if plate_rate is not None:
-        psi = 4 * np.pi * plate_rate / sample_rate * np.arange(len(phi)) - psi
-    signal, edges = np.empty(psi.shape), np.searchsorted(ring, np.arange(len(centres) + 1))
-    for index in progress(range(len(centres)), "observing"):
-        span = slice(edges[index], edges[index + 1])
-        fields = _interpolate(sky[index], phi[span])
-        t, q, u = fields if ground is None else fields + _interpolate(ground, phi[span])
-        signal[:, span] = t + q * np.cos(2 * psi[:, span]) + u * np.sin(2 * psi[:, span])
-    sigma, weights = net * math.sqrt(sample_rate), np.ones(len(net))
-    if net.any():
-        weights /= sigma**2
-        for row, rms in zip(signal, sigma):
-            row += rms * _unit_noise(len(row), sample_rate, knee, slope, generator)
-    return {
-        "signal": signal,
-        "phi": phi,
-        "psi": psi,
-        "theta": theta,
-        "ring": ring,
-        "weights": weights,
-        "centres": centres,
-    }
+    sky = _smoothed_rings(alm, beam, theta, centres)
+    phi, ring = _path(motion, len(centres))
+    psi = _measured_angles(angles, plate_rate, motion.sample_rate, len(phi))
+    signal = _read_out(sky, ground, phi, ring, psi)
+    weights = _add_noise(signal, net, motion.sample_rate, knee, slope, generator)
+    return dict(
+        signal=signal, phi=phi, psi=psi, theta=theta, ring=ring, weights=weights, centres=centres
+    )

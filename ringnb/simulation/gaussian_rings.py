@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, sealed
 from ..base.checks import Seed, as_count, as_generator, as_radius, check_type
-from ..base.linalg import correlations, positive_root
+from ..base.linalg import correlations, dagger, positive_root
 from ..base.running import progress
 from .scan import scan_alm
 from ..theory.kernel import Kernel
@@ -26,19 +26,29 @@ from ..values.split_spectra import SAMPLES_PER_STEP
 # %% auto #0
 __all__ = ['SPIN_TO_STOKES', 'simulate_rings']
 
-# %% ../../nbs/api/simulation/gaussian_rings.ipynb #283bf69e
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #08829fd2
 SPIN_TO_STOKES = np.linalg.inv(STOKES_TO_SPIN)
 
 
 def _stokes_roots(gamma: Array, nphi: int) -> Array:
     "Matrices (m, 3, 3) that turn unit complex draws into the Fourier coefficients of T, Q, U."
-    covariance = SPIN_TO_STOKES @ gamma.conj() @ SPIN_TO_STOKES.conj().T
-    correlation, sigma = correlations(covariance)
+    correlation, sigma = correlations(SPIN_TO_STOKES @ gamma.conj() @ dagger(SPIN_TO_STOKES))
     # The Hermitian root does not depend on the phases that LAPACK gives the eigenvectors.
     roots = positive_root(correlation)
     # The mean and the Nyquist mode are real: the inverse FFT keeps half of their variance.
     is_real = 2 * np.arange(len(gamma)) % nphi == 0
     return roots * sigma[..., None] * np.where(is_real, 1, np.sqrt(0.5))[:, None, None]
+
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #8cba70d1
+def _add_draws(tqu: Array, gamma: Array, generator: np.random.Generator) -> None:
+    "Add to `tqu` independent rings with the spectra `gamma`, which run to m = nphi // 2."
+    n_rings, _, nphi = tqu.shape
+    roots = _stokes_roots(gamma, nphi).transpose(1, 2, 0).copy()
+    step = max(1, SAMPLES_PER_STEP // nphi)
+    for start in progress(range(0, n_rings, step), "drawing rings"):
+        chunk = tqu[start : start + step]
+        draws = generator.standard_normal((len(chunk), 3, 2 * len(gamma))).view(complex)
+        chunk += scipy.fft.irfft(np.einsum("jkm,rkm->rjm", roots, draws), nphi, norm="forward")
 
 # %% ../../nbs/api/simulation/gaussian_rings.ipynb #6289f7c5
 def _draw_alm(cl: Array, generator: np.random.Generator) -> Array:
@@ -51,7 +61,7 @@ def _draw_alm(cl: Array, generator: np.random.Generator) -> Array:
         columns.append(np.einsum("ljk,lk->jl", roots[m:], draws / np.sqrt(2) if m else draws.real))
     return np.concatenate(columns, axis=1)
 
-# %% ../../nbs/api/simulation/gaussian_rings.ipynb #26e37dd2
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #36dbcb1f
 def simulate_rings(
     sky: SkySpectra,
     theta: float,
@@ -85,24 +95,16 @@ def simulate_rings(
         A numpy Generator or a seed.
     """
     check_type("sky", sky, SkySpectra)
-    theta, n_rings = as_radius(theta), as_count("n_rings", n_rings, low=1)
+    theta, n_rings, beam = as_radius(theta), as_count("n_rings", n_rings, low=1), as_beam(beam)
     nphi, generator = ring_samples(theta, sky.lmax, n_rings, nphi), as_generator(rng)
-    gamma = noise_spectra(noise, nphi // 2)
-    smoothing = beam_power(as_beam(beam), as_beam(beam), sky.lmax)
+    gamma, smoothing = noise_spectra(noise, nphi // 2), beam_power(beam, beam, sky.lmax)
     if centres is None:
         kernel = Kernel(theta, sky.lmax, nphi // 2, beam_power=smoothing, nphi=nphi)
         gamma = gamma + kernel.apply(sky.cl)
         tqu = np.zeros((n_rings, 3, nphi))
     else:
-        centres, alm = (
-            as_centres(centres, n_rings),
-            _draw_alm(sky.cl * smoothing, generator),
-        )
+        centres = as_centres(centres, n_rings)
+        alm = _draw_alm(sky.cl * smoothing, generator)
         tqu = scan_alm(alm, theta, centres, nphi=nphi).tqu.copy()
-    roots = _stokes_roots(gamma, nphi).transpose(1, 2, 0).copy()
-    step = max(1, SAMPLES_PER_STEP // nphi)
-    for start in progress(range(0, n_rings, step), "drawing rings"):
-        chunk = tqu[start : start + step]
-        draws = generator.standard_normal((len(chunk), 3, 2 * len(gamma))).view(complex)
-        chunk += scipy.fft.irfft(np.einsum("jkm,rkm->rjm", roots, draws), nphi, norm="forward")
+    _add_draws(tqu, gamma, generator)
     return Rings(sealed(tqu), theta, centres)

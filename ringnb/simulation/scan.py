@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_array, as_numeric, is_missing, sealed
 from ..base.checks import as_count, as_multipole, as_radius
-from ..base.messages import warn
+from ..base.messages import argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, ring_pointing
 from ..values.drift_moments import as_drift
@@ -20,14 +20,10 @@ from ..values.rings import Rings, as_centres
 from ..values.sampling import ring_samples
 
 # %% auto #0
-__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'three_fields', 'alm_lmax',
+__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'three_fields', 'as_alm',
            'scan_alm', 'scan_map']
 
-# %% ../../nbs/api/simulation/scan.ipynb #1c05ede8
-SYNTHESIS_ACCURACY = 1e-12
-SAMPLES_PER_SYNTHESIS = 2**22
-
-
+# %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
     "Three rows as they are, or one row as temperature with no polarization."
     rows = np.atleast_2d(array)
@@ -38,24 +34,43 @@ def three_fields(name: str, array: Array, fields: str) -> Array:
         )
     return rows if len(rows) == 3 else np.pad(rows, ((0, 2), (0, 0)))
 
-
-def alm_lmax(size: int) -> int:
+# %% ../../nbs/api/simulation/scan.ipynb #502b5043
+def as_alm(alm: ArrayLike) -> tuple[Array, int]:
+    "A sky's coefficients as (3, n), and their lmax."
+    rows = three_fields("alm", as_array("alm", alm, dtype=complex), "T, E and B")
+    size = rows.shape[1]
     lmax = (math.isqrt(8 * size + 1) - 3) // 2
     if not size or (lmax + 1) * (lmax + 2) != 2 * size:
         raise ValueError(f"alm has {size} coefficients, which fits no lmax with mmax = lmax")
-    return as_multipole("lmax", lmax)
+    return rows, as_multipole("lmax", lmax)
+
+# %% ../../nbs/api/simulation/scan.ipynb #477daf87
+SYNTHESIS_ACCURACY = 1e-12
 
 
-def _synthesise(alm: Array, spin: int, lmax: int, places: Array) -> Array:
+def _synthesise(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
     import ducc0
 
-    if lmax < spin or not alm.any():
+    if lmax < spin_weight or not alm.any():
         return np.zeros((len(alm), len(places)))
     return ducc0.sht.synthesis_general(
-        alm=alm, spin=spin, lmax=lmax, loc=places, epsilon=SYNTHESIS_ACCURACY, nthreads=0
+        alm=alm, spin=spin_weight, lmax=lmax, loc=places, epsilon=SYNTHESIS_ACCURACY, nthreads=0
     )
 
-# %% ../../nbs/api/simulation/scan.ipynb #dd12cef6
+# %% ../../nbs/api/simulation/scan.ipynb #93e9b03e
+def _fill_rings(tqu: Array, alm: Array, lmax: int, radius: float | Array, centres: Array) -> None:
+    "Write the sky to `tqu` (ring, 3, nphi). The `radius` may differ from sample to sample."
+    colatitude, longitude, chi = ring_pointing(radius, even_angles(tqu.shape[2]), centres)
+    places = np.column_stack([colatitude.ravel(), longitude.ravel()])
+    q, u = _synthesise(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
+    polarization = (q + 1j * u) * np.exp(-2j * chi)
+    tqu[:, 0] = _synthesise(alm[:1], 0, lmax, places).reshape(chi.shape)
+    tqu[:, 1], tqu[:, 2] = polarization.real, polarization.imag
+
+# %% ../../nbs/api/simulation/scan.ipynb #dbcb0f30
+SAMPLES_PER_SYNTHESIS = 2**22
+
+
 def scan_alm(
     alm: ArrayLike,
     theta: float,
@@ -80,8 +95,7 @@ def scan_alm(
         (nphi,) or (ring, nphi), in radians: each sample is taken at `theta` plus this, exactly.
     """
     theta, centres = as_radius(theta), as_centres(centres)
-    alm = three_fields("alm", as_array("alm", alm, dtype=complex), "T, E and B")
-    lmax = alm_lmax(alm.shape[1])
+    alm, lmax = as_alm(alm)
     if drift is not None:
         drift = as_drift(drift, theta, len(centres), nphi)
         nphi = drift.shape[-1]
@@ -91,16 +105,24 @@ def scan_alm(
     for start in progress(range(0, len(centres), step), "scanning"):
         chunk = slice(start, start + step)
         radius = theta if drift is None else theta + np.broadcast_to(drift, tqu[:, 0].shape)[chunk]
-        colatitude, longitude, chi = ring_pointing(radius, even_angles(nphi), centres[chunk])
-        places = np.column_stack([colatitude.ravel(), longitude.ravel()])
-        q, u = _synthesise(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
-        polarization = (q + 1j * u) * np.exp(-2j * chi)
-        tqu[chunk, 0] = _synthesise(alm[:1], 0, lmax, places).reshape(chi.shape)
-        tqu[chunk, 1], tqu[chunk, 2] = polarization.real, polarization.imag
+        _fill_rings(tqu[chunk], alm, lmax, radius, centres[chunk])
     return Rings(sealed(tqu), theta, centres, drift=drift)
 
-# %% ../../nbs/api/simulation/scan.ipynb #def83aa4
+# %% ../../nbs/api/simulation/scan.ipynb #3950651a
 ANALYSIS_ITERATIONS = 3
+
+
+def _analysed(pixels: Array, lmax: int) -> Array:
+    "The coefficients of a whole map, which loses its mean."
+    import healpy as hp
+
+    monopole = pixels[0].mean()
+    pixels[0] -= monopole
+    alm = hp.map2alm(pixels, lmax, iter=ANALYSIS_ITERATIONS)
+    alm[0, 0] += monopole * math.sqrt(4 * math.pi)
+    return alm
+
+# %% ../../nbs/api/simulation/scan.ipynb #d0510256
 PROBES_PER_PIXEL = 8
 
 
@@ -113,11 +135,12 @@ def _avoids(mask: Array, nside: int, theta: float, centres: Array) -> Array:
     paths = (ring_pointing(theta, phi, centre[None])[:2] for centre in centres)
     return np.array([not mask[hp.ang2pix(nside, *path)].any() for path in paths])
 
-
+# %% ../../nbs/api/simulation/scan.ipynb #ea6306fd
 def _unmasked_centres(mask: Array, nside: int, theta: float, centres: Array, masked: str) -> Array:
     problem = f"the map has {mask.sum()} masked pixels (UNSEEN or NaN) of {mask.size}"
     if masked == "refuse":
-        raise ValueError(f'{problem}: masked="drop" leaves out the rings that touch them')
+        drop = argument("masked", '"drop"')
+        raise ValueError(f"{problem}: " + drop + " leaves out the rings that touch them")
     kept = _avoids(mask, nside, theta, centres)
     if not kept.any():
         raise ValueError(f"{problem}, and all {len(kept)} rings touch one: move or shrink them")
@@ -127,7 +150,7 @@ def _unmasked_centres(mask: Array, nside: int, theta: float, centres: Array, mas
     )
     return centres[kept]
 
-# %% ../../nbs/api/simulation/scan.ipynb #99f16696
+# %% ../../nbs/api/simulation/scan.ipynb #8a9760cb
 def scan_map(
     maps: ArrayLike,
     theta: float,
@@ -175,9 +198,4 @@ def scan_map(
     if mask.any():
         centres = _unmasked_centres(mask, nside, theta, centres, masked)
         pixels[:, mask] = pixels[:, ~mask].mean(axis=1, keepdims=True)
-    # A monopole of 2.7 K would leak into every multipole through the pixel quadrature.
-    monopole = pixels[0].mean()
-    pixels[0] -= monopole
-    alm = hp.map2alm(pixels, lmax, iter=ANALYSIS_ITERATIONS)
-    alm[0, 0] += monopole * math.sqrt(4 * math.pi)
-    return scan_alm(alm, theta, centres, nphi=nphi)
+    return scan_alm(_analysed(pixels, lmax), theta, centres, nphi=nphi)

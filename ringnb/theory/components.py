@@ -11,11 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
-# %% ../../nbs/api/theory/components.ipynb #07dcec86
-PAIR_OF = np.array([0, 1, 2, 3, 4, 5, 3, 4, 5])
-MIRRORED_PAIR = np.array([0, 2, 1, 4, 3, 5])
-
-
+# %% ../../nbs/api/theory/components.ipynb #5ab9bc3a
 def to_components(gamma: Array) -> Array:
     "Hermitian matrices (..., 3, 3) as real components (..., 9)."
     pairs = gamma[..., ROWS, COLUMNS]
@@ -30,6 +26,10 @@ def to_hermitian(components: Array) -> Array:
     gamma[..., COLUMNS, ROWS] = pairs.conj()
     gamma[..., ROWS, COLUMNS] = pairs
     return gamma
+
+# %% ../../nbs/api/theory/components.ipynb #5a7f8230
+PAIR_OF = np.array([0, 1, 2, 3, 4, 5, 3, 4, 5])
+MIRRORED_PAIR = np.array([0, 2, 1, 4, 3, 5])
 
 # %% ../../nbs/api/theory/components.ipynb #919b06b1
 SKY_TO_SPIN = np.array([[1, 0, 0], [0, -1, -1j], [0, -1, 1j]])

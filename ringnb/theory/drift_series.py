@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_count
-from ..base.messages import warn
+from ..base.messages import argument, warn
 from ..values.drift_moments import DriftMoments
 
 # %% ../../nbs/api/theory/drift_series.ipynb #b51a60e8
@@ -33,7 +33,7 @@ def moving_product(series: list[Array], j: int, k: int) -> Array:
     "The part of P_jk that the drift's power carries to other modes."
     return series[1][j] * series[1][k]
 
-# %% ../../nbs/api/theory/drift_series.ipynb #d4b1ae24
+# %% ../../nbs/api/theory/drift_series.ipynb #b0bf498e
 LARGEST_DRIFT = {1: 0.15, 2: 0.4}
 FAINT_BEAM = 1e-4
 
@@ -45,10 +45,11 @@ def warn_of_large_drift(drift: DriftMoments | None, order: int, smoothing: Array
     passed = np.abs(smoothing).max(axis=0)
     last = np.flatnonzero(passed >= FAINT_BEAM * passed.max()).max()
     if (size := drift.largest * last) > LARGEST_DRIFT[order]:
+        second_order = "Use " + argument("order", "2")
         warn(
             f"the drift is too large for order={order}: delta * L = {drift.largest:.3g} * {last} "
             f"= {size:.2g}, over {LARGEST_DRIFT[order]}. "
-            + ("Use order=2" if size <= LARGEST_DRIFT[2] else "Smooth the data, or turn faster")
+            + (second_order if size <= LARGEST_DRIFT[2] else "Smooth the data, or turn faster")
         )
 
 # %% ../../nbs/api/theory/drift_series.ipynb #e323186e

@@ -14,10 +14,11 @@ from ..base.checks import as_colatitude, as_count, as_multipole, check_size
 from .wigner import fill_wigner
 
 # %% auto #0
-__all__ = ['SPINS', 'MODES_PER_BLOCK', 'harmonic_block', 'harmonic_series', 'ring_harmonics']
+__all__ = ['SPIN_WEIGHTS', 'MODES_PER_BLOCK', 'harmonic_block', 'harmonic_series', 'ring_harmonics']
 
-# %% ../../nbs/api/theory/harmonics.ipynb #1537b680
-SPINS = (0, 2, -2)
+# %% ../../nbs/api/theory/harmonics.ipynb #3b5a806b
+SPIN_WEIGHTS = (0, 2, -2)
+MODES_PER_BLOCK = 192
 
 
 def _wigner_block(theta: float, lmax: int, modes: range, indices: Sequence[int]) -> Array:
@@ -29,10 +30,15 @@ def _wigner_block(theta: float, lmax: int, modes: range, indices: Sequence[int])
 
 def harmonic_block(theta: float, lmax: int, modes: range) -> Array:
     "The harmonics as [j, l - modes.start, m - modes.start], for l from `modes.start` to `lmax`."
-    return _wigner_block(theta, lmax, modes, [-spin for spin in SPINS])
+    return _wigner_block(theta, lmax, modes, [-spin_weight for spin_weight in SPIN_WEIGHTS])
 
-# %% ../../nbs/api/theory/harmonics.ipynb #db6adc12
-MODES_PER_BLOCK = 192
+# %% ../../nbs/api/theory/harmonics.ipynb #9a22dc89
+def _differentiated(ladder: Array, ell: Array) -> Array:
+    "The derivatives of a ladder [n, l, m], for all but its first and last n."
+    top = len(ladder) // 2
+    n = np.arange(1 - top, top)[:, None, None]
+    down, up = (np.sqrt(np.maximum((ell + k) * (ell - k + 1), 0)) / 2 for k in (n, -n))
+    return down * ladder[:-2] - up * ladder[2:]
 
 
 def harmonic_series(theta: float, lmax: int, modes: range, order: int) -> list[Array]:
@@ -42,22 +48,18 @@ def harmonic_series(theta: float, lmax: int, modes: range, order: int) -> list[A
     ell = np.arange(modes.start, lmax + 1)[:, None]
     ladder = _wigner_block(theta, lmax, modes, range(-2 - order, 3 + order))
     series = []
-    while True:
-        middle = len(ladder) // 2
-        series.append(ladder[[middle - spin for spin in SPINS]])
-        if len(series) > order:
-            return series
-        n = np.arange(1 - middle, middle)[:, None, None]
-        down, up = (np.sqrt(np.maximum((ell + k) * (ell - k + 1), 0)) / 2 for k in (n, -n))
-        ladder = down * ladder[:-2] - up * ladder[2:]
+    for derivative in range(order + 1):
+        ladder = _differentiated(ladder, ell) if derivative else ladder
+        series.append(ladder[[len(ladder) // 2 - spin_weight for spin_weight in SPIN_WEIGHTS]])
+    return series
 
-# %% ../../nbs/api/theory/harmonics.ipynb #4ccb9d89
+# %% ../../nbs/api/theory/harmonics.ipynb #fbd81579
 def ring_harmonics(
     theta: float, lmax: int, mmax: int | None = None, *, derivative: int = 0
 ) -> Array:
     """The three ring harmonics, as an array [j, m, l] of shape (3, mmax + 1, lmax + 1).
 
-    They are zero where l < max(m, |spin|), and values under 1e-110 may be returned as zero.
+    They are zero where l < m or l < |spin weight|, and values under 1e-110 may be returned as zero.
 
     Parameters
     ----------

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -16,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.checks import as_count, as_multipole, as_radius, check_type
 from ..base.running import progress
-from .components import COUPLING, MIRRORED_PAIR, PAIR_OF, to_hermitian
+from .components import COUPLING, PAIR_OF, to_hermitian
 from ringnb.theory.drift_series import (
     as_order,
     moving_product,
@@ -24,6 +23,7 @@ from ringnb.theory.drift_series import (
     warn_of_large_drift,
 )
 from .harmonics import MODES_PER_BLOCK, harmonic_series, ring_harmonics
+from .landings import Landing, folded_landings, spread_landings
 from ..values.beam import Beam, as_beam, beam_power
 from ..values.drift_moments import DriftMoments, as_drift
 from ..values.noise import Noise, noise_spectra
@@ -46,15 +46,7 @@ def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = N
     harmonics = ring_harmonics(theta, lmax, mmax)
     return harmonics[j] * harmonics[k]
 
-# %% ../../nbs/api/theory/kernel.ipynb #7f2302f9
-class _Landing(NamedTuple):
-    "Where a block of the sky's modes arrives among the measured ones."
-
-    pairs: Array  # the measured pair that each of the sky's pairs becomes
-    rows: slice
-    matrix: Array | scipy.sparse.csr_array  # (measured mode in rows, mode of the block)
-
-
+# %% ../../nbs/api/theory/kernel.ipynb #9ebc2632
 @dataclass(frozen=True)
 class Kernel:
     "The linear map from unbeamed spectra up to `lmax` to ring spectra up to `mmax`."
@@ -71,84 +63,88 @@ class Kernel:
     def apply(self, cl: Array) -> Array:
         "Spectra (6, lmax + 1) to Gamma (mmax + 1, 3, 3)."
         sources = COUPLING @ (cl * self.beam_power)
-        return to_hermitian(self._sums([sources] * 6)[PAIR_OF, :, range(9)].T)
+        return to_hermitian(_sums(self, [sources] * 6)[PAIR_OF, :, range(9)].T)
 
     def project(self, templates: scipy.sparse.csc_array) -> Array:
         "Shapes of C_l (template, lmax + 1) to sums P_jk b_j b_k C_l (pair, mmax + 1, template)."
-        return self._sums([templates.multiply(row).tocsc() for row in self.beam_power])
+        return _sums(self, [templates.multiply(row).tocsc() for row in self.beam_power])
 
-    def adjoint(self, weights: Array) -> Array:
-        "Weights on the components (9, mmax + 1, row) to weights on the spectra (row, 6, lmax + 1)."
-        windows = np.zeros((6, self.lmax + 1, weights.shape[2]))
-        # Unless the weights' sky has TB or EB, each component feeds only rows of its own parity.
-        fed = [np.flatnonzero(each.any(axis=0)) for each in weights]
-        for first, pair, product, landings in self._terms():
-            lowest = max(first, first_multipole(self.theta, first))
-            for pairs, rows, matrix in landings:
-                for component in np.flatnonzero(pairs[pair] == PAIR_OF):
-                    if not fed[component].size:
-                        continue
-                    columns = slice(fed[component][0], fed[component][-1] + 1)
-                    arriving = matrix.T @ weights[component, rows, columns]
-                    window = product[lowest - first :] @ arriving
-                    for spectrum in np.flatnonzero(COUPLING[component]):
-                        windows[spectrum, lowest:, columns] += (
-                            COUPLING[component, spectrum] * window
-                        )
+    def adjoint(self, factors: Array) -> Array:
+        "Factors on the components (9, mmax + 1, row) to those on the spectra (row, 6, lmax + 1)."
+        windows = _carried_back(self, factors)
         windows *= self.beam_power[..., None]
         return windows.transpose(2, 0, 1)
 
-    def _sums(self, sources: Sequence[Array | scipy.sparse.csc_array]) -> Array:
-        "For each pair, its P_jk times its own `sources` (column, l), as (pair, m, column)."
-        sums = np.zeros((6, self.mmax + 1, sources[0].shape[0]))
-        for first, pair, product, landings in self._terms():
-            block = (sources[pair][:, first:] @ product).T
-            for pairs, rows, matrix in landings:
-                sums[pairs[pair], rows] += matrix @ block
-        return sums
+# %% ../../nbs/api/theory/kernel.ipynb #5fcaa915
+def _sky_modes(kernel: Kernel, order: int) -> int:
+    "How many of the sky's modes, from zero, can land on a measured one."
+    last = last_mode(kernel.theta, kernel.lmax)
+    aliased = kernel.nphi is not None and last >= kernel.nphi - kernel.mmax
+    return 1 + max(min(kernel.mmax, kernel.lmax), last if aliased or order == 2 else 0)
 
-    def _terms(self) -> Iterator[tuple[int, int, Array, list[_Landing]]]:
-        "For each block of modes and each pair: the first mode, the pair, [l, m], and its landings."
-        order = 0 if self.drift is None else self.order
-        last = last_mode(self.theta, self.lmax)
-        aliased = self.nphi is not None and last >= self.nphi - self.mmax
-        n_modes = 1 + max(min(self.mmax, self.lmax), last if aliased or order == 2 else 0)
-        for first in progress(range(0, n_modes, MODES_PER_BLOCK), "ring kernel"):
-            modes = range(first, min(first + MODES_PER_BLOCK, n_modes))
-            series = harmonic_series(self.theta, self.lmax, modes, order)
-            staying = self._folded(modes)
-            moving = self._spread(modes, self.drift) if self.drift and order == 2 else None
-            for pair, (j, k) in enumerate(zip(ROWS, COLUMNS)):
-                yield first, pair, staying_product(series, j, k, self.drift), staying
-                if moving:
-                    yield first, pair, moving_product(series, j, k), moving
+# %% ../../nbs/api/theory/kernel.ipynb #f6a8b3fe
+def _terms(kernel: Kernel) -> Iterator[tuple[int, int, Array, list[Landing]]]:
+    "For each block of modes and each pair: the first mode, the pair, [l, m], and its landings."
+    drift, mmax, nphi = kernel.drift, kernel.mmax, kernel.nphi
+    order = 0 if drift is None else kernel.order
+    n_modes = _sky_modes(kernel, order)
+    for first in progress(range(0, n_modes, MODES_PER_BLOCK), "ring kernel"):
+        modes = range(first, min(first + MODES_PER_BLOCK, n_modes))
+        series = harmonic_series(kernel.theta, kernel.lmax, modes, order)
+        staying = folded_landings(modes, mmax, nphi)
+        moving = spread_landings(modes, mmax, nphi, drift) if drift and order == 2 else None
+        for pair, (j, k) in enumerate(zip(ROWS, COLUMNS)):
+            yield first, pair, staying_product(series, j, k, drift), staying
+            if moving:
+                yield first, pair, moving_product(series, j, k), moving
 
-    def _folded(self, modes: range) -> list[_Landing]:
-        "Modes n and -n, each at the one measured mode that the sampling makes of it."
-        landings, n = [], np.array(modes)
-        for pairs, signed, counted in _both_signs(n):
-            m = signed if self.nphi is None else signed % self.nphi
-            if (kept := counted & (m >= 0) & (m <= self.mmax)).any():
-                rows = slice(m[kept].min(), m[kept].max() + 1)
-                entries = (np.ones(kept.sum()), (m[kept] - rows.start, np.flatnonzero(kept)))
-                matrix = scipy.sparse.csr_array(entries, shape=(rows.stop - rows.start, len(n)))
-                landings.append(_Landing(pairs, rows, matrix))
-        return landings
+# %% ../../nbs/api/theory/kernel.ipynb #0f8fedc5
+def _sums(kernel: Kernel, sources: Sequence[Array | scipy.sparse.csc_array]) -> Array:
+    "For each pair, its P_jk times its own `sources` (column, l), as (pair, m, column)."
+    sums = np.zeros((6, kernel.mmax + 1, sources[0].shape[0]))
+    for first, pair, product, landings in _terms(kernel):
+        block = (sources[pair][:, first:] @ product).T
+        for pairs, rows, matrix in landings:
+            sums[pairs[pair], rows] += matrix @ block
+    return sums
 
-    def _spread(self, modes: range, drift: DriftMoments) -> list[_Landing]:
-        "Modes n and -n, spread over all measured modes by the drift's power."
-        m = np.arange(self.mmax + 1)[:, None]
-        return [
-            _Landing(pairs, slice(None), drift.couplings(m - signed, self.nphi) * counted)
-            for pairs, signed, counted in _both_signs(np.array(modes))
-        ]
+# %% ../../nbs/api/theory/kernel.ipynb #10758724
+def _rows_fed(factors: Array) -> slice | None:
+    "The span of rows in which one component's factors (m, row) are not all zero."
+    fed = np.flatnonzero(factors.any(axis=0))
+    return slice(fed[0], fed[-1] + 1) if fed.size else None
 
 
-def _both_signs(n: Array) -> list[tuple[Array, Array, Array]]:
-    "For n and for -n: what each pair becomes, the signed modes, and which count. Zero counts once."
-    return [(np.arange(6), n, n >= 0), (MIRRORED_PAIR, -n, n > 0)]
+def _carried_back(kernel: Kernel, factors: Array) -> Array:
+    "Factors on the components (9, m, row) as factors on the beamed spectra (6, l, row)."
+    windows = np.zeros((6, kernel.lmax + 1, factors.shape[2]))
+    spans = [_rows_fed(each) for each in factors]
+    for first, pair, product, landings in _terms(kernel):
+        lowest = max(first, first_multipole(kernel.theta, first))
+        for pairs, modes, matrix in landings:
+            for component in np.flatnonzero(pairs[pair] == PAIR_OF):
+                if (fed := spans[component]) is None:
+                    continue
+                window = product[lowest - first :] @ (matrix.T @ factors[component, modes, fed])
+                for spectrum in np.flatnonzero(COUPLING[component]):
+                    windows[spectrum, lowest:, fed] += COUPLING[component, spectrum] * window
+    return windows
 
-# %% ../../nbs/api/theory/kernel.ipynb #444c00ab
+# %% ../../nbs/api/theory/kernel.ipynb #1f7cd530
+def _as_layout(
+    theta: float, n_rings: int, centres: ArrayLike | None, drift: ArrayLike | None
+) -> tuple[int, Array | None, DriftMoments | None]:
+    "The number of rings, their centres, and the moments of their drift."
+    if centres is not None:
+        centres = as_centres(centres, None if n_rings == 1 else n_rings)
+        n_rings = len(centres)
+    if drift is None:
+        return n_rings, centres, None
+    drift = as_drift(drift, theta, None if n_rings == 1 else n_rings, None)
+    moments = DriftMoments.of(drift, np.full(len(drift), 1 / len(drift)))
+    return len(drift) if drift.ndim == 2 else n_rings, centres, moments
+
+# %% ../../nbs/api/theory/kernel.ipynb #c00aa998
 def predict_ring_spectra(
     sky: SkySpectra,
     theta: float,
@@ -188,22 +184,14 @@ def predict_ring_spectra(
         The samples round each ring, to include their aliasing.
     """
     check_type("sky", sky, SkySpectra)
-    theta = as_radius(theta)
+    theta, order, beam = as_radius(theta), as_order(order), as_beam(beam)
     nphi = None if nphi is None else as_count("nphi", nphi, low=4)
-    if mmax is None:
-        mmax = sky.lmax if nphi is None else (nphi - 1) // 2
-    mmax = as_multipole("mmax", mmax)
-    if centres is not None:
-        centres = as_centres(centres, None if n_rings == 1 else n_rings)
-        n_rings = len(centres)
-    moments, order = None, as_order(order)
-    smoothing = beam_power(as_beam(beam), as_beam(beam), sky.lmax)
-    if drift is not None:
-        drift = as_drift(drift, theta, None if n_rings == 1 else n_rings, None)
-        n_rings = len(drift) if drift.ndim == 2 else n_rings
-        moments = DriftMoments.of(drift, np.full(len(drift), 1 / len(drift)))
-        last = np.flatnonzero(sky.cl.any(axis=0)).max(initial=0)
-        warn_of_large_drift(moments, order, smoothing[:, : last + 1])
+    held = sky.lmax if nphi is None else (nphi - 1) // 2
+    mmax = as_multipole("mmax", held if mmax is None else mmax)
+    n_rings, centres, moments = _as_layout(theta, n_rings, centres, drift)
+    smoothing = beam_power(beam, beam, sky.lmax)
+    last = np.flatnonzero(sky.cl.any(axis=0)).max(initial=0)
+    warn_of_large_drift(moments, order, smoothing[:, : last + 1])
     kernel = Kernel(
         theta, sky.lmax, mmax, beam_power=smoothing, nphi=nphi, drift=moments, order=order
     )

@@ -17,31 +17,42 @@ from .components import spin_covariance
 from .wigner import fill_wigner
 from ..values.sky_spectra import as_matrices
 
-# %% ../../nbs/api/theory/sample_correlation.ipynb #a744f46b
+# %% ../../nbs/api/theory/sample_correlation.ipynb #263dd579
+def _correlation_functions(cl: Array, angles: Array) -> Array:
+    "<TT>, <PP*>, then <PT> and <PP> as real and imaginary parts: (angle, 6)."
+    lmax = cl.shape[1] - 1
+    covariance = spin_covariance(as_matrices(cl))
+    sources = np.array([covariance[:, j, k] for j, k in [(0, 0), (1, 1), (0, 1), (2, 1)]])
+    sources *= np.sqrt((2 * np.arange(lmax + 1) + 1) / (4 * np.pi))
+    sums = np.empty((len(angles), 4), complex)
+    for row, angle in zip(sums, angles):
+        d = np.zeros((4, lmax + 1, 1))
+        for column, (m, n) in zip(d, [(0, 0), (2, 2), (2, 0), (2, -2)]):
+            fill_wigner(column[m:], angle, m, n)
+        row[:] = np.sum(sources * d[..., 0], axis=1)
+    return np.hstack([sums.real[:, :2], sums[:, 2:].view(float)])
+
+# %% ../../nbs/api/theory/sample_correlation.ipynb #9dc5ab76
 OVERSAMPLING = 64
 STENCIL = 6
 
 
 def correlation_table(cl: Array) -> Array:
-    "<TT>, <PP*>, then <PT> and <PP> as real and imaginary parts: (angle, 6), from 0 to pi."
-    lmax = cl.shape[1] - 1
-    spin = spin_covariance(as_matrices(cl))
-    sources = np.array([spin[:, 0, 0], spin[:, 1, 1], spin[:, 0, 1], spin[:, 2, 1]])
-    sources *= np.sqrt((2 * np.arange(lmax + 1) + 1) / (4 * np.pi))
-    steps = lmax + 1
-    coarse = np.empty((steps + 1, 4), complex)
-    for row, angle in zip(coarse, np.linspace(0, np.pi, steps + 1)):
-        d = np.zeros((4, lmax + 1, 1))
-        for column, (m, n) in zip(d, [(0, 0), (2, 2), (2, 0), (2, -2)]):
-            fill_wigner(column[m:], angle, m, n)
-        row[:] = np.sum(sources * d[..., 0], axis=1)
-    series = scipy.fft.dct(np.hstack([coarse.real[:, :2], coarse[:, 2:].view(float)]), 1, axis=0)
+    "The six correlation functions at fine steps from 0 to pi, (angle, 6)."
+    steps = cl.shape[1]
+    series = scipy.fft.dct(_correlation_functions(cl, np.linspace(0, np.pi, steps + 1)), 1, axis=0)
     fine = OVERSAMPLING * scipy.fft.idct(series, 1, OVERSAMPLING * steps + 1, axis=0)
     return np.ascontiguousarray(np.pad(fine, ((STENCIL // 2 - 1, STENCIL // 2), (0, 0)), "reflect"))
 
-# %% ../../nbs/api/theory/sample_correlation.ipynb #b2844338
+# %% ../../nbs/api/theory/sample_correlation.ipynb #f66d3855
 _OFFSETS = np.arange(STENCIL) - (STENCIL // 2 - 1.0)
 _LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_OFFSETS)).T)  # [node, power], for Horner
+
+# %% ../../nbs/api/theory/sample_correlation.ipynb #692e8bd1
+def _frames(theta: float, nphi: int) -> tuple[Array, Array]:
+    "The rotations Rz(phi) Ry(theta) to the samples of a ring round the pole."
+    half_turn = np.exp(1j * np.pi * np.arange(nphi) / nphi)
+    return math.cos(theta / 2) / half_turn, math.sin(theta / 2) * half_turn
 
 
 def _tilted(angle: float, u: Array, v: Array) -> tuple[Array, Array]:
@@ -49,13 +60,7 @@ def _tilted(angle: float, u: Array, v: Array) -> tuple[Array, Array]:
     cos, sin = math.cos(angle / 2), math.sin(angle / 2)
     return cos * u - sin * v, sin * u + cos * v
 
-
-def _frames(theta: float, nphi: int) -> tuple[Array, Array]:
-    "The rotations Rz(phi) Ry(theta) to the samples of a ring round the pole."
-    half_turn = np.exp(1j * np.pi * np.arange(nphi) / nphi)
-    return math.cos(theta / 2) / half_turn, math.sin(theta / 2) * half_turn
-
-
+# %% ../../nbs/api/theory/sample_correlation.ipynb #9f62a70c
 @compiled
 def _fill(table: Array, first: Array, second: Array, out: Array) -> None:
     per_radian = (len(table) - STENCIL) / math.pi
@@ -68,12 +73,12 @@ def _fill(table: Array, first: Array, second: Array, out: Array) -> None:
             position = 2 * math.atan(math.sqrt(sin2 / cos2)) * per_radian
             row = int(position)
             xi[:] = 0
-            for node in range(STENCIL):
-                weight = 0.0
+            for node in range(STENCIL):  # as a function of its own, this is a tenth slower
+                factor = 0.0
                 for power in range(STENCIL):
-                    weight = weight * (position - row) + _LAGRANGE[node, power]
+                    factor = factor * (position - row) + _LAGRANGE[node, power]
                 for column in range(6):
-                    xi[column] += weight * table[row + node, column]
+                    xi[column] += factor * table[row + node, column]
             # Where the points coincide or are opposite, the undefined phase multiplies zero.
             plus = (u * u).conjugate() * (1 / cos2) if cos2 > 1e-200 else 1 + 0j
             minus = v * v * (1 / sin2) if sin2 > 1e-200 else 1 + 0j
@@ -82,14 +87,10 @@ def _fill(table: Array, first: Array, second: Array, out: Array) -> None:
             crossed, alike = xi[1] * plus * plus, complex(xi[4], xi[5]) * minus * minus
             out[0, 0, a, b], out[0, 1, a, b], out[0, 2, a, b] = xi[0], tp.real, tp.imag
             out[1, 0, a, b], out[2, 0, a, b] = pt.real, pt.imag
-            out[1, 1, a, b], out[2, 2, a, b] = (
-                (crossed + alike).real / 2,
-                (crossed - alike).real / 2,
-            )
-            out[2, 1, a, b], out[1, 2, a, b] = (
-                (alike + crossed).imag / 2,
-                (alike - crossed).imag / 2,
-            )
+            out[1, 1, a, b] = (crossed + alike).real / 2
+            out[2, 2, a, b] = (crossed - alike).real / 2
+            out[2, 1, a, b] = (alike + crossed).imag / 2
+            out[1, 2, a, b] = (alike - crossed).imag / 2
 
 
 def fill_correlations(out: Array, table: Array, thetas: tuple[float, float], beta: float) -> None:

@@ -38,7 +38,7 @@ def first_values(theta: float, m: Array, n: int) -> tuple[Array, Array]:
 def _log_factorials(size: int) -> Array:
     return np.array([math.lgamma(k + 1) for k in range(size)])
 
-# %% ../../nbs/api/theory/wigner.ipynb #ae17b551
+# %% ../../nbs/api/theory/wigner.ipynb #ead20b0e
 @lru_cache
 def _root_tables(size: int) -> Array:
     "sqrt(k) and its inverse for k < size, then both reversed."
@@ -46,7 +46,7 @@ def _root_tables(size: int) -> Array:
     inverse = 1 / np.maximum(root, 1)
     return np.array([root, inverse, root[::-1], inverse[::-1]])
 
-
+# %% ../../nbs/api/theory/wigner.ipynb #8c176fcf
 @compiled
 def _recurse(
     cos: float, first_m: int, n: int, value: Array, depth: Array, tables: Array, out: Array
@@ -59,16 +59,16 @@ def _recurse(
         ell = lowest + row
         running = min(ell - first_m, width) if row else 0
         if running:
-            spin_part = math.sqrt((ell * ell - n * n) / (4.0 * ell * ell - 1)) / ell
-            inverse_spin_part = 1 / spin_part
+            n_part = math.sqrt((ell * ell - n * n) / (4.0 * ell * ell - 1)) / ell
+            inverse_n_part = 1 / n_part
             shift = n / (ell * (ell - 1.0)) if n else 0.0
             above, below = ell + first_m, tables.shape[1] - 1 - (ell - first_m)
             root_sum, inverse_sum = tables[0, above:], tables[1, above:]
             root_gap, inverse_gap = tables[2, below:], tables[3, below:]
             for i in range(running):
                 following = (cos - m[i] * shift) * value[i] - lagged[i]
-                lagged[i] = value[i] * (spin_part * root_sum[i] * root_gap[i])
-                value[i] = following * (inverse_spin_part * inverse_sum[i] * inverse_gap[i])
+                lagged[i] = value[i] * (n_part * root_sum[i] * root_gap[i])
+                value[i] = following * (inverse_n_part * inverse_sum[i] * inverse_gap[i])
         if row % STEPS_PER_RESCALE == 0:
             for i in range(running):
                 if depth[i] > 0 and abs(value[i]) > 1:
