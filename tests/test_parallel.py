@@ -99,17 +99,9 @@ def test_dask_changes_nothing_though_a_worker_is_killed(tmp_path, alone):
 @pytest.mark.validation
 def test_mpi_changes_nothing(tmp_path, alone):
     mpiexec = Path(sys.executable).with_name("mpiexec")
-    command = [
-        mpiexec,
-        "-n",
-        "3",
-        sys.executable,
-        "-m",
-        "mpi4py.futures",
-        cluster_job.__file__,
-        tmp_path,
-    ]
-    subprocess.run(command, check=True, timeout=600)
+    python = [sys.executable, "-m", "mpi4py.futures", "-m", cluster_job.__name__]
+    root = Path(__file__).parents[1]  # from here the job can import tests.support
+    subprocess.run([mpiexec, "-n", "3", *python, tmp_path], check=True, timeout=600, cwd=root)
     assert_close(np.load(tmp_path / "found.npy"), alone, 1e-9)
 
 

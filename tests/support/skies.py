@@ -64,6 +64,13 @@ def gauss_legendre_centres(lmax):
     return grid.reshape(-1, 2), np.repeat(weights, len(longitudes))
 
 
+def whole_sky_spectra(scan, sky, theta, band_limit, **options):
+    "The spectra of one sky, scanned about centres that average over the whole sphere."
+    centres, weights = gauss_legendre_centres(band_limit)
+    rings = scan(sky, theta, centres, **options)
+    return rn.measure_ring_spectra(rn.Rings(rings.tqu, theta, centres, weights=weights))
+
+
 def ensemble_spectra(sky, theta, **options):
     "The exact mean spectra of a scan: the sum over skies of one independent coefficient each."
     ell, m = hp.Alm.getlm(sky.lmax)

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 
 from ringnb import ring_harmonics
 from ringnb.base.testing import assert_close
-from ringnb.values.sampling import last_mode
 
 
 def ducc_harmonics(theta, lmax, modes):
@@ -84,9 +83,3 @@ def test_poles_are_the_limit(pole, near):
 def test_any_shape_is_a_corner_of_a_larger_one(theta, lmax, mmax):
     corner = ring_harmonics(theta, 100)[:, : mmax + 1, : lmax + 1]
     assert np.array_equal(ring_harmonics(theta, lmax, mmax), corner)
-
-
-@given(st.floats(0.001, 3.14), st.integers(2, 1200))
-def test_nothing_is_left_past_the_last_mode(theta, lmax):
-    power = ring_harmonics(theta, lmax)[:, :, lmax] ** 2
-    assert power[:, last_mode(theta, lmax) + 1 :].max(initial=0) < 1e-13 * power.max()

@@ -1,0 +1,28 @@
+"""Plots draw the numbers that they are given."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from tests.support.skies import THETA, odd_sky
+
+SKY = odd_sky(100)
+
+
+def result(spectra=None):
+    return rn.estimate(
+        rn.simulate_rings(SKY, THETA, 50, rng=0), rn.Bands.linear(2, 92, 30), spectra=spectra
+    )
+
+
+@pytest.mark.parametrize("spectra", [None, ["BB"], ["TT", "EE", "BB", "TE"]])
+@pytest.mark.parametrize("sky", [None, SKY, rn.lcdm_spectra(20)])
+def test_plot_draws_every_spectrum(spectra, sky):
+    powers = result(spectra)
+    figure = powers.plot(sky)
+    figure.canvas.draw()
+    drawn = [ax.containers[0][0].get_ydata() for ax in figure.axes if ax.containers]
+    plt.close(figure)
+    assert_close(np.array(drawn, float), powers.values, 0)
