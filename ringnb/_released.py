@@ -15,6 +15,7 @@ from types import ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
+
 from .optimal.block_design import torus_modes
 from .optimal.block_fisher import as_powers, block_share
 from .optimal.torus import TorusEstimator

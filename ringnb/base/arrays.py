@@ -65,12 +65,12 @@ def as_array(name: str, value: ArrayLike, *, ndim: int | None = None, dtype: typ
         )
     return sealed(array)
 
-# %% ../../nbs/api/base/arrays.ipynb #de3732a5
+# %% ../../nbs/api/base/arrays.ipynb #25ff5696
 def as_result(name: str, value: ArrayLike) -> Array:
     "A finite, read-only copy of `value`, whose entries may be of any size."
     array = value if _is_sealed(value, float) else as_numeric(name, value)
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must hold finite real numbers")
+    if not (finite := np.isfinite(array)).all():
+        raise ValueError(f"{name} must hold finite numbers, not {array[~finite][0]}")
     return sealed(array)
 
 # %% ../../nbs/api/base/arrays.ipynb #20916c76

@@ -10,9 +10,10 @@ import warnings
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
+from tqdm import tqdm
+
 from ..base.messages import Argument, Message, argument, message_of
 from .usage import flag_of
-from tqdm import tqdm
 
 # %% auto #0
 __all__ = ['in_shell_words', 'arguments_prefixed', 'report']

@@ -8,6 +8,7 @@ from __future__ import annotations
 import re
 
 import numpy as np
+
 from ..base.messages import argument
 from .columns import is_multipole, plain
 from .tables import Table

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL
 from ..base.messages import argument

@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Callable, Sequence
 
 import numpy as np
+
 from ..base.arrays import Array
 from .tables import Table, only_one
 

@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import as_array
 from .files import FilePath, all_bytes, first_bytes, is_gzipped
 from .tables import MAX_LINES, MAX_TABLE_BYTES, Table, check_limit

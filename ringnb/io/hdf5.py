@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import Array, sealed
 from ..base.checks import check_size
 from .atomic import replacing

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import Array
 from .files import FilePath
 from ringnb.io.simulators import (

@@ -11,6 +11,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import UNSEEN, Array, is_missing
 from ..base.checks import MAX_ARRAY_BYTES, check_size
 from .files import FilePath, first_bytes, reading

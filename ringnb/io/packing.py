@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+
 from ..base.checks import as_count
 from .schema import CLASSES, Record, Schema
 

@@ -10,6 +10,7 @@ from importlib.metadata import version
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.checks import check_type
 from ..base.messages import warn
@@ -35,15 +36,23 @@ def import_sacc() -> Any:
     return sacc
 
 
-def _spins(name: str) -> list[int]:
+def _spin_weights(name: str) -> list[int]:
     return [0 if field == "T" else 2 for field in name]
 
 
 def _add_tracers(data: Any, powers: BandPowers, tracer: str) -> None:
     ell = np.arange(powers.windows.shape[-1])
-    for spin in sorted({spin for name in powers.names for spin in _spins(name)}):
+    for spin_weight in sorted(
+        {spin_weight for name in powers.names for spin_weight in _spin_weights(name)}
+    ):
         beam = {"ell": ell, "beam": np.ones(len(ell)), "map_unit": "uK_CMB"}
-        data.add_tracer("Map", f"{tracer}_s{spin}", quantity=QUANTITIES[spin], spin=spin, **beam)
+        data.add_tracer(
+            "Map",
+            f"{tracer}_s{spin_weight}",
+            quantity=QUANTITIES[spin_weight],
+            spin=spin_weight,
+            **beam,
+        )
 
 # %% ../../nbs/api/io/sacc.ipynb #38076a7e
 def _leakage(powers: BandPowers, fiducial: SkySpectra | None, first: int) -> Array:
@@ -78,7 +87,7 @@ def _add_spectrum(
     for band in range(count):
         data.add_data_point(
             DATA_TYPES[name],
-            [f"{tracer}_s{spin}" for spin in _spins(name)],
+            [f"{tracer}_s{spin_weight}" for spin_weight in _spin_weights(name)],
             float(powers.values[row, band] - leakage[band]),
             ell=float(powers.ell[band]),
             ell_min=int(powers.edges[band]),

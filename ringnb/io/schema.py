@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..values.band_powers import BandPowers
 from ..values.drift_moments import DriftMoments

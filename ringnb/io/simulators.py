@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.messages import argument

@@ -10,6 +10,7 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.checks import as_multipole
 from ..base.messages import argument

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.checks import as_count, check_size
 from .files import FilePath

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.sphere import unit_vectors
 from ..values.stream import Stream

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+
 from ..base.arrays import Array, sealed
 from ..base.checks import check_size
 from ..base.sphere import ANGLE_ROUNDING, wrapped

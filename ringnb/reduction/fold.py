@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
+
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size
 from ..base.messages import argument

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_radius, check_size
 from ..base.messages import argument, warn

@@ -8,6 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size, check_type
 from ..base.messages import argument

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 import scipy.fft
+
 from ..base.arrays import Array
 from ..base.messages import argument
 from ..base.sphere import wrapped

@@ -8,6 +8,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.fft
 import scipy.linalg
+
 from ..base.arrays import Array
 from ..base.messages import argument
 from ..base.sphere import ANGLE_ROUNDING

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 
 import numpy as np
+
 from ..base.arrays import UNSEEN, Array
 from ..base.compiling import compiled
 from ringnb.reduction.samples import (

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 import scipy.fft
+
 from ..base.arrays import Array
 from .block_toeplitz import point_variances, solve_toeplitz
 from .normal_equations import normal_equations

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from ..base.arrays import Array, as_weights, is_missing
 from ..base.messages import argument, warn
 from ..base.sphere import ANGLE_ROUNDING

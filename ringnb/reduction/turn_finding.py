@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+
 from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, sealed
 from ..base.checks import as_colatitude, as_number, as_radius, check_type
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped

@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+
 from ..base.arrays import Array
 from ..base.messages import argument, warn
 from ..base.sphere import unit_vectors

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import sacc
-from ringnb.base.testing import assert_close
 
 import ringnb as rn
+from ringnb.base.testing import assert_close
 from ringnb.cli import main
 from tests.support.shell import BANDS, CENTRES, FIT, SKY, TABLE, run
 from tests.support.skies import THETA, draw_alm, errors

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ringnb.base.messages import argument, warn
 
 import ringnb as rn
+from ringnb.base.messages import argument, warn
 from ringnb.cli import main
 from tests.support.shell import FIT, PREDICT, TABLE, run, stop_work
 

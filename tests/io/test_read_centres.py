@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from ringnb.base.testing import assert_close
 from ringnb.io.centres import read_centres
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 import h5py
 import numpy as np
 import pytest
-from ringnb.base.arrays import sealed
-from ringnb.io.schema import CLASSES, SCHEMA_1, VERSIONS, Record, Version, latest_version
 
 import ringnb as rn
+from ringnb.base.arrays import sealed
+from ringnb.io.schema import CLASSES, SCHEMA_1, VERSIONS, Record, Version, latest_version
 from tests.support.saved import KINDS, VERSION_1, assert_same, examples, ramp
 
 

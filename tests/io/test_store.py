@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from ringnb.values.sky_spectra import NAMES
 
 import ringnb as rn
+from ringnb.values.sky_spectra import NAMES
 from tests.support.saved import KINDS, VERSION_1, assert_same, examples, ramp
 
 

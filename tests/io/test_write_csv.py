@@ -2,9 +2,9 @@
 
 import pytest
 from astropy.table import Table
-from ringnb.base.testing import assert_close
 
 import ringnb as rn
+from ringnb.base.testing import assert_close
 from tests.support.skies import THETA, odd_sky
 
 SKY = odd_sky(40)

@@ -6,10 +6,10 @@ from functools import cache
 import numpy as np
 import pytest
 import sacc
-from ringnb.base.testing import assert_close
-from ringnb.values.sky_spectra import NAMES
 
 import ringnb as rn
+from ringnb.base.testing import assert_close
+from ringnb.values.sky_spectra import NAMES
 from tests.support.skies import THETA, errors, expected, observe, odd_sky
 
 SKY = odd_sky(40)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ringnb.base.testing import assert_close
-from ringnb.reduction.coadd import coadd_rings
 
 import ringnb as rn
+from ringnb.base.testing import assert_close
+from ringnb.reduction.coadd import coadd_rings
 from tests.support.seasons import EVEN, blank, parallel
 from tests.support.skies import THETA
 

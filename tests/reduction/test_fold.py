@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+
+import ringnb as rn
 from ringnb.base.messages import Argument, message_of
 from ringnb.base.testing import assert_close
 from ringnb.reduction.fold import fold_days
-
-import ringnb as rn
 from tests.support.seasons import COLATITUDE, EVEN, blank, parallel
 from tests.support.skies import THETA, draw_alm, odd_sky, pulls
 

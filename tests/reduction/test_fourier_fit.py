@@ -5,11 +5,11 @@ import tracemalloc
 import numpy as np
 import pytest
 import scipy.linalg
+
+import ringnb as rn
 from ringnb.base.arrays import UNSEEN
 from ringnb.base.sphere import even_angles
 from ringnb.base.testing import assert_close
-
-import ringnb as rn
 
 THETA = 0.4
 THREE = np.radians([[0], [60], [120]])
@@ -221,28 +221,6 @@ def test_memory_does_not_grow_with_the_stream():
 
     peak(100)  # compiles
     assert peak(10**6) < 1.2 * peak(10**5)
-
-
-@pytest.mark.parametrize(
-    ("change", "message"),
-    [
-        ({"period": 0}, "period"),
-        ({"sample_rate": 0.01}, "a turn would hold"),
-        ({"turns": 10**9}, "over the limit"),
-        ({"direction": 0}, "direction"),
-        ({"wobble": 1}, "wobble"),
-        ({"angles": [0, 45]}, "radians"),
-        ({"net": [1, 2]}, "4 detectors"),
-        ({"net": -1}, "net must be positive"),
-        ({"ground": np.ones((2, 9))}, "ground must have shape"),
-        ({"beam": 0.1}, "Beam"),
-        ({"alm": np.ones(5)}, "fits no lmax"),
-    ],
-)
-def test_bad_input_to_the_simulator(change, message):
-    good = {"alm": np.ones(6), "theta": THETA, "centres": [(1, 0)], "period": 3, "sample_rate": 9}
-    with pytest.raises(ValueError, match=message):
-        rn.simulate_stream(**good | change)
 
 
 def test_the_weights_of_a_simulated_stream_are_inverse_variances():

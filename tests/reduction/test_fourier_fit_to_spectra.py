@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from ringnb.base.testing import assert_close
 
 import ringnb as rn
+from ringnb.base.testing import assert_close
 from tests.support.skies import THETA, assert_honest, draw_alm, errors, pulls
 
 PERIOD, TURNS, KNEE, FLAGGED = 10.0, 5, 0.5, 0.1

@@ -5,10 +5,10 @@ import pytest
 from astropy.io import fits
 from hypothesis import example, given
 from hypothesis import strategies as st
-from ringnb.base.sphere import ring_pointing
-from ringnb.base.testing import assert_close
 
 import ringnb as rn
+from ringnb.base.sphere import ring_pointing
+from ringnb.base.testing import assert_close
 from tests.support.pointing import (
     ALM,
     ANGLES,
@@ -222,7 +222,7 @@ PHI, ONES = turning(2.5), np.ones((2, 250))
         ({"flags": True}, "every sample"),
         ({"names": ["a", "a"]}, "2 different names"),
         ({"weights": [1, -1]}, "positive"),
-        ({"weights": 0}, "not all be zero"),
+        ({"weights": 0}, "not all zero"),
         ({"efficiency": 90}, "more than 1"),
         ({"efficiency": [0.9, 0.8]}, "efficiencies differ"),
         ({"psi": None, "efficiency": 1}, "need psi"),

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ringnb.reduction.coadd import coadd_rings
-from ringnb.reduction.fold import fold_days
 
 import ringnb as rn
+from ringnb.reduction.coadd import coadd_rings
+from ringnb.reduction.fold import fold_days
 from tests.support.seasons import EVEN, blank, parallel
 from tests.support.skies import THETA
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from ringnb.base.sphere import ring_pointing
-from ringnb.base.testing import assert_close
 
 import ringnb as rn
+from ringnb.base.sphere import ring_pointing
+from ringnb.base.testing import assert_close
 from tests.support.pointing import (
     CENTRES,
     THETA,

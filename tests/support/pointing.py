@@ -2,10 +2,10 @@
 
 import ducc0
 import numpy as np
-from ringnb.base.sphere import ring_pointing, unit_vectors
-from ringnb.base.testing import assert_close
 
 import ringnb as rn
+from ringnb.base.sphere import ring_pointing, unit_vectors
+from ringnb.base.testing import assert_close
 from tests.support.skies import draw_alm, odd_sky
 
 LMAX, THETA = 6, 0.9

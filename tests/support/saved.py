@@ -4,9 +4,9 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 
 import numpy as np
-from ringnb.values.drift_moments import DriftMoments
 
 import ringnb as rn
+from ringnb.values.drift_moments import DriftMoments
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
 

@@ -1,9 +1,9 @@
 """Rings whose centres lie on one parallel."""
 
 import numpy as np
-from ringnb.base.sphere import even_angles
 
 import ringnb as rn
+from ringnb.base.sphere import even_angles
 from tests.support.skies import THETA
 
 COLATITUDE, EVEN = 1.1, even_angles(24)
