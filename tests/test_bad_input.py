@@ -39,7 +39,7 @@ CASES = [
     (lambda: rn.Rings(np.ones((16, 3, 3)), 1), "swapped"),
     (lambda: rn.Rings(TQU[:0], 1), r"shape \(ring, 3, nphi\)"),
     (lambda: rn.Rings(TQU, 1, np.ones((2, 5))), r"centres must have shape \(5, 2\)"),
-    (lambda: rn.Rings(TQU, 1, weights=[1, 1]), r"weights must have shape \(5,\), for 5 rings"),
+    (lambda: rn.Rings(TQU, 1, weights=[1, 1]), r"weights has 2 entries for 5 rings"),
     (lambda: rn.Rings(TQU, 1, weights=[1, 1, 1, 1, -1]), "least is -1"),
     (lambda: rn.RingSpectra(np.triu(np.ones((4, 3, 3))), 1), "Hermitian"),
     (lambda: spectra() + spectra(theta=0.5), "theta is 1.0 in one and 0.5"),

@@ -188,7 +188,7 @@ def test_dropped_rings_are_named_and_take_their_centres_with_them():
         ({"ring": -1}, "index -1"),
         ({"ring": 2, "centres": [(1, 1)]}, "centres has 1 rows"),
         ({"drift": np.zeros(9)}, "drift must have shape"),
-        ({"weights": [1, 1]}, r"shape \(3,\), for 3 detectors"),
+        ({"weights": [1, 1]}, r"2 entries for 3 detectors"),
         ({"weights": [1, -1, 1]}, "positive"),
         ({"theta": 20}, "radians"),
         ({"nphi": 10**9}, "over the limit"),

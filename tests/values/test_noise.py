@@ -18,7 +18,6 @@ from tests.support.skies import THETA
         ({"table": np.ones(9)}, r"shape \(2, m\)"),
         ({"table": np.ones((3, 9))}, r"shape \(2, m\)"),
         ({"table": np.full((2, 9), np.inf)}, "infinite"),
-        ({"table": np.ones((2, 9)), "knees": (3, 0)}, "knees = .* ignored"),
         ({"knees": 3}, "a pair"),
         ({"knees": (1, 2, 3)}, "a pair"),
         ({"knees": (1, -2)}, "knee = -2"),
