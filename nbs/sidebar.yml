@@ -109,18 +109,27 @@ website:
               - api/inference/mode_selection.ipynb
               - api/inference/mode_covariance.ipynb
               - api/inference/observation.ipynb
+              - api/inference/evenness.ipynb
+              - api/inference/repeats.ipynb
               - api/inference/extent.ipynb
               - api/inference/model_power.ipynb
-              - api/inference/fitted_fiducial.ipynb
+              - api/inference/smooth_fit.ipynb
+              - api/inference/stiff_sky.ipynb
+              - api/inference/stiff_fit.ipynb
+              - api/inference/one_sky_fit.ipynb
               - api/inference/plan.ipynb
               - api/inference/guards.ipynb
               - api/inference/marginalise.ipynb
               - api/inference/solution.ipynb
+              - api/inference/misfit.ipynb
+              - api/inference/ring_tally.ipynb
+              - api/inference/last_modes.ipynb
               - api/inference/diagnostics.ipynb
           - section: ringwise
             contents:
               - api/ringwise/index.ipynb
               - api/ringwise/estimator.ipynb
+              - api/ringwise/ring_checks.ipynb
               - api/ringwise/weighting.ipynb
               - api/ringwise/one_radius.ipynb
               - api/ringwise/joint_fit.ipynb

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
-from ..base.messages import argument, warn
+from ..base.messages import argument
 from .observation import Observation, mean_beam_power
 from .plan import Request
 from ..theory.drift_series import spread_bound
@@ -21,7 +21,8 @@ from ..values.sampling import airy_width, last_mode
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'clutter', 'needed_lmax', 'model_lmax', 'last_guard', 'has_power_past']
+__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'clutter', 'last_signal_mode', 'needed_lmax', 'model_lmax', 'last_guard',
+           'aliasing_warning', 'has_power_past']
 
 # %% ../../nbs/api/inference/extent.ipynb #546c7467
 def _chance(samples: float | Array) -> float | Array:
@@ -34,7 +35,7 @@ def _exceeds(power: Array, allowed: Array, usable: Array, n_rings: float) -> boo
     count = np.maximum(usable.sum(axis=0), 1)
     return bool(np.any((power / allowed * usable).sum(axis=0) / count > _chance(n_rings * count)))
 
-# %% ../../nbs/api/inference/extent.ipynb #1a64fb36
+# %% ../../nbs/api/inference/extent.ipynb #cd22626c
 def clutter(seen: Observation, lmax: int) -> Array:
     "Power (m, 3, 3) that is no sign of sky at its own m: noise, and what a drift may spread."
     rings, noise = seen.rings, seen.blended(seen.noises)
@@ -44,21 +45,21 @@ def clutter(seen: Observation, lmax: int) -> Array:
     return noise + spread_bound(rings.drift, signal, lmax, rings.nphi)[..., None] * np.eye(3)
 
 
-def _last_signal_mode(seen: Observation, background: Array, width: int) -> int:
+def last_signal_mode(seen: Observation, background: Array, width: int) -> int:
     "The last mode at which a running mean over `width` modes finds signal."
     ratio = field_powers(seen.blended(seen.data.autos)) / field_powers(background) * seen.usable
     mean = convolve1d(ratio, np.ones(width) / width, axis=0, mode="constant")
     found = mean > _chance(seen.rings.n_effective * width)
     return int(np.flatnonzero(found.any(axis=1)).max(initial=0))
 
-# %% ../../nbs/api/inference/extent.ipynb #df159427
+# %% ../../nbs/api/inference/extent.ipynb #51fc8c12
 FADED = 1e-3
 
 
 def needed_lmax(seen: Observation, bands: Bands) -> int:
     "How far a model must go to cover the power that the data show, or may hide."
     noise, usable = clutter(seen, seen.reach), seen.usable
-    last = _last_signal_mode(seen, noise + seen.floor, 16 if noise.any() else 1)
+    last = last_signal_mode(seen, noise + seen.floor, 16 if noise.any() else 1)
     shown = math.ceil((last + 1) / math.sin(seen.rings.theta))
     if not noise.any() and usable[last + 1 :].all(axis=1, where=usable.any(axis=0)).any():
         return shown + 2
@@ -85,7 +86,7 @@ def model_lmax(request: Request, seen: Observation, default: int) -> int:
         )
     return lmax
 
-# %% ../../nbs/api/inference/extent.ipynb #7f5ea809
+# %% ../../nbs/api/inference/extent.ipynb #60e58c87
 ABOVE_ROUNDING = 1e4  # times the rounding floor: still too little to move a band
 
 
@@ -98,8 +99,13 @@ def last_guard(seen: Observation, lmax: int, gamma: Array) -> int:
     allowed = field_powers(clutter(seen, lmax) + ABOVE_ROUNDING * seen.floor)
     if not _exceeds(field_powers(gamma)[top], allowed[top], seen.usable[top], rings.n_effective):
         return seen.reach
-    warn(
-        f"the last modes of these {rings.nphi} samples still hold power, so the sky past "
+    return lmax
+
+
+def aliasing_warning(seen: Observation) -> str:
+    "What to say when the guards must run past the sampling."
+    return (
+        f"the last modes of these {seen.rings.nphi} samples still hold power, so the sky past "
         f"l = {seen.reach} may alias onto the bands, and allowing for that widens the errors. "
         "Sample more finely; or pass "
         + argument("noise")
@@ -107,7 +113,6 @@ def last_guard(seen: Observation, lmax: int, gamma: Array) -> int:
         + argument("lmax")
         + " if the sky ends there"
     )
-    return lmax
 
 # %% ../../nbs/api/inference/extent.ipynb #342ba1b3
 def has_power_past(seen: Observation, lmax: int, data: SplitSpectra) -> bool:

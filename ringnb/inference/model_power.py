@@ -13,9 +13,11 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import argument
-from .fitted_fiducial import corrected, fit_sky
+from .evenness import covered_fraction
 from .mode_covariance import rounding_floor
 from .observation import Observation
+from .one_sky_fit import stiffened
+from .smooth_fit import corrected, fit_sky
 from ..theory.kernel import Kernel
 from ..values.beam import beam_power
 from ..values.ring_spectra import field_powers
@@ -57,7 +59,7 @@ def _check_fiducial_power(seen: Observation, cl: Array) -> None:
             + argument("spectra")
         )
 
-# %% ../../nbs/api/inference/model_power.ipynb #421a058b
+# %% ../../nbs/api/inference/model_power.ipynb #6954218b
 def _fitted_power(seen: Observation, kernel: Kernel) -> tuple[Array, Array]:
     modes, n_rings = slice(kernel.mmax + 1), seen.rings.n_effective
     measured = seen.blended(seen.data.autos)[modes] + seen.floor
@@ -65,7 +67,9 @@ def _fitted_power(seen: Observation, kernel: Kernel) -> tuple[Array, Array]:
     beam = seen.beams[seen.shares.argmax()]
     closed = replace(kernel, drift=None, beam_power=beam_power(beam, beam, kernel.lmax))
     cl, signal = fit_sky(closed, measured, background, usable, n_rings)
-    if len(seen.beams) > 1:
+    if seen.rings.centres is not None:
+        cl = stiffened(cl, closed, signal + background, n_rings, covered_fraction([seen.rings]))
+    if len(seen.beams) > 1 or seen.rings.centres is not None:
         return cl, model_products(seen, kernel, cl)
     power = corrected(signal + background, measured, usable, n_rings)
     if kernel.drift is not None:

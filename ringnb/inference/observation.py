@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL
-from ..base.messages import argument
+from ..base.messages import argument, warn
 from .mode_covariance import rounding_floor
 from .splits import Split, measured_noises
 from ..theory.kernel import Kernel
@@ -57,30 +57,33 @@ class Observation:
         "Anything that each split has, (split, ...), as it is in the standing auto-spectrum."
         return np.tensordot(self.shares, each, 1)
 
-# %% ../../nbs/api/inference/observation.ipynb #0e94e66d
-def _shares(beams: Sequence[Beam], mmax: int) -> Array:
-    last = int(min(mmax, *(beam.lmax for beam in beams)))
+# %% ../../nbs/api/inference/observation.ipynb #cb25880e
+def _shares(beams: Sequence[Beam], lmax: float) -> Array:
+    last = int(min(lmax, MAX_ELL, *(beam.lmax for beam in beams)))
     windows = np.array([beam.window(last) for beam in beams])
     if (windows == windows[0]).all():
         return np.full(len(beams), 1 / len(beams))
     return np.eye(len(beams))[np.abs(windows).sum(axis=(1, 2)).argmax()]
 
-# %% ../../nbs/api/inference/observation.ipynb #44f95e5e
+# %% ../../nbs/api/inference/observation.ipynb #dd2ef4fb
+def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool) -> Array:
+    if len(splits) == 1 or splits[0].noise is not None:
+        return np.array([noise_spectra(split.noise, data.mean.mmax) for split in splits])
+    problem = "a cross-spectrum of two different beams needs " + argument("noise")
+    if not _shares([split.beam for split in splits], data.mean.mmax).all():
+        raise ValueError(problem + " for its errors")
+    if not same_beams:
+        warn(problem + f": these differ past l = {data.mean.mmax}, so the errors are too large")
+    return measured_noises(data)
+
+# %% ../../nbs/api/inference/observation.ipynb #d2ed9844
 def observe(
     data: SplitSpectra, splits: Sequence[Split], names: Sequence[str], usable: Array
 ) -> Observation:
     "The record for a fit of the spectra `names` to the `usable` modes of `data`."
     beams = tuple(split.beam for split in splits)
-    shares = _shares(beams, data.mean.mmax)
-    if len(splits) == 1 or splits[0].noise is not None:
-        noises = np.array([noise_spectra(split.noise, data.mean.mmax) for split in splits])
-    elif shares.all():
-        noises = measured_noises(data)
-    else:
-        needed = argument("noise")
-        raise ValueError(
-            "a cross-spectrum of two different beams needs " + needed + " for its errors"
-        )
+    shares = _shares(beams, (data.mean.mmax + 1) / math.sin(data.mean.theta))
+    noises = _noises(data, splits, bool(shares.all()))
     fields = set("".join(names))
     usable = usable & ["T" in fields, fields != {"T"}, fields != {"T"}]
     floor = rounding_floor(np.tensordot(shares, data.autos, 1), usable)

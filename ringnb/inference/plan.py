@@ -17,6 +17,7 @@ from ..base.checks import as_count, as_multipole, check_type
 from .guards import Limits, model_templates
 from .mode_selection import usable_modes
 from .observation import Observation, observe
+from .repeats import warn_of_repeats
 from .splits import Split
 from ..values.bands import Bands
 from ..values.ring_spectra import RingSpectra, field_powers
@@ -24,7 +25,7 @@ from ..values.sky_spectra import NAMES, SkySpectra, name_index
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['MAX_BANDS', 'Request', 'fields_present', 'fitted_names', 'observe_sets', 'Plan', 'make_plan']
+__all__ = ['MAX_BANDS', 'Request', 'fields_present', 'fitted_names', 'fitted_with', 'observe_sets', 'Plan', 'make_plan']
 
 # %% ../../nbs/api/inference/plan.ipynb #f6cb909f
 MAX_BANDS = 500
@@ -74,7 +75,12 @@ def fitted_names(spectra: str | Sequence[str] | None, present: Array) -> tuple[s
             raise ValueError(f"{name} cannot be fitted: {missing} zero in these data")
     return tuple(NAMES[index] for index in order)
 
-# %% ../../nbs/api/inference/plan.ipynb #a0b84fb9
+# %% ../../nbs/api/inference/plan.ipynb #2bae27f8
+def fitted_with(seen: Observation) -> tuple[str, ...]:
+    "All the spectra of the fields that are read."
+    return fitted_names(None, seen.usable[:, :2].sum(axis=0) > 0)
+
+
 def _check_sampling(rings: RingSpectra, bands: Bands) -> None:
     sine = math.sin(rings.theta)
     if bands.lmax * sine > rings.mmax + 1:
@@ -84,7 +90,7 @@ def _check_sampling(rings: RingSpectra, bands: Bands) -> None:
             f"{int((rings.mmax + 1) / sine)}. End the bands there, or raise nphi (or mmax)"
         )
 
-# %% ../../nbs/api/inference/plan.ipynb #7c46a474
+# %% ../../nbs/api/inference/plan.ipynb #3f50b494
 def observe_sets(
     request: Request,
     sets: Sequence[SplitSpectra],
@@ -94,6 +100,7 @@ def observe_sets(
     "The spectra to report, and the record of each set of rings."
     means = [data.mean for data in sets]
     _check_sampling(max(means, key=lambda r: (r.mmax + 1) / math.sin(r.theta)), request.bands)
+    warn_of_repeats(sets)
     names = fitted_names(request.spectra, np.all([fields_present(data) for data in sets], axis=0))
     return names, [
         observe(data, its_splits, names, usable_modes(request.mmin, given, data.mean.mmax))

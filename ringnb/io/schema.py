@@ -20,8 +20,8 @@ from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
 
 # %% auto #0
-__all__ = ['Schema', 'SCHEMA_1', 'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records', 'Version', 'latest_version',
-           'upgraded', 'file_kinds', 'value_of']
+__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records',
+           'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -77,7 +77,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #74ace6d4
+# %% ../../nbs/api/io/schema.ipynb #0aa02171
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -85,7 +85,15 @@ class Version(NamedTuple):
     upgrade: Callable[[Record], Record] = lambda record: record
 
 
-VERSIONS = {1: Version(SCHEMA_1)}
+ADDED_IN_2: Schema = {"RingSpectra": {"levels": "optional array"}}
+SCHEMA_2: Schema = {kind: {**slots, **ADDED_IN_2.get(kind, {})} for kind, slots in SCHEMA_1.items()}
+
+
+def _to_version_2(old: Record) -> Record:
+    return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
+
+
+VERSIONS = {1: Version(SCHEMA_1), 2: Version(SCHEMA_2, _to_version_2)}
 
 
 def latest_version() -> int:

@@ -6,30 +6,34 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import check_type
-from ..base.messages import warn
-from ..base.sphere import ANGLE_ROUNDING
+from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing
+from ..inference.evenness import noise_ratios
 from ..inference.extent import has_power_past, model_lmax, needed_lmax
+from ..inference.last_modes import has_unstated_noise
 from ..inference.observation import Observation, mean_beam_power
 from ..inference.plan import Request
+from ..inference.ring_tally import field_levels
 from .block_design import Geometry
 from .block_filter import BlockModel
 from ..values.centres import snapshots, torus_slots
 from ..values.ring_spectra import field_powers
-from ..values.rings import Rings, check_same_rings
+from ..values.rings import Rings, check_same_rings, ring_weights
 from ..values.sampling import last_mode
 from ..values.sky_spectra import SkySpectra
 from ..values.split_spectra import SplitSpectra, check_same_splits, measure_splits
 
 # %% auto #0
-__all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'as_torus', 'check_same_torus', 'torus_lmax', 'block_models']
+__all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'as_torus', 'check_same_torus', 'with_plain_noise', 'noise_unevenness',
+           'torus_lmax', 'block_models']
 
-# %% ../../nbs/api/optimal/torus_data.ipynb #272ecc46
+# %% ../../nbs/api/optimal/torus_data.ipynb #005123f2
 def _prepared(rings: Rings, drop_ground: bool) -> Rings:
     order = np.argsort(torus_slots(rings.centres))
     if rings.drift is not None and rings.drift.any():
@@ -39,10 +43,9 @@ def _prepared(rings: Rings, drop_ground: bool) -> Rings:
         )
     if rings.weights is not None and not rings.weights.all():
         raise ValueError(f"the rings are not a torus: ring {rings.weights.argmin()} has no weight")
-    if rings.weights is not None and np.ptp(rings.weights) > 0.5 * rings.weights.mean():
-        warn("the torus weights all rings alike, so pass their mean noise; errors are approximate")
     tqu = (snapshots(rings.tqu, rings.centres, rings.spin) if rings.spin else rings.tqu)[order]
-    return Rings(tqu - tqu.mean(axis=0) if drop_ground else tqu, rings.theta)
+    centres = np.asarray(rings.centres)[order]
+    return Rings(tqu - tqu.mean(axis=0) if drop_ground else tqu, rings.theta, centres)
 
 
 class Torus(NamedTuple):
@@ -51,6 +54,7 @@ class Torus(NamedTuple):
     splits: list[Rings]
     beta: float  # the centres' colatitude
     data: SplitSpectra
+    ratios: Array  # (ring,): each ring's noise over the weighted mean
 
 
 def as_torus(rings: Rings, other: Rings | None, drop_ground: bool) -> Torus:
@@ -61,7 +65,10 @@ def as_torus(rings: Rings, other: Rings | None, drop_ground: bool) -> Torus:
         check_same_rings(rings, other)
         splits.append(_prepared(other, drop_ground))
     assert rings.centres is not None
-    return Torus(splits, min(float(rings.centres[:, 0].mean()), math.pi), measure_splits(splits))
+    data, order = measure_splits(splits), np.argsort(torus_slots(rings.centres))
+    weights = np.sqrt(ring_weights(rings) * ring_weights(other or rings))[order]
+    ratios = noise_ratios(replace(data.mean, weights=weights))
+    return Torus(splits, min(float(rings.centres[:, 0].mean()), math.pi), data, ratios)
 
 
 def check_same_torus(like: SplitSpectra, beta: float, torus: Torus) -> None:
@@ -70,6 +77,24 @@ def check_same_torus(like: SplitSpectra, beta: float, torus: Torus) -> None:
     check_same_splits(like, torus.data, problem)
     if torus.data.mean.n_rings != like.mean.n_rings or abs(torus.beta - beta) > ANGLE_ROUNDING:
         raise ValueError(f"{problem}: {like.mean.n_rings} round colatitude {beta:.6g}")
+
+# %% ../../nbs/api/optimal/torus_data.ipynb #b009f7c3
+def with_plain_noise(seen: Observation, ratios: Array) -> Observation:
+    "`seen` with the mean noise of rings that have these `ratios` to the stated one."
+    levels = field_levels(seen, seen.reach, None, seen.data)
+    field = int(levels.data[:, 1].any())
+    last = slice(-2 - len(levels.data) // 32, None)
+    if levels.data[last, field].sum() < ratios.mean() ** 0.5 * levels.noise[last, field].sum():
+        return seen
+    return replace(seen, noises=seen.noises * ratios.mean())
+
+# %% ../../nbs/api/optimal/torus_data.ipynb #8b28f383
+def noise_unevenness(torus: Torus) -> float:
+    "The variance of the noise over the sky, relative to its mean squared."
+    ratios, first = torus.ratios / torus.ratios.mean(), torus.splits[0]
+    _, longitude, _ = ring_pointing(first.theta, even_angles(32), np.array([[torus.beta, 0]]))
+    lags = np.round(longitude[0] / np.pi * len(ratios)).astype(int)
+    return float(np.var([(ratios + np.roll(ratios, lag)) / 2 for lag in lags]))
 
 # %% ../../nbs/api/optimal/torus_data.ipynb #8ec8a534
 LOST_IN_NOISE = 1e-3
@@ -85,7 +110,7 @@ def _signal_end(seen: Observation, fiducial: SkySpectra, beta: float) -> int:
     matters = (signal > LOST_IN_NOISE * noise)[seen.usable.any(axis=0)]
     return int(np.flatnonzero(matters.any(axis=0)).max(initial=0))
 
-# %% ../../nbs/api/optimal/torus_data.ipynb #1bf418c2
+# %% ../../nbs/api/optimal/torus_data.ipynb #1881459e
 def torus_lmax(request: Request, seen: Observation, beta: float) -> int:
     "The model's last multipole. A torus that cannot hold it is refused."
     rings = seen.rings
@@ -96,7 +121,8 @@ def torus_lmax(request: Request, seen: Observation, beta: float) -> int:
         most = min(default, (rings.n_rings - 1) // 2)
         while most > 0 and last_mode(rings.theta, most, 3) > rings.mmax:
             most -= 1
-        default = default if has_power_past(seen, most, seen.data) else most
+        is_noise = has_unstated_noise(field_levels(seen, most, None, seen.data))
+        default = default if has_power_past(seen, most, seen.data) and not is_noise else most
     lmax = model_lmax(request, seen, default)
     if rings.n_rings <= 2 * lmax:
         raise ValueError(

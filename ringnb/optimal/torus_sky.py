@@ -5,74 +5,46 @@
 # %% ../../nbs/api/optimal/torus_sky.ipynb #1a0e0001
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.linalg import correlations, positive_root
 from ..inference.guards import spaced_nodes, tents
-from ..inference.marginalise import GUARD_RIDGE
+from ..inference.stiff_sky import Scores, fitted_sky, raised
 from .fisher_sum import TorusPowers
-from ..values.sky_spectra import NAMES, as_matrices, as_spectra, dl_factor
+from ..values.sky_spectra import dl_factor
 
 # %% auto #0
-__all__ = ['STEEPEST_FALL', 'REIONIZATION_ENDS', 'MOST_PASSES', 'TENT_STEP', 'REIONIZATION_NODES', 'iterated_sky']
+__all__ = ['STEEPEST_FALL', 'iterated_sky']
 
-# %% ../../nbs/api/optimal/torus_sky.ipynb #e7e0fdff
-def _refitted(powers: TorusPowers) -> tuple[Array, Array]:
-    "The amplitudes (6, tent) that fit the data, and their errors."
-    fisher, sigma = correlations(powers.fisher().matrix)
-    inverse = np.linalg.inv(fisher + GUARD_RIDGE * np.eye(len(fisher)))
-    scale, raw = 1 / np.where(sigma > 0, sigma, np.inf), powers.raw(powers.sums.powers)
-    rows = [NAMES.index(name) for name in powers.fitted]
-    amplitudes, errors = np.zeros((2, 6, raw.shape[1]))
-    amplitudes[rows] = (scale * (inverse @ (scale * raw.ravel()))).reshape(raw.shape)
-    errors[rows] = (scale * np.sqrt(np.abs(np.diag(inverse)))).reshape(raw.shape)
-    amplitudes[:3] = np.maximum(amplitudes[:3], errors[:3] / 2)
-    # Noise in TB and EB would make every block complex, and four times slower.
-    pulls = amplitudes[4:] / np.where(errors[4:] > 0, errors[4:], np.inf)
-    amplitudes[4:] *= np.sum(pulls**2) > pulls.size + 5 * math.sqrt(2 * pulls.size)
-    return amplitudes, errors
-
-# %% ../../nbs/api/optimal/torus_sky.ipynb #030094a2
+# %% ../../nbs/api/optimal/torus_sky.ipynb #bfb85a07
 STEEPEST_FALL = 0.5
-REIONIZATION_ENDS = 40
 
 
-def _tamed(amplitudes: Array, nodes: Array) -> Array:
-    "Amplitudes (6, tent) made a covariance that does not fall off a cliff."
-    correlation, sigma = correlations(as_matrices(amplitudes))
-    for tent in np.flatnonzero(nodes > REIONIZATION_ENDS):
-        sigma[tent] = np.maximum(sigma[tent], math.sqrt(STEEPEST_FALL) * sigma[tent - 1])
-    root = positive_root(np.where(np.eye(3), 1, correlation.clip(-1, 1)))
-    correlation = correlations(root @ root)[0] * (0.99 + 0.01 * np.eye(3))
-    positive = as_spectra(correlation * sigma[:, :, None] * sigma[:, None, :])
-    positive[4:] *= amplitudes[4:].any()
-    return positive
+def _without_cliffs(sky: Array, nodes: Array) -> Array:
+    powers = sky[:3].copy()
+    for node in np.flatnonzero(nodes > 20):
+        powers[:, node] = np.maximum(powers[:, node], STEEPEST_FALL * powers[:, node - 1])
+    return raised(sky, powers)
 
-# %% ../../nbs/api/optimal/torus_sky.ipynb #14a6e7b3
-MOST_PASSES = 6
-TENT_STEP = 15
-REIONIZATION_NODES = (6, 11)
-
-
+# %% ../../nbs/api/optimal/torus_sky.ipynb #65e7483c
 def iterated_sky(
-    start: Array, powers_for: Callable[[Array, scipy.sparse.csc_array], TorusPowers]
+    start: Array,
+    fitted: Sequence[str],
+    powers_for: Callable[[Array, scipy.sparse.csc_array], TorusPowers],
 ) -> Array:
     "Smooth spectra (6, l) that the data support. `powers_for` takes a sky and templates."
     lmax = start.shape[1] - 1
-    nodes = np.union1d(spaced_nodes(2, lmax, lmax, TENT_STEP), np.minimum(REIONIZATION_NODES, lmax))
-    shapes, even_parity = tents(nodes, lmax), np.arange(6)[:, None] < 4
-    amplitudes = _tamed(start[:, nodes] * even_parity * dl_factor(nodes), nodes)
-    for step in range(MOST_PASSES):
-        fit, errors = _refitted(powers_for(amplitudes @ shapes, shapes))
-        previous, amplitudes = amplitudes, _tamed(fit, nodes)
-        if step >= 2:  # damp any swing between two answers
-            amplitudes = (amplitudes + previous) / 2
-        moved = np.abs(amplitudes - previous) > np.maximum(errors, 0.1 * amplitudes)
-        if moved[:3].mean() < 0.1:
-            break
-    return amplitudes @ shapes
+    nodes = spaced_nodes(2, lmax, lmax)
+    shapes = tents(nodes, lmax)
+
+    def scores_for(sky: Array) -> Scores:
+        powers = powers_for(_without_cliffs(sky, nodes) @ shapes, shapes)
+        return Scores(powers.raw(powers.sums.powers), powers.fisher().matrix)
+
+    guess = start[:, nodes] * dl_factor(nodes)
+    guess[4:] = 0
+    guess[:3] = np.maximum(guess[:3], 1e-9 * guess[:3].max())
+    return _without_cliffs(fitted_sky(nodes, fitted, guess, scores_for), nodes) @ shapes

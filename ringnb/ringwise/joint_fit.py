@@ -14,12 +14,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..base.arrays import Array
-from ..inference.fitted_fiducial import NEGLIGIBLE
+from ..inference.evenness import ratio_moments
 from ..inference.marginalise import Fisher, guard_ridge
 from ..inference.mode_covariance import ring_covariance
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
+from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.splits import wick_terms
 from .one_radius import Radius, mode_factors, projected
 from .overlap import Weighted, shared_covariance
@@ -31,13 +32,18 @@ from ..values.ring_spectra import field_powers
 # %% auto #0
 __all__ = ['FAINT_SKY', 'kernel_reach', 'RingPowers']
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #fc807dee
-def _own_covariance(radius: Radius, factors: Array, cl: Array | None) -> Array:
-    "From each ring with itself; on the sky `cl`, if one is given."
-    seen, by_mode = radius.seen, factors.swapaxes(0, 1)
-    products = radius.model.products if cl is None else model_products(seen, radius.kernel, cl)
-    covariance = np.tensordot(by_mode, ring_covariance(products) @ by_mode, ((0, 1), (0, 1)))
-    return covariance / seen.rings.n_effective
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #a377b7a1
+def _own_covariance(radius: Radius, factors: Array, cl: Array) -> Array:
+    "From each ring with itself. If the rings have centres, it is on the sky `cl`."
+    seen, by_mode, products = radius.seen, factors.swapaxes(0, 1), radius.model.products
+    if seen.rings.centres is not None and not np.array_equal(cl, radius.model.cl):
+        products = model_products(seen, radius.kernel, cl)
+    noise = np.eye(len(products))[..., None, None, None] * seen.noises[:, : len(by_mode)]
+    mean, variance = ratio_moments(seen.rings)
+    of_modes = ring_covariance(products + (mean - 1) * noise)
+    if variance:
+        of_modes += variance * ring_covariance(noise)
+    return np.tensordot(by_mode, of_modes @ by_mode, ((0, 1), (0, 1))) / seen.rings.n_effective
 
 # %% ../../nbs/api/ringwise/joint_fit.ipynb #470b10e2
 FAINT_SKY = 1e-3
@@ -74,19 +80,18 @@ def _overlap(radii: Sequence[Radius], factors: Sequence[Array], cl: Array) -> Ar
     nothing = np.zeros((factors[0].shape[2],) * 2)
     return sum((factor * shared_covariance(first, second, sky) for factor, sky in skies), nothing)
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #2488bbae
-def _joint_covariance(plan: Plan, radii: Sequence[Radius], factors: Sequence[Array]) -> Array:
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #ac94bdae
+def _joint_covariance(radii: Sequence[Radius], factors: Sequence[Array]) -> Array:
     placed = [i for i, radius in enumerate(radii) if radius.seen.rings.centres is not None]
     modes = [radius.seen.rings.n_effective * radius.kernel.mmax for radius in radii]
     cl = radii[max(placed, key=modes.__getitem__, default=0)].model.cl
-    skies = [cl if i in placed and plan.fiducial is None else None for i in range(len(radii))]
-    covariance = np.sum(list(map(_own_covariance, radii, factors, skies)), axis=0)
+    covariance = np.sum([_own_covariance(*each, cl) for each in zip(radii, factors)], axis=0)
     for i, j in combinations_with_replacement(placed, 2):
         shared = _overlap((radii[i], radii[j]), (factors[i], factors[j]), cl)
         covariance += shared if i == j else shared + shared.T
     return covariance
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #669213f6
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #e7eeed97
 def kernel_reach(kernel: Kernel) -> float:
     "The last multipole that the modes in a fit resolve."
     return (kernel.mmax + 1) / math.sin(kernel.theta)
@@ -125,4 +130,4 @@ class RingPowers:
     def combined(self, rows: Array) -> tuple[Array, Array]:
         factors = [mode_factors(radius, rows) for radius in self.radii]
         windows = (radius.kernel.adjoint(each) for radius, each in zip(self.radii, factors))
-        return reduce(np.add, windows), _joint_covariance(self.plan, self.radii, factors)
+        return reduce(np.add, windows), _joint_covariance(self.radii, factors)

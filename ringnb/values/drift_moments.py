@@ -70,12 +70,13 @@ class DriftMoments(Frozen):
         period = nphi or 2 * (half + int(np.abs(steps).max())) + 1
         return np.bincount(n % period, power, period)[steps % period]
 
-# %% ../../nbs/api/values/drift_moments.ipynb #3aba99dd
+# %% ../../nbs/api/values/drift_moments.ipynb #642eb5b9
 def mean_moments(parts: list[DriftMoments | None], totals: list[float]) -> DriftMoments | None:
     "The moments of several sets of rings together. None stands for rings that close."
     known = [(part, total / sum(totals)) for part, total in zip(parts, totals) if part is not None]
+    known = [(part, share) for part, share in known if part.largest]
     if not known:
-        return None
+        return next(filter(None, parts), None)
     if len(lengths := {len(part.power) for part, _ in known}) > 1:
         raise ValueError(f"drifts with {sorted(lengths)} samples do not combine")
     return DriftMoments(
@@ -84,11 +85,11 @@ def mean_moments(parts: list[DriftMoments | None], totals: list[float]) -> Drift
         max(part.largest for part, _ in known),
     )
 
-# %% ../../nbs/api/values/drift_moments.ipynb #5dbe8545
+# %% ../../nbs/api/values/drift_moments.ipynb #85907535
 def same_moments(first: DriftMoments | None, second: DriftMoments | None) -> bool:
     "Whether two drifts have the same effect on the spectra."
-    if first is None or second is None:
-        return first is second
+    if first is None or second is None or not (first.largest and second.largest):
+        return not any(each and each.largest for each in (first, second))
     variance = first.power.sum()
     return bool(
         first.power.shape == second.power.shape

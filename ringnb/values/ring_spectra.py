@@ -36,7 +36,7 @@ def _check_hermitian(name: str, matrices: Array) -> None:
         m = np.argwhere(wrong)[0, -1]
         raise ValueError(f"{name} must be Hermitian in j and k, but is not at m = {m}")
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #6ae0d239
+# %% ../../nbs/api/values/ring_spectra.ipynb #4e59edc0
 def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, Array | None]:
     gamma = as_array("gamma", gamma, ndim=3, dtype=complex)
     if gamma.shape[1:] != (3, 3) or not len(gamma):
@@ -49,7 +49,16 @@ def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, 
         _check_hermitian("autos", autos)
     return {"gamma": gamma, "autos": autos}
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #44c187d0
+
+def _as_levels(value: ArrayLike, n_rings: int) -> Array:
+    levels = as_array("levels", value, ndim=1)
+    if len(levels) != n_rings or levels.min() < 0:
+        raise ValueError(
+            f"levels must hold a power for each of {n_rings} rings, not {levels!r:.80}"
+        )
+    return levels
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #68ff21cb
 @dataclass(frozen=True, repr=False, eq=False)
 class RingSpectra(Frozen):
     """The mean Fourier spectra of a set of rings. `a + b` gives those of two sets together.
@@ -70,6 +79,9 @@ class RingSpectra(Frozen):
         The moments of the rings' drift, as `measure_ring_spectra` finds them.
     autos
         For a cross-spectrum, the two splits' own spectra, (2, m, 3, 3).
+    levels
+        (ring,): each ring's power in its last modes, as `measure_ring_spectra` finds it. It shows
+        which rings are noisy, and which are there twice.
     """
 
     gamma: Array
@@ -81,6 +93,7 @@ class RingSpectra(Frozen):
     weights: Array | None = None
     drift: DriftMoments | None = None
     autos: Array | None = None
+    levels: Array | None = None
 
     def __post_init__(self) -> None:
         check_type("drift", self.drift, DriftMoments, optional=True)
@@ -89,6 +102,8 @@ class RingSpectra(Frozen):
         if self.nphi is not None:
             assign(self, nphi=as_count("nphi", self.nphi, low=2 * self.mmax + 1))
         assign_geometry(self)
+        if self.levels is not None:
+            assign(self, levels=_as_levels(self.levels, self.n_rings))
 
     @property
     def mmax(self) -> int:
@@ -130,7 +145,7 @@ def check_addable(first: RingSpectra, second: RingSpectra, problem: str) -> None
     if (first.centres is None) != (second.centres is None):
         raise ValueError(f"{problem}: only one of them has centres")
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #4810797b
+# %% ../../nbs/api/values/ring_spectra.ipynb #346f0d77
 def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
     check_type("what is added to ring spectra", second, RingSpectra)
     check_addable(first, second, "these ring spectra do not add")
@@ -138,6 +153,7 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
     weights = [ring_weights(part) for part in parts]
     centres = [part.centres for part in parts if part.centres is not None]
     autos = [part.autos for part in parts if part.autos is not None]
+    levels = [part.levels for part in parts if part.levels is not None]
     totals = [part.sum() for part in weights]
     unweighted = first.weights is None and second.weights is None
     return RingSpectra(
@@ -149,4 +165,5 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
         weights=None if unweighted else np.concatenate(weights),
         drift=mean_moments([first.drift, second.drift], totals),
         autos=np.average(autos, axis=0, weights=totals) if autos else None,
+        levels=np.concatenate(levels) if len(levels) == len(parts) else None,
     )

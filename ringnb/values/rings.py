@@ -14,13 +14,15 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_weights, assign
 from ..base.checks import as_colatitude, as_count, as_radius, check_type
+from ..base.sphere import wrapped
 from .drift_moments import as_drift
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['as_centres', 'RingSet', 'assign_geometry', 'describe', 'Rings', 'ring_weights', 'ring_shares', 'check_same_rings']
+__all__ = ['as_centres', 'RingSet', 'assign_geometry', 'describe', 'Rings', 'ring_weights', 'ring_shares', 'same_centres',
+           'check_same_rings']
 
 # %% ../../nbs/api/values/rings.ipynb #3658167e
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -150,14 +152,25 @@ def ring_shares(value: RingSet) -> Array:
     weights = ring_weights(value)
     return weights / weights.sum()
 
-# %% ../../nbs/api/values/rings.ipynb #d8f2a759
+# %% ../../nbs/api/values/rings.ipynb #b2a2ce83
+def same_centres(first: Array | None, second: Array | None) -> bool:
+    "Whether two lists of centres agree. Longitudes a whole turn apart are the same."
+    if first is None or second is None:
+        return first is second
+    return first.shape == second.shape and bool(np.abs(wrapped(first - second)).max() <= 1e-6)
+
+
 def check_same_rings(rings: Rings, other: Rings) -> None:
     "Refuse a second split that is not of the same rings."
     check_type("other", other, Rings)
     problem = "other must hold the same rings as the first split, but"
     if rings.tqu.shape != other.tqu.shape:
         raise ValueError(f"{problem} their shapes are {rings.tqu.shape} and {other.tqu.shape}")
-    for name in ("theta", "centres", "spin"):
-        one, two = getattr(rings, name), getattr(other, name)
-        if one is not two and (one is None or two is None or np.max(np.abs(one - two)) > 1e-6):
+    agreement = {
+        "theta": abs(rings.theta - other.theta) <= 1e-6,
+        "centres": same_centres(rings.centres, other.centres),
+        "spin": rings.spin == other.spin,
+    }
+    for name, agrees in agreement.items():
+        if not agrees:
             raise ValueError(f"{problem} they differ in {name}")

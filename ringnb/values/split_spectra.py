@@ -67,23 +67,30 @@ def check_same_splits(first: SplitSpectra, second: SplitSpectra, problem: str) -
     if len(first) != len(second):
         raise ValueError(f"{problem}: only one of them is a cross-spectrum")
 
-# %% ../../nbs/api/values/split_spectra.ipynb #09caa280
+# %% ../../nbs/api/values/split_spectra.ipynb #73628d28
 SAMPLES_PER_STEP = 2**18
 
 
-def _mean_products(samples: list[Array], shares: Array) -> Array:
-    "Gamma between each pair of fields of all splits, as (split, split, m, 3, 3)."
+def _mean_products(samples: list[Array], shares: Array) -> tuple[Array, Array]:
+    "Gamma between all splits, (split, split, m, 3, 3), and each ring's power in its last modes."
     count, nphi = len(samples), samples[0].shape[2]
     modes, step = (nphi + 1) // 2, max(1, SAMPLES_PER_STEP // nphi)
     stokes = np.zeros((count, count, modes, 3, 3), complex)
+    last = np.zeros((len(shares), 3))
     for start in range(0, len(shares), step):
         chunk = slice(start, start + step)
         fourier = [scipy.fft.rfft(tqu[chunk], norm="forward")[..., :modes] for tqu in samples]
+        for each in fourier:
+            # The last digits depend on the first mode too, so that only true copies agree.
+            mark = 1 + 1e-9 * np.angle(each[..., 1])
+            last[chunk] += mark * np.mean(np.abs(each[..., -2 - modes // 32 :]) ** 2, 2) / count
         for a, b in combinations_with_replacement(range(count), 2):
             _add_products(fourier[a], fourier[b], shares[chunk], stokes[a, b])
     for a, b in combinations(range(count), 2):
         stokes[b, a] = dagger(stokes[a, b])
-    return STOKES_TO_SPIN.conj() @ stokes @ STOKES_TO_SPIN.T
+    # The sky hides the noise far less in polarization.
+    levels = last[:, 1:].sum(axis=1) if last[:, 1:].any() else last[:, 0]
+    return STOKES_TO_SPIN.conj() @ stokes @ STOKES_TO_SPIN.T, levels
 
 
 @compiled
@@ -95,9 +102,9 @@ def _add_products(first: Array, second: Array, shares: Array, total: Array) -> N
                 for k in range(3):
                     total[m, j, k] += weighted * second[ring, k, m]
 
-# %% ../../nbs/api/values/split_spectra.ipynb #7d95238e
+# %% ../../nbs/api/values/split_spectra.ipynb #af5f7c60
 def _still_samples(rings: Rings) -> Array:
-    if rings.spin and rings.drift is None:
+    if rings.spin and not np.any(rings.drift):
         try:
             return snapshots(rings.tqu, rings.centres, rings.spin)
         except ValueError as cause:
@@ -105,18 +112,27 @@ def _still_samples(rings: Rings) -> Array:
     return rings.tqu
 
 
+def _mean_drift(splits: Sequence[Rings], shares: Array) -> DriftMoments | None:
+    if all(each.drift is None for each in splits):
+        return None
+    drifts = np.broadcast_arrays(*(0.0 if each.drift is None else each.drift for each in splits))
+    if len({each.any() for each in drifts}) > 1:
+        warn("only one split has a drift, so the other's rings are taken to close")
+    return DriftMoments.of(np.mean(drifts, axis=0), shares)
+
+# %% ../../nbs/api/values/split_spectra.ipynb #23d5d1ce
 def measure_splits(splits: Sequence[Rings]) -> SplitSpectra:
     "The spectra between all of these splits of the same rings."
     rings = splits[0]
     check_type("rings", rings, Rings)
     for other in splits[1:]:
         check_same_rings(rings, other)
-    weights, drifts = None, [each.drift for each in splits if each.drift is not None]
+    weights = None
     if any(each.weights is not None for each in splits):
         product = np.prod([ring_weights(each) for each in splits], axis=0)
         weights = as_weights(product ** (1 / len(splits)), rings.n_rings, "rings")
     shares = ring_shares(rings) if weights is None else weights / weights.sum()
-    products = _mean_products([_still_samples(each) for each in splits], shares)
+    products, levels = _mean_products([_still_samples(each) for each in splits], shares)
     gamma = mean_over_pairs(products)
     mean = RingSpectra(
         (gamma + dagger(gamma)) / 2,
@@ -125,7 +141,8 @@ def measure_splits(splits: Sequence[Rings]) -> SplitSpectra:
         nphi=None if all(each.band_limited for each in splits) else rings.nphi,
         centres=rings.centres,
         weights=weights,
-        drift=DriftMoments.of(np.mean(np.broadcast_arrays(*drifts), 0), shares) if drifts else None,
+        drift=_mean_drift(splits, shares),
+        levels=levels,
     )
     return SplitSpectra(mean, products)
 

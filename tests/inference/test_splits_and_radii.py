@@ -53,21 +53,17 @@ def crossed_pulls(kind, beams, noises, **options):
 @pytest.mark.parametrize("kind", [rn.Estimator, rn.TorusEstimator])
 @pytest.mark.parametrize(
     "beams, noises, options",
-    [(BEAMS, NOISES, {"noise": NOISES}), (BEAMS[:1] * 2, NOISES[1:] * 2, {})],
-    ids=["two channels", "two halves, noise from the data"],
+    [
+        (BEAMS, NOISES, {"noise": NOISES}),
+        (BEAMS[:1] * 2, NOISES[1:] * 2, {}),
+        (BEAMS[:1] * 2, NOISES, {}),
+    ],
+    ids=["two channels", "two halves, noise from the data", "unequal noise from the data"],
 )
 def test_cross_spectra_on_one_sky_have_honest_errors(kind, beams, noises, options):
     rms, chi2 = crossed_pulls(kind, beams, noises, **options)
     assert_close(rms, 1, 0.12)
     assert_close(chi2, 12, 0.1)
-
-
-@pytest.mark.validation
-@pytest.mark.parametrize("kind", [rn.Estimator, rn.TorusEstimator])
-def test_unequal_noise_that_the_sky_hides_errs_towards_larger_errors(kind):
-    rms, _ = crossed_pulls(kind, BEAMS[:1] * 2, NOISES)
-    print("rms", rms.round(2))
-    assert rms.max() < 1.1 and rms.min() > 0.7
 
 
 def test_cross_spectra_of_independent_rings_need_neither_noise_nor_fiducial():
@@ -85,7 +81,9 @@ def test_cross_spectra_of_independent_rings_need_neither_noise_nor_fiducial():
 @pytest.mark.parametrize("fit", [rn.estimate, rn.estimate_torus])
 def test_noiseless_rings_crossed_with_themselves_are_their_auto_spectrum(fit):
     rings = observe(SKY, 0.5, TORUS, 0)
-    auto, cross = (fit(rings, BANDS, other=other, fiducial=SKY) for other in (None, rings))
+    auto = fit(rings, BANDS, fiducial=SKY)
+    with pytest.warns(UserWarning, match="same data as the first split"):
+        cross = fit(rings, BANDS, other=rings, fiducial=SKY)
     assert_close(cross.values, auto.values, 1e-3, scale=errors(auto))
     assert_close(errors(cross), errors(auto), 0.02)
 
@@ -158,7 +156,9 @@ def test_radii_on_one_sky_have_honest_errors():
 @pytest.mark.parametrize("fiducial", [SKY, None])
 def test_the_same_rings_twice_do_not_shrink_the_errors(fiducial):
     rings = observe(SKY, 0.5, TORUS, 0)
-    once, twice = (rn.estimate([rings] * count, BANDS, fiducial=fiducial) for count in (1, 2))
+    once = rn.estimate(rings, BANDS, fiducial=fiducial)
+    with pytest.warns(UserWarning, match="same data are given twice: 61 ring"):
+        twice = rn.estimate([rings, rings], BANDS, fiducial=fiducial)
     assert_close(errors(twice), errors(once), 1e-3)
 
 

@@ -114,7 +114,7 @@ def test_a_steady_spin_is_corrected(spin, opens, direction):
         rn.scan_alm(alm, THETA, centres, nphi=nphi),
         rn.Rings(helix, THETA, centres, spin=spin),
     )
-    assert_same(fit(spinning, beam=None), fit(still, beam=None))
+    assert_same(fit(spinning, beam=None, noise=None), fit(still, beam=None, noise=None))
     spectra = [rn.measure_ring_spectra(rings).gamma[:15] for rings in (spinning, still)]
     assert_gamma_close(*spectra, 1e-8)
     with pytest.warns(UserWarning, match="not corrected.*not a torus"):
@@ -137,7 +137,7 @@ def test_iteration_finds_what_a_fiducial_would_give(spectra):
     found = rn.estimate_torus(rings, bands, spectra=spectra, **instrument)
     known = rn.estimate_torus(rings, bands, spectra=spectra, fiducial=sky, **instrument)
     assert_close(errors(found), errors(known), 0.25)
-    assert np.abs(pulls(found, sky)).max() < 3.5
+    assert np.abs(pulls(found, sky) - pulls(known, sky)).max() < 1
 
 
 @pytest.mark.validation

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -49,6 +50,8 @@ def assert_same_fields(old, new):
     assert type(old) is type(new)
     for name, wanted in vars(new).items():
         field = getattr(old, name)
+        if field is None and name == "levels":  # not kept by the first release
+            continue
         if isinstance(wanted, np.ndarray):
             assert_close(field * 1.0, wanted * 1.0, 1e-9, scale=np.abs(wanted).max() or 1)
             assert not field.flags.writeable
@@ -73,10 +76,18 @@ def test_pickled_estimators_give_what_they_gave():
             estimator(rn.Rings(first.tqu, 0.6, first.centres))
 
 
+# Results that were wrong, and are tested against Monte Carlos instead: a sky fitted to rings with
+# centres, and the way that splits share their noise.
+CORRECTED = re.compile(r"(radii|estimate.*)/fitted/|noise from splits/")
+
+
 def test_the_program_gives_the_recorded_numbers():
     now, recorded = program.results(), np.load(HERE / "results.npz")
     worst = {}
     for name, wanted in recorded.items():
+        if CORRECTED.search(name):
+            assert now[name].shape == wanted.shape
+            continue
         case, _, part = name.rpartition("/")
         scale = np.abs(wanted).max(axis=-1, keepdims=True) + 1e-300
         if case:

@@ -96,7 +96,8 @@ def test_power_above_the_bands(guard, with_fiducial):
     whole, cut = forecast(sky), forecast(sky.cut(800))
     estimator = rn.Estimator(whole, bands, guard=guard, fiducial=sky if with_fiducial else None)
     result = estimator(whole)
-    leak = np.abs(result.values - estimator(cut).values) / errors(result)
+    with pytest.warns(UserWarning, match="errors there are too large"):
+        leak = np.abs(result.values - estimator(cut).values) / errors(result)
     assert leak.max() < 0.2 if guard else leak.max() > 100
     assert np.median(result.error("TT") / expected(result, sky.cut(800))[0]) < 0.04
     print(f"guard={guard}: largest leak {leak.max():.3g} sigma")
@@ -123,7 +124,8 @@ def test_bb_with_ee_held_at_the_fiducial():
     assert_close(
         rn.estimate(forecast(sky), BANDS, spectra="BB", fiducial=sky)["BB"], powers[2], 1e-7
     )
-    wrong = rn.estimate(forecast(sky), BANDS, spectra="BB", fiducial=1.2 * sky)
+    with pytest.warns(UserWarning, match="EE is held at the fiducial"):
+        wrong = rn.estimate(forecast(sky), BANDS, spectra="BB", fiducial=1.2 * sky)
     assert np.abs(wrong["BB"] / powers[2] - 1).max() > 0.05
     assert_close(wrong.expected(sky)["BB"], wrong["BB"], 1e-9)
 

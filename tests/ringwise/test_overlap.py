@@ -24,6 +24,7 @@ def assert_covariance_close(actual, wanted, rtol):
 
 
 @pytest.mark.parametrize("mmin", [0, 2])
+@pytest.mark.filterwarnings("ignore:the data have")  # single coefficients are unlike any sky
 def test_against_the_exact_variance_of_a_quadratic_form(mmin):
     "Band powers are x^T Q x in the sky's independent numbers x, with covariance 2 tr(Q Q')."
     sky, bands, rng = odd_sky(4), rn.Bands.from_edges([2, 5]), np.random.default_rng(1)
@@ -109,7 +110,10 @@ def test_thinning_the_angles_changes_little(monkeypatch):
 
 def test_centres_change_the_errors_and_not_the_values():
     rings, bands = observe(odd_sky(60), *LAYOUTS["ground"], 0), rn.Bands.linear(2, 52, 25)
-    placed, loose = (rn.estimate(data, bands) for data in (rings, rn.Rings(rings.tqu, rings.theta)))
+    placed, loose = (
+        rn.estimate(data, bands, fiducial=odd_sky(60))
+        for data in (rings, rn.Rings(rings.tqu, rings.theta))
+    )
     assert_close(placed.values, loose.values, 1e-12)
     assert (placed.error("TT") > 1.5 * loose.error("TT")).all()
     with pytest.raises(ValueError, match="centres or weights differ"):
