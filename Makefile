@@ -7,13 +7,14 @@ READY := $(VENV)/.ready
 # Set RINGNB_SIMULATORS to use one that already has them.
 OWN_SIMULATORS := .tools/simulators
 RINGNB_SIMULATORS ?= $(OWN_SIMULATORS)
+OLDEST := .tools/oldest
 KATEX_VERSION := 0.16.22
 KATEX := .tools/katex/$(KATEX_VERSION)
 export PATH := $(BIN):$(PATH):$(abspath .tools/bin)
 # The tests run one process on each core, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lab validate bench lint check-export export outputs lcdm-table
+.PHONY: demo test test-oldest lab validate bench lint check-export export outputs lcdm-table
 .PHONY: docs readme test-site lint-workflows quarto
 
 demo: $(READY)
@@ -22,8 +23,19 @@ demo: $(READY)
 test: $(READY)
 	$(PYTEST)
 
+# Old packages call what their own, newer, requirements have deprecated.
+test-oldest: $(OLDEST)/.ready
+	"$(OLDEST)/bin/pytest" -W ignore::DeprecationWarning tests/test_smoke.py tests/base/test_threads.py
+
+$(OLDEST)/.ready: settings.ini setup.py scripts/oldest.py
+	$(PYTHON) -m venv --clear "$(@D)"
+	"$(@D)/bin/python" scripts/oldest.py > "$(@D)/versions.txt"
+	"$(@D)/bin/pip" install --quiet --requirement "$(@D)/versions.txt" --editable . pytest hypothesis
+	touch $@
+
+# In a container the user is often root, whom Jupyter refuses unless told.
 lab: $(READY)
-	"$(BIN)/jupyter" lab nbs
+	"$(BIN)/jupyter" lab nbs $(if $(filter 0,$(shell id -u)),--allow-root)
 
 validate: $(READY)-validate $(if $(filter $(OWN_SIMULATORS),$(RINGNB_SIMULATORS)),$(OWN_SIMULATORS)/.ready)
 	RINGNB_SIMULATORS="$(abspath $(RINGNB_SIMULATORS))" $(PYTEST) -m validation -rP

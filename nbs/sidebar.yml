@@ -50,6 +50,7 @@ website:
               - api/base/linalg.ipynb
               - api/base/sphere.ipynb
               - api/base/running.ipynb
+              - api/base/threads.ipynb
               - api/base/compiling.ipynb
               - api/base/testing.ipynb
           - section: values
@@ -141,6 +142,7 @@ website:
               - api/io/index.ipynb
               - api/io/files.ipynb
               - api/io/atomic.ipynb
+              - api/io/repeats.ipynb
               - api/io/units.ipynb
               - api/io/tables.ipynb
               - api/io/cells.ipynb

@@ -1,7 +1,9 @@
+import os
+import shutil
 import subprocess
 import sys
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -32,9 +34,9 @@ def test_files_combine_in_any_order_and_keep_their_centres(tmp_path, seed):
 
 
 def test_files_are_read_one_at_a_time(tmp_path):
-    rings = rn.Rings(np.ones((500, 3, 1000)), THETA)
     paths = [tmp_path / f"{number}.h5" for number in range(12)]
-    for path in paths:
+    for level, path in enumerate(paths):
+        rings = rn.Rings(np.full((500, 3, 1000), level + 1.0), THETA)
         rn.save(rings, path)
     rn.measure_files(paths[0])
     tracemalloc.start()
@@ -64,6 +66,37 @@ def test_a_bad_file_is_named(tmp_path, spoil):
 def test_a_file_listed_twice_is_refused():
     with pytest.raises(ValueError, match="a.h5 is listed more than once"):
         rn.measure_files(["a.h5", "b.h5", "./a.h5"])
+
+
+@pytest.mark.parametrize("repeat", [os.symlink, os.link, shutil.copy])
+def test_a_second_name_for_a_file_gets_one_warning(tmp_path, repeat, capsys):
+    paths, rings = write_files(tmp_path)
+    for number in (2, 5):
+        paths.append(tmp_path / f"again{number}.h5")
+        repeat(paths[number], paths[-1])
+    with pytest.warns(UserWarning, match="part2.h5 is given twice.*again2.h5 .1 more") as caught:
+        total = rn.measure_files(paths)
+    assert len(caught) == 1 and total.n_rings > rings.n_rings
+    assert main(["measure", *map(str, paths), "--out", str(tmp_path / "all.h5")]) == 0
+    assert capsys.readouterr().err.count("is given twice") == 1
+
+
+def test_a_file_that_does_not_add_cancels_the_rest(tmp_path):
+    paths, _ = write_files(tmp_path)
+    rn.save(rn.Rings(np.ones((2, 3, 9)), 0.1), paths[1])
+    futures = []
+
+    class Stalled(Executor):
+        def submit(self, work, path):
+            futures.append(Future())
+            if len(futures) <= 2:
+                futures[-1].set_result(work(path))
+            return futures[-1]
+
+    # The error is held, as in a session, so its frames keep every generator alive.
+    with pytest.raises(ValueError, match="does not add") as held:
+        rn.measure_files(paths, executor=Stalled())
+    assert held.value and all(future.cancelled() for future in futures[2:])
 
 
 @pytest.mark.parametrize("workers", [1, 3])

@@ -34,7 +34,7 @@ def _outcome(error: BaseException, flags: Collection[str]) -> tuple[int, str]:
         return 1, f"{error.filename}: {error.strerror}"
     return 2 if isinstance(error, UsageError) else 1, message_of(error)
 
-# %% ../../nbs/api/cli/running.ipynb #6ed6d165
+# %% ../../nbs/api/cli/running.ipynb #a22128d5
 def main(arguments: Sequence[str] | None = None) -> int:
     "Run the command line, and return its exit status."
     flags: Collection[str] = ()
@@ -45,6 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
+            # pyparsing's notices to an older matplotlib are of both kinds.
+            warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = show_warning
             options = make_parser().parse_args(arguments)
             flags = options.flags

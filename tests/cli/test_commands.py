@@ -1,5 +1,7 @@
 """Each command gives what the library gives."""
 
+import os
+
 import numpy as np
 import pytest
 import sacc
@@ -102,11 +104,29 @@ def test_estimate(line, options):
 
 
 def test_the_suffix_chooses_the_format():
-    powers = run(f"estimate rings.h5 {FIT} --out out.CSV --out out.fits --theory Dl")
+    powers = run(f"estimate rings.h5 {FIT} --out out.CSV --out out.fits --theory Dl --frequency 93")
     assert_close(np.genfromtxt("out.CSV", delimiter=",", names=True)["Dl_BB_uK2"], powers["BB"], 0)
     data = sacc.Sacc.load_fits("out.fits")
     assert_close(data.mean + data.get_tag("leakage"), powers.values.ravel(), 1e-12)
     assert data.metadata["leakage_subtracted"] and "Dl" in data.metadata["windows_act_on"]
+    assert data.tracers["ringnb_s2"].nu @ data.tracers["ringnb_s2"].bandpass == 93
+
+
+@pytest.mark.parametrize("link", [None, os.symlink, os.link])
+@pytest.mark.parametrize(
+    "files, harm",
+    [
+        ("rings.h5 wide.h5 {}", "counted twice"),
+        ("rings.h5 --other {} --noise 0.1", "its own second split"),
+        ("rings.h5 --other {} --noise 0.1 --torus", "its own second split"),
+    ],
+)
+def test_one_file_given_twice_gets_a_warning(files, harm, link, capsys):
+    if link:
+        link("rings.h5", "latest.h5")
+    run(f"estimate {files.format('latest.h5' if link else './rings.h5')} {FIT}")
+    first = capsys.readouterr().err.splitlines()[0]
+    assert first.startswith("ringnb: warning: rings.h5 is given twice") and harm in first
 
 
 def test_the_examples_in_the_help_run(capsys):

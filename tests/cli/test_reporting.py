@@ -59,6 +59,8 @@ def contents():
         (f"estimate rings.h5 {FIT} --spectra TT,XX", 2, "among"),
         (f"estimate rings.h5 {FIT} --mmin 1,2,3", 2, "one or two"),
         (f"estimate rings.h5 {FIT} --out out.h5", 2, "twice"),
+        (f"estimate rings.h5 {FIT} --frequency 150", 2, "ends in .fits"),
+        (f"estimate rings.h5 {FIT} --out a.fits --frequency 150e9", 1, "--frequency 1.5e+11"),
     ],
 )
 def test_errors_are_one_line_and_touch_nothing(line, status, cause, capsys):

@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 import sacc
+from astropy import units
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
@@ -115,12 +116,26 @@ def test_temperature_alone_needs_no_fiducial(tmp_path):
         ({"fiducial": SKY.cl}, "SkySpectra"),
         ({"theory": "dl"}, "theory"),
         ({"tracer": "télescope"}, "tracer"),
+        ({"frequency": 150e9}, "in GHz"),
+        ({"frequency": 0}, "frequency"),
+        ({"frequency": [90, 150]}, "frequency"),
+        ({"frequency": 150 * units.K}, "GHz"),
     ],
 )
 def test_bad_options(options, cause, tmp_path):
     with pytest.raises(ValueError, match=cause):
         written(result("all"), tmp_path, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("frequency, ghz", [(93, 93), (0.408, 0.408), (0.22 * units.THz, 220)])
+def test_the_bandpass_is_one_frequency_with_a_step(frequency, ghz, tmp_path):
+    data = written(result("one band"), tmp_path, fiducial=SKY, frequency=frequency)
+    assert set(data.tracers) == {"ringnb_s0", "ringnb_s2"}
+    for tracer in data.tracers.values():
+        weights = tracer.bandpass * np.gradient(tracer.nu)  # BBPower's quadrature
+        assert tracer.nu.min() > 0 and tracer.nu_unit == "GHz"
+        assert_close(np.average(tracer.nu**-3, weights=weights), ghz**-3, 1e-12)
 
 
 def test_without_sacc(tmp_path, monkeypatch):
