@@ -91,10 +91,12 @@ website:
               - api/reduction/normal_equations.ipynb
               - api/reduction/block_toeplitz.ipynb
               - api/reduction/one_ring.ipynb
+              - api/reduction/open_turns.ipynb
               - api/reduction/fourier_fit.ipynb
               - api/reduction/circles.ipynb
               - api/reduction/turn_finding.ipynb
               - api/reduction/turn_groups.ipynb
+              - api/reduction/moving_axis.ipynb
               - api/reduction/from_pointing.ipynb
               - api/reduction/season.ipynb
               - api/reduction/coadd.ipynb

@@ -29,13 +29,17 @@ from ..values.split_spectra import SplitSpectra, check_same_splits, measure_spli
 # %% auto #0
 __all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'as_torus', 'check_same_torus', 'torus_lmax', 'block_models']
 
-# %% ../../nbs/api/optimal/torus_data.ipynb #272ecc46
+# %% ../../nbs/api/optimal/torus_data.ipynb #8774527d
 def _prepared(rings: Rings, drop_ground: bool) -> Rings:
-    order = np.argsort(torus_slots(rings.centres))
-    if rings.drift is not None and rings.drift.any():
+    try:
+        order = np.argsort(torus_slots(rings.centres))
+    except ValueError as cause:
+        hint = ". fold_days puts a ground telescope's turns on one" if rings.spin else ""
+        raise ValueError(f"{cause}{hint}") from None
+    if rings.drift is not None and np.abs(rings.drift).max() > ANGLE_ROUNDING:
         raise ValueError(
-            "the torus takes no drift: give a steadily turning telescope's rings spin=+1 or -1 "
-            "instead, or use estimate"
+            f"the torus takes no drift, and this one reaches {np.abs(rings.drift).max():.3g} "
+            "radians: use estimate, or, if it is only jitter, fold_days with a tolerance"
         )
     if rings.weights is not None and not rings.weights.all():
         raise ValueError(f"the rings are not a torus: ring {rings.weights.argmin()} has no weight")

@@ -12,7 +12,7 @@ from ..base.checks import as_number, check_type
 from ..values.rings import Rings, ring_weights
 
 # %% auto #0
-__all__ = ['as_tolerance', 'alike_sets']
+__all__ = ['as_tolerance', 'drift_beyond', 'alike_sets']
 
 # %% ../../nbs/api/reduction/season.ipynb #5299781b
 def as_tolerance(value: float) -> float:
@@ -21,7 +21,12 @@ def as_tolerance(value: float) -> float:
         raise ValueError(f"tolerance = {tolerance:g} is over 0.1: angles are in radians")
     return max(tolerance, 1e-12)
 
-# %% ../../nbs/api/reduction/season.ipynb #2d779be6
+# %% ../../nbs/api/reduction/season.ipynb #d434ae35
+def drift_beyond(drift: Array | None, tolerance: float) -> Array | None:
+    "The drift, or None if it nowhere passes the `tolerance`."
+    return None if drift is None or abs(drift).max() <= tolerance else drift
+
+# %% ../../nbs/api/reduction/season.ipynb #155192c9
 def alike_sets(
     sets: Rings | Iterable[Rings], tolerance: float
 ) -> Iterator[tuple[Rings, Array, Array]]:
@@ -29,6 +34,10 @@ def alike_sets(
     if not isinstance(sets, Rings | Iterable):
         raise ValueError(f"sets must be a Rings or an iterable of them, not {type(sets).__name__}")
     first: dict[str, float] = {}
+    hints = {
+        "theta": f", with a tolerance of {tolerance:g} radians",
+        "spin": ". Fold each sense on its own, and join the results with coadd_rings",
+    }
     for index, rings in enumerate([sets] if isinstance(sets, Rings) else sets):
         check_type(f"set {index}", rings, Rings)
         if rings.centres is None:
@@ -38,7 +47,7 @@ def alike_sets(
             if abs(value - first.setdefault(name, value)) > tolerance:
                 raise ValueError(
                     f"the sets differ in {name}: {first[name]} in set 0 and {value} in set {index}"
-                    + (f", with a tolerance of {tolerance:g} radians" if name == "theta" else "")
+                    + hints.get(name, "")
                 )
         yield rings, rings.centres, ring_weights(rings)
     if not first:

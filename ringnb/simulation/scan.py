@@ -21,7 +21,7 @@ from ..values.sampling import ring_samples
 
 # %% auto #0
 __all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'three_fields', 'as_alm',
-           'scan_alm', 'scan_map']
+           'synthesise', 'scan_alm', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
@@ -48,7 +48,7 @@ def as_alm(alm: ArrayLike) -> tuple[Array, int]:
 SYNTHESIS_ACCURACY = 1e-12
 
 
-def _synthesise(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
+def synthesise(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
     import ducc0
 
     if lmax < spin_weight or not alm.any():
@@ -62,9 +62,9 @@ def _fill_rings(tqu: Array, alm: Array, lmax: int, radius: float | Array, centre
     "Write the sky to `tqu` (ring, 3, nphi). The `radius` may differ from sample to sample."
     colatitude, longitude, chi = ring_pointing(radius, even_angles(tqu.shape[2]), centres)
     places = np.column_stack([colatitude.ravel(), longitude.ravel()])
-    q, u = _synthesise(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
+    q, u = synthesise(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
     polarization = (q + 1j * u) * np.exp(-2j * chi)
-    tqu[:, 0] = _synthesise(alm[:1], 0, lmax, places).reshape(chi.shape)
+    tqu[:, 0] = synthesise(alm[:1], 0, lmax, places).reshape(chi.shape)
     tqu[:, 1], tqu[:, 2] = polarization.real, polarization.imag
 
 # %% ../../nbs/api/simulation/scan.ipynb #dbcb0f30

@@ -169,8 +169,8 @@ def test_a_fold_is_refused_by_cause(sets, n_rings, message):
     [
         (blank(EVEN), 240, "n_rings"),
         (blank(EVEN, weights=np.where(np.arange(24) // 3 == 1, 1e-14, 1)), 24, "n_rings"),
-        (blank(EVEN, drift=np.full(8, 0.01)), 9, "spin"),
-        ([blank(EVEN, spin=1), blank(1.1 * EVEN, spin=1)], 9, "step"),
+        (blank(EVEN, drift=np.full(8, 0.01)), 9, "tolerance"),
+        (blank(np.random.default_rng(0).permutation(EVEN), spin=1), 9, "step"),
         (blank(EVEN[:1], spin=1), 1, "step"),
         (blank(EVEN, spin=-1), 9, "opens_turn"),
     ],
