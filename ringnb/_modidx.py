@@ -713,6 +713,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                    'ringnb/reduction/moving_axis.py'),
                                               'ringnb.reduction.moving_axis._fit_stretch': ( 'api/reduction/moving_axis.html#_fit_stretch',
                                                                                              'ringnb/reduction/moving_axis.py'),
+                                              'ringnb.reduction.moving_axis._fits_as_well': ( 'api/reduction/moving_axis.html#_fits_as_well',
+                                                                                              'ringnb/reduction/moving_axis.py'),
                                               'ringnb.reduction.moving_axis._held': ( 'api/reduction/moving_axis.html#_held',
                                                                                       'ringnb/reduction/moving_axis.py'),
                                               'ringnb.reduction.moving_axis._probes': ( 'api/reduction/moving_axis.html#_probes',

@@ -87,8 +87,7 @@ def _as_tables(
             raise ValueError(f"{name} has {len(table)} rows, but ring reaches {last}")
     return centres, drift_beyond(drift, ANGLE_ROUNDING)
 
-# %% ../../nbs/api/reduction/fourier_fit.ipynb #3edf3eb6
-# rings_from_pointing comes in here too.
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #56bcbab0
 def rings_from_samples(
     samples: Samples,
     theta: float,

@@ -83,7 +83,18 @@ def _fit_stretch(stream: Stream, turns: Turns, rows: Array) -> Stretch:
         guess += change / [1, 1, 1, length]
     return Stretch(edges, *guess.tolist())
 
-# %% ../../nbs/api/reduction/moving_axis.ipynb #31d53939
+# %% ../../nbs/api/reduction/moving_axis.ipynb #6f4f5e54
+def _fits_as_well(stream: Stream, turns: Turns, stretch: Stretch, tolerance: float) -> bool:
+    "Whether the samples lie about as near the moving circle as to their own turns' circles."
+    index = _probes(stretch.edges)
+    moving = _held(stream, stretch, index)[0] - stretch.radius
+    rows, good = np.searchsorted(turns.start, index, "right") - 1, np.isfinite(moving)
+    angles = (np.where(good, part[:, index], 0) for part in (stream.colatitude, stream.longitude))
+    cosine = np.sum(unit_vectors(*angles) * unit_vectors(*turns.centres[rows].T), axis=-1)
+    still = np.arccos(cosine.clip(-1, 1)) - turns.radius[rows].T
+    return np.abs(moving[good]).mean() <= 1.2 * np.abs(still[good]).mean() + tolerance
+
+# %% ../../nbs/api/reduction/moving_axis.ipynb #637ccd08
 FEWEST_TURNS = 10
 
 
@@ -100,8 +111,7 @@ def steady_motion(stream: Stream, turns: Turns, tolerance: float) -> list[Stretc
     shapes = [(fit.colatitude, fit.radius) for fit in fits]
     colatitude, radius = np.average(shapes, axis=0, weights=list(map(len, parts))).tolist()
     fits = [replace(fit, colatitude=colatitude, radius=radius) for fit in fits]
-    stray = [np.nanmax(np.abs(_held(stream, fit, _probes(fit.edges))[0] - radius)) for fit in fits]
-    return fits if max(stray) <= 2 * np.median(turns.wander) + tolerance else []
+    return fits if all(_fits_as_well(stream, turns, fit, tolerance) for fit in fits) else []
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #601604bf
 SAMPLES_PER_PLACING = 2**16
