@@ -45,6 +45,7 @@ website:
             contents:
               - api/base/index.ipynb
               - api/base/messages.ipynb
+              - api/base/quantities.ipynb
               - api/base/checks.ipynb
               - api/base/arrays.ipynb
               - api/base/linalg.ipynb
@@ -153,6 +154,7 @@ website:
               - api/io/spectra.ipynb
               - api/io/beam_labels.ipynb
               - api/io/beams.ipynb
+              - api/io/map_labels.ipynb
               - api/io/maps.ipynb
               - api/io/centres.ipynb
               - api/io/simulators.ipynb

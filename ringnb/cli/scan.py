@@ -11,17 +11,19 @@ from pathlib import Path
 from .layout import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, UsageError
-from .words import TEMPERATURE_UNITS
+from .words import TEMPERATURE_UNITS, parse_columns
 from ..io.maps import read_map
 from ..simulation.scan import scan_map
 
 # %% auto #0
 __all__ = ['SCAN']
 
-# %% ../../nbs/api/cli/scan.ipynb #ac120270
+# %% ../../nbs/api/cli/scan.ipynb #ffa7ac36
 def _add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("map", type=Path, help="a HEALPix FITS file; the centres are in its coordinates")
+    columns = "the file's columns for T, or for T,Q,U; - for an absent one, as in --columns=-,Q,U"
+    add("--columns", type=parse_columns, metavar="NAMES", help=columns)
     add("--unit", choices=TEMPERATURE_UNITS, help="if the file does not say")
     add("--lmax", type=int, metavar="L", help="band limit (default 3 nside - 1)")
     masked = "refuse a map with masked pixels (default), or drop the rings that touch them"
@@ -29,12 +31,12 @@ def _add_flags(parser: ArgumentParser) -> None:
     add_layout_flags(parser)
     add_output_flags(parser, "rings, as .h5")
 
-# %% ../../nbs/api/cli/scan.ipynb #b9118361
+# %% ../../nbs/api/cli/scan.ipynb #9e03130e
 def _run(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES)
     if (centres := centres_from(options)) is None:
         raise UsageError("say where the rings lie, with --latitude, --precession or --centres")
-    maps = read_map(options.map, unit=options.unit)
+    maps = read_map(options.map, columns=options.columns, unit=options.unit)
     settings = {name: getattr(options, name) for name in ("nphi", "lmax", "masked")}
     save_output(scan_map(maps, options.theta, centres, **settings), options)
 

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .usage import refuse_without
-from .words import TEMPERATURE_UNITS, parse_amount, parse_columns
+from .words import TEMPERATURE_UNITS, parse_amount, parse_columns, parse_extension
 from ..io.hdf5 import is_hdf5
 from ..io.spectra import read_spectra
 from ..io.store import load_as
@@ -17,7 +17,7 @@ from ..theory.lcdm import lcdm_spectra
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['DEFAULT_LCDM_LMAX', 'SKY_OPTIONS', 'parse_sky', 'add_sky_flags', 'sky_from']
+__all__ = ['DEFAULT_LCDM_LMAX', 'READ_SPECTRA_ARGUMENTS', 'SKY_OPTIONS', 'parse_sky', 'add_sky_flags', 'sky_from']
 
 # %% ../../nbs/api/cli/sky.ipynb #7fdcf5c3
 DEFAULT_LCDM_LMAX = 2000
@@ -27,8 +27,9 @@ def parse_sky(text: str) -> Path | str:
     "The word lcdm, or a path."
     return text if text == "lcdm" else Path(text)
 
-# %% ../../nbs/api/cli/sky.ipynb #f291ae04
-SKY_OPTIONS = ("r", "columns", "form", "unit")
+# %% ../../nbs/api/cli/sky.ipynb #ed0af4b9
+READ_SPECTRA_ARGUMENTS = ("columns", "form", "unit", "extension")
+SKY_OPTIONS = ("r", *READ_SPECTRA_ARGUMENTS)
 
 
 def add_sky_flags(parser: ArgumentParser) -> None:
@@ -39,15 +40,20 @@ def add_sky_flags(parser: ArgumentParser) -> None:
     add("--columns", type=parse_columns, metavar="NAMES", help=columns)
     add("--form", choices=("Cl", "Dl"), help="if the file does not say")
     add("--unit", choices=(*TEMPERATURE_UNITS, "dimensionless"), help="if the file does not say")
+    add(
+        "--extension", type=parse_extension, metavar="NAME", help="of a FITS file of several tables"
+    )
 
-# %% ../../nbs/api/cli/sky.ipynb #2123312c
+# %% ../../nbs/api/cli/sky.ipynb #20895aab
 def sky_from(source: Path | str, options: Namespace, lcdm_lmax: int) -> SkySpectra:
     "The sky that `source` names. The model ends at `--lmax`, or else at `lcdm_lmax`."
     if source != "lcdm":
         refuse_without("lcdm as the sky", options, "r")
     if source != "lcdm" and not is_hdf5(source):
-        return read_spectra(source, columns=options.columns, form=options.form, unit=options.unit)
-    refuse_without("spectra in a text or FITS file", options, "columns", "form", "unit")
+        return read_spectra(
+            source, **{name: getattr(options, name) for name in READ_SPECTRA_ARGUMENTS}
+        )
+    refuse_without("spectra in a text or FITS file", options, *READ_SPECTRA_ARGUMENTS)
     if source == "lcdm":
         return lcdm_spectra(lcdm_lmax if options.lmax is None else options.lmax, r=options.r or 0)
     return load_as(source, SkySpectra)

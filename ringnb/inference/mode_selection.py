@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole
 from ..base.linalg import correlations
+from ..base.quantities import plain_weights
 
 # %% auto #0
 __all__ = ['given_weighting', 'usable_modes']
@@ -29,14 +30,14 @@ def _check_weight_matrix(matrix: Array) -> None:
             f"a matrix of weights must be positive, but has an eigenvalue {lowest:.2g}"
         )
 
-# %% ../../nbs/api/inference/mode_selection.ipynb #bb46af23
+# %% ../../nbs/api/inference/mode_selection.ipynb #dda37909
 def given_weighting(option: str | ArrayLike, mmax: int) -> Array | None:
     "The user's W, checked and cut to `mmax`: (m,) or (m, m). None stands for optimal."
     if isinstance(option, str):
         if option not in ("optimal", "none"):
             raise ValueError(f'weights must be "optimal", "none" or an array, not {option!r}')
         return None if option == "optimal" else np.ones(mmax + 1)
-    array = as_array("weights", option)
+    array = as_array("weights", plain_weights(option))
     if array.ndim not in (1, 2) or len(set(array.shape)) > 1 or len(array) <= mmax:
         raise ValueError(
             f"weights must cover the data's modes from m = 0, with shape ({mmax + 1},) or "

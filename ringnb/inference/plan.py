@@ -13,7 +13,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array, assign
-from ..base.checks import as_count, as_multipole, check_type
+from ..base.checks import as_count, as_flag, as_multipole, check_type
 from .guards import Limits, model_templates
 from .mode_selection import usable_modes
 from .observation import Observation, observe
@@ -26,7 +26,7 @@ from ..values.split_spectra import SplitSpectra
 # %% auto #0
 __all__ = ['MAX_BANDS', 'Request', 'fields_present', 'fitted_names', 'observe_sets', 'Plan', 'make_plan']
 
-# %% ../../nbs/api/inference/plan.ipynb #f6cb909f
+# %% ../../nbs/api/inference/plan.ipynb #a378da34
 MAX_BANDS = 500
 
 
@@ -46,6 +46,7 @@ class Request:
         check_type("bands", self.bands, Bands)
         check_type("fiducial", self.fiducial, SkySpectra, optional=True)
         as_count("the number of bands", len(self.bands), high=MAX_BANDS)
+        assign(self, guard=as_flag("guard", self.guard))
         if self.lmax is not None:
             assign(self, lmax=as_multipole("lmax", self.lmax))
 

@@ -10,7 +10,7 @@ import re
 import numpy as np
 
 from ..base.arrays import Array
-from .files import FilePath, reading
+from .files import FilePath, reading, warn_about
 
 # %% auto #0
 __all__ = ['read_centres']
@@ -30,7 +30,7 @@ def _named_rows(text: str) -> tuple[list[str], list[list[str]]]:
             raise ValueError(f"row {ring} has {len(row)} entries for {len(header)} columns")
     return header, rows
 
-# %% ../../nbs/api/io/centres.ipynb #763b24a3
+# %% ../../nbs/api/io/centres.ipynb #70052898
 def _centres(header: list[str], rows: list[list[str]]) -> Array:
     polar = "latitude" if "latitude" in header else "colatitude"
     columns = [header.index(name) for name in (polar, "longitude")]
@@ -47,4 +47,10 @@ def _centres(header: list[str], rows: list[list[str]]) -> Array:
 def read_centres(path: FilePath) -> Array:
     "Centres (ring, 2) in radians, from a table of longitude and latitude or colatitude in degrees."
     with reading(path), open(path, encoding="utf-8-sig", errors="replace") as file:
-        return _centres(*_named_rows(file.read()))
+        header, rows = _named_rows(file.read())
+        centres = _centres(header, rows)
+    polar, longitude = np.degrees(centres).T
+    polar = 2 * (90 - polar) if "latitude" in header else polar
+    if np.abs(polar).max() < 3.15 and np.abs(longitude).max() < 6.3 and np.ptp(longitude) > 3:
+        warn_about(path, ["its angles were read as degrees, but look like radians"])
+    return centres

@@ -18,7 +18,7 @@ from .files import FilePath, all_bytes, first_bytes, is_gzipped
 from .tables import MAX_LINES, MAX_TABLE_BYTES, Table, check_limit
 
 # %% auto #0
-__all__ = ['is_fits', 'open_fits', 'is_table', 'is_map', 'fits_table']
+__all__ = ['is_fits', 'open_fits', 'is_table', 'is_map', 'part_of', 'fits_table']
 
 # %% ../../nbs/api/io/fits_files.ipynb #47391037
 def is_fits(path: FilePath) -> bool:
@@ -42,7 +42,7 @@ def open_fits(path: FilePath, limit: int) -> Iterator[Any]:
             cause = " ".join(str(error).split())
             raise ValueError(f"it is not a whole FITS file ({cause})") from None
 
-# %% ../../nbs/api/io/fits_files.ipynb #e9060474
+# %% ../../nbs/api/io/fits_files.ipynb #8efaeb14
 def is_table(hdu: Any) -> bool:
     "Whether a part of a FITS file has columns."
     return hasattr(hdu, "columns")
@@ -51,6 +51,15 @@ def is_table(hdu: Any) -> bool:
 def is_map(hdu: Any) -> bool:
     "Whether a part of a FITS file says that it is a HEALPix map."
     return "ORDERING" in hdu.header
+
+
+def part_of(hdus: Any, extension: str | int) -> Any:
+    "The part of a FITS file that the user names or numbers."
+    try:
+        return hdus[extension]
+    except (KeyError, IndexError):
+        parts = [hdu.name or index for index, hdu in enumerate(hdus)]
+        raise ValueError(f"it has no extension {extension!r}, only {parts}") from None
 
 # %% ../../nbs/api/io/fits_files.ipynb #698da548
 def fits_table(hdu: Any) -> Table:

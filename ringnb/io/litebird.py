@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from .files import FilePath
+from ..base.messages import argument
+from .files import FilePath, warn_about
 from ringnb.io.simulators import (
     chosen_components,
     open_observation,
@@ -24,7 +25,7 @@ from .units import unit_scale
 from ..values.stream import Stream, detector_rows
 
 # %% auto #0
-__all__ = ['IDEAL_PLATE', 'read_litebird']
+__all__ = ['IDEAL_PLATE', 'PLAUSIBLE_LEVEL', 'read_litebird']
 
 # %% ../../nbs/api/io/litebird.ipynb #014d3bfb
 IDEAL_PLATE = {"mueller_hwp": np.diag([1, 1, -1, -1]).tolist(), "jones_hwp": None}
@@ -64,7 +65,7 @@ def _flags(file: Any, name: str, count: int) -> Array:
         )
     return np.repeat(values != 0, lengths.astype(int))
 
-# %% ../../nbs/api/io/litebird.ipynb #82145aa4
+# %% ../../nbs/api/io/litebird.ipynb #55c5dbdb
 def _components(file: Any, component: str | Sequence[str]) -> list[Any]:
     known = [name for name in file if "detectors" in file[name].attrs]
     if not known:
@@ -72,18 +73,36 @@ def _components(file: Any, component: str | Sequence[str]) -> list[Any]:
         raise ValueError(f"it is no litebird_sim observation{other}")
     return [file[name] for name in chosen_components(component, known)]
 
+# %% ../../nbs/api/io/litebird.ipynb #e6421a04
+PLAUSIBLE_LEVEL = (3e-3, 3e4)  # µK
 
-def _microkelvin(dataset: Any, rows: list[int]) -> Array:
-    # litebird_sim itself reads a file that states no unit as K_CMB.
-    scale = unit_scale(dataset.attrs.get("units", "K_CMB"), None)
-    return scale * read_rows(dataset, rows).astype(float)
 
-# %% ../../nbs/api/io/litebird.ipynb #f014b176
+def _microkelvin(dataset: Any, rows: list[int], unit: str | None, notes: list[str]) -> Array:
+    label = dataset.attrs.get("units", "K_CMB")
+    scale = unit_scale("" if unit is not None and label == "K_CMB" else label, unit)
+    signal = scale * read_rows(dataset, rows).astype(float)
+    some = signal[:, :: signal.shape[1] // 10_000 + 1]
+    if not len(some := some[np.isfinite(some)]):
+        return signal
+    level = np.median(np.abs(some - np.median(some)))
+    if np.median(np.abs(some)) > 1e7:  # a monopole may be there, but is only 2.7 K
+        level = np.median(np.abs(some))
+    low, high = PLAUSIBLE_LEVEL
+    if (unit is None and level > high) or (scale < 1e6 and 0 < level < low):
+        notes.append(
+            f"read in {unit or label}, its {dataset.name[1:]} is typically {level:.2g} uK, which "
+            "is implausible. litebird_sim labels any unit K_CMB: pass that of the simulated sky, "
+            + (argument("unit", '"uK"') + ', "mK" or "K"')
+        )
+    return signal
+
+# %% ../../nbs/api/io/litebird.ipynb #135981bc
 def read_litebird(
     path: FilePath,
     *,
     component: str | Sequence[str] = "tod",
     detectors: str | Sequence[str] | None = None,
+    unit: str | None = None,
 ) -> Stream:
     """One observation that litebird_sim wrote with `write_full_pointings=True`.
 
@@ -96,6 +115,9 @@ def read_litebird(
     detectors
         The names of those to read; by default all. If the names in the file repeat, the detectors
         are called "0", "1" and so on.
+    unit
+        "uK", "mK" or "K": that of the sky that was simulated. It replaces the label K_CMB, which
+        litebird_sim writes by default whatever the unit was.
 
     Returns
     -------
@@ -107,6 +129,7 @@ def read_litebird(
     --------
     >>> rings_from_pointing(read_litebird("litebird_tod0000.h5"), nphi=512)  # doctest: +SKIP
     """
+    notes: list[str] = []
     with open_observation(path, "litebird_sim") as file:
         parts = _components(file, component)
         if "pointings" not in file:
@@ -120,8 +143,9 @@ def read_litebird(
         pointing = read_rows(shaped(file["pointings"], len(names), count, 3), rows).astype(float)
         flags = np.array([_flags(file, f"flags_{row:04d}", count) for row in rows])
         net = np.array([record.get("net_ukrts", 0) for record in records], float)
-        return Stream(
-            np.sum([_microkelvin(shaped(part, len(names), count), rows) for part in parts], axis=0),
+        parts = [shaped(part, len(names), count) for part in parts]
+        stream = Stream(
+            np.sum([_microkelvin(part, rows, unit, notes) for part in parts], axis=0),
             pointing[..., 0],
             pointing[..., 1],
             _psi(file, records, pointing[..., 2]),
@@ -130,3 +154,5 @@ def read_litebird(
             weights=white_weights(net, parts[0].attrs["sampling_rate_hz"]),
             efficiency=np.array([record.get("pol_efficiency", 1) for record in records]),
         )
+    warn_about(path, notes)
+    return stream

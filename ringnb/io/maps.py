@@ -7,42 +7,50 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import UNSEEN, Array, is_missing
 from ..base.checks import MAX_ARRAY_BYTES, check_size
-from .files import FilePath, first_bytes, reading
-from .fits_files import is_table, open_fits
-from .units import unit_scale
+from ..base.messages import argument
+from .columns import Columns
+from .files import FilePath, first_bytes, reading, warn_about
+from .fits_files import is_map, is_table, open_fits
+from ringnb.io.map_labels import (
+    Fields,
+    MapColumn,
+    chosen_fields,
+    is_no_sky,
+    short_names,
+    stated_fields,
+    stokes_field,
+)
+from .units import UNSTATED, in_microkelvin, unit_scale
 
 # %% auto #0
-__all__ = ['STOKES_NAMES', 'read_map']
+__all__ = ['read_map']
 
-# %% ../../nbs/api/io/maps.ipynb #ee74eb08
-STOKES_NAMES = [
-    rf"(stokes)?({names})(stokes|polari[sz]ation|pol|map|mean)?(inp)?"
-    for names in ("t|i|temp|temperature|intensity|signal", "q", "u")
-]
+# %% ../../nbs/api/io/maps.ipynb #944e9f61
+def _length(table: Any) -> int:
+    "How many values the first column holds, from the header alone."
+    return int(table.header["NAXIS2"] * math.prod(table.columns.dtype[0].shape))
 
 
-def _stokes_columns(names: list[str]) -> list[str | None]:
-    "The names of the T, Q and U columns, with None for one that is absent."
-    names = [name for name in names if name.upper() != "PIXEL"]
-    plain = {name: re.sub(r"[\W_]", "", name.casefold()) for name in names}
-    found = [
-        next((name for name in names if re.fullmatch(pattern, plain[name])), None)
-        for pattern in STOKES_NAMES
-    ]
-    unnamed = all(
-        re.fullmatch(r"(col|column|field|unknown|c|f)\d+", name) for name in plain.values()
-    )
-    if not any(found) and (len(names) == 1 or (unnamed and len(names) == 3)):
-        return [*names, None, None][:3]
-    if not any(found) or (found[1] is None) != (found[2] is None):
-        raise ValueError(f"its columns {names} do not name T, or Q and U, or all three")
+def _map_tables(hdus: Any) -> list[list[MapColumn]]:
+    "The columns of numbers in each table that may hold a map, without the pixel numbers."
+    tables = [hdu for hdu in hdus if is_table(hdu) and len(hdu.columns)]
+    start = 0 if is_map(hdus[0]) else next((i for i, hdu in enumerate(tables) if is_map(hdu)), 0)
+    found = []
+    for hdu in tables[start:]:
+        names = [each.name for each in hdu.columns if each.dtype.base.kind in "biuf"]
+        values = [name for name in names if name.upper() != "PIXEL"]
+        if values and (is_map(hdu) or values != names or _length(hdu) == _length(tables[start])):
+            title = "" if hdu.name.casefold() == "xtension" else hdu.name  # healpy's placeholder
+            found.append([MapColumn(hdus.index(hdu), title, name) for name in values])
+    if not found:
+        raise ValueError("it holds no table of numbers, so it is no HEALPix map")
     return found
 
 # %% ../../nbs/api/io/maps.ipynb #8bf65787
@@ -74,56 +82,137 @@ def _pixel_numbers(table: Any, header: Mapping[str, Any], size: int) -> tuple[in
         raise ValueError(f"it has {size} pixels, but a map of nside {nside} has {12 * nside**2}")
     return nside, slice(None)
 
-# %% ../../nbs/api/io/maps.ipynb #1c80c5b9
+# %% ../../nbs/api/io/maps.ipynb #701f8285
 def _scaled(column: Array, factor: float, header: Mapping[str, Any]) -> Array:
     "A column's values times `factor`, with UNSEEN where they are missing."
     values = np.ravel(column).astype(float)
-    missing = is_missing(values) | (values == header.get("BAD_DATA", UNSEEN))
+    missing = is_missing(values)
+    if isinstance(bad := header.get("BAD_DATA"), int | float):
+        # A column in single precision holds the header's number only roughly.
+        missing |= (values == bad) | (values == np.float32(max(min(bad, 1e38), -1e38)))
     values *= factor
     return np.where(missing, UNSEEN, values)
 
-# %% ../../nbs/api/io/maps.ipynb #f0b45b31
-def _stokes_maps(hdus: Any, unit: str | None) -> Array:
+# %% ../../nbs/api/io/maps.ipynb #bbc3f725
+def _field(table: Any, header: Mapping[str, Any], name: str, scale: float, is_u: bool) -> Array:
+    "One column as a whole map in RING order and the COSMO convention."
     import healpy as hp
 
-    if not (tables := list(filter(is_table, hdus))):
-        raise ValueError("it holds no table, so it is no HEALPix map")
-    check_size("its table", (tables[0].size // 8,), "lower its resolution")
-    table, header = tables[0].data, dict(hdus[0].header) | dict(tables[0].header)
+    check_size("its table", (table.size // 8,), "lower its resolution")
     ordering = _keyword(header, ("ORDERING",), ("RING", "NESTED", "NEST"))
     convention = _keyword(header, ("POLCCONV", "POLCONV", "POL_CONV"), ("COSMO", "IAU", ""))
-    columns = _stokes_columns(table.names)
-    units = {name: (table.columns[name].unit or "").strip() for name in columns if name}
-    shared_unit = next(filter(None, units.values()), str(header.get("BUNIT", "")).strip())
-    nside, pixels = _pixel_numbers(table, header, table[next(iter(units))].size)
-    maps = np.zeros((3, 12 * nside**2))
-    for row, name, sign in zip(maps, columns, (1, 1, -1 if convention == "IAU" else 1)):
-        if name:
-            factor = sign * unit_scale(units[name] or shared_unit, unit)
-            row[:] = UNSEEN
-            row[pixels] = _scaled(table[name], factor, header)
-    return maps if ordering == "RING" else maps[:, hp.ring2nest(nside, np.arange(maps.shape[1]))]
+    nside, pixels = _pixel_numbers(table.data, header, table.data[name].size)
+    field = np.full(12 * nside**2, UNSEEN)
+    field[pixels] = _scaled(
+        table.data[name], -scale if is_u and convention == "IAU" else scale, header
+    )
+    return field if ordering == "RING" else field[hp.ring2nest(nside, np.arange(len(field)))]
 
-# %% ../../nbs/api/io/maps.ipynb #2a8dce20
-def read_map(path: FilePath, *, unit: str | None = None) -> Array:
+# %% ../../nbs/api/io/maps.ipynb #ad545dea
+def _stated_units(hdus: Any, fields: Fields, header: Mapping[str, Any]) -> list[str]:
+    def in_table(column: MapColumn) -> str:
+        table = hdus[column.index_in_file]
+        names = [
+            each.name for each in fields if each and each.index_in_file == column.index_in_file
+        ]
+        units = [table.columns[name].unit or "" for name in (column.name, *names)]
+        return next(filter(None, map(str.strip, [*units, str(table.header.get("BUNIT", ""))])), "")
+
+    own = [in_table(column) if column else "" for column in fields]
+    shared = next(filter(None, own), str(header.get("BUNIT", "")).strip())
+    return [unit or shared for unit in own]
+
+# %% ../../nbs/api/io/maps.ipynb #7804dbfb
+def _stokes_maps(hdus: Any, fields: Fields, header: dict[str, Any], scales: list[float]) -> Array:
+    maps = None
+    for row, (column, scale) in enumerate(zip(fields, scales)):
+        if column:
+            table = hdus[column.index_in_file]
+            field = _field(table, header | dict(table.header), column.name, scale, row == 2)
+            maps = np.zeros((3, len(field))) if maps is None else maps
+            if len(field) != maps.shape[1]:
+                raise ValueError(
+                    f"its fields differ in size: {maps.shape[1]} and {len(field)} pixels"
+                )
+            maps[row] = field
+    return np.asarray(maps)
+
+# %% ../../nbs/api/io/maps.ipynb #8dfe65ad
+def _name_doubts(tables: list[list[MapColumn]], fields: Fields, chosen: bool) -> Iterator[str]:
+    unread = [each for table in tables for each in table if each not in fields]
+    if not chosen and (left := [each for each in unread if not is_no_sky(each.name)]):
+        read = short_names(list(filter(None, fields)), tables)
+        yield (
+            f"{read} were read, and {short_names(left, tables)} left out: choose with "
+            + argument("columns")
+        )
+    for field, column in zip("TQU", fields):
+        if column is None:
+            continue
+        said = stokes_field(column.name)
+        if said in ("", "T") and len(column.table) > 1 and not chosen:
+            said = stokes_field(column.table)
+        if said in ("Q", "U") and said != field:
+            yield f"its column {column} was read as {field}, though its name says {said}"
+        if is_no_sky(column.name) and not chosen:
+            yield f"its column {column.name!r} was read as {field}, but is no sky by its name"
+
+# %% ../../nbs/api/io/maps.ipynb #a792579f
+def _looks_like_coverage(values: Array, scale: float = 1) -> bool:
+    seen = values[~is_missing(values)] / scale
+    if not len(seen) or not 0 <= seen.min() < seen.max():
+        return False
+    return bool(seen.min() == 0 or np.all(np.abs(seen - np.round(seen)) < 1e-9))
+
+# %% ../../nbs/api/io/maps.ipynb #218326de
+def _read(hdus: Any, columns: Columns, unit: str | None, notes: list[str]) -> Array:
+    tables, chosen = _map_tables(hdus), columns is not None
+    header = dict(hdus[0].header) | dict(hdus[tables[0][0].index_in_file].header)
+    polarized = header.get("POLAR") in (True, "T")
+    fields = chosen_fields(tables, columns) if chosen else stated_fields(tables, polarized)
+    units = _stated_units(hdus, fields, header)
+    lone = None if chosen or fields[1] else fields[0]
+    unitless = units[0].casefold() in UNSTATED
+    if lone and is_no_sky(lone.name) and not in_microkelvin(unit or "" if unitless else units[0]):
+        raise ValueError(f"its only column, {lone.name!r}, is no temperature by its name")
+    scales = [unit_scale(stated, unit) if each else 1 for each, stated in zip(fields, units)]
+    maps = _stokes_maps(hdus, fields, header, scales)
+    notes += _name_doubts(tables, fields, chosen)
+    if not chosen and unitless and not notes and _looks_like_coverage(maps[0], scales[0]):
+        advice = "if it is a sky, name its columns with " + argument("columns")
+        notes.append("it looks like hit counts or a mask: " + advice)
+    if str(header.get("TEMPTYPE", "")).upper().startswith("ANT"):
+        notes.append("its TEMPTYPE says antenna temperature, but it was read as thermodynamic")
+    return maps
+
+# %% ../../nbs/api/io/maps.ipynb #59bb5b2e
+def read_map(path: FilePath, *, columns: Columns = None, unit: str | None = None) -> Array:
     """T, Q and U from a HEALPix FITS file: (3, npix), in RING order, COSMO convention and µK.
 
-    Missing pixels are `healpy.UNSEEN`. A field that the file lacks is zero.
+    Missing pixels are `healpy.UNSEEN`. A field that the file lacks is zero. The fields may stand
+    in one table, or in one each. A warning names any column that is left out and may be a field.
 
     Parameters
     ----------
     path
         The file, which may be gzipped.
+    columns
+        The file's names for T, Q and U, as a list or one string, or one name for T alone. None or
+        "-" stands for an absent field. "TABLE:NAME" picks a table by its name or number.
     unit
         "uK", "mK" or "K". Needed if the file states none.
 
     Examples
     --------
     >>> t, q, u = read_map("wmap_w_band.fits", unit="mK")  # doctest: +SKIP
+    >>> _, q, _ = read_map("synchrotron_q.fits", columns="- BESTFIT -")  # doctest: +SKIP
     """
+    notes: list[str] = []
     with reading(path):
         # The size is checked first, because a large gzipped map takes long to unpack.
         if nside := re.search(rb"NSIDE   = +(\d+)", first_bytes(path, 2**16)):
             _check_nside(int(nside[1]))
         with open_fits(path, MAX_ARRAY_BYTES) as hdus:
-            return _stokes_maps(hdus, unit)
+            maps = _read(hdus, columns, unit, notes)
+    warn_about(path, notes)
+    return maps

@@ -61,7 +61,7 @@ def _scale(unit: str) -> float | None:
         )
     return scale
 
-# %% ../../nbs/api/io/spectrum_conventions.ipynb #206b1000
+# %% ../../nbs/api/io/spectrum_conventions.ipynb #ad658aff
 class Given(NamedTuple):
     "What the user says of a file of spectra."
 
@@ -75,6 +75,7 @@ def as_given(columns: Columns, form: str | None, unit: str | None) -> Given:
     spelling = None if form is None else str(form).replace("_", "").capitalize()
     if spelling not in (None, "Cl", "Dl"):
         raise ValueError(f'form must be "Cl" or "Dl", not {form!r:.80}')
+    unit = str(unit) if hasattr(unit, "is_equivalent") else unit  # one of astropy's
     if unit is not None and not (isinstance(unit, str) and _scale(unit)):
         raise ValueError(f'unit must be "uK", "mK", "K" or "dimensionless", not {unit!r:.80}')
     return Given(columns, spelling, unit)
@@ -154,10 +155,14 @@ def check_guessed_unit(sky: SkySpectra, scale: float | None) -> None:
             + (argument("unit", '"uK"') + ', "mK", "K" or "dimensionless"')
         )
 
-# %% ../../nbs/api/io/spectrum_conventions.ipynb #e4c147d7
+# %% ../../nbs/api/io/spectrum_conventions.ipynb #1b0a702d
 def form_looks_wrong(sky: SkySpectra, form: str) -> bool:
-    "Whether a sky that was read in this `form` has the TT that the other form would give."
-    dl = sky.dl("TT")
+    "Whether a sky that was read in this `form` has the shape that the other would give."
+    name = next((name for name in ("TT", "EE") if sky[name].any()), "BB")
+    dl = sky.dl(name)
     if form == "Cl":
-        return bool(dl[:2000].max() > 1e7)
-    return sky.lmax >= 30 and bool(dl[20:31].mean() < dl[2:5].mean() / 20)
+        return bool(dl[:2000].max() > {"TT": 1e7, "EE": 1e5, "BB": 1e3}[name])
+    if sky.lmax < 30:
+        return False
+    flat = 0 < dl[2:31].max() < min(1e-2, 1.2 * dl[2:31].min())
+    return bool(flat or dl[20:31].mean() < dl[2:5].mean() / (20 if name == "TT" else 100))

@@ -12,8 +12,8 @@ from .columns import bare, is_multipole, plain
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['KELVIN', 'SQUARED', 'HEALPIX_NAMES', 'SPELLINGS', 'L_L_PLUS_1', 'TWO_PI', 'OTHER_COLUMNS', 'Label', 'label_of',
-           'is_spectra_heading', 'may_be_spectrum']
+__all__ = ['KELVIN', 'SQUARED', 'HEALPIX_FIELDS', 'SPELLINGS', 'L_L_PLUS_1', 'TWO_PI', 'OTHER_COLUMNS', 'ERROR_WORD',
+           'NO_SPECTRUM', 'Label', 'label_of', 'is_spectra_heading', 'is_error', 'may_be_spectrum']
 
 # %% ../../nbs/api/io/spectrum_labels.ipynb #eef01a91
 class Label(NamedTuple):
@@ -33,9 +33,25 @@ def _split_unit(text: str) -> tuple[str, str]:
     found = re.search(rf"(?<=.)[\[(].*|(?<![a-z]){KELVIN}{SQUARED}$|dimensionless", text)
     return (text[: found.start()], found[0]) if found else (text, "")
 
-# %% ../../nbs/api/io/spectrum_labels.ipynb #8dd94c48
-HEALPIX_NAMES = {"temperature": "tt", "gradient": "ee", "grad": "ee", "curl": "bb"}
-HEALPIX_NAMES |= {"gt": "te", "ct": "tb", "cg": "eb"}
+# %% ../../nbs/api/io/spectrum_labels.ipynb #f8b6a8c8
+HEALPIX_FIELDS = {
+    "t": "temperature|temp|t",
+    "e": "gradient|grad|emodes?|g|e",
+    "b": "curl|bmodes?|c|b",
+}
+
+
+def _from_healpix(letters: str) -> str:
+    "A name with HEALPix's words for the fields as two of t, e and b. Any other stays as it is."
+    field = "|".join(HEALPIX_FIELDS.values())
+    match = re.fullmatch(rf"([cd]l)?({field})x?({field})?(?:cross(?:corr)?)?([cd]l)?", letters)
+    if not match or (len(match[2]) == 1 and not match[3]):
+        return letters
+    words = (match[2], match[3] or match[2])
+    pair = [key for word in words for key, own in HEALPIX_FIELDS.items() if re.fullmatch(own, word)]
+    return (match[1] or "") + "".join(pair) + (match[4] or "")
+
+# %% ../../nbs/api/io/spectrum_labels.ipynb #a751d769
 SPELLINGS = {spelling.lower(): name for name in NAMES for spelling in (name, name[::-1])}
 L_L_PLUS_1 = r"l\s*\*?\s*\(\s*l\s*\+\s*1\s*\)"
 TWO_PI = r"2\s*\*?\s*pi"
@@ -49,7 +65,7 @@ def label_of(name: str) -> Label:
     # In "Cl(TT)" the brackets hold the spectrum, not a unit.
     if letters in ("cl", "dl") and (bracketed := re.sub(r"\W", "", unit)) in SPELLINGS:
         letters, unit = letters + bracketed, ""
-    letters = HEALPIX_NAMES.get(letters, letters)
+    letters = _from_healpix(letters)
     match = re.fullmatch(r"(?:([cd])l?s?)?([teb])x?([teb])(?:([cd])l)?", letters)
     letter = (match[1] or match[4]) if match else letters[0] if letters in ("cl", "dl") else ""
     form = "Dl" if factors else f"{letter.upper()}l" if letter else ""
@@ -71,8 +87,25 @@ def is_spectra_heading(name: str) -> bool:
     label = label_of(name)
     return bool(label.spectrum or label.form) or is_multipole(name) or _is_other(name)
 
-# %% ../../nbs/api/io/spectrum_labels.ipynb #bb64eb26
+# %% ../../nbs/api/io/spectrum_labels.ipynb #4ea6f147
+ERROR_WORD = (
+    r"([cd]l?|[teb]{2})*(err(or)?s?|sig(ma)?|std(ev|dev)?|var(iance)?|unc(ert\w*)?)"
+    r"([cd]l|[teb]{2}|up|down|low?|hi|high|plus|minus)*"
+)
+NO_SPECTRUM = (
+    r"([cd]l)?([tebp]x?p|px?[teb]|[te]?x?phi(x?phi|[te])?|d[dte]|kk|([tebp]|w\d+)x?w\d+|w\d+x?[tebp]"
+    r"|.*(dens|lens)\d+)"
+)
+
+
+def is_error(name: str) -> bool:
+    "Whether a column's name says that it holds errors."
+    words = re.findall(r"[a-z]+", plain(name))
+    return bare(name) in ("ddl", "dcl") or any(re.fullmatch(ERROR_WORD, word) for word in words)
+
+
 def may_be_spectrum(name: str) -> bool:
-    "Whether a name that is not understood still mentions a spectrum."
-    mentions = re.search(r"(?<![a-z])([cd]l?)?(tt|ee|bb|te|tb|eb)(?![a-z])", plain(name))
-    return bool(mentions) and not label_of(name).spectrum and not _is_other(name)
+    "Whether a name is neither understood as a spectrum nor known to be something else."
+    stems = (bare(name), bare(_split_unit(plain(name))[0]))
+    known = any(re.fullmatch(NO_SPECTRUM, stem) or is_multipole(stem) for stem in stems)
+    return bool(name) and not (known or label_of(name).spectrum or is_error(name))

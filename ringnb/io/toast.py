@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import as_count, check_size
+from ..base.checks import as_count, as_flag, check_size
+from ..base.messages import argument
 from .files import FilePath
 from ringnb.io.simulators import (
     FEWER_DETECTORS,
@@ -86,6 +87,17 @@ def _efficiency(plane: dict[str, Array]) -> Array:
     leakage = plane.get("pol_leakage", np.zeros(len(plane["name"])))
     return (1 - leakage) / (1 + leakage)
 
+# %% ../../nbs/api/io/toast.ipynb #c8833814
+def _are_polarimeters(names: list[str]) -> Array:
+    "False for each pseudo-detector that holds T alone. Those that hold polarization are refused."
+    if polarized := [name for name in names if re.match(r"demod[24][ri]_", name)]:
+        raise ValueError(
+            f"it is demodulated, and does not record the frame of Q and U in {polarized[0]!r} and "
+            "the like: save the observation before Demodulate, or for T alone name the demod0 "
+            "detectors in " + argument("detectors")
+        )
+    return np.array([not name.startswith("demod0_") for name in names])
+
 # %% ../../nbs/api/io/toast.ipynb #f9b74cbb
 def _detector_data(node: Any, rows: list[int], shape: tuple[int, int]) -> Array:
     if hasattr(node, "shape"):
@@ -137,13 +149,14 @@ def _check_layout(file: Any, component: str | Sequence[str]) -> list[Any]:
         raise ValueError("it holds no pointing on the sky: save it with shared boresight_radec")
     return [file["detdata"][name] for name in chosen_components(component, list(file["detdata"]))]
 
-# %% ../../nbs/api/io/toast.ipynb #18f61a25
+# %% ../../nbs/api/io/toast.ipynb #a4e08afc
 def read_toast(
     path: FilePath,
     *,
     component: str | Sequence[str] = "signal",
     detectors: str | Sequence[str] | None = None,
     unit: str | None = None,
+    iau: bool = False,
     shared_mask: int = 15,
     detector_mask: int = 7,
 ) -> Stream:
@@ -159,6 +172,9 @@ def read_toast(
         The names of those to read; by default all.
     unit
         "uK", "mK" or "K". Needed if the file states none.
+    iau
+        True if U entered with the opposite sign, as when `StokesWeights(IAU=True)` scans a sky in
+        healpy's convention. The file does not record it.
     shared_mask
         The bits of the shared flags that mark a bad sample.
     detector_mask
@@ -169,7 +185,8 @@ def read_toast(
     Stream
         In µK, and in the frame of `boresight_radec`, which is equatorial unless the simulation
         chose another. The weights come from the focal plane's `psd_net`. A wave plate is taken
-        to be ideal, and to be in use if the file has its angle.
+        to be ideal, and to be in use if the file has its angle. Of demodulated data, only the
+        temperature can be read.
 
     Examples
     --------
@@ -177,12 +194,14 @@ def read_toast(
     """
     shared_mask = as_count("shared_mask", shared_mask, high=2**32 - 1)
     detector_mask = as_count("detector_mask", detector_mask, high=2**32 - 1)
+    sign = -1 if as_flag("iau", iau) else 1
     with open_observation(path, "TOAST") as file:
         parts = _check_layout(file, component)
         names = json.loads(file.attrs["observation_detectors"])
         shape = len(names), int(file.attrs["observation_samples"])
         rows, count = detector_rows(names, detectors), shape[1]
         names = [names[row] for row in rows]
+        polarimeters = _are_polarimeters(names)
         check_size("the pointing", (len(rows), count, 4), FEWER_DETECTORS)
         plane, units = _focal_plane(file, names)
         signal = _signal(parts, rows, shape, unit)
@@ -192,9 +211,9 @@ def read_toast(
             signal,
             colatitude,
             longitude,
-            alpha + _plate_shift(file, plane, units, count),
+            sign * (alpha + _plate_shift(file, plane, units, count)),
             flags=(own & detector_mask != 0) | (shared & shared_mask != 0),
             names=tuple(names),
             weights=_weights(file, plane, units),
-            efficiency=_efficiency(plane),
+            efficiency=_efficiency(plane) * polarimeters,
         )

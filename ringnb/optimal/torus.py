@@ -13,6 +13,7 @@ from functools import partial
 import scipy.sparse
 
 from ..base.arrays import Array
+from ..base.checks import as_flag
 from ..inference.diagnostics import warn_of_misfit
 from ..inference.guards import Limits
 from ..inference.model_power import model_power
@@ -97,7 +98,7 @@ def fit_torus(
         solution=solve(plan, powers),
     )
 
-# %% ../../nbs/api/optimal/torus.ipynb #c6bd1caf
+# %% ../../nbs/api/optimal/torus.ipynb #029cdde1
 class TorusEstimator:
     """`estimate_torus`, built once for rings laid out as `like`. Call it on each data set.
 
@@ -124,7 +125,7 @@ class TorusEstimator:
         request = Request(
             bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial
         )
-        torus = as_torus(like, other, drop_ground)
+        torus = as_torus(like, other, drop_ground := as_flag("drop_ground", drop_ground))
         (splits,) = as_splits(beam, noise, [len(torus.splits)])
         summing = partial(sum_blocks, first=int(drop_ground), executor=executor)
         self._fit = fit_torus(request, torus, splits, summing, keep=True)
@@ -134,7 +135,7 @@ class TorusEstimator:
         "The band powers of one data set, or of its cross-spectrum with `other`."
         return self._fit(as_torus(rings, other, self._drop_ground))
 
-# %% ../../nbs/api/optimal/torus.ipynb #b27221b1
+# %% ../../nbs/api/optimal/torus.ipynb #a52e0036
 def estimate_torus(
     rings: Rings,
     bands: Bands,
@@ -181,7 +182,7 @@ def estimate_torus(
         Any `concurrent.futures.Executor`, to share out the blocks.
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
-    torus = as_torus(rings, other, drop_ground)
+    torus = as_torus(rings, other, drop_ground := as_flag("drop_ground", drop_ground))
     (splits,) = as_splits(beam, noise, [len(torus.splits)])
     summing = partial(sum_blocks, first=int(drop_ground), executor=executor)
     fit = fit_torus(request, torus, splits, summing, keep=False)

@@ -102,7 +102,7 @@ def _on_slots(fit: _SeasonFit, opens_turn: bool | None) -> Rings:
         band_limited=fit.band_limited,
     )
 
-# %% ../../nbs/api/reduction/fold.ipynb #ac0166ba
+# %% ../../nbs/api/reduction/fold.ipynb #96aba6b6
 def fold_days(
     sets: Rings | Iterable[Rings],
     n_rings: int,
@@ -150,7 +150,7 @@ def fold_days(
     """
     n_rings = as_count("n_rings", n_rings, low=1, high=4 * MAX_ELL)
     tolerance = as_tolerance(tolerance)
-    if step is not None and abs(step := as_number("step", step)) > math.pi:
+    if step is not None and abs(step := as_number("step", step, unit="rad")) > math.pi:
         raise ValueError(f"step = {step:g} is more than pi: it is in radians of longitude a turn")
     if opens_turn not in (None, True, False):
         raise ValueError(f"opens_turn must be True, False or None, not {opens_turn!r:.80}")

@@ -12,6 +12,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size, check_type
 from ..base.messages import argument
+from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING, even_angles
 from ringnb.reduction.circles import (
     about,
@@ -126,7 +127,7 @@ def _fit_placed(
     gain = 1 / efficiency if efficiency else 0
     return replace(fitted, tqu=fitted.tqu * [[1], [gain], [gain]])
 
-# %% ../../nbs/api/reduction/from_pointing.ipynb #d1604c0e
+# %% ../../nbs/api/reduction/from_pointing.ipynb #8292a751
 def rings_from_pointing(
     stream: Stream,
     *,
@@ -167,7 +168,8 @@ def rings_from_pointing(
     """
     check_type("stream", stream, Stream)
     nphi = as_count("nphi", nphi, low=4, high=4 * MAX_ELL)
-    tolerance = as_number("tolerance", tolerance, low=0)
+    tolerance = as_number("tolerance", tolerance, low=0, unit="rad")
+    theta = in_unit("theta", theta, "rad")
     turns = fit_turns(stream, theta=theta)
     efficiency = _shared_efficiency(stream)
     check_one_radius(stream, turns, tolerance)

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_weights, is_missing
 from ..base.messages import argument, warn
+from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0
@@ -72,7 +73,7 @@ class Samples:
     flags: tuple[Array, ...]
     weights: Array  # (detector,)
 
-# %% ../../nbs/api/reduction/samples.ipynb #d8be1648
+# %% ../../nbs/api/reduction/samples.ipynb #2c4c88ba
 def as_samples(
     signal: ArrayLike,
     phi: ArrayLike,
@@ -83,6 +84,8 @@ def as_samples(
     weights: ArrayLike | None = None,
 ) -> Samples:
     "The arrays that `rings_from_stream` takes, with their types and shapes checked."
+    signal = in_unit("signal", signal, "uK")
+    phi, psi = in_unit("phi", phi, "rad"), in_unit("psi", psi, "rad")
     rows = _as_signal(signal)
     given = (signal, phi, psi, ring, flags)
     masks = [part.mask for part in given if isinstance(part, np.ma.MaskedArray)]

@@ -14,10 +14,10 @@ from ..values.rings import Rings, ring_weights
 # %% auto #0
 __all__ = ['as_tolerance', 'alike_sets']
 
-# %% ../../nbs/api/reduction/season.ipynb #5299781b
+# %% ../../nbs/api/reduction/season.ipynb #92cf7ef7
 def as_tolerance(value: float) -> float:
     "How far two angles may differ and still count as one, in radians."
-    if (tolerance := as_number("tolerance", value, low=0)) > 0.1:
+    if (tolerance := as_number("tolerance", value, low=0, unit="rad")) > 0.1:
         raise ValueError(f"tolerance = {tolerance:g} is over 0.1: angles are in radians")
     return max(tolerance, 1e-12)
 

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, sealed
 from ..base.checks import as_colatitude, as_number, as_radius, check_type
+from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
 from .circles import about, as_centre, directions, fit_axis, good_samples, radii
 from ..values.rings import as_centres
@@ -164,9 +165,9 @@ def _as_ends(start: ArrayLike, stop: ArrayLike) -> tuple[Array, Array]:
         )
     return start, stop
 
-# %% ../../nbs/api/reduction/turn_finding.ipynb #4bcddb52
+# %% ../../nbs/api/reduction/turn_finding.ipynb #5c145450
 def _as_turn_radii(value: ArrayLike, count: int) -> Array:
-    radius = as_numeric("radius", value)
+    radius = as_numeric("radius", value, unit="rad")
     if radius.ndim != 2 or len(radius) != count:
         raise ValueError(f"radius must have shape ({count}, detector), not {radius.shape}")
     if len(blind := np.flatnonzero(np.isnan(radius).all(axis=1))):
@@ -176,7 +177,7 @@ def _as_turn_radii(value: ArrayLike, count: int) -> Array:
     as_colatitude("radius", max(np.nanmax(radius), 0))
     return sealed(radius)
 
-# %% ../../nbs/api/reduction/turn_finding.ipynb #5d0d54c7
+# %% ../../nbs/api/reduction/turn_finding.ipynb #19d7ba9a
 @dataclass(frozen=True, repr=False, eq=False)
 class Turns(Frozen):
     """The circle that each whole turn of a stream follows, as `fit_turns` finds it.
@@ -210,7 +211,7 @@ class Turns(Frozen):
     def __post_init__(self) -> None:
         start, stop = _as_ends(self.start, self.stop)
         count = len(start)
-        wander = _per_turn("wander", self.wander, count)
+        wander = _per_turn("wander", in_unit("wander", self.wander, "rad"), count)
         as_number("wander", wander.min(), low=0)
         spin = _per_turn("spin", self.spin, count, whole=True)
         if (wrong := np.abs(spin) != 1).any():

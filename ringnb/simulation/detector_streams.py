@@ -31,7 +31,7 @@ from ..values.rings import as_centres
 # %% auto #0
 __all__ = ['TURNS_PER_WOBBLE', 'INTERPOLATION_ACCURACY', 'simulate_stream']
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #dae7b332
+# %% ../../nbs/api/simulation/detector_streams.ipynb #c2992fc9
 @dataclass(frozen=True)
 class _Motion:
     sample_rate: float
@@ -44,7 +44,8 @@ class _Motion:
 def _as_motion(
     period: float, sample_rate: float, turns: int, direction: int, wobble: float
 ) -> _Motion:
-    period, sample_rate = as_positive("period", period), as_positive("sample_rate", sample_rate)
+    period = as_positive("period", period, unit="s")
+    sample_rate = as_positive("sample_rate", sample_rate, unit="Hz")
     if as_number("direction", direction) not in (1, -1):
         raise ValueError(f"direction must be +1 or -1, not {direction}")
     if (wobble := as_number("wobble", wobble, low=0)) >= 1:
@@ -68,9 +69,10 @@ def _path(motion: _Motion, n_rings: int) -> tuple[Array, Array]:
     made = made[: np.searchsorted(made, n_turns)]
     return 2 * np.pi * motion.spin * made, made.astype(int) // motion.turns
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #0113476d
+# %% ../../nbs/api/simulation/detector_streams.ipynb #d78d4015
 def _as_angles_and_net(angles: ArrayLike, net: ArrayLike) -> tuple[Array, Array]:
-    psi, levels = np.atleast_1d(as_array("angles", angles)), as_array("net", net)
+    psi = np.atleast_1d(as_array("angles", angles, unit="rad"))
+    levels = as_array("net", net, unit="uK s(1/2)")
     if psi.ndim != 1 or not psi.size:
         raise ValueError(f"angles must have shape (detector,), not {psi.shape}")
     if (largest := np.abs(psi).max()) > 2 * np.pi + 1e-6:
@@ -117,11 +119,11 @@ def _interpolate(values: Array, phi: Array) -> Array:
         grid=grid, coord=phi[:, None], forward=False, epsilon=INTERPOLATION_ACCURACY
     ).real
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #f658907e
+# %% ../../nbs/api/simulation/detector_streams.ipynb #ad36a730
 def _as_ground(ground: ArrayLike | None) -> Array | None:
     if ground is None:
         return None
-    fields = three_fields("ground", as_array("ground", ground), "T, Q and U")
+    fields = three_fields("ground", as_array("ground", ground, unit="uK"), "T, Q and U")
     as_count("the number of points in ground", fields.shape[1], low=1)
     return fields
 
@@ -170,7 +172,7 @@ def _check_room(motion: _Motion, n_rings: int, n_detectors: int) -> None:
     count = math.ceil(motion.turns * n_rings * motion.samples_per_turn)
     check_size("a stream with its work space", (2 * n_detectors + 8, count), "make it in parts")
 
-# %% ../../nbs/api/simulation/detector_streams.ipynb #dbc964b5
+# %% ../../nbs/api/simulation/detector_streams.ipynb #45350a85
 def simulate_stream(
     alm: ArrayLike,
     theta: float,
@@ -241,8 +243,8 @@ def simulate_stream(
     theta, centres, generator = as_radius(theta), as_centres(centres), as_generator(rng)
     motion, ground = _as_motion(period, sample_rate, turns, direction, wobble), _as_ground(ground)
     angles, net = _as_angles_and_net(angles, net)
-    knee, slope = as_number("knee", knee, low=0), as_number("slope", slope, low=0)
-    plate_rate = None if plate_rate is None else as_number("plate_rate", plate_rate)
+    knee, slope = as_number("knee", knee, low=0, unit="Hz"), as_number("slope", slope, low=0)
+    plate_rate = None if plate_rate is None else as_number("plate_rate", plate_rate, unit="Hz")
     _check_room(motion, len(centres), len(angles))
 
     sky = _smoothed_rings(alm, beam, theta, centres)

@@ -6,12 +6,13 @@ r"""Cut rings about any centres out of one sky, given as $a_{\ell m}$ or as a HE
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_array, as_numeric, is_missing, sealed
-from ..base.checks import as_count, as_multipole, as_radius
+from ..base.checks import as_count, as_flag, as_multipole, as_radius
 from ..base.messages import argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, ring_pointing
@@ -20,8 +21,8 @@ from ..values.rings import Rings, as_centres
 from ..values.sampling import ring_samples
 
 # %% auto #0
-__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'three_fields', 'as_alm',
-           'scan_alm', 'scan_map']
+__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'PIXELS_SAMPLED',
+           'three_fields', 'as_alm', 'scan_alm', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
@@ -34,10 +35,10 @@ def three_fields(name: str, array: Array, fields: str) -> Array:
         )
     return rows if len(rows) == 3 else np.pad(rows, ((0, 2), (0, 0)))
 
-# %% ../../nbs/api/simulation/scan.ipynb #502b5043
+# %% ../../nbs/api/simulation/scan.ipynb #d79330bb
 def as_alm(alm: ArrayLike) -> tuple[Array, int]:
     "A sky's coefficients as (3, n), and their lmax."
-    rows = three_fields("alm", as_array("alm", alm, dtype=complex), "T, E and B")
+    rows = three_fields("alm", as_array("alm", alm, dtype=complex, unit="uK"), "T, E and B")
     size = rows.shape[1]
     lmax = (math.isqrt(8 * size + 1) - 3) // 2
     if not size or (lmax + 1) * (lmax + 2) != 2 * size:
@@ -150,7 +151,60 @@ def _unmasked_centres(mask: Array, nside: int, theta: float, centres: Array, mas
     )
     return centres[kept]
 
-# %% ../../nbs/api/simulation/scan.ipynb #8a9760cb
+# %% ../../nbs/api/simulation/scan.ipynb #9a11ee85
+PIXELS_SAMPLED = 200_000
+
+
+def _filled_region(field: Array) -> tuple[float, float] | None:
+    "A value that fills part of a map, and the share of the pixels that hold it."
+    some = field[:: len(field) // PIXELS_SAMPLED | 1]
+    values, counts = np.unique(some[~is_missing(some)], return_counts=True)
+    if len(values) < 2:
+        return None
+    second, first = np.argsort(counts)[-2:]
+    if counts[first] < max(1e-3 * len(some), 6 * counts[second]):
+        return None
+    return values[first], counts[first] / len(some)
+
+# %% ../../nbs/api/simulation/scan.ipynb #7e66304c
+def _other_ordering_is_smoother(field: Array, nside: int, nest: bool) -> bool:
+    import healpy as hp
+
+    if nside < 8 or nside & (nside - 1):
+        return False
+    some = np.random.default_rng(0).integers(len(field), size=4000)
+
+    def roughness(nested: bool) -> float:
+        neighbours = hp.get_all_neighbours(nside, some, nest=nested)
+        here, there = np.broadcast_arrays(field[some], field[neighbours])
+        seen = (neighbours >= 0) & ~is_missing(here) & ~is_missing(there)
+        return float(np.abs(here[seen] - there[seen]).sum() / max(seen.sum(), 1))
+
+    return roughness(not nest) < 0.75 * roughness(nest)
+
+# %% ../../nbs/api/simulation/scan.ipynb #e55b44f9
+def _map_doubts(pixels: Array, nside: int, lmax: int, nest: bool) -> Iterator[str]:
+    for name, field in zip("TQU", pixels):
+        if region := _filled_region(field):
+            yield (
+                f"{100 * region[1]:.2g}% of the map's {name} is exactly {region[0]:zg}, and "
+                "was scanned as sky: if those pixels were not observed, set them to "
+                "healpy.UNSEEN, and pass "
+            ) + argument("masked", '"drop"')
+            break
+    if _other_ordering_is_smoother(pixels[0 if pixels[0].any() else 1], nside, nest):
+        taken, other = ("NESTED", "RING") if nest else ("RING", "NESTED")
+        yield f"the map was taken as {taken}, but looks {other}: check nest, or its file's ORDERING"
+    some = pixels[0, :: pixels.shape[1] // PIXELS_SAMPLED | 1]
+    if len(seen := some[~is_missing(some)]) and 1e-6 < (rms := seen.std()) < 5e-3:
+        yield f"the map's T has an rms of {rms:.2g} uK, which looks like kelvin: maps are in uK"
+    if lmax >= 3 * nside:
+        yield argument("lmax", str(lmax)) + (
+            f" is past l = {3 * nside - 1}, the last that a map of nside {nside} holds, so the "
+            f"rings gain false power: the analysis is accurate up to about {2 * nside}"
+        )
+
+# %% ../../nbs/api/simulation/scan.ipynb #5099f872
 def scan_map(
     maps: ArrayLike,
     theta: float,
@@ -185,17 +239,23 @@ def scan_map(
     theta, centres = as_radius(theta), as_centres(centres)
     if masked not in ("refuse", "drop"):
         raise ValueError(f'masked must be "refuse" or "drop", not {masked!r}')
-    pixels = three_fields("maps", as_numeric("maps", maps), "T, Q and U")
+    pixels = three_fields("maps", as_numeric("maps", maps, unit="uK"), "T, Q and U")
     nside = math.isqrt(pixels.shape[1] // 12)
     if not nside or pixels.shape[1] != 12 * nside**2:
         raise ValueError(f"maps has {pixels.shape[1]} pixels, which is not 12 * nside**2")
     lmax = as_multipole("lmax", 3 * nside - 1 if lmax is None else lmax, low=2)
     as_count(f"for nside {nside}, lmax", lmax, high=4 * nside)
     nphi = ring_samples(theta, lmax, len(centres), nphi)
+    if isinstance(nest, str) and nest.upper() in ("RING", "NEST", "NESTED"):
+        nest = nest.upper() != "RING"
+    nest = as_flag("nest", nest)
+    doubts = list(_map_doubts(pixels, nside, lmax, nest))
     if nest:
         pixels = np.asarray(hp.reorder(pixels, n2r=True))
     mask = np.asarray(is_missing(pixels).any(axis=0))
     if mask.any():
         centres = _unmasked_centres(mask, nside, theta, centres, masked)
         pixels[:, mask] = pixels[:, ~mask].mean(axis=1, keepdims=True)
+    for doubt in doubts:
+        warn(doubt)
     return scan_alm(_analysed(pixels, lmax), theta, centres, nphi=nphi)

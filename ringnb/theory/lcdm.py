@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import as_count, as_number
+from ..base.checks import as_count, as_flag, as_number
 from ..values.sky_spectra import SkySpectra, dl_factor
 
 # %% auto #0
@@ -33,7 +33,7 @@ def _table() -> dict[str, Array]:
     ell, *columns = np.loadtxt(lines).T
     return dict(zip(names, columns / dl_factor(np.maximum(ell, 1))))
 
-# %% ../../nbs/api/theory/lcdm.ipynb #099d05b1
+# %% ../../nbs/api/theory/lcdm.ipynb #860b79cf
 def lcdm_spectra(
     lmax: int, *, r: float = 0.0, lensed: bool = True, part: str = "total"
 ) -> SkySpectra:
@@ -51,6 +51,7 @@ def lcdm_spectra(
         "scalar" (TT, EE, TE), "lensing" (BB), "tensor", or their sum, "total".
     """
     lmax, r = as_count("lmax", lmax, low=2, high=LCDM_LMAX), as_number("r", r, low=0)
+    lensed = as_flag("lensed", lensed)
 
     def sky(source: str, *names: str) -> SkySpectra:
         return SkySpectra(**{name: _table()[f"{source}_{name}"][: lmax + 1] for name in names})

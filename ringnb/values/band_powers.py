@@ -18,14 +18,15 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, Frozen, as_result, assign, sealed
 from ..base.checks import check_type
 from ..base.linalg import correlations
+from ..base.messages import warn
 from .bands import Bands
-from .sky_spectra import NAMES, SkySpectra, name_index
+from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['COVARIANCE_ROUNDING', 'BandPowers', 'with_values']
+__all__ = ['COVARIANCE_ROUNDING', 'NOTICEABLE_SHIFT', 'BandPowers', 'with_values']
 
 # %% ../../nbs/api/values/band_powers.ipynb #7a7607da
 def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
@@ -36,10 +37,10 @@ def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
         raise ValueError(f"names must list one or more spectra, each once, not {names}")
     return names
 
-# %% ../../nbs/api/values/band_powers.ipynb #854c326f
+# %% ../../nbs/api/values/band_powers.ipynb #68a72987
 def _as_finite(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     "A read-only copy. A last size of -1 stands for any but zero."
-    array = as_result(name, value)
+    array = as_result(name, value, unit={"covariance": "uK4", "windows": ""}.get(name, "uK2"))
     wanted = tuple(max((1, *array.shape[-1:])) if size < 0 else size for size in shape)
     if array.shape != wanted:
         raise ValueError(f"{name} must have shape {wanted}, not {array.shape}")
@@ -59,7 +60,7 @@ def _check_band_covariance(covariance: Array) -> None:
     if (np.abs(covariance) > (1 + COVARIANCE_ROUNDING) * bound).any():
         raise ValueError("covariance has a correlation greater than 1")
 
-# %% ../../nbs/api/values/band_powers.ipynb #bf504434
+# %% ../../nbs/api/values/band_powers.ipynb #5add4560
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BandPowers(Frozen):
     """Estimated band powers D_b in µK². `result["TT"]` gives those of one spectrum.
@@ -104,7 +105,12 @@ class BandPowers(Frozen):
         return np.sqrt(variance[name_index(name, self.names)])
 
     def expected(self, sky: SkySpectra) -> dict[str, Array]:
-        "The mean band powers of `sky`, by name, in µK². Any l past the windows' end is ignored."
+        """The mean band powers of `sky`, by name, in µK².
+
+        Any l past the windows' end is ignored. A sky that ends sooner has no power from there on,
+        and a warning says so if that matters.
+        """
+        _warn_of_short_sky(self, sky, np.arange(self.values.size))
         return dict(zip(self.names, _mean_values(self, sky)))
 
     def chi2(self, sky: SkySpectra, *, spectra: str | Sequence[str] | None = None) -> float:
@@ -170,17 +176,54 @@ def _as_html(table: list[list[str]]) -> str:
         f"<thead><tr>{head}</tr></thead><tbody>{body.replace('+/-', '±')}</tbody></table>"
     )
 
-# %% ../../nbs/api/values/band_powers.ipynb #3450e2fc
+# %% ../../nbs/api/values/band_powers.ipynb #4e3eed75
 def _mean_values(powers: BandPowers, sky: SkySpectra) -> Array:
-    check_type("sky", sky, SkySpectra)
     length = min(sky.lmax + 1, powers.windows.shape[-1])
     mean = np.einsum("nbsl,sl->nb", powers.windows[..., :length], sky.cl[:, :length])
     return mean + powers.offset
 
-# %% ../../nbs/api/values/band_powers.ipynb #4d6bec6e
+# %% ../../nbs/api/values/band_powers.ipynb #28aa6e0a
+def _missing_part(powers: BandPowers, sky: SkySpectra) -> Array:
+    "What each band power would gain if the sky went on at its last D_l."
+    factor = dl_factor(np.maximum(np.arange(powers.windows.shape[-1]), 1))
+    last = (sky.cl * factor[: sky.lmax + 1])[:, -5:].mean(axis=1)
+    beyond = slice(sky.lmax + 1, None)
+    return (powers.windows[..., beyond] @ (1 / factor[beyond]) @ last).ravel()
+
+# %% ../../nbs/api/values/band_powers.ipynb #4e0c9609
+NOTICEABLE_SHIFT = 1 / 3
+
+
+def _warn_of_short_sky(powers: BandPowers, sky: SkySpectra, kept: Array) -> None:
+    "Warn if the sky's early end matters to the `kept` band powers."
+    check_type("sky", sky, SkySpectra)
+    if sky.lmax >= (end := powers.windows.shape[-1] - 1):
+        return
+    correlation, sigma = correlations(powers.covariance[np.ix_(kept, kept)])
+    residuals = (powers.values - _mean_values(powers, sky)).ravel()
+    shifts, pulls = np.array([_missing_part(powers, sky), residuals])[:, kept] / np.where(
+        sigma, sigma, np.inf
+    )
+    if np.abs(shifts).max(initial=0) < NOTICEABLE_SHIFT:
+        return
+    weighted = np.linalg.lstsq(correlation, shifts, rcond=None)[0]
+    whole = math.sqrt(max(weighted @ shifts, 1e-300))  # both in units of the amplitude's error
+    seen = weighted @ pulls / whole
+    if abs(seen) < 3 and whole - seen > 2:
+        return
+    row, band = np.unravel_index(kept[np.abs(shifts).argmax()], powers.values.shape)
+    size = float(f"{np.abs(shifts).max():.1g}")
+    warn(
+        f"the theory ends at l = {sky.lmax}, inside the windows, which reach l = {end}. The rest "
+        f"would move {powers.names[row]} at l = {powers.edges[band]}-{powers.edges[band + 1] - 1} "
+        f"by about {size:g} sigma: give a longer theory, or pad it with zeros if the sky ends there"
+    )
+
+# %% ../../nbs/api/values/band_powers.ipynb #5e3a0880
 def _chi2(powers: BandPowers, sky: SkySpectra, names: Sequence[str]) -> float:
     rows = sorted({name_index(name, powers.names) for name in names})
     kept = np.arange(powers.values.size).reshape(powers.values.shape)[rows].ravel()
+    _warn_of_short_sky(powers, sky, kept)
     correlation, sigma = correlations(powers.covariance[np.ix_(kept, kept)])
     pulls = (powers.values - _mean_values(powers, sky)).ravel()[kept] / sigma
     return float(pulls @ np.linalg.solve(correlation, pulls))

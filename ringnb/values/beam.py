@@ -24,12 +24,12 @@ def _gaussian_window(fwhm: float, lmax: int) -> Array:
     variance = fwhm**2 / (8 * math.log(2))
     return np.exp(-variance / 2 * (ell * (ell + 1) - spin_weight**2))
 
-# %% ../../nbs/api/values/beam.ipynb #dc868494
+# %% ../../nbs/api/values/beam.ipynb #2ce14996
 WIDEST_BEAM = math.radians(30)
 
 
 def _as_fwhm(value: float) -> float:
-    if (fwhm := as_number("fwhm", value, low=0)) > WIDEST_BEAM:
+    if (fwhm := as_number("fwhm", value, low=0, unit="rad")) > WIDEST_BEAM:
         raise ValueError(
             f"fwhm = {fwhm:g} is over 30 degrees: angles are in radians "
             f"({fwhm:g} arcmin is {math.radians(fwhm / 60):.3g}, "

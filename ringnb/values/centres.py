@@ -17,9 +17,9 @@ from ..base.sphere import ANGLE_ROUNDING, even_angles
 # %% auto #0
 __all__ = ['ground_centres', 'satellite_centres', 'torus_slots', 'snapshots']
 
-# %% ../../nbs/api/values/centres.ipynb #4833e25d
+# %% ../../nbs/api/values/centres.ipynb #b1b4a7a6
 def _as_latitude(name: str, value: float) -> float:
-    if abs(angle := as_number(name, value)) > math.pi / 2:
+    if abs(angle := as_number(name, value, unit="rad")) > math.pi / 2:
         raise ValueError(
             f"{name} = {angle:g} is more than pi / 2: angles are in radians "
             f"({angle:g} degrees is {math.radians(angle):.3g})"

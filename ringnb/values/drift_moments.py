@@ -18,10 +18,10 @@ from ..base.checks import as_number
 # %% auto #0
 __all__ = ['as_drift', 'DriftMoments', 'mean_moments', 'same_moments']
 
-# %% ../../nbs/api/values/drift_moments.ipynb #e303361c
+# %% ../../nbs/api/values/drift_moments.ipynb #416cba57
 def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | None) -> Array:
     "A drift as a read-only array, (nphi,) or (ring, nphi). A size that is None may be anything."
-    array = as_array("drift", drift)
+    array = as_array("drift", drift, unit="rad")
     sizes = zip(array.shape[::-1], (nphi, n_rings))
     if array.ndim not in (1, 2) or not array.size or any(n not in (None, got) for got, n in sizes):
         samples = nphi or "nphi"

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
 from ..base.messages import warn
+from ..base.quantities import in_unit
 from .ring_spectra import field_powers
 from .rings import Rings
 from .split_spectra import SplitSpectra, measure_splits
@@ -29,26 +30,26 @@ def _formula_variances(rms: float, knees: tuple[float, float], slope: float, mma
     excess = (knee / np.maximum(np.arange(mmax + 1), 1)) ** slope
     return rms**2 * np.array([[1], [2]]) * (1 + np.where(knee, excess, 0))
 
-# %% ../../nbs/api/values/noise.ipynb #fb6c89c9
+# %% ../../nbs/api/values/noise.ipynb #8e066741
 def _as_formula(rms: float, knees: Any, slope: float) -> dict[str, Any]:
     if np.array(knees, object).shape != (2,):
         raise ValueError(f"knees must be a pair, for T and for Q or U, not {knees!r:.80}")
     return {
-        "rms": as_number("rms", rms, low=0),
+        "rms": as_number("rms", rms, low=0, unit="uK"),
         "knees": tuple(as_number("knee", knee, low=0) for knee in knees),
         "slope": as_number("slope", slope, low=0),
     }
 
-# %% ../../nbs/api/values/noise.ipynb #9de5804e
+# %% ../../nbs/api/values/noise.ipynb #7b69d9de
 def _rms_for_depth(depth: float, n_rings: int, sky_fraction: float) -> float:
     if as_positive("sky_fraction", sky_fraction) > 1:
         raise ValueError(f"sky_fraction = {sky_fraction:g} must be above 0 and at most 1")
     per_area = as_count("n_rings", n_rings, low=1) / (8 * math.pi * sky_fraction)
-    return as_number("depth", depth, low=0) * math.sqrt(per_area)
+    return as_number("depth", depth, low=0, unit="uK rad") * math.sqrt(per_area)
 
-# %% ../../nbs/api/values/noise.ipynb #f55971e1
+# %% ../../nbs/api/values/noise.ipynb #482cc519
 def _as_variances(value: ArrayLike) -> Array:
-    table = as_array("the noise's table", value)
+    table = as_array("the noise's table", value, unit="uK2")
     if table.ndim != 2 or len(table) != 2:
         raise ValueError(
             f"the noise's table must have shape (2, m), for T and for Q or U, not {table.shape}"
@@ -65,12 +66,13 @@ def _table_variances(table: Array, mmax: int) -> Array:
         raise ValueError(f"the noise's table ends at m = {last}, short of m = {mmax}")
     return table[:, : mmax + 1]
 
-# %% ../../nbs/api/values/noise.ipynb #a8dc0556
+# %% ../../nbs/api/values/noise.ipynb #7351f76a
 def _psd_variances(frequency: ArrayLike, psd: ArrayLike, period: float, turns: float) -> Array:
-    hertz, power = as_array("frequency", frequency, ndim=1), as_array("psd", psd, ndim=1)
+    hertz = as_array("frequency", frequency, ndim=1, unit="Hz")
+    power = as_array("psd", psd, ndim=1, unit="uK2 / Hz")
     if len(hertz) != len(power) or len(hertz) < 2 or hertz[0] < 0 or np.diff(hertz).min() <= 0:
         raise ValueError("frequency must increase from 0 or more, and have one value of psd each")
-    period, turns = as_positive("period", period), as_positive("turns", turns)
+    period, turns = as_positive("period", period, unit="s"), as_positive("turns", turns)
     m = np.arange(int(min(hertz[-1] * period + 1e-9, 50 * MAX_ELL)) + 1)
     return np.interp(m / period, hertz, power) / (2 * period * turns)
 
@@ -78,7 +80,7 @@ def _psd_variances(frequency: ArrayLike, psd: ArrayLike, period: float, turns: f
 def _diagonal_gamma(variances: Array) -> Array:
     return (variances[[0, 1, 1]].T * [1, 2, 2])[:, :, None] * np.eye(3)
 
-# %% ../../nbs/api/values/noise.ipynb #9aa12d27
+# %% ../../nbs/api/values/noise.ipynb #c8882e39
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Noise(Frozen):
     "Noise that is independent from ring to ring. Make it with one of the methods below."
@@ -130,7 +132,8 @@ class Noise(Frozen):
 
         `polarization` is the same for Q or U; by default twice `power`.
         """
-        t = as_array("power", power, ndim=1)
+        t = as_array("power", power, ndim=1, unit="uK2")
+        polarization = in_unit("polarization", polarization, "uK2")
         q = 2 * t if polarization is None else as_array("polarization", polarization, ndim=1)
         return cls(table=as_array("the noise's table", [t, q]))
 

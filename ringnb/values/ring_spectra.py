@@ -36,14 +36,14 @@ def _check_hermitian(name: str, matrices: Array) -> None:
         m = np.argwhere(wrong)[0, -1]
         raise ValueError(f"{name} must be Hermitian in j and k, but is not at m = {m}")
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #6ae0d239
+# %% ../../nbs/api/values/ring_spectra.ipynb #bbafe1b2
 def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, Array | None]:
-    gamma = as_array("gamma", gamma, ndim=3, dtype=complex)
+    gamma = as_array("gamma", gamma, ndim=3, dtype=complex, unit="uK2")
     if gamma.shape[1:] != (3, 3) or not len(gamma):
         raise ValueError(f"gamma must have shape (m, 3, 3), not {gamma.shape}")
     _check_hermitian("gamma", gamma)
     if autos is not None:
-        autos = as_array("autos", autos, dtype=complex)
+        autos = as_array("autos", autos, dtype=complex, unit="uK2")
         if autos.shape != (2, *gamma.shape):
             raise ValueError(f"autos must have shape {(2, *gamma.shape)}, not {autos.shape}")
         _check_hermitian("autos", autos)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_weights, assign
-from ..base.checks import as_colatitude, as_count, as_radius, check_type
+from ..base.checks import as_colatitude, as_count, as_flag, as_radius, check_type
 from .drift_moments import as_drift
 
 if TYPE_CHECKING:
@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['as_centres', 'RingSet', 'assign_geometry', 'describe', 'Rings', 'ring_weights', 'ring_shares', 'check_same_rings']
 
-# %% ../../nbs/api/values/rings.ipynb #3658167e
+# %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
     "Centres as a read-only array (ring, 2) of colatitude and longitude."
-    array = np.atleast_2d(as_array("centres", centres))
+    array = np.atleast_2d(as_array("centres", centres, unit="rad"))
     if array.shape != (len(array) if n_rings is None else n_rings, 2) or not array.size:
         raise ValueError(
             f"centres must have shape ({n_rings or 'ring'}, 2), a colatitude and a longitude "
@@ -68,9 +68,9 @@ def describe(value: RingSet) -> str:
     sky = "independent" if value.centres is None else "on one sky"
     return f"{value.n_rings} of radius {math.degrees(value.theta):.4g} deg, {sky}"
 
-# %% ../../nbs/api/values/rings.ipynb #7d537502
+# %% ../../nbs/api/values/rings.ipynb #640447d0
 def _as_tqu(samples: ArrayLike) -> Array:
-    tqu = as_array("tqu", samples)
+    tqu = as_array("tqu", samples, unit="uK")
     if tqu.ndim != 3 or tqu.shape[1] != 3 or tqu.shape[2] <= 3 or not len(tqu):
         swapped = tqu.ndim == 3 and 3 in tqu.shape[::2]
         raise ValueError(
@@ -79,7 +79,7 @@ def _as_tqu(samples: ArrayLike) -> Array:
         )
     return tqu
 
-# %% ../../nbs/api/values/rings.ipynb #c858f2d1
+# %% ../../nbs/api/values/rings.ipynb #6dc7da24
 @dataclass(frozen=True, repr=False, eq=False)
 class Rings(Frozen):
     """T, Q and U sampled evenly round rings of one radius.
@@ -113,7 +113,8 @@ class Rings(Frozen):
 
     def __post_init__(self) -> None:
         spin = as_count("spin", self.spin, low=-1, high=1)
-        assign(self, tqu=_as_tqu(self.tqu), spin=spin, band_limited=bool(self.band_limited))
+        band_limited = as_flag("band_limited", self.band_limited)
+        assign(self, tqu=_as_tqu(self.tqu), spin=spin, band_limited=band_limited)
         assign_geometry(self)
         if self.drift is not None:
             assign(self, drift=as_drift(self.drift, self.theta, self.n_rings, self.nphi))

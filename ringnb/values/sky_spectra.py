@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, assign
+from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import as_multipole, as_number, check_type
 from ..base.linalg import correlations
+from ..base.messages import warn
 
 # %% auto #0
-__all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'name_index', 'as_matrices', 'as_spectra', 'dl_factor',
-           'SkySpectra']
+__all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'TAIL_LEVEL', 'DIP_DEPTH', 'name_index', 'as_matrices',
+           'as_spectra', 'dl_factor', 'without_dips', 'SkySpectra']
 
 # %% ../../nbs/api/values/sky_spectra.ipynb #40a882ac
 NAMES = ("TT", "EE", "BB", "TE", "TB", "EB")
@@ -70,10 +71,38 @@ def _check_covariance(cl: Array) -> None:
     lowest = np.linalg.eigvalsh(correlation)[:, 0]
     refuse(lowest < -3 * CORRELATION_TOLERANCE, "TE, TB and EB cannot all be this large")
 
-# %% ../../nbs/api/values/sky_spectra.ipynb #df9b6bd5
+# %% ../../nbs/api/values/sky_spectra.ipynb #cdca7637
+TAIL_LEVEL, DIP_DEPTH = 1e-2, 1e-3
+
+
+def _dipping_tail(cl: Array) -> int | None:
+    "Where one spectrum's tail starts, if it dips there and is negative nowhere else."
+    dl = cl * dl_factor(np.maximum(np.arange(len(cl)), 1))
+    if not -DIP_DEPTH * dl.max() < dl.min() < 0:
+        return None
+    start = int(np.flatnonzero(dl > TAIL_LEVEL * dl.max())[-1]) + 1
+    return start if dl[:start].min() >= 0 else None
+
+# %% ../../nbs/api/values/sky_spectra.ipynb #111f0a1f
+def without_dips(cl: Array) -> tuple[Array, list[str]]:
+    "Spectra (6, l) with any dips under zero in their tails set to zero, and a note for each."
+    cl, notes, first = cl.copy(), [], cl.shape[1]
+    for row in range(3):
+        if (start := _dipping_tail(cl[row])) is not None:
+            below = np.flatnonzero(cl[row] < 0)
+            notes.append(
+                f"{NAMES[row]} dips just under zero in its tail, at {len(below)} multipoles from "
+                f"l = {below[0]} on: it was set to zero there, and so were its cross-spectra"
+            )
+            cl[row, below], first = 0, min(first, start)
+    tail = cl[:, first:]
+    tail[3:] *= tail[3:] ** 2 <= tail[ROWS[3:]] * tail[COLUMNS[3:]] * (1 + CORRELATION_TOLERANCE)
+    return cl, notes
+
+# %% ../../nbs/api/values/sky_spectra.ipynb #d12bd214
 def _as_cl(*spectra: ArrayLike | None) -> Array:
     given = {
-        name: as_array(name, spectrum, ndim=1)
+        name: as_array(name, spectrum, ndim=1, unit="uK2")
         for name, spectrum in zip(NAMES, spectra)
         if spectrum is not None
     }
@@ -84,12 +113,15 @@ def _as_cl(*spectra: ArrayLike | None) -> Array:
         raise ValueError(f"the spectra must have one length, but their lengths are {lengths}")
     zero = np.zeros(as_multipole("lmax", max(lengths.values()) - 1) + 1)
     cl = as_array("cl", [given.get(name, zero) for name in NAMES])
+    cl, notes = without_dips(cl)
     _check_covariance(cl)
-    return cl
+    for note in notes:
+        warn(note)
+    return sealed(cl)
 
-# %% ../../nbs/api/values/sky_spectra.ipynb #ac6344be
+# %% ../../nbs/api/values/sky_spectra.ipynb #81a58b11
 def _rotated(cl: Array, angle: float) -> Array:
-    if abs(as_number("angle", angle)) > math.pi:
+    if abs(angle := as_number("angle", angle, unit="rad")) > math.pi:
         raise ValueError(f"angle = {angle:g} is more than pi: angles are in radians")
     cos, sin = math.cos(2 * angle), math.sin(2 * angle)
     turn = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])

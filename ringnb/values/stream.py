@@ -24,14 +24,16 @@ from ringnb.base.arrays import (
     sealed,
 )
 from ..base.checks import as_colatitude, as_number, check_size
+from ..base.messages import warn
+from ..base.quantities import plain_weights
 
 # %% auto #0
 __all__ = ['detector_rows', 'Stream']
 
-# %% ../../nbs/api/values/stream.ipynb #13dac5cf
-def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+# %% ../../nbs/api/values/stream.ipynb #e12d7108
+def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...], unit: str = "") -> Array:
     "A read-only copy that broadcasts to (detector, sample)."
-    array = sealed(as_numeric(name, value))
+    array = sealed(as_numeric(name, value, unit=unit))
     try:
         return np.broadcast_to(array, shape)
     except ValueError:
@@ -40,15 +42,19 @@ def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
             f"(detector, sample) = {shape}"
         ) from None
 
-# %% ../../nbs/api/values/stream.ipynb #ddb980a1
+# %% ../../nbs/api/values/stream.ipynb #150e5f1a
 def _as_samples(
     signal: ArrayLike, flags: ArrayLike | None, **angles: ArrayLike
 ) -> dict[str, Array]:
     check_size("a stream", getattr(signal, "shape", ()), "take it in parts")
-    signal = np.atleast_2d(sealed(as_numeric("signal", signal)))
+    signal = np.atleast_2d(sealed(as_numeric("signal", signal, unit="uK")))
     if signal.ndim != 2 or not signal.size:
         raise ValueError(f"signal must have shape (detector, sample), not {signal.shape}")
-    pointing = {name: _per_sample(name, angle, signal.shape) for name, angle in angles.items()}
+    pointing = {
+        name: _per_sample(name, angle, signal.shape, "rad") for name, angle in angles.items()
+    }
+    if type(angles["colatitude"]).__name__ == "Latitude":
+        warn("colatitude is an astropy Latitude, but counts from the pole: give 90 deg minus it")
     bad = _per_sample("flags", 0 if flags is None else flags, signal.shape) != 0
     for array in (signal, *pointing.values()):
         bad |= is_missing(array)
@@ -154,7 +160,7 @@ class Stream(Frozen):
         detectors = f"{count} detector{'s' * (count != 1)}"
         return f"Stream({detectors}, {samples} samples, {100 * self.flags.mean():.2g}% flagged)"
 
-# %% ../../nbs/api/values/stream.ipynb #6a6c550b
+# %% ../../nbs/api/values/stream.ipynb #2261c2db
 def _clean_stream(given: Stream) -> dict[str, Any]:
     has_psi = given.psi is not None
     samples = _as_samples(
@@ -165,7 +171,9 @@ def _clean_stream(given: Stream) -> dict[str, Any]:
         psi=given.psi if has_psi else 0,
     )
     count = len(samples["signal"])
-    weights = _per_detector("weights", 1 if given.weights is None else given.weights, count)
+    weights = _per_detector(
+        "weights", 1 if given.weights is None else plain_weights(given.weights), count
+    )
     return samples | {
         "names": _as_names(given.names, count),
         "weights": as_weights(weights, count, "detectors"),

@@ -41,7 +41,7 @@ def write_litebird(path, plate=False, **changes):
 
 
 def write_toast(path, plate=False):
-    columns = [("name", "S6"), ("quat", float, 4)]
+    columns = [("name", "S9"), ("quat", float, 4)]
     columns += [(name, float) for name in ("gamma", "pol_leakage", "psd_net")]
     quaternions = Rotation.from_euler("z", GAMMA[:, None]).as_quat()
     rows = list(zip(NAMES, quaternions, np.degrees(GAMMA), [1 / 19] * 3, 1e-6 * NET))
@@ -190,6 +190,45 @@ def test_toast_flags_units_and_lost_pointing(tmp_path):
     assert_close(stream.signal, SIGNAL, 1e-14)
     assert np.flatnonzero(stream.flags[1]).tolist() == [6, 10, 11, COUNT - 2, COUNT - 1]
     assert stream.flags[2].all()
+
+
+@pytest.mark.parametrize(("unit", "scale"), [("uK", 1), ("mK", 1e-3)])
+def test_litebird_labels_every_unit_as_kelvin(tmp_path, unit, scale):
+    path = write_litebird(tmp_path / "a.h5")
+    with h5py.File(path, "a") as file:
+        file["tod"][...] = 100 * scale * SIGNAL
+    assert_close(rn.read_litebird(path, unit=unit).signal, 100 * SIGNAL, 1e-14)
+    with pytest.warns(UserWarning, match="implausible.*unit="):
+        rn.read_litebird(path)
+
+
+def test_litebird_unit_is_held_against_the_level_and_a_deliberate_label(tmp_path):
+    path = write_litebird(tmp_path / "a.h5")
+    with pytest.warns(UserWarning, match="read in uK.*implausible"):
+        rn.read_litebird(path, unit="uK")
+    with pytest.raises(ValueError, match="its unit is 'mK_CMB', but unit='uK'"):
+        rn.read_litebird(path, component="noise", unit="uK")
+    with h5py.File(path, "a") as file:
+        file["tod"][...] = 2.7255 + 3.4e-3 * np.sin(LONGITUDE) + 1e-3 * SIGNAL
+    assert_close(rn.read_litebird(path).signal.mean(), 2.7255e6, 1e-3)
+
+
+@pytest.mark.parametrize("plate", [False, True])
+def test_toast_iau_reverses_u(tmp_path, plate):
+    path = write_toast(tmp_path / "a.h5", plate)
+    usual, iau = (np.exp(2j * rn.read_toast(path, iau=flag).psi) for flag in ("no", True))
+    assert_close(usual, np.exp(2j * rn.read_toast(path).psi), 0)
+    assert_close(iau, usual.conj(), 1e-13)
+
+
+def test_demodulated_toast_data_give_only_their_temperature(tmp_path, monkeypatch):
+    monkeypatch.setitem(globals(), "NAMES", ["demod0_a", "demod4r_a", "demod4i_a"])
+    path = write_toast(tmp_path / "a.h5", True)
+    with pytest.raises(ValueError, match="demodulated.*'demod4r_a'.*detectors="):
+        rn.read_toast(path)
+    stream = rn.read_toast(path, detectors="demod0_a")
+    assert_close(stream.signal, SIGNAL[:1], 1e-14)
+    assert not stream.efficiency.any()
 
 
 def test_compressed_toast_data_ask_for_flacarray(tmp_path, monkeypatch):

@@ -36,6 +36,8 @@ def saved(tmp_path):
         ([*MAPS, MAPS[0] ** 2], {"column_names": ["I", "Q", "U", "N_OBS"]}),
         (MAPS, {"column_names": ["COLUMN_1", "COLUMN_2", "COLUMN_3"]}),
         (MAPS, {"partial": True}),
+        (MAPS, {"column_names": ["SIGNAL", "Q_SIGNAL", "U_SIGNAL"]}),
+        (MAPS[::-1], {"column_names": ["MAP_U", "MAP_Q", "MAP_I"]}),
     ],
 )
 def test_variants_read_alike(saved, maps, options):
@@ -105,7 +107,7 @@ def test_public_masks(public_data):
     (path,) = public_data.glob("maps/*_masked.fits")
     assert round(np.mean(read_map(path, unit="mK")[0] == hp.UNSEEN), 2) == 0.38
     (path,) = public_data.glob("maps/*analysis_mask*")
-    assert_close(read_map(path, unit="uK")[0], hp.read_map(path), 0)
+    assert_close(read_map(path, unit="uK", columns="I_STOKES")[0], hp.read_map(path), 0)
 
 
 def test_size_is_refused_from_the_header_alone(saved):
@@ -122,3 +124,116 @@ def test_a_repeated_pixel_is_refused(saved):
         hdus[1].data["PIXEL"][1] = 0
     with pytest.raises(ValueError, match="more than once"):
         read_map(path)
+
+
+TITLES = ["TEMPERATURE", "Q_POLARISATION", "U_POLARISATION"]
+PATCH = np.arange(100, 900)
+
+
+def cut_sky(path, titles=TITLES, order=(0, 1, 2), **keywords):
+    "HEALPix's cut-sky format, with each field in a unit of its own and its rows shuffled."
+    tables = []
+    for row in order:
+        pixels = np.random.default_rng(row).permutation(PATCH)
+        signal = MAPS[row, pixels] / 1000**row
+        columns = [fits.Column("PIXEL", "J", array=pixels)]
+        columns += [fits.Column("SIGNAL", "D", ["uK", "mK", "K"][row], array=signal)]
+        columns += [fits.Column(name, "E", array=pixels) for name in ("N_OBS", "SERROR")]
+        tables.append(fits.BinTableHDU.from_columns(columns, name=titles[row]))
+        tables[-1].header.update(ORDERING="RING", NSIDE=16, **keywords)
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(path)
+    return path
+
+
+@pytest.mark.parametrize(
+    "options, sign",
+    [
+        ({}, 1),
+        ({"order": (2, 0, 1)}, 1),
+        ({"titles": ["SKY_OBSERVATION"] * 3, "POLAR": True}, 1),
+        ({"POLCCONV": "IAU"}, -1),
+    ],
+)
+def test_one_table_a_field(tmp_path, options, sign):
+    maps = read_map(cut_sky(tmp_path / "cut.fits", **options))
+    assert_close(maps[:, PATCH], MAPS[:, PATCH] * [[1], [1], [sign]], 1e-14)
+    assert (np.delete(maps, PATCH, axis=1) == hp.UNSEEN).all()
+
+
+def test_tables_that_do_not_say_what_they_hold(tmp_path):
+    path = cut_sky(tmp_path / "cut.fits", titles=["SKY"] * 3)
+    with pytest.warns(UserWarning, match=r"\['2:SIGNAL', '3:SIGNAL'\] left out"):
+        assert not read_map(path)[1:].any()
+    maps = read_map(path, columns="1:SIGNAL 2:SIGNAL 3:SIGNAL")
+    assert_close(maps[:, PATCH], MAPS[:, PATCH], 1e-14)
+
+
+def test_a_lone_table_of_q_is_not_temperature_in_silence(tmp_path):
+    with pytest.warns(UserWarning, match="read as T, though its name says Q"):
+        read_map(cut_sky(tmp_path / "cut.fits", order=[1]))
+
+
+def test_polarization_in_a_second_table_but_not_covariances(saved):
+    path = saved(MAPS[0], column_names=["TEMPERATURE"])
+    for names in (["N_OBS", "QQ"], ["Q_STOKES", "U_STOKES"]):
+        columns = [fits.Column(name, "D", array=row) for name, row in zip(names, MAPS[1:])]
+        table = fits.BinTableHDU.from_columns(columns)
+        fits.append(path, table.data, table.header)
+    assert_close(read_map(path), MAPS, 0)
+
+
+@pytest.mark.parametrize(
+    "names", [["T", "POL1", "POL2"], ["I", "Q_DUST", "U_DUST"], ["I_STOKES", "I_STOKES_INP", "X"]]
+)
+def test_a_column_that_may_be_a_field_is_named_and_can_be_chosen(saved, names):
+    path = saved(column_names=names)
+    with pytest.warns(UserWarning, match=f"'{names[1]}', '{names[2]}'. left out.*columns="):
+        assert_close(read_map(path), MAPS * [[1], [0], [0]], 0)
+    assert_close(read_map(path, columns=names), MAPS, 0)
+    assert_close(read_map(path, columns=names[2].lower())[0], MAPS[2], 0)
+    assert_close(read_map(path, columns=f"-,{names[1]},-"), MAPS * [[0], [1], [0]], 0)
+
+
+@pytest.mark.parametrize(
+    "columns, cause",
+    [
+        ("T Q U", "no column 'T': choose from .'A', 'B', 'C'"),
+        ("A B", "one column for T, or three"),
+        ("A A B", "three different"),
+        ("-", "one column for T"),
+        ((0, 1, 2), "list of names"),
+    ],
+)
+def test_a_wrong_choice_of_columns_is_refused(saved, columns, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_map(saved(column_names=["A", "B", "C"]), columns=columns)
+
+
+def test_a_choice_against_the_names_is_announced(saved):
+    with pytest.warns(UserWarning, match="read as T, though its name says Q"):
+        read_map(saved(column_names=["I", "Q", "U"]), columns="Q")
+
+
+@pytest.mark.parametrize("name", ["N_OBS", "HITS", "nHits", "WEIGHT", "II_COV", "MASK"])
+def test_a_lone_hit_count_is_no_temperature(saved, name):
+    path = saved(np.ceil(9 * MAPS[0] ** 2), column_names=[name], column_units=None)
+    with pytest.raises(ValueError, match=f"'{name}', is no temperature"):
+        read_map(path)
+    with pytest.warns(UserWarning, match="is no sky by its name"):
+        read_map(path, unit="uK")
+
+
+def test_hits_under_healpys_default_name_are_known_by_their_values(saved):
+    with pytest.warns(UserWarning, match="looks like hit counts"):
+        read_map(saved(np.ceil(9 * MAPS[0] ** 2), column_units=None), unit="mK")
+
+
+def test_antenna_temperature_is_announced(saved):
+    with pytest.warns(UserWarning, match="antenna temperature"):
+        read_map(saved(extra_header=[("TEMPTYPE", "ANTENNA")]))
+
+
+def test_the_headers_mark_for_bad_data_in_single_precision(saved):
+    path = saved(np.r_[-999.9, MAPS[0, 1:]], dtype=np.float32)
+    fits.setval(path, "BAD_DATA", value=-999.9, ext=1)
+    assert np.flatnonzero(read_map(path)[0] == hp.UNSEEN).tolist() == [0]

@@ -86,7 +86,9 @@ def test_old_camb_has_no_header(read, columns):
     text = table("", "TT EE - TE")
     with pytest.raises(ValueError, match="no header.*columns="):
         read(text)
-    check(read(text, columns=columns), "TT EE TE")
+    check(read(text, columns=columns, form="Dl"), "TT EE TE")
+    with pytest.warns(UserWarning, match="states no form, so it was read as D_l"):
+        check(read(text, columns=columns), "TT EE TE")
 
 
 def test_arguments_settle_form_and_unit(read):
@@ -246,7 +248,15 @@ def test_size_limits(read, make, cause):
         ("# C_l\nl TT\n" + "".join(f"{n} 3e3\n" for n in range(300)), {}, "read as Cl"),
         (table("l TT EE_model", "TT EE"), {}, "'EE_model' was left out"),
         (table(CLASS_AS_CAMB, "TT EE BB TE - - -", ell=ELL[:9]), {}, "promises 40"),
-        ("1.5\n2.5\n3.5\n", {"columns": "TT"}, "taken as l = 0"),
+        ("1.5\n2.5\n3.5\n", {"columns": "TT", "form": "Dl"}, "taken as l = 0"),
+        (table("l TT polarization", "TT EE"), {}, "'polarization' was left out"),
+        (table("l TT EE_truncated", "TT EE"), {}, "'EE_truncated' was left out"),
+        (table("l TT BB_new2", "TT BB"), {}, "'BB_new2' was left out"),
+        ("l,,TT\n2,0.05,1131.3\n3,0.09,1052.9\n", {}, "column 2 was left out"),
+        (table("l EE", "EE", form="Cl"), {}, "read as Dl.*pass form="),
+        ("l BB\n" + "".join(f"{n} 2e-6\n" for n in ELL), {}, "read as Dl.*pass form="),
+        (table("l TT BB", "TT BB"), {"columns": "l TT EE", "form": "Dl"}, "'BB' was read as EE"),
+        (table("l TT", "TT"), {"unit": "K"}, "passes 1 K"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -267,6 +277,60 @@ def test_healpix_fits(tmp_path, count, stated, unit):
     hp.write_cl(tmp_path / "cl.fits", SKY.cl[:count] / 1e6)
     fits.setval(tmp_path / "cl.fits", "TUNIT1", value=stated, ext=1)
     check(read_spectra(tmp_path / "cl.fits", unit=unit), " ".join(NAMES[:count]))
+
+
+def fits_table(names, rows, title=None):
+    columns = [fits.Column(name, "D", "uK^2", array=row) for name, row in zip(names, rows)]
+    return fits.BinTableHDU.from_columns(columns, name=title)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "TEMPERATURE,GRADIENT,CURL,TG,TC,GC",
+        "TEMPERATURE,GRAD,CURL,T-G,T_C,G-C",
+        "TT,GG,CC,GT,CT,CG",
+        "Temperature C_l,E-mode C_l,B-mode C_l,T-E cross-corr,T-B cross-corr.,E-B cross-corr.",
+    ],
+)
+@pytest.mark.filterwarnings("ignore::astropy.io.fits.verify.VerifyWarning")
+def test_healpix_names_for_the_six_spectra(tmp_path, names):
+    fits_table(names.split(","), SKY.cl).writeto(tmp_path / "cl.fits")
+    check(read_spectra(tmp_path / "cl.fits"), " ".join(NAMES))
+
+
+def test_a_second_table_is_named_and_can_be_chosen(tmp_path):
+    parts = [fits_table([name], [SKY[name]], f"{name}_PART") for name in ("TT", "EE")]
+    fits.HDUList([fits.PrimaryHDU(), *parts]).writeto(path := tmp_path / "cl.fits")
+    with pytest.warns(UserWarning, match=r"\['EE_PART'\] left out: choose with extension="):
+        check(read_spectra(path), "TT")
+    check(read_spectra(path, extension="EE_PART"), "EE")
+    check(read_spectra(path, extension=1), "TT")
+    with pytest.raises(ValueError, match="no extension 'BB'"):
+        read_spectra(path, extension="BB")
+
+
+def test_dl_in_fits_is_doubted(tmp_path):
+    fits_table(["TT"], [lcdm_spectra(300).dl("TT")]).writeto(tmp_path / "dl.fits")
+    with pytest.warns(UserWarning, match="read as Cl"):
+        read_spectra(tmp_path / "dl.fits")
+
+
+def test_a_tail_just_under_zero_is_read_and_a_deeper_one_is_not(read):
+    sky = lcdm_spectra(500)
+
+    def text(depth):
+        ee = np.r_[sky.dl("EE")[:-5], np.full(5, -depth * sky.dl("EE").max())]
+        rows = zip(range(501), sky.dl("TT"), ee, sky.dl("TE"))
+        return "l TT EE TE\n" + "".join(" ".join(map(str, row)) + "\n" for row in rows)
+
+    with pytest.warns(UserWarning, match="sky.txt: EE dips .* 5 multipoles from l = 496"):
+        found = read(text(5e-8))
+    assert_close(found["TT"], sky["TT"], 1e-14)
+    for name in ("EE", "TE"):
+        assert_close(found[name], sky.cut(495)[name], 1e-14)
+    with pytest.raises(ValueError, match="EE is negative at l = 496"):
+        read(text(0.01))
 
 
 def test_healpy_exchanges_tb_and_eb(tmp_path):

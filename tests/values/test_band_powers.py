@@ -1,5 +1,6 @@
 """What a result accepts, and how it prints."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -60,3 +61,34 @@ def test_tables_show_each_value_to_its_errors_precision():
             numbers[:, 2 * index : 2 * index + 2].T, wanted, 0.051, scale=powers.error(name)
         )
     assert powers._repr_html_().count("±") == powers.values.size
+
+
+def forecast(sky, **options):
+    data = rn.predict_ring_spectra(sky, 0.7, n_rings=100)
+    return rn.estimate(data, rn.Bands.linear(2, 123, 30), fiducial=sky, lmax=sky.lmax, **options)
+
+
+def test_a_short_theory_is_announced_when_it_matters():
+    sky = rn.lcdm_spectra(200)
+    powers, warned = forecast(sky), []
+    for lmax in range(90, 201, 5):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            short = powers.expected(rn.lcdm_spectra(lmax))
+        whole = powers.expected(sky)
+        shift = max(np.abs((short[n] - whole[n]) / powers.error(n)).max() for n in powers.names)
+        assert bool(caught) or shift < 0.7
+        assert not caught or shift > 0.15
+        warned.append(bool(caught))
+    assert warned[0] and not warned[-2]
+    with pytest.warns(UserWarning, match="ends at l = 100, inside the windows"):
+        powers.chi2(rn.lcdm_spectra(100))
+    powers.chi2(rn.lcdm_spectra(100), spectra="EB")
+    powers.chi2(sky.cut(100))
+
+
+def test_a_sky_that_does_end_inside_the_windows_is_not_announced():
+    sky = rn.lcdm_spectra(200)
+    powers = forecast(sky)
+    ended = replace(powers, values=list(powers.expected(sky.cut(100)).values()))
+    assert ended.chi2(rn.lcdm_spectra(100)) < 1e-12 * powers.chi2(sky.cut(100))
