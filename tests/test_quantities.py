@@ -181,6 +181,12 @@ def test_a_brightness_is_no_thermodynamic_temperature(unit):
         rn.Rings(TQU * unit, 1)
 
 
+def test_a_list_of_masked_detectors_keeps_its_masks():
+    spiked = np.ma.masked_greater(np.r_[1e9, np.ones(499)], 2)
+    rings = rn.rings_from_stream([spiked] * 3, PHI, np.c_[[0, 1, 2]], 0.5, nphi=8)
+    assert_close(rings.tqu[0, 0], 1, 1e-9)
+
+
 def test_weights_may_be_times():
     assert_close(rn.Rings(TQU, 1, weights=np.arange(5) * u.s).weights, np.arange(5), 0)
 

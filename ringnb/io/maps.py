@@ -164,7 +164,18 @@ def _looks_like_coverage(values: Array, scale: float = 1) -> bool:
         return False
     return bool(seen.min() == 0 or np.all(np.abs(seen - np.round(seen)) < 1e-9))
 
-# %% ../../nbs/api/io/maps.ipynb #218326de
+# %% ../../nbs/api/io/maps.ipynb #b6a0811d
+def _unit_doubts(maps: Array, header: Mapping[str, Any], scale: float) -> Iterator[str]:
+    if str(header.get("TEMPTYPE", "")).upper().startswith("ANT"):
+        yield "its TEMPTYPE says antenna temperature, but it was read as thermodynamic"
+    stated = str(header.get("UNITS", header.get("UNIT", ""))).strip()
+    if stated.casefold() not in UNSTATED and in_microkelvin(stated) != scale:
+        yield f"its header mentions the unit {stated!r}, but it was read in units of {scale:g} uK"
+    some = np.abs(maps[:, :: maps.shape[1] // 10_000 | 1]).max(axis=0)
+    if len(seen := some[~is_missing(some)]) and (level := np.median(seen)) > 1e7:
+        yield f"it is typically {level / 1e6:.3g} K, which is implausible: check its unit"
+
+# %% ../../nbs/api/io/maps.ipynb #da571ffe
 def _read(hdus: Any, columns: Columns, unit: str | None, notes: list[str]) -> Array:
     tables, chosen = _map_tables(hdus), columns is not None
     header = dict(hdus[0].header) | dict(hdus[tables[0][0].index_in_file].header)
@@ -181,8 +192,7 @@ def _read(hdus: Any, columns: Columns, unit: str | None, notes: list[str]) -> Ar
     if not chosen and unitless and not notes and _looks_like_coverage(maps[0], scales[0]):
         advice = "if it is a sky, name its columns with " + argument("columns")
         notes.append("it looks like hit counts or a mask: " + advice)
-    if str(header.get("TEMPTYPE", "")).upper().startswith("ANT"):
-        notes.append("its TEMPTYPE says antenna temperature, but it was read as thermodynamic")
+    notes += _unit_doubts(maps, header, scales[0] if fields[0] else max(scales))
     return maps
 
 # %% ../../nbs/api/io/maps.ipynb #59bb5b2e

@@ -16,7 +16,14 @@ import numpy as np
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole
 from ..base.messages import argument
-from .columns import Columns, given_names, multipole_column, multipole_order, plain
+from ringnb.io.columns import (
+    Columns,
+    given_names,
+    is_multipole,
+    multipole_column,
+    multipole_order,
+    plain,
+)
 from .files import FilePath, all_bytes, reading, warn_about
 from .fits_files import fits_table, is_fits, is_map, is_table, open_fits, part_of
 from ringnb.io.spectrum_conventions import (
@@ -53,22 +60,38 @@ def _spectra_part(hdus: Any, extension: str | int | None, notes: list[str]) -> A
         )
     return tables[0]
 
-# %% ../../nbs/api/io/spectra.ipynb #9c10d072
+# %% ../../nbs/api/io/spectra.ipynb #8914c00f
+def _from_lmin(table: Table, lmin: Any) -> Table:
+    "The table, with a last column for l if its rows count from an `lmin` above 0."
+    if not lmin:
+        return table
+    first, width = as_multipole("its LMIN", lmin), len(table.names)
+
+    def column(index: int) -> Array:
+        return table.column(index) if index < width else first + np.arange(len(table.column(0)))
+
+    return Table([*table.names, "l"], column)
+
+# %% ../../nbs/api/io/spectra.ipynb #5cb20c89
 MAX_SPECTRA_LINES = 50_000  # every multipole, with a blank line after each
 
 
 def _open(
     path: FilePath, extension: str | int | None, notes: list[str]
-) -> tuple[Table, str | None]:
-    "The file's table, and the program that wrote it: None for text, empty if FITS does not say."
+) -> tuple[Table, str | None, Any]:
+    "The table, the program that wrote it (None for text, empty if unknown), and any LMIN."
     if not is_fits(path):
         if extension is not None:
             raise ValueError("it is text, which has no extensions: leave extension out")
         contents = all_bytes(path, MAX_TABLE_BYTES)
-        return text_table(contents, is_spectra_heading, limit=MAX_SPECTRA_LINES), None
+        return text_table(contents, is_spectra_heading, limit=MAX_SPECTRA_LINES), None, 0
     with open_fits(path, MAX_TABLE_BYTES) as hdus:
         part = _spectra_part(hdus, extension, notes)
-        return fits_table(part), str(part.header.get("CREATOR", "")).strip()
+        return (
+            fits_table(part),
+            str(part.header.get("CREATOR", "")).strip(),
+            part.header.get("LMIN"),
+        )
 
 # %% ../../nbs/api/io/spectra.ipynb #b03f5642
 def _labels(names: list[str], path: FilePath) -> dict[int, Label]:
@@ -160,7 +183,7 @@ def _as_cl(values: Array, ell: Array, convention: Convention) -> Array:
         values = np.divide(values, dl_factor(ell), out=np.zeros(len(ell)), where=ell > 0)
     return np.pad(values, (ell[0], 0))
 
-# %% ../../nbs/api/io/spectra.ipynb #1d8152f3
+# %% ../../nbs/api/io/spectra.ipynb #fae8196c
 def _check_guesses(
     sky: SkySpectra,
     used: Convention,
@@ -170,9 +193,10 @@ def _check_guesses(
     *,
     assumed: bool = False,
 ) -> None:
-    form_is_named = given.form or any(label.form for label in labels.values())
-    if not form_is_named and form_looks_wrong(sky, used.form):
+    if not given.form and form_looks_wrong(sky, used.form):
         advice = argument("form", '"Cl"') + ' or "Dl"'
+        if any(label.form for label in labels.values()):
+            advice += ", with " + argument("columns") + " to overrule the header"
         notes.append(f"it was read as {used.form}, but does not look it: pass " + advice)
     elif given.columns is not None and used.form == "Dl" and assumed:
         advice = argument("form", '"Dl"') + ' or "Cl"'
@@ -181,6 +205,9 @@ def _check_guesses(
         notes.append(
             "with " + argument("unit", repr(given.unit)) + " its D_l passes 1 K^2: is it in uK^2?"
         )
+    polarized = sky["EE"] > 0
+    if given.columns and polarized.any() and np.mean((sky["BB"] > 5 * sky["EE"])[polarized]) > 0.5:
+        notes.append("its BB is far above its EE: check the order in " + argument("columns"))
 
 # %% ../../nbs/api/io/spectra.ipynb #659141a9
 def _healpy_sky(cl: dict[str, Array], notes: list[str]) -> SkySpectra:
@@ -213,15 +240,17 @@ def _as_theory(cl: dict[str, Array], names: list[str], notes: list[str]) -> dict
     notes += dips
     return dict(zip(NAMES, spectra))
 
-# %% ../../nbs/api/io/spectra.ipynb #ee344f1f
+# %% ../../nbs/api/io/spectra.ipynb #4b519de5
 def _read(
     path: FilePath, given: Given, extension: str | int | None, notes: list[str]
 ) -> SkySpectra:
-    table, creator = _open(path, extension, notes)
+    table, creator, lmin = _open(path, extension, notes)
     is_text, renamed = creator is None, given.columns is not None
     names = table.names
     if renamed:
         names = given_names(given.columns, len(names), is_spectra_heading)
+    table = _from_lmin(table, lmin) if not any(map(is_multipole, names)) else table
+    names = [*names, *table.names[len(names) :]]
     rows = _multipoles(table, names)
     labels = _labels(names, path)
     _note_columns(table, labels, given, notes)

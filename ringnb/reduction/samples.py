@@ -73,7 +73,7 @@ class Samples:
     flags: tuple[Array, ...]
     weights: Array  # (detector,)
 
-# %% ../../nbs/api/reduction/samples.ipynb #2c4c88ba
+# %% ../../nbs/api/reduction/samples.ipynb #05e839e9
 def as_samples(
     signal: ArrayLike,
     phi: ArrayLike,
@@ -87,6 +87,8 @@ def as_samples(
     signal = in_unit("signal", signal, "uK")
     phi, psi = in_unit("phi", phi, "rad"), in_unit("psi", psi, "rad")
     rows = _as_signal(signal)
+    if isinstance(signal, list | tuple) and any(map(np.ma.isMaskedArray, signal)):
+        signal = np.ma.array(signal)  # a list of rows has no mask of its own
     given = (signal, phi, psi, ring, flags)
     masks = [part.mask for part in given if isinstance(part, np.ma.MaskedArray)]
     every_flag = masks if flags is None else [flags, *masks]

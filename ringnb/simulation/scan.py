@@ -182,7 +182,7 @@ def _other_ordering_is_smoother(field: Array, nside: int, nest: bool) -> bool:
 
     return roughness(not nest) < 0.75 * roughness(nest)
 
-# %% ../../nbs/api/simulation/scan.ipynb #e55b44f9
+# %% ../../nbs/api/simulation/scan.ipynb #741cbda8
 def _map_doubts(pixels: Array, nside: int, lmax: int, nest: bool) -> Iterator[str]:
     for name, field in zip("TQU", pixels):
         if region := _filled_region(field):
@@ -198,6 +198,8 @@ def _map_doubts(pixels: Array, nside: int, lmax: int, nest: bool) -> Iterator[st
     some = pixels[0, :: pixels.shape[1] // PIXELS_SAMPLED | 1]
     if len(seen := some[~is_missing(some)]) and 1e-6 < (rms := seen.std()) < 5e-3:
         yield f"the map's T has an rms of {rms:.2g} uK, which looks like kelvin: maps are in uK"
+    if any(((np.abs(field) > 1e15) & ~is_missing(field)).any() for field in pixels):
+        yield "the map passes 1e15 uK: if that is UNSEEN after a change of unit, set it back"
     if lmax >= 3 * nside:
         yield argument("lmax", str(lmax)) + (
             f" is past l = {3 * nside - 1}, the last that a map of nside {nside} holds, so the "

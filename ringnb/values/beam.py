@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import MAX_ELL, as_multipole, as_number, check_type
+from ..base.messages import warn
 from .sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
@@ -37,7 +38,7 @@ def _as_fwhm(value: float) -> float:
         )
     return fwhm
 
-# %% ../../nbs/api/values/beam.ipynb #d1ad80a3
+# %% ../../nbs/api/values/beam.ipynb #cc78f80f
 def _as_table(name: str, value: ArrayLike) -> Array:
     "A read-only copy, (2, l)."
     rows = np.atleast_2d(as_array(name, value))
@@ -45,6 +46,8 @@ def _as_table(name: str, value: ArrayLike) -> Array:
         raise ValueError(f"{name} must have shape (l,) or (2, l), not {rows.shape}")
     if not rows.any(axis=1).all():
         raise ValueError(f"{name} is empty or zero at every l")
+    if rows.shape[1] > 3 and (np.diff(rows) == 1).all(axis=1).any():
+        warn(f"{name} counts up to {rows.max():g}, so it looks like l: give b_l alone")
     return sealed(np.array([rows[0], rows[-1]]))
 
 # %% ../../nbs/api/values/beam.ipynb #395f789f

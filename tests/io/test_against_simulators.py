@@ -86,6 +86,24 @@ def test_a_precessing_scan_gives_the_spectra_of_the_sky(written, package, plate)
     assert np.abs(pulls(result, realised_sky(ALM))).max() < 3
 
 
+@pytest.mark.parametrize("plate", ["", "_plate"])
+def test_toast_with_the_iau_sign_gives_the_sky_only_if_told(written, plate):
+    path = written("toast") / f"iau{plate}.h5"
+    told, untold = (
+        rn.rings_from_pointing(rn.read_toast(path, iau=iau), nphi=NPHI) for iau in (True, False)
+    )
+    wanted, size = scanned(told)
+    assert_close(told.tqu, wanted.tqu, 2e-5, scale=size)
+    assert (np.abs(untold.tqu - wanted.tqu) / size).max() > 1
+
+
+def test_toast_demodulated_polarization_is_refused(written):
+    path = written("toast") / "demodulated.h5"
+    with pytest.raises(ValueError, match="it is demodulated"):
+        rn.read_toast(path)
+    assert not rn.read_toast(path, detectors="demod0_d0").efficiency.any()
+
+
 def test_litebird_sim_writes_no_pointing_by_default(written):
     with pytest.raises(ValueError, match="write_full_pointings=True"):
         rn.read_litebird(written("litebird") / "no_pointing.h5")

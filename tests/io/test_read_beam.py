@@ -150,3 +150,10 @@ def test_public_files(public_data):
     assert_close(beam.window(512), Beam.gaussian(np.radians(10 / 60)).window(512), 1e-7)
     path = public_data / "beams/beam_MF1.txt"
     assert_close(read_beam(path).table, [np.loadtxt(path)[:, 1]] * 2, 0)
+
+
+def test_a_column_that_may_be_a_beam_is_named(tmp_path):
+    (path := tmp_path / "beam.txt").write_text("l T E_143\n0 1 1\n1 0.9 0.8\n2 0.8 0.6\n")
+    with pytest.warns(UserWarning, match="'E_143' was left out"):
+        read_beam(path)
+    assert read_beam(path, columns="l T E").window(2)[1].tolist() == [1, 0.8, 0.6]

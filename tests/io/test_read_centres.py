@@ -33,3 +33,9 @@ def test_bad_centres(text, cause, tmp_path):
     (tmp_path / "centres").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_centres(tmp_path / "centres")
+
+
+def test_radians_are_announced(tmp_path):
+    (path := tmp_path / "centres.txt").write_text("longitude latitude\n0 0.4\n2.1 0.4\n4.2 0.4\n")
+    with pytest.warns(UserWarning, match="look like radians"):
+        read_centres(path)

@@ -228,9 +228,17 @@ def test_hits_under_healpys_default_name_are_known_by_their_values(saved):
         read_map(saved(np.ceil(9 * MAPS[0] ** 2), column_units=None), unit="mK")
 
 
-def test_antenna_temperature_is_announced(saved):
-    with pytest.warns(UserWarning, match="antenna temperature"):
-        read_map(saved(extra_header=[("TEMPTYPE", "ANTENNA")]))
+@pytest.mark.parametrize(
+    "options, doubt",
+    [
+        ({"extra_header": [("TEMPTYPE", "ANTENNA")]}, "antenna temperature"),
+        ({"extra_header": [("UNITS", "uK_RJ")]}, "mentions the unit 'uK_RJ'"),
+        ({"column_units": "K"}, "implausible"),
+    ],
+)
+def test_a_doubtful_unit_is_announced(saved, options, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        read_map(saved(100 * MAPS, **options))
 
 
 def test_the_headers_mark_for_bad_data_in_single_precision(saved):

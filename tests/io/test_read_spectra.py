@@ -257,6 +257,8 @@ def test_size_limits(read, make, cause):
         ("l BB\n" + "".join(f"{n} 2e-6\n" for n in ELL), {}, "read as Dl.*pass form="),
         (table("l TT BB", "TT BB"), {"columns": "l TT EE", "form": "Dl"}, "'BB' was read as EE"),
         (table("l TT", "TT"), {"unit": "K"}, "passes 1 K"),
+        (table("l Dl_TT", "TT", form="Cl"), {}, "read as Dl.*overrule the header"),
+        (table("", "BB EE"), {"columns": "l EE BB", "form": "Dl"}, "BB is far above its EE"),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -308,6 +310,14 @@ def test_a_second_table_is_named_and_can_be_chosen(tmp_path):
     check(read_spectra(path, extension=1), "TT")
     with pytest.raises(ValueError, match="no extension 'BB'"):
         read_spectra(path, extension="BB")
+
+
+@pytest.mark.parametrize("columns", [None, "TT EE"])
+def test_fits_rows_count_from_lmin(tmp_path, columns):
+    part = fits_table(["TT", "EE"], SKY.cl[:2, 2:])
+    part.header["LMIN"] = 2
+    part.writeto(tmp_path / "cl.fits")
+    check(read_spectra(tmp_path / "cl.fits", columns=columns), "TT EE")
 
 
 def test_dl_in_fits_is_doubted(tmp_path):

@@ -26,6 +26,7 @@ def scan(maps, **options):
         (np.vstack([MAPS[0], MAPS[1:] * ~PLANE]), {}, "Q is exactly 0,"),
         (np.where(PLANE, -999, MAPS), {}, "exactly -999"),
         (MAPS * ~PLANE - 5, {}, "exactly -5"),
+        (np.r_[1e-3 * hp.UNSEEN, MAPS[0, 1:]], {}, "UNSEEN after a change of unit"),
         (MAPS, {"lmax": 3 * NSIDE}, "past l = 47"),
         (NESTED, {}, "taken as RING, but looks NESTED"),
         (NESTED * [[0], [1], [1]], {}, "looks NESTED"),

@@ -30,3 +30,8 @@ def test_a_product_is_known_as_far_as_both_factors_are():
     short, long, vanished = (rn.Beam(table=bl) for bl in ([1, 0.5], np.ones(9), [1, 0.5, 0]))
     assert (short * long).lmax == (long * short).lmax == 1
     assert (vanished * long).window(20)[0].tolist() == [1, 0.5] + 19 * [0]
+
+
+def test_a_column_of_multipoles_is_no_beam():
+    with pytest.warns(UserWarning, match="looks like l"):
+        rn.Beam(table=[np.arange(9), np.ones(9)])
