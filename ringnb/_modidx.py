@@ -1084,6 +1084,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                 'ringnb/values/band_powers.py'),
                                            'ringnb.values.band_powers._clean_fields': ( 'api/values/band_powers.html#_clean_fields',
                                                                                         'ringnb/values/band_powers.py'),
+                                           'ringnb.values.band_powers._is_missed': ( 'api/values/band_powers.html#_is_missed',
+                                                                                     'ringnb/values/band_powers.py'),
                                            'ringnb.values.band_powers._mean_values': ( 'api/values/band_powers.html#_mean_values',
                                                                                        'ringnb/values/band_powers.py'),
                                            'ringnb.values.band_powers._measurement': ( 'api/values/band_powers.html#_measurement',

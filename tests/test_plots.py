@@ -1,5 +1,7 @@
 """Plots draw the numbers that they are given."""
 
+from contextlib import nullcontext
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -21,7 +23,9 @@ def result(spectra=None):
 @pytest.mark.parametrize("sky", [None, SKY, rn.lcdm_spectra(20)])
 def test_plot_draws_every_spectrum(spectra, sky):
     powers = result(spectra)
-    figure = powers.plot(sky)
+    short = sky is not None and sky.lmax < SKY.lmax
+    with pytest.warns(UserWarning, match="theory ends") if short else nullcontext():
+        figure = powers.plot(sky)
     figure.canvas.draw()
     drawn = [ax.containers[0][0].get_ydata() for ax in figure.axes if ax.containers]
     plt.close(figure)

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['COVARIANCE_ROUNDING', 'NOTICEABLE_SHIFT', 'BandPowers', 'with_values']
+__all__ = ['COVARIANCE_ROUNDING', 'NOTICEABLE_SHIFT', 'CLEAR_EVIDENCE', 'BandPowers', 'with_values']
 
 # %% ../../nbs/api/values/band_powers.ipynb #7a7607da
 def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
@@ -190,10 +190,21 @@ def _missing_part(powers: BandPowers, sky: SkySpectra) -> Array:
     beyond = slice(sky.lmax + 1, None)
     return (powers.windows[..., beyond] @ (1 / factor[beyond]) @ last).ravel()
 
-# %% ../../nbs/api/values/band_powers.ipynb #4e0c9609
-NOTICEABLE_SHIFT = 1 / 3
+# %% ../../nbs/api/values/band_powers.ipynb #f390d8c6
+NOTICEABLE_SHIFT, CLEAR_EVIDENCE = 1 / 3, 4.5
 
 
+def _is_missed(shifts: Array, pulls: Array, correlation: Array, covers_bands: bool) -> bool:
+    "Whether a missing part matters, and the residuals do not rule it out. Both are in sigmas."
+    if (largest := np.abs(shifts).max(initial=0)) < NOTICEABLE_SHIFT:
+        return False
+    weighted = np.linalg.lstsq(correlation, shifts, rcond=None)[0]
+    whole = math.sqrt(max(weighted @ shifts, 1e-300))  # an amplitude of 1, over its error
+    seen = weighted @ pulls / whole
+    ruled_out = seen < min(whole / 2, whole - 2)
+    return abs(seen) > CLEAR_EVIDENCE or not (ruled_out or (covers_bands and largest < 1))
+
+# %% ../../nbs/api/values/band_powers.ipynb #c0d97cc4
 def _warn_of_short_sky(powers: BandPowers, sky: SkySpectra, kept: Array) -> None:
     "Warn if the sky's early end matters to the `kept` band powers."
     check_type("sky", sky, SkySpectra)
@@ -204,12 +215,7 @@ def _warn_of_short_sky(powers: BandPowers, sky: SkySpectra, kept: Array) -> None
     shifts, pulls = np.array([_missing_part(powers, sky), residuals])[:, kept] / np.where(
         sigma, sigma, np.inf
     )
-    if np.abs(shifts).max(initial=0) < NOTICEABLE_SHIFT:
-        return
-    weighted = np.linalg.lstsq(correlation, shifts, rcond=None)[0]
-    whole = math.sqrt(max(weighted @ shifts, 1e-300))  # both in units of the amplitude's error
-    seen = weighted @ pulls / whole
-    if abs(seen) < 3 and whole - seen > 2:
+    if not _is_missed(shifts, pulls, correlation, sky.lmax >= powers.edges[-1] - 1):
         return
     row, band = np.unravel_index(kept[np.abs(shifts).argmax()], powers.values.shape)
     size = float(f"{np.abs(shifts).max():.1g}")

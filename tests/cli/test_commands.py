@@ -115,3 +115,10 @@ def test_the_examples_in_the_help_run(capsys):
             main([command, "--help"])
         run(capsys.readouterr().out.split("example:\n  ringnb")[1] + " --overwrite")
     assert isinstance(rn.load("powers.h5"), rn.BandPowers)
+
+
+def test_scan_takes_the_columns_that_it_is_told():
+    line = "scan map.fits --theta 40 --latitude 20 --rings 3 --lmax 24"
+    assert main(f"{line} --out all.h5".split()) == 0
+    assert main(f"{line} --columns=-,Q_POLARISATION,U_POLARISATION --out qu.h5".split()) == 0
+    assert_close(rn.load("qu.h5").tqu, rn.load("all.h5").tqu * [[0], [1], [1]], 1e-12)

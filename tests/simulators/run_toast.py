@@ -65,13 +65,14 @@ def observe(name, turns, precession_period, plate, compression=None, iau=False, 
     toast.ops.ScanAlm(
         file=str(FOLDER / "alm.fits"), detector_pointing=pointing, stokes_weights=weights
     ).apply(data)
+    (observation,) = data.obs
+    observation.shared["flags"].data[40] = observation.detdata["flags"][1, 200:202] = 1
+    observation.detdata["signal"][:, 40] = observation.detdata["signal"][1, 200:202] = 1.0
     if demodulate:
         toast.ops.Demodulate(
             stokes_weights=weights, noise_model=None, nskip=1, in_place=True
         ).apply(data)
-    (observation,) = data.obs
-    observation.shared["flags"].data[40] = observation.detdata["flags"][1, 200:202] = 1
-    observation.detdata["signal"][:, 40] = observation.detdata["signal"][1, 200:202] = 1.0
+        (observation,) = data.obs
     fields = [("signal", compression), ("flags", compression and {})]
     Path(toast.io.save_hdf5(observation, str(FOLDER), detdata=fields)).rename(FOLDER / f"{name}.h5")
 
