@@ -183,7 +183,7 @@ def _as_cl(values: Array, ell: Array, convention: Convention) -> Array:
         values = np.divide(values, dl_factor(ell), out=np.zeros(len(ell)), where=ell > 0)
     return np.pad(values, (ell[0], 0))
 
-# %% ../../nbs/api/io/spectra.ipynb #fae8196c
+# %% ../../nbs/api/io/spectra.ipynb #5e51ed31
 def _check_guesses(
     sky: SkySpectra,
     used: Convention,
@@ -193,14 +193,13 @@ def _check_guesses(
     *,
     assumed: bool = False,
 ) -> None:
-    if not given.form and form_looks_wrong(sky, used.form):
-        advice = argument("form", '"Cl"') + ' or "Dl"'
+    advice = argument("form", '"Cl"') + ' or "Dl"'
+    if given.columns is not None and used.form == "Dl" and assumed:
+        notes.append("it states no form, so it was read as D_l = l(l+1) C_l / 2 pi: pass " + advice)
+    elif not given.form and form_looks_wrong(sky, used.form):
         if any(label.form for label in labels.values()):
             advice += ", with " + argument("columns") + " to overrule the header"
         notes.append(f"it was read as {used.form}, but does not look it: pass " + advice)
-    elif given.columns is not None and used.form == "Dl" and assumed:
-        advice = argument("form", '"Dl"') + ' or "Cl"'
-        notes.append("it states no form, so it was read as D_l = l(l+1) C_l / 2 pi: pass " + advice)
     if max(sky.dl(name)[:2000].max() for name in ("TT", "EE", "BB")) > 1e12 and given.unit:
         notes.append(
             "with " + argument("unit", repr(given.unit)) + " its D_l passes 1 K^2: is it in uK^2?"
