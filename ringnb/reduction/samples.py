@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_weights, is_missing
 from ..base.messages import argument, warn
+from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0
@@ -72,7 +73,7 @@ class Samples:
     flags: tuple[Array, ...]
     weights: Array  # (detector,)
 
-# %% ../../nbs/api/reduction/samples.ipynb #d8be1648
+# %% ../../nbs/api/reduction/samples.ipynb #05e839e9
 def as_samples(
     signal: ArrayLike,
     phi: ArrayLike,
@@ -83,7 +84,11 @@ def as_samples(
     weights: ArrayLike | None = None,
 ) -> Samples:
     "The arrays that `rings_from_stream` takes, with their types and shapes checked."
+    signal = in_unit("signal", signal, "uK")
+    phi, psi = in_unit("phi", phi, "rad"), in_unit("psi", psi, "rad")
     rows = _as_signal(signal)
+    if isinstance(signal, list | tuple) and any(map(np.ma.isMaskedArray, signal)):
+        signal = np.ma.array(signal)  # a list of rows has no mask of its own
     given = (signal, phi, psi, ring, flags)
     masks = [part.mask for part in given if isinstance(part, np.ma.MaskedArray)]
     every_flag = masks if flags is None else [flags, *masks]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import MAX_ELL, as_multipole, as_number, check_type
+from ..base.messages import warn
 from .sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
@@ -24,12 +25,12 @@ def _gaussian_window(fwhm: float, lmax: int) -> Array:
     variance = fwhm**2 / (8 * math.log(2))
     return np.exp(-variance / 2 * (ell * (ell + 1) - spin_weight**2))
 
-# %% ../../nbs/api/values/beam.ipynb #dc868494
+# %% ../../nbs/api/values/beam.ipynb #2ce14996
 WIDEST_BEAM = math.radians(30)
 
 
 def _as_fwhm(value: float) -> float:
-    if (fwhm := as_number("fwhm", value, low=0)) > WIDEST_BEAM:
+    if (fwhm := as_number("fwhm", value, low=0, unit="rad")) > WIDEST_BEAM:
         raise ValueError(
             f"fwhm = {fwhm:g} is over 30 degrees: angles are in radians "
             f"({fwhm:g} arcmin is {math.radians(fwhm / 60):.3g}, "
@@ -37,7 +38,7 @@ def _as_fwhm(value: float) -> float:
         )
     return fwhm
 
-# %% ../../nbs/api/values/beam.ipynb #d1ad80a3
+# %% ../../nbs/api/values/beam.ipynb #cc78f80f
 def _as_table(name: str, value: ArrayLike) -> Array:
     "A read-only copy, (2, l)."
     rows = np.atleast_2d(as_array(name, value))
@@ -45,6 +46,8 @@ def _as_table(name: str, value: ArrayLike) -> Array:
         raise ValueError(f"{name} must have shape (l,) or (2, l), not {rows.shape}")
     if not rows.any(axis=1).all():
         raise ValueError(f"{name} is empty or zero at every l")
+    if rows.shape[1] > 3 and (np.diff(rows) == 1).all(axis=1).any():
+        warn(f"{name} counts up to {rows.max():g}, so it looks like l: give b_l alone")
     return sealed(np.array([rows[0], rows[-1]]))
 
 # %% ../../nbs/api/values/beam.ipynb #395f789f
