@@ -77,7 +77,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #0aa02171
+# %% ../../nbs/api/io/schema.ipynb #d9cf691e
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -85,7 +85,10 @@ class Version(NamedTuple):
     upgrade: Callable[[Record], Record] = lambda record: record
 
 
-ADDED_IN_2: Schema = {"RingSpectra": {"levels": "optional array"}}
+ADDED_IN_2: Schema = {
+    "Rings": {"coverage": "optional array", "frame": "optional text"},
+    "RingSpectra": {"levels": "optional array"},
+}
 SCHEMA_2: Schema = {kind: {**slots, **ADDED_IN_2.get(kind, {})} for kind, slots in SCHEMA_1.items()}
 
 

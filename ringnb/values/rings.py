@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, as_weights, assign
+from ..base.arrays import Array, Frozen, as_array, as_numeric, as_weights, assign, sealed
 from ..base.checks import as_colatitude, as_count, as_flag, as_radius, check_type
 from ..base.sphere import wrapped
 from .drift_moments import as_drift
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['as_centres', 'RingSet', 'assign_geometry', 'describe', 'Rings', 'ring_weights', 'ring_shares', 'same_centres',
-           'check_same_rings']
+__all__ = ['FRAMES', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'as_frame', 'Rings', 'ring_weights', 'full_coverage',
+           'ring_shares', 'same_centres', 'check_same_rings']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -70,9 +70,9 @@ def describe(value: RingSet) -> str:
     sky = "independent" if value.centres is None else "on one sky"
     return f"{value.n_rings} of radius {math.degrees(value.theta):.4g} deg, {sky}"
 
-# %% ../../nbs/api/values/rings.ipynb #640447d0
-def _as_tqu(samples: ArrayLike) -> Array:
-    tqu = as_array("tqu", samples, unit="uK")
+# %% ../../nbs/api/values/rings.ipynb #f33fb535
+def _as_tqu(samples: ArrayLike, finite: bool = True) -> Array:
+    tqu = (as_array if finite else as_numeric)("tqu", samples, unit="uK")
     if tqu.ndim != 3 or tqu.shape[1] != 3 or tqu.shape[2] <= 3 or not len(tqu):
         swapped = tqu.ndim == 3 and 3 in tqu.shape[::2]
         raise ValueError(
@@ -81,7 +81,32 @@ def _as_tqu(samples: ArrayLike) -> Array:
         )
     return tqu
 
-# %% ../../nbs/api/values/rings.ipynb #6dc7da24
+# %% ../../nbs/api/values/rings.ipynb #820d54d9
+def _as_covered(samples: ArrayLike, value: ArrayLike) -> dict[str, Array]:
+    tqu, coverage = _as_tqu(samples, finite=False), as_array("coverage", value)
+    n_rings, _, nphi = tqu.shape
+    if coverage.shape not in [(nphi,), (n_rings, nphi), (n_rings, 2, nphi)]:
+        raise ValueError(
+            f"coverage must have shape ({nphi},), ({n_rings}, {nphi}) or ({n_rings}, 2, {nphi}), "
+            f"not {coverage.shape}"
+        )
+    if coverage.min() < 0:
+        raise ValueError(f"coverage must not be negative, but its least is {coverage.min():g}")
+    is_hole = coverage[:, [0, 1, 1]] == 0 if coverage.ndim == 3 else coverage[..., None, :] == 0
+    np.copyto(tqu, 0, where=is_hole)
+    return {"tqu": as_array("tqu", sealed(tqu)), "coverage": coverage}
+
+
+FRAMES = ("equatorial", "ecliptic", "galactic")
+
+
+def as_frame(name: str, frame: str | None) -> str | None:
+    "One of `FRAMES`, or None for a frame that is not known."
+    if frame is not None and (not isinstance(frame, str) or frame.lower() not in FRAMES):
+        raise ValueError(f"{name} must be one of {', '.join(FRAMES)}, or None, not {frame!r:.80}")
+    return frame and frame.lower()
+
+# %% ../../nbs/api/values/rings.ipynb #e4b70258
 @dataclass(frozen=True, repr=False, eq=False)
 class Rings(Frozen):
     """T, Q and U sampled evenly round rings of one radius.
@@ -102,6 +127,11 @@ class Rings(Frozen):
         0 for snapshots; +1 or -1 if the telescope turns without pause towards +phi or -phi.
     band_limited
         True if the samples come from a fit of the modes |m| < nphi / 2, so that none is aliased.
+    coverage
+        (nphi,), (ring, nphi), or (ring, 2, nphi) for T and polarization apart: each sample's
+        relative depth, which divides its noise variance. Where it is 0, the sample is ignored.
+    frame
+        That of the centres: "equatorial", "ecliptic", "galactic", or None if it is not known.
     """
 
     tqu: Array
@@ -112,11 +142,17 @@ class Rings(Frozen):
     drift: Array | None = None
     spin: int = 0
     band_limited: bool = False
+    coverage: Array | None = None
+    frame: str | None = None
 
     def __post_init__(self) -> None:
         spin = as_count("spin", self.spin, low=-1, high=1)
         band_limited = as_flag("band_limited", self.band_limited)
-        assign(self, tqu=_as_tqu(self.tqu), spin=spin, band_limited=band_limited)
+        assign(self, spin=spin, band_limited=band_limited, frame=as_frame("frame", self.frame))
+        if self.coverage is None:
+            assign(self, tqu=_as_tqu(self.tqu))
+        else:
+            assign(self, **_as_covered(self.tqu, self.coverage))
         assign_geometry(self)
         if self.drift is not None:
             assign(self, drift=as_drift(self.drift, self.theta, self.n_rings, self.nphi))
@@ -142,10 +178,17 @@ class Rings(Frozen):
     def __repr__(self) -> str:
         return f"Rings({describe(self)}, nphi={self.nphi})"
 
-# %% ../../nbs/api/values/rings.ipynb #085a1a4d
+# %% ../../nbs/api/values/rings.ipynb #93657f45
 def ring_weights(value: RingSet) -> Array:
     "Each ring's weight, (ring,): one, unless they were given."
     return np.broadcast_to(1.0, value.n_rings) if value.weights is None else value.weights
+
+
+def full_coverage(rings: Rings) -> Array:
+    "The coverage of T and of polarization, as a view (ring, 2, nphi): one, unless it was given."
+    coverage = np.ones(1) if rings.coverage is None else rings.coverage
+    coverage = coverage[:, None] if coverage.ndim == 2 else coverage
+    return np.broadcast_to(coverage, (rings.n_rings, 2, rings.nphi))
 
 
 def ring_shares(value: RingSet) -> Array:
