@@ -63,6 +63,9 @@ website:
               - api/values/centres.ipynb
               - api/values/drift_moments.ipynb
               - api/values/stream.ipynb
+              - api/values/frames.ipynb
+              - api/values/pointing.ipynb
+              - api/values/ring_depths.ipynb
               - api/values/rings.ipynb
               - api/values/ring_spectra.ipynb
               - api/values/split_spectra.ipynb
@@ -169,6 +172,7 @@ website:
               - api/io/beams.ipynb
               - api/io/map_labels.ipynb
               - api/io/maps.ipynb
+              - api/io/masks.ipynb
               - api/io/centres.ipynb
               - api/io/simulators.ipynb
               - api/io/litebird.ipynb

@@ -6,11 +6,11 @@
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'lcdm_spectra', 'ring_harmonics',
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'simulate_stream',
            'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns',
-           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_litebird',
+           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_mask', 'read_litebird',
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator',
            'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #6c7c61df
+# %% ../nbs/api/index.ipynb #4cd4fc3f
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
@@ -18,6 +18,7 @@ from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.litebird import read_litebird
 from .io.maps import read_map
+from .io.masks import read_mask
 from .io.sacc import write_sacc
 from .io.spectra import read_spectra
 from .io.store import load, save
@@ -50,7 +51,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #977fc910
+# %% ../nbs/api/index.ipynb #b5348df9
 _all_ = [
     SkySpectra,
     Rings,
@@ -79,6 +80,7 @@ _all_ = [
     read_spectra,
     read_beam,
     read_map,
+    read_mask,
     read_litebird,
     read_toast,
     measure_ring_spectra,

@@ -14,7 +14,7 @@ from .columns import Columns
 
 # %% auto #0
 __all__ = ['STOKES_LETTERS', 'USUAL_NAME', 'LOOSE_NAME', 'NO_SKY', 'Fields', 'stokes_field', 'is_no_sky', 'MapColumn',
-           'short_names', 'stated_fields', 'chosen_fields']
+           'short_names', 'stated_fields', 'column_called', 'chosen_fields']
 
 # %% ../../nbs/api/io/map_labels.ipynb #cbb07454
 STOKES_LETTERS = {"T": "t|i|temp|temperature|intensity|signal", "Q": "q", "U": "u"}
@@ -111,7 +111,7 @@ def stated_fields(tables: list[list[MapColumn]], polarized: bool) -> Fields:
     return found
 
 # %% ../../nbs/api/io/map_labels.ipynb #d1aea1fd
-def _called(name: str, tables: list[list[MapColumn]]) -> MapColumn:
+def column_called(name: str, tables: list[list[MapColumn]]) -> MapColumn:
     every = [column for table in tables for column in table]
     spellings = [(each.name, str(each), f"{each.index_in_file}:{each.name}") for each in every]
     found = [each for each, own in zip(every, spellings) if name.upper() in map(str.upper, own)]
@@ -128,7 +128,7 @@ def chosen_fields(tables: list[list[MapColumn]], columns: Columns) -> Fields:
     names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
     if not isinstance(names, list | tuple) or not all(isinstance(n, str | None) for n in names):
         raise ValueError(f"columns must be a list of names, not {columns!r:.80}")
-    found = [None if name in (None, "-") else _called(str(name), tables) for name in names]
+    found = [None if name in (None, "-") else column_called(str(name), tables) for name in names]
     taken = list(filter(None, found))
     if len(found) not in (1, 3) or not taken or len(set(taken)) < len(taken):
         raise ValueError(
