@@ -145,13 +145,28 @@ website:
           - section: optimal
             contents:
               - api/optimal/index.ipynb
+              - api/optimal/estimator.ipynb
               - api/optimal/torus.ipynb
+              - api/optimal/torus_fit.ipynb
               - api/optimal/torus_data.ipynb
               - api/optimal/torus_sky.ipynb
               - api/optimal/block_design.ipynb
               - api/optimal/block_filter.ipynb
               - api/optimal/block_fisher.ipynb
               - api/optimal/fisher_sum.ipynb
+              - api/optimal/sky_powers.ipynb
+              - api/optimal/sky_vectors.ipynb
+              - api/optimal/samplers.ipynb
+              - api/optimal/sample_weights.ipynb
+              - api/optimal/survey.ipynb
+              - api/optimal/survey_setup.ipynb
+              - api/optimal/sky_blocks.ipynb
+              - api/optimal/filter_model.ipynb
+              - api/optimal/exact_filter.ipynb
+              - api/optimal/conjugate_gradients.ipynb
+              - api/optimal/probes.ipynb
+              - api/optimal/residuals.ipynb
+              - api/optimal/survey_fit.ipynb
           - section: io
             contents:
               - api/io/index.ipynb

@@ -7,10 +7,11 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'ring_kernel', 'predict_ring_spectra', 'simulate_rings', 'scan_alm', 'scan_map', 'simulate_stream',
            'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns',
            'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_map', 'read_mask', 'read_litebird',
-           'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_torus', 'TorusEstimator',
-           'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
+           'estimate_torus', 'TorusEstimator', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
+           'write_csv']
 
-# %% ../nbs/api/index.ipynb #4cd4fc3f
+# %% ../nbs/api/index.ipynb #d70368cd
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
@@ -23,6 +24,7 @@ from .io.sacc import write_sacc
 from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast
+from .optimal.estimator import OptimalEstimator, estimate_optimal
 from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
 from .reduction.coadd import coadd_rings
@@ -51,7 +53,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #b5348df9
+# %% ../nbs/api/index.ipynb #f0ae7c33
 _all_ = [
     SkySpectra,
     Rings,
@@ -86,6 +88,8 @@ _all_ = [
     measure_ring_spectra,
     estimate,
     Estimator,
+    estimate_optimal,
+    OptimalEstimator,
     estimate_torus,
     TorusEstimator,
     measure_files,

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.messages import argument
@@ -21,7 +22,7 @@ from .ring_tally import Levels, field_levels
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['UNIT_SLIPS', 'NOISE_TOLERANCE', 'Check', 'complaint']
+__all__ = ['UNIT_SLIPS', 'NOISE_TOLERANCE', 'unit_slip', 'in_one_warning', 'Check', 'complaint']
 
 # %% ../../nbs/api/inference/diagnostics.ipynb #37cdae9b
 def _in_words(misfits: Sequence[Misfit]) -> str:
@@ -36,7 +37,7 @@ def _in_words(misfits: Sequence[Misfit]) -> str:
     size = "off" if len(sides) > 1 else "too small" if first.factor > 1 else "too large"
     return f"the data have {', and '.join(amounts)}, so errors there are {size} by about as much"
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #c860efd5
+# %% ../../nbs/api/inference/diagnostics.ipynb #0eb7d7da
 UNIT_SLIPS = {
     -12: "The data seem to be in K",
     -6: "The data seem to be in mK",
@@ -45,15 +46,19 @@ UNIT_SLIPS = {
 }
 
 
+def unit_slip(ratios: ArrayLike) -> str | None:
+    "What is wrong with the unit, if all these ratios of data to model point to the same slip."
+    for exponent, words in UNIT_SLIPS.items():
+        if np.size(ratios) and np.all(np.abs(np.log10(ratios) - exponent) < 1):
+            return f"{words}: check the units, which are uK and uK^2"
+    return None
+
+
 def _unit_slip(levels: Levels) -> str | None:
     read = (levels.counts > 0) & (np.arange(len(levels.data)) >= 2)[:, None]
     data, model = ((each * read).sum(axis=0) for each in (levels.data, levels.sky + levels.noise))
-    if not (both := (data > 0) & (model > 0)).any():
-        return None
-    for exponent, words in UNIT_SLIPS.items():
-        if np.all(np.abs(np.log10(data[both] / model[both]) - exponent) < 1):
-            return f"{words}: check the units, which are uK and uK^2"
-    return None
+    both = (data > 0) & (model > 0)
+    return unit_slip(data[both] / model[both])
 
 # %% ../../nbs/api/inference/diagnostics.ipynb #ace97138
 NOISE_TOLERANCE = 1.03
@@ -84,7 +89,7 @@ def _noise_trouble(levels: Levels, data: SplitSpectra) -> str | None:
         )
     return None
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #4a2b74ff
+# %% ../../nbs/api/inference/diagnostics.ipynb #50e2afeb
 def _sky_advice(misfits: Sequence[Misfit], is_fitted: bool) -> str:
     if is_fitted:
         return "The estimator was built on data unlike these: build it again, or give a fiducial"
@@ -94,6 +99,16 @@ def _sky_advice(misfits: Sequence[Misfit], is_fitted: bool) -> str:
             "fiducial", "0 * sky"
         )
     return advice
+
+
+def in_one_warning(
+    misfits: Sequence[Misfit], slip: str | None, trouble: str | None, is_fitted: bool
+) -> str | None:
+    "The `misfits` with their likeliest cause: a `slip` of the unit, other `trouble`, or the sky."
+    if not misfits:
+        return trouble
+    cause = slip or (trouble and "The likely cause is that " + trouble)
+    return _in_words(misfits) + ". " + (cause or _sky_advice(misfits, is_fitted))
 
 
 def _past_the_model(lmax: int, levels: Levels) -> str:
@@ -106,7 +121,7 @@ def _past_the_model(lmax: int, levels: Levels) -> str:
         + argument("noise")
     )
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #f5be243a
+# %% ../../nbs/api/inference/diagnostics.ipynb #fd8e8ee3
 @dataclass(frozen=True, eq=False)
 class Check:
     "What an estimator expects of one set of rings."
@@ -129,14 +144,8 @@ class Check:
 def complaint(check: Check, data: SplitSpectra, misfits: Sequence[Misfit]) -> str | None:
     "What is wrong with the model for `data`, in which an estimator found these `misfits`."
     levels = check.levels(data)
-    if misfits and (slip := _unit_slip(levels)):
-        return f"{_in_words(misfits)}. {slip}"
     trouble = _noise_trouble(levels, data)
     if not trouble and has_power_past(check.seen, check.lmax, data):
         is_alone = not misfits or has_power_past(check.seen, round(1.02 * check.lmax) + 2, data)
         trouble = _past_the_model(check.lmax, levels) if is_alone else None
-    if not misfits:
-        return trouble
-    if trouble:
-        return _in_words(misfits) + ". The likely cause is that " + trouble
-    return _in_words(misfits) + ". " + _sky_advice(misfits, check.is_fitted)
+    return in_one_warning(misfits, _unit_slip(levels), trouble, check.is_fitted)

@@ -21,8 +21,8 @@ from ..values.sampling import airy_width, last_mode
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'clutter', 'last_signal_mode', 'needed_lmax', 'model_lmax', 'last_guard',
-           'aliasing_warning', 'has_power_past']
+__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'clutter', 'last_signal_mode', 'needed_lmax', 'check_lmax', 'model_lmax',
+           'last_guard', 'aliasing_warning', 'has_power_past']
 
 # %% ../../nbs/api/inference/extent.ipynb #546c7467
 def _chance(samples: float | Array) -> float | Array:
@@ -67,16 +67,13 @@ def needed_lmax(seen: Observation, bands: Bands) -> int:
     passed = np.abs(mean_beam_power(seen, 2 * shown)).max(axis=0)
     return int(np.flatnonzero(passed >= FADED * passed[min(shown, len(passed) - 1)]).max())
 
-# %% ../../nbs/api/inference/extent.ipynb #d44f4806
+# %% ../../nbs/api/inference/extent.ipynb #79cca281
 NO_BEAM_LEFT = 1e-30
 
 
-def model_lmax(request: Request, seen: Observation, default: int) -> int:
-    "The model's last multipole: the user's, checked, or `default` where the beam lasts that long."
-    lmax, bands, fiducial = request.lmax, request.bands, request.fiducial
-    if lmax is None:
-        alive = np.abs(mean_beam_power(seen, default)).max(axis=0) > NO_BEAM_LEFT
-        lmax = max(int(np.flatnonzero(alive).max(initial=0)), bands.lmax)
+def check_lmax(request: Request, lmax: int) -> None:
+    "Refuse a model that does not cover the bands, or that the fiducial does not cover."
+    bands, fiducial = request.bands, request.fiducial
     if lmax < bands.lmax:
         raise ValueError(f"the bands reach l = {bands.lmax}, past lmax = {lmax}")
     if fiducial is not None and lmax > fiducial.lmax:
@@ -84,6 +81,14 @@ def model_lmax(request: Request, seen: Observation, default: int) -> int:
             f"the fiducial ends at l = {fiducial.lmax}, but the bands or lmax reach {lmax}: "
             "give a longer fiducial, or end them sooner"
         )
+
+
+def model_lmax(request: Request, seen: Observation, default: int) -> int:
+    "The model's last multipole: the user's, checked, or `default` where the beam lasts that long."
+    if (lmax := request.lmax) is None:
+        alive = np.abs(mean_beam_power(seen, default)).max(axis=0) > NO_BEAM_LEFT
+        lmax = max(int(np.flatnonzero(alive).max(initial=0)), request.bands.lmax)
+    check_lmax(request, lmax)
     return lmax
 
 # %% ../../nbs/api/inference/extent.ipynb #60e58c87

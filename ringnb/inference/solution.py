@@ -44,7 +44,7 @@ class Solution:
         values = (self.rows @ raw.ravel()).reshape(blank.offset.shape) + blank.offset
         return with_values(blank, values, variance_ratio)
 
-# %% ../../nbs/api/inference/solution.ipynb #479f494e
+# %% ../../nbs/api/inference/solution.ipynb #f00f69a5
 def _held_offset(plan: Plan, windows: Array) -> Array:
     if plan.fiducial is None:
         return np.zeros(windows.shape[:2])
@@ -52,7 +52,7 @@ def _held_offset(plan: Plan, windows: Array) -> Array:
     return -np.einsum("nbsl,sl->nb", windows[:, :, held], plan.fiducial.cl[held, : plan.lmax + 1])
 
 
-def solve(plan: Plan, raw: RawPowers) -> Solution:
+def solve(plan: Plan, raw: RawPowers, method: str | None = None) -> Solution:
     "Marginalise all that the plan does not report, and find the windows and the covariance."
     rows = band_rows(raw.fisher(), plan.fitted, plan.bands)
     rows = rows[np.repeat(np.isin(plan.fitted, plan.names), len(plan.bands))]
@@ -66,5 +66,6 @@ def solve(plan: Plan, raw: RawPowers) -> Solution:
         covariance=made_positive((covariance + covariance.T) / 2),
         windows=windows,
         offset=offset,
+        method=method,
     )
     return Solution(rows, blank)

@@ -77,7 +77,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #d9cf691e
+# %% ../../nbs/api/io/schema.ipynb #f49a2fc2
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -87,6 +87,7 @@ class Version(NamedTuple):
 
 ADDED_IN_2: Schema = {
     "Rings": {"coverage": "optional array", "frame": "optional text"},
+    "BandPowers": {"method": "optional text"},
     "RingSpectra": {"levels": "optional array"},
 }
 SCHEMA_2: Schema = {kind: {**slots, **ADDED_IN_2.get(kind, {})} for kind, slots in SCHEMA_1.items()}

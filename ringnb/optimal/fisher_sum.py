@@ -11,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing, nullcontext
 from dataclasses import dataclass
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from itertools import combinations
 
 import numpy as np
@@ -21,16 +21,15 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.running import in_parts
 from ..base.threads import one_blas_thread, own_threads
-from ..inference.marginalise import Fisher
-from ..inference.misfit import Misfit, Tally, misfits_in
 from ..inference.splits import wick_terms
 from .block_filter import BlockModel, Filter, solve_block
 from .block_fisher import add_fisher, as_powers, block_share, gram, shared_sky
-from ..values.sky_spectra import COLUMNS, NAMES, ROWS
+from .sky_powers import SkyPowers
+from ..values.sky_spectra import COLUMNS, ROWS
 from ..values.split_spectra import split_pairs
 
 # %% auto #0
-__all__ = ['BLOCK_DEALS', 'BlockSums', 'filtered_powers', 'sum_blocks', 'TorusPowers', 'filtered_misfits']
+__all__ = ['BLOCK_DEALS', 'BlockSums', 'filtered_powers', 'sum_blocks', 'torus_powers']
 
 # %% ../../nbs/api/optimal/fisher_sum.ipynb #765c3ab2
 @dataclass(frozen=True, eq=False)
@@ -133,60 +132,24 @@ def sum_blocks(
     ):
         return reduce(operator.add, parts)
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #ef397cd8
-@dataclass(frozen=True, eq=False)
-class TorusPowers:
-    "The `RawPowers` of the blocks."
-
-    sums: BlockSums
-    fitted: tuple[str, ...]
-    templates: scipy.sparse.csc_array
-    unevenness: float = 0  # the variance of the noise over the sky, over its mean squared
-
-    def _of_fitted(self, array: Array) -> Array:
-        return array[[NAMES.index(name) for name in self.fitted]]
-
-    def _square(self, array: Array) -> Array:
-        rows = np.concatenate(self._of_fitted(self._of_fitted(array).swapaxes(0, 2)).swapaxes(0, 2))
-        square = (rows.reshape(-1, rows.shape[-1]) @ self.templates.T).reshape(len(rows), -1)
-        return (square + square.T) / 2
-
-    def raw(self, powers: Array) -> Array:
-        "The raw powers (spectrum, template), from the filtered sky's `powers` (6, l)."
-        return self._of_fitted(powers - self.sums.noise) @ self.templates.T
-
-    def fisher(self) -> Fisher:
-        return Fisher(self._square(self.sums.response))
-
-    def combined(self, rows: Array) -> tuple[Array, Array]:
-        response = np.tensordot(rows, np.concatenate(self._of_fitted(self.sums.response)), 1)
-        return response, rows @ self.variance @ rows.T
-
-    @cached_property
-    def totals(self) -> Array:
-        "The power of T, E and B under each template, and the noise in it, (2, 3, template)."
-        each = np.tensordot(self.sums.totals, self.templates.toarray(), (3, 1))
-        return np.prod(np.maximum(each, 0) ** (1 / len(each)), axis=0)
-
-    @cached_property
-    def variance(self) -> Array:
-        "The covariance of the raw powers."
-        total, noise = self.totals
-        noisy = noise / np.where(total > 0, total, np.inf)
-        noisy = self._of_fitted(np.sqrt(noisy[ROWS] * noisy[COLUMNS])).ravel()
-        extra = self.unevenness / len(self.sums.totals) * np.outer(noisy, noisy)
-        return self._square(self.sums.variance) + extra * self.fisher().matrix
-
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #82430863
-def filtered_misfits(model: TorusPowers, powers: Array, cl: Array, edges: Array) -> list[Misfit]:
-    "The bands in which the filtered sky's `powers` are not those of the sky `cl`."
-    count, bands = model.templates.shape[0], np.arange(len(edges) - 1)
-    excess = (powers - model.sums.noise) @ model.templates.T - np.tensordot(model.sums.response, cl)
-    tallies = []
-    for place, name in enumerate(model.fitted):
-        if (row := NAMES.index(name)) < 3:
-            total, own = model.totals[0, row, bands], np.ix_(*[place * count + bands] * 2)
-            covariance = model.variance[own] / np.outer(total, total)
-            is_cross = len(model.sums.totals) > 1
-            tallies.append(Tally(name, edges, 1 + excess[row, bands] / total, covariance, is_cross))
-    return misfits_in(tallies)
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #3ebfdfbe
+def torus_powers(
+    sums: BlockSums,
+    fitted: tuple[str, ...],
+    templates: scipy.sparse.csc_array,
+    unevenness: float = 0,
+) -> SkyPowers:
+    "The raw powers of the blocks. `unevenness` is the noise's variance over its mean squared."
+    heights, count = templates.toarray().T, len(sums.totals)
+    total, noise = np.prod(np.maximum(sums.totals @ heights, 0) ** (1 / count), axis=0)
+    noisy = noise / np.where(total > 0, total, np.inf)
+    noisy = np.sqrt(noisy[ROWS] * noisy[COLUMNS])
+    extra = unevenness / count * np.multiply.outer(noisy, noisy) * (sums.response @ heights)
+    return SkyPowers(
+        fitted=fitted,
+        templates=templates,
+        response=sums.response,
+        bias=sums.noise @ heights,
+        covariance=sums.variance @ heights + extra,
+        totals=sums.totals[:, 0] @ heights,
+    )

@@ -30,16 +30,16 @@ from ..values.sky_spectra import SkySpectra
 from ..values.split_spectra import SplitSpectra, check_same_splits, measure_splits
 
 # %% auto #0
-__all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'as_torus', 'check_same_torus', 'with_plain_noise', 'noise_unevenness',
-           'torus_lmax', 'block_models']
+__all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'has_holes', 'as_torus', 'check_same_torus', 'with_plain_noise',
+           'noise_unevenness', 'torus_lmax', 'block_models']
 
-# %% ../../nbs/api/optimal/torus_data.ipynb #0d10f85a
+# %% ../../nbs/api/optimal/torus_data.ipynb #a8b20447
 def _prepared(rings: Rings, drop_ground: bool) -> Rings:
     try:
         order = np.argsort(torus_slots(rings.centres))
     except ValueError as cause:
         hint = ". fold_days puts a ground telescope's turns on one" if rings.spin else ""
-        raise ValueError(f"{cause}{hint}") from None
+        raise ValueError(f"{cause}{hint}. estimate_optimal takes any layout") from None
     if rings.drift is not None and np.abs(rings.drift).max() > ANGLE_ROUNDING:
         raise ValueError(
             f"the torus takes no drift, and this one reaches {np.abs(rings.drift).max():.3g} "
@@ -61,9 +61,16 @@ class Torus(NamedTuple):
     ratios: Array  # (ring,): each ring's noise over the weighted mean
 
 
+def has_holes(*splits: Rings | None) -> bool:
+    "Whether any of these rings have a coverage."
+    return any(getattr(each, "coverage", None) is not None for each in splits)
+
+
 def as_torus(rings: Rings, other: Rings | None, drop_ground: bool) -> Torus:
     "One split or two as a torus, less their mean if the ground is dropped."
     check_type("rings", rings, Rings)
+    if has_holes(rings, other):
+        raise ValueError("the estimator was built for other rings: whole ones, with no coverage")
     splits = [_prepared(rings, drop_ground)]
     if other is not None:
         check_same_rings(rings, other)

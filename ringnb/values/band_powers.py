@@ -60,7 +60,7 @@ def _check_band_covariance(covariance: Array) -> None:
     if (np.abs(covariance) > (1 + COVARIANCE_ROUNDING) * bound).any():
         raise ValueError("covariance has a correlation greater than 1")
 
-# %% ../../nbs/api/values/band_powers.ipynb #5add4560
+# %% ../../nbs/api/values/band_powers.ipynb #261d2e27
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BandPowers(Frozen):
     """Estimated band powers D_b in µK². `result["TT"]` gives those of one spectrum.
@@ -79,6 +79,8 @@ class BandPowers(Frozen):
         (name, band, 6, l): from unbeamed C_l, in the order TT, EE, BB, TE, TB, EB, to D_b.
     offset
         (name, band), in µK²: what a spectrum held at the fiducial adds to the expected value.
+    method
+        How the optimal estimator was solved: "blocks", "dense" or "iteration". Otherwise None.
     """
 
     names: tuple[str, ...]
@@ -87,8 +89,10 @@ class BandPowers(Frozen):
     covariance: Array
     windows: Array
     offset: Array
+    method: str | None = None
 
     def __post_init__(self) -> None:
+        check_type("method", self.method, str, optional=True)
         assign(self, **_clean_fields(self))
 
     @property
