@@ -86,6 +86,7 @@ website:
           - section: simulation
             contents:
               - api/simulation/index.ipynb
+              - api/simulation/inpainting.ipynb
               - api/simulation/scan.ipynb
               - api/simulation/gaussian_rings.ipynb
               - api/simulation/detector_streams.ipynb

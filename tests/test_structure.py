@@ -56,7 +56,9 @@ def test_imports_run_one_way():
 
 
 def test_scan_is_independent_of_the_mathematics():
-    assert {row(other) for other in OWN_IMPORTS["ringnb.simulation.scan"]} <= {"base", "values"}
+    own = {"ringnb.simulation.scan", "ringnb.simulation.inpainting"}
+    used = set().union(*(OWN_IMPORTS[module] for module in own)) - own
+    assert {row(other) for other in used} <= {"base", "values"}
 
 
 def draws(names):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import os
 import re
+import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -239,7 +240,7 @@ def _as_theory(cl: dict[str, Array], names: list[str], notes: list[str]) -> dict
     notes += dips
     return dict(zip(NAMES, spectra))
 
-# %% ../../nbs/api/io/spectra.ipynb #4b519de5
+# %% ../../nbs/api/io/spectra.ipynb #ee59e99c
 def _read(
     path: FilePath, given: Given, extension: str | int | None, notes: list[str]
 ) -> SkySpectra:
@@ -264,7 +265,10 @@ def _read(
         cl[name] = _as_cl(values[order], ell, used)
     cl = _as_theory(cl, names, notes)
     from_healpy = creator == "healpy" and not renamed and {"C-T", "C-G"} <= {n[:3] for n in names}
-    sky = _healpy_sky(cl, notes) if from_healpy else SkySpectra(**cl)
+    with warnings.catch_warnings():
+        if not given.form:  # the reader's own doubt about the form names the argument to pass
+            warnings.filterwarnings("ignore", ".* but a sky takes C_l")
+        sky = _healpy_sky(cl, notes) if from_healpy else SkySpectra(**cl)
     if is_text and not given.unit and not any(label.unit for label in labels.values()):
         check_guessed_unit(sky, used.scale)
     _check_guesses(sky, used, labels, given, notes, assumed=not stated.form)

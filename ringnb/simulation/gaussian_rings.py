@@ -61,7 +61,7 @@ def _draw_alm(cl: Array, generator: np.random.Generator) -> Array:
         columns.append(np.einsum("ljk,lk->jl", roots[m:], draws / np.sqrt(2) if m else draws.real))
     return np.concatenate(columns, axis=1)
 
-# %% ../../nbs/api/simulation/gaussian_rings.ipynb #36dbcb1f
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #2a773bef
 def simulate_rings(
     sky: SkySpectra,
     theta: float,
@@ -71,6 +71,7 @@ def simulate_rings(
     nphi: int | None = None,
     beam: Beam | None = None,
     noise: Noise | None = None,
+    frame: str | None = None,
     rng: Seed = None,
 ) -> Rings:
     """Gaussian rings, (n_rings, 3, nphi) in µK, drawn from the spectra of `sky`.
@@ -91,6 +92,8 @@ def simulate_rings(
         Smooths the sky.
     noise
         Is drawn and added.
+    frame
+        That of the centres: "equatorial", "ecliptic" or "galactic". Masks can then be turned.
     rng
         A numpy Generator or a seed.
     """
@@ -107,4 +110,4 @@ def simulate_rings(
         alm = _draw_alm(sky.cl * smoothing, generator)
         tqu = scan_alm(alm, theta, centres, nphi=nphi).tqu.copy()
     _add_draws(tqu, gamma, generator)
-    return Rings(sealed(tqu), theta, centres)
+    return Rings(sealed(tqu), theta, centres, frame=frame)

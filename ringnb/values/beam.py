@@ -25,7 +25,7 @@ def _gaussian_window(fwhm: float, lmax: int) -> Array:
     variance = fwhm**2 / (8 * math.log(2))
     return np.exp(-variance / 2 * (ell * (ell + 1) - spin_weight**2))
 
-# %% ../../nbs/api/values/beam.ipynb #2ce14996
+# %% ../../nbs/api/values/beam.ipynb #b5e32047
 WIDEST_BEAM = math.radians(30)
 
 
@@ -35,6 +35,12 @@ def _as_fwhm(value: float) -> float:
             f"fwhm = {fwhm:g} is over 30 degrees: angles are in radians "
             f"({fwhm:g} arcmin is {math.radians(fwhm / 60):.3g}, "
             f"{fwhm:g} degrees is {math.radians(fwhm):.3g})"
+        )
+    # A width that was converted to radians is no round number.
+    if fwhm > 0.4 and round(fwhm, 2) == fwhm:
+        warn(
+            f"fwhm = {fwhm:g} is a beam {math.degrees(fwhm):.0f} degrees wide: angles are in "
+            f"radians ({fwhm:g} degrees is {math.radians(fwhm):.3g})"
         )
     return fwhm
 

@@ -13,7 +13,7 @@ from ..base.arrays import Array
 from ..base.messages import warn
 
 # %% auto #0
-__all__ = ['NOISE_TOLERANCE', 'Depth', 'coverage_cube', 'least_coverage', 'warn_of_noise_factor', 'summed_depth']
+__all__ = ['NOISE_FACTOR_TOLERANCE', 'Depth', 'coverage_cube', 'least_coverage', 'warn_of_noise_factor', 'summed_depth']
 
 # %% ../../nbs/api/values/ring_depths.ipynb #1eb317b3
 class Depth(NamedTuple):
@@ -35,12 +35,12 @@ def least_coverage(cube: Array) -> Array:
     return cube if cube.shape[1] == 2 else cube[:, 0] if len(cube) > 1 else cube[0, 0]
 
 # %% ../../nbs/api/values/ring_depths.ipynb #7c146fc2
-NOISE_TOLERANCE = 0.01
+NOISE_FACTOR_TOLERANCE = 0.01
 
 
 def warn_of_noise_factor(factor: float, rings: str, usual: str) -> None:
     "Warn if the noise of these `rings` is not the `usual` one, but `factor` times that."
-    if abs(factor - 1) > NOISE_TOLERANCE:
+    if abs(factor - 1) > NOISE_FACTOR_TOLERANCE:
         warn(
             f"a Noise describes a ring of the mean weight, so that of {rings} has {factor:.4g} "
             f"times the variance of {usual}"

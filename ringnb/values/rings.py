@@ -292,7 +292,7 @@ def _masked(rings: Rings, mask: Array, mask_frame: str | None) -> Rings:
         raise ValueError("the mask leaves no sample of these rings: it must be 0 where it cuts")
     return replace(rings, coverage=least_coverage(coverage))
 
-# %% ../../nbs/api/values/rings.ipynb #297ed65c
+# %% ../../nbs/api/values/rings.ipynb #b1d11580
 def _selected(rings: Rings, index: Any) -> Rings:
     if isinstance(index, tuple) or (chosen := np.arange(rings.n_rings)[index]).ndim > 1:
         raise IndexError(f"an index picks whole rings, so it has one axis, unlike {index!r:.80}")
@@ -302,7 +302,8 @@ def _selected(rings: Rings, index: Any) -> Rings:
         name: getattr(rings, name) for name in ("tqu", "centres", "weights", "drift", "coverage")
     }
     own = [name for name, each in rows.items() if np.ndim(each) > (name != "weights")]
-    part = replace(rings, **{name: sealed(rows[name][chosen]) for name in own})
+    picked: dict[str, Any] = {name: sealed(rows[name][chosen]) for name in own}
+    part = replace(rings, **picked)
     if len(chosen) > 1:
         factor = ring_weights(rings).mean() / ring_weights(part).mean()
         warn_of_noise_factor(factor, "the selected rings", "the whole set's")
@@ -313,12 +314,12 @@ def _selected(rings: Rings, index: Any) -> Rings:
             )
     return part
 
-# %% ../../nbs/api/values/rings.ipynb #d244535e
+# %% ../../nbs/api/values/rings.ipynb #fe13f61b
 def _summed(first: Rings, second: Rings, sign: int) -> Rings:
     problem = "only the same rings can be added or subtracted, but"
     check_same_rings(first, second, problem)
-    drifts = [0 if each.drift is None else each.drift for each in (first, second)]
-    if (apart := np.abs(np.subtract(*drifts)).max()) > ANGLE_ROUNDING:
+    one, other = (np.zeros(1) if each.drift is None else each.drift for each in (first, second))
+    if (apart := np.abs(one - other).max()) > ANGLE_ROUNDING:
         raise ValueError(f"{problem} their drifts differ by up to {apart:.3g} radians")
     depth = summed_depth(*(Depth(each.weights, each.coverage) for each in (first, second)))
     return replace(

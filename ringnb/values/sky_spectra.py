@@ -17,8 +17,8 @@ from ..base.linalg import correlations
 from ..base.messages import warn
 
 # %% auto #0
-__all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'TAIL_LEVEL', 'DIP_DEPTH', 'name_index', 'as_matrices',
-           'as_spectra', 'dl_factor', 'without_dips', 'SkySpectra']
+__all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'TAIL_LEVEL', 'DIP_DEPTH', 'CMB_LANDMARKS', 'name_index',
+           'as_matrices', 'as_spectra', 'dl_factor', 'without_dips', 'looks_like_dl', 'SkySpectra']
 
 # %% ../../nbs/api/values/sky_spectra.ipynb #40a882ac
 NAMES = ("TT", "EE", "BB", "TE", "TB", "EB")
@@ -99,7 +99,25 @@ def without_dips(cl: Array) -> tuple[Array, list[str]]:
     tail[3:] *= tail[3:] ** 2 <= tail[ROWS[3:]] * tail[COLUMNS[3:]] * (1 + CORRELATION_TOLERANCE)
     return cl, notes
 
-# %% ../../nbs/api/values/sky_spectra.ipynb #d12bd214
+# %% ../../nbs/api/values/sky_spectra.ipynb #4ff41812
+# The CMB's D_l in µK², roughly, at a few multipoles.
+CMB_LANDMARKS: dict[str, dict[int, float]] = {
+    "TT": {10: 820, 30: 1060, 100: 2700, 220: 5730},
+    "EE": {50: 0.1, 100: 0.77, 140: 1.1, 400: 22},
+}
+
+
+def looks_like_dl(cl: Array) -> list[str]:
+    "The spectra among `cl` (6, l) whose values are those of the CMB's D_l, in both size and rise."
+    if cl.shape[1] <= 100:
+        return []
+    return [
+        name
+        for (name, marks), row in zip(CMB_LANDMARKS.items(), cl)
+        if all(dl / 1.5 < row[ell] < 1.5 * dl for ell, dl in marks.items() if ell < len(row))
+    ]
+
+# %% ../../nbs/api/values/sky_spectra.ipynb #5ec28115
 def _as_cl(*spectra: ArrayLike | None) -> Array:
     given = {
         name: as_array(name, spectrum, ndim=1, unit="uK2")
@@ -115,6 +133,11 @@ def _as_cl(*spectra: ArrayLike | None) -> Array:
     cl = as_array("cl", [given.get(name, zero) for name in NAMES])
     cl, notes = without_dips(cl)
     _check_covariance(cl)
+    for name in looks_like_dl(cl)[:1]:
+        notes.append(
+            f"{name} rises with l as the CMB's D_l does, to {cl[name_index(name), 100]:.3g} at "
+            "l = 100, but a sky takes C_l: divide by l(l + 1) / 2 pi"
+        )
     for note in notes:
         warn(note)
     return sealed(cl)

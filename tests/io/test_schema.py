@@ -8,14 +8,24 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.arrays import sealed
-from ringnb.io.schema import CLASSES, SCHEMA_1, VERSIONS, Record, Version, latest_version
+from ringnb.io.schema import (
+    ADDED_IN_2,
+    CLASSES,
+    SCHEMA_1,
+    SCHEMA_2,
+    VERSIONS,
+    Record,
+    Version,
+    latest_version,
+)
 from tests.support.saved import KINDS, VERSION_1, assert_same, examples, ramp
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_version_1_files_still_load(kind):
     wanted = examples()[kind]
-    assert all(getattr(wanted, field.name) is not field.default for field in fields(wanted))
+    unset = {field.name for field in fields(wanted) if getattr(wanted, field.name) is field.default}
+    assert unset == {field.name for field in fields(wanted)} - set(SCHEMA_1[kind])
     assert_same(rn.load(VERSION_1 / f"{kind}.h5"), wanted)
 
 
@@ -24,7 +34,7 @@ def layout(group):
     found = {
         f"@{name}": (group.attrs.get_id(name).get_type().encode(), repr(content))
         for name, content in group.attrs.items()
-        if name != "written_by"
+        if name not in ("written_by", "format_version")
     }
     for name, member in group.items():
         if isinstance(member, h5py.Group):
@@ -35,10 +45,13 @@ def layout(group):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_version_1_is_written_as_it_was_released(kind, tmp_path):
+def test_version_2_only_adds_to_what_was_released(kind, tmp_path):
     rn.save(examples()[kind], tmp_path / "new.h5")
     with h5py.File(tmp_path / "new.h5") as new, h5py.File(VERSION_1 / f"{kind}.h5") as old:
-        assert layout(new) == layout(old)
+        found, released = layout(new), layout(old)
+        assert {name: found[name] for name in released} == released
+        assert set(found) - set(released) == {f"@{name}" for name in ADDED_IN_2.get(kind, ())}
+        assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 2)
 
 
 def test_every_field_of_a_stored_class_is_in_the_latest_schema():
@@ -54,9 +67,9 @@ def test_every_field_of_a_stored_class_is_in_the_latest_schema():
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CoveredRings(rn.Rings):
-    coverage: np.ndarray | None = None
-    frame: str | None = "a default that no file stated"
+class FlaggedRings(rn.Rings):
+    flags: np.ndarray | None = None
+    label: str | None = "a default that no file stated"
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +80,13 @@ class Season:
 
 
 def test_a_class_that_gains_an_optional_field_still_loads_old_files(monkeypatch):
-    monkeypatch.setitem(CLASSES, "Rings", CoveredRings)
-    wanted = CoveredRings(**vars(examples()["Rings"]))
+    monkeypatch.setitem(CLASSES, "Rings", FlaggedRings)
+    wanted = FlaggedRings(**vars(examples()["Rings"]))
     assert_same(rn.load(VERSION_1 / "Rings.h5"), wanted)
 
 
-SCHEMA_2 = SCHEMA_1 | {
-    "Rings": SCHEMA_1["Rings"] | {"coverage": "optional array", "frame": "optional text"},
+SCHEMA_3 = SCHEMA_2 | {
+    "Rings": SCHEMA_2["Rings"] | {"flags": "optional array", "label": "optional text"},
     "Season": {
         "title": "text",
         "splits": "list of optional Rings",
@@ -82,52 +95,52 @@ SCHEMA_2 = SCHEMA_1 | {
 }
 
 
-def to_version_2(record):
-    added = {"coverage": None, "frame": None} if record.kind == "Rings" else {}
+def to_version_3(record):
+    added = {"flags": None, "label": None} if record.kind == "Rings" else {}
     return Record(record.kind, record.fields | added)
 
 
 @pytest.fixture
-def version_2(monkeypatch):
+def version_3(monkeypatch):
     "A release whose rings have two more fields, and which saves one more kind."
-    monkeypatch.setitem(VERSIONS, 2, Version(SCHEMA_2, to_version_2))
-    monkeypatch.setitem(CLASSES, "Rings", CoveredRings)
+    monkeypatch.setitem(VERSIONS, 3, Version(SCHEMA_3, to_version_3))
+    monkeypatch.setitem(CLASSES, "Rings", FlaggedRings)
     monkeypatch.setitem(CLASSES, "Season", Season)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_upgrade_decides_what_an_old_file_lacks(kind, version_2):
+def test_an_upgrade_decides_what_an_old_file_lacks(kind, version_3):
     wanted = examples()[kind]
     if kind == "Rings":
-        wanted = CoveredRings(**vars(wanted), frame=None)
+        wanted = FlaggedRings(**vars(wanted), label=None)
     assert_same(rn.load(VERSION_1 / f"{kind}.h5"), wanted)
 
 
-def test_upgrades_run_in_order_from_the_stored_version(version_2, monkeypatch, tmp_path):
-    def to_version_3(record):
+def test_upgrades_run_in_order_from_the_stored_version(version_3, monkeypatch, tmp_path):
+    def to_version_4(record):
         if record.kind != "Rings":
             return record
-        return Record("Rings", record.fields | {"frame": f"{record.fields['frame']}, upgraded"})
+        return Record("Rings", record.fields | {"label": f"{record.fields['label']}, upgraded"})
 
-    rings = CoveredRings(**vars(examples()["Rings"]), frame="galactic")
-    rn.save(Season("", (rings,), {}), tmp_path / "2.h5")
-    monkeypatch.setitem(VERSIONS, 3, Version(SCHEMA_2, to_version_3))
-    rn.save(rings, tmp_path / "3.h5")
-    assert rn.load(VERSION_1 / "Rings.h5").frame == "None, upgraded"
-    assert rn.load(tmp_path / "2.h5").splits[0].frame == "galactic, upgraded"
-    assert rn.load(tmp_path / "3.h5").frame == "galactic"
+    rings = FlaggedRings(**vars(examples()["Rings"]), label="galactic")
+    rn.save(Season("", (rings,), {}), tmp_path / "3.h5")
+    monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_3, to_version_4))
+    rn.save(rings, tmp_path / "4.h5")
+    assert rn.load(VERSION_1 / "Rings.h5").label == "None, upgraded"
+    assert rn.load(tmp_path / "3.h5").splits[0].label == "galactic, upgraded"
+    assert rn.load(tmp_path / "4.h5").label == "galactic"
 
 
-def test_a_forgotten_upgrade_is_not_taken_for_a_damaged_file(version_2, monkeypatch):
-    monkeypatch.setitem(VERSIONS, 2, Version(SCHEMA_2))
-    with pytest.raises(RuntimeError, match=r"overlooks \['coverage', 'frame'\]"):
+def test_a_forgotten_upgrade_is_not_taken_for_a_damaged_file(version_3, monkeypatch):
+    monkeypatch.setitem(VERSIONS, 3, Version(SCHEMA_3))
+    with pytest.raises(RuntimeError, match=r"overlooks \['flags', 'label'\]"):
         rn.load(VERSION_1 / "Rings.h5")
 
 
 def season():
     known = examples()
     splits = [
-        CoveredRings(**vars(known["Rings"]), coverage=sealed(day * ramp(2, 8)), frame=f"day {day}")
+        FlaggedRings(**vars(known["Rings"]), flags=sealed(day * ramp(2, 8)), label=f"day {day}")
         for day in range(11)
     ]
     results = {
@@ -139,7 +152,7 @@ def season():
 
 
 @pytest.mark.parametrize("make", [season, lambda: Season("", (), {})])
-def test_lists_dicts_and_text_come_back_in_order(make, version_2, tmp_path):
+def test_lists_dicts_and_text_come_back_in_order(make, version_3, tmp_path):
     rn.save(make(), tmp_path / "season.h5")
     assert_same(rn.load(tmp_path / "season.h5"), make())
 
@@ -148,8 +161,8 @@ def test_lists_dicts_and_text_come_back_in_order(make, version_2, tmp_path):
     "group, name, content, cause",
     [
         ("splits", "11", None, "splits/11 is missing"),
-        ("splits/3", "frame", None, "splits/3/frame is missing"),
-        ("splits/3", "frame", 3, "splits/3/frame has the wrong type"),
+        ("splits/3", "label", None, "splits/3/label is missing"),
+        ("splits/3", "label", 3, "splits/3/label has the wrong type"),
         ("splits/3", "kind", "SkySpectra", "splits/3 holds an unknown kind"),
         ("splits", "length", -1, "length of splits"),
         ("results", "keys", ["a", "b"], "3 values for the keys"),
@@ -157,7 +170,7 @@ def test_lists_dicts_and_text_come_back_in_order(make, version_2, tmp_path):
         ("/", "format_version", 1, "unknown kind of value, 'Season'"),
     ],
 )
-def test_a_fault_is_named_by_its_place(group, name, content, cause, version_2, tmp_path):
+def test_a_fault_is_named_by_its_place(group, name, content, cause, version_3, tmp_path):
     rn.save(season(), path := tmp_path / "season.h5")
     with h5py.File(path, "r+") as file:
         del file[group].attrs[name]
