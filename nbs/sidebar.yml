@@ -93,16 +93,20 @@ website:
               - api/reduction/normal_equations.ipynb
               - api/reduction/block_toeplitz.ipynb
               - api/reduction/one_ring.ipynb
+              - api/reduction/gap_fit.ipynb
               - api/reduction/open_turns.ipynb
               - api/reduction/fourier_fit.ipynb
               - api/reduction/circles.ipynb
               - api/reduction/turn_finding.ipynb
               - api/reduction/turn_groups.ipynb
               - api/reduction/moving_axis.ipynb
+              - api/reduction/sweep_axis.ipynb
+              - api/reduction/sweeps.ipynb
               - api/reduction/from_pointing.ipynb
               - api/reduction/season.ipynb
               - api/reduction/coadd.ipynb
               - api/reduction/longitude_fit.ipynb
+              - api/reduction/slot_fit.ipynb
               - api/reduction/helix.ipynb
               - api/reduction/fold.ipynb
           - section: inference

@@ -10,7 +10,6 @@ import scipy.fft
 import scipy.linalg
 
 from ..base.arrays import Array
-from ..base.messages import argument
 from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0
@@ -58,44 +57,19 @@ def nearest_slots(longitudes: Array, n_rings: int) -> Array:
     slots = np.floor((longitudes + ANGLE_ROUNDING) * n_rings / (2 * np.pi) + 0.5)
     return slots.astype(int) % n_rings
 
-# %% ../../nbs/api/reduction/longitude_fit.ipynb #ef677aaf
-def _sidereal_times(chosen: Array) -> str:
-    "The stretches of the day that the chosen slots cover."
-    count = len(chosen)
-    starts = np.flatnonzero(chosen & ~np.roll(chosen, 1))
-    ends = np.flatnonzero(chosen & ~np.roll(chosen, -1))
-    if not len(starts):
-        return "all sidereal times"
-    edges = np.column_stack([starts - 0.5, np.roll(ends, -int(ends[0] < starts[0])) + 0.5])
-    stretches = [
-        " to ".join(f"{s // 3600:02}:{s // 60 % 60:02}:{s % 60:02}" for s in pair)
-        for pair in np.round(edges[:5] * 86400 / count).astype(int) % 86400
-    ]
-    more = f" and {len(edges) - 5} more stretches" if len(edges) > 5 else ""
-    return f"sidereal times {', '.join(stretches)}{more}"
-
-# %% ../../nbs/api/reduction/longitude_fit.ipynb #46ecde92
+# %% ../../nbs/api/reduction/longitude_fit.ipynb #b6641135
 MAX_FOLD_GAIN = 30
 
 
-def invert_moments(moments: Array, seen: Array) -> tuple[Array, Array]:
-    "The inverse matrix's first column, and each slot's weight. Poor coverage is refused."
+def invert_moments(moments: Array, seen: Array) -> tuple[Array, Array] | None:
+    "The inverse matrix's first column, and each slot's weight; or None if the coverage is poor."
     n_rings, total = len(seen), moments[0].real
-    advice = "Add days that cover them, or, if the sky's lmax allows, pass a lower " + argument(
-        "n_rings"
-    )
     if not seen.all():
-        raise ValueError(
-            f"{np.sum(~seen)} of the {n_rings} slots are empty: no ring with any weight lies at "
-            f"{_sidereal_times(~seen)}. " + advice
-        )
+        return None
     unit = np.eye(1, len(moments))[0]
     # The ridge keeps a singular matrix solvable, so that its variances show where it fails.
     column = scipy.linalg.solve_toeplitz(moments / total + 10 * FOLD_ACCURACY * unit, unit)
     gains = _slot_variances(column, n_rings) / len(moments)
-    if (noisy := ~((gains > 0) & (gains <= MAX_FOLD_GAIN**2))).any():
-        raise ValueError(
-            f"the rings leave gaps or have too little weight at {_sidereal_times(noisy)}: the "
-            f"noise there would be over {MAX_FOLD_GAIN} times that of even coverage. " + advice
-        )
+    if not ((gains > 0) & (gains <= MAX_FOLD_GAIN**2)).all():
+        return None
     return column / total, total / (len(moments) * gains)

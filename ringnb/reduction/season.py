@@ -26,7 +26,7 @@ def drift_beyond(drift: Array | None, tolerance: float) -> Array | None:
     "The drift, or None if it nowhere passes the `tolerance`."
     return None if drift is None or abs(drift).max() <= tolerance else drift
 
-# %% ../../nbs/api/reduction/season.ipynb #155192c9
+# %% ../../nbs/api/reduction/season.ipynb #547b92f9
 def alike_sets(
     sets: Rings | Iterable[Rings], tolerance: float
 ) -> Iterator[tuple[Rings, Array, Array]]:
@@ -34,6 +34,7 @@ def alike_sets(
     if not isinstance(sets, Rings | Iterable):
         raise ValueError(f"sets must be a Rings or an iterable of them, not {type(sets).__name__}")
     first: dict[str, float] = {}
+    frame = None
     hints = {
         "theta": f", with a tolerance of {tolerance:g} radians",
         "spin": ". Fold each sense on its own, and join the results with coadd_rings",
@@ -42,6 +43,10 @@ def alike_sets(
         check_type(f"set {index}", rings, Rings)
         if rings.centres is None:
             raise ValueError(f"set {index} has no centres, so its rings have no place on the sky")
+        if rings.frame not in (None, frame := frame or rings.frame):
+            raise ValueError(
+                f"the sets differ in frame: {rings.frame} in set {index}, after {frame}"
+            )
         for name in ("theta", "nphi", "spin", "band_limited"):
             value = getattr(rings, name)
             if abs(value - first.setdefault(name, value)) > tolerance:

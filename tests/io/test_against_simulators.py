@@ -11,6 +11,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.values.rings import full_coverage
 from tests.support.skies import draw_alm, errors, odd_sky, pulls, realised_sky
 
 pytestmark = pytest.mark.validation
@@ -116,3 +117,18 @@ def test_compressed_toast_data_read_as_plain_data_do(written):
     )
     assert_close(packed.signal, plain.signal, 1e-5, scale=1)
     assert np.array_equal(packed.flags, plain.flags)
+
+
+@pytest.mark.parametrize(("plate", "hours", "arc"), [("", 6, 80), ("_plate", 4, 120)])
+def test_toast_sweeps_give_the_sky_where_they_have_coverage(written, plate, hours, arc):
+    stream = rn.read_toast(written("toast_ground") / f"sweep{plate}.h5")
+    rings = rn.rings_from_pointing(stream, nphi=NPHI, incomplete="cover")
+    wanted, size = scanned(rings)
+    seen = full_coverage(rings)[:, [0, 1, 1]] > 0
+    error = seen * np.abs(rings.tqu - wanted.tqu) / size
+    print(f"largest error {error.max():.1e} of a field's rms, on {seen.mean():.3f} of the torus")
+    assert rings.spin == 0
+    assert_close(rings.theta, np.radians(40), 1e-3)
+    assert_close(seen.mean(), hours / 24 * arc / 360, 0.25)
+    # Aberration moves the pointing by 1e-4 radians, which is lmax times that in the signal.
+    assert error.max() < 16 * 1e-4

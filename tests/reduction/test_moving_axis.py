@@ -180,3 +180,37 @@ def test_turns_that_stay_smoothed_are_reported():
     for changes in ({"phi": stream["phi"] + np.pi}, {"spin": -1}):
         with pytest.warns(UserWarning, match="12 of 12 turns do not close"):
             rn.rings_from_stream(**stream | changes, nphi=NPHI)
+
+
+@pytest.mark.parametrize(
+    ("scan", "jitter"),
+    [((150.3, 160, -1), 0), ((150.3, 14, 1), 0), ((70.3, 80, 1), 0), ((500.2, 30, 1), 0)]
+    + [((150.3, 14, 1), 1e-5)],
+)
+def test_unfolded_turns_give_the_band_powers_of_still_rings(scan, jitter):
+    rings = reduced(*scan, jitter=jitter)
+    middles = rings.centres + [0, np.pi / scan[0]]
+    still = replace(rings, tqu=rn.scan_alm(ALM, THETA, middles, nphi=NPHI).tqu, spin=0)
+    bands = rn.Bands.from_edges([2, 9, 17, 25])
+    result, wanted = (rn.estimate(each, bands, fiducial=SKY) for each in (rings, still))
+    for name in wanted.names:
+        assert_close(result[name], wanted[name], 0.03, scale=wanted.error(name))
+
+
+def test_unfolded_turns_keep_their_noise_and_ignore_a_ring_of_no_weight():
+    rings = reduced(70.3, 80, 1)
+    noise = replace(rings, tqu=np.random.default_rng(0).normal(size=rings.tqu.shape))
+    moved, kept = (rn.measure_ring_spectra(replace(noise, spin=spin)) for spin in (1, 0))
+    assert_close(*(np.trace(each.gamma.mean(0)) for each in (moved, kept)), 0.02)
+    weights = np.arange(rings.n_rings) != 30
+    tqus = rings.tqu, np.where(weights[:, None, None], rings.tqu, 1e6)
+    clean, spoilt = (rn.measure_ring_spectra(replace(rings, tqu=t, weights=weights)) for t in tqus)
+    assert np.array_equal(clean.gamma, spoilt.gamma)
+
+
+def test_turns_that_cannot_be_held_still_are_reported():
+    rings = reduced(150.3, 160, -1)
+    shuffled = np.random.default_rng(0).permutation(rings.n_rings)
+    for wrong in (rows(rings, shuffled), rows(rings, slice(None, None, 2)), reduced(25.37, 85, 1)):
+        with pytest.warns(UserWarning, match="not corrected.*fold_days"):
+            rn.measure_ring_spectra(wrong)
