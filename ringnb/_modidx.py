@@ -1034,6 +1034,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                          'ringnb.reduction.sweeps._cut': ('api/reduction/sweeps.html#_cut', 'ringnb/reduction/sweeps.py'),
                                          'ringnb.reduction.sweeps._passages': ( 'api/reduction/sweeps.html#_passages',
                                                                                 'ringnb/reduction/sweeps.py'),
+                                         'ringnb.reduction.sweeps._steady_depths': ( 'api/reduction/sweeps.html#_steady_depths',
+                                                                                     'ringnb/reduction/sweeps.py'),
                                          'ringnb.reduction.sweeps._track': ( 'api/reduction/sweeps.html#_track',
                                                                              'ringnb/reduction/sweeps.py'),
                                          'ringnb.reduction.sweeps.find_sweeps': ( 'api/reduction/sweeps.html#find_sweeps',

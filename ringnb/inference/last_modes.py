@@ -33,7 +33,7 @@ def _is_flat(levels: Levels) -> bool:
     agrees = np.abs(before - last) < np.minimum(chance + 0.1 * last, 0.5 * last)
     return bool(np.all((agrees & (last > chance))[levels.counts.any(axis=0)]))
 
-# %% ../../nbs/api/inference/last_modes.ipynb #430bafa9
+# %% ../../nbs/api/inference/last_modes.ipynb #c0afd179
 def has_unstated_noise(levels: Levels) -> bool:
     "Whether the last modes hold more than the model, and that has the marks of noise."
     modes = slice(-2 - len(levels.data) // 32, None)
@@ -43,6 +43,8 @@ def has_unstated_noise(levels: Levels) -> bool:
     is_polarized = is_polarized and p > t - t_chance - 0.2 * levels.sky[modes, 0].mean()
     if not levels.sky.any():
         return _is_flat(levels) and bool(is_polarized or not has_both)
+    if np.all([t, p] < 1e-6 * np.minimum(levels.sky, levels.data).max(axis=0)):
+        return False  # what a fit to a stream leaves, even with no noise
     faded = levels.sky[modes].mean(axis=0) < [t, p]
     return bool(is_polarized and faded[1]) or (_is_flat(levels) and bool(faded.any()))
 

@@ -77,8 +77,8 @@ def fit_covered(samples: Samples, runs: Runs, nphi: int) -> tuple[Array, Array]:
     both = np.divide(2 * q * u, q + u, out=np.zeros(nphi), where=q + u > 0)
     return values.T * np.sqrt([[1], [2], [2]]) + [[offset], [0], [0]], np.array([t, both])
 
-# %% ../../nbs/api/reduction/gap_fit.ipynb #56a2ee08
-SAME_COVERAGE = 0.03
+# %% ../../nbs/api/reduction/gap_fit.ipynb #0f84621e
+SAME_COVERAGE = 0.05
 
 
 def weights_and_coverage(

@@ -134,7 +134,7 @@ def sweep_numbers(sweeps: Sweeps, theta: float, nphi: int) -> Array:
     warn_of_slip(sweeps.lead * pace * abs(sweeps.axis.rate), theta, nphi)
     return ring
 
-# %% ../../nbs/api/reduction/sweeps.ipynb #3a1c2579
+# %% ../../nbs/api/reduction/sweeps.ipynb #e4899824
 def _passages(sweeps: Sweeps, nphi: int) -> Array:
     "The axis's longitude as each sweep passes each point, (sweep, nphi)."
     rows = []
@@ -147,12 +147,20 @@ def _passages(sweeps: Sweeps, nphi: int) -> Array:
     return sweeps.axis.longitudes(np.array(rows))
 
 
+def _steady_depths(arcs: Rings) -> Array:
+    "The depths (sweep, 2, nphi), less a point at the arc's end that only some sweeps reach."
+    depth = full_coverage(arcs) * ring_weights(arcs)[:, None, None]
+    counts = np.count_nonzero(depth, axis=0)
+    sides = np.array([np.roll(counts, shift, axis=1) for shift in (1, -1)])
+    return depth * ((sides.min(axis=0) > 0) | (counts >= 0.9 * sides.max(axis=0)))
+
+# %% ../../nbs/api/reduction/sweeps.ipynb #9308b96a
 def onto_torus(arcs: Rings, sweeps: Sweeps) -> Rings:
     "Snapshots at even slots, from one ring for each sweep."
     nmax = math.ceil(arcs.nphi / (2 * math.sin(arcs.theta)))
     n_rings, longitudes = 2 * nmax + 1, _passages(sweeps, arcs.nphi)
     check_size("the torus", (n_rings, 7, arcs.nphi), "pass a lower " + argument("nphi"))
-    given = full_coverage(arcs) * ring_weights(arcs)[:, None, None]
+    given = _steady_depths(arcs)
     rows = np.concatenate([given, given[:, [0, 1, 1]] * arcs.tqu], axis=1).T
     sums = np.stack([wave_sums(*each, 2 * nmax) for each in zip(rows, longitudes.T)], axis=1)
     tqu, depth = fit_slots(sums[:2], sums[2:, :, : nmax + 1], n_rings)

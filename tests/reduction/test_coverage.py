@@ -15,6 +15,7 @@ from ringnb.values.rings import full_coverage
 from tests.support.pointing import ALM, ANGLES, CENTRES, THETA, observe, scan, turning
 
 NPHI, SLOTS = 24, 21
+ARC = 1 / np.pi - 1 / NPHI  # the share of a ring that is swept, less what its ends lose
 TORUS = rn.ground_centres(-0.4, SLOTS)
 
 
@@ -67,7 +68,7 @@ def test_whole_rings_are_as_without_cover():
     rings, plain = covered(stream), rn.rings_from_stream(**stream, nphi=NPHI)
     assert_close(rings.tqu, plain.tqu, 1e-12, scale=plain.tqu.std())
     assert_close(rings.weights, plain.weights, 1e-3)
-    assert rings.coverage.shape == (NPHI,)
+    assert_close(rings.coverage, 1, 0.1)
 
 
 @pytest.mark.parametrize("rubbish", [np.nan, 1e6])
@@ -147,19 +148,21 @@ def test_sweeps_from_the_ground_give_snapshots(options):
     rings = reduced(swept(30, **options))
     assert rings.spin == 0 and rings.drift is None
     assert_close(rings.theta, THETA, 1e-7)
-    assert_is_sky(rings, 30 / 90.3 / np.pi, 1e-3)
+    assert_is_sky(rings, ARC * 30 / 90.3, 1e-3)
 
 
 def test_a_day_of_sweeps_is_a_torus_with_one_coverage():
     rings = reduced(swept(180.6, 180.6))
     assert torus_slots(rings.centres).tolist() == list(range(rings.n_rings))
     assert rings.coverage.shape == (NPHI,)
-    assert_is_sky(rings, 1 / np.pi, 1e-3)
+    assert_is_sky(rings, ARC, 1e-3)
 
 
 def test_days_of_sweeps_fall_on_the_same_slots():
     days = [reduced(swept(30)), reduced(swept(40, 120.4, start=2.2), theta=THETA)]
-    assert_is_sky(rn.coadd_rings(days), (1.2 + 2.09) / (2 * np.pi) / np.pi, 1e-3)
+    both = rn.coadd_rings(days)
+    assert both.n_rings == np.count_nonzero(days[0].weights + days[1].weights)
+    assert_is_sky(both, ARC, 1e-3)
 
 
 def test_flags_that_hide_turnarounds_are_not_bridged():
@@ -168,7 +171,7 @@ def test_flags_that_hide_turnarounds_are_not_bridged():
     for start, length in [(300, 45), (700, 85), (1200, 170), (1800, 12)]:
         flags[:, start : start + length] = True
     holed = replace(stream, flags=flags, signal=np.where(flags, 1e6, stream.signal))
-    assert_is_sky(reduced(holed), 30 / 90.3 / np.pi, 1e-3)
+    assert_is_sky(reduced(holed), ARC * 30 / 90.3, 1e-3)
 
 
 def test_the_coverage_of_sweeps_is_true_of_their_noise():

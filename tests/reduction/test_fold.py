@@ -145,12 +145,7 @@ def test_noise_never_decides_how_a_backward_turn_opens():
 @pytest.mark.parametrize(
     "sets, n_rings, message",
     [
-        (blank(np.delete(EVEN, [5, 6])), 24, "2 of the 24 slots are empty.* 04:30:00 to 06:30:00"),
-        (blank(np.delete(EVEN, [0, 9, 23])), 24, "08:30:00 to 09:30:00, 22:30:00 to 00:30:00"),
-        (blank(EVEN, weights=np.arange(24) != 3), 24, "empty.* 02:30:00 to 03:30:00"),
-        (blank(EVEN), 240, "more stretches"),
-        (blank(EVEN, weights=np.where(np.arange(24) // 3 == 1, 1e-14, 1)), 24, "too little weight"),
-        (blank(2 * np.pi / 5 * np.array([0, 1.4999, 1.5001, 3, 4])), 5, "leave gaps.*sidereal"),
+        (blank(EVEN + 0.01), 240, "fix no point"),
         (blank(EVEN, drift=np.full(8, 0.01)), 9, "has a drift"),
         ([blank(EVEN), replace(blank(EVEN), centres=parallel(EVEN) + 0.01)], 9, "one parallel"),
         ([blank(EVEN, spin=1), blank(1.1 * EVEN, spin=1)], 9, "fold each rate"),
@@ -167,8 +162,8 @@ def test_a_fold_is_refused_by_cause(sets, n_rings, message):
 @pytest.mark.parametrize(
     ("sets", "n_rings", "advised"),
     [
-        (blank(EVEN), 240, "n_rings"),
-        (blank(EVEN, weights=np.where(np.arange(24) // 3 == 1, 1e-14, 1)), 24, "n_rings"),
+        (blank(EVEN + 0.01), 240, "n_rings"),
+        (blank(EVEN[:12], spin=-1), 9, "opens_turn"),
         (blank(EVEN, drift=np.full(8, 0.01)), 9, "tolerance"),
         (blank(np.random.default_rng(0).permutation(EVEN), spin=1), 9, "step"),
         (blank(EVEN[:1], spin=1), 1, "step"),
@@ -180,3 +175,15 @@ def test_a_refusal_carries_the_argument_that_it_advises(sets, n_rings, advised):
         fold_days(sets, n_rings)
     parts = message_of(refusal.value).parts
     assert [part.name for part in parts if isinstance(part, Argument)] == [advised]
+
+
+@pytest.mark.parametrize(
+    ("sets", "empty"),
+    [
+        (blank(np.delete(EVEN, [5, 6])), [5, 6]),
+        (blank(np.delete(EVEN, [0, 9, 23])), [0, 9, 23]),
+        (blank(EVEN, weights=np.where(np.arange(24) // 3 == 1, 1e-14, 1)), [3, 4, 5]),
+    ],
+)
+def test_slots_that_no_ring_fixes_get_no_coverage(sets, empty):
+    assert np.flatnonzero(~fold_days(sets, 24).coverage.any(axis=1)).tolist() == empty

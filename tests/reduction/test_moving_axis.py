@@ -182,19 +182,26 @@ def test_turns_that_stay_smoothed_are_reported():
             rn.rings_from_stream(**stream | changes, nphi=NPHI)
 
 
-@pytest.mark.parametrize(
-    ("scan", "jitter"),
-    [((150.3, 160, -1), 0), ((150.3, 14, 1), 0), ((70.3, 80, 1), 0), ((500.2, 30, 1), 0)]
-    + [((150.3, 14, 1), 1e-5)],
-)
-def test_unfolded_turns_give_the_band_powers_of_still_rings(scan, jitter):
-    rings = reduced(*scan, jitter=jitter)
+@pytest.mark.parametrize("scan", [(150.3, 160, -1), (150.3, 14, 1), (70.3, 80, 1), (500.2, 30, 1)])
+def test_unfolded_turns_give_the_band_powers_of_still_rings(scan):
+    rings = reduced(*scan)
     middles = rings.centres + [0, np.pi / scan[0]]
     still = replace(rings, tqu=rn.scan_alm(ALM, THETA, middles, nphi=NPHI).tqu, spin=0)
     bands = rn.Bands.from_edges([2, 9, 17, 25])
     result, wanted = (rn.estimate(each, bands, fiducial=SKY) for each in (rings, still))
     for name in wanted.names:
         assert_close(result[name], wanted[name], 0.03, scale=wanted.error(name))
+
+
+def test_a_drift_stands_for_the_motion_only_if_it_shows_it():
+    rings, jittery = reduced(150.3, 14, 1), reduced(150.3, 14, 1, jitter=1e-5)
+    assert jittery.drift is not None
+    gamma, wanted = (rn.measure_ring_spectra(each).gamma[:8, 0, 0] for each in (jittery, rings))
+    assert_close(gamma, wanted, 1e-3)
+    phi = even_angles(NPHI)
+    moving = replace(rings, drift=np.cos(LATITUDE) * np.sin(phi) * phi / 150.3)
+    untouched = (rn.measure_ring_spectra(replace(moving, spin=spin)).gamma for spin in (-1, 0))
+    assert np.array_equal(*untouched)
 
 
 def test_unfolded_turns_keep_their_noise_and_ignore_a_ring_of_no_weight():
