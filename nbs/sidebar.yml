@@ -28,6 +28,7 @@ website:
           - derivations/08_drift.ipynb
           - derivations/09_torus.ipynb
           - derivations/10_time_streams.ipynb
+          - derivations/11_masked_rings.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
@@ -62,6 +63,8 @@ website:
               - api/values/sampling.ipynb
               - api/values/centres.ipynb
               - api/values/drift_moments.ipynb
+              - api/values/taper.ipynb
+              - api/values/ring_filter.ipynb
               - api/values/stream.ipynb
               - api/values/rings.ipynb
               - api/values/ring_spectra.ipynb
@@ -77,6 +80,7 @@ website:
               - api/theory/components.ipynb
               - api/theory/drift_series.ipynb
               - api/theory/landings.ipynb
+              - api/theory/mode_coupling.ipynb
               - api/theory/kernel.ipynb
               - api/theory/sample_correlation.ipynb
               - api/theory/lcdm.ipynb
@@ -138,6 +142,8 @@ website:
               - api/ringwise/one_radius.ipynb
               - api/ringwise/joint_fit.ipynb
               - api/ringwise/overlap.ipynb
+              - api/ringwise/probe_fields.ipynb
+              - api/ringwise/probes.ipynb
               - api/ringwise/pair_angles.ipynb
           - section: optimal
             contents:

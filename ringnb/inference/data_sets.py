@@ -12,11 +12,12 @@ from ..base.checks import check_type
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.split_spectra import SplitSpectra, measure_splits
+from ..values.taper import Removal, check_removed
 
 # %% auto #0
 __all__ = ['Data', 'Other', 'as_sets', 'measure_set']
 
-# %% ../../nbs/api/inference/data_sets.ipynb #e8e4c54c
+# %% ../../nbs/api/inference/data_sets.ipynb #a068b0c7
 Data = Rings | RingSpectra | Sequence[Rings | RingSpectra]
 Other = Rings | Sequence[Rings] | None
 
@@ -39,7 +40,10 @@ def as_sets(data: Data, other: Other) -> list[tuple[Any, ...]]:
     return [(item,) if second is None else (item, second) for item, second in zip(items, others)]
 
 
-def measure_set(splits: Sequence[Any]) -> SplitSpectra:
+def measure_set(splits: Sequence[Any], removal: Removal | None = None) -> SplitSpectra:
     "The spectra of one of those sets."
-    is_measured = isinstance(splits[0], RingSpectra)
-    return SplitSpectra.of(splits[0]) if is_measured else measure_splits(splits)
+    if not isinstance(splits[0], RingSpectra):
+        return measure_splits(splits, removal)
+    if removal is not None:
+        check_removed(splits[0].taper, removal)
+    return SplitSpectra.of(splits[0])

@@ -17,7 +17,7 @@ from ..values.rings import RingSet, ring_shares, ring_weights
 # %% auto #0
 __all__ = ['ENDLESS', 'covered_fraction', 'noise_ratios', 'ratio_moments']
 
-# %% ../../nbs/api/inference/evenness.ipynb #6ae31305
+# %% ../../nbs/api/inference/evenness.ipynb #9011f321
 ENDLESS = 1e12
 
 
@@ -30,6 +30,9 @@ def covered_fraction(sets: Sequence[RingSet]) -> float:
         some = slice(None, None, 1 + rings.n_rings // 2000)
         colatitude, longitude, _ = ring_pointing(rings.theta, even_angles(64), rings.centres[some])
         shares = np.repeat(ring_weights(rings)[some] + 1e-30, 64)
+        if (taper := getattr(rings, "taper", None)) is not None:
+            squares = taper.heights[some, :, np.arange(64) * taper.heights.shape[2] // 64] ** 2
+            shares = (shares.reshape(-1, 64) * (squares.mean(axis=1) + 1e-30)).ravel()
         cells = np.cos(colatitude).ravel(), longitude.ravel()
         hits += np.histogram2d(*cells, hits.shape, [(-1, 1), (0, 2 * np.pi)], weights=shares)[0]
     return float(hits.mean() ** 2 / np.mean(hits**2))

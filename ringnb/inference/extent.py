@@ -15,6 +15,7 @@ from ..base.messages import argument
 from .observation import Observation, mean_beam_power
 from .plan import Request
 from ..theory.drift_series import spread_bound
+from ..theory.mode_coupling import leak_bound
 from ..values.bands import Bands
 from ..values.ring_spectra import field_powers
 from ..values.sampling import airy_width, last_mode
@@ -35,13 +36,18 @@ def _exceeds(power: Array, allowed: Array, usable: Array, n_rings: float) -> boo
     count = np.maximum(usable.sum(axis=0), 1)
     return bool(np.any((power / allowed * usable).sum(axis=0) / count > _chance(n_rings * count)))
 
-# %% ../../nbs/api/inference/extent.ipynb #cd22626c
+# %% ../../nbs/api/inference/extent.ipynb #0d11ab08
 def clutter(seen: Observation, lmax: int) -> Array:
-    "Power (m, 3, 3) that is no sign of sky at its own m: noise, and what a drift may spread."
+    "Power (m, 3, 3) that is no sign of sky at its own m: noise, and what drift or holes spread."
     rings, noise = seen.rings, seen.blended(seen.noises)
-    if rings.drift is None:
+    if rings.drift is None and seen.coupling is None:
         return noise
     signal = np.maximum(field_powers(seen.blended(seen.data.autos) - noise), 0) * seen.usable
+    if seen.coupling is not None:
+        leak = leak_bound(seen.coupling, signal, last_mode(rings.theta, lmax, widths=2))
+        noise = noise + leak[..., None] * np.eye(3)
+    if rings.drift is None:
+        return noise
     return noise + spread_bound(rings.drift, signal, lmax, rings.nphi)[..., None] * np.eye(3)
 
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,16 +17,20 @@ from ..base.messages import argument, warn
 from .mode_covariance import rounding_floor
 from .splits import Split, measured_noises
 from ..theory.kernel import Kernel
+from ..theory.mode_coupling import ModeCoupling, mode_coupling
 from ..values.beam import Beam, beam_power
 from ..values.noise import noise_spectra
+from ..values.ring_filter import Filters, field_filters, filtered_noises, unfiltered_noises
 from ..values.ring_spectra import RingSpectra
+from ..values.rings import ring_shares
 from ..values.sampling import last_mode
 from ..values.split_spectra import SplitSpectra, split_pairs
+from ..values.taper import Taper
 
 # %% auto #0
 __all__ = ['Observation', 'observe', 'mean_beam_power', 'kernel_of']
 
-# %% ../../nbs/api/inference/observation.ipynb #cf7ed318
+# %% ../../nbs/api/inference/observation.ipynb #ed8f1c65
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Observation:
     "One set of rings in one or more splits, and what a fit needs to know of it."
@@ -37,6 +41,10 @@ class Observation:
     usable: Array  # (m, 3): the modes that are read
     floor: Array  # (3, 3): the rounding floor
     shares: Array  # (split,): each one's part in the auto-spectrum that stands for them all
+    # For rings with holes, whose `noises` are what the filters leave of the `whole_noises`:
+    filters: Filters | None = None
+    coupling: ModeCoupling | None = None
+    whole_noises: Array | None = None
 
     @property
     def rings(self) -> RingSpectra:
@@ -76,7 +84,7 @@ def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool) -> Ar
         warn(problem + f": these differ past l = {data.mean.mmax}, so the errors are too large")
     return measured_noises(data)
 
-# %% ../../nbs/api/inference/observation.ipynb #d2ed9844
+# %% ../../nbs/api/inference/observation.ipynb #d05c23b1
 def observe(
     data: SplitSpectra, splits: Sequence[Split], names: Sequence[str], usable: Array
 ) -> Observation:
@@ -87,8 +95,27 @@ def observe(
     fields = set("".join(names))
     usable = usable & ["T" in fields, fields != {"T"}, fields != {"T"}]
     floor = rounding_floor(np.tensordot(shares, data.autos, 1), usable)
-    return Observation(
+    seen = Observation(
         data=data, beams=beams, noises=noises, usable=usable, floor=floor, shares=shares
+    )
+    is_stated = len(splits) == 1 or splits[0].noise is not None
+    return seen if data.mean.taper is None else _with_holes(seen, data.mean.taper, is_stated)
+
+# %% ../../nbs/api/inference/observation.ipynb #c4eefa53
+def _with_holes(seen: Observation, taper: Taper, is_stated: bool) -> Observation:
+    filters = field_filters(taper, ring_shares(seen.rings), seen.rings.centres)
+    if is_stated:
+        whole, left = seen.noises, filtered_noises(filters, taper, seen.noises)
+    else:
+        whole, left = unfiltered_noises(filters, taper, seen.noises), seen.noises
+    is_kept = np.arange(len(seen.usable))[:, None] >= [taper.t_mmin, taper.p_mmin, taper.p_mmin]
+    return replace(
+        seen,
+        noises=left,
+        usable=seen.usable & is_kept,
+        filters=filters,
+        coupling=mode_coupling(filters, taper),
+        whole_noises=whole,
     )
 
 # %% ../../nbs/api/inference/observation.ipynb #b610f9f4
@@ -98,7 +125,7 @@ def mean_beam_power(seen: Observation, lmax: int) -> Array:
     known = int(min(lmax, MAX_ELL, *(beam.lmax for beam in beams)))
     return np.mean([beam_power(beams[a], beams[b], known) for a, b in split_pairs(len(beams))], 0)
 
-# %% ../../nbs/api/inference/observation.ipynb #5daef831
+# %% ../../nbs/api/inference/observation.ipynb #f15255f6
 def kernel_of(seen: Observation, lmax: int, order: int = 0) -> Kernel:
     "The kernel for a model up to `lmax`, with the drift to this `order`."
     rings = seen.rings
@@ -114,4 +141,5 @@ def kernel_of(seen: Observation, lmax: int, order: int = 0) -> Kernel:
         nphi=rings.nphi,
         drift=rings.drift,
         order=order,
+        coupling=seen.coupling,
     )

@@ -18,6 +18,7 @@ from ..values.drift_moments import DriftMoments
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
+from ..values.taper import Taper
 
 # %% auto #0
 __all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records',
@@ -77,7 +78,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #d9cf691e
+# %% ../../nbs/api/io/schema.ipynb #c9700407
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -87,9 +88,20 @@ class Version(NamedTuple):
 
 ADDED_IN_2: Schema = {
     "Rings": {"coverage": "optional array", "frame": "optional text"},
-    "RingSpectra": {"levels": "optional array"},
+    "RingSpectra": {"levels": "optional array", "taper": "optional Taper"},
+    "Taper": {
+        "heights": "array",
+        "depths": "array",
+        "t_mmin": "number",
+        "p_mmin": "number",
+        "polynomial": "optional number",
+        "ground": "number",
+    },
 }
-SCHEMA_2: Schema = {kind: {**slots, **ADDED_IN_2.get(kind, {})} for kind, slots in SCHEMA_1.items()}
+SCHEMA_2: Schema = {
+    kind: {**SCHEMA_1.get(kind, {}), **ADDED_IN_2.get(kind, {})}
+    for kind in {**SCHEMA_1, **ADDED_IN_2}
+}
 
 
 def _to_version_2(old: Record) -> Record:
@@ -118,11 +130,12 @@ def upgraded(record: Record, stored: int) -> Record:
         record = map_records(partial(_one_step, number), record)
     return record
 
-# %% ../../nbs/api/io/schema.ipynb #aae8ef48
+# %% ../../nbs/api/io/schema.ipynb #ef41e833
 CLASSES: dict[str, type] = {
-    kind.__name__: kind for kind in (SkySpectra, Rings, RingSpectra, DriftMoments, BandPowers)
+    kind.__name__: kind
+    for kind in (SkySpectra, Rings, RingSpectra, DriftMoments, Taper, BandPowers)
 }
-ONLY_PARTS = {"DriftMoments"}
+ONLY_PARTS = {"DriftMoments", "Taper"}
 
 
 def file_kinds(number: int) -> list[str]:

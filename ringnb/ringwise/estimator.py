@@ -53,6 +53,7 @@ from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
 from ..values.split_spectra import SplitSpectra, mean_over_pairs
+from ..values.taper import Removal
 
 # %% auto #0
 __all__ = ['RingFit', 'fit_rings', 'Estimator', 'estimate']
@@ -121,22 +122,26 @@ def _without_dipole(seen: Observation) -> Observation:
     usable[:2, 0] = False
     return replace(seen, usable=usable)
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #c3046799
+# %% ../../nbs/api/ringwise/estimator.ipynb #751df53a
 def _check_sizes(request: Request, observed: Sequence[Observation], lmax: int, count: int) -> None:
     check_size("the estimator", (9, lmax + 1, count * len(request.bands)), "use fewer bands")
+    has_holes = any(seen.rings.taper for seen in observed)
     for seen in observed:
-        if seen.rings.centres is not None:
+        if seen.rings.centres is not None and not has_holes:
             shown = last_signal_mode(seen, clutter(seen, lmax) + seen.floor, 16) - 8
             modes = min(shown, int(lmax * math.sin(seen.rings.theta)))
             check_overlap_size(modes * (modes + 1) // 2)
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #b0ee9ee7
+# %% ../../nbs/api/ringwise/estimator.ipynb #62c7dd34
 def _solved(
     plan: Plan, everything: tuple[str, ...], powers_for: Callable[[Plan], RingPowers]
 ) -> RingFit:
     def fit(**changes: tuple[str, ...]) -> RingFit:
         powers = powers_for(replace(plan, **changes))  # type: ignore[arg-type]
-        return RingFit(powers, solve(powers.plan, powers))
+        solution = solve(powers.plan, powers)
+        if any(radius.seen.rings.taper for radius in powers.radii):
+            solution = _renormalised(solution, powers.plan)
+        return RingFit(powers, solution)
 
     is_half_held = ("EE" in plan.names) != ("BB" in plan.names)
     try:
@@ -150,6 +155,25 @@ def _solved(
         caveat = "the bands are too narrow to fit EE and BB together, so each leaks into the other"
         return replace(fit(), caveat=caveat if is_half_held and plan.fiducial is None else None)
     return replace(fit(), free=free)
+
+# %% ../../nbs/api/ringwise/estimator.ipynb #d8e683c3
+def _renormalised(solution: Solution, plan: Plan) -> Solution:
+    blank, count = solution.blank, len(solution.rows)
+    windows, flat = blank.windows.reshape(count, 6, -1), plan.templates[: len(plan.bands)].toarray()
+    response = windows[:, [NAMES.index(name) for name in plan.names]] @ flat.T
+    sigma = np.sqrt(np.diag(blank.covariance))
+    scale = sigma[:, None] / sigma
+    mixing = np.linalg.inv(response.reshape(count, count) / scale) * scale
+    offset = (mixing @ blank.offset.ravel()).reshape(blank.offset.shape)
+    covariance = mixing @ blank.covariance @ mixing.T
+    mixed = replace(
+        blank,
+        values=offset,
+        offset=offset,
+        covariance=(covariance + covariance.T) / 2,
+        windows=np.tensordot(mixing, windows, 1).reshape(blank.windows.shape),
+    )
+    return Solution(mixing @ solution.rows, mixed)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #0ad6333a
 def fit_rings(
@@ -186,14 +210,16 @@ def fit_rings(
             fit = replace(fit, caveat=aliasing_warning(seen))
     return fit
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #285862e0
+# %% ../../nbs/api/ringwise/estimator.ipynb #fb196e77
 class Estimator:
     """`estimate`, built once for data shaped as `like`. Call it on each data set.
 
     It takes the options of `estimate`. Without a `fiducial`, the weights and errors come from a
     smooth fit to `like`. Independent rings may differ from `like` in their number;
-    rings with centres must have the same ones.
+    rings with centres must have the same ones, and rings with coverage the same coverage.
     """
+
+    _removal: Removal | None = None
 
     def __init__(
         self,
@@ -211,17 +237,20 @@ class Estimator:
         fiducial: SkySpectra | None = None,
         order: int = 2,
         inverse: str = "direct",
+        polynomial: int | None = None,
+        drop_ground: bool | int = False,
     ) -> None:
         request = Request(
             bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial
         )
-        sets = [measure_set(each) for each in as_sets(like, other)]
+        self._removal = Removal(mmin, polynomial, drop_ground)
+        sets = [measure_set(each, self._removal) for each in as_sets(like, other)]
         splits = as_splits(beam, noise, [len(data) for data in sets])
         self._fit = fit_rings(request, sets, splits, weights, as_order(order), _is_series(inverse))
 
     def __call__(self, data: Data, other: Other = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        return self._fit([measure_set(each) for each in as_sets(data, other)])
+        return self._fit([measure_set(each, self._removal) for each in as_sets(data, other)])
 
 
 def _is_series(inverse: str) -> bool:
@@ -229,7 +258,7 @@ def _is_series(inverse: str) -> bool:
         raise ValueError(f'inverse must be "direct" or "series", not {inverse!r}')
     return inverse == "series"
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #cf350f75
+# %% ../../nbs/api/ringwise/estimator.ipynb #dc977759
 def estimate(
     data: Data,
     bands: Bands,
@@ -245,6 +274,8 @@ def estimate(
     fiducial: SkySpectra | None = None,
     order: int = 2,
     inverse: str = "direct",
+    polynomial: int | None = None,
+    drop_ground: bool | int = False,
 ) -> BandPowers:
     """The sky's band powers D_b, in µK², with their covariance and window functions.
 
@@ -252,6 +283,8 @@ def estimate(
     ----------
     data
         Rings, their spectra, or a list with one item for each radius. A prediction is a forecast.
+        Rings with coverage are tapered round their holes. Their errors then come from random
+        probes, with a fixed seed, and are good to 4%.
     bands
         Where to estimate the spectra.
     other
@@ -262,6 +295,7 @@ def estimate(
         "optimal"; "none", the paper's pseudo-inverse; or the paper's W, (m,) or (m, m) from m = 0.
     mmin
         The first mode to use, or a pair for T and polarization. It costs l below mmin / sin(theta).
+        From rings with coverage the lower modes are fitted and removed, and always two of T.
     lmax
         The model's last multipole; by default the fiducial's, or as far as the data need.
     guard
@@ -279,8 +313,14 @@ def estimate(
         The order to which the data's drift is corrected: 0 (not at all), 1 or 2.
     inverse
         "direct" solves with the drift in the kernel. "series" is the paper's first-order inverse.
+    polynomial
+        The degree of a polynomial to remove from each arc, which is a run of covered samples.
+    drop_ground
+        Whether to remove what all rings of a set have in common at each phi. A number k also
+        removes pickup that varies by up to k - 1 cycles with the longitude of their centres.
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
-    sets = [measure_set(each) for each in as_sets(data, other)]
+    removal = Removal(mmin, polynomial, drop_ground)
+    sets = [measure_set(each, removal) for each in as_sets(data, other)]
     splits = as_splits(beam, noise, [len(each) for each in sets])
     return fit_rings(request, sets, splits, weights, as_order(order), _is_series(inverse))(sets)

@@ -24,6 +24,7 @@ from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.splits import wick_terms
 from .one_radius import Radius, mode_factors, projected
 from .overlap import Weighted, shared_covariance
+from .probes import ground_windows, probed_covariance
 from .weighting import weighted_square
 from ..theory.kernel import Kernel
 from ..values.beam import beam_power
@@ -80,18 +81,25 @@ def _overlap(radii: Sequence[Radius], factors: Sequence[Array], cl: Array) -> Ar
     nothing = np.zeros((factors[0].shape[2],) * 2)
     return sum((factor * shared_covariance(first, second, sky) for factor, sky in skies), nothing)
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #ac94bdae
-def _joint_covariance(radii: Sequence[Radius], factors: Sequence[Array]) -> Array:
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #d8bc5f38
+def _joint_covariance(radii: Sequence[Radius], factors: Sequence[Array], last_band: int) -> Array:
     placed = [i for i, radius in enumerate(radii) if radius.seen.rings.centres is not None]
     modes = [radius.seen.rings.n_effective * radius.kernel.mmax for radius in radii]
     cl = radii[max(placed, key=modes.__getitem__, default=0)].model.cl
+    if any(radius.seen.rings.taper for radius in radii):
+        return probed_covariance(radii, factors, cl, last_band)
     covariance = np.sum([_own_covariance(*each, cl) for each in zip(radii, factors)], axis=0)
     for i, j in combinations_with_replacement(placed, 2):
         shared = _overlap((radii[i], radii[j]), (factors[i], factors[j]), cl)
         covariance += shared if i == j else shared + shared.T
     return covariance
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #e7eeed97
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #cee470b0
+def _windows(radius: Radius, factors: Array) -> Array:
+    windows, taper = radius.kernel.adjoint(factors), radius.seen.rings.taper
+    return windows - ground_windows(radius, factors) if taper and taper.ground else windows
+
+
 def kernel_reach(kernel: Kernel) -> float:
     "The last multipole that the modes in a fit resolve."
     return (kernel.mmax + 1) / math.sin(kernel.theta)
@@ -129,5 +137,5 @@ class RingPowers:
 
     def combined(self, rows: Array) -> tuple[Array, Array]:
         factors = [mode_factors(radius, rows) for radius in self.radii]
-        windows = (radius.kernel.adjoint(each) for radius, each in zip(self.radii, factors))
-        return reduce(np.add, windows), _joint_covariance(self.radii, factors)
+        windows = reduce(np.add, map(_windows, self.radii, factors))
+        return windows, _joint_covariance(self.radii, factors, self.plan.bands.lmax)

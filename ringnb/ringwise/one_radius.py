@@ -23,6 +23,7 @@ from ..values.ring_spectra import RingSpectra
 from ..values.rings import ring_shares, same_centres
 from ..values.sky_spectra import COLUMNS, NAMES, ROWS
 from ..values.split_spectra import SplitSpectra, check_same_splits
+from ..values.taper import same_taper
 
 # %% auto #0
 __all__ = ['Radius', 'projected', 'make_radius', 'raw_powers_of', 'mode_factors', 'variance_ratio']
@@ -86,11 +87,13 @@ def mode_factors(radius: Radius, rows: Array) -> Array:
     by_component = np.tensordot(radius.seen.rings.n_effective * radius.coupling, by_name, 1)
     return radius.weighting.within(radius.weighting.across(radius.response[PAIR_OF] @ by_component))
 
-# %% ../../nbs/api/ringwise/one_radius.ipynb #95a92b4f
+# %% ../../nbs/api/ringwise/one_radius.ipynb #62320dc7
 def _same_layout(first: RingSpectra, second: RingSpectra) -> bool:
     if not same_centres(first.centres, second.centres):
         return False
-    return first.centres is None or np.abs(ring_shares(first) - ring_shares(second)).sum() < 1e-6
+    if first.centres is None and (first.taper is None or len(first.taper.heights) == 1):
+        return True
+    return np.abs(ring_shares(first) - ring_shares(second)).sum() < 1e-6
 
 
 def variance_ratio(likes: Sequence[SplitSpectra], sets: Sequence[SplitSpectra]) -> float:
@@ -102,6 +105,8 @@ def variance_ratio(likes: Sequence[SplitSpectra], sets: Sequence[SplitSpectra]) 
         check_same_splits(like, data, problem)
         if not same_moments(like.mean.drift, data.mean.drift):
             raise ValueError(f"{problem}: their drift differs")
+        if not same_taper(like.mean.taper, data.mean.taper):
+            raise ValueError(f"{problem}: their coverage differs, or what was removed from them")
         if not _same_layout(like.mean, data.mean):
             raise ValueError(f"{problem}: their centres or weights differ")
     ratios = [like.mean.n_effective / data.mean.n_effective for like, data in zip(likes, sets)]

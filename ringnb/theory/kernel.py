@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import scipy.sparse
@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.checks import as_count, as_multipole, as_radius, check_type
 from ..base.running import progress
-from .components import COUPLING, PAIR_OF, to_hermitian
+from .components import COUPLING, PAIR_OF, to_components, to_hermitian
 from ringnb.theory.drift_series import (
     as_order,
     moving_product,
@@ -24,6 +24,7 @@ from ringnb.theory.drift_series import (
 )
 from .harmonics import MODES_PER_BLOCK, harmonic_series, ring_harmonics
 from .landings import Landing, folded_landings, spread_landings
+from .mode_coupling import ModeCoupling
 from ..values.beam import Beam, as_beam, beam_power
 from ..values.drift_moments import DriftMoments, as_drift
 from ..values.noise import Noise, noise_spectra
@@ -46,7 +47,7 @@ def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = N
     harmonics = ring_harmonics(theta, lmax, mmax)
     return harmonics[j] * harmonics[k]
 
-# %% ../../nbs/api/theory/kernel.ipynb #9ebc2632
+# %% ../../nbs/api/theory/kernel.ipynb #813aebc7
 @dataclass(frozen=True)
 class Kernel:
     "The linear map from unbeamed spectra up to `lmax` to ring spectra up to `mmax`."
@@ -59,21 +60,41 @@ class Kernel:
     nphi: int | None = None
     drift: DriftMoments | None = None
     order: int = 2
+    coupling: ModeCoupling | None = None  # for rings with holes
 
     def apply(self, cl: Array) -> Array:
         "Spectra (6, lmax + 1) to Gamma (mmax + 1, 3, 3)."
+        if self.coupling is not None:
+            whole, coupling = _before_coupling(self, self.coupling)
+            components = to_components(whole.apply(cl)).T[..., None]
+            return to_hermitian(coupling.apply(components)[..., 0].T)
         sources = COUPLING @ (cl * self.beam_power)
         return to_hermitian(_sums(self, [sources] * 6)[PAIR_OF, :, range(9)].T)
 
     def project(self, templates: scipy.sparse.csc_array) -> Array:
         "Shapes of C_l (template, lmax + 1) to sums P_jk b_j b_k C_l (pair, mmax + 1, template)."
+        if self.coupling is not None:
+            whole, coupling = _before_coupling(self, self.coupling)
+            return coupling.on_pairs(whole.project(templates))
         return _sums(self, [templates.multiply(row).tocsc() for row in self.beam_power])
 
     def adjoint(self, factors: Array) -> Array:
         "Factors on the components (9, mmax + 1, row) to those on the spectra (row, 6, lmax + 1)."
+        if self.coupling is not None:
+            whole, coupling = _before_coupling(self, self.coupling)
+            return whole.adjoint(coupling.adjoint(factors))
         windows = _carried_back(self, factors)
         windows *= self.beam_power[..., None]
         return windows.transpose(2, 0, 1)
+
+# %% ../../nbs/api/theory/kernel.ipynb #6fe6ae59
+def _before_coupling(kernel: Kernel, coupling: ModeCoupling) -> tuple[Kernel, ModeCoupling]:
+    nmax = coupling.matrices[0].shape[2] - 1
+    if kernel.nphi is None:
+        nmax = coupling.matrices[0].shape[1] - 1  # a fit of the modes has no Nyquist mode
+    if kernel.drift is None:
+        nmax = min(nmax, last_mode(kernel.theta, kernel.lmax))
+    return replace(kernel, mmax=nmax, coupling=None), coupling.cut(kernel.mmax, nmax)
 
 # %% ../../nbs/api/theory/kernel.ipynb #5fcaa915
 def _sky_modes(kernel: Kernel, order: int) -> int:

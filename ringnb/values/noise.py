@@ -16,8 +16,9 @@ from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
 from ..base.messages import warn
 from ..base.quantities import in_unit
+from .ring_filter import field_filters, unfiltered_noises
 from .ring_spectra import field_powers
-from .rings import Rings
+from .rings import Rings, ring_shares
 from .split_spectra import SplitSpectra, measure_splits
 
 # %% auto #0
@@ -80,7 +81,7 @@ def _psd_variances(frequency: ArrayLike, psd: ArrayLike, period: float, turns: f
 def _diagonal_gamma(variances: Array) -> Array:
     return (variances[[0, 1, 1]].T * [1, 2, 2])[:, :, None] * np.eye(3)
 
-# %% ../../nbs/api/values/noise.ipynb #c8882e39
+# %% ../../nbs/api/values/noise.ipynb #9c689c6a
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Noise(Frozen):
     "Noise that is independent from ring to ring. Make it with one of the methods below."
@@ -155,6 +156,7 @@ class Noise(Frozen):
 
         One split alone has twice this power. The estimate's own scatter is not added to the errors
         of what it is subtracted from; a cross-spectrum of the splits has no such term.
+        For rings with coverage, it is the noise where the coverage is one.
         """
         return _noise_of_mean(measure_splits([first, second]))
 
@@ -180,10 +182,14 @@ def difference_noise(gamma: Array, n_rings: float) -> Noise:
     smooth = [power[:, m - half : m + half + 1].mean(axis=1) for m, half in enumerate(half_widths)]
     return Noise(table=np.transpose([*smooth, smooth[-1]]))  # one more, for the Nyquist mode
 
-# %% ../../nbs/api/values/noise.ipynb #e0c8b514
+# %% ../../nbs/api/values/noise.ipynb #3b4590bf
 def _noise_of_mean(splits: SplitSpectra) -> Noise:
-    excess = splits.autos.mean(axis=0) - splits.mean.gamma
-    return difference_noise(excess / 2, splits.mean.n_effective)
+    mean, excess = splits.mean, splits.autos.mean(axis=0) - splits.mean.gamma
+    if (taper := mean.taper) is not None:
+        filters = field_filters(taper, ring_shares(mean), mean.centres)
+        each = np.abs(unfiltered_noises(filters, taper, np.array([excess] * len(splits))))
+        excess = 1 / np.mean(1 / np.maximum(each, 1e-300), axis=0) * each.all(axis=0)
+    return difference_noise(excess / 2, mean.n_effective)
 
 # %% ../../nbs/api/values/noise.ipynb #1be5a465
 def noise_spectra(noise: Noise | None, mmax: int) -> Array:

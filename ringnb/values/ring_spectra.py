@@ -16,6 +16,7 @@ from ..base.checks import as_count, check_type
 from ..base.linalg import dagger
 from .drift_moments import DriftMoments, mean_moments
 from .rings import assign_geometry, describe, ring_shares, ring_weights
+from .taper import Taper, check_joinable, joined_taper, kept_power, tapered_count
 
 # %% auto #0
 __all__ = ['STOKES_TO_SPIN', 'field_powers', 'RingSpectra', 'check_alike', 'check_addable']
@@ -36,7 +37,7 @@ def _check_hermitian(name: str, matrices: Array) -> None:
         m = np.argwhere(wrong)[0, -1]
         raise ValueError(f"{name} must be Hermitian in j and k, but is not at m = {m}")
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #ec0e24f2
+# %% ../../nbs/api/values/ring_spectra.ipynb #a105199a
 def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, Array | None]:
     gamma = as_array("gamma", gamma, ndim=3, dtype=complex, unit="uK2")
     if gamma.shape[1:] != (3, 3) or not len(gamma):
@@ -50,6 +51,23 @@ def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, 
     return {"gamma": gamma, "autos": autos}
 
 
+def _check_taper(spectra: RingSpectra) -> None:
+    check_type("taper", taper := spectra.taper, Taper, optional=True)
+    if taper is None:
+        return
+    count, _, nphi = taper.heights.shape
+    if count not in (1, spectra.n_rings) or (nphi - 1) // 2 != spectra.mmax:
+        raise ValueError(
+            f"the taper is for {count} rings of {nphi} samples, but the spectra are of "
+            f"{spectra.n_rings} rings and end at m = {spectra.mmax}"
+        )
+    if not kept_power(taper, ring_shares(spectra)).any():
+        raise ValueError(
+            "nothing is left of these rings: their coverage (in every split at once) has no run "
+            f"of samples long enough to taper, which takes about {3 + 0.4 * nphi**0.5:.0f}"
+        )
+
+
 def _as_levels(value: ArrayLike, n_rings: int) -> Array:
     levels = as_array("levels", value, ndim=1)
     if len(levels) != n_rings or levels.min() < 0:
@@ -58,7 +76,7 @@ def _as_levels(value: ArrayLike, n_rings: int) -> Array:
         )
     return levels
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #68ff21cb
+# %% ../../nbs/api/values/ring_spectra.ipynb #9cdad55e
 @dataclass(frozen=True, repr=False, eq=False)
 class RingSpectra(Frozen):
     """The mean Fourier spectra of a set of rings. `a + b` gives those of two sets together.
@@ -82,6 +100,9 @@ class RingSpectra(Frozen):
     levels
         (ring,): each ring's power in its last modes, as `measure_ring_spectra` finds it. It shows
         which rings are noisy, and which are there twice.
+    taper
+        For rings with coverage, how `measure_ring_spectra` tapered them. `gamma` is then that of
+        the tapered rings, over the power that the taper keeps.
     """
 
     gamma: Array
@@ -94,6 +115,7 @@ class RingSpectra(Frozen):
     drift: DriftMoments | None = None
     autos: Array | None = None
     levels: Array | None = None
+    taper: Taper | None = None
 
     def __post_init__(self) -> None:
         check_type("drift", self.drift, DriftMoments, optional=True)
@@ -104,6 +126,7 @@ class RingSpectra(Frozen):
         assign_geometry(self)
         if self.levels is not None:
             assign(self, levels=_as_levels(self.levels, self.n_rings))
+        _check_taper(self)
 
     @property
     def mmax(self) -> int:
@@ -112,7 +135,9 @@ class RingSpectra(Frozen):
 
     @property
     def n_effective(self) -> float:
-        "The number of equally weighted rings whose mean would scatter as this one does."
+        "The number of whole, equally weighted rings whose mean would scatter as this one does."
+        if self.taper is not None:
+            return tapered_count(self.taper, ring_shares(self))
         return self.n_rings if self.weights is None else 1 / np.sum(ring_shares(self) ** 2)
 
     def __add__(self, other: RingSpectra) -> RingSpectra:
@@ -124,7 +149,7 @@ class RingSpectra(Frozen):
     def __repr__(self) -> str:
         return f"RingSpectra({describe(self)}, mmax={self.mmax})"
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #2caf650b
+# %% ../../nbs/api/values/ring_spectra.ipynb #ad7d2760
 def check_alike(first: RingSpectra, second: RingSpectra, problem: str) -> None:
     "Refuse two ring spectra whose radius or sampling differ."
     if not math.isclose(first.theta, second.theta, rel_tol=1e-12):
@@ -144,26 +169,44 @@ def check_addable(first: RingSpectra, second: RingSpectra, problem: str) -> None
     check_alike(first, second, problem)
     if (first.centres is None) != (second.centres is None):
         raise ValueError(f"{problem}: only one of them has centres")
+    check_joinable(first.taper, second.taper, problem)
 
-# %% ../../nbs/api/values/ring_spectra.ipynb #346f0d77
+# %% ../../nbs/api/values/ring_spectra.ipynb #86f1b1d3
+def _rescaling(part: RingSpectra, taper: Taper | None, shares: Array) -> Array:
+    "What multiplies the gamma of `part` in a sum whose rings have this `taper` and these `shares`."
+    if taper is None:
+        return np.ones(())
+    total, m = kept_power(taper, shares), np.arange(part.mmax + 1)[:, None]
+    scale = np.sqrt(kept_power(part.taper, ring_shares(part)) / np.where(total > 0, total, 1))
+    is_kept = (part.taper is not None) | (m >= [taper.t_mmin, taper.p_mmin])
+    fields = (scale * is_kept)[:, [0, 1, 1]]
+    return fields[:, :, None] * fields[:, None, :]
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #a1a2fed2
 def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
     check_type("what is added to ring spectra", second, RingSpectra)
     check_addable(first, second, "these ring spectra do not add")
     parts = (first, second)
     weights = [ring_weights(part) for part in parts]
     centres = [part.centres for part in parts if part.centres is not None]
-    autos = [part.autos for part in parts if part.autos is not None]
+    taper, shares = None, np.concatenate(weights) / sum(each.sum() for each in weights)
+    if first.taper or second.taper:
+        taper = joined_taper([first.taper, second.taper], [first.n_rings, second.n_rings])
+    scales = [_rescaling(part, taper, shares) for part in parts]
+    kept = [kept_power(part.taper, ring_shares(part)).max() for part in parts]
+    autos = [part.autos * scale for part, scale in zip(parts, scales) if part.autos is not None]
     levels = [part.levels for part in parts if part.levels is not None]
     totals = [part.sum() for part in weights]
     unweighted = first.weights is None and second.weights is None
     return RingSpectra(
-        np.average([first.gamma, second.gamma], axis=0, weights=totals),
+        np.average([first.gamma * scales[0], second.gamma * scales[1]], axis=0, weights=totals),
         first.theta,
         first.n_rings + second.n_rings,
         nphi=first.nphi,
         centres=np.concatenate(centres) if centres else None,
         weights=None if unweighted else np.concatenate(weights),
-        drift=mean_moments([first.drift, second.drift], totals),
+        drift=mean_moments([first.drift, second.drift], list(np.multiply(totals, kept))),
+        taper=taper,
         autos=np.average(autos, axis=0, weights=totals) if autos else None,
         levels=np.concatenate(levels) if len(levels) == len(parts) else None,
     )

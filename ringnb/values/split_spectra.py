@@ -19,8 +19,10 @@ from ..base.linalg import dagger
 from ..base.messages import warn
 from .centres import snapshots
 from .drift_moments import DriftMoments
+from .ring_filter import field_filters, filtered
 from .ring_spectra import STOKES_TO_SPIN, RingSpectra, check_alike
 from .rings import Rings, check_same_rings, ring_shares, ring_weights
+from .taper import Removal, Taper, kept_power, make_taper
 
 # %% auto #0
 __all__ = ['SAMPLES_PER_STEP', 'split_pairs', 'mean_over_pairs', 'SplitSpectra', 'check_same_splits', 'measure_splits',
@@ -102,7 +104,7 @@ def _add_products(first: Array, second: Array, shares: Array, total: Array) -> N
                 for k in range(3):
                     total[m, j, k] += weighted * second[ring, k, m]
 
-# %% ../../nbs/api/values/split_spectra.ipynb #af5f7c60
+# %% ../../nbs/api/values/split_spectra.ipynb #6ad0493e
 def _still_samples(rings: Rings) -> Array:
     if rings.spin and not np.any(rings.drift):
         try:
@@ -112,16 +114,37 @@ def _still_samples(rings: Rings) -> Array:
     return rings.tqu
 
 
-def _mean_drift(splits: Sequence[Rings], shares: Array) -> DriftMoments | None:
+def _tapered_drift(drift: Array, shares: Array, taper: Taper) -> DriftMoments:
+    "The moments of whole rings whose drift has the mean and the variance that the taper sees."
+    squares = np.mean(taper.heights**2, axis=1) * np.ones((len(shares), 1))
+    kept = squares.mean(axis=1, keepdims=True)
+    squares /= np.where(kept > 0, kept, 1)
+    mean = np.mean(squares * drift, axis=1, keepdims=True)
+    wobble, shares = np.sqrt(squares) * (drift - mean), shares * kept[:, 0]
+    moments = DriftMoments.of(mean + wobble - wobble.mean(1, keepdims=True), shares / shares.sum())
+    return replace(moments, largest=np.abs(drift * (squares > 0))[shares > 0].max())
+
+
+def _mean_drift(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> DriftMoments | None:
     if all(each.drift is None for each in splits):
         return None
     drifts = np.broadcast_arrays(*(0.0 if each.drift is None else each.drift for each in splits))
     if len({each.any() for each in drifts}) > 1:
         warn("only one split has a drift, so the other's rings are taken to close")
+    if taper is not None and kept_power(taper, shares).any():
+        return _tapered_drift(np.mean(drifts, axis=0), shares, taper)
     return DriftMoments.of(np.mean(drifts, axis=0), shares)
 
-# %% ../../nbs/api/values/split_spectra.ipynb #23d5d1ce
-def measure_splits(splits: Sequence[Rings]) -> SplitSpectra:
+# %% ../../nbs/api/values/split_spectra.ipynb #2c3f82b6
+def _prepared(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> list[Array]:
+    samples = [_still_samples(each) for each in splits]
+    if taper is None:
+        return samples
+    filters = field_filters(taper, shares, splits[0].centres)
+    return [filtered(filters, tqu.swapaxes(0, 1)).swapaxes(0, 1) for tqu in samples]
+
+# %% ../../nbs/api/values/split_spectra.ipynb #0fefbffc
+def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> SplitSpectra:
     "The spectra between all of these splits of the same rings."
     rings = splits[0]
     check_type("rings", rings, Rings)
@@ -132,7 +155,8 @@ def measure_splits(splits: Sequence[Rings]) -> SplitSpectra:
         product = np.prod([ring_weights(each) for each in splits], axis=0)
         weights = as_weights(product ** (1 / len(splits)), rings.n_rings, "rings")
     shares = ring_shares(rings) if weights is None else weights / weights.sum()
-    products, levels = _mean_products([_still_samples(each) for each in splits], shares)
+    taper = make_taper(splits, removal or Removal())
+    products, levels = _mean_products(_prepared(splits, shares, taper), shares)
     gamma = mean_over_pairs(products)
     mean = RingSpectra(
         (gamma + dagger(gamma)) / 2,
@@ -141,19 +165,30 @@ def measure_splits(splits: Sequence[Rings]) -> SplitSpectra:
         nphi=None if all(each.band_limited for each in splits) else rings.nphi,
         centres=rings.centres,
         weights=weights,
-        drift=_mean_drift(splits, shares),
+        drift=_mean_drift(splits, shares, taper),
+        taper=taper,
         levels=levels,
     )
     return SplitSpectra(mean, products)
 
-# %% ../../nbs/api/values/split_spectra.ipynb #d61eb906
-def measure_ring_spectra(rings: Rings, other: Rings | None = None) -> RingSpectra:
+# %% ../../nbs/api/values/split_spectra.ipynb #771db2bf
+def measure_ring_spectra(
+    rings: Rings,
+    other: Rings | None = None,
+    *,
+    mmin: int | tuple[int, int] = 2,
+    polynomial: int | None = None,
+) -> RingSpectra:
     """The weighted mean of Γ_m^jk over `rings`, in µK², for 0 <= m < nphi / 2.
 
     With `other`, the same rings in a second split or channel, it is their cross-spectrum.
-    Each ring then has the geometric mean of its two weights.
+    Each ring then has the geometric mean of its two weights, and the holes of both.
+
+    Rings with coverage are tapered round their holes, which mixes their modes; `estimate` allows
+    for that. The modes below `mmin`, and a `polynomial` of that degree on each arc, are removed
+    first, as in `estimate`.
     """
     if other is None:
-        return measure_splits([rings]).mean
-    measured = measure_splits([rings, other])
+        return measure_splits([rings], Removal(mmin, polynomial)).mean
+    measured = measure_splits([rings, other], Removal(mmin, polynomial))
     return replace(measured.mean, autos=measured.autos)
