@@ -237,7 +237,7 @@ def probed_covariance(
         )
     return total / len(variances)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #f7273210
+# %% ../../nbs/api/ringwise/probes.ipynb #89c0f330
 def _cross_spectra(first: Array, second: Array, ell: Array) -> Array:
     "What each C_l (6, l) adds to the product of two of `SkyScan.transposed`."
     products = (first.conj()[:, None] * second).real
@@ -254,10 +254,10 @@ def _ground_partner(field: FieldFilter, weighted: Array) -> Array:
 def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, slice, Array]]:
     "Groups of the columns of H. T is far brighter than Q and U, so it never shares one with them."
     return [
-        (field, part, probe.reshape(part.stop - part.start, -1))
-        for field, part in zip(filters, FIELD_SLICES)
-        if field.root is not None
-        for probe in ground_probes((part.stop - part.start) * len(field.root))
+        (field, part, probe.reshape(count, -1))
+        for field, part, count in zip(filters, FIELD_SLICES, [1, 2])
+        if field.cycles is not None
+        for probe in ground_probes(count * len(field.cycles), field.heights.shape[1])
     ]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #847f5a8f

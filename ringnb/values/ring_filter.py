@@ -141,15 +141,17 @@ def filtered(filters: Filters, samples: Array, transposed: bool = False) -> Arra
     parts = [step(samples[..., part, :, :]) for step, part in zip(steps, FIELD_SLICES)]
     return np.concatenate(parts, axis=-3)
 
-# %% ../../nbs/api/values/ring_filter.ipynb #ccfdce74
+# %% ../../nbs/api/values/ring_filter.ipynb #2cbe63cf
 GROUND_GROUPS = 32
 
 
-def ground_probes(size: int) -> Iterator[Array]:
-    "Vectors of this `size` whose outer products add up to nearly the identity."
-    signs = np.random.default_rng(0).choice([-1.0, 1.0], size)
-    groups = np.arange(size) % GROUND_GROUPS
-    return (signs * (groups == group) for group in range(min(size, GROUND_GROUPS)))
+def ground_probes(count: int, nphi: int) -> Iterator[Array]:
+    "Vectors of `count` series of `nphi`, whose outer products add up to nearly the identity."
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, nphi))
+    groups = np.arange(count * nphi).reshape(count, nphi) % GROUND_GROUPS
+    for group in np.unique(groups):
+        waves = scipy.fft.fft(signs * (groups == group), norm="ortho")
+        yield (waves.real + waves.imag).ravel()
 
 # %% ../../nbs/api/values/ring_filter.ipynb #8938dd8c
 def _times_noise(samples: Array, sigmas: Array, variances: Array) -> Array:
@@ -169,7 +171,7 @@ def pooled(shares: Array, count: int) -> Array:
     "The shares of `count` different tapers: one for each ring, or one for all."
     return shares if count > 1 else shares.sum(keepdims=True)
 
-# %% ../../nbs/api/values/ring_filter.ipynb #47b3a9b9
+# %% ../../nbs/api/values/ring_filter.ipynb #e449c45d
 def _noise_within(field: FieldFilter, sigmas: Array, variances: Array, shares: Array) -> Array:
     nphi, tapered, removed = field.heights.shape[1], field.heights * sigmas, field.removed
     lags = scipy.fft.irfft([_mean_product(tapered, tapered, shares), variances], nphi)
@@ -182,9 +184,9 @@ def _noise_within(field: FieldFilter, sigmas: Array, variances: Array, shares: A
 
 
 def _noise_in_ground(field: FieldFilter, sigmas: Array, variances: Array) -> Array:
-    assert field.root is not None
+    assert field.cycles is not None
     shares, total = field.shares[:, None], np.zeros(len(variances))
-    for shape in map(field.from_ground, ground_probes(len(field.root))):
+    for shape in map(field.from_ground, ground_probes(len(field.cycles), sigmas.shape[1])):
         noisy = field.within(_times_noise(shares * shape, sigmas, variances))
         total += _mean_product(shape, 2 * noisy - field.ground_part(shares * noisy), field.shares)
     return total
