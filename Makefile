@@ -53,7 +53,7 @@ $(READY)-validate: $(READY)
 NAMASTER ?= .tools/namaster
 .PHONY: namaster
 
-bench: $(READY) $(if $(CASES),$(if $(filter %namaster torus-% b-modes,$(CASES)),namaster),namaster)
+bench: $(READY) $(if $(CASES),$(if $(filter %namaster torus-% %b-modes wmap,$(CASES)),namaster),namaster)
 	NAMASTER="$(NAMASTER)" "$(BIN)/python" benchmarks/run.py $(CASES)
 
 namaster:

@@ -1,13 +1,12 @@
 """The timings. Each case prints one table, and its docstring is the table's title."""
 
 import csv
-import os
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 from tables import duration, figure, memory, print_table
-from timing import Report, run_job
+from timing import Report, namaster_python, run_job
 
 SCALING_FILE = Path(__file__).with_name("scaling.csv")
 LMAXES, RING_COUNTS = (500, 1000, 2000, 3500, 5000), (700, 1400, 2800, 7000)
@@ -24,8 +23,7 @@ def peer(job: str, **arguments: object) -> Report:
 
 
 def namaster(job: str, **arguments: object) -> Report:
-    python = Path(os.environ["NAMASTER"], "bin", "python")
-    return run_job(f"namaster_jobs.{job}", python=str(python), **arguments)
+    return run_job(f"namaster_jobs.{job}", python=namaster_python(), **arguments)
 
 
 def _cost(report: Report) -> list[str]:

@@ -1,5 +1,8 @@
 """The scans and skies that ringnb and its peers share. NaMaster's Python imports this too."""
 
+import os
+from pathlib import Path
+
 import numpy as np
 
 STREAM_SAMPLES = 10**7
@@ -36,3 +39,31 @@ def draw_alm(cl: np.ndarray, fwhm: float, seed: int) -> np.ndarray:
 def noise_generator(seed: int) -> np.random.Generator:
     "Draws that are independent of the sky with the same seed."
     return np.random.default_rng([seed, 1])
+
+
+MASKED_LMAX, MASKED_EDGES = 120, [2, *range(10, 71, 10)]
+WMAP_LMAX, WMAP_EDGES = 260, list(range(22, 183, 20))
+WMAP_MAP = "maps/wmap_band_smth_imap_r7_9yr_{}_v5.fits"
+
+
+def masked_fwhm(lmax: int) -> float:
+    "200′ at L = 120, and as much of a beam at any other L."
+    return np.radians(200 / 60) * MASKED_LMAX / lmax
+
+
+def public_file(name: str) -> Path:
+    "One of the public files that the tests use too."
+    folder = Path(os.environ.get("RINGNB_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / name).exists():
+        raise SystemExit(f"{folder} has no {name}: set RINGNB_DATA")
+    return folder / name
+
+
+def galactic_mask(kind: str, nside: int = 128) -> np.ndarray:
+    """WMAP's analysis mask for "WMAP", or else a plain cut at 15° of latitude."""
+    import healpy as hp
+
+    if kind == "WMAP":
+        path = public_file("maps/wmap_temperature_analysis_mask_r9_7yr_v4_udgraded32.fits")
+        return hp.ud_grade(hp.read_map(path, dtype=float), nside)
+    return 1.0 * (np.abs(hp.pix2vec(nside, np.arange(12 * nside**2))[2]) > np.sin(np.radians(15)))

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import cases
+import masked
 from b_modes import b_modes
 
 TIMINGS = {
@@ -22,8 +23,9 @@ TIMINGS = {
     "large": cases.large,
     "scaling": cases.scaling,
 }
-CASES = TIMINGS | {"b-modes": b_modes}
-NEED_NAMASTER = {"estimate-namaster", "torus-200", "torus-600", "b-modes"}
+STUDIES = {"b-modes": b_modes, "masked-b-modes": masked.masked_b_modes, "wmap": masked.wmap}
+CASES = TIMINGS | {"optimal": masked.optimal} | STUDIES
+NEED_NAMASTER = {"estimate-namaster", "torus-200", "torus-600", *STUDIES}
 THREAD_VARIABLES = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "DUCC0_NUM_THREADS"]
 DEFAULT_NAMASTER = Path(__file__).resolve().parents[1] / ".tools" / "namaster"
 
@@ -34,7 +36,7 @@ def parse_arguments() -> argparse.Namespace:
         epilog="cases:\n" + "\n".join(f"  {name:19}{case.__doc__}" for name, case in CASES.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("cases", nargs="*", help="by default all but b-modes, a Monte Carlo")
+    parser.add_argument("cases", nargs="*", help="by default those up to scaling")
     parser.add_argument("--threads", type=int, default=2, help="for each job (default: 2)")
     arguments = parser.parse_args()
     arguments.cases = arguments.cases or list(TIMINGS)

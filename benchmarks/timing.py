@@ -6,6 +6,7 @@ only the standard library, so a job can run under another environment's Python.
 
 import importlib
 import json
+import os
 import resource
 import subprocess
 import sys
@@ -41,6 +42,10 @@ def time_report(
     work: Callable[[], object], *, warm_up: Callable[[], object] | None = None
 ) -> Report:
     return {"seconds": timed(work, warm_up=warm_up)[0]}
+
+
+def namaster_python() -> str:
+    return os.path.join(os.environ["NAMASTER"], "bin", "python")
 
 
 def run_job(name: str, *, python: str = sys.executable, **arguments: Any) -> Report:

@@ -24,11 +24,10 @@ from ..inference.extent import model_lmax, needed_lmax
 from ..inference.model_power import model_power
 from ..inference.observation import kernel_of
 from ..inference.plan import Request, fields_present, fitted_names, observe_sets
-from ..inference.repeats import warn_of_repeats
 from ..inference.ring_tally import ring_misfits
 from ..inference.splits import Split, as_splits
 from .fisher_sum import sum_blocks
-from .survey_fit import SurveyFit, fit_survey
+from .survey_fit import SurveyFit, fit_survey, plain_spectra
 from .survey_setup import Nuisances, as_nuisances
 from .torus_data import Torus, as_torus
 from .torus_fit import TorusFit, fit_torus
@@ -37,14 +36,14 @@ from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.ring_spectra import RingSpectra
-from ..values.rings import Rings, check_same_rings, ring_weights
+from ..values.rings import Rings, check_same_rings, full_coverage, ring_weights
 from ..values.sky_spectra import SkySpectra
-from ..values.split_spectra import SplitSpectra, measure_splits
+from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
 __all__ = ['OptimalEstimator', 'estimate_optimal']
 
-# %% ../../nbs/api/optimal/estimator.ipynb #e1e19574
+# %% ../../nbs/api/optimal/estimator.ipynb #ee3c0763
 def _as_rings(item: Rings | RingSpectra) -> Rings:
     if item.centres is None:
         raise ValueError(
@@ -66,16 +65,13 @@ def _ring_sets(data: Data, other: Other) -> list[list[Rings]]:
     for first, *others in sets:
         for second in others:
             check_same_rings(first, second)
+        if empty := [each for each in (first, *others) if not full_coverage(each).any()]:
+            raise ValueError(f"{empty[0]!r} has no sample with coverage")
     if len(frames := {each[0].frame for each in sets} - {None}) > 1:
         raise ValueError(
             f"the sets of rings are in different frames: {', '.join(sorted(map(str, frames)))}"
         )
     return sets
-
-
-def _plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
-    "Enough of the spectra to show which fields there are, and what is there twice."
-    return measure_splits([Rings(each.tqu, each.theta, weights=each.weights) for each in splits])
 
 # %% ../../nbs/api/optimal/estimator.ipynb #30d8a527
 def _plain_torus(
@@ -141,7 +137,7 @@ def _forecast(fit: SurveyFit, sets: Sequence[Sequence[Rings]]) -> BandPowers:
     blank = fit.solution.blank
     return with_values(blank, np.tensordot(blank.windows, fit.cl) + blank.offset)
 
-# %% ../../nbs/api/optimal/estimator.ipynb #5597e446
+# %% ../../nbs/api/optimal/estimator.ipynb #80528a38
 def _fit(
     like: Data,
     other: Other,
@@ -165,7 +161,7 @@ def _fit(
     elif plain := _plain_torus(request, sets, splits, nuisances, executor, keep):
         return plain
     else:
-        warn_of_repeats(spectra := list(map(_plain_spectra, sets)))
+        spectra = list(map(plain_spectra, sets))
     names = fitted_names(request.spectra, np.all(list(map(fields_present, spectra)), axis=0))
     with own_threads() if executor is None else nullcontext(executor) as pool:
         fit = fit_survey(request, names, sets, splits, nuisances, seed, pool)

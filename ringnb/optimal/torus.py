@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def _check_one_coverage(rings: Rings, other: Rings | None) -> None:
                 "the rings are not a torus: their coverage differs. Use estimate_optimal"
             )
 
-# %% ../../nbs/api/optimal/torus.ipynb #5afaf1bc
+# %% ../../nbs/api/optimal/torus.ipynb #17404801
 class TorusEstimator:
     """`estimate_torus`, built once for rings laid out as `like`. Call it on each data set.
 
@@ -73,7 +74,9 @@ class TorusEstimator:
         drop_ground = as_flag("drop_ground", drop_ground)
         if has_holes(like, other):
             _check_one_coverage(like, other)
-            options = {"beam": beam, "noise": noise, "executor": executor} | vars(request)
+            options: dict[str, Any] = {"beam": beam, "noise": noise, "executor": executor} | vars(
+                request
+            )
             self._with_holes = OptimalEstimator(
                 like, other=other, drop_ground=drop_ground, **options
             )
@@ -90,7 +93,7 @@ class TorusEstimator:
             return self._with_holes(rings, other)
         return self._fit(as_torus(rings, other, self._drop_ground))
 
-# %% ../../nbs/api/optimal/torus.ipynb #b5047caf
+# %% ../../nbs/api/optimal/torus.ipynb #9aac6672
 def estimate_torus(
     rings: Rings,
     bands: Bands,
@@ -141,7 +144,9 @@ def estimate_torus(
     drop_ground = as_flag("drop_ground", drop_ground)
     if has_holes(rings, other):
         _check_one_coverage(rings, other)
-        options = {"beam": beam, "noise": noise, "executor": executor} | vars(request)
+        options: dict[str, Any] = {"beam": beam, "noise": noise, "executor": executor} | vars(
+            request
+        )
         return estimate_optimal(rings, other=other, drop_ground=drop_ground, **options)
     torus = as_torus(rings, other, drop_ground)
     (splits,) = as_splits(beam, noise, [len(torus.splits)])

@@ -9,6 +9,7 @@ import scipy.linalg
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.optimal.probes import FEWEST_SIMULATIONS
 from tests.support.skies import errors, odd_sky
 from tests.support.surveys import BAND_MASK, design, textbook, white_variances, with_noise
 
@@ -20,9 +21,13 @@ ARC = 1.0 * (np.cos(PHI - 0.4) > -0.6)
 UNEVEN = np.random.default_rng(0).uniform(0.3, 3, (15, 2, NPHI))
 
 
-def scanned(theta=0.9, centres=TORUS, drift=None, **fields):
+# The iteration's filter is the textbook's if the sky has no correlations and T is not deep.
+SHALLOW = rn.SkySpectra(TT=1e-5 * SKY["TT"], EE=SKY["EE"], BB=SKY["BB"])
+
+
+def scanned(theta=0.9, centres=TORUS, drift=None, sky=SKY, **fields):
     alm = np.random.default_rng(1).normal(size=(3, 36, 2)).view(complex)[..., 0]
-    alm = alm * np.sqrt(SKY.cl[:3, np.triu_indices(LMAX + 1)[1]] / 2)
+    alm = alm * np.sqrt(sky.cl[:3, np.triu_indices(LMAX + 1)[1]] / 2)
     return replace(rn.scan_alm(alm, theta, centres, nphi=NPHI, drift=drift), **fields)
 
 
@@ -66,10 +71,20 @@ CASES = {
 }
 
 
+ITERATED = {
+    "shallow mask": ("iteration", [scanned(sky=SHALLOW).masked(BAND_MASK)], {"mmin": 1}),
+    "shallow cycloid": (
+        "iteration",
+        [scanned(1.4, rn.satellite_centres(15, precession=0.3), sky=SHALLOW)],
+        {},
+    ),
+}
+
+
 @cache
 def both_ways(case, is_cross):
     "The options of a case, and the textbook's answer."
-    _, sets, options = CASES[case]
+    (_, sets, options), sky = (CASES | ITERATED)[case], SHALLOW if case in ITERATED else SKY
     options, rng = dict(options), np.random.default_rng(3)
     noise = options.pop("noise", NOISE)
     instruments = [(BEAM, noise), (rn.Beam.gaussian(0.3), rn.Noise.white(0.05))][: 1 + is_cross]
@@ -84,11 +99,11 @@ def both_ways(case, is_cross):
         ],
         [scipy.linalg.block_diag(*(shapes_of(each, **options) for each in sets))] * len(splits),
         designs[0][0][1],
-        SKY,
+        sky,
         BANDS,
     )
     beams, noises = ([each if is_cross else each[0]] * len(sets) for each in zip(*instruments))
-    options |= {"beam": beams, "noise": noises, "fiducial": SKY, "guard": False, "lmax": LMAX}
+    options |= {"beam": beams, "noise": noises, "fiducial": sky, "guard": False, "lmax": LMAX}
     return splits[0], options | {"other": splits[1] if is_cross else None}, wanted
 
 
@@ -119,3 +134,20 @@ def test_auto_spectra(case):
 def test_cross_spectra(case):
     sets, options, wanted = both_ways(case, True)
     assert_agree(rn.estimate_optimal(sets, BANDS, **options), wanted, 2e-3, 2e-3)
+
+
+@pytest.mark.parametrize(
+    "case, is_cross", [("shallow mask", False), ("shallow mask", True), ("shallow cycloid", False)]
+)
+def test_the_iteration_agrees_within_its_probes_scatter(case, is_cross, monkeypatch):
+    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+    sets, options, (values, covariance, windows) = both_ways(case, is_cross)
+    result = rn.estimate_optimal(sets, BANDS, **options)
+    assert result.method == "iteration"
+    sigma, scatter = np.sqrt(np.diag(covariance)), FEWEST_SIMULATIONS**-0.5
+    change = np.tensordot(result.windows - windows, SHALLOW.cl * np.cos(np.arange(LMAX + 1)))
+    assert_close(result.values.ravel(), values, 3.5 * scatter, scale=sigma)
+    # In bands of so few modes, the errors are stated to scatter by 5%.
+    assert_close(errors(result).ravel(), sigma, 3 * 0.05)
+    assert_close(result.covariance, covariance, 6 * 0.05, scale=np.outer(sigma, sigma))
+    assert np.abs(change.ravel() / sigma).max() < 2 * scatter

@@ -1,0 +1,103 @@
+"""ringnb's side of the comparisons under a mask."""
+
+import time
+from dataclasses import replace
+
+import healpy as hp
+import numpy as np
+from experiment import (
+    DEPTH,
+    LATITUDE,
+    MASKED_EDGES,
+    MASKED_LMAX,
+    SKY_FRACTION,
+    THETA,
+    WMAP_EDGES,
+    WMAP_LMAX,
+    WMAP_MAP,
+    draw_alm,
+    galactic_mask,
+    masked_fwhm,
+    noise_generator,
+    public_file,
+)
+from scipy.fft import next_fast_len
+from timing import Report, timed
+
+import ringnb as rn
+
+PICKUP = 1e3  # µK
+
+
+def _options(lmax: int) -> dict:
+    noise = rn.Noise.from_depth(DEPTH, next_fast_len(2 * lmax + 1), SKY_FRACTION)
+    beam, sky = rn.Beam.gaussian(masked_fwhm(lmax)), rn.lcdm_spectra(lmax)
+    return {"beam": beam, "noise": noise, "fiducial": sky, "spectra": ["EE", "BB"]}
+
+
+def _masked_day(lmax: int, mask: np.ndarray, seed: int) -> rn.Rings:
+    options, centres = _options(lmax), rn.ground_centres(LATITUDE, next_fast_len(2 * lmax + 1))
+    day = rn.scan_alm(draw_alm(options["fiducial"].cl, masked_fwhm(lmax), seed), THETA, centres)
+    rms, rng = options["noise"].rms * np.sqrt(day.nphi * np.c_[[1, 2, 2]]), noise_generator(seed)
+    junk = rms * rng.normal(size=day.tqu.shape) + PICKUP * rng.normal(size=day.tqu.shape[1:])
+    return replace(day, tqu=day.tqu + junk, frame="equatorial").masked(mask, mask_frame="galactic")
+
+
+def _timed_estimator(
+    lmax: int, edges: list[int], mask: np.ndarray
+) -> tuple[Report, rn.OptimalEstimator]:
+    rings, start = _masked_day(lmax, mask, 0), time.perf_counter()
+    estimator = rn.OptimalEstimator(rings, rn.Bands(edges, flat="Cl"), **_options(lmax))
+    build = time.perf_counter() - start
+    return {"build": build, "further": timed(lambda: estimator(rings))[0]}, estimator
+
+
+def optimal(lmax: int) -> Report:
+    "The times for EE and BB under the WMAP mask, in eight bands up to two thirds of `lmax`."
+    edges = [2, *np.linspace(0, 2 * lmax / 3, 9)[1:].round()]
+    return _timed_estimator(lmax, edges, galactic_mask("WMAP"))[0]
+
+
+def b_modes(kind: str, skies: int) -> Report:
+    "BB band powers (sky, band), with their expected values and stated errors."
+    mask, sky = galactic_mask(kind), rn.lcdm_spectra(MASKED_LMAX)
+    times, estimator = _timed_estimator(MASKED_LMAX, MASKED_EDGES, mask)
+    results = [estimator(_masked_day(MASKED_LMAX, mask, seed)) for seed in range(skies)]
+    return times | {
+        "values": [result["BB"] for result in results],
+        "expected": results[0].expected(sky)["BB"],
+        "errors": results[0].error("BB"),
+        "cl": sky.cl,
+    }
+
+
+def wmap() -> Report:
+    "TT of V × W through both estimators, on rings of 85° round the ecliptic."
+    theory = public_file("spectra/planck2018_lcdm_cl_v3.fits")
+    sky, bands = rn.read_spectra(theory), rn.Bands(WMAP_EDGES)
+    centres, mask = rn.satellite_centres(next_fast_len(2 * WMAP_LMAX + 1)), galactic_mask("WMAP")
+    v, w = (
+        rn.scan_map(
+            rn.read_map(public_file(WMAP_MAP.format(band)), unit="mK"),
+            np.radians(85),
+            centres,
+            lmax=WMAP_LMAX,
+            frame="ecliptic",
+            map_frame="galactic",
+        ).masked(mask, mask_frame="galactic")
+        for band in "VW"
+    )
+    pixel = np.sqrt(hp.nside2pixarea(128) * 8 * np.log(2) / 12)  # as a Gaussian's FWHM
+    beam = rn.Beam.gaussian(np.hypot(np.radians(1), pixel))
+    options = {"other": w, "beam": beam, "fiducial": sky, "lmax": WMAP_LMAX}
+    report = {"tt": sky["TT"][: WMAP_LMAX + 1], "beam": beam.window(WMAP_LMAX)[0]}
+    for estimator, own in [(rn.estimate, {}), (rn.estimate_optimal, {"drop_ground": False})]:
+        start = time.perf_counter()
+        result = estimator(v, bands, **options, **own)
+        report[estimator.__name__] = {
+            "seconds": time.perf_counter() - start,
+            "ratios": result["TT"] / result.expected(sky)["TT"],
+            "errors": result.error("TT") / result.expected(sky)["TT"],
+            "chi2": result.chi2(sky),
+        }
+    return report

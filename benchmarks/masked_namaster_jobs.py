@@ -1,0 +1,90 @@
+"""NaMaster's side of the comparisons under a mask. It runs under NaMaster's own Python."""
+
+import time
+
+import healpy as hp
+import numpy as np
+import pymaster as nmt
+from experiment import (
+    DEPTH,
+    LATITUDE,
+    MASKED_EDGES,
+    MASKED_LMAX,
+    THETA,
+    WMAP_EDGES,
+    WMAP_LMAX,
+    WMAP_MAP,
+    draw_alm,
+    galactic_mask,
+    masked_fwhm,
+    noise_generator,
+    public_file,
+)
+from namaster_jobs import BB, EE, NSIDE, sky_maps
+from timing import Report
+
+# Apodisations in degrees, and tilts of the weights within a band. Each band takes its best.
+TAPERS = [("C2", 2), ("C2", 4), ("C2", 7), ("C2", 12), ("Smooth", 1), ("Smooth", 2), ("Smooth", 3)]
+TILTS = (1, 4)
+LAST = 160
+
+
+def _seen(kind: str) -> np.ndarray:
+    "The zone that the rings cover, less the Galaxy, in equatorial coordinates."
+    colatitude, longitude = hp.pix2ang(NSIDE, np.arange(12 * NSIDE**2))
+    galactic = hp.Rotator(coord=["C", "G"])(colatitude, longitude)
+    inside = np.abs(np.pi / 2 - colatitude - LATITUDE) < THETA
+    return inside * galactic_mask(kind)[hp.ang2pix(128, *galactic)]
+
+
+def _field(mask: np.ndarray, qu: np.ndarray | None) -> nmt.NmtField:
+    beam = hp.gauss_beam(masked_fwhm(MASKED_LMAX), LAST, pol=True)[:, 2]
+    options = {"n_iter": 0, "n_iter_mask": 0, "lmax": LAST, "lmax_mask": LAST}
+    return nmt.NmtField(mask, qu, spin=2, beam=beam, purify_b=True, **options)
+
+
+def _workspace(mask: np.ndarray, tilt: float) -> nmt.NmtWorkspace:
+    ell, edges = np.arange(2, LAST + 1), [*MASKED_EDGES, 80, 90, 100, 120]
+    bins = nmt.NmtBin(bpws=np.digitize(ell, edges) - 1, ells=ell, weights=(ell + 0.5) ** tilt)
+    return nmt.NmtWorkspace.from_fields(*[_field(mask, None)] * 2, bins)
+
+
+def b_modes(kind: str, cl: list[list[float]], skies: int) -> Report:
+    "For each set-up, the scatter of pure BB over its expected value. The noise is even."
+    spectra, count, seen = np.array(cl), len(MASKED_EDGES) - 1, _seen(kind)
+    ee, bb = np.pad(spectra[1:3], ((0, 0), (0, LAST - MASKED_LMAX)))
+    rms, start = DEPTH / np.sqrt(hp.nside2pixarea(NSIDE)), time.perf_counter()
+    masks = [nmt.mask_apodization(seen, size, apotype=taper) for taper, size in TAPERS]
+    spaces = [[_workspace(mask, tilt) for tilt in TILTS] for mask in masks]
+    build, values, further = time.perf_counter() - start, [], 0.0
+    for seed in range(skies):
+        qu = sky_maps(draw_alm(spectra, masked_fwhm(MASKED_LMAX), seed), NSIDE)
+        qu += rms * noise_generator(seed).normal(size=qu.shape)
+        start = time.perf_counter()
+        coupled = [nmt.compute_coupled_cell(*[_field(mask, qu)] * 2) for mask in masks]
+        values.append([w.decouple_cell(c)[BB] for c, each in zip(coupled, spaces) for w in each])
+        further += time.perf_counter() - start
+    windows = np.array([w.get_bandpower_windows()[BB] for each in spaces for w in each])
+    expected = windows[:, :, BB] @ bb + windows[:, :, EE] @ ee
+    return {
+        "scatter": (np.std(values, axis=0, ddof=1) / np.abs(expected))[:, :count],
+        "build": build / len(masks),
+        "further": further / skies / len(masks),
+    }
+
+
+def wmap(tt: list[float], beam: list[float]) -> Report:
+    "TT of V × W over that of the theory `tt`."
+    mask, start = nmt.mask_apodization(galactic_mask("WMAP"), 1, apotype="C2"), time.perf_counter()
+    fields = []
+    for band in "VW":
+        t = hp.ma(1e3 * hp.read_map(public_file(WMAP_MAP.format(band)), dtype=float))
+        t.mask = mask == 0
+        t = hp.remove_dipole(t).filled(0)
+        fields.append(nmt.NmtField(mask, [t], beam=np.array(beam), lmax=WMAP_LMAX))
+    edges = np.array([2, *WMAP_EDGES, *range(WMAP_EDGES[-1] + 20, WMAP_LMAX, 20), WMAP_LMAX + 1])
+    bins = nmt.NmtBin.from_edges(edges[:-1], edges[1:], is_Dell=True)
+    workspace = nmt.NmtWorkspace.from_fields(*fields, bins)
+    found = workspace.decouple_cell(nmt.compute_coupled_cell(*fields))[0]
+    ratios = found / (workspace.get_bandpower_windows()[0, :, 0] @ tt)
+    return {"ratios": ratios[1 : len(WMAP_EDGES)], "seconds": time.perf_counter() - start}
