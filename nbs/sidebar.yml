@@ -11,6 +11,7 @@ website:
           - guide/from_a_time_stream.ipynb
           - guide/own_files.ipynb
           - guide/ground_telescope.ipynb
+          - guide/masked_sky.ipynb
           - guide/non_closing_rings.ipynb
           - guide/many_files.ipynb
           - guide/conventions.ipynb

@@ -234,7 +234,7 @@ def _check_layouts(likes: Sequence[Sequence[Rings]], sets: Sequence[Sequence[Rin
         if difference := layout_difference(like, rings):
             raise ValueError(f"{problem}: {difference}")
 
-# %% ../../nbs/api/optimal/survey_fit.ipynb #addc630c
+# %% ../../nbs/api/optimal/survey_fit.ipynb #326c6cd1
 def _surveys(
     sets: Sequence[Sequence[Rings]],
     splits: Sequence[Sequence[Split]],
@@ -256,7 +256,17 @@ def _surveys(
         )
     return made
 
+# %% ../../nbs/api/optimal/survey_fit.ipynb #2769e2a9
+def _check_power(route: Route, cl: Array) -> None:
+    for part, survey in route.surveys[0].items():
+        if not cl[PARTS[part]].any() and not any(scan.is_noisy for scan in survey.scans):
+            raise ValueError(
+                f"the fiducial has no {('TT', 'EE or BB')[part]} power and there is no noise, so "
+                "it gives no errors: add that power to it, or fit other spectra with "
+                + argument("spectra")
+            )
 
+# %% ../../nbs/api/optimal/survey_fit.ipynb #d1c3afce
 def fit_survey(
     request: Request,
     names: tuple[str, ...],
@@ -302,13 +312,3 @@ def fit_survey(
         },
         solution=solve(plan, powers, route.method),
     )
-
-
-def _check_power(route: Route, cl: Array) -> None:
-    for part, survey in route.surveys[0].items():
-        if not cl[PARTS[part]].any() and not any(scan.is_noisy for scan in survey.scans):
-            raise ValueError(
-                f"the fiducial has no {('TT', 'EE or BB')[part]} power and there is no noise, so "
-                "it gives no errors: add that power to it, or fit other spectra with "
-                + argument("spectra")
-            )

@@ -156,6 +156,7 @@ def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
 def test_long_work_is_announced(monkeypatch, capsys):
     monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
     monkeypatch.setattr("ringnb.optimal.probes.LONG_SECONDS", 0)
+    monkeypatch.delenv("TQDM_DISABLE", raising=False)
     rn.estimate_optimal(day("iteration"), BANDS, spectra="TT", **OPTIONS)
     assert "should take about" in capsys.readouterr().err
 
