@@ -81,7 +81,7 @@ def wmap() -> Report:
             rn.read_map(public_file(WMAP_MAP.format(band)), unit="mK"),
             np.radians(85),
             centres,
-            lmax=WMAP_LMAX,
+            nphi=next_fast_len(2 * WMAP_LMAX + 1),
             frame="ecliptic",
             map_frame="galactic",
         ).masked(mask, mask_frame="galactic")

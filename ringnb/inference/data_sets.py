@@ -9,15 +9,29 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..base.checks import check_type
+from ..base.messages import warn
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.split_spectra import SplitSpectra, measure_splits
 from ..values.taper import Removal, check_removed
 
 # %% auto #0
-__all__ = ['Data', 'Other', 'as_sets', 'measure_set']
+__all__ = ['Data', 'Other', 'warn_of_zeroed', 'as_sets', 'measure_set']
 
-# %% ../../nbs/api/inference/data_sets.ipynb #a068b0c7
+# %% ../../nbs/api/inference/data_sets.ipynb #a5f28fe0
+def warn_of_zeroed(rings: Rings) -> None:
+    "Warn if parts of the rings are exactly zero, and no coverage says that they are holes."
+    if rings.coverage is not None:
+        return
+    is_zero = ~rings.tqu[..., :: 1 + rings.nphi // 100].any(axis=1)
+    partly = is_zero[~is_zero.all(axis=1)]
+    if partly.size and 0 < (partly[:, 1:] & partly[:, :-1]).mean() < 0.7:
+        warn(
+            f"{partly.mean():.1%} of the samples are exactly zero, and will be taken for sky. "
+            "If they are holes, give them no coverage: see Rings.masked"
+        )
+
+# %% ../../nbs/api/inference/data_sets.ipynb #ed52ad40
 Data = Rings | RingSpectra | Sequence[Rings | RingSpectra]
 Other = Rings | Sequence[Rings] | None
 
@@ -37,6 +51,9 @@ def as_sets(data: Data, other: Other) -> list[tuple[Any, ...]]:
             raise ValueError(
                 "other needs Rings: cross them with measure_ring_spectra(rings, other)"
             )
+    for each in (*items, *others):
+        if isinstance(each, Rings):
+            warn_of_zeroed(each)
     return [(item,) if second is None else (item, second) for item, second in zip(items, others)]
 
 

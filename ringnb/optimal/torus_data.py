@@ -14,6 +14,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import check_type
 from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing
+from ..inference.data_sets import warn_of_zeroed
 from ..inference.evenness import noise_ratios
 from ..inference.extent import has_power_past, model_lmax, needed_lmax
 from ..inference.last_modes import has_unstated_noise
@@ -33,7 +34,7 @@ from ..values.split_spectra import SplitSpectra, check_same_splits, measure_spli
 __all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'has_holes', 'as_torus', 'check_same_torus', 'with_plain_noise',
            'noise_unevenness', 'torus_lmax', 'block_models']
 
-# %% ../../nbs/api/optimal/torus_data.ipynb #a8b20447
+# %% ../../nbs/api/optimal/torus_data.ipynb #79934182
 def _prepared(rings: Rings, drop_ground: bool) -> Rings:
     try:
         order = np.argsort(torus_slots(rings.centres))
@@ -71,6 +72,7 @@ def as_torus(rings: Rings, other: Rings | None, drop_ground: bool) -> Torus:
     check_type("rings", rings, Rings)
     if has_holes(rings, other):
         raise ValueError("the estimator was built for other rings: whole ones, with no coverage")
+    warn_of_zeroed(rings)
     splits = [_prepared(rings, drop_ground)]
     if other is not None:
         check_same_rings(rings, other)

@@ -74,26 +74,24 @@ def test_the_workers_do_not_change_the_result(route):
     assert_same(result, built(route)(day(route)), 1e-9)
 
 
-@pytest.mark.parametrize("is_cross", [False, True])
-def test_with_no_mask_it_agrees_with_the_torus(is_cross):
-    whole = observe(SKY, THETA, TORUS, 0, beam=BEAM, nphi=NPHI)
-    one, two = (with_noise(whole, NOISE, np.random.default_rng(seed)) for seed in (0, 1))
+# In very deep temperature, the torus's allowance for rounding moves a band by 0.02 sigma.
+@pytest.mark.parametrize("spectra, rms, is_cross", [(None, 1, False), (["EE", "BB"], 0.01, True)])
+def test_with_no_mask_it_agrees_with_the_torus(spectra, rms, is_cross):
+    whole, noise = observe(SKY, THETA, TORUS, 0, beam=BEAM, nphi=NPHI), rn.Noise.white(rms)
+    one, two = (with_noise(whole, noise, np.random.default_rng(seed)) for seed in (0, 1))
+    options = OPTIONS | {"drop_ground": False, "spectra": spectra, "noise": noise}
+    wanted = rn.estimate_torus(one, BANDS, other=two if is_cross else None, **options)
     # Two halves of the rings, as separate sets, cannot take the torus's own route.
-    options = OPTIONS | {"drop_ground": False, "beam": [(BEAM, BEAM)] * 2 if is_cross else BEAM}
-    wanted = rn.estimate_torus(
-        one, BANDS, other=two if is_cross else None, drop_ground=False, **OPTIONS
-    )
     other = [two[::2], two[1::2]] if is_cross else None
-    assert_same(
-        rn.estimate_optimal([one[::2], one[1::2]], BANDS, other=other, **options), wanted, 2e-3
-    )
+    result = rn.estimate_optimal([one[::2], one[1::2]], BANDS, other=other, **options)
+    assert result.method == "dense"
+    assert_same(result, wanted, 2e-3)
 
 
 def test_it_needs_no_fiducial(route):
     rings = day(route)
     result = rn.estimate_optimal(rings, BANDS, beam=BEAM, noise=NOISE)
     reference = built(route)(rings)
-    print(errors(result) / errors(reference), pulls(result, SKY) - pulls(reference, SKY))
     assert np.abs(pulls(result, SKY)).max() < 4
     assert np.abs(np.log(errors(result) / errors(reference))).max() < np.log(2)
 
@@ -127,6 +125,13 @@ def test_a_sky_past_the_model_is_noticed(route):
 def test_one_split_given_twice_is_noticed():
     with pytest.warns(UserWarning, match="same"):
         rn.estimate_optimal(day("blocks"), BANDS, other=day("blocks"), **OPTIONS)
+
+
+@pytest.mark.parametrize("estimator", [rn.estimate, rn.estimate_torus, rn.estimate_optimal])
+def test_a_mask_that_was_zeroed_by_hand_is_noticed(estimator):
+    with pytest.warns(UserWarning) as caught:
+        estimator(replace(day("dense"), coverage=None), BANDS, **OPTIONS)
+    assert "exactly zero, and will be taken for sky" in str(caught[0].message)
 
 
 def test_a_template_takes_out_a_foreground():
