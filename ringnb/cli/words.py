@@ -13,7 +13,7 @@ from ..values.sky_spectra import NAMES
 
 # %% auto #0
 __all__ = ['TEMPERATURE_UNITS', 'parse_amount', 'parse_amounts', 'parse_radius', 'parse_latitude', 'parse_widths', 'parse_bands',
-           'parse_spectra', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth']
+           'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth']
 
 # %% ../../nbs/api/cli/words.ipynb #f8b40733
 def _number(text: str, low: float, high: float, wanted: str) -> float:
@@ -50,7 +50,7 @@ def parse_widths(text: str) -> list[float]:
     arcmin = [_number(part, 0, 1800, "from 0 to 1800 arcminutes") for part in text.split(",")]
     return [math.radians(each / 60) for each in arcmin]
 
-# %% ../../nbs/api/cli/words.ipynb #aaaad9ed
+# %% ../../nbs/api/cli/words.ipynb #3683b12a
 def parse_bands(text: str) -> Bands:
     "Bands from START:STOP:WIDTH, or from their edges."
     try:
@@ -69,6 +69,13 @@ def parse_spectra(text: str) -> list[str]:
     if not set(names) <= set(NAMES):
         raise ArgumentTypeError(f"must be among {','.join(NAMES)}, not {text!r}")
     return names
+
+
+def parse_count(text: str) -> int:
+    "A whole number that is not negative."
+    if not text.strip().isdecimal():
+        raise ArgumentTypeError(f"must be a whole number, 0 or more, not {text!r}")
+    return int(text)
 
 
 def parse_first_modes(text: str) -> int | tuple[int, int]:
