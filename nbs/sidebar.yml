@@ -29,6 +29,7 @@ website:
           - derivations/09_torus.ipynb
           - derivations/10_time_streams.ipynb
           - derivations/11_masked_rings.ipynb
+          - derivations/12_optimal.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
@@ -219,6 +220,8 @@ website:
               - api/cli/sky.ipynb
               - api/cli/layout.ipynb
               - api/cli/instrument.ipynb
+              - api/cli/masking.ipynb
+              - api/cli/removal.ipynb
               - api/cli/demo.ipynb
               - api/cli/predict.ipynb
               - api/cli/scan.ipynb

@@ -237,7 +237,7 @@ def probed_covariance(
         )
     return total / len(variances)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #89c0f330
+# %% ../../nbs/api/ringwise/probes.ipynb #e81dc97e
 def _cross_spectra(first: Array, second: Array, ell: Array) -> Array:
     "What each C_l (6, l) adds to the product of two of `SkyScan.transposed`."
     products = (first.conj()[:, None] * second).real
@@ -251,13 +251,13 @@ def _ground_partner(field: FieldFilter, weighted: Array) -> Array:
     return 2 * own - field.shares[:, None] * field.ground_part(own)
 
 
-def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, slice, Array]]:
-    "Groups of the columns of H. T is far brighter than Q and U, so it never shares one with them."
+def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
+    "Groups of the columns of H. A group that held both Q and U would mix E with B."
     return [
-        (field, part, probe.reshape(count, -1))
-        for field, part, count in zip(filters, FIELD_SLICES, [1, 2])
+        (field, stokes, probe)
+        for stokes, field in enumerate([*filters, filters[1]])
         if field.cycles is not None
-        for probe in ground_probes(count * len(field.cycles), field.heights.shape[1])
+        for probe in ground_probes(len(field.cycles), field.heights.shape[1])
     ]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #847f5a8f

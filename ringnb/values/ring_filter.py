@@ -114,7 +114,19 @@ def _with_ground(own: FieldFilter, cycles: Array) -> FieldFilter:
     inverse_roots = np.where(values > INDISTINCT, values, np.inf) ** -0.5
     return replace(own, cycles=cycles, root=scale[:, None] * vectors * inverse_roots @ vectors.T)
 
-# %% ../../nbs/api/values/ring_filter.ipynb #bbd7f7f3
+# %% ../../nbs/api/values/ring_filter.ipynb #92b82dea
+def _check_something_left(own: FieldFilter, mmin: int, polynomial: int | None) -> None:
+    shares = pooled(own.shares, len(own.heights))
+    before, lost = shares @ own.heights.sum(axis=1), shares @ (own.removed**2).sum(axis=(1, 2))
+    if before and lost > (1 - INDISTINCT) * before:
+        more = "" if polynomial is None else " and " + argument("polynomial", str(polynomial))
+        raise ValueError(
+            "nothing is left of these rings: their arcs have too few samples for "
+            + argument("mmin", str(mmin))
+            + more
+        )
+
+# %% ../../nbs/api/values/ring_filter.ipynb #c7937121
 Filters = tuple[FieldFilter, FieldFilter]
 FIELD_SLICES = (slice(0, 1), slice(1, 3))
 
@@ -126,6 +138,7 @@ def field_filters(taper: Taper, shares: Array, centres: Array | None) -> Filters
         heights = taper.heights[:, field] / np.sqrt(kept_power(taper, shares)[field] or 1)
         removed = _removed_shapes(heights, mmin, taper.polynomial)
         own = FieldFilter(heights=heights, removed=removed, shares=shares)
+        _check_something_left(own, mmin, taper.polynomial)
         if not taper.ground or centres is None:
             return own
         return _with_ground(own, _waves(centres[:, 1], taper.ground))
@@ -141,14 +154,15 @@ def filtered(filters: Filters, samples: Array, transposed: bool = False) -> Arra
     parts = [step(samples[..., part, :, :]) for step, part in zip(steps, FIELD_SLICES)]
     return np.concatenate(parts, axis=-3)
 
-# %% ../../nbs/api/values/ring_filter.ipynb #2cbe63cf
+# %% ../../nbs/api/values/ring_filter.ipynb #db055d81
 GROUND_GROUPS = 32
 
 
 def ground_probes(count: int, nphi: int) -> Iterator[Array]:
     "Vectors of `count` series of `nphi`, whose outer products add up to nearly the identity."
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (count, nphi))
-    groups = np.arange(count * nphi).reshape(count, nphi) % GROUND_GROUPS
+    ranks = np.abs(scipy.fft.fftfreq(nphi)).argsort(kind="stable").argsort()
+    groups = (ranks + GROUND_GROUPS * np.arange(count)[:, None] // count) % GROUND_GROUPS
     for group in np.unique(groups):
         waves = scipy.fft.fft(signs * (groups == group), norm="ortho")
         yield (waves.real + waves.imag).ravel()

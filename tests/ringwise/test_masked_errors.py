@@ -9,7 +9,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.sphere import even_angles
 from tests.support.masks import WMAP_MASK, Scan, bright_alm, mask_coverage, offsets, pickup
-from tests.support.skies import odd_sky, pulls
+from tests.support.skies import errors, expected, odd_sky, pulls
 
 large = pytest.mark.validation
 LMAX, NPHI, RMS = 48, 100, 0.01
@@ -45,6 +45,8 @@ def assert_pulls_hold(found, sky=SKY):
     rms, mean = np.sqrt(np.mean(pull**2, axis=(0, 2))), pull.mean(axis=(0, 2))
     chi2 = np.mean([result.chi2(sky) for result in found]) / pull[0].size
     print(f"rms {rms.round(2)}, mean {mean.round(2)}, chi2 / bands {chi2:.2f}")
+    spread, worst = np.sqrt(np.mean(pull**2, axis=0)), np.abs(pull.mean(axis=0)).max()
+    print(f"single bands: rms {spread.min():.2f} to {spread.max():.2f}, mean up to {worst:.2f}")
     assert np.abs(rms - 1).max() < 0.2
     assert np.abs(mean).max() < 0.25
     assert abs(chi2 - 1) < 0.2
@@ -64,6 +66,20 @@ def test_a_cut_torus():
 def test_a_torus_under_the_wmap_mask_with_pickup(wmap):
     scan = replace(scan_under(wmap, 40, TORUS), junk=[offsets, pickup])
     assert_pulls_hold(results([scan], drop_ground=True))
+
+
+@large
+def test_grouping_the_waves_of_the_ground_moves_no_band(wmap, monkeypatch):
+    rng = np.random.default_rng(0)
+    rings = scan_under(wmap, 40, TORUS).rings(bright_alm(SKY, BEAM, rng), RMS, rng)
+    options = {"beam": BEAM, "noise": rn.Noise.white(RMS), "fiducial": SKY, "drop_ground": True}
+    grouped = rn.estimate(rings, BANDS, **options)
+    monkeypatch.setattr("ringnb.values.ring_filter.GROUND_GROUPS", NPHI)
+    exact = rn.estimate(rings, BANDS, **options)
+    residuals = [each.values - expected(each, SKY) for each in (grouped, exact)]
+    shift = np.abs(np.subtract(*residuals)) / errors(exact)
+    print(f"largest shift of each spectrum, in errors: {shift.max(axis=1).round(3)}")
+    assert 0 < shift.max() < 0.1
 
 
 @large
