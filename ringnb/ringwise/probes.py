@@ -260,18 +260,18 @@ def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
         for probe in ground_probes(len(field.cycles), field.heights.shape[1])
     ]
 
-# %% ../../nbs/api/ringwise/probes.ipynb #847f5a8f
+# %% ../../nbs/api/ringwise/probes.ipynb #6e5eba0f
 def ground_windows(radius: Radius, factors: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
     lmax = radius.kernel.lmax
     probed, ell = _Probed.of(radius, factors, lmax), alm_multipoles(lmax)
     fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares
     lost = np.zeros((len(probed.factors), 6, lmax + 1))
-    for field, own, probe in progress(_ground_shapes(probed.filters), "ground"):
-        if not probed.factors[:, own].any():
+    for field, stokes, probe in progress(_ground_shapes(probed.filters), "ground"):
+        if not probed.factors[:, stokes].any():
             continue
         shape = np.zeros((3, len(shares), field.heights.shape[1]))
-        shape[own] = field.from_ground(probe)
+        shape[stokes] = field.from_ground(probe)
         first = probed.sky.transposed(shares[:, None] * shape)
         for row, weighted in zip(lost, _weighted_samples(probed.factors, shape, shares)):
             partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])

@@ -19,8 +19,8 @@ from ..base.sphere import even_angles
 from .taper import Taper, kept_power
 
 # %% auto #0
-__all__ = ['INDISTINCT', 'Filters', 'FIELD_SLICES', 'GROUND_GROUPS', 'FieldFilter', 'field_filters', 'filtered', 'ground_probes',
-           'pooled', 'inverse_weights', 'depth_sigmas', 'filtered_noise', 'filtered_noises', 'unfiltered_noises']
+__all__ = ['INDISTINCT', 'Filters', 'FIELD_SLICES', 'GROUND_GROUPS', 'FieldFilter', 'pooled', 'field_filters', 'filtered',
+           'ground_probes', 'inverse_weights', 'depth_sigmas', 'filtered_noise', 'filtered_noises', 'unfiltered_noises']
 
 # %% ../../nbs/api/values/ring_filter.ipynb #e9a188e5
 def _waves(angles: Array, count: int) -> Array:
@@ -114,7 +114,12 @@ def _with_ground(own: FieldFilter, cycles: Array) -> FieldFilter:
     inverse_roots = np.where(values > INDISTINCT, values, np.inf) ** -0.5
     return replace(own, cycles=cycles, root=scale[:, None] * vectors * inverse_roots @ vectors.T)
 
-# %% ../../nbs/api/values/ring_filter.ipynb #92b82dea
+# %% ../../nbs/api/values/ring_filter.ipynb #38f28db8
+def pooled(shares: Array, count: int) -> Array:
+    "The shares of `count` different tapers: one for each ring, or one for all."
+    return shares if count > 1 else shares.sum(keepdims=True)
+
+
 def _check_something_left(own: FieldFilter, mmin: int, polynomial: int | None) -> None:
     shares = pooled(own.shares, len(own.heights))
     before, lost = shares @ own.heights.sum(axis=1), shares @ (own.removed**2).sum(axis=(1, 2))
@@ -167,7 +172,7 @@ def ground_probes(count: int, nphi: int) -> Iterator[Array]:
         waves = scipy.fft.fft(signs * (groups == group), norm="ortho")
         yield (waves.real + waves.imag).ravel()
 
-# %% ../../nbs/api/values/ring_filter.ipynb #8938dd8c
+# %% ../../nbs/api/values/ring_filter.ipynb #a7fb826d
 def _times_noise(samples: Array, sigmas: Array, variances: Array) -> Array:
     "C times `samples`."
     modes = scipy.fft.rfft(sigmas * samples) * variances
@@ -179,11 +184,6 @@ def _mean_product(first: Array, second: Array, shares: Array) -> Array:
     one, other = (scipy.fft.rfft(each, norm="forward") for each in (first, second))
     products = one.real * other.real + one.imag * other.imag
     return shares @ products.reshape(len(shares), -1, products.shape[-1]).sum(axis=1)
-
-
-def pooled(shares: Array, count: int) -> Array:
-    "The shares of `count` different tapers: one for each ring, or one for all."
-    return shares if count > 1 else shares.sum(keepdims=True)
 
 # %% ../../nbs/api/values/ring_filter.ipynb #e449c45d
 def _noise_within(field: FieldFilter, sigmas: Array, variances: Array, shares: Array) -> Array:
