@@ -26,7 +26,7 @@ from ringnb.values.ring_filter import (
     FieldFilter,
     Filters,
     depth_sigmas,
-    filtered,
+    filtered_samples,
     ground_probes,
     inverse_weights,
 )
@@ -166,9 +166,9 @@ def _returned(
     samples = np.reshape(samples, (len(seen.beams), 3, len(chosen), -1))
     for splits, beam in beams:
         samples[splits] += sky.samples(beam * alm)
-    partners = _partners(filtered(filters, samples))
+    partners = _partners(filtered_samples(filters, samples))
     for weighted in _weighted_samples(probed.factors, partners, filters[0].shares):
-        back = filtered(filters, weighted, transposed=True)
+        back = filtered_samples(filters, weighted, transposed=True)
         shared = sum(beam * sky.transposed(back[splits].sum(axis=0)) for splits, beam in beams)
         yield shared, [each.transposed(back.reshape(*series, -1)) for each in own]
 

@@ -19,7 +19,7 @@ from ..base.sphere import even_angles
 from .taper import Taper, kept_power
 
 # %% auto #0
-__all__ = ['INDISTINCT', 'Filters', 'FIELD_SLICES', 'GROUND_GROUPS', 'FieldFilter', 'pooled', 'field_filters', 'filtered',
+__all__ = ['INDISTINCT', 'Filters', 'FIELD_SLICES', 'GROUND_GROUPS', 'FieldFilter', 'pooled', 'field_filters', 'filtered_samples',
            'ground_probes', 'inverse_weights', 'depth_sigmas', 'filtered_noise', 'filtered_noises', 'unfiltered_noises']
 
 # %% ../../nbs/api/values/ring_filter.ipynb #e9a188e5
@@ -153,7 +153,7 @@ def field_filters(taper: Taper, shares: Array, centres: Array | None) -> Filters
     return first, first if is_shared else one(-1, taper.p_mmin)
 
 
-def filtered(filters: Filters, samples: Array, transposed: bool = False) -> Array:
+def filtered_samples(filters: Filters, samples: Array, transposed: bool = False) -> Array:
     "Samples (..., 3, ring, nphi) after the filters, or their transposes."
     steps = [each.transposed if transposed else each for each in filters]
     parts = [step(samples[..., part, :, :]) for step, part in zip(steps, FIELD_SLICES)]

@@ -21,7 +21,7 @@ from ..base.messages import warn
 from ..base.sphere import even_angles, wrapped
 from .centres import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
 from .drift_moments import DriftMoments
-from .ring_filter import field_filters, filtered
+from .ring_filter import field_filters, filtered_samples
 from .ring_spectra import STOKES_TO_SPIN, RingSpectra, check_alike
 from .rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
 from .taper import Removal, Taper, kept_power, make_taper
@@ -175,7 +175,7 @@ def _prepared(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> li
     if taper is None:
         return samples
     filters = field_filters(taper, shares, splits[0].centres)
-    return [filtered(filters, tqu.swapaxes(0, 1)).swapaxes(0, 1) for tqu in samples]
+    return [filtered_samples(filters, tqu.swapaxes(0, 1)).swapaxes(0, 1) for tqu in samples]
 
 # %% ../../nbs/api/values/split_spectra.ipynb #0fefbffc
 def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> SplitSpectra:
