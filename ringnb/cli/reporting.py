@@ -5,7 +5,6 @@
 # %% ../../nbs/api/cli/reporting.ipynb #c4385ab6
 from __future__ import annotations
 
-import re
 import sys
 import warnings
 from collections.abc import Collection, Iterator
@@ -47,14 +46,9 @@ def arguments_prefixed(prefix: str) -> Iterator[None]:
     for each in caught:
         warnings.warn_explicit(renamed(each.message), each.category, each.filename, each.lineno)
 
-# %% ../../nbs/api/cli/reporting.ipynb #2d2ad096
-_QUOTED = re.compile(r"\b(drop_ground|polynomial|mmin) = (\d+)|\bestimate_optimal\b")
-
-
-def _with_flags(part: str | Argument) -> str:
-    if isinstance(part, Argument):
-        return argument("template" if part.name == "templates" else part.name, part.value)
-    return _QUOTED.sub(lambda it: f"{flag_of(it[1])} {it[2]}" if it[1] else "--optimal", part)
+# %% ../../nbs/api/cli/reporting.ipynb #78227c3c
+def _for_estimate(named: Argument) -> str:
+    return argument("template" if named.name == "templates" else named.name, named.value)
 
 
 @contextmanager
@@ -63,7 +57,7 @@ def estimator_errors() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(Message(*map(_with_flags, message_of(error).parts))) from None
+        raise ValueError(message_of(error).reworded(_for_estimate)) from None
 
 # %% ../../nbs/api/cli/reporting.ipynb #8344f7a6
 def report(level: str, problem: BaseException | str, flags: Collection[str]) -> None:

@@ -40,7 +40,7 @@ from ..values.sky_spectra import SkySpectra
 __all__ = ['Nuisances', 'as_nuisances', 'white_noises', 'with_noise', 'survey_lmax', 'samples_of', 'make_survey',
            'layout_difference']
 
-# %% ../../nbs/api/optimal/survey_setup.ipynb #cc27f99e
+# %% ../../nbs/api/optimal/survey_setup.ipynb #39e8fc56
 def _is_laid_out_as(rings: Rings, like: Rings) -> bool:
     same_shape = rings.tqu.shape == like.tqu.shape and abs(rings.theta - like.theta) < 1e-6
     return same_shape and same_centres(rings.centres, like.centres)
@@ -58,6 +58,9 @@ def _as_template(given: Any, likes: Sequence[Rings]) -> list[Array]:
                 argument("templates")
                 + f" must be scanned on the data's rings, but one is {piece!r}"
             )
+        if len(frames := {piece.frame, likes[places[0]].frame} - {None}) > 1:
+            named = " and ".join(sorted(map(str, frames)))
+            raise ValueError(argument("templates") + f" and the data are in two frames: {named}")
         if np.any((full_coverage(piece) == 0) & (full_coverage(likes[places[0]]) > 0)):
             raise ValueError(argument("templates") + " has one with holes where the data have none")
         samples[places[0]] = piece.tqu

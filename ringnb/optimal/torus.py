@@ -35,13 +35,14 @@ from ..values.sky_spectra import SkySpectra
 # %% auto #0
 __all__ = ['TorusEstimator', 'estimate_torus']
 
-# %% ../../nbs/api/optimal/torus.ipynb #19d1c8a1
+# %% ../../nbs/api/optimal/torus.ipynb #eef38947
 def _check_one_coverage(rings: Rings, other: Rings | None) -> None:
     torus_slots(rings.centres)
     for each in filter(None, (rings, other)):
         if np.ptp(full_coverage(each), axis=0).any():
             raise ValueError(
-                "the rings are not a torus: their coverage differs. Use estimate_optimal"
+                "the rings are not a torus: their coverage differs. "
+                "Use estimate_optimal (--optimal in the shell)"
             )
 
 # %% ../../nbs/api/optimal/torus.ipynb #17404801

@@ -34,13 +34,15 @@ from ..values.split_spectra import SplitSpectra, check_same_splits, measure_spli
 __all__ = ['LOST_IN_NOISE', 'UNKNOWN_VARIANCE', 'Torus', 'has_holes', 'as_torus', 'check_same_torus', 'with_plain_noise',
            'noise_unevenness', 'torus_lmax', 'block_models']
 
-# %% ../../nbs/api/optimal/torus_data.ipynb #79934182
+# %% ../../nbs/api/optimal/torus_data.ipynb #54d9ee18
 def _prepared(rings: Rings, drop_ground: bool) -> Rings:
     try:
         order = np.argsort(torus_slots(rings.centres))
     except ValueError as cause:
         hint = ". fold_days puts a ground telescope's turns on one" if rings.spin else ""
-        raise ValueError(f"{cause}{hint}. estimate_optimal takes any layout") from None
+        raise ValueError(
+            f"{cause}{hint}. estimate_optimal (--optimal in the shell) takes any layout"
+        ) from None
     if rings.drift is not None and np.abs(rings.drift).max() > ANGLE_ROUNDING:
         raise ValueError(
             f"the torus takes no drift, and this one reaches {np.abs(rings.drift).max():.3g} "

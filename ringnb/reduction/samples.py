@@ -17,7 +17,7 @@ from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0
-__all__ = ['SAMPLES_PER_PIECE', 'Piece', 'Runs', 'Samples', 'as_samples', 'piece_of', 'sample_weights', 'refuse_missing',
+__all__ = ['SAMPLES_PER_PIECE', 'SampleSlice', 'Runs', 'Samples', 'as_samples', 'piece_of', 'sample_weights', 'refuse_missing',
            'ring_pieces', 'group_by_ring']
 
 # %% ../../nbs/api/reduction/samples.ipynb #3b2c6e91
@@ -107,15 +107,15 @@ def as_samples(
 
 # %% ../../nbs/api/reduction/samples.ipynb #56e49fb7
 SAMPLES_PER_PIECE = 2**16
-Piece = tuple[slice, slice | Array]  # which detectors, and which samples
+SampleSlice = tuple[slice, slice | Array]  # which detectors, and which samples
 
 
-def piece_of(rows: Array, piece: Piece) -> Array:
+def piece_of(rows: Array, piece: SampleSlice) -> Array:
     "A piece of an array whose one row may stand for all detectors."
     return rows[piece] if len(rows) > 1 else rows[:, piece[1]]
 
 
-def sample_weights(samples: Samples, piece: Piece) -> Array:
+def sample_weights(samples: Samples, piece: SampleSlice) -> Array:
     "The weight of each sample of a piece, (detector, sample): zero where it is flagged."
     detectors, places = piece
     count = places.stop - places.start if isinstance(places, slice) else len(places)
@@ -125,7 +125,7 @@ def sample_weights(samples: Samples, piece: Piece) -> Array:
     return weights
 
 # %% ../../nbs/api/reduction/samples.ipynb #72ebeb5b
-def refuse_missing(samples: Samples, piece: Piece) -> None:
+def refuse_missing(samples: Samples, piece: SampleSlice) -> None:
     "Name the first unflagged sample of a piece that holds no number."
     good = sample_weights(samples, piece) > 0
     for name in ("signal", "phi", "psi"):
@@ -170,7 +170,7 @@ def _runs_by_index(ring: Array, n_detectors: int) -> dict[int, Runs]:
     return dict(sorted(groups.items()))
 
 # %% ../../nbs/api/reduction/samples.ipynb #c57c21e4
-def ring_pieces(runs: Runs, size: int = SAMPLES_PER_PIECE) -> Iterator[Piece]:
+def ring_pieces(runs: Runs, size: int = SAMPLES_PER_PIECE) -> Iterator[SampleSlice]:
     "A ring's samples, about `size` at a time."
     for detectors, starts, lengths in runs:
         width = max(1, size // (detectors.stop - detectors.start))

@@ -104,7 +104,7 @@ class Taper(Frozen):
         squares = self.heights**2
         return sealed(np.array([squares.mean(axis=2), (squares**2).mean(axis=2)]) * np.ones(2))
 
-# %% ../../nbs/api/values/taper.ipynb #1c828418
+# %% ../../nbs/api/values/taper.ipynb #6cb242a6
 def _stacked_coverage(splits: Sequence[Rings]) -> Array:
     given = [np.ones(each.nphi) if each.coverage is None else each.coverage for each in splits]
     shaped = [each if each.ndim == 3 else each.reshape(-1, 1, each.shape[-1]) for each in given]
@@ -121,7 +121,8 @@ def _check_ground(ground: int, splits: Sequence[Rings], heights: Array) -> None:
     has_weight = np.all([ring_weights(each) > 0 for each in splits], axis=0)
     if 2 * ground > (count := np.sum(has_weight & heights.any(axis=(1, 2)))) > 0:
         raise ValueError(
-            f"drop_ground = {ground} is over the limit of {count // 2} for {count} ring(s) with "
+            argument("drop_ground", str(ground))
+            + f" is over the limit of {count // 2} for {count} ring(s) with "
             "coverage: nothing is left of them once the ground is fitted"
         )
 

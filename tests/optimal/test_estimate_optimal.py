@@ -175,6 +175,11 @@ def test_long_work_is_announced(monkeypatch, capsys):
         (day("dense"), {"polynomial": -1}, "polynomial"),
         (day("dense"), {"drop_ground": 30}, "drop_ground"),
         (day("dense"), {"templates": day("dense")[:5]}, "scanned on the data's rings"),
+        (
+            replace(day("dense"), frame="galactic"),
+            {"templates": replace(day("dense"), frame="ecliptic")},
+            "two frames",
+        ),
         (day("dense"), {"other": day("dense")[:5]}, "same rings"),
         (replace(day("dense"), coverage=np.zeros(NPHI)), {}, "coverage"),
         (

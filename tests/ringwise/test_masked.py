@@ -124,7 +124,7 @@ def test_a_built_estimator_refuses_another_coverage(coverage):
         ({"polynomial": "cubic"}, "polynomial"),
         ({"drop_ground": -1}, "drop_ground = -1"),
         ({"drop_ground": "no"}, "drop_ground"),
-        ({"drop_ground": 14}, "drop_ground = 14"),
+        ({"drop_ground": 14}, "drop_ground=14"),
         ({"mmin": 20}, "mmin = 20"),
         ({"mmin": (1, 2, 3)}, "mmin"),
     ],
