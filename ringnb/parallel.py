@@ -18,7 +18,7 @@ import numpy as np
 
 from .base.checks import Seed, as_count, as_generator
 from .base.running import Result, in_order, in_parts
-from .io.repeats import file_identity, warn_of_repeats
+from .io.repeats import file_identity, warn_of_copies
 from .io.store import load_as
 from .values.ring_spectra import RingSpectra, check_addable
 from .values.rings import Rings
@@ -45,12 +45,12 @@ def _as_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
 # %% ../nbs/api/parallel.ipynb #d4dd1063
 def _watched(parts: Iterable[RingSpectra], names: list[str]) -> Iterator[RingSpectra]:
     harm = "the same rings count as independent, so the errors will be too small"
-    linked, digests = warn_of_repeats(names, map(file_identity, names), harm), []
+    linked, digests = warn_of_copies(names, map(file_identity, names), harm), []
     for part in parts:
         digests.append(hashlib.sha256(part.gamma.tobytes()).digest())
         yield part
     if not linked:
-        warn_of_repeats(names, digests, harm)
+        warn_of_copies(names, digests, harm)
 
 # %% ../nbs/api/parallel.ipynb #9c88b0fc
 def _pairwise_sum(parts: Iterable[RingSpectra], names: list[str]) -> RingSpectra:

@@ -24,7 +24,7 @@ from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from .usage import Command, UsageError, refuse_without
 from .words import parse_bands, parse_first_modes, parse_spectra
 from ..io.csv import write_csv
-from ..io.repeats import file_identity, warn_of_repeats
+from ..io.repeats import file_identity, warn_of_copies
 from ..io.sacc import single_bandpass, write_sacc
 from ..io.store import load_as, save
 from ..optimal.torus import estimate_torus
@@ -99,11 +99,11 @@ def _check_usage(options: Namespace) -> None:
 def _warn_of_repeated_files(options: Namespace) -> None:
     for pair in zip(options.data, options.other or ()):
         harm = "as its own second split, it leaves all its noise in the band powers"
-        if warn_of_repeats(pair, map(file_identity, pair), harm):
+        if warn_of_copies(pair, map(file_identity, pair), harm):
             return
     paths = [*options.data, *(options.other or ())]
     harm = "the same rings are counted twice, so the errors are wrong"
-    warn_of_repeats(paths, map(file_identity, paths), harm)
+    warn_of_copies(paths, map(file_identity, paths), harm)
 
 # %% ../../nbs/api/cli/estimate.ipynb #1a9c2f6a
 def _instrument(options: Namespace, crossed: list[bool]) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def given_weighting(option: str | ArrayLike, mmax: int) -> Array | None:
         _check_weight_matrix(array)
     return array
 
-# %% ../../nbs/api/inference/mode_selection.ipynb #cd23eba2
+# %% ../../nbs/api/inference/mode_selection.ipynb #c788fd75
 def usable_modes(mmin: int | tuple[int, int], given: Array | None, mmax: int) -> Array:
     "Which modes of T, Q + iU and Q - iU may be read, (mmax + 1, 3)."
     if np.shape(mmin) not in ((), (2,)):
@@ -59,4 +59,6 @@ def usable_modes(mmin: int | tuple[int, int], given: Array | None, mmax: int) ->
     if lowest.max() > mmax:
         raise ValueError(f"mmin = {mmin} is past the data's last mode, m = {mmax}")
     usable = np.arange(mmax + 1)[:, None] >= lowest[[0, 1, 1]]
+    if given is not None and not _diagonal(given)[lowest.max() :].any():
+        raise ValueError(f"no mode is left: the weights are zero from m = {lowest.max()} on")
     return usable if given is None else usable & (_diagonal(given) > 0)[:, None]

@@ -79,25 +79,35 @@ def wick_terms(first: int, second: int) -> list[tuple[Pair, Pair]]:
     "The (a, c) and (b, d) to average for two estimates, from `first` and from `second` splits."
     return [((a, c), (b, d)) for (a, b) in split_pairs(first) for (c, d) in split_pairs(second)]
 
-# %% ../../nbs/api/inference/splits.ipynb #af084268
+# %% ../../nbs/api/inference/splits.ipynb #ac473793
+def _local_means(weighted: Array, information: Array) -> tuple[Array, Array]:
+    "Means and their errors (split, m, 3), from values that are `weighted` by their `information`."
+    m = np.arange(weighted.shape[1])
+    sums = np.pad(np.cumsum([weighted, information], axis=2), [(0, 0), (0, 0), (1, 0), (0, 0)])
+    total, weight = sums[:, :, -1:]
+    weight = np.maximum(weight, 1e-300)
+    overall = np.maximum(total / weight, np.minimum(weight**-0.5, 1))
+    total, weight = sums[:, :, np.minimum(3 * m // 2 + 3, len(m))] - sums[:, :, 2 * m // 3]
+    weight += 4 / overall**2
+    return (total + 4 / overall) / weight, weight**-0.5
+
+
 def _noise_multiples(data: SplitSpectra, mean: Array) -> Array:
-    "Each split's noise over the `mean` (m, 3), as (split, 3)."
+    "Each split's noise over the `mean` (m, 3), as (split, m, 3)."
     count, own = len(data), field_powers(data.autos)
     crossed = (field_powers(data.products).sum(axis=1) - own) / (count - 1)
-    inverse = 1 / np.where(own > 0, own, np.inf)
+    inverse = data.mean.n_effective / np.where(own > 0, own, np.inf)
     pooled = np.array([[1, 0, 0], [0, 1, 1], [0, 1, 1]])  # Q + iU and Q - iU have the same noise
-    information = np.maximum((mean * inverse).sum(axis=1) @ pooled, 1e-300)
-    found = ((own - crossed) * inverse).sum(axis=1) @ pooled / information
-    error = np.minimum((data.mean.n_effective * information) ** -0.5, 1)
+    found, error = _local_means((own - crossed) * inverse @ pooled, mean * inverse @ pooled)
     multiples = np.maximum(found, error).clip(0, count)
     # The noisiest split is the worst measured, and gets what the others leave.
-    is_noisiest = np.arange(count)[:, None] == found.argmax(axis=0)
+    is_noisiest = np.arange(count)[:, None, None] == found.argmax(axis=0)
     multiples = np.where(is_noisiest, 0, multiples)
     return np.where(is_noisiest, np.maximum(count - multiples.sum(axis=0), 1), multiples)
 
-
+# %% ../../nbs/api/inference/splits.ipynb #322f6f2d
 def measured_noises(data: SplitSpectra) -> Array:
     "The noise of each split, (split, m, 3, 3), from what they do not have in common."
     excess = data.autos.mean(axis=0) - data.mean.gamma
     mean = difference_noise(excess, data.mean.n_effective).ring_spectra(data.mean.mmax)
-    return mean * _noise_multiples(data, field_powers(mean))[:, None, None, :]
+    return mean * _noise_multiples(data, field_powers(mean))[:, :, None, :]

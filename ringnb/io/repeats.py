@@ -13,7 +13,7 @@ from ..base.messages import warn
 from .files import FilePath
 
 # %% auto #0
-__all__ = ['file_identity', 'warn_of_repeats']
+__all__ = ['file_identity', 'warn_of_copies']
 
 # %% ../../nbs/api/io/repeats.ipynb #5847606a
 def file_identity(path: FilePath) -> Hashable:
@@ -24,7 +24,7 @@ def file_identity(path: FilePath) -> Hashable:
     return os.path.realpath(path)
 
 # %% ../../nbs/api/io/repeats.ipynb #a40ac7db
-def warn_of_repeats(paths: Iterable[FilePath], marks: Iterable[Hashable], harm: str) -> bool:
+def warn_of_copies(paths: Iterable[FilePath], marks: Iterable[Hashable], harm: str) -> bool:
     "Warn of the `harm` if two of `paths` have equal `marks`, and return whether any do."
     firsts: dict[Hashable, FilePath] = {}
     repeats = []

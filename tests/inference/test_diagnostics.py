@@ -11,7 +11,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
-from tests.support.skies import THETA, errors, pulls
+from tests.support.skies import THETA, draw_alm, errors, pulls
 
 SKY, BANDS, NOISE = rn.lcdm_spectra(40), rn.Bands.linear(2, 38, 9), rn.Noise.white(0.01)
 CENTRES, BEAM = rn.ground_centres(0.52, 81), rn.Beam.gaussian(0.05)
@@ -212,7 +212,10 @@ def test_few_band_limited_rings():
 
 
 def test_inputs_that_mean_the_same_give_the_same():
-    rings, zero = replace(day(sky=SKY.cut(20)), spin=1), np.zeros(96)
+    alm, zero = draw_alm(SKY.cut(20), np.random.default_rng(0)), np.zeros(96)
+    moved = [CENTRES + [0, 2 * np.pi * step / 96 / 81] for step in range(96)]
+    helix = [rn.scan_alm(alm, 0.52, at, nphi=96).tqu[..., i] for i, at in enumerate(moved)]
+    rings = noisy(rn.Rings(np.stack(helix, -1), 0.52, CENTRES, spin=1), 0.01, 0)
     estimator = rn.Estimator(rings, rn.Bands([2, 10, 18]), noise=NOISE, lmax=40)
     west = replace(rings, centres=CENTRES - [0, 2 * np.pi])
     for same in (replace(rings, drift=zero), west):
