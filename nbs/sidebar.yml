@@ -140,6 +140,7 @@ website:
               - api/inference/misfit.ipynb
               - api/inference/ring_tally.ipynb
               - api/inference/last_modes.ipynb
+              - api/inference/one_sky_checks.ipynb
               - api/inference/diagnostics.ipynb
           - section: ringwise
             contents:

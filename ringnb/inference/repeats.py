@@ -30,7 +30,13 @@ def _repeated_rings(sets: Sequence[RingSpectra]) -> int:
     )
     return max(len(levels) - len(np.unique(levels)), copies)
 
-# %% ../../nbs/api/inference/repeats.ipynb #a871d683
+# %% ../../nbs/api/inference/repeats.ipynb #65a1a4fd
+def _blank_rings(rings: RingSpectra) -> int:
+    if rings.levels is None or rings.taper is not None or not rings.levels.any():
+        return 0
+    return int(np.sum((rings.levels == 0) & (ring_weights(rings) > 0)))
+
+# %% ../../nbs/api/inference/repeats.ipynb #48a472a6
 def has_equal_splits(data: SplitSpectra) -> bool:
     "Whether any two splits are copies."
     power = field_powers(data.products)
@@ -41,7 +47,7 @@ def has_equal_splits(data: SplitSpectra) -> bool:
 
 
 def warn_of_repeats(sets: Sequence[SplitSpectra]) -> None:
-    "Warn if a ring is in `sets` twice, or if two splits are the same."
+    "Warn if a ring is in `sets` twice or is blank, or if two splits are the same."
     if any(map(has_equal_splits, sets)):
         warn(
             argument("other")
@@ -51,5 +57,7 @@ def warn_of_repeats(sets: Sequence[SplitSpectra]) -> None:
     elif count := _repeated_rings([data.mean for data in sets]):
         warn(
             f"the same data are given twice: {count} ring(s) repeat others, and would be counted "
-            "as independent, so the errors are too small"
+            "as independent, so the errors are too small. Leave out copies and blank rings"
         )
+    elif count := sum(_blank_rings(data.mean) for data in sets):
+        warn(f"{count} ring(s) are blank, which biases the bands low: give them a weight of zero")

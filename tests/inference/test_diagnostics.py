@@ -105,6 +105,39 @@ def test_splits_that_share_noise(fit):
     assert re.search(r"share [67]\d% of their noise", warning_from(crossed))
 
 
+@BOTH
+@pytest.mark.parametrize("fiducial", [SKY, None])
+@pytest.mark.parametrize("slip", ["order", "sign of U"])
+def test_splits_that_are_not_of_one_sky(fit, fiducial, slip):
+    first, second = (noisy(day(noise=None), 0.01, seed) for seed in (1, 2))
+    wrong = np.roll(second.tqu, 9, axis=0) if slip == "order" else second.tqu * np.c_[[1, 1, -1]]
+    crossed = partial(fit, first, BANDS, fiducial=fiducial, noise=NOISE)
+    crossed(other=scaled(second, 1.02))
+    assert "splits differ" in warning_from(partial(crossed, other=replace(second, tqu=wrong)))
+
+
+MISPLACED = {
+    "phi reversed": replace(day(), tqu=day().tqu[..., -np.arange(96)]),
+    "phi from the east": replace(day(), tqu=np.roll(day().tqu, 24, axis=2)),
+    "latitudes": replace(day(), centres=np.c_[np.pi / 2 - CENTRES[:, 0], CENTRES[:, 1]]),
+    "offsets": replace(day(), tqu=day().tqu + np.random.default_rng(0).normal(0, 50, (81, 3, 1))),
+}
+
+
+@pytest.mark.parametrize("fiducial", [SKY, None])
+@pytest.mark.parametrize("slip", MISPLACED)
+def test_a_torus_whose_rings_disagree_where_they_cross(fiducial, slip):
+    torus = partial(rn.estimate_torus, MISPLACED[slip], BANDS, fiducial=fiducial, noise=NOISE)
+    assert "Check theta, the centres" in warning_from(torus)
+
+
+def test_blank_rings():
+    rings = rn.simulate_rings(SKY, THETA, 100, rng=0)
+    blank = replace(rings, tqu=rings.tqu * (np.arange(100) >= 10)[:, None, None])
+    assert "10 ring(s) are blank" in warning_from(partial(rn.estimate, blank, BANDS))
+    rn.estimate(replace(blank, weights=np.arange(100) >= 10), BANDS)
+
+
 LAYOUTS = {
     "torus": (rn.TorusEstimator, {"centres": CENTRES}, 81),
     "strip": (rn.Estimator, {"centres": CENTRES}, 81),
