@@ -23,7 +23,8 @@ def result(spectra=None):
 @pytest.mark.parametrize("sky", [None, SKY, rn.lcdm_spectra(20)])
 def test_plot_draws_every_spectrum(spectra, sky):
     powers = result(spectra)
-    short = sky is not None and sky.lmax < SKY.lmax
+    # The rest of the theory would not move BB, whose errors are set by EE.
+    short = sky is not None and sky.lmax < SKY.lmax and spectra != ["BB"]
     with pytest.warns(UserWarning, match="theory ends") if short else nullcontext():
         figure = powers.plot(sky)
     figure.canvas.draw()

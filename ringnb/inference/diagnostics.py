@@ -26,11 +26,15 @@ from ..values.split_spectra import SplitSpectra
 # %% auto #0
 __all__ = ['UNIT_SLIPS', 'NOISE_TOLERANCE', 'GEOMETRY_ADVICE', 'unit_slip', 'in_one_warning', 'Check', 'complaint']
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #3ddb76ea
+# %% ../../nbs/api/inference/diagnostics.ipynb #465de485
+def _times(factor: float) -> str:
+    return "none of the" if factor < 1e-20 else f"{factor:.3g} times the"
+
+
 def _in_words(misfits: Sequence[Misfit]) -> str:
     first, *others = {each.name: each for each in misfits}.values()
     amounts = [
-        f"{'none of the' if each.factor < 1e-20 else f'{each.factor:.3g} times the'} power"
+        f"{_times(each.factor)} power"
         + " of the fiducial and the noise" * (each is first)
         + f" in {each.name} at l = {each.first}-{max(each.first, each.last)}"
         for each in (first, *others)
@@ -62,7 +66,7 @@ def _unit_slip(levels: Levels) -> str | None:
     both = (data > 0) & (model > 0)
     return unit_slip(data[both] / model[both])
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #ace97138
+# %% ../../nbs/api/inference/diagnostics.ipynb #b344c2e7
 NOISE_TOLERANCE = 1.03
 
 
@@ -75,7 +79,7 @@ def _noise_trouble(levels: Levels, data: SplitSpectra) -> str | None:
         return f"the splits share {fraction:.0%} of their noise, which stays in the cross-spectrum"
     if found and (found.factor < 1 or unstated):
         return (
-            f"the data have {found.factor:.3g} times the stated noise power in {found.name} at "
+            f"the data have {_times(found.factor)} stated noise power in {found.name} at "
             f"m = {found.first}-{found.last}{', which biases the bands' * is_auto}. Check "
             + argument("noise")
             + ": its rms is that of T averaged round a whole ring, not of one sample"

@@ -73,8 +73,8 @@ def _shares(beams: Sequence[Beam], lmax: float) -> Array:
         return np.full(len(beams), 1 / len(beams))
     return np.eye(len(beams))[np.abs(windows).sum(axis=(1, 2)).argmax()]
 
-# %% ../../nbs/api/inference/observation.ipynb #dd2ef4fb
-def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool) -> Array:
+# %% ../../nbs/api/inference/observation.ipynb #eb1875f4
+def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool, usable: Array) -> Array:
     if len(splits) == 1 or splits[0].noise is not None:
         return np.array([noise_spectra(split.noise, data.mean.mmax) for split in splits])
     problem = "a cross-spectrum of two different beams needs " + argument("noise")
@@ -82,16 +82,16 @@ def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool) -> Ar
         raise ValueError(problem + " for its errors")
     if not same_beams:
         warn(problem + f": these differ past l = {data.mean.mmax}, so the errors are too large")
-    return measured_noises(data)
+    return measured_noises(data, usable)
 
-# %% ../../nbs/api/inference/observation.ipynb #d05c23b1
+# %% ../../nbs/api/inference/observation.ipynb #5e3511c8
 def observe(
     data: SplitSpectra, splits: Sequence[Split], names: Sequence[str], usable: Array
 ) -> Observation:
     "The record for a fit of the spectra `names` to the `usable` modes of `data`."
     beams = tuple(split.beam for split in splits)
     shares = _shares(beams, (data.mean.mmax + 1) / math.sin(data.mean.theta))
-    noises = _noises(data, splits, bool(shares.all()))
+    noises = _noises(data, splits, bool(shares.all()), usable)
     fields = set("".join(names))
     usable = usable & ["T" in fields, fields != {"T"}, fields != {"T"}]
     floor = rounding_floor(np.tensordot(shares, data.autos, 1), usable)

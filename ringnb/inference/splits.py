@@ -79,7 +79,7 @@ def wick_terms(first: int, second: int) -> list[tuple[Pair, Pair]]:
     "The (a, c) and (b, d) to average for two estimates, from `first` and from `second` splits."
     return [((a, c), (b, d)) for (a, b) in split_pairs(first) for (c, d) in split_pairs(second)]
 
-# %% ../../nbs/api/inference/splits.ipynb #ac473793
+# %% ../../nbs/api/inference/splits.ipynb #02579032
 def _local_means(weighted: Array, information: Array) -> tuple[Array, Array]:
     "Means and their errors (split, m, 3), from values that are `weighted` by their `information`."
     m = np.arange(weighted.shape[1])
@@ -92,11 +92,11 @@ def _local_means(weighted: Array, information: Array) -> tuple[Array, Array]:
     return (total + 4 / overall) / weight, weight**-0.5
 
 
-def _noise_multiples(data: SplitSpectra, mean: Array) -> Array:
+def _noise_multiples(data: SplitSpectra, mean: Array, usable: Array | bool) -> Array:
     "Each split's noise over the `mean` (m, 3), as (split, m, 3)."
     count, own = len(data), field_powers(data.autos)
     crossed = (field_powers(data.products).sum(axis=1) - own) / (count - 1)
-    inverse = data.mean.n_effective / np.where(own > 0, own, np.inf)
+    inverse = data.mean.n_effective / np.where((own > 0) & usable, own, np.inf)
     pooled = np.array([[1, 0, 0], [0, 1, 1], [0, 1, 1]])  # Q + iU and Q - iU have the same noise
     found, error = _local_means((own - crossed) * inverse @ pooled, mean * inverse @ pooled)
     multiples = np.maximum(found, error).clip(0, count)
@@ -105,9 +105,9 @@ def _noise_multiples(data: SplitSpectra, mean: Array) -> Array:
     multiples = np.where(is_noisiest, 0, multiples)
     return np.where(is_noisiest, np.maximum(count - multiples.sum(axis=0), 1), multiples)
 
-# %% ../../nbs/api/inference/splits.ipynb #322f6f2d
-def measured_noises(data: SplitSpectra) -> Array:
-    "The noise of each split, (split, m, 3, 3), from what they do not have in common."
+# %% ../../nbs/api/inference/splits.ipynb #91c8dbb2
+def measured_noises(data: SplitSpectra, usable: Array | bool = True) -> Array:
+    "The noise of each split, (split, m, 3, 3). Only the `usable` modes say how they share it."
     excess = data.autos.mean(axis=0) - data.mean.gamma
     mean = difference_noise(excess, data.mean.n_effective).ring_spectra(data.mean.mmax)
-    return mean * _noise_multiples(data, field_powers(mean))[:, :, None, :]
+    return mean * _noise_multiples(data, field_powers(mean), usable)[:, :, None, :]

@@ -80,7 +80,7 @@ class RingFit:
             warn(problem)
         return result
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #d7122064
+# %% ../../nbs/api/ringwise/estimator.ipynb #aa64d3ef
 def _complaints(
     fit: RingFit, sets: Sequence[SplitSpectra], result: BandPowers
 ) -> Iterator[str | None]:
@@ -96,7 +96,7 @@ def _complaints(
                 misfits = bb_misfits(result, [each.mean for each in sets], cl)
         yield complaint(check, data, misfits)
     if fit.free is not None:
-        yield held_complaint(result, fit.free.band_powers(sets))
+        yield held_complaint(result, fit.free.band_powers(sets), cl)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #70833151
 def _ring_lmax(request: Request, observed: Sequence[Observation]) -> int:

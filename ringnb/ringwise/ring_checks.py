@@ -56,7 +56,12 @@ def warn_of_few_rings(observed: Sequence[Observation]) -> None:
             + argument("weights", '"none"')
         )
 
-# %% ../../nbs/api/ringwise/ring_checks.ipynb #4b845a7b
+# %% ../../nbs/api/ringwise/ring_checks.ipynb #1fcc6bc9
+def _expected(result: BandPowers, name: str, cl: Array) -> Array:
+    row = result.names.index(name)
+    return np.tensordot(result.windows[row], cl) + result.offset[row]
+
+
 def bb_misfits(result: BandPowers, sets: Sequence[RingSpectra], cl: Array) -> list[Misfit]:
     "Where the BB of rings on one sky is so far above the model's `cl` that its error is wrong."
     if "BB" not in result.names or any(each.centres is None for each in sets):
@@ -64,20 +69,22 @@ def bb_misfits(result: BandPowers, sets: Sequence[RingSpectra], cl: Array) -> li
     row, edges = result.names.index("BB"), result.edges
     own = slice(row * (len(edges) - 1), (row + 1) * (len(edges) - 1))
     correlation, sigma = correlations(result.covariance[own, own])
-    expected = np.tensordot(result.windows[row], cl) + result.offset[row]
+    expected = _expected(result, "BB", cl)
     in_rings = sum(2 * each.n_effective * math.sin(each.theta) for each in sets) * np.diff(edges)
     scatter = np.sqrt(2 / np.minimum(covered_fraction(sets) * np.diff(edges**2), in_rings))
     ratios = 1 + (result["BB"] - expected) / sigma * scatter
     tally = Tally("BB", edges, ratios, correlation * np.outer(scatter, scatter), signed=True)
     return [each for each in misfits_in([tally]) if each.factor > 1]
 
-# %% ../../nbs/api/ringwise/ring_checks.ipynb #4a8f0fdb
-def held_complaint(held: BandPowers, free: BandPowers) -> str | None:
-    "What is wrong if EE or BB moves when the other, which was `held`, is set `free`."
+# %% ../../nbs/api/ringwise/ring_checks.ipynb #a20466a6
+def held_complaint(held: BandPowers, free: BandPowers, cl: Array) -> str | None:
+    "What is wrong if EE or BB moves when the other, `held` at the sky `cl`, is set `free`."
     name, other = ("EE", "BB") if "EE" in held.names else ("BB", "EE")
-    shift = np.abs(held[name] - free[name])
-    chance = np.sqrt(np.abs(free.error(name) ** 2 - held.error(name) ** 2))
-    is_off = shift > np.maximum(6 * chance, 2 * held.error(name))
+    by_windows = _expected(held, name, cl) - _expected(free, name, cl)
+    shift = np.abs(held[name] - free[name] - by_windows)
+    variance = held.error(name) ** 2
+    chance = np.sqrt(np.abs(free.error(name) ** 2 - variance) + variance / 2)
+    is_off = shift > 6 * chance + np.abs(by_windows) / 3
     if not is_off.any():
         return None
     first, last = np.flatnonzero(is_off)[[0, -1]]

@@ -20,6 +20,10 @@ def inputs(tmp_path_factory):
     noise = np.random.default_rng(0).normal(0, 0.1, rings.tqu.shape)
     rn.save(rings, folder / "rings.h5")
     rn.save(replace(rings, tqu=rings.tqu + noise), folder / "split.h5")
+    for seed, (name, rms) in enumerate({"deep.h5": 0.01, "noisy.h5": 0.02}.items(), 1):
+        sigma = rms * np.sqrt(rings.nphi * np.c_[[1, 2, 2]])
+        drawn = sigma * np.random.default_rng(seed).normal(size=rings.tqu.shape)
+        rn.save(replace(rings, tqu=rings.tqu + drawn), folder / name)
     rn.save(rn.measure_ring_spectra(observe(SKY, 1.2, CENTRES, 0)), folder / "wide.h5")
     maps = hp.alm2map(draw_alm(SKY, np.random.default_rng(0)), 32)
     hp.write_map(folder / "map.fits", maps, column_units="uK", dtype=float)

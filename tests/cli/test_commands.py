@@ -1,6 +1,7 @@
 """Each command gives what the library gives."""
 
 import os
+import re
 
 import numpy as np
 import pytest
@@ -73,30 +74,29 @@ def test_scan(line, centres):
         ),
         ("--weights none --no-guard --mmin 0", {"weights": "none", "guard": False, "mmin": 0}),
         ("--flat Cl", {"bands": rn.Bands(BANDS.edges, flat="Cl")}),
-        ("--fwhm 60 --noise 0.02", {"beam": beam(60), "noise": rn.Noise.white(0.02)}),
+        ("noisy.h5 --fwhm 60 --noise 0.02", {"beam": beam(60), "noise": rn.Noise.white(0.02)}),
         (
-            "--other split.h5 --fwhm 60 --other-fwhm 90 --noise 0.01 --other-noise 0.02",
+            "deep.h5 --other noisy.h5 --fwhm 60 --other-fwhm 90 --noise 0.01 --other-noise 0.02",
             {"beam": (beam(60), beam(90)), "noise": (rn.Noise.white(0.01), rn.Noise.white(0.02))},
         ),
-        ("wide.h5 --fwhm 60,90", {"beam": [beam(60), beam(90)]}),
+        ("rings.h5 wide.h5 --fwhm 60,90", {"beam": [beam(60), beam(90)]}),
         ("--beam beam.txt --beam-squared true", {"beam": rn.Beam.from_table(TABLE**0.5)}),
         (
-            "rings.h5 --other split.h5 --other split.h5 --fwhm 60,90",
+            "rings.h5 deep.h5 --other split.h5 --other noisy.h5 --fwhm 60,90",
             {"beam": [(beam(60), beam(60)), (beam(90), beam(90))]},
         ),
-        ("--torus --noise 0.02", {"noise": rn.Noise.white(0.02)}),
+        ("noisy.h5 --torus --noise 0.02", {"noise": rn.Noise.white(0.02)}),
         ("--torus --keep-ground --other split.h5", {"drop_ground": False}),
     ],
 )
 def test_estimate(line, options):
-    found, data = run(f"estimate rings.h5 {line} {FIT}"), rn.load("rings.h5")
-    options = {"bands": BANDS, "fiducial": SKY} | options
-    if "split" in line:
-        options["other"] = rn.load("split.h5")
-    if "rings" in line:
-        data, options["other"] = [data] * 2, [options["other"]] * 2
-    if "wide" in line:
-        data = [data, rn.load("wide.h5")]
+    def loaded(names):
+        return rn.load(names[0]) if len(names) == 1 else [rn.load(name) for name in names] or None
+
+    line = line if line.split("--")[0] else f"rings.h5 {line}"
+    found, data = run(f"estimate {line} {FIT}"), loaded(line.split("--")[0].split())
+    other = loaded(re.findall(r"--other (\S+)", line))
+    options = {"bands": BANDS, "fiducial": SKY, "other": other} | options
     wanted = (rn.estimate_torus if "torus" in line else rn.estimate)(data, **options)
     assert found.names == wanted.names
     assert_close(found.values, wanted.values, 1e-8, scale=errors(wanted))

@@ -131,6 +131,16 @@ def test_a_torus_whose_rings_disagree_where_they_cross(fiducial, slip):
     assert "Check theta, the centres" in warning_from(torus)
 
 
+@pytest.mark.parametrize("weights", ["optimal", "none"])
+@pytest.mark.parametrize("centres", [None, CENTRES], ids=["apart", "strip"])
+@pytest.mark.parametrize("name", ["EE", "BB"])
+def test_a_spectrum_held_at_the_truth_raises_no_alarm(name, centres, weights):
+    data = partial(rn.simulate_rings, SKY, 0.52, 81, centres=centres)
+    estimator = rn.Estimator(data(rng=0), BANDS, spectra=name, fiducial=SKY, weights=weights)
+    for seed in range(40):
+        estimator(data(rng=seed))
+
+
 def test_blank_rings():
     rings = rn.simulate_rings(SKY, THETA, 100, rng=0)
     blank = replace(rings, tqu=rings.tqu * (np.arange(100) >= 10)[:, None, None])

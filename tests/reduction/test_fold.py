@@ -100,13 +100,16 @@ def test_weights_are_inverse_variances(n_rings):
     assert_close(np.sum(folded.tqu[:, 0] ** 2, axis=1), 1 / folded.weights, 1e-8)
 
 
-def test_the_torus_takes_the_fold_and_warns_of_its_depth():
+def test_the_torus_takes_the_fold():
     folded, bands = fold_days(three_days(1), SLOTS), rn.Bands.from_edges([2, 6, 11])
-    options = {"fiducial": SKY, "lmax": LMAX, "noise": rn.Noise.white(0.01)}
-    with pytest.warns(UserWarning, match="weights all rings alike"):
-        result = rn.estimate_torus(folded, bands, **options)
-    direct = rn.scan_alm(ALM, THETA, folded.centres, nphi=NPHI)
-    wanted = rn.estimate_torus(direct, bands, **options)
+    direct = replace(folded, tqu=rn.scan_alm(ALM, THETA, folded.centres, nphi=NPHI).tqu)
+    noise = rn.Noise.white(0.01)
+    drawn = rn.simulate_rings(0 * SKY, THETA, SLOTS, nphi=NPHI, noise=noise, rng=0).tqu
+    drawn = drawn * np.sqrt(folded.weights.mean() / folded.weights)[:, None, None]
+    result, wanted = (
+        rn.estimate_torus(replace(each, tqu=each.tqu + drawn), bands, fiducial=SKY, noise=noise)
+        for each in (folded, direct)
+    )
     assert_close(result["EE"], wanted["EE"], 1e-5)
 
 

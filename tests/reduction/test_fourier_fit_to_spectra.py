@@ -68,7 +68,8 @@ def test_split_cross_spectra_are_unbiased_and_scatter_as_their_errors_say(
         results = survey.spectra(pairs, method)
         assert_honest(results, survey.sky, 3.5 / np.sqrt(2 * count), 4 / np.sqrt(count))
     # The noise is large enough to matter: one split alone is far off.
-    alone = rn.estimate(pairs[0][0], survey.bands, fiducial=survey.sky)
+    with pytest.warns(UserWarning, match="noise that the model lacks"):
+        alone = rn.estimate(pairs[0][0], survey.bands, fiducial=survey.sky)
     assert pulls(alone, survey.sky).max() > 10
 
 
@@ -87,8 +88,12 @@ def test_ground_pickup_survives_crossing_but_not_mmin_or_the_torus():
         )
         return np.abs((biased.values - without.values) / errors(without)).max()
 
-    assert bias(rn.estimate, smooth, mmin=3) > 10
     assert bias(rn.estimate, smooth, mmin=4) < 1e-6
-    assert bias(rn.estimate, sharp, mmin=4) > 10
-    assert bias(rn.estimate_torus, sharp, drop_ground=False) > 10
     assert bias(rn.estimate_torus, sharp) < 1e-6
+    for method, ground, options in [
+        (rn.estimate, smooth, {"mmin": 3}),
+        (rn.estimate, sharp, {"mmin": 4}),
+        (rn.estimate_torus, sharp, {"drop_ground": False}),
+    ]:
+        with pytest.warns(UserWarning, match="errors there are too small"):
+            assert bias(method, ground, **options) > 10

@@ -65,9 +65,14 @@ def test_band_powers_are_those_of_exact_rings(per_day, turns, sense, sigmas):
     rings = reduced(per_day, turns, sense)
     assert rings.spin == -sense and rings.drift is None
     folded = replace(rn.fold_days(rings, SLOTS), weights=None)
-    options = {"fiducial": SKY, "lmax": LMAX, "noise": rn.Noise.white(1e-3)}
+    noise = rn.Noise.white(1e-3)
+    drawn = rn.simulate_rings(0 * SKY, THETA, SLOTS, nphi=NPHI, noise=noise, rng=0).tqu
+    options = {"fiducial": SKY, "lmax": LMAX, "noise": noise}
     estimator = rn.TorusEstimator(EXACT, rn.Bands.from_edges([2, 9, 17, 25]), **options)
-    result, wanted = estimator(replace(folded, band_limited=False)), estimator(EXACT)
+    result, wanted = (
+        estimator(replace(each, tqu=each.tqu + drawn, band_limited=False))
+        for each in (folded, EXACT)
+    )
     for name in wanted.names:
         assert_close(result[name], wanted[name], sigmas, scale=wanted.error(name))
 
