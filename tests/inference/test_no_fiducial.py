@@ -30,12 +30,13 @@ def scores(layout, sky, flat, count):
     options = {"centres": centres, "nphi": 96, "noise": NOISE}
     skies = [rn.simulate_rings(sky, theta, n_rings, rng=seed, **options) for seed in range(count)]
     results = [fit(rings, bands, noise=NOISE) for rings in skies]
-    pull = np.array([pulls(result, sky) for result in results])
+    ended = rn.SkySpectra(*np.pad(sky.cl, [(0, 0), (0, 200)]))
+    pull = np.array([pulls(result, ended) for result in results])
     # With the true fiducial the estimate is unbiased, so it takes the skies' own scatter out.
     kind = rn.TorusEstimator if layout == "torus" else rn.Estimator
     known = kind(skies[0], bands, noise=NOISE, fiducial=sky)
     ratios = [
-        [each["TT"] / expected(each, sky)[0] for each in both]
+        [each["TT"] / expected(each, ended)[0] for each in both]
         for both in zip(results, map(known, skies))
     ]
     tt = 1 - np.diff(np.mean(ratios, axis=0), axis=0)[0]
