@@ -120,7 +120,7 @@ def _crossing_trouble(levels: Levels, rings: RingSpectra, lmax: int) -> str | No
         f"their power, so the bands are wrong. {GEOMETRY_ADVICE}" + argument("mmin")
     )
 
-# %% ../../nbs/api/inference/diagnostics.ipynb #2dec07b2
+# %% ../../nbs/api/inference/diagnostics.ipynb #70067a01
 def _sky_advice(misfits: Sequence[Misfit], is_fitted: bool) -> str:
     if is_fitted:
         return "The estimator was built on data unlike these: build it again, or give a fiducial"
@@ -135,6 +135,8 @@ def _sky_advice(misfits: Sequence[Misfit], is_fitted: bool) -> str:
         )
     elif misfits[0].name == "BB" and misfits[0].factor > 1:
         advice += ". E turns into B if U has the wrong sign"
+    elif misfits[0].factor > 1:
+        advice += ". If it is pickup or slow noise, drop the low modes with " + argument("mmin")
     return advice
 
 
