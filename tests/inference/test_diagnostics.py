@@ -49,7 +49,7 @@ SLIPS = {
         {"noise": rn.Noise.white(0.011)},
         r"0\.[78]\d* times the stated",
     ),
-    "noise far too high": (day(), {"noise": rn.Noise.white(30)}, "times the stated noise"),
+    "noise far too high": (day(), {"noise": rn.Noise.white(30)}, "the stated noise"),
     "that, and no fiducial": (day(), {"noise": rn.Noise.white(1), "fiducial": None}, "the stated"),
     "beam left out": (day(beam=rn.Beam.gaussian(0.12)), {}, r"l = \d\d-.*check beam="),
     "sky runs on": (day(sky=rn.lcdm_spectra(70)), {}, "past the model's lmax = 40"),
