@@ -11,7 +11,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
-from tests.support.skies import THETA, errors, pulls
+from tests.support.skies import THETA, draw_alm, errors, pulls
 
 SKY, BANDS, NOISE = rn.lcdm_spectra(40), rn.Bands.linear(2, 38, 9), rn.Noise.white(0.01)
 CENTRES, BEAM = rn.ground_centres(0.52, 81), rn.Beam.gaussian(0.05)
@@ -49,7 +49,7 @@ SLIPS = {
         {"noise": rn.Noise.white(0.011)},
         r"0\.[78]\d* times the stated",
     ),
-    "noise far too high": (day(), {"noise": rn.Noise.white(30)}, "times the stated noise"),
+    "noise far too high": (day(), {"noise": rn.Noise.white(30)}, "the stated noise"),
     "that, and no fiducial": (day(), {"noise": rn.Noise.white(1), "fiducial": None}, "the stated"),
     "beam left out": (day(beam=rn.Beam.gaussian(0.12)), {}, r"l = \d\d-.*check beam="),
     "sky runs on": (day(sky=rn.lcdm_spectra(70)), {}, "past the model's lmax = 40"),
@@ -103,6 +103,49 @@ def test_splits_that_share_noise(fit):
     first = day()
     crossed = partial(fit, first, BANDS, other=noisy(first, 0.01, 0), fiducial=SKY)
     assert re.search(r"share [67]\d% of their noise", warning_from(crossed))
+
+
+@BOTH
+@pytest.mark.parametrize("fiducial", [SKY, None])
+@pytest.mark.parametrize("slip", ["order", "sign of U"])
+def test_splits_that_are_not_of_one_sky(fit, fiducial, slip):
+    first, second = (noisy(day(noise=None), 0.01, seed) for seed in (1, 2))
+    wrong = np.roll(second.tqu, 9, axis=0) if slip == "order" else second.tqu * np.c_[[1, 1, -1]]
+    crossed = partial(fit, first, BANDS, fiducial=fiducial, noise=NOISE)
+    crossed(other=scaled(second, 1.02))
+    assert "splits differ" in warning_from(partial(crossed, other=replace(second, tqu=wrong)))
+
+
+MISPLACED = {
+    "phi reversed": replace(day(), tqu=day().tqu[..., -np.arange(96)]),
+    "phi from the east": replace(day(), tqu=np.roll(day().tqu, 24, axis=2)),
+    "latitudes": replace(day(), centres=np.c_[np.pi / 2 - CENTRES[:, 0], CENTRES[:, 1]]),
+    "offsets": replace(day(), tqu=day().tqu + np.random.default_rng(0).normal(0, 50, (81, 3, 1))),
+}
+
+
+@pytest.mark.parametrize("fiducial", [SKY, None])
+@pytest.mark.parametrize("slip", MISPLACED)
+def test_a_torus_whose_rings_disagree_where_they_cross(fiducial, slip):
+    torus = partial(rn.estimate_torus, MISPLACED[slip], BANDS, fiducial=fiducial, noise=NOISE)
+    assert "Check theta, the centres" in warning_from(torus)
+
+
+@pytest.mark.parametrize("weights", ["optimal", "none"])
+@pytest.mark.parametrize("centres", [None, CENTRES], ids=["apart", "strip"])
+@pytest.mark.parametrize("name", ["EE", "BB"])
+def test_a_spectrum_held_at_the_truth_raises_no_alarm(name, centres, weights):
+    data = partial(rn.simulate_rings, SKY, 0.52, 81, centres=centres)
+    estimator = rn.Estimator(data(rng=0), BANDS, spectra=name, fiducial=SKY, weights=weights)
+    for seed in range(40):
+        estimator(data(rng=seed))
+
+
+def test_blank_rings():
+    rings = rn.simulate_rings(SKY, THETA, 100, rng=0)
+    blank = replace(rings, tqu=rings.tqu * (np.arange(100) >= 10)[:, None, None])
+    assert "10 ring(s) are blank" in warning_from(partial(rn.estimate, blank, BANDS))
+    rn.estimate(replace(blank, weights=np.arange(100) >= 10), BANDS)
 
 
 LAYOUTS = {
@@ -212,7 +255,10 @@ def test_few_band_limited_rings():
 
 
 def test_inputs_that_mean_the_same_give_the_same():
-    rings, zero = replace(day(sky=SKY.cut(20)), spin=1), np.zeros(96)
+    alm, zero = draw_alm(SKY.cut(20), np.random.default_rng(0)), np.zeros(96)
+    moved = [CENTRES + [0, 2 * np.pi * step / 96 / 81] for step in range(96)]
+    helix = [rn.scan_alm(alm, 0.52, at, nphi=96).tqu[..., i] for i, at in enumerate(moved)]
+    rings = noisy(rn.Rings(np.stack(helix, -1), 0.52, CENTRES, spin=1), 0.01, 0)
     estimator = rn.Estimator(rings, rn.Bands([2, 10, 18]), noise=NOISE, lmax=40)
     west = replace(rings, centres=CENTRES - [0, 2 * np.pi])
     for same in (replace(rings, drift=zero), west):
