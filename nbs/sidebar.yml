@@ -75,6 +75,10 @@ website:
               - api/values/beam.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
+              - api/values/bandpass.ipynb
+              - api/values/foregrounds.ipynb
+              - api/values/channel.ipynb
+              - api/values/cross_powers.ipynb
           - section: theory
             contents:
               - api/theory/index.ipynb
@@ -178,6 +182,9 @@ website:
               - api/optimal/probes.ipynb
               - api/optimal/residuals.ipynb
               - api/optimal/survey_fit.ipynb
+          - section: cosmology
+            contents:
+              - api/cosmology/index.ipynb
           - section: io
             contents:
               - api/io/index.ipynb

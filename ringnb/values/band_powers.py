@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['COVARIANCE_ROUNDING', 'NOTICEABLE_SHIFT', 'CLEAR_EVIDENCE', 'BandPowers', 'with_values']
+__all__ = ['COVARIANCE_ROUNDING', 'NOTICEABLE_SHIFT', 'CLEAR_EVIDENCE', 'as_finite', 'check_band_covariance', 'BandPowers',
+           'with_values']
 
 # %% ../../nbs/api/values/band_powers.ipynb #7a7607da
 def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
@@ -38,7 +39,7 @@ def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
     return names
 
 # %% ../../nbs/api/values/band_powers.ipynb #68a72987
-def _as_finite(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
+def as_finite(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     "A read-only copy. A last size of -1 stands for any but zero."
     array = as_result(name, value, unit={"covariance": "uK4", "windows": ""}.get(name, "uK2"))
     wanted = tuple(max((1, *array.shape[-1:])) if size < 0 else size for size in shape)
@@ -46,11 +47,12 @@ def _as_finite(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
         raise ValueError(f"{name} must have shape {wanted}, not {array.shape}")
     return array
 
-# %% ../../nbs/api/values/band_powers.ipynb #d1778598
+# %% ../../nbs/api/values/band_powers.ipynb #23ef222c
 COVARIANCE_ROUNDING = 1e-6
 
 
-def _check_band_covariance(covariance: Array) -> None:
+def check_band_covariance(covariance: Array) -> None:
+    "Refuse a matrix that can be no covariance."
     if (least := np.diag(covariance).min()) < 0:
         raise ValueError(f"covariance has a negative variance, {least:g}")
     sigma = np.sqrt(np.diag(covariance))
@@ -143,8 +145,8 @@ def _clean_fields(given: BandPowers) -> dict[str, Any]:
         "windows": (*shape, 6, -1),
         "offset": shape,
     }
-    arrays = {name: _as_finite(name, getattr(given, name), shapes[name]) for name in shapes}
-    _check_band_covariance(arrays["covariance"])
+    arrays = {name: as_finite(name, getattr(given, name), shapes[name]) for name in shapes}
+    check_band_covariance(arrays["covariance"])
     return {"names": names, "edges": edges, **arrays}
 
 # %% ../../nbs/api/values/band_powers.ipynb #2c99e87d
@@ -243,5 +245,5 @@ def with_values(powers: BandPowers, values: Array, variance_ratio: float = 1) ->
     "Other values through the same windows, which are shared and not checked again."
     result = copy.copy(powers)
     covariance = sealed(powers.covariance * variance_ratio)
-    assign(result, values=_as_finite("values", values, powers.values.shape), covariance=covariance)
+    assign(result, values=as_finite("values", values, powers.values.shape), covariance=covariance)
     return result
