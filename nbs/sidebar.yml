@@ -73,12 +73,14 @@ website:
               - api/values/ring_spectra.ipynb
               - api/values/split_spectra.ipynb
               - api/values/beam.ipynb
+              - api/values/footprint.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
               - api/values/bandpass.ipynb
               - api/values/foregrounds.ipynb
               - api/values/channel.ipynb
               - api/values/cross_powers.ipynb
+              - api/values/null_results.ipynb
           - section: theory
             contents:
               - api/theory/index.ipynb
@@ -97,6 +99,7 @@ website:
               - api/simulation/inpainting.ipynb
               - api/simulation/scan.ipynb
               - api/simulation/gaussian_rings.ipynb
+              - api/simulation/channel_skies.ipynb
               - api/simulation/detector_streams.ipynb
           - section: reduction
             contents:
@@ -185,6 +188,7 @@ website:
           - section: cosmology
             contents:
               - api/cosmology/index.ipynb
+              - api/cosmology/null_tests.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -203,6 +207,7 @@ website:
               - api/io/spectra.ipynb
               - api/io/beam_labels.ipynb
               - api/io/beams.ipynb
+              - api/io/bandpasses.ipynb
               - api/io/map_labels.ipynb
               - api/io/maps.ipynb
               - api/io/masks.ipynb

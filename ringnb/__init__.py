@@ -5,16 +5,19 @@
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'Bandpass', 'Channel', 'Foregrounds',
            'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel', 'predict_ring_spectra', 'simulate_rings',
-           'scan_alm', 'scan_map', 'simulate_stream', 'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream',
-           'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
-           'read_beam', 'read_map', 'read_mask', 'read_litebird', 'read_toast', 'measure_ring_spectra', 'estimate',
-           'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'measure_files',
-           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map', 'simulate_stream', 'rings_from_stream',
+           'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
+           'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask', 'read_litebird',
+           'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
+           'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'measure_files', 'monte_carlo',
+           'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #4f34e6aa
+# %% ../nbs/api/index.ipynb #bf38f5bf
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
+from .cosmology.null_tests import null_test
+from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.litebird import read_litebird
@@ -33,6 +36,7 @@ from .reduction.fourier_fit import rings_from_stream
 from .reduction.from_pointing import rings_from_pointing
 from .reduction.turn_finding import Turns, fit_turns
 from .ringwise.estimator import Estimator, estimate
+from .simulation.channel_skies import simulate_channels, simulate_skies
 from .simulation.detector_streams import simulate_stream
 from .simulation.gaussian_rings import simulate_rings
 from .simulation.scan import scan_alm, scan_map
@@ -48,6 +52,7 @@ from .values.channel import Channel
 from .values.cross_powers import CrossPowers
 from .values.foregrounds import Foregrounds
 from .values.noise import Noise
+from .values.null_results import NullSuite, NullTest
 from .values.ring_spectra import RingSpectra
 from .values.rings import Rings
 from .values.sky_spectra import SkySpectra
@@ -57,7 +62,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #7cc2193d
+# %% ../nbs/api/index.ipynb #7f17b754
 _all_ = [
     SkySpectra,
     Rings,
@@ -75,6 +80,8 @@ _all_ = [
     ring_kernel,
     predict_ring_spectra,
     simulate_rings,
+    simulate_skies,
+    simulate_channels,
     scan_alm,
     scan_map,
     simulate_stream,
@@ -89,6 +96,7 @@ _all_ = [
     satellite_centres,
     read_spectra,
     read_beam,
+    read_bandpass,
     read_map,
     read_mask,
     read_litebird,
@@ -100,6 +108,9 @@ _all_ = [
     OptimalEstimator,
     estimate_torus,
     TorusEstimator,
+    null_test,
+    NullTest,
+    NullSuite,
     measure_files,
     monte_carlo,
     save,

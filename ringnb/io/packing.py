@@ -16,15 +16,15 @@ from .schema import CLASSES, Record, Schema
 # %% auto #0
 __all__ = ['LEAF_TYPES', 'packed', 'unpacked']
 
-# %% ../../nbs/api/io/packing.ipynb #56f73c7e
+# %% ../../nbs/api/io/packing.ipynb #b1401f9e
 def _unwrapped(slot: str) -> tuple[str, str]:
     "A slot's outermost wrapper, or an empty string, and the slot inside."
-    for wrapper in ("optional", "list of", "dict of"):
+    for wrapper in ("optional", "list of", "dict of", "one or more"):
         if slot.startswith(f"{wrapper} "):
             return wrapper, slot.removeprefix(f"{wrapper} ")
     return "", slot
 
-# %% ../../nbs/api/io/packing.ipynb #641c6c7d
+# %% ../../nbs/api/io/packing.ipynb #acfa7fd8
 LEAF_TYPES: dict[str, tuple[type, ...]] = {
     "array": (np.ndarray, tuple),  # a short array may be stored as an attribute
     "number": (int, float),
@@ -39,6 +39,8 @@ def packed(value: Any, slot: str, schema: Schema) -> Any:
     wrapper, inner = _unwrapped(slot)
     if wrapper == "optional":
         return None if value is None else packed(value, inner, schema)
+    if wrapper == "one or more":
+        return packed(value, f"list of {inner}" if isinstance(value, tuple) else inner, schema)
     if wrapper == "list of":
         items = {str(place): packed(item, inner, schema) for place, item in enumerate(value)}
         return {"length": len(items)} | items
@@ -53,7 +55,7 @@ def packed(value: Any, slot: str, schema: Schema) -> Any:
     }
     return {"kind": kind} | fields
 
-# %% ../../nbs/api/io/packing.ipynb #46adf5b9
+# %% ../../nbs/api/io/packing.ipynb #97ef8c95
 def unpacked(content: Any, slot: str, schema: Schema, place: str = "") -> Any:
     "What a tree or a leaf holds, with a record for each value. `place` is where it stands."
     wrapper, inner = _unwrapped(slot)
@@ -76,6 +78,8 @@ def _branch(tree: Mapping[str, Any], slot: str, schema: Schema, place: str) -> A
         return unpacked(tree[name], slot, schema, where)
 
     wrapper, inner = _unwrapped(slot)
+    if wrapper == "one or more":
+        return _branch(tree, inner if "kind" in tree else f"list of {inner}", schema, place)
     if wrapper == "list of":
         length = as_count(f"the length of {place}", field("length", "number"))
         return tuple(field(str(index), inner) for index in range(length))

@@ -24,7 +24,7 @@ from ..values.sky_spectra import SkySpectra, as_matrices
 from ..values.split_spectra import SAMPLES_PER_STEP
 
 # %% auto #0
-__all__ = ['SPIN_TO_STOKES', 'simulate_rings']
+__all__ = ['SPIN_TO_STOKES', 'draw_alm', 'simulate_rings']
 
 # %% ../../nbs/api/simulation/gaussian_rings.ipynb #08829fd2
 SPIN_TO_STOKES = np.linalg.inv(STOKES_TO_SPIN)
@@ -51,7 +51,7 @@ def _add_draws(tqu: Array, gamma: Array, generator: np.random.Generator) -> None
         chunk += scipy.fft.irfft(np.einsum("jkm,rkm->rjm", roots, draws), nphi, norm="forward")
 
 # %% ../../nbs/api/simulation/gaussian_rings.ipynb #6289f7c5
-def _draw_alm(cl: Array, generator: np.random.Generator) -> Array:
+def draw_alm(cl: Array, generator: np.random.Generator) -> Array:
     "T, E and B coefficients (3, n) in healpy's order."
     correlation, sigma = correlations(as_matrices(cl))
     roots, size = sigma[..., None] * positive_root(correlation), cl.shape[1]
@@ -107,7 +107,7 @@ def simulate_rings(
         tqu = np.zeros((n_rings, 3, nphi))
     else:
         centres = as_centres(centres, n_rings)
-        alm = _draw_alm(sky.cl * smoothing, generator)
+        alm = draw_alm(sky.cl * smoothing, generator)
         tqu = scan_alm(alm, theta, centres, nphi=nphi).tqu.copy()
     _add_draws(tqu, gamma, generator)
     return Rings(sealed(tqu), theta, centres, frame=frame)

@@ -35,7 +35,7 @@ def sets_of(split: ChannelSplit) -> tuple[Rings | RingSpectra, ...]:
     "The sets of rings in one split."
     return split if isinstance(split, tuple) else (split,)
 
-# %% ../../nbs/api/values/channel.ipynb #f50ceb04
+# %% ../../nbs/api/values/channel.ipynb #9758af90
 def _as_channel_splits(given: Any) -> tuple[ChannelSplit, ...]:
     splits = tuple(map(_as_split, given if isinstance(given, list | tuple) and given else [given]))
     layouts = [[(round(s.theta, 6), s.n_rings) for s in sets_of(split)] for split in splits]
@@ -44,9 +44,13 @@ def _as_channel_splits(given: Any) -> tuple[ChannelSplit, ...]:
             f"splits must be of the same rings, but have (theta, n_rings) of {layouts[0]} and "
             f"{other}. One split of several radii is written [[a, b]]"
         )
-    measured = [id(s.tqu) for split in splits for s in sets_of(split) if isinstance(s, Rings)]
+    sets = [each for split in splits for each in sets_of(split) if isinstance(each, Rings)]
+    measured = [id(each.tqu) for each in sets if each.tqu.any()]
     if len(set(measured)) < len(measured):
-        raise ValueError("splits holds the same rings twice, but their noise must be independent")
+        raise ValueError(
+            "splits holds the same rings twice, but their noise must be independent. "
+            "As a layout to simulate, give 0 * rings"
+        )
     return splits
 
 # %% ../../nbs/api/values/channel.ipynb #f836ed02

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # %% auto #0
 __all__ = ['FRAMES', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'as_frame', 'Rings', 'ring_weights', 'full_coverage',
-           'ring_shares', 'same_centres', 'check_same_rings']
+           'variance_factors', 'ring_shares', 'same_centres', 'check_same_rings']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -240,7 +240,7 @@ def _placed(rings: Rings) -> Array:
         raise ValueError("these rings have no centres, so they have no place on the sky")
     return rings.centres
 
-# %% ../../nbs/api/values/rings.ipynb #def16a37
+# %% ../../nbs/api/values/rings.ipynb #d41409a5
 def ring_weights(value: RingSet) -> Array:
     "Each ring's weight, (ring,): one, unless they were given."
     return np.broadcast_to(1.0, value.n_rings) if value.weights is None else value.weights
@@ -249,6 +249,13 @@ def ring_weights(value: RingSet) -> Array:
 def full_coverage(rings: Rings) -> Array:
     "The coverage of T and of polarization, as a view (ring, 2, nphi): one, unless it was given."
     return np.broadcast_to(coverage_cube(rings.coverage), (rings.n_rings, 2, rings.nphi))
+
+
+def variance_factors(rings: Rings) -> Array:
+    "Each sample's noise variance over that which a `Noise` states, (ring, 2, nphi). NaN in holes."
+    weights = ring_weights(rings)
+    depth = full_coverage(rings) * (weights / weights[weights > 0].mean())[:, None, None]
+    return 1 / np.where(depth > 0, depth, np.nan)
 
 
 def ring_shares(value: RingSet) -> Array:
