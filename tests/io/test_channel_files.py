@@ -36,10 +36,17 @@ def test_bicep_kecks_likelihood_finds_our_factors(public_data, name):
     assert_close([dust_sed(1.6, ours), sync_sed(-3.0, ours)], wanted, 1e-4)
 
 
-def test_plancks_published_factor_at_353_ghz(public_data):
-    "287.45 MJy/sr per K, for a source whose radiance falls as 1 / nu (Planck 2013 IX)."
-    nu, weights = band_weights(rn.read_bandpass(public_data / "bandpasses/bandpass_P353.txt"))
-    assert_close(1e6 / (weights @ (353 / nu / radiance_per_rj(nu))), 287.45, 1e-3)
+def test_only_our_convention_is_near_plancks_factor(public_data):
+    """Planck gives 287.45 MJy/sr per K at 353 GHz, for a radiance that falls as 1 / nu.
+
+    BICEP/Keck's file gives 288.8, and does not say which of Planck's detectors it averages.
+    """
+    band, gaps = rn.read_bandpass(public_data / "bandpasses/bandpass_P353.txt"), []
+    for tilt in (0, -2, 2):
+        response = band.response * band.frequencies**tilt
+        nu, weights = band_weights(rn.Bandpass(band.frequencies, response))
+        gaps.append(abs(1e6 / (weights @ (353 / nu / radiance_per_rj(nu))) / 287.45 - 1))
+    assert gaps[0] < 0.005 and min(gaps[1:]) > 0.015
 
 
 @pytest.mark.parametrize(
