@@ -1,5 +1,9 @@
-"""Write the table behind `ringnb.lcdm_spectra` with CLASS: `make lcdm-table`."""
+"""Write the tables behind `ringnb.lcdm_spectra` with CLASS: `make lcdm-table`.
 
+Give "lcdm" or "tau" as an argument to write only that one.
+"""
+
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -49,6 +53,19 @@ TENSOR = {
     "l_linstep": 10,
     "l_logstep": 1.05,
 }
+# Reionization changes only the largest scales, once A_s exp(-2 tau) is held.
+TAUS = (0.01, 0.02, 0.03, 0.04, 0.047, 0.0543, 0.062, 0.07, 0.08, 0.09, 0.1, 0.115, 0.13, 0.15)
+TAU_LMAX = 200
+TAU_SCALAR = {
+    "A_s": SCALAR["A_s"],
+    "n_s": SCALAR["n_s"],
+    "output": "tCl,pCl",
+    "l_max_scalars": 2 * TAU_LMAX,
+    "k_max_tau0_over_l_max": 4,
+    "l_linstep": 20,
+    "l_logstep": 1.05,
+}
+TAU_TENSOR = TENSOR | {"l_max_tensors": 2 * TAU_LMAX, "perturbations_sampling_stepsize": 0.05}
 
 
 def solve(settings: dict) -> Class:
@@ -58,31 +75,76 @@ def solve(settings: dict) -> Class:
     return model
 
 
-def main() -> None:
-    tensor, scalar = solve(TENSOR), solve(SCALAR)
+def tensor_spectra(settings: dict, lmax: int) -> dict[str, np.ndarray]:
+    tensor = solve(settings)
     # A run without scalars takes no A_s, so set the tensors' amplitude here.
     to_unit_r = SCALAR["A_s"] / tensor.get_primordial()["P_tensor(k)"][0]
-    tensor_cl = {name: to_unit_r * cl for name, cl in tensor.raw_cl(LMAX).items()}
-    parts = {
-        "unlensed": (scalar.raw_cl(LMAX), ("tt", "ee", "te")),
-        "lensed": (scalar.lensed_cl(LMAX), ("tt", "ee", "bb", "te")),
-        "tensor": (tensor_cl, ("tt", "ee", "bb", "te")),
-    }
-    ell = np.arange(LMAX + 1)
-    to_dl = T_CMB_UK**2 * ell * (ell + 1) / (2 * np.pi)
-    columns = {"ell": ell}
-    for part, (spectra, names) in parts.items():
+    return {name: to_unit_r * cl for name, cl in tensor.raw_cl(lmax).items()}
+
+
+def as_columns(**parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    "D_l in uK^2, by part and spectrum."
+    columns = {}
+    for part, spectra in parts.items():
+        ell = np.arange(len(spectra["tt"]))
+        to_dl = T_CMB_UK**2 * ell * (ell + 1) / (2 * np.pi)
+        names = ("tt", "ee", "te") if part == "unlensed" else ("tt", "ee", "bb", "te")
         columns |= {f"{part}_{name.upper()}": spectra[name] * to_dl for name in names}
-    header = [
-        f"D_l in uK^2 from CLASS (classy {version('classy')}, arXiv:1104.2933); tensors for r = 1",
+    return columns
+
+
+def header(what: str, scalar: dict, tensor: dict, names: list[str]) -> str:
+    lines = [
+        f"{what} in uK^2 from CLASS (classy {version('classy')}, arXiv:1104.2933); "
+        "tensors for r = 1",
         f"cosmology: {COSMOLOGY}",
-        f"scalar run: {SCALAR}",
-        f"tensor run: {TENSOR}",
-        " ".join(columns),
+        f"scalar run: {scalar}",
+        f"tensor run: {tensor}",
+        " ".join(names),
     ]
-    formats = ["%d"] + ["%.6e"] * (len(columns) - 1)
-    np.savetxt(TABLE, np.column_stack(list(columns.values())), formats, header="\n".join(header))
+    return "\n".join(lines)
+
+
+def write_lcdm() -> None:
+    scalar = solve(SCALAR)
+    columns = as_columns(
+        unlensed=scalar.raw_cl(LMAX),
+        lensed=scalar.lensed_cl(LMAX),
+        tensor=tensor_spectra(TENSOR, LMAX),
+    )
+    np.savetxt(
+        TABLE,
+        np.column_stack([np.arange(LMAX + 1), *columns.values()]),
+        ["%d"] + ["%.6e"] * len(columns),
+        header=header("D_l", SCALAR, TENSOR, ["ell", *columns]),
+    )
+
+
+def at_tau(tau: float) -> dict[str, np.ndarray]:
+    columns = as_columns(
+        unlensed=solve(TAU_SCALAR | {"tau_reio": tau}).raw_cl(TAU_LMAX),
+        tensor=tensor_spectra(TAU_TENSOR | {"tau_reio": tau}, TAU_LMAX),
+    )
+    return {name: dl * np.exp(2 * (tau - COSMOLOGY["tau_reio"])) for name, dl in columns.items()}
+
+
+def write_tau() -> None:
+    runs = {tau: at_tau(tau) for tau in TAUS}
+    usual, ell = runs[COSMOLOGY["tau_reio"]], np.arange(TAU_LMAX + 1)
+    blocks = [
+        np.column_stack([0 * ell + tau, ell, *(run[name] - usual[name] for name in usual)])
+        for tau, run in runs.items()
+    ]
+    what = "The change of D_l with tau, at fixed A_s exp(-2 tau),"
+    np.savetxt(
+        TABLE.with_name("tau.txt"),
+        np.vstack(blocks),
+        ["%g", "%d"] + ["%.5g"] * len(usual),
+        header=header(what, TAU_SCALAR, TAU_TENSOR, ["tau", "ell", *usual]),
+    )
 
 
 if __name__ == "__main__":
-    main()
+    writers = {"lcdm": write_lcdm, "tau": write_tau}
+    for table in sys.argv[1:] or writers:
+        writers[table]()

@@ -78,7 +78,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #00156a5d
+# %% ../../nbs/api/io/schema.ipynb #a7d0819c
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -88,7 +88,12 @@ class Version(NamedTuple):
 
 ADDED_IN_2: Schema = {
     "Rings": {"coverage": "optional array", "frame": "optional text"},
-    "BandPowers": {"method": "optional text"},
+    "BandPowers": {
+        "method": "optional text",
+        "noise": "optional array",
+        "fiducial": "optional SkySpectra",
+        "crossed": "optional flag",
+    },
     "RingSpectra": {"levels": "optional array", "taper": "optional Taper"},
     "Taper": {
         "heights": "array",

@@ -185,9 +185,9 @@ def _some_traces(
             traces.solved.append((piece.n, solved))
     return traces
 
-# %% ../../nbs/api/optimal/exact_filter.ipynb #a01567f1
-def _noise_powers(model: FilterModel, traces: _Traces) -> Array:
-    noise = traces.means[0] - np.einsum("pqlk,qk->pl", traces.sums[0], as_spectra(model.prior))
+# %% ../../nbs/api/optimal/exact_filter.ipynb #3dfa860c
+def _noise_powers(model: FilterModel, traces: _Traces, split: int) -> Array:
+    noise = traces.means[split] - np.einsum("pqlk,qk->pl", traces.sums[0], as_spectra(model.prior))
     true = np.zeros(3)
     for part, survey in model.surveys.items():
         true[PARTS[part]] = model.gains[part] * any(scan.is_noisy for scan in survey.scans)
@@ -212,12 +212,14 @@ def exact_filters(
     ) as parts:
         traces = reduce(operator.add, parts)
     binned = np.einsum("tl,spqlk->sptqk", templates.toarray(), traces.sums, optimize=True)
-    noise = _noise_powers(models[0], traces) if len(models) == 1 else 0 * cl
+    noise = np.mean([_noise_powers(model, traces, k) for k, model in enumerate(models)], axis=0)
+    noise = noise @ templates.T / len(models)
     powers = SkyPowers(
         fitted=fitted,
         templates=templates,
         response=binned[0],
-        bias=noise @ templates.T,
+        bias=noise * (len(models) == 1),
+        split_noise=noise if len(models) > 1 else None,
         covariance=binned.mean(axis=0) @ templates.toarray().T,
         totals=traces.means[:, :3] @ templates.toarray().T,
     )

@@ -22,7 +22,7 @@ from ..base.checks import check_size
 from ..base.running import in_parts
 from ..base.threads import one_blas_thread, own_threads
 from ..inference.splits import wick_terms
-from .block_filter import BlockModel, Filter, solve_block
+from .block_filter import PHASES, BlockModel, Filter, solve_block
 from .block_fisher import add_fisher, as_powers, block_share, gram, shared_sky
 from .sky_powers import SkyPowers
 from ..values.sky_spectra import COLUMNS, ROWS
@@ -31,7 +31,7 @@ from ..values.split_spectra import split_pairs
 # %% auto #0
 __all__ = ['BLOCK_DEALS', 'BlockSums', 'filtered_powers', 'sum_blocks', 'torus_powers']
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #765c3ab2
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #739b7182
 @dataclass(frozen=True, eq=False)
 class BlockSums:
     "Sums over some blocks."
@@ -39,6 +39,7 @@ class BlockSums:
     response: Array  # (6, template, 6, l): to the sky's C_l
     variance: Array  # the same shape; for a lone split, the response again
     noise: Array  # (6, l): what noise adds to the powers
+    excess: Array  # (6, template): the splits' own mean power, less what the sky gives the powers
     totals: Array  # (split, 2, 3, l): each split's own T, E and B power, and the noise in it
     powers: Array  # (6, l), of the data that were given
     filters: list[tuple[Filter, ...]]  # for each block, one for each split
@@ -70,7 +71,12 @@ def _add_block(sums: Array, cl: Array, roots: Sequence[Array], share: float) -> 
         part = share * repeats / len(split_pairs(count))
         add_fisher(sums[0 if is_response else 1], covariances[one], covariances[other], part)
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #2b2f0ec1
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #f7a0ec90
+def _own_powers(root: Array) -> Array:
+    products = np.einsum("rxl,ryl->xyl", root, root.conj())
+    return as_powers(products * np.outer(PHASES, PHASES.conj())[..., None])
+
+
 def _half_binned(fisher: Array, templates: scipy.sparse.csc_array) -> Array:
     blocks = [
         [templates @ (fisher[p, q] if p <= q else fisher[q, p].T) for q in range(6)]
@@ -88,13 +94,15 @@ def _sum_some(
 ) -> BlockSums:
     size, count, filters = len(modes[0]), len(models), []
     sums, (noise, powers) = np.zeros((min(count, 2), 6, 6, size, size)), np.zeros((2, 6, size))
-    totals = np.zeros((count, 2, 3, size))
+    totals, own = np.zeros((count, 2, 3, size)), np.zeros((6, size))
     with one_blas_thread():
         for n in blocks:
             block, roots, noises = zip(*(solve_block(model, n) for model in models))
             _add_block(sums, models[0].cl, roots, block_share(n))
             if count == 1:
                 noise[:, n:] += block_share(n) * as_powers(noises[0])
+            else:
+                own[:, n:] += block_share(n) * np.mean(list(map(_own_powers, roots)), axis=0)
             for total, root, its_noise in zip(totals, roots, noises):
                 total[0, :, n:] += block_share(n) * np.einsum("rxl,rxl->xl", root, root.conj()).real
                 total[1, :, n:] += block_share(n) * np.einsum("xxl->xl", its_noise).real
@@ -102,7 +110,8 @@ def _sum_some(
             filters += [block] * keep
     halves = [_half_binned(each, templates) for each in sums]
     variance = np.sum(halves, axis=0) / len(split_pairs(count))
-    return BlockSums(halves[0], variance, noise, totals, powers, filters)
+    excess = own @ templates.T - np.tensordot(halves[0], models[0].cl)
+    return BlockSums(halves[0], variance, noise, excess, totals, powers, filters)
 
 # %% ../../nbs/api/optimal/fisher_sum.ipynb #030e27df
 BLOCK_DEALS = 8
@@ -132,7 +141,7 @@ def sum_blocks(
     ):
         return reduce(operator.add, parts)
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #3ebfdfbe
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #6972dfe8
 def torus_powers(
     sums: BlockSums,
     fitted: tuple[str, ...],
@@ -152,4 +161,5 @@ def torus_powers(
         bias=sums.noise @ heights,
         covariance=sums.variance @ heights + extra,
         totals=sums.totals[:, 0] @ heights,
+        split_noise=sums.excess / count if count > 1 else None,
     )

@@ -130,7 +130,7 @@ def _jobs(templates: scipy.sparse.csc_array, powers: int, seed: int) -> list[Any
     batches = [None] * count + np.array_split(shapes, math.ceil(len(shapes) / SKIES_PER_SOLVE))
     return list(zip(batches, np.random.default_rng(seed).spawn(len(batches))))
 
-# %% ../../nbs/api/optimal/probes.ipynb #7d7dc795
+# %% ../../nbs/api/optimal/probes.ipynb #5b0991a8
 LONG_SECONDS = 20
 
 
@@ -167,6 +167,8 @@ def probed_powers(
     totals = [
         vector_powers(y, y, filters[0].model.order)[:3].mean(axis=2) @ templates.T for y in skies
     ]
+    apart = (skies[0] - skies[-1]) / 2  # as noisy as their mean, and with no sky
+    noise = vector_powers(apart, apart, filters[0].model.order).mean(axis=2) @ templates.T
     powers = SkyPowers(
         fitted=fitted,
         templates=templates,
@@ -175,5 +177,6 @@ def probed_powers(
         covariance=covariance,
         totals=np.array(totals),
         is_probed=True,
+        split_noise=noise if len(skies) > 1 else None,
     )
     return powers, rehearsals

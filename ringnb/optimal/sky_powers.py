@@ -13,12 +13,13 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..inference.marginalise import Fisher
 from ..inference.misfit import Misfit, Tally, misfits_in
+from ..inference.solution import Assumed
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
 __all__ = ['SkyPowers', 'filtered_misfits']
 
-# %% ../../nbs/api/optimal/sky_powers.ipynb #f0c6c6aa
+# %% ../../nbs/api/optimal/sky_powers.ipynb #363ebdbc
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SkyPowers:
     "The `RawPowers` of the optimal estimator."
@@ -30,6 +31,7 @@ class SkyPowers:
     covariance: Array  # (6, template, 6, template)
     totals: Array  # (split, 3, template): the mean of each split's own TT, EE and BB
     is_probed: bool = False
+    split_noise: Array | None = None  # (6, template): of several splits, the noise in their mean
 
     @property
     def _rows(self) -> list[int]:
@@ -41,6 +43,11 @@ class SkyPowers:
     def raw(self, powers: Array) -> Array:
         "The raw powers (fitted spectrum, template), from the filtered sky's `powers` (6, l)."
         return (powers @ self.templates.T - self.bias)[self._rows]
+
+    def assumed(self, cl: Array) -> Assumed:
+        "The sky `cl` of the covariance, with the noise."
+        noise = self.bias if self.split_noise is None else self.split_noise
+        return Assumed(cl, noise[self._rows], self.split_noise is not None)
 
     def fisher(self) -> Fisher:
         square = self._square(self.response @ self.templates.toarray().T)

@@ -234,7 +234,7 @@ def _check_layouts(likes: Sequence[Sequence[Rings]], sets: Sequence[Sequence[Rin
         if difference := layout_difference(like, rings):
             raise ValueError(f"{problem}: {difference}")
 
-# %% ../../nbs/api/optimal/survey_fit.ipynb #addc630c
+# %% ../../nbs/api/optimal/survey_fit.ipynb #0a0de57b
 def _surveys(
     sets: Sequence[Sequence[Rings]],
     splits: Sequence[Sequence[Split]],
@@ -300,7 +300,7 @@ def fit_survey(
             key: np.hstack([r.residuals[key] for r in rehearsals])
             for key in rehearsals[0].residuals
         },
-        solution=solve(plan, powers, route.method),
+        solution=solve(plan, powers, route.method, powers.assumed(cl)),
     )
 
 

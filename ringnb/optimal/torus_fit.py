@@ -71,7 +71,7 @@ class TorusFit:
 def _modes_of(torus: Torus, geometry: Geometry) -> list[Array]:
     return [torus_modes(each.tqu, geometry.lmax, geometry.modes) for each in torus.splits]
 
-# %% ../../nbs/api/optimal/torus_fit.ipynb #85c935ba
+# %% ../../nbs/api/optimal/torus_fit.ipynb #ad8b5d50
 def fit_torus(
     request: Request,
     torus: Torus,
@@ -110,5 +110,5 @@ def fit_torus(
         cl=model.cl,
         sums=sums,
         powers=powers,
-        solution=solve(plan, powers, "blocks"),
+        solution=solve(plan, powers, "blocks", powers.assumed(model.cl)),
     )

@@ -132,13 +132,13 @@ def _check_sizes(request: Request, observed: Sequence[Observation], lmax: int, c
             modes = min(shown, int(lmax * math.sin(seen.rings.theta)))
             check_overlap_size(modes * (modes + 1) // 2)
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #62c7dd34
+# %% ../../nbs/api/ringwise/estimator.ipynb #46499ac7
 def _solved(
     plan: Plan, everything: tuple[str, ...], powers_for: Callable[[Plan], RingPowers]
 ) -> RingFit:
     def fit(**changes: tuple[str, ...]) -> RingFit:
         powers = powers_for(replace(plan, **changes))  # type: ignore[arg-type]
-        solution = solve(powers.plan, powers)
+        solution = solve(powers.plan, powers, assumed=powers.assumed())
         if any(radius.seen.rings.taper for radius in powers.radii):
             solution = _renormalised(solution, powers.plan)
         return RingFit(powers, solution)
@@ -156,7 +156,7 @@ def _solved(
         return replace(fit(), caveat=caveat if is_half_held and plan.fiducial is None else None)
     return replace(fit(), free=free)
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #d8e683c3
+# %% ../../nbs/api/ringwise/estimator.ipynb #944a72d3
 def _renormalised(solution: Solution, plan: Plan) -> Solution:
     blank, count = solution.blank, len(solution.rows)
     windows, flat = blank.windows.reshape(count, 6, -1), plan.templates[: len(plan.bands)].toarray()
@@ -170,6 +170,7 @@ def _renormalised(solution: Solution, plan: Plan) -> Solution:
         blank,
         values=offset,
         offset=offset,
+        noise=None if blank.noise is None else (mixing @ blank.noise.ravel()).reshape(offset.shape),
         covariance=(covariance + covariance.T) / 2,
         windows=np.tensordot(mixing, windows, 1).reshape(blank.windows.shape),
     )

@@ -21,8 +21,9 @@ from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
 from ..inference.smooth_fit import NEGLIGIBLE
+from ..inference.solution import Assumed
 from ..inference.splits import wick_terms
-from .one_radius import Radius, mode_factors, projected
+from .one_radius import Radius, mode_factors, projected, raw_noise_of
 from .overlap import Weighted, shared_covariance
 from .probes import ground_windows, probed_covariance
 from .weighting import weighted_square
@@ -81,11 +82,16 @@ def _overlap(radii: Sequence[Radius], factors: Sequence[Array], cl: Array) -> Ar
     nothing = np.zeros((factors[0].shape[2],) * 2)
     return sum((factor * shared_covariance(first, second, sky) for factor, sky in skies), nothing)
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #d8bc5f38
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #b8ea3ded
+def _shared_cl(radii: Sequence[Radius]) -> Array:
+    "The sky of the set that has most modes, among those with centres if there are any."
+    placed = [radius for radius in radii if radius.seen.rings.centres is not None]
+    return max(placed or radii, key=lambda r: r.seen.rings.n_effective * r.kernel.mmax).model.cl
+
+
 def _joint_covariance(radii: Sequence[Radius], factors: Sequence[Array], last_band: int) -> Array:
     placed = [i for i, radius in enumerate(radii) if radius.seen.rings.centres is not None]
-    modes = [radius.seen.rings.n_effective * radius.kernel.mmax for radius in radii]
-    cl = radii[max(placed, key=modes.__getitem__, default=0)].model.cl
+    cl = _shared_cl(radii) if placed else radii[0].model.cl
     if any(radius.seen.rings.taper for radius in radii):
         return probed_covariance(radii, factors, cl, last_band)
     covariance = np.sum([_own_covariance(*each, cl) for each in zip(radii, factors)], axis=0)
@@ -94,7 +100,7 @@ def _joint_covariance(radii: Sequence[Radius], factors: Sequence[Array], last_ba
         covariance += shared if i == j else shared + shared.T
     return covariance
 
-# %% ../../nbs/api/ringwise/joint_fit.ipynb #cee470b0
+# %% ../../nbs/api/ringwise/joint_fit.ipynb #8e7ae3d9
 def _windows(radius: Radius, factors: Array) -> Array:
     windows, taper = radius.kernel.adjoint(factors), radius.seen.rings.taper
     return windows - ground_windows(radius, factors) if taper and taper.ground else windows
@@ -134,6 +140,12 @@ class RingPowers:
                 [projected(r.seen, r.kernel, plan)[0] - r.response for r in radii]
             )
         return Fisher(self._summed([None] * len(radii)), ridge, change)
+
+    def assumed(self) -> Assumed:
+        "The sky and the noise of the covariance."
+        noise = np.sum(list(map(raw_noise_of, self.radii)), axis=0)
+        crossed = any(len(radius.seen.noises) > 1 for radius in self.radii)
+        return Assumed(_shared_cl(self.radii), noise, crossed)
 
     def combined(self, rows: Array) -> tuple[Array, Array]:
         factors = [mode_factors(radius, rows) for radius in self.radii]

@@ -26,7 +26,7 @@ from ..values.split_spectra import SplitSpectra, check_same_splits
 from ..values.taper import same_taper
 
 # %% auto #0
-__all__ = ['Radius', 'projected', 'make_radius', 'raw_powers_of', 'mode_factors', 'variance_ratio']
+__all__ = ['Radius', 'projected', 'make_radius', 'raw_powers_of', 'raw_noise_of', 'mode_factors', 'variance_ratio']
 
 # %% ../../nbs/api/ringwise/one_radius.ipynb #c908032d
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,10 +72,19 @@ def make_radius(
         peaks=peaks,
     )
 
-# %% ../../nbs/api/ringwise/one_radius.ipynb #94e789fe
+# %% ../../nbs/api/ringwise/one_radius.ipynb #c8009f5d
 def raw_powers_of(radius: Radius, data: SplitSpectra) -> Array:
     "q (fitted spectrum, template) for data like those that `radius` was made for."
-    signal = to_components(data.mean.gamma - radius.seen.bias)[: radius.kernel.mmax + 1]
+    return _raw_powers(radius, data.mean.gamma - radius.seen.bias)
+
+
+def raw_noise_of(radius: Radius) -> Array:
+    "q for the noise in the mean of the splits."
+    return _raw_powers(radius, radius.seen.noises.mean(axis=0) / len(radius.seen.noises))
+
+
+def _raw_powers(radius: Radius, gamma: Array) -> Array:
+    signal = to_components(gamma)[: radius.kernel.mmax + 1]
     weighted = radius.weighting.across(radius.weighting.within(signal.T[..., None]))[..., 0]
     by_component = np.array([each @ radius.response[pair] for each, pair in zip(weighted, PAIR_OF)])
     return radius.seen.rings.n_effective * radius.coupling.T @ by_component

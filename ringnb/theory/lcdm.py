@@ -15,14 +15,14 @@ from ..base.checks import as_count, as_flag, as_number
 from ..values.sky_spectra import SkySpectra, dl_factor
 
 # %% auto #0
-__all__ = ['LCDM_LMAX', 'lcdm_spectra']
+__all__ = ['LCDM_LMAX', 'LCDM_TAU', 'TAU_RANGE', 'tau_nodes', 'lcdm_spectra']
 
-# %% ../../nbs/api/theory/lcdm.ipynb #6559564d
+# %% ../../nbs/api/theory/lcdm.ipynb #5c2dcc02
 LCDM_LMAX = 5000
 
 
-def _table_lines() -> list[str]:
-    return (files("ringnb") / "data" / "lcdm.txt").read_text(encoding="ascii").splitlines()
+def _table_lines(name: str = "lcdm") -> list[str]:
+    return (files("ringnb") / "data" / f"{name}.txt").read_text(encoding="ascii").splitlines()
 
 
 @cache
@@ -33,9 +33,48 @@ def _table() -> dict[str, Array]:
     ell, *columns = np.loadtxt(lines).T
     return dict(zip(names, columns / dl_factor(np.maximum(ell, 1))))
 
-# %% ../../nbs/api/theory/lcdm.ipynb #860b79cf
+# %% ../../nbs/api/theory/lcdm.ipynb #a2423b22
+LCDM_TAU, TAU_RANGE = 0.0543, (0.01, 0.15)
+
+
+@cache
+def _tau_table() -> tuple[Array, dict[str, Array]]:
+    "The values of tau, and by name the change in C_l at each, (tau, l)."
+    lines = _table_lines("tau")
+    names = [line for line in lines if line.startswith("#")][-1].split()[3:]
+    tau, ell, *columns = np.loadtxt(lines).T
+    nodes, changes = np.unique(tau), columns / dl_factor(np.maximum(ell, 1))
+    return nodes, dict(zip(names, changes.reshape(len(names), len(nodes), -1)))
+
+
+def tau_nodes() -> Array:
+    "The values of tau in the table. Between them, each C_l is a cubic spline."
+    return _tau_table()[0]
+
+# %% ../../nbs/api/theory/lcdm.ipynb #9e24ee45
+def _columns_at(tau: float) -> dict[str, Array]:
+    from scipy.interpolate import CubicSpline
+
+    if not TAU_RANGE[0] <= (tau := as_number("tau", tau)) <= TAU_RANGE[1]:
+        raise ValueError(f"tau = {tau:g} is outside the table: {TAU_RANGE[0]} to {TAU_RANGE[1]}")
+    (nodes, changes), usual = _tau_table(), _table()
+    weights, columns = CubicSpline(nodes, np.eye(len(nodes)))(tau), {}
+    for name, change in changes.items():
+        columns[name] = usual[name] + np.pad(weights @ change, (0, LCDM_LMAX + 1 - change.shape[1]))
+    growth = np.exp(2 * (tau - LCDM_TAU))
+    for name in ("TT", "EE", "BB", "TE"):
+        lensing = usual[f"lensed_{name}"] - usual.get(f"unlensed_{name}", 0)
+        columns[f"lensed_{name}"] = columns.get(f"unlensed_{name}", 0) + growth * lensing
+    return columns
+
+# %% ../../nbs/api/theory/lcdm.ipynb #e1423d60
 def lcdm_spectra(
-    lmax: int, *, r: float = 0.0, lensed: bool = True, part: str = "total"
+    lmax: int,
+    *,
+    r: float = 0.0,
+    lensed: bool = True,
+    part: str = "total",
+    tau: float | None = None,
 ) -> SkySpectra:
     """The spectra of the Planck 2018 cosmology, as C_l in µK².
 
@@ -49,12 +88,14 @@ def lcdm_spectra(
         Whether lensing smooths the scalar spectra and makes B modes.
     part
         "scalar" (TT, EE, TE), "lensing" (BB), "tensor", or their sum, "total".
+    tau
+        The optical depth, from 0.01 to 0.15, at fixed A_s exp(-2 tau). By default it is 0.0543.
     """
     lmax, r = as_count("lmax", lmax, low=2, high=LCDM_LMAX), as_number("r", r, low=0)
-    lensed = as_flag("lensed", lensed)
+    lensed, columns = as_flag("lensed", lensed), _table() if tau is None else _columns_at(tau)
 
     def sky(source: str, *names: str) -> SkySpectra:
-        return SkySpectra(**{name: _table()[f"{source}_{name}"][: lmax + 1] for name in names})
+        return SkySpectra(**{name: columns[f"{source}_{name}"][: lmax + 1] for name in names})
 
     parts = {
         "scalar": sky("lensed" if lensed else "unlensed", "TT", "EE", "TE"),
