@@ -46,7 +46,7 @@ $(OWN_SIMULATORS)/.ready: tests/simulators/requirements.txt
 	touch $@
 
 $(READY)-validate: $(READY)
-	"$(BIN)/pip" install --quiet --editable '.[toast,dask,mpi]' mpich
+	"$(BIN)/pip" install --quiet --editable '.[toast,dask,mpi]' mpich camb
 	touch $@
 
 # CASES picks from those that `benchmarks/run.py --help` lists. NAMASTER is a conda environment.

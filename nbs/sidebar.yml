@@ -75,6 +75,7 @@ website:
               - api/values/beam.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
+              - api/values/posterior.ipynb
               - api/values/bandpass.ipynb
               - api/values/foregrounds.ipynb
               - api/values/channel.ipynb
@@ -185,6 +186,11 @@ website:
           - section: cosmology
             contents:
               - api/cosmology/index.ipynb
+              - api/cosmology/fitting.ipynb
+              - api/cosmology/parameters.ipynb
+              - api/cosmology/band_model.ipynb
+              - api/cosmology/likelihood.ipynb
+              - api/cosmology/exploring.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -216,6 +222,7 @@ website:
               - api/io/store.ipynb
               - api/io/csv.ipynb
               - api/io/sacc.ipynb
+              - api/io/cobaya.ipynb
           - section: cli
             contents:
               - api/cli/index.ipynb

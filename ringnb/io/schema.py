@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..values.band_powers import BandPowers
 from ..values.drift_moments import DriftMoments
+from ..values.posterior import Posterior
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
@@ -78,7 +79,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #a7d0819c
+# %% ../../nbs/api/io/schema.ipynb #3da5b5e7
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -93,6 +94,16 @@ ADDED_IN_2: Schema = {
         "noise": "optional array",
         "fiducial": "optional SkySpectra",
         "crossed": "optional flag",
+    },
+    "Posterior": {
+        "names": "words",
+        "samples": "array",
+        "weights": "array",
+        "peak": "array",
+        "chi2": "number",
+        "freedom": "number",
+        "likelihood": "text",
+        "cautions": "words",
     },
     "RingSpectra": {"levels": "optional array", "taper": "optional Taper"},
     "Taper": {
@@ -136,10 +147,10 @@ def upgraded(record: Record, stored: int) -> Record:
         record = map_records(partial(_one_step, number), record)
     return record
 
-# %% ../../nbs/api/io/schema.ipynb #ef41e833
+# %% ../../nbs/api/io/schema.ipynb #e37e4ae4
 CLASSES: dict[str, type] = {
     kind.__name__: kind
-    for kind in (SkySpectra, Rings, RingSpectra, DriftMoments, Taper, BandPowers)
+    for kind in (SkySpectra, Rings, RingSpectra, DriftMoments, Taper, BandPowers, Posterior)
 }
 ONLY_PARTS = {"DriftMoments", "Taper"}
 

@@ -15,6 +15,7 @@ from .hdf5 import open_tree, write_tree
 from .packing import packed, unpacked
 from .schema import CLASSES, VERSIONS, file_kinds, latest_version, upgraded, value_of
 from ..values.band_powers import BandPowers
+from ..values.posterior import Posterior
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.sky_spectra import SkySpectra
@@ -22,8 +23,8 @@ from ..values.sky_spectra import SkySpectra
 # %% auto #0
 __all__ = ['save', 'load', 'load_as']
 
-# %% ../../nbs/api/io/store.ipynb #106b5155
-def save(value: SkySpectra | Rings | RingSpectra | BandPowers, path: FilePath) -> None:
+# %% ../../nbs/api/io/store.ipynb #763f4636
+def save(value: SkySpectra | Rings | RingSpectra | BandPowers | Posterior, path: FilePath) -> None:
     """Write a value to an HDF5 file, from which `load` gives it back exactly.
 
     A file already at `path` is replaced. If writing fails, it stays as it was.
@@ -31,7 +32,7 @@ def save(value: SkySpectra | Rings | RingSpectra | BandPowers, path: FilePath) -
     Parameters
     ----------
     value
-        A `SkySpectra`, `Rings`, `RingSpectra` or `BandPowers`.
+        A `SkySpectra`, `Rings`, `RingSpectra`, `BandPowers` or `Posterior`.
     path
         The file, by custom ending in ".h5". Its folder must exist.
 

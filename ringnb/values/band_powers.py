@@ -268,7 +268,7 @@ def _chi2(powers: BandPowers, sky: SkySpectra, names: Sequence[str]) -> float:
     pulls = (powers.values - _mean_values(powers, sky)).ravel()[kept] / sigma
     return float(pulls @ np.linalg.solve(correlation, pulls))
 
-# %% ../../nbs/api/values/band_powers.ipynb #5391a226
+# %% ../../nbs/api/values/band_powers.ipynb #02a643e9
 def _selected(
     powers: BandPowers, spectra: str | Sequence[str], lmin: float | None, lmax: float | None
 ) -> BandPowers:
@@ -280,7 +280,7 @@ def _selected(
         raise ValueError(
             f"no band lies wholly from l = {low:g} to {high:g}: the edges are {edges.tolist()}"
         )
-    part = np.ix_(rows, bands)
+    part = np.ix_(np.array(rows), bands)
     kept = np.arange(powers.values.size).reshape(powers.values.shape)[part].ravel()
     return replace(
         powers,

@@ -176,7 +176,7 @@ def _clean_powers(given: CrossPowers) -> dict[str, Any]:
     check_band_covariance(arrays["covariance"])
     return {"spectra": spectra, "edges": edges, **arrays}
 
-# %% ../../nbs/api/values/cross_powers.ipynb #e0c31f9b
+# %% ../../nbs/api/values/cross_powers.ipynb #27cd7842
 def _check_known(what: str, asked: Iterable[Any], known: Sequence[str]) -> None:
     if unknown := [each for each in asked if each not in known]:
         raise ValueError(f"there is no {what} {unknown[0]!r} here: choose from {list(known)}")
@@ -192,8 +192,17 @@ def _of_pair(powers: CrossPowers, pair: tuple[str, str]) -> BandPowers:
     if not (names := tuple(name for name in NAMES if (*pair, name) in places)):
         raise ValueError(f"there are no spectra of {pair[0]!r} with {pair[1]!r} here")
     arrays = _arrays_of(powers, [places[*pair, name] for name in names], slice(None))
-    del arrays["noise"]
+    if pair[0] == pair[1]:
+        arrays |= _own_assumptions(powers, powers.channels.index(pair[0]))
+    else:
+        del arrays["noise"]
     return BandPowers(names=names, edges=powers.edges, method=powers.method, **arrays)
+
+
+def _own_assumptions(powers: CrossPowers, place: int) -> dict[str, Any]:
+    cmb = powers.fiducial
+    galaxy = foreground_cl(powers.foregrounds, [powers.tunings[place]], cmb.lmax)[0, 0]
+    return {"fiducial": SkySpectra(*cmb.cl + galaxy), "crossed": powers.crossed[place]}
 
 
 def _arrays_of(powers: CrossPowers, rows: list[int], bands: slice) -> dict[str, Any]:

@@ -1,0 +1,177 @@
+"""Posteriors against exact ones, what a fit says when it is unsure, and what it refuses."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ringnb as rn
+from ringnb.base.testing import assert_close, warning_from
+from ringnb.cosmology import exploring
+from ringnb.cosmology.likelihood import band_likelihood
+from ringnb.values.band_powers import with_values
+from tests.support.fits import GALAXY, WholeSkyChannels, expectation, small_torus
+from tests.support.saved import VERSION_1, assert_same
+
+
+@pytest.fixture(scope="module")
+def powers():
+    return small_torus(1).measure(rn.lcdm_spectra(24, r=0.02), 1)
+
+
+def test_one_multipole_gives_the_exact_posterior():
+    ell, noise, measured = 6, 2e-6, 3e-5
+    fiducial, tensor = rn.lcdm_spectra(ell), rn.lcdm_spectra(ell, r=1, part="tensor")["BB"][ell]
+    least, windows = fiducial["BB"][ell] + noise, np.zeros((1, 1, 6, ell + 1))
+    windows[0, 0, 2, ell] = 1
+    powers = rn.BandPowers(
+        names=["BB"],
+        edges=[ell, ell + 1],
+        values=[[measured]],
+        covariance=[[2 * least**2 / (2 * ell + 1)]],
+        windows=windows,
+        offset=[[0]],
+        noise=[[noise]],
+        fiducial=fiducial,
+    )
+    exact = stats.invgamma(ell - 0.5, scale=(ell + 0.5) * (measured + noise))
+    wanted = (np.r_[exact.mean(), exact.ppf([0.5, 0.95])] - least) / tensor
+    found = rn.fit_parameters(powers, "r")
+    assert_close([found.mean("r"), found.upper("r", 0.5), found.upper("r")], wanted, 3e-3)
+    assert_close(found.error("r"), exact.std() / tensor, 5e-3)
+    assert np.isnan(found.pte)
+
+
+@pytest.mark.parametrize("splits", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "value"), [("r", 0.013), ("A_lens", 4.0), ("tau", 0.083), ("angle", -0.02)]
+)
+def test_a_forecast_peaks_at_its_sky(name, value, splits):
+    truth = {"r": 0.002, "A_lens": 0.6, "tau": 0.066, "angle": 0.005} | {name: value}
+    options = {"r": truth["r"], "tau": truth["tau"]}
+    lensing = truth["A_lens"] * rn.lcdm_spectra(24, part="lensing", **options)
+    scalar, tensor = (rn.lcdm_spectra(24, part=part, **options) for part in ("scalar", "tensor"))
+    sky = (scalar + lensing + tensor).rotated(truth["angle"])
+    blank = small_torus(splits).measure(sky, 0)
+    del truth[name]
+    found = rn.fit_parameters(expectation(blank, sky), name, fixed=truth)
+    assert abs(found.best(name) - value) < 0.02 * found.error(name) and found.chi2 < 1e-3
+
+
+def test_leakage_is_in_the_model():
+    sky = rn.lcdm_spectra(24, r=0.01, tau=0.08)
+    forecast = expectation(small_torus(1).measure(sky, 0), sky).select(spectra="BB")
+    windows = forecast.windows.copy()
+    windows[:, :, 1] += 0.01 * windows[:, :, 2]
+    leaky = expectation(replace(forecast, windows=windows), sky)
+    assert_close(rn.fit_parameters(leaky, "r", fixed={"tau": 0.08}).best("r"), 0.01, 0.01)
+
+
+def test_walkers_agree_with_the_grid(powers):
+    pinned = {"A_lens": stats.norm(1, 1e-3)}
+    chain, grid = (
+        rn.fit_parameters(powers, ["r", "A_lens"], priors=pinned),
+        rn.fit_parameters(powers, "r"),
+    )
+    summaries = [[f.mean("r"), f.error("r"), *f.interval("r"), f.upper("r")] for f in (chain, grid)]
+    assert_close(*summaries, 0.15, scale=grid.error("r"))
+    assert_close([chain.error("A_lens"), chain.chi2], [1e-3, grid.chi2], 0.05)
+    assert len(chain.plot().axes) == 4 and len(grid.plot().axes) == 1
+
+
+def test_a_short_chain_says_so_and_a_seed_repeats(powers, monkeypatch):
+    monkeypatch.setattr(exploring, "LEAST_STEPS", 40)
+    monkeypatch.setattr(exploring, "MOST_STEPS", 40)
+    with pytest.warns(UserWarning, match="has not converged"):
+        one, again, other = (rn.fit_parameters(powers, ["r", "tau"], rng=k) for k in (0, 0, 1))
+    assert_same(one, again)
+    assert one.mean("r") != other.mean("r") and "not converged" in repr(one)
+
+
+def test_an_edge_is_named_unless_it_is_zero(powers):
+    assert "r = 0.01" in warning_from(
+        lambda: rn.fit_parameters(powers, "r", priors={"r": (0, 0.01)})
+    )
+    at_zero = rn.fit_parameters(expectation(powers, powers.fiducial), "r")
+    assert at_zero.interval("r")[0] == 0 and not at_zero.cautions
+
+
+def test_a_parameter_that_the_data_cannot_see_is_named():
+    temperature = rn.estimate(
+        rn.simulate_rings(sky := rn.lcdm_spectra(40), 1.0, 50, rng=0),
+        rn.Bands([2, 20, 41]),
+        spectra="TT",
+        fiducial=sky,
+    )
+    assert "edge at angle" in warning_from(lambda: rn.fit_parameters(temperature, "angle"))
+
+
+def test_a_bad_fit_is_called_bad():
+    turned = small_torus(1).measure(rn.lcdm_spectra(24).rotated(np.radians(5)), 2)
+    assert "bad fit" in warning_from(lambda: rn.fit_parameters(turned, "r"))
+    assert rn.fit_parameters(turned, "angle").pte > 0.01
+
+
+def test_cross_spectra_far_under_zero_still_give_a_limit():
+    cross = small_torus(2).measure(rn.lcdm_spectra(24), 0).select(spectra="BB")
+    limits = []
+    for pull in (0, -1, -2, -3):
+        values = cross.expected(cross.fiducial)["BB"] + pull * cross.error("BB") * [1, 0, 0, 0]
+        found = rn.fit_parameters(with_values(cross, values[None]), "r")
+        assert found.chi2 <= 1.3 * pull**2 + 1e-9
+        limits.append(found.upper("r"))
+    assert values[0] < -cross.noise[0, 0] and (np.diff(limits) < 0).all()
+
+
+def test_the_gaussian_likelihood_is_chi2(powers):
+    found = rn.fit_parameters(
+        expectation(powers, rn.lcdm_spectra(24)), "tau", likelihood="gaussian"
+    )
+    assert found.likelihood == "gaussian"
+    sky = rn.lcdm_spectra(24, r=0.01)
+    means = expectation(powers, sky).values.reshape(1, -1)
+    assert_close(band_likelihood(powers, "gaussian").chi2(means), powers.chi2(sky), 1e-9)
+
+
+def test_foregrounds_come_back_from_a_forecast():
+    channels, galaxy = WholeSkyChannels("B", True, [20, 50, 80]), replace(GALAXY, A_dust=7)
+    sky = rn.lcdm_spectra(79, r=0.02)
+    forecast = replace(channels.blank, values=channels.blank.expected(sky, galaxy))
+    assert_close(rn.fit_parameters(forecast, "A_dust", fixed={"r": 0.02}).best("A_dust"), 7, 1e-3)
+    assert_close(rn.fit_parameters(forecast, "r", fixed={"A_dust": 7}).best("r"), 0.02, 1e-3)
+
+
+def test_a_posterior_is_saved_exactly(powers, tmp_path):
+    rn.save(found := rn.fit_parameters(powers, "r"), tmp_path / "r.h5")
+    assert_same(rn.load(tmp_path / "r.h5"), found)
+
+
+def test_an_old_file_is_told_what_to_do():
+    with pytest.raises(ValueError, match="Estimate them again.*gaussian"):
+        rn.fit_parameters(rn.load(VERSION_1 / "BandPowers.h5"), "r")
+
+
+@pytest.mark.parametrize(
+    ("free", "options", "cause"),
+    [
+        ("R", {}, "choose from r, A_lens"),
+        (None, {}, "free names None"),
+        ([], {}, "one or more"),
+        (["r", "r"], {}, "each once"),
+        ("A_dust", {}, "no frequency"),
+        ("r", {"fixed": {"r": 0}}, "both free and fixed"),
+        ("r", {"fixed": {"tau": 5.4}}, "tau = 5.4"),
+        ("r", {"fixed": {"tau": np.nan}}, "finite"),
+        ("r", {"fixed": ["tau"]}, "dict"),
+        ("r", {"fixed": {"A_lens": -1e9}}, "negative power"),
+        ("r", {"priors": {"tau": (0.02, 0.1)}}, "not free"),
+        ("r", {"priors": {"r": 0.1}}, "a range"),
+        ("r", {"priors": {"r": (0, np.inf)}}, "finite"),
+        ("tau", {"priors": {"tau": (0.054, 0.02)}}, "for a Gaussian"),
+        ("r", {"likelihood": "wishart"}, "wishart"),
+    ],
+)
+def test_bad_input_is_refused(powers, free, options, cause):
+    with pytest.raises(ValueError, match=cause):
+        rn.fit_parameters(powers, free, **options)

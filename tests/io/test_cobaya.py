@@ -1,0 +1,126 @@
+"""Our likelihood inside cobaya, and against cobaya's own."""
+
+import numpy as np
+import pytest
+from cobaya import run
+from cobaya.likelihoods.base_classes import CMBlikes
+from cobaya.model import get_model
+from cobaya.theory import Theory
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from ringnb.cosmology.likelihood import band_likelihood
+from ringnb.values.sky_spectra import NAMES, dl_factor
+from tests.support.fits import GALAXY, SmallTorus, WholeSkyChannels, expectation, small_torus
+
+OURS = "ringnb.io.cobaya.BandPowerLikelihood"
+SCALAR, TENSOR = rn.lcdm_spectra(120), rn.lcdm_spectra(120, r=1, part="tensor")
+
+
+class Table(Theory):
+    params = {"r": None}
+
+    def calculate(self, state, want_derived=True, **values):
+        state["Cl"] = dict(zip(["tt", "ee", "bb", "te"], SCALAR.cl + values["r"] * TENSOR.cl))
+
+    def get_Cl(self, ell_factor=False, units="FIRASmuK2"):
+        assert not ell_factor and units == "FIRASmuK2"
+        return self.current_state["Cl"]
+
+
+def test_cobayas_sampler_finds_our_posterior(tmp_path):
+    powers = small_torus(2).measure(rn.lcdm_spectra(24, r=0.02), 1)
+    rn.save(powers, tmp_path / "powers.h5")
+    _, sampler = run(
+        {
+            "likelihood": {OURS: {"powers": str(tmp_path / "powers.h5"), "spectra": "BB"}},
+            "theory": {"table": Table},
+            "params": {"r": {"prior": [0, 0.1], "ref": 0.02, "proposal": 0.003}},
+            "sampler": {"mcmc": {"max_samples": 600, "Rminus1_stop": 0, "seed": 0}},
+        }
+    )
+    chain, ours = sampler.products()["sample"], rn.fit_parameters(powers.select(spectra="BB"), "r")
+    found = [chain.mean()[0], chain.cov()[0, 0] ** 0.5]
+    assert_close(found, [ours.mean("r"), ours.error("r")], 0.25, scale=ours.error("r"))
+
+
+def test_cobaya_varies_the_foregrounds_and_the_angle():
+    channels = WholeSkyChannels("EB", True, [20, 50, 80], (95, 220))
+    powers = channels.measure(SCALAR, GALAXY, 0)
+    held = {"r": 0.001, "angle": 0.001}
+    ours = rn.fit_parameters(powers, "A_dust", fixed=held)
+    params = held | {"A_dust": {"prior": [0, 10]}}
+    model = get_model(
+        {"likelihood": {OURS: {"powers": powers}}, "theory": {"table": Table}, "params": params}
+    )
+    assert_close(-2 * model.loglike([ours.best("A_dust")], return_derived=False), ours.chi2, 1e-9)
+
+
+def as_cmblikes(powers, noise, folder):
+    "The band powers as a data set of CosmoMC's. Its windows act on D_l."
+    names, count, ell = " ".join(powers.names), len(powers.ell), np.arange(2, 25)
+    tables = {"cl_hat": powers.values, "cl_noise": noise}
+    tables["cl_fiducial"] = expectation(powers, powers.fiducial).values
+    for name, table in tables.items():
+        np.savetxt(
+            folder / name, np.c_[1 : count + 1, (table - powers.offset * (table is not noise)).T]
+        )
+    for band in range(count):
+        windows = powers.windows[:, band, :, 2:].reshape(-1, len(ell)) / dl_factor(ell)
+        np.savetxt(folder / f"window{band + 1}", np.c_[ell, windows.T])
+    by_band = np.arange(powers.values.size).reshape(powers.values.shape).T.ravel()
+    np.savetxt(folder / "covariance", powers.covariance[np.ix_(by_band, by_band)])
+    settings = {
+        "like_approx": "HL",
+        "fields_use": " ".join(name[0] for name in powers.names if name[0] == name[1]),
+        "fields_required": "T E B",
+        "cl_lmin": 2,
+        "cl_lmax": 24,
+        "nbins": count,
+        "bin_window_files": "window%u",
+        "bin_window_in_order": " ".join(NAMES * len(powers.names)),
+        "bin_window_out_order": " ".join(np.repeat(powers.names, 6)),
+        "covmat_cl": names,
+        "covmat_fiducial": "covariance",
+    }
+    for name in tables:
+        settings |= {f"{name}_file": name, f"{name}_order": names}
+    (folder / "rings.dataset").write_text("".join(f"{k} = {v}\n" for k, v in settings.items()))
+    return CMBlikes({"dataset_file": str(folder / "rings.dataset")})
+
+
+@pytest.mark.parametrize(("splits", "spectra"), [(1, NAMES), (1, ["EE", "BB"]), (2, ["BB"])])
+def test_our_likelihood_is_that_of_cmblikes(splits, spectra, tmp_path):
+    sky = rn.lcdm_spectra(24, r=0.02).rotated(0.01)
+    powers = SmallTorus([2, 8, 15, 25], splits, NAMES).measure(sky, 1).select(spectra=spectra)
+    offset = powers.noise
+    if splits == 2:
+        signal = expectation(powers, powers.fiducial).values
+        offset = np.sqrt((signal + offset) ** 2 + offset**2) - signal
+    theirs, ours = as_cmblikes(powers, offset, tmp_path), band_likelihood(powers, "hl")
+    for r, tau, angle in [(0, 0.0543, 0), (0.02, 0.07, 0.01), (0.05, 0.04, -0.02)]:
+        model = rn.lcdm_spectra(24, r=r, tau=tau).rotated(angle)
+        wanted = -2 * theirs.log_likelihood({name.lower(): model.dl(name) for name in NAMES})
+        assert_close(ours.chi2(expectation(powers, model).values.reshape(1, -1)), wanted, 1e-8)
+
+
+@pytest.mark.validation
+def test_cobaya_with_camb_finds_tau():
+    forecast = expectation(
+        small_torus(1).measure(SCALAR.cut(24), 0), rn.lcdm_spectra(24, tau=0.075)
+    ).select(spectra="EE")
+    cosmology = {"ombh2": 0.022383, "omch2": 0.12011, "H0": 67.32, "ns": 0.96605, "mnu": 0.06}
+    params = {
+        "tau": {"prior": [0.06, 0.09]},
+        "As": {"value": lambda tau: 2.100549e-9 * np.exp(2 * (tau - 0.0543))},
+    }
+    info = {"likelihood": {OURS: {"powers": forecast}}, "theory": {"camb": None}}
+    taus, chi2 = [0.071, 0.075, 0.079], []
+    for tau in taus:
+        evaluate = {"evaluate": {"override": {"tau": tau}}}
+        _, sampler = run(info | {"params": cosmology | params, "sampler": evaluate})
+        chi2.append(sampler.products()["sample"]["chi2"].iloc[0])
+    curvature, slope, _ = np.polyfit(taus, chi2, 2)
+    ours, theirs = rn.fit_parameters(forecast, "tau"), [-slope / 2 / curvature, curvature**-0.5]
+    print(f"CAMB: tau = {theirs[0]:.5f} +/- {theirs[1]:.5f}; the table: {ours}")
+    assert_close(theirs, [0.075, ours.error("tau")], 0.15, scale=ours.error("tau"))
