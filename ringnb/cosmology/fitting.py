@@ -26,7 +26,7 @@ from ..values.posterior import Posterior
 # %% auto #0
 __all__ = ['AMPLITUDES', 'BAD_FIT', 'fit_parameters']
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #f7573c86
+# %% ../../nbs/api/cosmology/fitting.ipynb #9ea1ac1c
 AMPLITUDES, BAD_FIT = ("r", "A_lens", "A_dust", "A_sync"), 1e-4
 
 
@@ -45,7 +45,8 @@ def _cautions(posterior: Posterior, priors: Mapping[str, Prior]) -> Iterator[str
         yield (
             f"the best fit is a bad fit, with chi2 = {posterior.chi2:.0f} for {posterior.freedom} "
             "degrees of freedom, so the posterior means little. Look for foregrounds, a wrong "
-            "noise or beam, or a parameter that should be free"
+            "noise or beam, or a parameter that should be free. If the fiducial is far from the "
+            "best fit, estimate again with a nearer one"
         )
     if edges := list(_leaning(posterior, priors)):
         yield (

@@ -90,9 +90,8 @@ def test_a_short_chain_says_so_and_a_seed_repeats(powers, monkeypatch):
 
 
 def test_an_edge_is_named_unless_it_is_zero(powers):
-    assert "r = 0.01" in warning_from(
-        lambda: rn.fit_parameters(powers, "r", priors={"r": (0, 0.01)})
-    )
+    prior = {"r": (0, edge := rn.fit_parameters(powers, "r").mean("r"))}
+    assert f"r = {edge:.3g}" in warning_from(lambda: rn.fit_parameters(powers, "r", priors=prior))
     at_zero = rn.fit_parameters(expectation(powers, powers.fiducial), "r")
     assert at_zero.interval("r")[0] == 0 and not at_zero.cautions
 
@@ -108,7 +107,7 @@ def test_a_parameter_that_the_data_cannot_see_is_named():
 
 
 def test_a_bad_fit_is_called_bad():
-    turned = small_torus(1).measure(rn.lcdm_spectra(24).rotated(np.radians(5)), 2)
+    turned = small_torus(1).measure(rn.lcdm_spectra(24).rotated(np.radians(1)), 2)
     assert "bad fit" in warning_from(lambda: rn.fit_parameters(turned, "r"))
     assert rn.fit_parameters(turned, "angle").pte > 0.01
 
@@ -118,8 +117,8 @@ def test_cross_spectra_far_under_zero_still_give_a_limit():
     limits = []
     for pull in (0, -1, -2, -3):
         values = cross.expected(cross.fiducial)["BB"] + pull * cross.error("BB") * [1, 0, 0, 0]
-        found = rn.fit_parameters(with_values(cross, values[None]), "r")
-        assert found.chi2 <= 1.3 * pull**2 + 1e-9
+        found = rn.fit_parameters(low := with_values(cross, values[None]), "r")
+        assert_close(found.chi2 + 1e-6, low.chi2(cross.fiducial) + 1e-6, 0.6)
         limits.append(found.upper("r"))
     assert values[0] < -cross.noise[0, 0] and (np.diff(limits) < 0).all()
 

@@ -9,8 +9,9 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.optimal import survey_fit
+from ringnb.optimal.probes import FEWEST_SIMULATIONS
 from tests.support.saved import assert_same
-from tests.support.skies import THETA, odd_sky
+from tests.support.skies import THETA, errors, odd_sky
 from tests.support.surveys import with_noise
 
 SKY, BANDS, COUNT = odd_sky(10), rn.Bands([2, 7, 11]), 24
@@ -50,11 +51,14 @@ def test_noise_is_what_noise_alone_gives(route, levels, monkeypatch):
         for _ in range(20):
             mean = sum(with_noise(nothing, noise, rng).tqu for noise in noises) / len(noises)
             found.append(estimator(*[replace(like, tqu=mean)] * len(noises)))
+        blank = estimator(*[nothing] * len(noises)).values  # less the bias that is subtracted
     result, is_cross = found[0], len(noises) > 1
     assert (result.method, result.crossed, result.fiducial) == (method, is_cross, SKY)
-    raw = np.array([each.values - each.offset + each.noise * (not is_cross) for each in found])
+    raw = np.array([each.values - blank for each in found])
     error = raw.std(axis=0) / len(raw) ** 0.5
     assert (error[:2, 1] < 0.15 * result.noise[:2, 1]).all()
+    if method == "iteration" and not is_cross:  # its bias is simulated, with a sky
+        error = np.hypot(error, errors(result) / FEWEST_SIMULATIONS**0.5)
     assert_close(raw.mean(axis=0), result.noise, 4, scale=error)
 
 
@@ -64,7 +68,11 @@ def test_the_noise_of_a_cross_spectrum_is_that_of_the_mean():
         rn.estimate_torus,
         lambda *a, **k: rn.estimate_optimal(*a, drop_ground=2, **k),
     ):
-        options = {"noise": (noise := rn.Noise.white(0.03)), "fiducial": SKY}
+        options = {
+            "noise": (noise := rn.Noise.white(0.03)),
+            "fiducial": SKY,
+            "spectra": ["EE", "BB", "EB"],
+        }
         first, second = (with_noise(like, noise, rng) for _ in range(2))
         auto, cross = (
             estimate(first, BANDS, **options),
