@@ -29,6 +29,7 @@ website:
           - derivations/09_torus.ipynb
           - derivations/10_time_streams.ipynb
           - derivations/11_masked_rings.ipynb
+          - derivations/13_likelihood.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
