@@ -185,6 +185,14 @@ website:
           - section: cosmology
             contents:
               - api/cosmology/index.ipynb
+              - api/cosmology/channel_pairs.ipynb
+              - api/cosmology/study.ipynb
+              - api/cosmology/joint_solution.ipynb
+              - api/cosmology/joint_checks.ipynb
+              - api/cosmology/joint_traces.ipynb
+              - api/cosmology/joint_probes.ipynb
+              - api/cosmology/joint_optimal.ipynb
+              - api/cosmology/channel_estimator.ipynb
           - section: io
             contents:
               - api/io/index.ipynb

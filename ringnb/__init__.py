@@ -8,13 +8,14 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'scan_alm', 'scan_map', 'simulate_stream', 'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream',
            'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
            'read_beam', 'read_map', 'read_mask', 'read_litebird', 'read_toast', 'measure_ring_spectra', 'estimate',
-           'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'measure_files',
-           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'estimate_channels',
+           'ChannelEstimator', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #4f34e6aa
+# %% ../nbs/api/index.ipynb #12c1e463
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
+from .cosmology.channel_estimator import ChannelEstimator, estimate_channels
 from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.litebird import read_litebird
@@ -57,7 +58,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #7cc2193d
+# %% ../nbs/api/index.ipynb #45823861
 _all_ = [
     SkySpectra,
     Rings,
@@ -100,6 +101,8 @@ _all_ = [
     OptimalEstimator,
     estimate_torus,
     TorusEstimator,
+    estimate_channels,
+    ChannelEstimator,
     measure_files,
     monte_carlo,
     save,
