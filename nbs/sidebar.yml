@@ -192,6 +192,9 @@ website:
               - api/cosmology/joint_traces.ipynb
               - api/cosmology/joint_probes.ipynb
               - api/cosmology/joint_optimal.ipynb
+              - api/cosmology/channel_modes.ipynb
+              - api/cosmology/mode_simulations.ipynb
+              - api/cosmology/joint_rings.ipynb
               - api/cosmology/channel_estimator.ipynb
           - section: io
             contents:

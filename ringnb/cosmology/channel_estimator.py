@@ -11,8 +11,9 @@ from functools import partial
 from typing import Any
 
 from ..base.messages import warn
-from .joint_checks import joint_complaint
+from .joint_checks import joint_complaint, prediction_findings
 from .joint_optimal import fit_joint_filters
+from .joint_rings import fit_joint_rings
 from .study import are_predictions, as_channels, data_for, make_study
 from ..inference.plan import Request
 from ..values.bands import Bands
@@ -23,8 +24,11 @@ from ..values.foregrounds import Foregrounds
 # %% auto #0
 __all__ = ['ChannelEstimator', 'estimate_channels']
 
-# %% ../../nbs/api/cosmology/channel_estimator.ipynb #1db8db95
-_FITS: dict[str, tuple[Callable[..., Any], int]] = {"optimal": (fit_joint_filters, 0)}
+# %% ../../nbs/api/cosmology/channel_estimator.ipynb #1860b0bd
+_FITS: dict[str, tuple[Callable[..., Any], int]] = {
+    "optimal": (fit_joint_filters, 0),
+    "rings": (fit_joint_rings, 2),
+}  # with the default mmin
 _SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "fiducial")
 
 
@@ -49,7 +53,7 @@ def _chosen(
     }
     return Request(bands, **shared), partial(fit, **options)  # type: ignore[arg-type]
 
-# %% ../../nbs/api/cosmology/channel_estimator.ipynb #2b952688
+# %% ../../nbs/api/cosmology/channel_estimator.ipynb #79d6ef35
 class ChannelEstimator:
     """`estimate_channels`, built once for channels laid out as `like`. Call it on each data set.
 
@@ -75,15 +79,17 @@ class ChannelEstimator:
 
     def __call__(self, channels: Sequence[Channel]) -> CrossPowers:
         "The band powers of one data set."
-        rings = data_for(self._fit.study, channels)
-        if are_predictions(as_channels(channels)):
-            return self.forecast()
-        result, findings = self._fit(rings)
-        if problem := joint_complaint(self._fit.study, findings):
+        study, listed = self._fit.study, as_channels(channels)
+        rings = data_for(study, listed)
+        if are_predictions(listed):
+            result, findings = self.forecast(), prediction_findings(study, listed)
+        else:
+            result, findings = self._fit(rings)
+        if problem := joint_complaint(study, findings):
             warn(problem)
         return result
 
-# %% ../../nbs/api/cosmology/channel_estimator.ipynb #e9bfd3f1
+# %% ../../nbs/api/cosmology/channel_estimator.ipynb #9deace34
 def estimate_channels(
     channels: Sequence[Channel],
     bands: Bands,
@@ -108,7 +114,8 @@ def estimate_channels(
     foregrounds
         The Galaxy for the filters and the errors; by default none. It is not subtracted.
     options
-        Those of `estimate_optimal`, or of `estimate`, but for the beam and the noise.
+        Those of `estimate_optimal`, but for the beam and the noise. "rings" takes `spectra`,
+        `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `order` and `rng`.
         `spectra="EB"` gives BE too. `fiducial` is the CMB alone, and by default ΛCDM: it is never
         fitted, and a warning says if the data are far from it and the foregrounds.
     """

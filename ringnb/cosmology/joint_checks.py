@@ -6,17 +6,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..base.arrays import Array
 from ..base.messages import argument
 from .study import Study
-from ..inference.diagnostics import in_one_warning, unit_slip
+from ..inference.diagnostics import Check, complaint, in_one_warning, unit_slip
+from ..inference.extent import needed_lmax
 from ..inference.misfit import Misfit
+from ..inference.mode_selection import usable_modes
+from ..inference.model_power import model_products
+from ..inference.observation import Observation, kernel_of, observe
+from ..inference.ring_tally import ring_misfits
+from ..inference.splits import Split
+from ..theory.kernel import Kernel
+from ..values.channel import sets_of
+from ..values.ring_spectra import RingSpectra
+from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['Finding', 'joint_complaint']
+__all__ = ['Finding', 'ring_finding', 'prediction_findings', 'joint_complaint']
 
 # %% ../../nbs/api/cosmology/joint_checks.ipynb #abca07f2
 class Finding(NamedTuple):
@@ -36,6 +47,42 @@ def _advice(study: Study, misfits: Sequence[Misfit]) -> str:
     if misfits[0].factor > 1:
         return "If that is the Galaxy, pass " + argument("foregrounds") + "; if not, " + others
     return "Either " + others + ", or check the channel's calibration"
+
+# %% ../../nbs/api/cosmology/joint_checks.ipynb #970ac2d0
+def ring_finding(
+    seen: Observation,
+    kernel: Kernel,
+    products: Array,
+    cl: Array,
+    data: SplitSpectra,
+    last_band: int,
+) -> Finding:
+    "What is wrong with the model `products` of the sky `cl`, for one channel's set of rings."
+    check = Check(seen, kernel.lmax, products, False)
+    misfits = ring_misfits(check.levels(data), data.mean, kernel, cl, last_band)
+    return Finding(misfits, complaint(check, data, []))
+
+# %% ../../nbs/api/cosmology/joint_checks.ipynb #06b5e7be
+def _prediction_finding(study: Study, place: int, prediction: RingSpectra, split: Split) -> Finding:
+    data, request, found = SplitSpectra.of(prediction), study.request, []
+    seen = observe(data, [split], study.names, usable_modes(request.mmin, None, prediction.mmax))
+    lmax = min(max(needed_lmax(seen, request.bands), request.bands.lmax), study.sky.lmax)
+    kernel = kernel_of(seen, lmax)
+    for cl in (study.cl(lmax)[place, place], study.sky.cl[:, : lmax + 1]):
+        products = model_products(seen, kernel, cl)
+        found.append(ring_finding(seen, kernel, products, cl, data, request.bands.lmax))
+    return min(found, key=any)
+
+
+def prediction_findings(study: Study, channels: Sequence[Channel]) -> list[Finding]:
+    "For each of the study's channels, what is wrong with the predictions that `channels` hold."
+    given, findings = {each.name: sets_of(each.splits[0]) for each in channels}, []
+    for place, (channel, splits) in enumerate(zip(study.channels, study.splits)):
+        sets: Any = zip(given[channel.name], splits)
+        findings.append(
+            max((_prediction_finding(study, place, p, own[0]) for p, own in sets), key=any)
+        )
+    return findings
 
 # %% ../../nbs/api/cosmology/joint_checks.ipynb #783b62a3
 def joint_complaint(study: Study, findings: Sequence[Finding]) -> str | None:

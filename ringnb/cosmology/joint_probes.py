@@ -172,7 +172,7 @@ def joined_rehearsal(batches: Sequence[Rehearsal]) -> Rehearsal:
         skies, {key: np.hstack([each.residuals[key] for each in batches]) for key in keys}
     )
 
-# %% ../../nbs/api/cosmology/joint_probes.ipynb #ffc06f6a
+# %% ../../nbs/api/cosmology/joint_probes.ipynb #9863ed37
 def probed_joint(
     study: Study,
     filters: ChannelFilters,
@@ -212,9 +212,7 @@ def probed_joint(
         templates=templates,
         response=response,
         bias=np.einsum("rtii->rt", powers) / count - sky_means(study, response),
-        noise=noise_powers(
-            study, np.einsum("tl,alxy->atxy", templates.toarray(), np.mean(noises, axis=0))
-        )[0],
+        noise=noise_powers(study, templates, np.mean(noises, axis=0)),
         ridge=1e-3,
     )
     return raw, np.concatenate(between_simulations(powers)) * np.sqrt(1 + 1 / count), rehearsals

@@ -24,8 +24,8 @@ from ..values.noise import noise_spectra
 from ..values.sky_spectra import NAMES, SkySpectra
 
 # %% auto #0
-__all__ = ['SHARED_FORMS', 'JointResponse', 'as_windows', 'sky_means', 'joint_rows', 'band_responses', 'JointSolution',
-           'check_sky_power', 'joint_solution']
+__all__ = ['SHARED_FORMS', 'JointResponse', 'as_windows', 'sky_means', 'lone_noise', 'joint_rows', 'band_responses',
+           'JointSolution', 'check_sky_power', 'joint_solution']
 
 # %% ../../nbs/api/cosmology/joint_solution.ipynb #7dc39162
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -53,13 +53,15 @@ def sky_means(study: Study, response: Array) -> Array:
     shared = [cl[pair.a, pair.b] for pair in study.pairs for _ in pair.names]
     return np.einsum("rtsl,rsl->rt", as_windows(response), shared)
 
-# %% ../../nbs/api/cosmology/joint_solution.ipynb #15b69a03
-def _fitted(study: Study) -> tuple[str, ...]:
-    return NAMES if study.request.fiducial is None else study.names
+# %% ../../nbs/api/cosmology/joint_solution.ipynb #be5bd2b8
+def lone_noise(study: Study, noise: Array) -> Array:
+    "What stays of the raw powers of the `noise`: all for a lone split, and none for crossed ones."
+    counts = [len(study.channels[pair.a].splits) for pair in study.pairs for _ in pair.names]
+    return noise * np.equal(counts, 1)[:, None]
 
-
+# %% ../../nbs/api/cosmology/joint_solution.ipynb #0b5c512d
 def _pair_rows(study: Study, raw: JointResponse, pair: ChannelPair, place: slice) -> Array:
-    bands, is_fitted = study.request.bands, pair.among(_fitted(study))
+    bands, is_fitted = study.request.bands, pair.among(study.fitted)
     binned = raw.response[place][is_fitted] @ raw.templates.toarray().T
     square = np.einsum("ntxyu,mxy->ntmu", binned, pair.forms[is_fitted])
     square = square.reshape(-1, square[0, 0].size)
@@ -108,7 +110,7 @@ def check_sky_power(study: Study, cl: Array) -> None:
                     f"{('TT', 'EE or BB')[part]} power, so there are no errors: give either"
                 )
 
-# %% ../../nbs/api/cosmology/joint_solution.ipynb #ea986bde
+# %% ../../nbs/api/cosmology/joint_solution.ipynb #631eb549
 def joint_solution(
     study: Study,
     raw: JointResponse,
@@ -127,7 +129,7 @@ def joint_solution(
     windows = as_windows(np.concatenate(responses)).reshape(len(keys), -1, 6, lmax + 1)
     cl, whole = study.cl(lmax), scipy.linalg.block_diag(*rows)
     each = np.einsum("nbsl,nsl->snb", windows, [cl[a, b] for a, b, _ in keys])
-    offset = -each[~np.isin(NAMES, _fitted(study))].sum(axis=0)
+    offset = -each[~np.isin(NAMES, study.fitted)].sum(axis=0)
     forecast = CrossPowers(
         channels=tuple(channel.name for channel in channels),
         frequencies=tuple(channel.frequency for channel in channels),

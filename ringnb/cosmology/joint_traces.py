@@ -22,7 +22,7 @@ from ..base.arrays import Array
 from ..base.running import in_parts
 from ..base.threads import one_blas_thread
 from .channel_pairs import Blend, raw_forms
-from .joint_solution import JointResponse
+from .joint_solution import JointResponse, lone_noise
 from .study import Study
 from ..optimal.exact_filter import ExactFilter, Normal, Piece, SolvedPiece, solve_piece
 from ..optimal.filter_model import FilterModel
@@ -221,7 +221,7 @@ def _some_sums(task: _Task, waves: Iterable[int | None]) -> _Sums:
         sums.take(task, held)
     return sums
 
-# %% ../../nbs/api/cosmology/joint_traces.ipynb #09d60e8d
+# %% ../../nbs/api/cosmology/joint_traces.ipynb #27e9358e
 def _make_task(
     study: Study,
     models: Sequence[Sequence[FilterModel]],
@@ -233,7 +233,7 @@ def _make_task(
         raw_forms(study.pairs, blends)[:, :, fields][..., fields],
         skyward_blends(blends, models),
     )
-    links = [*product(skyward, repeat=2), *((v, v) for v in range(len(blends)) if v not in skyward)]
+    links = [*product(skyward, skyward), *((v, v) for v in range(len(blends)) if v not in skyward)]
     sky = np.array([[as_matrices(each) for each in row] for row in study.cl(size - 1)])
     return _Task(
         models=models,
@@ -249,7 +249,7 @@ def _make_task(
         pickers=[response_picker(forms, skyward), _covariance_picker(forms, links)],
     )
 
-# %% ../../nbs/api/cosmology/joint_traces.ipynb #3209e333
+# %% ../../nbs/api/cosmology/joint_traces.ipynb #a2842cfc
 def among_all_fields(array: Array, fields: Sequence[int]) -> Array:
     "An `array` (..., field, field) over some `fields`, with zeros for the others."
     whole = np.zeros((*array.shape[:-2], 3, 3))
@@ -257,13 +257,12 @@ def among_all_fields(array: Array, fields: Sequence[int]) -> Array:
     return whole
 
 
-def noise_powers(study: Study, noise: Array) -> tuple[Array, Array]:
-    "The raw powers of each channel's `noise` (channel, template, 3, 3), and what stays as a bias."
-    each = [np.einsum("nxy,txy->nt", p.forms, noise[p.a] * (p.a == p.b)) for p in study.pairs]
-    is_lone = [len(study.channels[pair.a].splits) == 1 for pair in study.pairs]
-    return np.concatenate(each), np.concatenate(list(map(np.multiply, each, is_lone)))
+def noise_powers(study: Study, templates: scipy.sparse.csc_array, noise: Array) -> Array:
+    "The raw powers (spectrum, template) of each channel's filtered `noise` (channel, l, 3, 3)."
+    each = [np.einsum("nxy,lxy->nl", p.forms, noise[p.a] * (p.a == p.b)) for p in study.pairs]
+    return np.concatenate(each) @ templates.T
 
-# %% ../../nbs/api/cosmology/joint_traces.ipynb #7ff2d9c5
+# %% ../../nbs/api/cosmology/joint_traces.ipynb #e3bf38a3
 MULTIPOLES_PER_DEAL = 25
 
 
@@ -287,8 +286,7 @@ def exact_joint(
     with closing(in_parts(partial(_some_sums, task), deals, "blocks", executor)) as parts:
         sums = reduce(operator.add, parts)
     response = among_all_fields(sums.traces[0].reshape(count, size, -1, *[len(fields)] * 2), fields)
-    binned = np.einsum("tl,alxy->atxy", templates.toarray(), among_all_fields(sums.noise, fields))
-    noise, bias = noise_powers(study, binned)
+    noise = noise_powers(study, templates, among_all_fields(sums.noise, fields))
     half = (
         sums.traces[1]
         .reshape(count, count, len(noise), -1)
@@ -303,6 +301,9 @@ def exact_joint(
         for a, own in enumerate(models)
     ]
     raw = JointResponse(
-        templates=templates, response=response.transpose(2, 0, 3, 4, 1), bias=bias, noise=noise
+        templates=templates,
+        response=response.transpose(2, 0, 3, 4, 1),
+        bias=lone_noise(study, noise),
+        noise=noise,
     )
     return filters, raw, half + half.T

@@ -43,10 +43,13 @@ def channel_alms(likes, sky, foregrounds, rng):
     return draw_alm(sky, rng) + np.tensordot(seds, galaxy, 1)
 
 
-def observed(likes, sky, foregrounds, seed, angles=None):
+def observed(likes, sky, foregrounds, seed, angles=None, noise_seed=0):
     "The channels `likes`, filled by scanning one sky and adding noise."
-    rng, made = np.random.default_rng(seed), []
-    alms, ell = channel_alms(likes, sky, foregrounds, rng), hp.Alm.getlm(sky.lmax)[0]
+    rng, made = np.random.default_rng([seed, noise_seed, 1]), []
+    alms, ell = (
+        channel_alms(likes, sky, foregrounds, np.random.default_rng(seed)),
+        hp.Alm.getlm(sky.lmax)[0],
+    )
     for like, (t, e, b), angle in zip(likes, alms, angles or [0] * len(likes)):
         cos, sin = np.cos(2 * angle), np.sin(2 * angle)
         alm = np.array([t, cos * e - sin * b, sin * e + cos * b])
