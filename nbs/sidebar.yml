@@ -192,6 +192,17 @@ website:
               - api/cosmology/band_model.ipynb
               - api/cosmology/likelihood.ipynb
               - api/cosmology/exploring.ipynb
+              - api/cosmology/channel_pairs.ipynb
+              - api/cosmology/study.ipynb
+              - api/cosmology/joint_solution.ipynb
+              - api/cosmology/joint_checks.ipynb
+              - api/cosmology/joint_traces.ipynb
+              - api/cosmology/joint_probes.ipynb
+              - api/cosmology/joint_optimal.ipynb
+              - api/cosmology/channel_modes.ipynb
+              - api/cosmology/mode_simulations.ipynb
+              - api/cosmology/joint_rings.ipynb
+              - api/cosmology/channel_estimator.ipynb
           - section: io
             contents:
               - api/io/index.ipynb

@@ -9,12 +9,14 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
            'read_beam', 'read_map', 'read_mask', 'read_litebird', 'read_toast', 'measure_ring_spectra', 'estimate',
            'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'fit_parameters',
-           'Posterior', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'Posterior', 'estimate_channels', 'ChannelEstimator', 'measure_files', 'monte_carlo', 'save', 'load',
+           'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #17c29ac5
+# %% ../nbs/api/index.ipynb #19f05018
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
+from .cosmology.channel_estimator import ChannelEstimator, estimate_channels
 from .cosmology.fitting import fit_parameters
 from .io.beams import read_beam
 from .io.csv import write_csv
@@ -59,7 +61,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #926309a1
+# %% ../nbs/api/index.ipynb #4d72ab3f
 _all_ = [
     SkySpectra,
     Rings,
@@ -104,6 +106,8 @@ _all_ = [
     TorusEstimator,
     fit_parameters,
     Posterior,
+    estimate_channels,
+    ChannelEstimator,
     measure_files,
     monte_carlo,
     save,
