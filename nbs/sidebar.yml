@@ -29,6 +29,7 @@ website:
           - derivations/09_torus.ipynb
           - derivations/10_time_streams.ipynb
           - derivations/11_masked_rings.ipynb
+          - derivations/13_likelihood.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
@@ -76,6 +77,7 @@ website:
               - api/values/footprint.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
+              - api/values/posterior.ipynb
               - api/values/bandpass.ipynb
               - api/values/foregrounds.ipynb
               - api/values/channel.ipynb
@@ -189,6 +191,22 @@ website:
             contents:
               - api/cosmology/index.ipynb
               - api/cosmology/null_tests.ipynb
+              - api/cosmology/fitting.ipynb
+              - api/cosmology/parameters.ipynb
+              - api/cosmology/band_model.ipynb
+              - api/cosmology/likelihood.ipynb
+              - api/cosmology/exploring.ipynb
+              - api/cosmology/channel_pairs.ipynb
+              - api/cosmology/study.ipynb
+              - api/cosmology/joint_solution.ipynb
+              - api/cosmology/joint_checks.ipynb
+              - api/cosmology/joint_traces.ipynb
+              - api/cosmology/joint_probes.ipynb
+              - api/cosmology/joint_optimal.ipynb
+              - api/cosmology/channel_modes.ipynb
+              - api/cosmology/mode_simulations.ipynb
+              - api/cosmology/joint_rings.ipynb
+              - api/cosmology/channel_estimator.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -221,6 +239,7 @@ website:
               - api/io/store.ipynb
               - api/io/csv.ipynb
               - api/io/sacc.ipynb
+              - api/io/cobaya.ipynb
           - section: cli
             contents:
               - api/cli/index.ipynb

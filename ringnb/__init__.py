@@ -9,13 +9,16 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
            'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask', 'read_litebird',
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
-           'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'measure_files', 'monte_carlo',
-           'save', 'load', 'write_sacc', 'write_csv']
+           'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
+           'estimate_channels', 'ChannelEstimator', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
+           'write_csv']
 
-# %% ../nbs/api/index.ipynb #bf38f5bf
+# %% ../nbs/api/index.ipynb #3f2c0388
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
+from .cosmology.channel_estimator import ChannelEstimator, estimate_channels
+from .cosmology.fitting import fit_parameters
 from .cosmology.null_tests import null_test
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
@@ -53,6 +56,7 @@ from .values.cross_powers import CrossPowers
 from .values.foregrounds import Foregrounds
 from .values.noise import Noise
 from .values.null_results import NullSuite, NullTest
+from .values.posterior import Posterior
 from .values.ring_spectra import RingSpectra
 from .values.rings import Rings
 from .values.sky_spectra import SkySpectra
@@ -62,7 +66,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #7f17b754
+# %% ../nbs/api/index.ipynb #362b29e2
 _all_ = [
     SkySpectra,
     Rings,
@@ -111,6 +115,10 @@ _all_ = [
     null_test,
     NullTest,
     NullSuite,
+    fit_parameters,
+    Posterior,
+    estimate_channels,
+    ChannelEstimator,
     measure_files,
     monte_carlo,
     save,

@@ -19,7 +19,7 @@ from .schema import CLASSES, VERSIONS, file_kinds, latest_version, upgraded, val
 # %% auto #0
 __all__ = ['save', 'load', 'load_as']
 
-# %% ../../nbs/api/io/store.ipynb #c0fdb86d
+# %% ../../nbs/api/io/store.ipynb #79bf1977
 def save(value: Frozen, path: FilePath) -> None:
     """Write a value to an HDF5 file, from which `load` gives it back exactly.
 
@@ -29,7 +29,7 @@ def save(value: Frozen, path: FilePath) -> None:
     ----------
     value
         A `SkySpectra`, `Rings`, `RingSpectra`, `Beam`, `Noise`, `Bandpass`, `Foregrounds` or
-        `Channel`, or a result such as `BandPowers`, `CrossPowers` or `NullTest`.
+        `Channel`, or a result such as `BandPowers`, `CrossPowers`, `NullTest` or `Posterior`.
     path
         The file, by custom ending in ".h5". Its folder must exist.
 

@@ -35,7 +35,7 @@ def _even_cap(axis: Array, radius: float) -> tuple[Array, float]:
     across = np.linalg.svd(axis[None])[2][1:]
     return _unit_vectors(colatitude, index * math.pi * (3 - 5**0.5)) @ [*across, axis], share
 
-# %% ../../nbs/api/values/footprint.ipynb #fa2554b5
+# %% ../../nbs/api/values/footprint.ipynb #0a0a0001
 def _filled_share(samples: Array, gap: float) -> float:
     mean = samples.mean(axis=0)
     axis = mean / size if (size := np.linalg.norm(mean)) > 1e-6 else samples[0]
@@ -45,7 +45,7 @@ def _filled_share(samples: Array, gap: float) -> float:
     gap = max(gap, 1.5 * step)
     is_far = np.isinf(KDTree(samples).query(points, distance_upper_bound=gap)[0])
     found, _ = KDTree(points[is_far]).query(points[~is_far], distance_upper_bound=gap + step / 4)
-    return share * np.count_nonzero(np.isinf(found)) / len(points)
+    return float(share * np.count_nonzero(np.isinf(found)) / len(points))
 
 # %% ../../nbs/api/values/footprint.ipynb #440acec3
 MOST_FOOTPRINT_SAMPLES = 400_000

@@ -17,7 +17,7 @@ from ringnb.base.testing import assert_close
 from ringnb.values.bandpass import band_weights, radiance_per_rj
 from ringnb.values.foregrounds import dust_sed, foreground_cl, sync_sed
 from ringnb.values.sky_spectra import NAMES, dl_factor
-from tests.support.channels import GALAXY, SKY, TILTED, cross_powers
+from tests.support.cross_powers import GALAXY, SKY, TILTED, cross_powers
 
 POWERS = cross_powers()
 

@@ -10,7 +10,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.values.foregrounds import foreground_cl
-from tests.support.channels import GALAXY, SKY, TILTED
+from tests.support.cross_powers import GALAXY, SKY, TILTED
 
 CENTRES = np.column_stack([np.full(40, 1.0), np.arange(40) * 2 * np.pi / 40])
 
@@ -49,3 +49,14 @@ def test_noise_follows_weights_and_coverage():
     assert_close(found, wanted, 0.1)
     with pytest.raises(ValueError, match="need centres"):
         rn.simulate_channels(SKY, [replace(plan, splits=replace(layout, centres=None))])
+
+
+def test_an_estimate_finds_the_simulated_foregrounds(tmp_path):
+    sky, bands, noise = rn.lcdm_spectra(19), rn.Bands([4, 12, 20]), rn.Noise.white(0.005)
+    layout = rn.Rings(np.zeros((40, 3, 48)), 0.8, CENTRES)
+    plan = [rn.Channel(f"{f}", [layout] * 2, frequency=f, noise=noise) for f in (95, 220)]
+    channels = rn.simulate_channels(sky, plan, foregrounds=GALAXY, rng=0)
+    result = rn.estimate_channels(channels, bands, fiducial=sky, foregrounds=GALAXY)
+    assert result.pte(sky, GALAXY) > 0.01 and result.pte(sky) < 1e-3
+    rn.save(result, tmp_path / "powers.h5")
+    rn.write_sacc(rn.load(tmp_path / "powers.h5"), tmp_path / "powers.fits")
