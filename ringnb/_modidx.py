@@ -758,6 +758,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                   'ringnb.io.atomic.writable': ('api/io/atomic.html#writable', 'ringnb/io/atomic.py')},
             'ringnb.io.bandpasses': { 'ringnb.io.bandpasses._band_columns': ( 'api/io/bandpasses.html#_band_columns',
                                                                               'ringnb/io/bandpasses.py'),
+                                      'ringnb.io.bandpasses._check_no_row_is_lost': ( 'api/io/bandpasses.html#_check_no_row_is_lost',
+                                                                                      'ringnb/io/bandpasses.py'),
                                       'ringnb.io.bandpasses._ghz_per_unit': ( 'api/io/bandpasses.html#_ghz_per_unit',
                                                                               'ringnb/io/bandpasses.py'),
                                       'ringnb.io.bandpasses._role': ('api/io/bandpasses.html#_role', 'ringnb/io/bandpasses.py'),

@@ -171,7 +171,7 @@ def _check_tracer(what: str, name: str) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"[\w.+-]{1,40}", name, re.ASCII):
         raise ValueError(f"{what} must be 1 to 40 letters, digits or _.+-, not {name!r:.80}")
 
-# %% ../../nbs/api/io/sacc.ipynb #52c93c86
+# %% ../../nbs/api/io/sacc.ipynb #1934a86c
 def write_sacc(
     powers: BandPowers | CrossPowers,
     path: FilePath,
@@ -212,7 +212,7 @@ def write_sacc(
     >>> write_sacc(powers, "powers.fits", fiducial=sky)  # doctest: +SKIP
     >>> write_sacc(powers, "lat.fits", fiducial=sky, frequency=150, theory="Dl")  # doctest: +SKIP
     """
-    check_type("powers", powers, BandPowers, CrossPowers)
+    check_type("powers", powers, CrossPowers, BandPowers)
     check_type("fiducial", fiducial, SkySpectra, optional=True)
     if theory not in ("Cl", "Dl"):
         raise ValueError(f'theory must be "Cl" or "Dl", not {theory!r}')

@@ -16,18 +16,18 @@ from ..base.checks import as_positive
 from ..base.quantities import in_unit
 
 # %% auto #0
-__all__ = ['LOWEST_GHZ', 'HIGHEST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'Tuning', 'as_frequency', 'rj_per_cmb', 'radiance_per_rj',
+__all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'Tuning', 'as_frequency', 'rj_per_cmb', 'radiance_per_rj',
            'Bandpass', 'as_tuning', 'band_weights', 'check_band_centre']
 
 # %% ../../nbs/api/values/bandpass.ipynb #49af0749
-LOWEST_GHZ, HIGHEST_GHZ = 0.4, 3000.0
+LEAST_GHZ, MOST_GHZ = 0.4, 3000.0
 
 
 def as_frequency(name: str, value: float) -> float:
     "A frequency in GHz at which the CMB can be observed."
-    if not LOWEST_GHZ <= (frequency := as_positive(name, value, unit="GHz")) <= HIGHEST_GHZ:
+    if not LEAST_GHZ <= (frequency := as_positive(name, value, unit="GHz")) <= MOST_GHZ:
         raise ValueError(
-            f"{name} = {frequency:g} is outside {LOWEST_GHZ:g} to {HIGHEST_GHZ:g}: "
+            f"{name} = {frequency:g} is outside {LEAST_GHZ:g} to {MOST_GHZ:g}: "
             "frequencies are in GHz"
         )
     return frequency

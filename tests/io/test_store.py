@@ -127,7 +127,7 @@ def declared(shape, **options):
     [
         ("Rings", "format_version", 3, "version is 3, newer .* upgrade"),
         ("Rings", "format_version", "one", "not a whole number"),
-        ("Rings", "kind", "Beam", "unknown kind"),
+        ("Rings", "kind", "Telescope", "unknown kind"),
         ("Rings", "centres", None, "centres is missing"),
         ("Rings", "theta", 50.0, "radians"),
         ("Rings", "band_limited", "no", "band_limited"),
