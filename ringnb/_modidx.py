@@ -2464,6 +2464,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                              'ringnb/values/noise.py'),
                                      'ringnb.values.noise.Noise.from_depth': ( 'api/values/noise.html#noise.from_depth',
                                                                                'ringnb/values/noise.py'),
+                                     'ringnb.values.noise.Noise.from_map_depth': ( 'api/values/noise.html#noise.from_map_depth',
+                                                                                   'ringnb/values/noise.py'),
                                      'ringnb.values.noise.Noise.from_psd': ( 'api/values/noise.html#noise.from_psd',
                                                                              'ringnb/values/noise.py'),
                                      'ringnb.values.noise.Noise.from_splits': ( 'api/values/noise.html#noise.from_splits',

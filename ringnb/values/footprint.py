@@ -47,7 +47,7 @@ def _filled_share(samples: Array, gap: float) -> float:
     found, _ = KDTree(points[is_far]).query(points[~is_far], distance_upper_bound=gap + step / 4)
     return float(share * np.count_nonzero(np.isinf(found)) / len(points))
 
-# %% ../../nbs/api/values/footprint.ipynb #440acec3
+# %% ../../nbs/api/values/footprint.ipynb #20ba40e1
 MOST_FOOTPRINT_SAMPLES = 400_000
 
 
@@ -55,7 +55,7 @@ def footprint(rings: Rings | RingSpectra) -> tuple[float, float]:
     "How many whole rings these are worth, and the fraction of the sky that they cover."
     check_type("rings", rings, Rings, RingSpectra)
     if rings.centres is None or getattr(rings, "taper", None) is not None:
-        raise ValueError("a depth needs Rings or a prediction with centres, or else sky_fraction")
+        raise ValueError("a map's depth needs Rings or a prediction with centres: use from_depth")
     used = ring_weights(rings) > 0
     cube = full_coverage(rings) if isinstance(rings, Rings) else np.ones((rings.n_rings, 2, 720))
     coverage = cube[:, 1] if cube[used, 1].any() else cube[:, 0]

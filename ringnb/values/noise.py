@@ -42,17 +42,11 @@ def _as_formula(rms: float, knees: Any, slope: float) -> dict[str, Any]:
         "slope": as_number("slope", slope, low=0),
     }
 
-# %% ../../nbs/api/values/noise.ipynb #381a9522
-def _rms_for_depth(depth: float, n_rings: Any, sky_fraction: float | None) -> float:
-    if isinstance(n_rings, Rings | RingSpectra) == (sky_fraction is not None):
-        raise ValueError("a depth needs either the rings, or their number and sky_fraction")
-    if sky_fraction is None:
-        worth, sky_fraction = footprint(n_rings)
-    else:
-        worth = as_count("n_rings", n_rings, low=1)
+# %% ../../nbs/api/values/noise.ipynb #cada8881
+def _rms_for_depth(depth: float, n_rings: float, sky_fraction: float) -> float:
     if as_positive("sky_fraction", sky_fraction) > 1:
         raise ValueError(f"sky_fraction = {sky_fraction:g} must be above 0 and at most 1")
-    per_area = worth / (8 * math.pi * sky_fraction)
+    per_area = n_rings / (8 * math.pi * sky_fraction)
     return as_number("depth", depth, low=0, unit="uK rad") * math.sqrt(per_area)
 
 # %% ../../nbs/api/values/noise.ipynb #482cc519
@@ -88,7 +82,7 @@ def _psd_variances(frequency: ArrayLike, psd: ArrayLike, period: float, turns: f
 def _diagonal_gamma(variances: Array) -> Array:
     return (variances[[0, 1, 1]].T * [1, 2, 2])[:, :, None] * np.eye(3)
 
-# %% ../../nbs/api/values/noise.ipynb #8fb8b3b8
+# %% ../../nbs/api/values/noise.ipynb #254d90c4
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Noise(Frozen):
     "Noise that is independent from ring to ring. Make it with one of the methods below."
@@ -115,16 +109,21 @@ class Noise(Frozen):
         return cls(rms=rms)
 
     @classmethod
-    def from_depth(
-        cls, depth: float, n_rings: int | Rings | RingSpectra, sky_fraction: float | None = None
-    ) -> Noise:
+    def from_depth(cls, depth: float, n_rings: int, sky_fraction: float) -> Noise:
         """White noise for which `n_rings` over `sky_fraction` of the sky give a map this `depth`.
 
         The depth is that of Q or U, in µK·radian: 2 µK·arcmin is `np.radians(2 / 60)`.
-        In place of both numbers, give the rings, or a prediction with centres. The depth is then
-        that of the mean inverse variance over the sky which they cover.
         """
-        return cls(rms=_rms_for_depth(depth, n_rings, sky_fraction))
+        return cls(rms=_rms_for_depth(depth, as_count("n_rings", n_rings, low=1), sky_fraction))
+
+    @classmethod
+    def from_map_depth(cls, depth: float, rings: Rings | RingSpectra) -> Noise:
+        """White noise for which `rings`, or a prediction with centres, give a map this `depth`.
+
+        The depth is that of Q or U, in µK·radian, for the mean inverse variance over the sky that
+        the rings cover.
+        """
+        return cls(rms=_rms_for_depth(depth, *footprint(rings)))
 
     @classmethod
     def one_over_f(
