@@ -31,6 +31,7 @@ website:
           - derivations/10_time_streams.ipynb
           - derivations/11_masked_rings.ipynb
           - derivations/12_optimal.ipynb
+          - derivations/13_likelihood.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
@@ -75,8 +76,15 @@ website:
               - api/values/ring_spectra.ipynb
               - api/values/split_spectra.ipynb
               - api/values/beam.ipynb
+              - api/values/footprint.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
+              - api/values/posterior.ipynb
+              - api/values/bandpass.ipynb
+              - api/values/foregrounds.ipynb
+              - api/values/channel.ipynb
+              - api/values/cross_powers.ipynb
+              - api/values/null_results.ipynb
           - section: theory
             contents:
               - api/theory/index.ipynb
@@ -95,6 +103,7 @@ website:
               - api/simulation/inpainting.ipynb
               - api/simulation/scan.ipynb
               - api/simulation/gaussian_rings.ipynb
+              - api/simulation/channel_skies.ipynb
               - api/simulation/detector_streams.ipynb
           - section: reduction
             contents:
@@ -181,6 +190,26 @@ website:
               - api/optimal/probes.ipynb
               - api/optimal/residuals.ipynb
               - api/optimal/survey_fit.ipynb
+          - section: cosmology
+            contents:
+              - api/cosmology/index.ipynb
+              - api/cosmology/null_tests.ipynb
+              - api/cosmology/fitting.ipynb
+              - api/cosmology/parameters.ipynb
+              - api/cosmology/band_model.ipynb
+              - api/cosmology/likelihood.ipynb
+              - api/cosmology/exploring.ipynb
+              - api/cosmology/channel_pairs.ipynb
+              - api/cosmology/study.ipynb
+              - api/cosmology/joint_solution.ipynb
+              - api/cosmology/joint_checks.ipynb
+              - api/cosmology/joint_traces.ipynb
+              - api/cosmology/joint_probes.ipynb
+              - api/cosmology/joint_optimal.ipynb
+              - api/cosmology/channel_modes.ipynb
+              - api/cosmology/mode_simulations.ipynb
+              - api/cosmology/joint_rings.ipynb
+              - api/cosmology/channel_estimator.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -199,6 +228,7 @@ website:
               - api/io/spectra.ipynb
               - api/io/beam_labels.ipynb
               - api/io/beams.ipynb
+              - api/io/bandpasses.ipynb
               - api/io/map_labels.ipynb
               - api/io/maps.ipynb
               - api/io/masks.ipynb
@@ -212,6 +242,7 @@ website:
               - api/io/store.ipynb
               - api/io/csv.ipynb
               - api/io/sacc.ipynb
+              - api/io/cobaya.ipynb
           - section: cli
             contents:
               - api/cli/index.ipynb

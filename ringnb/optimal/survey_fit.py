@@ -266,7 +266,7 @@ def _check_power(route: Route, cl: Array) -> None:
                 + argument("spectra")
             )
 
-# %% ../../nbs/api/optimal/survey_fit.ipynb #d1c3afce
+# %% ../../nbs/api/optimal/survey_fit.ipynb #15f4fa15
 def fit_survey(
     request: Request,
     names: tuple[str, ...],
@@ -310,5 +310,5 @@ def fit_survey(
             key: np.hstack([r.residuals[key] for r in rehearsals])
             for key in rehearsals[0].residuals
         },
-        solution=solve(plan, powers, route.method),
+        solution=solve(plan, powers, route.method, powers.assumed(cl)),
     )
