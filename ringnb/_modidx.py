@@ -406,6 +406,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                         'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._map_matrix': ( 'api/cosmology/likelihood.html#_map_matrix',
                                                                                           'ringnb/cosmology/likelihood.py'),
+                                             'ringnb.cosmology.likelihood._nearby_floor': ( 'api/cosmology/likelihood.html#_nearby_floor',
+                                                                                            'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._shortfall': ( 'api/cosmology/likelihood.html#_shortfall',
                                                                                          'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood.band_likelihood': ( 'api/cosmology/likelihood.html#band_likelihood',

@@ -18,7 +18,7 @@ from ..values.cross_powers import CrossPowers
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['LEAST_FLOOR', 'MapMatrix', 'cross_offset', 'hl_transform', 'HLTerms', 'BandLikelihood', 'band_likelihood']
+__all__ = ['NEARBY_SHARE', 'MapMatrix', 'cross_offset', 'hl_transform', 'HLTerms', 'BandLikelihood', 'band_likelihood']
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #a365d9d6
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ def hl_transform(ratios: Array, floors: Array) -> Array:
     close = np.abs(excess := ratios - 1) < 1e-5  # where the logarithm cancels
     return np.where(close, excess, np.sign(excess) * np.sqrt(np.maximum(square, 0)))
 
-# %% ../../nbs/api/cosmology/likelihood.ipynb #e91fe192
+# %% ../../nbs/api/cosmology/likelihood.ipynb #933d181f
 @dataclass(frozen=True, eq=False)
 class HLTerms:
     "All of the transform that does not depend on the model. Matrices are (band, map, map)."
@@ -84,7 +84,7 @@ class HLTerms:
     offset: Array
     data: Array  # with the offset
     root: Array  # of the fiducial with the offset
-    floor: Array
+    floors: tuple[Array, Array]  # from the offset, and from the neighbouring bands
 
     def __call__(self, means: Array) -> Array:
         "X (point, placed spectrum, band). It is NaN for a model with negative power."
@@ -92,7 +92,9 @@ class HLTerms:
         scaled = vectors / np.sqrt(np.where(levels > 0, levels, np.inf))[..., None, :]
         whiten = scaled @ vectors.swapaxes(2, 3)
         ratios, axes = np.linalg.eigh(whiten @ self.data @ whiten)
-        floors = ((along := whiten @ axes) * (self.floor @ along)).sum(axis=2).clip(1e-100, 1)
+        along = whiten @ axes
+        own, nearby = ((along * (each @ along)).sum(axis=2) for each in self.floors)
+        floors = np.maximum(own.clip(1e-100, 1), np.minimum(nearby, 0.5))
         coloured = self.root @ axes
         matrices = coloured * hl_transform(ratios, floors)[..., None, :] @ coloured.swapaxes(2, 3)
         matrices[(levels <= 0).any(axis=(1, 2))] = np.nan
@@ -117,10 +119,19 @@ def _fiducial_powers(powers: BandPowers | CrossPowers) -> tuple[Array, Array]:
         return means, powers.noise
     return means + powers.offset, powers.noise
 
-# %% ../../nbs/api/cosmology/likelihood.ipynb #97911d6a
-LEAST_FLOOR = 0.05
+# %% ../../nbs/api/cosmology/likelihood.ipynb #170340c2
+NEARBY_SHARE = 0.3
 
 
+def _nearby_floor(data: Array, total: Array) -> Array:
+    "A share of the fiducial `total`, scaled along each of its axes as the `data` suggest."
+    levels, vectors = np.linalg.eigh(total)
+    ratios = np.abs((vectors * (data @ vectors)).sum(axis=1)) / levels
+    padded = np.pad(ratios, ((1, 1), (0, 0)), mode="reflect")
+    shown = levels * np.maximum(ratios, np.sqrt(padded[2:] * padded[:-2]))
+    return NEARBY_SHARE * vectors * shown[:, None] @ vectors.swapaxes(1, 2)
+
+# %% ../../nbs/api/cosmology/likelihood.ipynb #1c9fedce
 def _hl_terms(powers: BandPowers | CrossPowers) -> HLTerms | None:
     fiducial, noise = _fiducial_powers(powers)
     if not len((layout := _map_matrix(powers)).crossed):
@@ -137,8 +148,9 @@ def _hl_terms(powers: BandPowers | CrossPowers) -> HLTerms | None:
             "noise, so the likelihood is rough there. Use wider bands or, if E leaks into B, "
             "estimate_optimal"
         )
-    floor = LEAST_FLOOR * total + (1 - LEAST_FLOOR) * (for_crosses + raised)
-    return HLTerms(layout, offset, layout.of(powers.values) + offset, positive_root(total), floor)
+    data = layout.of(powers.values) + offset
+    floors = for_crosses + raised, _nearby_floor(data, total)
+    return HLTerms(layout, offset, data, positive_root(total), floors)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #ac106e5a
 @dataclass(frozen=True, eq=False)

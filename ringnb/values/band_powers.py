@@ -63,7 +63,7 @@ def check_band_covariance(covariance: Array) -> None:
     if (np.abs(covariance) > (1 + COVARIANCE_ROUNDING) * bound).any():
         raise ValueError("covariance has a correlation greater than 1")
 
-# %% ../../nbs/api/values/band_powers.ipynb #889b9bbc
+# %% ../../nbs/api/values/band_powers.ipynb #73726d32
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class BandPowers(Frozen):
     """Estimated band powers D_b in µK². `result["TT"]` gives those of one spectrum.
@@ -87,6 +87,7 @@ class BandPowers(Frozen):
     noise
         (name, band), in µK²: the band powers of the noise, which are no part of `values`. For a
         cross-spectrum it is the noise in the mean of the splits. None in files from version 0.1.
+        If `method` is "iteration" it is simulated, and good to about a tenth of the errors.
     fiducial
         The sky for which the covariance holds, given or fitted. None in files from version 0.1.
     crossed

@@ -1,5 +1,6 @@
 """Posteriors against exact ones, what a fit says when it is unsure, and what it refuses."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -107,7 +108,9 @@ def test_a_parameter_that_the_data_cannot_see_is_named():
 
 
 def test_a_bad_fit_is_called_bad():
-    turned = small_torus(1).measure(rn.lcdm_spectra(24).rotated(np.radians(1)), 2)
+    torus, sky = small_torus(1), rn.lcdm_spectra(24).rotated(np.radians(5))
+    options = {"spectra": ["EE", "BB", "EB"], "noise": torus.noise, "fiducial": sky}
+    turned = rn.estimate_torus(*torus.observe(sky, 2), rn.Bands([2, 6, 11, 17, 25]), **options)
     assert "bad fit" in warning_from(lambda: rn.fit_parameters(turned, "r"))
     assert rn.fit_parameters(turned, "angle").pte > 0.01
 
@@ -118,9 +121,23 @@ def test_cross_spectra_far_under_zero_still_give_a_limit():
     for pull in (0, -1, -2, -3):
         values = cross.expected(cross.fiducial)["BB"] + pull * cross.error("BB") * [1, 0, 0, 0]
         found = rn.fit_parameters(low := with_values(cross, values[None]), "r")
-        assert_close(found.chi2 + 1e-6, low.chi2(cross.fiducial) + 1e-6, 0.6)
+        # The variance is never less than that of the noise alone.
+        most = (1 + cross.expected(cross.fiducial)["BB"][0] / cross.noise[0, 0]) ** 2
+        assert (
+            0.9 * low.chi2(cross.fiducial) <= found.chi2 <= most * low.chi2(cross.fiducial) + 1e-9
+        )
         limits.append(found.upper("r"))
     assert values[0] < -cross.noise[0, 0] and (np.diff(limits) < 0).all()
+
+
+def test_a_band_that_scatters_under_zero_does_not_pull_the_fit():
+    sky = rn.lcdm_spectra(24, r=0.03)
+    forecast = expectation(small_torus(1).measure(sky, 0), sky)
+    values = forecast.values.copy()
+    values[1, 1] *= -0.3
+    with warnings.catch_warnings(action="ignore"):  # the fit may well be called bad
+        found = rn.fit_parameters(with_values(forecast, values), "r")
+    assert 0.015 < found.mean("r") < 0.035
 
 
 def test_the_gaussian_likelihood_is_chi2(powers):
