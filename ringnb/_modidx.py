@@ -196,6 +196,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'ringnb/cosmology/joint_checks.py'),
                                                'ringnb.cosmology.joint_checks._advice': ( 'api/cosmology/joint_checks.html#_advice',
                                                                                           'ringnb/cosmology/joint_checks.py'),
+                                               'ringnb.cosmology.joint_checks._cause': ( 'api/cosmology/joint_checks.html#_cause',
+                                                                                         'ringnb/cosmology/joint_checks.py'),
                                                'ringnb.cosmology.joint_checks._prediction_finding': ( 'api/cosmology/joint_checks.html#_prediction_finding',
                                                                                                       'ringnb/cosmology/joint_checks.py'),
                                                'ringnb.cosmology.joint_checks.joint_complaint': ( 'api/cosmology/joint_checks.html#joint_complaint',

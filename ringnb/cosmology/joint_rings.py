@@ -52,7 +52,7 @@ from ..values.taper import Removal
 # %% auto #0
 __all__ = ['JointRings', 'fit_joint_rings']
 
-# %% ../../nbs/api/cosmology/joint_rings.ipynb #e68a6f44
+# %% ../../nbs/api/cosmology/joint_rings.ipynb #4f16f6ec
 def _measured(
     rings: Sequence[ChannelRings], removal: Removal
 ) -> list[tuple[list[SplitSpectra], Array]]:
@@ -68,9 +68,10 @@ def _observed(study: Study, place: int, data: Sequence[SplitSpectra]) -> list[Ob
     splits = [
         [replace(s, noise=s.noise or Noise.white(0)) for s in each] for each in study.splits[place]
     ]
-    # Empty rings are a layout, which is given some power so that its fields count as present.
+    # Empty rings are a layout. A trace of noise makes their fields count as present.
+    trace = 1e-60 * np.eye(len(data[0]))[..., None, None, None] * np.eye(3)
     data = [
-        each if each.products.any() else replace(each, products=each.products + 1e-60 * np.eye(3))
+        each if each.products.any() else replace(each, products=each.products + trace)
         for each in data
     ]
     with naming(study.channels[place]):

@@ -60,8 +60,6 @@ def test_pulls_and_chi2(case, monkeypatch):
         print(f"{name}: rms {rms.min():.2f} to {rms.max():.2f}, worst mean {mean:.2f}")
         assert np.abs(rms - 1).max() < 4 / np.sqrt(count)
         assert mean < 4 * np.sqrt(1 / count + (case == "iteration") / 96)
-    print(
-        f"chi2 over {len(sizes)}: {ratio:.3f} +/- {error:.3f}; least eigenvalue {sizes[0]:.1e}; {len(alarms)} warnings"
-    )
+    print(f"chi2 over {len(sizes)}: {ratio:.3f} +/- {error:.3f}; least eigenvalue {sizes[0]:.1e}")
     assert abs(ratio - 1) < 3.5 * error
     assert len(alarms) <= 0.01 * count, alarms[0].message

@@ -22,6 +22,7 @@ from tests.support.channels import (
     sigmas,
 )
 from tests.support.skies import errors, flat_sky, odd_sky
+from tests.support.surveys import BAND_MASK
 
 LMAX, NPHI = 16, 40
 SKY, BANDS = (
@@ -165,13 +166,12 @@ def test_a_prediction_is_held_against_its_channel(estimator):
 
 
 @BOTH
-def test_holes_widen_a_forecast(estimator):
+def test_a_mask_widens_a_forecast(estimator):
     likes = [
-        changed(each, splits=[replace(HOLES, tqu=0 * HOLES.tqu) for _ in each.splits])
-        for each in LIKES
+        changed(each, splits=[s.masked(1.0 * BAND_MASK) for s in each.splits]) for each in LIKES
     ]
     holed = rn.ChannelEstimator(likes, BANDS, estimator=estimator, **OPTIONS).forecast()
-    assert 1.01 < np.median(sigmas(holed) / sigmas(built(estimator).forecast())) < 1.6
+    assert 1.01 < np.median(sigmas(holed) / sigmas(built(estimator).forecast())) < 2
 
 
 @BOTH
@@ -183,7 +183,7 @@ def test_holes_widen_a_forecast(estimator):
             1,
             "in channel '280'.*If that is the Galaxy, pass foregrounds.*'40'",
         ),
-        ({"foregrounds": None, "fiducial": None}, 1, "pass foregrounds; if not, pass fiducial"),
+        ({"foregrounds": None, "fiducial": None}, 1, "pass foregrounds=; if not, pass fiducial"),
         ({"foregrounds": replace(GALAXY, A_dust=3000)}, 1, "too large.*Correct foregrounds"),
         ({}, 1e-3, "seem to be in mK"),
     ],
@@ -230,7 +230,7 @@ def test_two_radii(estimator):
     smaller = layout(0.6, TORUS.centres, NPHI)
     likes = [
         [channel_like(nu, [each] * 2, 0.1, rms) for nu in (95, 220)]
-        for each, rms in [(TORUS, 0.02), (smaller, 0.03)]
+        for each, rms in [(TORUS, 1), (smaller, 0.8)]
     ]
     both = [
         changed(a, splits=list(zip(a.splits, b.splits)), noise=[a.noise, b.noise])
@@ -241,7 +241,7 @@ def test_two_radii(estimator):
     result = rn.estimate_channels(both, BANDS, estimator=estimator, **OPTIONS)
     alone = rn.ChannelEstimator(likes[0], BANDS, estimator=estimator, **OPTIONS).forecast()
     assert np.abs(joint_pulls(result, SKY, GALAXY)).max() < 4
-    assert np.median(sigmas(result) / sigmas(alone)) < 0.98
+    assert np.median(sigmas(result) / sigmas(alone)) < 0.9
 
 
 def with_rings(channel, **fields):
