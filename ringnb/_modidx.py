@@ -258,6 +258,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                                     'ringnb/cosmology/joint_rings.py'),
                                               'ringnb.cosmology.joint_rings._channel_finding': ( 'api/cosmology/joint_rings.html#_channel_finding',
                                                                                                  'ringnb/cosmology/joint_rings.py'),
+                                              'ringnb.cosmology.joint_rings._filled': ( 'api/cosmology/joint_rings.html#_filled',
+                                                                                        'ringnb/cosmology/joint_rings.py'),
                                               'ringnb.cosmology.joint_rings._follows_data': ( 'api/cosmology/joint_rings.html#_follows_data',
                                                                                               'ringnb/cosmology/joint_rings.py'),
                                               'ringnb.cosmology.joint_rings._joint_ring_lmax': ( 'api/cosmology/joint_rings.html#_joint_ring_lmax',

@@ -37,6 +37,7 @@ from .study import ChannelRings, Study, naming
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
 from ..inference.guards import model_templates
 from ..inference.marginalise import guard_ridge
+from ..inference.mode_covariance import rounding_floor
 from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import observe_sets
@@ -197,10 +198,21 @@ def _channel_finding(
             return found
     return Finding(bb_misfits(result[name, name], [each.mean for each in data], cl), None)
 
-# %% ../../nbs/api/cosmology/joint_rings.ipynb #5702fa05
+# %% ../../nbs/api/cosmology/joint_rings.ipynb #3b2da901
+def _filled(seen: Observation, products: Array) -> Observation:
+    "Empty rings take their model's spectra, from which the checks judge what the holes spread."
+    if seen.rings.gamma.any():
+        return seen
+    whole = np.eye(len(products))[..., None, None, None] * seen.noises + 0j
+    whole[:, :, : products.shape[2]] = products
+    floor = rounding_floor(np.einsum("aa...", whole) / len(whole), seen.usable)
+    return replace(seen, data=replace(seen.data, products=whole), floor=floor)
+
+
 def _modelled(seen: Sequence[Observation], cl: Array, order: int) -> ChannelModes:
     kernels = [kernel_of(each, cl.shape[-1] - 1, order) for each in seen]
     products = [model_products(*each, cl[a, a]) for a, each in enumerate(zip(seen, kernels))]
+    seen = list(map(_filled, seen, products))
     reach = int(min(kernels[0].lmax, kernel_reach(kernels[0])))
     sharpest = max((mean_beam_power(each, reach) for each in seen), key=np.sum)
     warn_of_large_drift(seen[0].rings.drift, order, sharpest)
