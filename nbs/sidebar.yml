@@ -31,6 +31,7 @@ website:
           - derivations/10_time_streams.ipynb
           - derivations/11_masked_rings.ipynb
           - derivations/12_optimal.ipynb
+          - derivations/13_likelihood.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
@@ -78,6 +79,7 @@ website:
               - api/values/footprint.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
+              - api/values/posterior.ipynb
               - api/values/bandpass.ipynb
               - api/values/foregrounds.ipynb
               - api/values/channel.ipynb
@@ -191,6 +193,11 @@ website:
             contents:
               - api/cosmology/index.ipynb
               - api/cosmology/null_tests.ipynb
+              - api/cosmology/fitting.ipynb
+              - api/cosmology/parameters.ipynb
+              - api/cosmology/band_model.ipynb
+              - api/cosmology/likelihood.ipynb
+              - api/cosmology/exploring.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -223,6 +230,7 @@ website:
               - api/io/store.ipynb
               - api/io/csv.ipynb
               - api/io/sacc.ipynb
+              - api/io/cobaya.ipynb
           - section: cli
             contents:
               - api/cli/index.ipynb

@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREY', 'POINTS_PER_RING', 'GREEN', 'STRETCHES', 'MOST_RINGS_DRAWN', 'LEAST_PTE_DRAWN',
-           'plot_band_powers', 'draw_rings', 'plot_cross_powers', 'plot_null_suite']
+           'PARAMETER_LABELS', 'plot_band_powers', 'draw_rings', 'plot_cross_powers', 'plot_null_suite',
+           'plot_posterior']
 
-# %% ../nbs/api/plots.ipynb #59682aa0
+# %% ../nbs/api/plots.ipynb #e5cd89c2
 import math
 
 import matplotlib.pyplot as plt
@@ -20,6 +21,7 @@ from .values.band_powers import BandPowers
 from .values.cross_powers import CrossPowers
 from .values.foregrounds import Foregrounds
 from .values.null_results import NullSuite
+from .values.posterior import Posterior
 from .values.ring_depths import coverage_cube
 from .values.rings import as_centres
 from .values.sky_spectra import NAMES, SkySpectra
@@ -172,7 +174,7 @@ def plot_cross_powers(
     figure.legend(*entries, loc="outside upper center", ncols=4, frameon=False)
     return figure
 
-# %% ../nbs/api/plots.ipynb #3ca0c398
+# %% ../nbs/api/plots.ipynb #9d513387
 LEAST_PTE_DRAWN = 1e-5
 
 
@@ -199,3 +201,50 @@ def plot_null_suite(suite: NullSuite) -> Figure:
     right.set(xlabel="PTE", ylabel="share with a lower PTE")
     figure.legend(loc="outside upper center", ncols=6, frameon=False)
     return figure
+
+# %% ../nbs/api/plots.ipynb #83839465
+PARAMETER_LABELS = {"r": "$r$", "tau": r"$\tau$", "angle": "angle [rad]"}
+PARAMETER_LABELS |= {"A_lens": r"$A_\mathrm{lens}$", "dust_sync": "dust-sync correlation"}
+for _kind in ("dust", "sync"):
+    PARAMETER_LABELS[f"A_{_kind}"] = rf"$A_\mathrm{{{_kind}}}$ [µK$^2$]"
+    PARAMETER_LABELS[f"beta_{_kind}"] = rf"$\beta_\mathrm{{{_kind}}}$"
+    PARAMETER_LABELS[f"alpha_{_kind}"] = rf"$\alpha_\mathrm{{{_kind}}}$"
+
+
+def _draw_density(posterior: Posterior, name: str) -> Figure:
+    levels = np.r_[1e-4, 3e-4, 1e-3, 3e-3, np.linspace(0.01, 0.99, 99), 0.995, 0.998, 0.999]
+    edges, distinct = np.unique([posterior.upper(name, each) for each in levels], return_index=True)
+    middles, density = (edges[1:] + edges[:-1]) / 2, np.diff(levels[distinct]) / np.diff(edges)
+    low, high = posterior.interval(name)
+    figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
+    ax.plot(middles, density / density.max(), color=BLUE)
+    inside = (low <= middles) & (middles <= high)
+    ax.fill_between(
+        middles, density / density.max(), where=inside, alpha=0.2, color=BLUE, label="68%"
+    )
+    ax.axvline(posterior.upper(name), color=ORANGE, ls="--", label="95% lies to the left")
+    ax.set(xlabel=PARAMETER_LABELS.get(name, name), ylabel="relative density", ylim=(0, 1.05))
+    ax.legend(frameon=False)
+    return figure
+
+# %% ../nbs/api/plots.ipynb #6a572071
+def plot_posterior(posterior: Posterior) -> Figure:
+    "The density of one parameter, or a corner plot of several."
+    if len(posterior.names) == 1:
+        return _draw_density(posterior, posterior.names[0])
+    import corner
+
+    return corner.corner(
+        np.array(posterior.samples),
+        weights=np.array(posterior.weights),
+        labels=[PARAMETER_LABELS.get(name, name) for name in posterior.names],
+        levels=(0.68, 0.95),
+        color=BLUE,
+        smooth=1,
+        bins=30,
+        plot_datapoints=False,
+        plot_density=False,
+        fill_contours=True,
+        max_n_ticks=4,
+        labelpad=0.08,
+    )
