@@ -11,6 +11,7 @@ website:
           - guide/from_a_time_stream.ipynb
           - guide/own_files.ipynb
           - guide/ground_telescope.ipynb
+          - guide/masked_sky.ipynb
           - guide/non_closing_rings.ipynb
           - guide/many_files.ipynb
           - guide/conventions.ipynb
@@ -29,6 +30,8 @@ website:
           - derivations/09_torus.ipynb
           - derivations/10_time_streams.ipynb
           - derivations/11_masked_rings.ipynb
+          - derivations/12_optimal.ipynb
+          - derivations/13_likelihood.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
@@ -73,12 +76,15 @@ website:
               - api/values/ring_spectra.ipynb
               - api/values/split_spectra.ipynb
               - api/values/beam.ipynb
+              - api/values/footprint.ipynb
               - api/values/noise.ipynb
               - api/values/band_powers.ipynb
+              - api/values/posterior.ipynb
               - api/values/bandpass.ipynb
               - api/values/foregrounds.ipynb
               - api/values/channel.ipynb
               - api/values/cross_powers.ipynb
+              - api/values/null_results.ipynb
           - section: theory
             contents:
               - api/theory/index.ipynb
@@ -97,6 +103,7 @@ website:
               - api/simulation/inpainting.ipynb
               - api/simulation/scan.ipynb
               - api/simulation/gaussian_rings.ipynb
+              - api/simulation/channel_skies.ipynb
               - api/simulation/detector_streams.ipynb
           - section: reduction
             contents:
@@ -196,6 +203,12 @@ website:
               - api/cosmology/mode_simulations.ipynb
               - api/cosmology/joint_rings.ipynb
               - api/cosmology/channel_estimator.ipynb
+              - api/cosmology/null_tests.ipynb
+              - api/cosmology/fitting.ipynb
+              - api/cosmology/parameters.ipynb
+              - api/cosmology/band_model.ipynb
+              - api/cosmology/likelihood.ipynb
+              - api/cosmology/exploring.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -214,6 +227,7 @@ website:
               - api/io/spectra.ipynb
               - api/io/beam_labels.ipynb
               - api/io/beams.ipynb
+              - api/io/bandpasses.ipynb
               - api/io/map_labels.ipynb
               - api/io/maps.ipynb
               - api/io/masks.ipynb
@@ -227,6 +241,7 @@ website:
               - api/io/store.ipynb
               - api/io/csv.ipynb
               - api/io/sacc.ipynb
+              - api/io/cobaya.ipynb
           - section: cli
             contents:
               - api/cli/index.ipynb
@@ -237,6 +252,8 @@ website:
               - api/cli/sky.ipynb
               - api/cli/layout.ipynb
               - api/cli/instrument.ipynb
+              - api/cli/masking.ipynb
+              - api/cli/removal.ipynb
               - api/cli/demo.ipynb
               - api/cli/predict.ipynb
               - api/cli/scan.ipynb

@@ -5,17 +5,22 @@
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'Bandpass', 'Channel', 'Foregrounds',
            'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel', 'predict_ring_spectra', 'simulate_rings',
-           'scan_alm', 'scan_map', 'simulate_stream', 'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream',
-           'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
-           'read_beam', 'read_map', 'read_mask', 'read_litebird', 'read_toast', 'measure_ring_spectra', 'estimate',
-           'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'estimate_channels',
-           'ChannelEstimator', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map', 'simulate_stream', 'rings_from_stream',
+           'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
+           'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask', 'read_litebird',
+           'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
+           'estimate_torus', 'TorusEstimator', 'estimate_channels', 'ChannelEstimator', 'null_test', 'NullTest',
+           'NullSuite', 'fit_parameters', 'Posterior', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
+           'write_csv']
 
-# %% ../nbs/api/index.ipynb #12c1e463
+# %% ../nbs/api/index.ipynb #ad3e21f1
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
 from .cosmology.channel_estimator import ChannelEstimator, estimate_channels
+from .cosmology.fitting import fit_parameters
+from .cosmology.null_tests import null_test
+from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.litebird import read_litebird
@@ -34,6 +39,7 @@ from .reduction.fourier_fit import rings_from_stream
 from .reduction.from_pointing import rings_from_pointing
 from .reduction.turn_finding import Turns, fit_turns
 from .ringwise.estimator import Estimator, estimate
+from .simulation.channel_skies import simulate_channels, simulate_skies
 from .simulation.detector_streams import simulate_stream
 from .simulation.gaussian_rings import simulate_rings
 from .simulation.scan import scan_alm, scan_map
@@ -49,6 +55,8 @@ from .values.channel import Channel
 from .values.cross_powers import CrossPowers
 from .values.foregrounds import Foregrounds
 from .values.noise import Noise
+from .values.null_results import NullSuite, NullTest
+from .values.posterior import Posterior
 from .values.ring_spectra import RingSpectra
 from .values.rings import Rings
 from .values.sky_spectra import SkySpectra
@@ -58,7 +66,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #45823861
+# %% ../nbs/api/index.ipynb #3fa527dc
 _all_ = [
     SkySpectra,
     Rings,
@@ -76,6 +84,8 @@ _all_ = [
     ring_kernel,
     predict_ring_spectra,
     simulate_rings,
+    simulate_skies,
+    simulate_channels,
     scan_alm,
     scan_map,
     simulate_stream,
@@ -90,6 +100,7 @@ _all_ = [
     satellite_centres,
     read_spectra,
     read_beam,
+    read_bandpass,
     read_map,
     read_mask,
     read_litebird,
@@ -103,6 +114,11 @@ _all_ = [
     TorusEstimator,
     estimate_channels,
     ChannelEstimator,
+    null_test,
+    NullTest,
+    NullSuite,
+    fit_parameters,
+    Posterior,
     measure_files,
     monte_carlo,
     save,

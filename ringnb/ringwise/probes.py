@@ -26,7 +26,7 @@ from ringnb.values.ring_filter import (
     FieldFilter,
     Filters,
     depth_sigmas,
-    filtered,
+    filtered_samples,
     ground_probes,
     inverse_weights,
 )
@@ -166,9 +166,9 @@ def _returned(
     samples = np.reshape(samples, (len(seen.beams), 3, len(chosen), -1))
     for splits, beam in beams:
         samples[splits] += sky.samples(beam * alm)
-    partners = _partners(filtered(filters, samples))
+    partners = _partners(filtered_samples(filters, samples))
     for weighted in _weighted_samples(probed.factors, partners, filters[0].shares):
-        back = filtered(filters, weighted, transposed=True)
+        back = filtered_samples(filters, weighted, transposed=True)
         shared = sum(beam * sky.transposed(back[splits].sum(axis=0)) for splits, beam in beams)
         yield shared, [each.transposed(back.reshape(*series, -1)) for each in own]
 
@@ -237,7 +237,7 @@ def probed_covariance(
         )
     return total / len(variances)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #89c0f330
+# %% ../../nbs/api/ringwise/probes.ipynb #e81dc97e
 def _cross_spectra(first: Array, second: Array, ell: Array) -> Array:
     "What each C_l (6, l) adds to the product of two of `SkyScan.transposed`."
     products = (first.conj()[:, None] * second).real
@@ -251,27 +251,27 @@ def _ground_partner(field: FieldFilter, weighted: Array) -> Array:
     return 2 * own - field.shares[:, None] * field.ground_part(own)
 
 
-def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, slice, Array]]:
-    "Groups of the columns of H. T is far brighter than Q and U, so it never shares one with them."
+def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
+    "Groups of the columns of H. A group that held both Q and U would mix E with B."
     return [
-        (field, part, probe.reshape(count, -1))
-        for field, part, count in zip(filters, FIELD_SLICES, [1, 2])
+        (field, stokes, probe)
+        for stokes, field in enumerate([*filters, filters[1]])
         if field.cycles is not None
-        for probe in ground_probes(count * len(field.cycles), field.heights.shape[1])
+        for probe in ground_probes(len(field.cycles), field.heights.shape[1])
     ]
 
-# %% ../../nbs/api/ringwise/probes.ipynb #847f5a8f
+# %% ../../nbs/api/ringwise/probes.ipynb #6e5eba0f
 def ground_windows(radius: Radius, factors: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
     lmax = radius.kernel.lmax
     probed, ell = _Probed.of(radius, factors, lmax), alm_multipoles(lmax)
     fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares
     lost = np.zeros((len(probed.factors), 6, lmax + 1))
-    for field, own, probe in progress(_ground_shapes(probed.filters), "ground"):
-        if not probed.factors[:, own].any():
+    for field, stokes, probe in progress(_ground_shapes(probed.filters), "ground"):
+        if not probed.factors[:, stokes].any():
             continue
         shape = np.zeros((3, len(shares), field.heights.shape[1]))
-        shape[own] = field.from_ground(probe)
+        shape[stokes] = field.from_ground(probe)
         first = probed.sky.transposed(shares[:, None] * shape)
         for row, weighted in zip(lost, _weighted_samples(probed.factors, shape, shares)):
             partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])

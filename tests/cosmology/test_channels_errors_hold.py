@@ -9,7 +9,7 @@ from scipy import stats
 
 import ringnb as rn
 from ringnb.cosmology import joint_optimal
-from tests.support.channels import GALAXY, channel_like, layout, observed, sigmas
+from tests.support.joint_skies import GALAXY, channel_like, layout, observed, sigmas
 from tests.support.surveys import BAND_MASK
 
 LMAX, SKIES = 20, 400

@@ -12,7 +12,7 @@ import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
 from ringnb.cosmology import channel_modes, joint_traces, mode_simulations
 from ringnb.optimal.exact_filter import ExactFilter
-from tests.support.channels import (
+from tests.support.joint_skies import (
     GALAXY,
     changed,
     channel_like,
