@@ -37,6 +37,7 @@ from .study import ChannelRings, Study, naming
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
 from ..inference.guards import model_templates
 from ..inference.marginalise import guard_ridge
+from ..inference.mode_covariance import rounding_floor
 from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import observe_sets
@@ -52,7 +53,7 @@ from ..values.taper import Removal
 # %% auto #0
 __all__ = ['JointRings', 'fit_joint_rings']
 
-# %% ../../nbs/api/cosmology/joint_rings.ipynb #e68a6f44
+# %% ../../nbs/api/cosmology/joint_rings.ipynb #4f16f6ec
 def _measured(
     rings: Sequence[ChannelRings], removal: Removal
 ) -> list[tuple[list[SplitSpectra], Array]]:
@@ -68,9 +69,10 @@ def _observed(study: Study, place: int, data: Sequence[SplitSpectra]) -> list[Ob
     splits = [
         [replace(s, noise=s.noise or Noise.white(0)) for s in each] for each in study.splits[place]
     ]
-    # Empty rings are a layout, which is given some power so that its fields count as present.
+    # Empty rings are a layout. A trace of noise makes their fields count as present.
+    trace = 1e-60 * np.eye(len(data[0]))[..., None, None, None] * np.eye(3)
     data = [
-        each if each.products.any() else replace(each, products=each.products + 1e-60 * np.eye(3))
+        each if each.products.any() else replace(each, products=each.products + trace)
         for each in data
     ]
     with naming(study.channels[place]):
@@ -196,10 +198,21 @@ def _channel_finding(
             return found
     return Finding(bb_misfits(result[name, name], [each.mean for each in data], cl), None)
 
-# %% ../../nbs/api/cosmology/joint_rings.ipynb #5702fa05
+# %% ../../nbs/api/cosmology/joint_rings.ipynb #3b2da901
+def _filled(seen: Observation, products: Array) -> Observation:
+    "Empty rings take their model's spectra, from which the checks judge what the holes spread."
+    if seen.rings.gamma.any():
+        return seen
+    whole = np.eye(len(products))[..., None, None, None] * seen.noises + 0j
+    whole[:, :, : products.shape[2]] = products
+    floor = rounding_floor(np.einsum("aa...", whole) / len(whole), seen.usable)
+    return replace(seen, data=replace(seen.data, products=whole), floor=floor)
+
+
 def _modelled(seen: Sequence[Observation], cl: Array, order: int) -> ChannelModes:
     kernels = [kernel_of(each, cl.shape[-1] - 1, order) for each in seen]
     products = [model_products(*each, cl[a, a]) for a, each in enumerate(zip(seen, kernels))]
+    seen = list(map(_filled, seen, products))
     reach = int(min(kernels[0].lmax, kernel_reach(kernels[0])))
     sharpest = max((mean_beam_power(each, reach) for each in seen), key=np.sum)
     warn_of_large_drift(seen[0].rings.drift, order, sharpest)

@@ -8,7 +8,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cosmology import joint_optimal, joint_traces
-from tests.support.channels import (
+from tests.support.joint_skies import (
     GALAXY,
     channel_like,
     layout,
