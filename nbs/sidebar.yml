@@ -243,11 +243,17 @@ website:
               - api/cli/instrument.ipynb
               - api/cli/masking.ipynb
               - api/cli/removal.ipynb
+              - api/cli/parameters.ipynb
               - api/cli/demo.ipynb
               - api/cli/predict.ipynb
+              - api/cli/simulate.ipynb
               - api/cli/scan.ipynb
+              - api/cli/rings.ipynb
               - api/cli/measure.ipynb
+              - api/cli/null.ipynb
+              - api/cli/channel.ipynb
               - api/cli/estimate.ipynb
+              - api/cli/fit.ipynb
               - api/cli/parser.ipynb
               - api/cli/running.ipynb
           - api/parallel.ipynb

@@ -7,47 +7,38 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from ..base.checks import as_multipole
 from .instrument import add_beam_file_flags, add_instrument_flags, beams_from, noises_from
 from .layout import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
-from .sky import DEFAULT_LCDM_LMAX, add_sky_flags, parse_sky, sky_from
+from ringnb.cli.sky import (
+    add_observed_sky,
+    add_sky_flags,
+    observed_sky,
+)
 from .usage import Command
 from ..theory.kernel import predict_ring_spectra
-from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
 __all__ = ['PREDICT']
 
-# %% ../../nbs/api/cli/predict.ipynb #df029420
+# %% ../../nbs/api/cli/predict.ipynb #e4ec13e9
 def _add_flags(parser: ArgumentParser) -> None:
-    add = parser.add_argument
-    sky = "a file of spectra (text, FITS or saved), or lcdm for the embedded model"
-    add("sky", type=parse_sky, help=sky)
-    add("--lmax", type=int, metavar="L", help="last multipole (default: the file's; 2000 for lcdm)")
-    add("--mmax", type=int, metavar="M", help="last mode (default: lmax, or what --nphi holds)")
+    add_observed_sky(parser)
+    mmax = "last mode (default: lmax, or what --nphi holds)"
+    parser.add_argument("--mmax", type=int, metavar="M", help=mmax)
     add_layout_flags(parser)
     add_instrument_flags(parser, "instrument")
     add_sky_flags(parser)
     add_beam_file_flags(parser)
     add_output_flags(parser, "ring spectra, as .h5")
 
-# %% ../../nbs/api/cli/predict.ipynb #0e7b00b8
-def _sky(options: Namespace) -> SkySpectra:
-    sky = sky_from(options.sky, options, DEFAULT_LCDM_LMAX)
-    if options.lmax is None:
-        return sky
-    if as_multipole("--lmax", options.lmax) > sky.lmax:
-        raise ValueError(f"{options.sky} ends at l = {sky.lmax}, short of {options.lmax}")
-    return SkySpectra(*sky.cl[:, : options.lmax + 1])
-
-# %% ../../nbs/api/cli/predict.ipynb #b062c1fe
+# %% ../../nbs/api/cli/predict.ipynb #31e4fc1c
 def _run(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES)
     centres = centres_from(options)
     (beam,), (noise,) = beams_from(options, 1), noises_from(options, 1)
     spectra = predict_ring_spectra(
-        _sky(options),
+        observed_sky(options),
         options.theta,
         mmax=options.mmax,
         beam=beam,

@@ -12,8 +12,9 @@ from ..values.bands import Bands
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['TEMPERATURE_UNITS', 'parse_amount', 'parse_amounts', 'parse_radius', 'parse_latitude', 'parse_widths', 'parse_bands',
-           'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth']
+__all__ = ['TEMPERATURE_UNITS', 'parse_amount', 'parse_amounts', 'parse_radius', 'parse_latitude', 'parse_tolerance',
+           'parse_widths', 'parse_bands', 'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns',
+           'parse_extension', 'parse_truth']
 
 # %% ../../nbs/api/cli/words.ipynb #f8b40733
 def _number(text: str, low: float, high: float, wanted: str) -> float:
@@ -34,7 +35,7 @@ def parse_amounts(text: str) -> list[float]:
     "One such number, or several."
     return [parse_amount(part) for part in text.split(",")]
 
-# %% ../../nbs/api/cli/words.ipynb #5aeff326
+# %% ../../nbs/api/cli/words.ipynb #4de6ae1a
 def parse_radius(text: str) -> float:
     "A ring's radius, from degrees."
     return math.radians(_number(text, 1e-9, 180 - 1e-9, "between 0 and 180 degrees"))
@@ -43,6 +44,11 @@ def parse_radius(text: str) -> float:
 def parse_latitude(text: str) -> float:
     "An angle from an equator, from degrees."
     return math.radians(_number(text, -90, 90, "from -90 to 90 degrees"))
+
+
+def parse_tolerance(text: str) -> float:
+    "How far two angles may differ, from degrees."
+    return math.radians(_number(text, 0, 5, "from 0 to 5 degrees"))
 
 
 def parse_widths(text: str) -> list[float]:

@@ -26,7 +26,7 @@ from ..values.posterior import Posterior
 # %% auto #0
 __all__ = ['AMPLITUDES', 'BAD_FIT', 'fit_parameters']
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #9ea1ac1c
+# %% ../../nbs/api/cosmology/fitting.ipynb #344c80f4
 AMPLITUDES, BAD_FIT = ("r", "A_lens", "A_dust", "A_sync"), 1e-4
 
 
@@ -36,7 +36,7 @@ def _leaning(posterior: Posterior, priors: Mapping[str, Prior]) -> Iterator[str]
             near = np.abs(values - edge) < posterior.error(name) / 4
             is_natural = edge == 0 and name in AMPLITUDES
             if np.average(near, weights=posterior.weights) > 0.015 and not is_natural:
-                yield f"{name} = {edge:.3g}"
+                yield f"{name} = {edge:.3g}" + " rad" * (name == "angle")
                 break
 
 

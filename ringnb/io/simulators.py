@@ -17,9 +17,9 @@ from ..base.messages import argument
 from .files import FilePath, reading
 
 # %% auto #0
-__all__ = ['FEWER_DETECTORS', 'open_observation', 'chosen_components', 'shaped', 'read_rows', 'white_weights']
+__all__ = ['FEWER_DETECTORS', 'open_observation', 'is_toast', 'chosen_components', 'shaped', 'read_rows', 'white_weights']
 
-# %% ../../nbs/api/io/simulators.ipynb #e8112d49
+# %% ../../nbs/api/io/simulators.ipynb #8c60b9ac
 @contextmanager
 def open_observation(path: FilePath, package: str) -> Iterator[Any]:
     "An open HDF5 file that `package` should have written."
@@ -34,6 +34,16 @@ def open_observation(path: FilePath, package: str) -> Iterator[Any]:
             raise ValueError(f"it is not a whole HDF5 file ({error})") from None
         except (KeyError, IndexError, TypeError, AttributeError) as error:
             raise ValueError(f"it is not laid out as {package} writes ({error})") from None
+
+
+def is_toast(path: FilePath) -> bool:
+    "Whether an observation is TOAST's, and not litebird_sim's. A file of neither is refused."
+    with open_observation(path, "TOAST or litebird_sim") as file:
+        if "toast_format_version" in file.attrs:
+            return True
+        if not any("detectors" in file[name].attrs for name in file):
+            raise ValueError("it is no observation of TOAST 3 or of litebird_sim")
+        return False
 
 # %% ../../nbs/api/io/simulators.ipynb #6d53fac5
 def chosen_components(component: str | Sequence[str], known: list[str]) -> list[str]:

@@ -17,7 +17,7 @@ from .packing import packed, unpacked
 from .schema import CLASSES, VERSIONS, file_kinds, latest_version, upgraded, value_of
 
 # %% auto #0
-__all__ = ['save', 'load', 'load_as']
+__all__ = ['save', 'load', 'load_as', 'holds']
 
 # %% ../../nbs/api/io/store.ipynb #28ce349b
 def save(value: Frozen, path: FilePath) -> None:
@@ -82,10 +82,16 @@ def load(path: FilePath) -> Any:
         except MemoryError:
             raise ValueError("it is too large for the memory that is free") from None
 
-# %% ../../nbs/api/io/store.ipynb #17a42b0a
+# %% ../../nbs/api/io/store.ipynb #d1a937c4
 def load_as(path: FilePath, *kinds: type) -> Any:
     "The saved value at `path`, which must be one of `kinds`."
     if not isinstance(value := load(path), kinds):
         wanted = " or ".join(kind.__name__ for kind in kinds)
         raise ValueError(f"{path} holds {type(value).__name__}, but {wanted} are needed here")
     return value
+
+
+def holds(path: FilePath, kind: type) -> bool:
+    "Whether a saved file says that it holds a value of this `kind`. No array is read."
+    with reading(path, "load"), open_tree(path) as tree:
+        return str(tree.get("kind")) == kind.__name__
