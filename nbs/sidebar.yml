@@ -258,6 +258,12 @@ website:
               - api/cli/demo.ipynb
               - api/cli/predict.ipynb
               - api/cli/scan.ipynb
+              - api/cli/parameters.ipynb
+              - api/cli/simulate.ipynb
+              - api/cli/rings.ipynb
+              - api/cli/null.ipynb
+              - api/cli/channel.ipynb
+              - api/cli/fit.ipynb
               - api/cli/measure.ipynb
               - api/cli/estimate.ipynb
               - api/cli/parser.ipynb

@@ -17,25 +17,28 @@ from ..values.rings import Rings
 # %% auto #0
 __all__ = ['add_removal_flags', 'check_removal_flags', 'removal_from']
 
-# %% ../../nbs/api/cli/removal.ipynb #1811a259
-def add_removal_flags(parser: ArgumentParser) -> None:
-    "Declare what the fit is made blind to."
+# %% ../../nbs/api/cli/removal.ipynb #ed3982ef
+def add_removal_flags(
+    parser: ArgumentParser, optimal: str = "--optimal or --torus", templates: bool = True
+) -> None:
+    "Declare what the fit is made blind to. `optimal` names the flags for the optimal estimator."
     group = parser.add_argument_group("what the fit removes")
     degree = "a polynomial of this degree on each arc of each ring"
     group.add_argument("--polynomial", type=parse_count, metavar="DEGREE", help=degree)
     add = group.add_mutually_exclusive_group().add_argument
     ground = (
-        "what all rings have alike, as --optimal and --torus do by default; "
+        f"what all rings have alike, as {optimal} does by default; "
         "with K, also pickup that varies by up to K - 1 cycles a day"
     )
     add("--drop-ground", type=parse_count, nargs="?", const=1, metavar="K", help=ground)
-    keep = "with --optimal or --torus, keep what all rings have alike"
+    keep = f"with {optimal}, keep what all rings have alike"
     add("--keep-ground", action="store_true", help=keep)
     template = (
         "with --optimal, any amount of these saved rings, such as a scanned dust map; "
         "once for each data file, and as often again for each further template"
     )
-    group.add_argument("--template", type=Path, action="append", metavar="FILE", help=template)
+    if templates:
+        group.add_argument("--template", type=Path, action="append", metavar="FILE", help=template)
 
 # %% ../../nbs/api/cli/removal.ipynb #3c861d4c
 def check_removal_flags(options: Namespace) -> None:
@@ -51,7 +54,7 @@ def check_removal_flags(options: Namespace) -> None:
     if len(options.template or ()) % len(options.data):
         raise UsageError(f"give --template once for each of the {len(options.data)} data files")
 
-# %% ../../nbs/api/cli/removal.ipynb #d6a0e7b6
+# %% ../../nbs/api/cli/removal.ipynb #70fd44df
 def removal_from(options: Namespace) -> dict[str, Any]:
     "The estimators' `polynomial`, `drop_ground` and `templates`, where the flags give them."
     found: dict[str, Any] = {}
@@ -60,7 +63,7 @@ def removal_from(options: Namespace) -> dict[str, Any]:
     if options.keep_ground or options.drop_ground is not None:
         count = options.drop_ground or 0
         found["drop_ground"] = count if count > 1 else bool(count)
-    if options.template:
+    if vars(options).get("template"):
         pieces, count = [load_as(path, Rings) for path in options.template], len(options.data)
         found["templates"] = [pieces[at : at + count] for at in range(0, len(pieces), count)]
     return found

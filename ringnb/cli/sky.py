@@ -8,6 +8,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ..base.checks import as_multipole
 from .usage import refuse_without
 from .words import TEMPERATURE_UNITS, parse_amount, parse_columns, parse_extension
 from ..io.hdf5 import is_hdf5
@@ -17,7 +18,8 @@ from ..theory.lcdm import lcdm_spectra
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['DEFAULT_LCDM_LMAX', 'READ_SPECTRA_ARGUMENTS', 'SKY_OPTIONS', 'parse_sky', 'add_sky_flags', 'sky_from']
+__all__ = ['DEFAULT_LCDM_LMAX', 'READ_SPECTRA_ARGUMENTS', 'SKY_OPTIONS', 'parse_sky', 'add_sky_flags', 'sky_from',
+           'add_observed_sky', 'observed_sky']
 
 # %% ../../nbs/api/cli/sky.ipynb #7fdcf5c3
 DEFAULT_LCDM_LMAX = 2000
@@ -57,3 +59,21 @@ def sky_from(source: Path | str, options: Namespace, lcdm_lmax: int) -> SkySpect
     if source == "lcdm":
         return lcdm_spectra(lcdm_lmax if options.lmax is None else options.lmax, r=options.r or 0)
     return load_as(source, SkySpectra)
+
+# %% ../../nbs/api/cli/sky.ipynb #9e5e3902
+def add_observed_sky(parser: ArgumentParser) -> None:
+    "Declare the sky that a command observes, and where it ends."
+    add = parser.add_argument
+    sky = "a file of spectra (text, FITS or saved), or lcdm for the embedded model"
+    add("sky", type=parse_sky, help=sky)
+    add("--lmax", type=int, metavar="L", help="last multipole (default: the file's; 2000 for lcdm)")
+
+
+def observed_sky(options: Namespace) -> SkySpectra:
+    "That sky, up to `--lmax`."
+    sky = sky_from(options.sky, options, DEFAULT_LCDM_LMAX)
+    if options.lmax is None:
+        return sky
+    if as_multipole("--lmax", options.lmax) > sky.lmax:
+        raise ValueError(f"{options.sky} ends at l = {sky.lmax}, short of {options.lmax}")
+    return SkySpectra(*sky.cl[:, : options.lmax + 1])

@@ -11,7 +11,7 @@ from ringnb.cosmology.band_model import lcdm_model
 from ringnb.cosmology.exploring import Target, _near_peak
 from ringnb.cosmology.likelihood import band_likelihood
 from ringnb.cosmology.parameters import read_parameters
-from tests.support.channels import channel_like, layout, observed
+from tests.support.joint_skies import channel_like, layout, observed
 from tests.support.fits import GALAXY
 from tests.support.skies import THETA
 
