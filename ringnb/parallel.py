@@ -75,6 +75,15 @@ def measure_files(
         Files that `save` wrote, of `Rings` or `RingSpectra` with one radius and one sampling.
     executor
         Any `concurrent.futures.Executor` whose workers can read those paths.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> paths = ["monday.h5", "tuesday.h5"]
+    >>> for seed, path in enumerate(paths):
+    ...     rn.save(rn.simulate_rings(rn.lcdm_spectra(20), 0.9, 10, rng=seed), path)
+    >>> rn.measure_files(paths).n_rings
+    20
     """
     names = _as_paths(paths)
     with closing(in_order(_measured, names, "ring files", executor)) as parts:
@@ -110,6 +119,15 @@ def monte_carlo(
         A numpy Generator or a seed.
     executor
         Any `concurrent.futures.Executor` that can be sent `work`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> def variance(rng):
+    ...     return rn.simulate_rings(rn.lcdm_spectra(20), 0.9, 10, rng=rng).tqu[:, 0].var()
+    >>> np.round(rn.monte_carlo(variance, 3, rng=0))
+    array([1835., 2246., 1766.])
     """
     count = as_count("count", count, low=1)
     entropy = as_generator(rng).integers(2**63, size=2).tolist()

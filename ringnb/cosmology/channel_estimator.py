@@ -59,6 +59,17 @@ class ChannelEstimator:
 
     It takes the options of `estimate_channels`, and it pickles. The samples of `like` are used only
     to find a noise that is not stated, so they may all be zero.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.ground_centres(0.5, 25)
+    >>> layout = rn.Rings(np.zeros((25, 3, 32)), 1.0, centres)
+    >>> like = [rn.Channel(f"{f}", layout, frequency=f, noise=noise) for f in (95, 150)]
+    >>> estimator = rn.ChannelEstimator(like, rn.Bands([2, 7, 13]), spectra="EE", fiducial=sky)
+    >>> estimator(rn.simulate_channels(sky, like, rng=0))["95", "150"]["EE"].round(3)
+    array([ 0.052, -0.001])
     """
 
     def __init__(
@@ -118,6 +129,18 @@ def estimate_channels(
         `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `order` and `rng`.
         `spectra="EB"` gives BE too. `fiducial` is the CMB alone, and by default ΛCDM: it is never
         fitted, and a warning says if the data are far from it and the foregrounds.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.ground_centres(0.5, 25)
+    >>> layout = rn.Rings(np.zeros((25, 3, 32)), 1.0, centres)
+    >>> channels = [rn.Channel(f"{f}", layout, frequency=f, noise=noise) for f in (95, 150)]
+    >>> channels = rn.simulate_channels(sky, channels, rng=0)
+    >>> powers = rn.estimate_channels(channels, rn.Bands([2, 7, 13]), spectra="EE", fiducial=sky)
+    >>> powers["95", "150"]["EE"].round(3)
+    array([ 0.052, -0.001])
     """
     return ChannelEstimator(
         channels, bands, estimator=estimator, foregrounds=foregrounds, **options

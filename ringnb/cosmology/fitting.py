@@ -86,6 +86,16 @@ def fit_parameters(
         fiducial's errors, and is wrong where bands have few modes or the fiducial is far off.
     rng
         Seeds the sampler. One parameter needs none: it is done on a grid.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(60, r=0.05)
+    >>> spectra = rn.predict_ring_spectra(sky, np.radians(50), n_rings=10_000)
+    >>> forecast = rn.estimate(spectra, rn.Bands.linear(2, 61, 20), fiducial=sky)
+    >>> round(rn.fit_parameters(forecast.select(spectra="BB"), "r").best("r"), 3)
+    0.05
     """
     measure, generator = band_likelihood(powers, likelihood), as_generator(rng)
     chosen, values = read_parameters(free, fixed, priors, getattr(powers, "foregrounds", None))

@@ -137,6 +137,15 @@ def null_test(
         "optimal", the default for rings with centres, or "rings", the paper's.
     options
         For that estimator, such as `spectra`, `beam`, `mmin` and `drop_ground`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> noise = np.random.default_rng(0).normal(size=(2, 50, 3, 128))
+    >>> splits = [rn.Rings(tqu, 0.9) for tqu in noise]
+    >>> round(rn.null_test(*splits, rn.Bands.linear(2, 61, 20)).pte, 2)
+    0.46
     """
     check_type("bands", bands, Bands)
     if "fiducial" in options:

@@ -88,6 +88,14 @@ def read_bandpass(
     rayleigh_jeans
         True if the response is that to a Rayleigh-Jeans source. By default it is that to uniform
         spectral radiance, as in the files of BICEP/Keck and of Planck's HFI.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> np.savetxt("bandpass.txt", [[130, 0.5], [150, 1.0], [170, 0.5]])
+    >>> rn.read_bandpass("bandpass.txt").centre
+    150.0
     """
     with reading(path):
         if (contents := all_bytes(path, MAX_TABLE_BYTES)).startswith(b"SIMPLE  ="):

@@ -165,8 +165,11 @@ def read_beam(
 
     Examples
     --------
-    >>> beam = read_beam("Bl_TEB_R3.01_fullsky_143x143.fits")  # doctest: +SKIP
-    >>> beam = read_beam("beam_with_errors.txt", columns="l T -")  # doctest: +SKIP
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> np.savetxt("beam.txt", [[0, 1.0, 0.01], [1, 0.99, 0.01], [2, 0.97, 0.01]])
+    >>> rn.read_beam("beam.txt", columns="l T -").window(2)[0]
+    array([1.  , 0.99, 0.97])
     """
     if squared not in (None, True, False):
         raise ValueError(f"squared must be True or False, not {squared!r:.80}")

@@ -127,7 +127,15 @@ def read_litebird(
 
     Examples
     --------
-    >>> rings_from_pointing(read_litebird("litebird_tod0000.h5"), nphi=512)  # doctest: +SKIP
+    >>> import h5py
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> with h5py.File("litebird.h5", "w") as file:  # a stand-in for litebird_sim's file
+    ...     file["tod"], file["pointings"] = np.full((1, 4), 3e-5), np.ones((1, 4, 3))
+    ...     file["tod"].attrs["detectors"] = '[{"name": "A", "pol_angle_rad": 0}]'
+    ...     file["tod"].attrs["sampling_rate_hz"] = 19.0
+    >>> rn.read_litebird("litebird.h5").signal
+    array([[30., 30., 30., 30.]])
     """
     notes: list[str] = []
     with open_observation(path, "litebird_sim") as file:

@@ -263,8 +263,13 @@ def read_map(
 
     Examples
     --------
-    >>> t, q, u = read_map("wmap_w_band.fits", unit="mK")  # doctest: +SKIP
-    >>> _, q, _ = read_map("synchrotron_q.fits", columns="- BESTFIT -")  # doctest: +SKIP
+    >>> import healpy as hp
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> hp.write_map("map.fits", np.full((3, 48), 0.05), dtype=float, overwrite=True)
+    >>> t, q, u = rn.read_map("map.fits", unit="mK")
+    >>> t[:3]
+    array([50., 50., 50.])
     """
     notes: list[str] = []
     frequency = None if frequency is None else as_frequency("frequency", frequency)

@@ -49,7 +49,12 @@ def read_mask(path: FilePath, *, column: str | None = None) -> Array:
 
     Examples
     --------
-    >>> mask = read_mask("galactic_plane.fits", column="GAL070")  # doctest: +SKIP
+    >>> import healpy as hp
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> hp.write_map("mask.fits", np.arange(48) >= 12, dtype=float, overwrite=True)
+    >>> float(rn.read_mask("mask.fits").mean())
+    0.75
     """
     with reading(path), open_map(path) as hdus:
         tables = map_tables(hdus)

@@ -209,8 +209,10 @@ def write_sacc(
 
     Examples
     --------
-    >>> write_sacc(powers, "powers.fits", fiducial=sky)  # doctest: +SKIP
-    >>> write_sacc(powers, "lat.fits", fiducial=sky, frequency=150, theory="Dl")  # doctest: +SKIP
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(60)
+    >>> powers = rn.estimate(rn.simulate_rings(sky, 0.9, 100, rng=0), rn.Bands.linear(2, 61, 20))
+    >>> rn.write_sacc(powers, "powers.fits", fiducial=sky, frequency=150, theory="Dl")
     """
     check_type("powers", powers, CrossPowers, BandPowers)
     check_type("fiducial", fiducial, SkySpectra, optional=True)

@@ -307,8 +307,11 @@ def read_spectra(
 
     Examples
     --------
-    >>> sky = read_spectra("params_lensedCls.dat")  # doctest: +SKIP
-    >>> sky = read_spectra("bare.txt", columns="l TT", form="Cl", unit="K")  # doctest: +SKIP
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> np.savetxt("sky.txt", [[2, 1000, 0.03], [3, 950, 0.04]], header="L TT EE")
+    >>> rn.read_spectra("sky.txt").dl("TT")
+    array([   0.,    0., 1000.,  950.])
     """
     given = as_given(columns, form, unit)
     notes: list[str] = []

@@ -35,7 +35,11 @@ def save(value: Frozen, path: FilePath) -> None:
 
     Examples
     --------
-    >>> save(lcdm_spectra(100), "sky.h5")  # doctest: +SKIP
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rn.save(rn.Beam.gaussian(np.radians(0.5)), "beam.h5")
+    >>> rn.load("beam.h5")
+    Beam(Gaussian, fwhm=30 arcmin)
     """
     latest = latest_version()
     kinds = file_kinds(latest)
@@ -69,8 +73,9 @@ def load(path: FilePath) -> Any:
 
     Examples
     --------
-    >>> save(lcdm_spectra(100), "sky.h5")  # doctest: +SKIP
-    >>> load("sky.h5").lmax  # doctest: +SKIP
+    >>> import ringnb as rn
+    >>> rn.save(rn.lcdm_spectra(100), "sky.h5")
+    >>> rn.load("sky.h5").lmax
     100
     """
     with reading(path, "load"):

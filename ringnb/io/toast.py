@@ -190,7 +190,17 @@ def read_toast(
 
     Examples
     --------
-    >>> read_toast("observation.h5", detectors=["D0A", "D0B"])  # doctest: +SKIP
+    >>> import h5py
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> plane = np.array([("A", [0, 0, 0, 1])], [("name", "S1"), ("quat", float, 4)])
+    >>> with h5py.File("toast.h5", "w") as file:  # a stand-in for TOAST's file
+    ...     file.attrs.update(toast_format_version=2, observation_samples=4)
+    ...     file.attrs["observation_detectors"], file["instrument/focalplane"] = '["A"]', plane
+    ...     file["shared/boresight_radec"] = np.full((4, 4), 0.5)
+    ...     file["detdata/signal"] = np.full((1, 4), 3e-5)
+    >>> rn.read_toast("toast.h5", unit="K").signal
+    array([[30., 30., 30., 30.]])
     """
     shared_mask = as_count("shared_mask", shared_mask, high=2**32 - 1)
     detector_mask = as_count("detector_mask", detector_mask, high=2**32 - 1)

@@ -173,6 +173,15 @@ class OptimalEstimator:
 
     It takes the options of `estimate_optimal`, and it pickles. Without a `fiducial`, it fits one to
     `like`. The data must have the coverage and the weights of `like`.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.satellite_centres(25)
+    >>> rings = rn.simulate_rings(sky, 1.4, 25, centres=centres, noise=noise, rng=0)
+    >>> estimator = rn.OptimalEstimator(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)
+    >>> estimator(rings)["TT"].round()
+    array([802., 811.])
     """
 
     def __init__(
@@ -264,6 +273,14 @@ def estimate_optimal(
         Any `concurrent.futures.Executor`, to share out the solves.
     rng
         Seeds the probes, so that a result repeats.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.satellite_centres(25)
+    >>> rings = rn.simulate_rings(sky, 1.4, 25, centres=centres, noise=noise, rng=0)
+    >>> rn.estimate_optimal(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)["TT"].round()
+    array([802., 811.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
     nuisances = polynomial, drop_ground, templates

@@ -51,6 +51,15 @@ class TorusEstimator:
 
     It takes the options of `estimate_torus`. Without a `fiducial`, it iterates on `like`.
     It keeps every block's filter, so its memory grows as lmax³.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.ground_centres(0.5, 25)
+    >>> rings = rn.simulate_rings(sky, 1.0, 25, centres=centres, noise=noise, rng=0)
+    >>> estimator = rn.TorusEstimator(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)
+    >>> estimator(rings)["TT"].round()
+    array([772., 742.])
     """
 
     def __init__(
@@ -140,6 +149,14 @@ def estimate_torus(
         The sky for the filters and errors; by default it is found by iteration.
     executor
         Any `concurrent.futures.Executor`, to share out the blocks.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.ground_centres(0.5, 25)
+    >>> rings = rn.simulate_rings(sky, 1.0, 25, centres=centres, noise=noise, rng=0)
+    >>> rn.estimate_torus(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)["TT"].round()
+    array([772., 742.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
     drop_ground = as_flag("drop_ground", drop_ground)

@@ -158,8 +158,10 @@ def coadd_rings(sets: Rings | Iterable[Rings], *, tolerance: float = ANGLE_ROUND
 
     Examples
     --------
-    >>> day = Rings(np.ones((2, 3, 8)), 0.3, [(1.0, 0.0), (1.0, 2.0)])
-    >>> coadd_rings([day, day, day]).weights
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> day = rn.Rings(np.ones((2, 3, 8)), 0.3, [(1.0, 0.0), (1.0, 2.0)])
+    >>> rn.coadd_rings([day, day, day]).weights
     array([3., 3.])
     """
     return _mean_rings(_sum_repeats(sets, as_tolerance(tolerance)))

@@ -214,9 +214,11 @@ def fold_days(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import ringnb as rn
     >>> times = 0.13 * np.arange(150)[:, None] % (2 * np.pi)
-    >>> days = Rings(np.ones((150, 3, 8)), 0.3, np.hstack([np.ones((150, 1)), times]))
-    >>> fold_days(days, 21)
+    >>> days = rn.Rings(np.ones((150, 3, 8)), 0.3, np.hstack([np.ones((150, 1)), times]))
+    >>> rn.fold_days(days, 21)
     Rings(21 of radius 17.19 deg, on one sky, nphi=8)
     """
     n_rings = as_count("n_rings", n_rings, low=1, high=4 * MAX_ELL)

@@ -204,9 +204,12 @@ def rings_from_stream(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import ringnb as rn
     >>> phi, psi = np.linspace(0, 20, 500), np.radians([[0], [60], [120]])
-    >>> rings_from_stream(np.cos(3 * phi) * np.cos(2 * psi), phi, psi, 0.35, nphi=16).tqu.shape
-    (1, 3, 16)
+    >>> signal = np.cos(2 * phi) * np.cos(2 * psi)  # Q alone
+    >>> rn.rings_from_stream(signal, phi, psi, 0.35, nphi=6).tqu[0, 1].round(3)
+    array([ 1. , -0.5, -0.5,  1. , -0.5, -0.5])
     """
     theta, nphi = as_radius(theta), as_count("nphi", nphi, low=4, high=4 * MAX_ELL)
     spin = as_count("spin", spin, low=-1, high=1)

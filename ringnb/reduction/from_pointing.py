@@ -251,8 +251,10 @@ def rings_from_pointing(
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import ringnb as rn
     >>> longitude = np.linspace(0, 20, 500)
-    >>> rings_from_pointing(Stream(np.cos(longitude), np.radians(50), longitude), nphi=16)
+    >>> rn.rings_from_pointing(rn.Stream(np.cos(longitude), np.radians(50), longitude), nphi=16)
     Rings(1 of radius 50 deg, on one sky, nphi=16)
     """
     check_type("stream", stream, Stream)

@@ -198,7 +198,9 @@ class Turns(Frozen):
 
     Examples
     --------
-    >>> fit_turns(Stream(np.zeros(500), 0.9, np.linspace(0, 20, 500))).start
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rn.fit_turns(rn.Stream(np.zeros(500), 0.9, np.linspace(0, 20, 500))).start
     array([  0, 157, 314])
     """
 
@@ -252,7 +254,9 @@ def fit_turns(stream: Stream, *, theta: float | None = None) -> Turns:
 
     Examples
     --------
-    >>> fit_turns(Stream(np.zeros(500), np.radians(50), np.linspace(0, 20, 500)))
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rn.fit_turns(rn.Stream(np.zeros(500), np.radians(50), np.linspace(0, 20, 500)))
     Turns(3 of radius 50 to 50 deg)
     """
     check_type("stream", stream, Stream)

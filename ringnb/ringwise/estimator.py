@@ -218,6 +218,16 @@ class Estimator:
     It takes the options of `estimate`. Without a `fiducial`, the weights and errors come from a
     smooth fit to `like`. Independent rings may differ from `like` in their number;
     rings with centres must have the same ones, and rings with coverage the same coverage.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(60)
+    >>> runs = [rn.simulate_rings(sky, np.radians(50), 100, rng=seed) for seed in range(2)]
+    >>> estimator = rn.Estimator(runs[0], rn.Bands.linear(2, 61, 20), fiducial=sky)
+    >>> [estimator(rings)["TT"].round() for rings in runs]
+    [array([ 883., 1038., 1543.]), array([ 816., 1043., 1460.])]
     """
 
     _removal: Removal | None = None
@@ -319,6 +329,14 @@ def estimate(
     drop_ground
         Whether to remove what all rings of a set have in common at each phi. A number k also
         removes pickup that varies by up to k - 1 cycles with the longitude of their centres.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rings = rn.simulate_rings(rn.lcdm_spectra(60), np.radians(50), 100, rng=0)
+    >>> rn.estimate(rings, rn.Bands.linear(2, 61, 20))["TT"].round()
+    array([ 891., 1038., 1533.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
     removal = Removal(mmin, polynomial, drop_ground)

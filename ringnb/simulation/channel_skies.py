@@ -51,6 +51,13 @@ def simulate_skies(
 
     Each is T, E and B in healpy's order, with no beam, as `scan_alm` and `simulate_stream` take.
     A frequency is in GHz, or is a `Bandpass`. The `foregrounds` end where the CMB `sky` does.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> galaxy = rn.Foregrounds(A_dust=4.3)
+    >>> rn.simulate_skies(rn.lcdm_spectra(20), [95, 150], foregrounds=galaxy, rng=0).shape
+    (2, 3, 231)
     """
     check_type("sky", sky, SkySpectra)
     check_type("foregrounds", foregrounds, Foregrounds, optional=True)
@@ -101,6 +108,15 @@ def simulate_channels(
 
     Their own rings, or predictions with centres, give only the layout, weights and coverage.
     `sky` is the CMB, without a beam. The `foregrounds` end where it does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> layout = rn.Rings(np.zeros((10, 3, 64)), 0.35, rn.ground_centres(0.5, 10))
+    >>> channel = rn.Channel("95", [layout, layout], frequency=95, noise=rn.Noise.white(0.1))
+    >>> rn.simulate_channels(rn.lcdm_spectra(20), [channel], rng=0)
+    [Channel('95', 2 splits, 95 GHz)]
     """
     if not isinstance(channels, list | tuple) or not channels:
         raise ValueError(f"channels must list one or more, not {channels!r:.80}")

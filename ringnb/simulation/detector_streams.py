@@ -299,9 +299,10 @@ def simulate_stream(
 
     Examples
     --------
-    >>> from ringnb import rings_from_stream
-    >>> stream = simulate_stream(np.ones(6), 0.35, [(1, 0), (1, 2)], period=3, sample_rate=50)
-    >>> rings_from_stream(**stream, nphi=8).tqu.shape
+    >>> import ringnb as rn
+    >>> alm = rn.simulate_skies(rn.lcdm_spectra(3), [150], rng=0)[0]
+    >>> stream = rn.simulate_stream(alm, 0.35, [(1, 0), (1, 2)], period=3, sample_rate=50)
+    >>> rn.rings_from_stream(**stream, nphi=8).tqu.shape
     (2, 3, 8)
     """
     theta, centres, generator = as_radius(theta), as_centres(centres), as_generator(rng)

@@ -96,6 +96,13 @@ def simulate_rings(
         That of the centres: "equatorial", "ecliptic" or "galactic". Masks can then be turned.
     rng
         A numpy Generator or a seed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rn.simulate_rings(rn.lcdm_spectra(100), np.radians(50), 20, rng=0)
+    Rings(20 of radius 50 deg, independent, nphi=216)
     """
     check_type("sky", sky, SkySpectra)
     theta, n_rings, beam = as_radius(theta), as_count("n_rings", n_rings, low=1), as_beam(beam)

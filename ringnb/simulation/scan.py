@@ -117,6 +117,14 @@ def scan_alm(
         (nphi,) or (ring, nphi), in radians: each sample is taken at `theta` plus this, exactly.
     frame
         That of both the sky and the centres: "equatorial", "ecliptic" or "galactic".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> alm = rn.simulate_skies(rn.lcdm_spectra(20), [150], rng=0)[0]
+    >>> rn.scan_alm(alm, np.radians(20), rn.ground_centres(np.radians(28), 10))
+    Rings(10 of radius 20 deg, on one sky, nphi=54)
     """
     theta, centres, frame = as_radius(theta), as_centres(centres), as_frame("frame", frame)
     alm, lmax = as_alm(alm)
@@ -340,6 +348,15 @@ def scan_map(
     frame, map_frame
         The frames of the centres and of the map: "equatorial", "ecliptic" or "galactic". If they
         differ the map is turned, polarization and all. If only one is given, it stands for both.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> maps = np.full(12 * 8**2, 5.0)  # 5 µK everywhere, at nside = 8
+    >>> rings = rn.scan_map(maps, np.radians(20), [(1.0, 0.0)], lmax=8)
+    >>> rings.tqu[0, 0, :4].round(2)
+    array([5., 5., 5., 5.])
     """
     import healpy as hp
 

@@ -71,6 +71,14 @@ def ring_harmonics(
         The last mode; by default `lmax`.
     derivative
         1 or 2 gives that derivative with respect to `theta`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> harmonics = rn.ring_harmonics(np.radians(60), 2)
+    >>> harmonics[0, 0].round(4)  # Y_l0 at that colatitude
+    array([ 0.2821,  0.2443, -0.0788])
     """
     theta, lmax = as_colatitude("theta", theta), as_multipole("lmax", lmax)
     mmax = lmax if mmax is None else as_multipole("mmax", mmax)

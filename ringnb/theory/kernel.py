@@ -42,6 +42,14 @@ def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = N
 
     `theta` is in radians. `j` and `k` are 0, 1 or 2, for T, Q + iU and Q - iU.
     `mmax` defaults to `lmax`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> kernel = rn.ring_kernel(np.radians(50), 100, 0, 0)
+    >>> int(kernel[:, 100].argmax())  # the mode that feels l = 100 most, just under l sin(theta)
+    74
     """
     j, k = (as_count(f"{name} (from 0)", index, high=2) for name, index in (("j", j), ("k", k)))
     harmonics = ring_harmonics(theta, lmax, mmax)
@@ -203,6 +211,14 @@ def predict_ring_spectra(
         The order of the series in the drift: 1, as in the paper, or 2. 0 ignores it.
     nphi
         The samples round each ring, to include their aliasing.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> spectra = rn.predict_ring_spectra(rn.lcdm_spectra(200), np.radians(50))
+    >>> spectra.gamma[10:13, 0, 0].real.round(1)
+    array([54.2, 50.7, 47.7])
     """
     check_type("sky", sky, SkySpectra)
     theta, order, beam = as_radius(theta), as_order(order), as_beam(beam)

@@ -112,6 +112,13 @@ def lcdm_spectra(
         "scalar" (TT, EE, TE), "lensing" (BB), "tensor", or their sum, "total".
     tau
         The optical depth, from 0.01 to 0.15, at fixed A_s exp(-2 tau). By default it is 0.0543.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(1000, r=0.01)
+    >>> int(sky.dl("TT").argmax())  # the first acoustic peak
+    220
     """
     lmax, r = as_count("lmax", lmax, low=2, high=LCDM_LMAX), as_number("r", r, low=0)
     lensed, columns = as_flag("lensed", lensed), _table() if tau is None else _columns_at(tau)

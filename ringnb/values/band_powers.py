@@ -92,6 +92,16 @@ class BandPowers(Frozen):
         The sky for which the covariance holds, given or fitted. None in files from version 0.1.
     crossed
         Whether it is a cross-spectrum of splits. None, for unknown, is taken as no.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(60)
+    >>> rings = rn.simulate_rings(sky, np.radians(50), 100, rng=0)
+    >>> powers = rn.estimate(rings, rn.Bands.linear(2, 61, 20))
+    >>> powers["TT"].round(), powers.error("TT").round()
+    (array([ 891., 1038., 1533.]), array([35., 44., 46.]))
     """
 
     names: tuple[str, ...]

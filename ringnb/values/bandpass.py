@@ -78,6 +78,12 @@ class Bandpass(Frozen):
     response
         To a beam-filling source of uniform spectral radiance, as Planck's HFI and BICEP/Keck give
         it, on any scale. Divide a response to a Rayleigh-Jeans source by `frequencies**2`.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> rn.Bandpass([130, 150, 170], [0.5, 1.0, 0.5]).centre
+    150.0
     """
 
     frequencies: Array

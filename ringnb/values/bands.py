@@ -49,6 +49,12 @@ class Bands(Frozen):
     """Adjacent bands of multipoles. Band b holds `edges[b] <= l < edges[b + 1]`.
 
     `flat` is "Dl" or "Cl": the quantity that is constant within a band.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> rn.Bands.linear(2, 152, 50).ell
+    array([ 26.5,  76.5, 126.5])
     """
 
     edges: Array

@@ -68,7 +68,16 @@ def _known_to(table: Array) -> float:
 # %% ../../nbs/api/values/beam.ipynb #966c19e6
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Beam(Frozen):
-    "A round beam. Make one with `Beam.gaussian` or `Beam.from_table`."
+    """A round beam. Make one with `Beam.gaussian` or `Beam.from_table`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> beam = rn.Beam.gaussian(np.radians(0.5))
+    >>> beam.window(300)[0, ::100].round(2)
+    array([1.  , 0.93, 0.76, 0.54])
+    """
 
     fwhm: float = 0.0
     table: Array | None = None

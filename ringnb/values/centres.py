@@ -32,6 +32,15 @@ def ground_centres(latitude: float, n_rings: int) -> Array:
     """The centres (n_rings, 2) of a ground telescope's rings, evenly through one sidereal day.
 
     `latitude` is the site's, in radians. The centres are equatorial: colatitude, right ascension.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> np.degrees(rn.ground_centres(np.radians(28), 3))
+    array([[ 62.,   0.],
+           [ 62., 120.],
+           [ 62., 240.]])
     """
     colatitude = math.pi / 2 - _as_latitude("latitude", latitude)
     n_rings = as_count("n_rings", n_rings, low=1)
@@ -44,6 +53,13 @@ def satellite_centres(n_rings: int, *, precession: float = 0.0, cycles: int = 2)
 
     They are ecliptic: colatitude and longitude, in radians. The spin axis follows the ecliptic,
     or circles a point on it at an angle of `precession` radians, `cycles` times a year.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rn.satellite_centres(365, precession=np.radians(7.5)).shape
+    (365, 2)
     """
     year = ground_centres(0, n_rings)[:, 1]
     angle, phase = _as_latitude("precession", precession), as_count("cycles", cycles) * year

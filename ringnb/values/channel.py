@@ -90,6 +90,14 @@ class Channel(Frozen):
         In GHz. Foregrounds are taken at this frequency, unless there is a `bandpass`.
     beam, noise
         One, or one for each radius. The noise is that of one split.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> splits = [rn.Rings(np.zeros((10, 3, 64)), 0.35, rn.ground_centres(0.5, 10))] * 2
+    >>> rn.Channel("95", splits, frequency=95, noise=rn.Noise.white(0.1))
+    Channel('95', 2 splits, 95 GHz)
     """
 
     name: str

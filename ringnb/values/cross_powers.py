@@ -75,6 +75,16 @@ class CrossPowers(Frozen):
         (spectrum, band): the noise of a channel's co-added splits. It is no part of `values`.
     fiducial, foregrounds
         The CMB and the Galaxy for which the covariance holds.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.ground_centres(0.5, 25)
+    >>> layout = rn.predict_ring_spectra(sky, 1.0, centres=centres, noise=noise)
+    >>> channels = [rn.Channel(f"{f}", layout, frequency=f, noise=noise) for f in (95, 150)]
+    >>> powers = rn.estimate_channels(channels, rn.Bands([2, 7, 13]), spectra="EE", fiducial=sky)
+    >>> powers["95", "150"]["EE"].round(3)
+    array([0.028, 0.004])
     """
 
     channels: tuple[str, ...]

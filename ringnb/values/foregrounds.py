@@ -37,6 +37,13 @@ class Foregrounds(Frozen):
         The correlation of the two patterns, from -1 to 1.
     EE_to_BB_dust, EE_to_BB_sync
         The ratio of EE to BB.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> galaxy = rn.Foregrounds(A_dust=4.3, A_sync=1.0)
+    >>> rn.simulate_skies(rn.lcdm_spectra(20), [95, 353], foregrounds=galaxy, rng=0).shape
+    (2, 3, 231)
     """
 
     A_dust: float = 0.0

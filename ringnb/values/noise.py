@@ -85,7 +85,15 @@ def _diagonal_gamma(variances: Array) -> Array:
 # %% ../../nbs/api/values/noise.ipynb #254d90c4
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Noise(Frozen):
-    "Noise that is independent from ring to ring. Make it with one of the methods below."
+    """Noise that is independent from ring to ring. Make it with one of the methods below.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> noise = rn.Noise.one_over_f(2.0, knee=10)
+    >>> noise.ring_spectra(40)[10::10, 0, 0].real.round(2)
+    array([8.  , 6.  , 5.33, 5.  ])
+    """
 
     rms: float = 0.0
     knees: tuple[float, float] = (0.0, 0.0)

@@ -30,7 +30,18 @@ def _no_sky(powers: BandPowers) -> SkySpectra:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class NullTest(Frozen):
-    "The band `powers` of half the difference of two splits, with errors from the noise alone."
+    """The band `powers` of half the difference of two splits, with errors from the noise alone.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> noise = np.random.default_rng(0).normal(size=(2, 50, 3, 128))
+    >>> splits = [rn.Rings(tqu, 0.9) for tqu in noise]
+    >>> test = rn.null_test(*splits, rn.Bands.linear(2, 61, 20))
+    >>> round(test.chi2, 1), test.powers.values.size
+    (17.9, 18)
+    """
 
     powers: BandPowers
 
@@ -64,7 +75,19 @@ class NullTest(Frozen):
 # %% ../../nbs/api/values/null_results.ipynb #5f60662c
 @dataclass(frozen=True, repr=False, eq=False)
 class NullSuite(Frozen):
-    "Several null `tests`, by name. It prints as a table of their PTEs."
+    """Several null `tests`, by name. It prints as a table of their PTEs.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> noise = np.random.default_rng(0).normal(size=(4, 50, 3, 128))
+    >>> day, night, east, west = (rn.Rings(tqu, 0.9) for tqu in noise)
+    >>> bands = rn.Bands.linear(2, 61, 20)
+    >>> tests = {"time": rn.null_test(day, night, bands), "side": rn.null_test(east, west, bands)}
+    >>> round(rn.NullSuite(tests).pte, 2)
+    0.43
+    """
 
     tests: Mapping[str, NullTest]
 

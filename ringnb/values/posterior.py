@@ -40,6 +40,17 @@ class Posterior(Frozen):
         "hl" or "gaussian".
     cautions
         The warnings that the fit gave.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(60)
+    >>> spectra = rn.predict_ring_spectra(sky, np.radians(50), n_rings=10_000)
+    >>> forecast = rn.estimate(spectra, rn.Bands.linear(2, 61, 20), fiducial=sky)
+    >>> posterior = rn.fit_parameters(forecast.select(spectra="BB"), "r")
+    >>> round(posterior.upper("r"), 3)
+    0.002
     """
 
     names: tuple[str, ...]

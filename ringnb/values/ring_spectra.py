@@ -103,6 +103,14 @@ class RingSpectra(Frozen):
     taper
         For rings with coverage, how `measure_ring_spectra` tapered them. `gamma` is then that of
         the tapered rings, over the power that the taper keeps.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> white = rn.RingSpectra(np.tile(np.eye(3), (20, 1, 1)), np.radians(20), n_rings=10)
+    >>> (white + white).n_rings
+    20
     """
 
     gamma: Array

@@ -147,6 +147,14 @@ class Rings(Frozen):
     -----
     `rings[index]` selects rings. `a + b` and `a - b` have the holes of both, and the sum of
     their noises. `k * rings` and `rings / k` scale the samples, and so the noise.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> rings = rn.Rings(np.zeros((2, 3, 64)), np.radians(20), [(1.0, 0.0), (1.0, 0.5)])
+    >>> rings[:1]
+    Rings(1 of radius 20 deg, on one sky, nphi=64)
     """
 
     tqu: Array

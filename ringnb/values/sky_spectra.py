@@ -158,6 +158,13 @@ class SkySpectra(Frozen):
     Each is a 1-D array of C_l in µK², from l = 0, and all have one length. A missing one is zero.
     `sky["TT"]` gives one back, and `sky.cl` all of them, (6, lmax + 1), in the order of the
     arguments. Skies add, and scale by a number.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> sky = rn.SkySpectra(TT=[0, 0, 1000, 500], EE=[0, 0, 0.04, 0.02])
+    >>> (2 * sky).dl("TT").round()
+    array([   0.,    0., 1910., 1910.])
     """
 
     cl: Array

@@ -221,6 +221,15 @@ def measure_ring_spectra(
     Rings with coverage are tapered round their holes, which mixes their modes; `estimate` allows
     for that. The modes below `mmin`, and a `polynomial` of that degree on each arc, are removed
     first, as in `estimate`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> tqu = np.zeros((1, 3, 8))
+    >>> tqu[0, 0] = 2 * np.cos(3 * np.arange(8) * 2 * np.pi / 8)  # one wave, of m = 3
+    >>> rn.measure_ring_spectra(rn.Rings(tqu, 0.35)).gamma[:, 0, 0].real.round(6)
+    array([0., 0., 0., 1.])
     """
     if other is None:
         return measure_splits([rings], Removal(mmin, polynomial)).mean

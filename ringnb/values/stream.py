@@ -131,8 +131,10 @@ class Stream(Frozen):
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import ringnb as rn
     >>> longitude = np.linspace(0, 20, 500)
-    >>> Stream(np.cos(longitude), 0.9, longitude)
+    >>> rn.Stream(np.cos(longitude), 0.9, longitude)
     Stream(1 detector, 500 samples, 0% flagged)
     """
 
