@@ -1,4 +1,4 @@
-# Every notebook needs a line here.
+# Every notebook needs a line here. One that defines a public name goes under Public API.
 website:
   sidebar:
     contents:
@@ -42,9 +42,71 @@ website:
           - paper/05_weights_and_geometry.ipynb
           - paper/06_b_modes_and_rotation.ipynb
           - paper/errata.ipynb
-      - section: API reference
+      - section: Public API
         contents:
-          - api/index.ipynb
+          - text: All names
+            href: api/index.ipynb
+          - section: Values
+            contents:
+              - api/values/sky_spectra.ipynb
+              - api/values/bands.ipynb
+              - api/values/centres.ipynb
+              - api/values/stream.ipynb
+              - api/values/rings.ipynb
+              - api/values/ring_spectra.ipynb
+              - api/values/split_spectra.ipynb
+              - api/values/beam.ipynb
+              - api/values/noise.ipynb
+              - api/values/band_powers.ipynb
+              - api/values/bandpass.ipynb
+              - api/values/foregrounds.ipynb
+              - api/values/channel.ipynb
+              - api/values/cross_powers.ipynb
+              - api/values/null_results.ipynb
+              - api/values/posterior.ipynb
+          - section: Theory
+            contents:
+              - api/theory/lcdm.ipynb
+              - api/theory/harmonics.ipynb
+              - api/theory/kernel.ipynb
+          - section: Simulation
+            contents:
+              - api/simulation/gaussian_rings.ipynb
+              - api/simulation/scan.ipynb
+              - api/simulation/channel_skies.ipynb
+              - api/simulation/detector_streams.ipynb
+          - section: Reduction
+            contents:
+              - api/reduction/fourier_fit.ipynb
+              - api/reduction/turn_finding.ipynb
+              - api/reduction/from_pointing.ipynb
+              - api/reduction/coadd.ipynb
+              - api/reduction/fold.ipynb
+          - section: Estimators
+            contents:
+              - api/ringwise/estimator.ipynb
+              - api/optimal/estimator.ipynb
+              - api/optimal/torus.ipynb
+          - section: Cosmology
+            contents:
+              - api/cosmology/channel_estimator.ipynb
+              - api/cosmology/null_tests.ipynb
+              - api/cosmology/fitting.ipynb
+          - section: Files
+            contents:
+              - api/io/spectra.ipynb
+              - api/io/beams.ipynb
+              - api/io/bandpasses.ipynb
+              - api/io/maps.ipynb
+              - api/io/masks.ipynb
+              - api/io/litebird.ipynb
+              - api/io/toast.ipynb
+              - api/io/store.ipynb
+              - api/io/csv.ipynb
+              - api/io/sacc.ipynb
+          - api/parallel.ipynb
+      - section: Internals
+        contents:
           - section: base
             contents:
               - api/base/index.ipynb
@@ -61,50 +123,27 @@ website:
           - section: values
             contents:
               - api/values/index.ipynb
-              - api/values/sky_spectra.ipynb
-              - api/values/bands.ipynb
               - api/values/sampling.ipynb
-              - api/values/centres.ipynb
               - api/values/drift_moments.ipynb
               - api/values/taper.ipynb
               - api/values/ring_filter.ipynb
-              - api/values/stream.ipynb
               - api/values/frames.ipynb
               - api/values/pointing.ipynb
               - api/values/ring_depths.ipynb
-              - api/values/rings.ipynb
-              - api/values/ring_spectra.ipynb
-              - api/values/split_spectra.ipynb
-              - api/values/beam.ipynb
               - api/values/footprint.ipynb
-              - api/values/noise.ipynb
-              - api/values/band_powers.ipynb
-              - api/values/posterior.ipynb
-              - api/values/bandpass.ipynb
-              - api/values/foregrounds.ipynb
-              - api/values/channel.ipynb
-              - api/values/cross_powers.ipynb
-              - api/values/null_results.ipynb
           - section: theory
             contents:
               - api/theory/index.ipynb
               - api/theory/wigner.ipynb
-              - api/theory/harmonics.ipynb
               - api/theory/components.ipynb
               - api/theory/drift_series.ipynb
               - api/theory/landings.ipynb
               - api/theory/mode_coupling.ipynb
-              - api/theory/kernel.ipynb
               - api/theory/sample_correlation.ipynb
-              - api/theory/lcdm.ipynb
           - section: simulation
             contents:
               - api/simulation/index.ipynb
               - api/simulation/inpainting.ipynb
-              - api/simulation/scan.ipynb
-              - api/simulation/gaussian_rings.ipynb
-              - api/simulation/channel_skies.ipynb
-              - api/simulation/detector_streams.ipynb
           - section: reduction
             contents:
               - api/reduction/index.ipynb
@@ -114,20 +153,15 @@ website:
               - api/reduction/one_ring.ipynb
               - api/reduction/gap_fit.ipynb
               - api/reduction/open_turns.ipynb
-              - api/reduction/fourier_fit.ipynb
               - api/reduction/circles.ipynb
-              - api/reduction/turn_finding.ipynb
               - api/reduction/turn_groups.ipynb
               - api/reduction/moving_axis.ipynb
               - api/reduction/sweep_axis.ipynb
               - api/reduction/sweeps.ipynb
-              - api/reduction/from_pointing.ipynb
               - api/reduction/season.ipynb
-              - api/reduction/coadd.ipynb
               - api/reduction/longitude_fit.ipynb
               - api/reduction/slot_fit.ipynb
               - api/reduction/helix.ipynb
-              - api/reduction/fold.ipynb
           - section: inference
             contents:
               - api/inference/index.ipynb
@@ -156,7 +190,6 @@ website:
           - section: ringwise
             contents:
               - api/ringwise/index.ipynb
-              - api/ringwise/estimator.ipynb
               - api/ringwise/ring_checks.ipynb
               - api/ringwise/weighting.ipynb
               - api/ringwise/one_radius.ipynb
@@ -168,8 +201,6 @@ website:
           - section: optimal
             contents:
               - api/optimal/index.ipynb
-              - api/optimal/estimator.ipynb
-              - api/optimal/torus.ipynb
               - api/optimal/torus_fit.ipynb
               - api/optimal/torus_data.ipynb
               - api/optimal/torus_sky.ipynb
@@ -193,8 +224,6 @@ website:
           - section: cosmology
             contents:
               - api/cosmology/index.ipynb
-              - api/cosmology/null_tests.ipynb
-              - api/cosmology/fitting.ipynb
               - api/cosmology/parameters.ipynb
               - api/cosmology/band_model.ipynb
               - api/cosmology/likelihood.ipynb
@@ -209,7 +238,6 @@ website:
               - api/cosmology/channel_modes.ipynb
               - api/cosmology/mode_simulations.ipynb
               - api/cosmology/joint_rings.ipynb
-              - api/cosmology/channel_estimator.ipynb
           - section: io
             contents:
               - api/io/index.ipynb
@@ -225,23 +253,13 @@ website:
               - api/io/columns.ipynb
               - api/io/spectrum_labels.ipynb
               - api/io/spectrum_conventions.ipynb
-              - api/io/spectra.ipynb
               - api/io/beam_labels.ipynb
-              - api/io/beams.ipynb
-              - api/io/bandpasses.ipynb
               - api/io/map_labels.ipynb
-              - api/io/maps.ipynb
-              - api/io/masks.ipynb
               - api/io/centres.ipynb
               - api/io/simulators.ipynb
-              - api/io/litebird.ipynb
-              - api/io/toast.ipynb
               - api/io/schema.ipynb
               - api/io/packing.ipynb
               - api/io/hdf5.ipynb
-              - api/io/store.ipynb
-              - api/io/csv.ipynb
-              - api/io/sacc.ipynb
               - api/io/cobaya.ipynb
           - section: cli
             contents:
@@ -268,7 +286,6 @@ website:
               - api/cli/estimate.ipynb
               - api/cli/parser.ipynb
               - api/cli/running.ipynb
-          - api/parallel.ipynb
           - api/plots.ipynb
           - api/released.ipynb
       - contributing.ipynb

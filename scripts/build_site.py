@@ -6,6 +6,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from site_pages.downloads import copy_notebooks
+from site_pages.search import write_index
+
 ROOT = Path(__file__).parents[1]
 KATEX = ROOT / ".tools" / "katex" / "node_modules" / "katex"
 
@@ -25,6 +28,8 @@ def main() -> None:
         environment = os.environ | {"PYTHONPATH": str(ROOT / "scripts")}
         subprocess.run(["nbdev-docs"], cwd=copy, env=environment, check=True)
         bundle_katex(copy / "_docs" / "katex")
+        copy_notebooks(copy / "_docs")
+        write_index(copy / "_docs")
         shutil.rmtree(ROOT / "_docs", ignore_errors=True)
         shutil.move(copy / "_docs", ROOT / "_docs")
     print("Open _docs/index.html. Its search needs a server: python3 -m http.server -d _docs")

@@ -1,0 +1,44 @@
+"""Each page names its notebook, and offers it with the modules beside it that it imports."""
+
+import re
+import shutil
+from pathlib import Path
+
+from fastcore.nbio import mk_cell
+from nbdev.process import Processor
+
+from site_pages.catalogue import NBS, notebook_name, notebooks
+from site_pages.markup import division
+
+FOLDER = "notebooks"
+
+
+def helpers(notebook: str) -> list[str]:
+    code = "\n".join("".join(cell["source"]) for cell in notebooks()[notebook] if "outputs" in cell)
+    imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE))
+    beside = sorted((NBS / notebook).parent.glob("*.py"))
+    return [notebook_name(path) for path in beside if path.stem in imported]
+
+
+def offer(notebook: str) -> str:
+    def link(file: str, text: str) -> str:
+        return f'<a href="{"../" * notebook.count("/")}{FOLDER}/{file}" download>{text}</a>'
+
+    line = f"{link(notebook, 'Download this notebook')}: `nbs/{notebook}`"
+    if files := [link(file, Path(file).name) for file in helpers(notebook)]:
+        line += f". It needs {' and '.join(files)} beside it."
+    return division("notebook", line)
+
+
+def copy_notebooks(site: Path) -> None:
+    for notebook in notebooks():
+        for file in [notebook, *helpers(notebook)]:
+            (site / FOLDER / file).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(NBS / file, site / FOLDER / file)
+
+
+class Download(Processor):
+    "Put the offer under the title."
+
+    def begin(self) -> None:
+        self.nb.cells.insert(1, mk_cell(offer(notebook_name(self.nb.path_)), "markdown"))

@@ -1,0 +1,39 @@
+"""The search index, from the prose of the built pages. Quarto's own holds TeX and all the code."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+from bs4 import BeautifulSoup, SoupStrainer, Tag
+
+from site_pages.markup import without_tex
+
+NOT_PROSE = (
+    "nav, script, style, details.source, pre.python, .cell-output pre, .notebook, .math.display"
+)
+
+
+def words(element: Tag) -> str:
+    return " ".join(element.get_text().split())
+
+
+def entries(page: str, html: str) -> Iterator[dict[str, str]]:
+    "One for the opening of a page, and one for each section, less the sections within it."
+    main = BeautifulSoup(html, "lxml", parse_only=SoupStrainer("main")).main
+    for element in main.select(NOT_PROSE):
+        element.extract()
+    for formula in main.select(".math"):
+        formula.replace_with(without_tex(formula.get_text()))
+    title = words(main.h1.extract())
+    sections = [section.extract() for section in main.select("section.level2, section.level3")]
+    for part in [main, *sections]:
+        href = page if part is main else f"{page}#{part['id']}"
+        heading = "" if part is main else words(part.find(["h2", "h3"]).extract())
+        yield dict(objectID=href, href=href, title=title, section=heading, text=words(part))
+
+
+def write_index(site: Path) -> None:
+    index = site / "search.json"
+    pages = sorted({entry["href"].partition("#")[0] for entry in json.loads(index.read_bytes())})
+    found = [entry for page in pages for entry in entries(page, (site / page).read_text("utf-8"))]
+    index.write_text(json.dumps(found, ensure_ascii=False), "utf-8")
