@@ -1,12 +1,20 @@
-"""What the derivations share: two assertions for SymPy expressions, and the Goldberg sum."""
+"""How a derivation states a result: `prove` asserts SymPy objects and displays those same ones."""
 
 import random
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import sympy as sp
+from IPython.display import display
 from sympy.core.function import AppliedUndef
 
 Expression = sp.Expr | sp.MatrixBase | int
+# (left, right), or (a name in TeX, what was derived under that name, right).
+Line = tuple[Expression, Expression] | tuple[str, Expression, Expression]
+Case = Mapping[Any, Any]
+
+CLAIM = "application/vnd.ringnb.claim+json"
 
 # Cheapest first: `simplify` can take minutes on what `expand` settles at once.
 REWRITES: tuple[Callable[[sp.Expr], sp.Expr], ...] = (
@@ -27,6 +35,10 @@ def _entries(expr: Expression) -> list[sp.Expr]:
 
 def assert_zero(expr: Expression) -> None:
     "Raise `AssertionError` unless `expr`, or each entry of it, simplifies to zero."
+    if isinstance(expr, sp.ZeroMatrix):
+        return
+    if isinstance(expr, sp.MatrixExpr) and expr.has(sp.MatrixSymbol):
+        raise AssertionError(f"does not simplify to zero: {expr}")
     for entry in _entries(expr):
         if not any(rewrite(entry) == 0 for rewrite in REWRITES):
             raise AssertionError(f"does not simplify to zero: {entry}")
@@ -66,6 +78,125 @@ def assert_not_zero(expr: Expression) -> None:
             if fine.is_Float and coarse.is_Float and abs(coarse - fine) < fine / 10**10:
                 return
     raise AssertionError(f"found no point at which this is non-zero: {expr}")
+
+
+def some_matrix(rows: int, columns: int, seed: int) -> sp.ImmutableMatrix:
+    "A matrix of small whole numbers, from which to build a counter-example."
+    rng = random.Random(seed)
+    return sp.ImmutableMatrix(rows, columns, lambda *_: rng.randint(1, 9))
+
+
+def example(expr: sp.Expr, values: Case) -> sp.MatrixBase:
+    "A matrix expression worked out for explicit matrices and sizes."
+    return sp.ImmutableMatrix(expr.xreplace(values).doit().as_explicit())
+
+
+class Notation(sp.Function):
+    "An expression that is printed in short, and stands for `meaning` of its arguments."
+
+    template: str
+    meaning: Callable[..., Expression]
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        tex = re.sub(r"#(\d)", lambda n: printer._print(self.args[int(n[1]) - 1]), self.template)
+        if exp is None:
+            return tex
+        return rf"\left({tex}\right)^{{{exp}}}" if "^" in tex or "'" in tex else f"{tex}^{{{exp}}}"
+
+
+def notation(template: str, meaning: Callable[..., Expression]) -> type[Notation]:
+    "A function that prints as `template`, with #1, #2... for its arguments, as a TeX macro does."
+    return type(template, (Notation,), {"template": template, "meaning": staticmethod(meaning)})
+
+
+def named(tex: str, value: Expression) -> Notation:
+    "`value`, printed as `tex`."
+    return notation(tex, lambda: value)()
+
+
+class Terms(sp.Function):
+    "A sum that is printed in the order in which it was written."
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        tex = " + ".join(map(printer._print, self.args)).replace("+ -", "-")
+        return rf"\left({tex}\right)" + (f"^{{{exp}}}" if exp else "")
+
+
+def unfold(expr: Expression) -> Expression:
+    "`expr` with its notation replaced by what it means, and its finite sums written out."
+    expr = sp.sympify(expr)
+    if isinstance(expr, sp.MatrixBase):
+        return expr.applyfunc(unfold)
+    if isinstance(expr, Notation):
+        return unfold(expr.meaning(*map(unfold, expr.args)))
+    if isinstance(expr, Terms):
+        return sp.Add(*map(unfold, expr.args))
+    if isinstance(expr, sp.Sum):
+        *inner, (index, first, last) = expr.limits
+        first, last = unfold(first), unfold(last)
+        if first.is_Integer and last.is_Integer:
+            term = sp.Sum(expr.function, *inner) if inner else expr.function
+            return sp.Add(*(unfold(term.subs(index, n)) for n in range(first, last + 1)))
+    if not expr.has(Notation, Terms, sp.Sum):
+        return expr
+    return expr.func(*map(unfold, expr.args))
+
+
+def _tex(side: Expression | str) -> str:
+    if isinstance(side, str):
+        return side
+    tex = sp.latex(side, mat_delim="(", inv_trig_style="full")
+    whole_sum = isinstance(side, Terms)
+    return tex.removeprefix(r"\left(").removesuffix(r"\right)") if whole_sum else tex
+
+
+def _show(label: str, scope: str, status: str, lines: Iterable[Line], code: Iterable[Any]) -> None:
+    "Display the equations under an anchor, with a record from which the site makes its links."
+    first = re.match(r"Eqs?\. (\w\.\d+)", label)
+    words = f"eq {first[1]}" if first else f"claim {label}"
+    anchor = "-".join(re.findall(r"[a-z0-9]+", words.lower()))
+    paths = [f"{item.__module__}.{item.__qualname__}" for item in code]
+    rows = r" \\[4pt] ".join(f"{_tex(line[0])} &= {_tex(line[-1])}" for line in lines)
+    parts = [
+        f'<span id="{anchor}" class="claim"></span>**{label}.** {status}.',
+        rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$",
+    ]
+    if paths:
+        parts.append("In the code: " + ", ".join(f"`{path}`" for path in paths) + ".")
+    record = {"anchor": anchor, "label": label, "scope": scope, "code": paths}
+    display({"text/markdown": "> " + "\n>\n> ".join(parts), CLAIM: record}, raw=True)
+
+
+def prove(
+    label: str,
+    scope: str,
+    *lines: Line,
+    where: Case | Iterable[Case] = ({},),
+    using: Callable[[Any], Expression] = lambda difference: difference.doit(),
+    code: Iterable[Any] = (),
+) -> None:
+    """Assert that the two sides of each line are equal, and then display them.
+
+    `where` gives values to symbols; with several such cases, each is proved. `using` applies the
+    definitions in the text to the difference of the sides. `code` is what computes the result.
+    """
+    cases = [where] if isinstance(where, Mapping) else list(where)
+    if not cases or not lines:
+        raise ValueError(f"{label}: there is nothing to prove")
+    for case in cases:
+        values = {key: sp.sympify(value) for key, value in case.items()}
+        for *_, left, right in lines:
+            left, right = (unfold(sp.sympify(side).xreplace(values)) for side in (left, right))
+            try:
+                assert_zero(using(left - right))
+            except AssertionError as error:
+                raise AssertionError(f"{label}, where {dict(case)}: {error}") from None
+    _show(label, scope, f"Proved for {scope}", lines, code)
+
+
+def define(label: str, *lines: tuple[Any, Expression], code: Iterable[Any] = ()) -> None:
+    "Display a definition, from the objects that the proofs after it use."
+    _show(label, "a definition", "A definition", lines, code)
 
 
 def goldberg(s: int, ell: int, m: int, theta: sp.Expr) -> sp.Expr:
