@@ -10,7 +10,7 @@ from nbdev.process import Processor
 from site_pages.catalogue import notebook_name
 from site_pages.markup import DIRECTIVE, fold, python_block
 
-SHOWN, IMPORTS, CHECK, PLOT = "", "Imports", "Check", "Plotting code"
+SHOWN, IMPORTS, CHECK, PLOT = "", "Imports for this page", "Check", "Plotting code"
 ASSERTION = re.compile(r"([\w.]+\.)?(assert|test)_\w+")
 
 
@@ -50,6 +50,9 @@ def pieces(source: str, draws: bool) -> list[tuple[str, str]]:
         stop = max(node.end_lineno for _, node in run)
         found.append((kind, "\n".join(lines[start:stop]).strip("\n")))
         start = stop
+    # A last line that only shows a result joins the code that made it.
+    if [kind for kind, _ in found] == [SHOWN, CHECK, SHOWN] and "\n" not in found[2][1]:
+        return [(SHOWN, f"{found[0][1]}\n{found[2][1]}"), found[1]]
     return found
 
 

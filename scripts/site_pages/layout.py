@@ -1,6 +1,7 @@
-"""What Quarto needs to be told of titles, HTML outputs and wide tables."""
+"""What Quarto needs to be told of titles, HTML outputs and narrow screens."""
 
 import re
+from functools import partial
 
 import yaml
 from fastcore.nbio import NbCell
@@ -8,7 +9,12 @@ from nbdev.process import Processor
 
 from site_pages.markup import division, rewrite_markdown, without_tex
 
-EQUATION_TABLE = re.compile(r"^\| equation \|.*(\n\|.*)+", re.MULTILINE)
+INDEX = re.compile(r"^\| (equation|name) \|.*(\n\|.*)+", re.MULTILINE)
+BLOCK_OR_FLAG = re.compile(r"```.*?```|`(--[\w-]+)`", re.DOTALL)
+
+
+def flag(match: re.Match[str]) -> str:
+    return match[0] + "{.flag}" if match[1] else match[0]
 
 
 class StaticHtml(Processor):
@@ -21,13 +27,12 @@ class StaticHtml(Processor):
                 data["text/markdown"] = f"```{{=html}}\n{''.join(data.pop('text/html'))}\n```"
 
 
-class EquationTables(Processor):
-    "Mark the tables of the equation index, whose rows a phone shows as cards."
+class NarrowScreens(Processor):
+    "Mark each index, whose rows a phone shows as cards, and each flag, to keep it on one line."
 
     def cell(self, cell: NbCell) -> None:
-        rewrite_markdown(
-            cell, lambda text: EQUATION_TABLE.sub(division("equations", r"\g<0>"), text)
-        )
+        rewrite_markdown(cell, partial(INDEX.sub, division("index", r"\g<0>")))
+        rewrite_markdown(cell, partial(BLOCK_OR_FLAG.sub, flag))
 
 
 class PlainTitle(Processor):

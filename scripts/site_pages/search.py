@@ -12,6 +12,8 @@ NOT_PROSE = (
     "nav, script, style, details.source, pre.python, .cell-output pre, .notebook, .math.display"
 )
 
+LONGEST_FORMULA = 60  # characters of TeX: a longer one cannot be read on a line of plain text
+
 
 def words(element: Tag) -> str:
     return " ".join(element.get_text().split())
@@ -23,7 +25,8 @@ def entries(page: str, html: str) -> Iterator[dict[str, str]]:
     for element in main.select(NOT_PROSE):
         element.extract()
     for formula in main.select(".math"):
-        formula.replace_with(without_tex(formula.get_text()))
+        tex = formula.get_text()
+        formula.replace_with(without_tex(tex) if len(tex) < LONGEST_FORMULA else "…")
     title = words(main.h1.extract())
     sections = [section.extract() for section in main.select("section.level2, section.level3")]
     for part in [main, *sections]:
