@@ -12,6 +12,8 @@ website:
           - guide/own_files.ipynb
           - guide/ground_telescope.ipynb
           - guide/masked_sky.ipynb
+          - guide/season.ipynb
+          - guide/forecast.ipynb
           - guide/non_closing_rings.ipynb
           - guide/many_files.ipynb
           - guide/conventions.ipynb
@@ -199,12 +201,15 @@ website:
               - api/cosmology/band_model.ipynb
               - api/cosmology/likelihood.ipynb
               - api/cosmology/exploring.ipynb
+              - api/cosmology/forecast.ipynb
+              - api/cosmology/fisher.ipynb
               - api/cosmology/channel_pairs.ipynb
               - api/cosmology/study.ipynb
               - api/cosmology/joint_solution.ipynb
               - api/cosmology/joint_checks.ipynb
               - api/cosmology/joint_traces.ipynb
               - api/cosmology/joint_probes.ipynb
+              - api/cosmology/shared_filter.ipynb
               - api/cosmology/joint_optimal.ipynb
               - api/cosmology/channel_modes.ipynb
               - api/cosmology/mode_simulations.ipynb

@@ -10,15 +10,17 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask', 'read_litebird',
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
            'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
-           'estimate_channels', 'ChannelEstimator', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
-           'write_csv']
+           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
+           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
 
-# %% ../nbs/api/index.ipynb #3f2c0388
+# %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
 from .cosmology.channel_estimator import ChannelEstimator, estimate_channels
+from .cosmology.fisher import forecast_errors
 from .cosmology.fitting import fit_parameters
+from .cosmology.forecast import forecast_powers
 from .cosmology.null_tests import null_test
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
@@ -66,7 +68,7 @@ from .values.stream import Stream
 __version__ = _version("ringnb")
 _keep_released_programs_working()
 
-# %% ../nbs/api/index.ipynb #362b29e2
+# %% ../nbs/api/index.ipynb #f26b9269
 _all_ = [
     SkySpectra,
     Rings,
@@ -119,6 +121,8 @@ _all_ = [
     Posterior,
     estimate_channels,
     ChannelEstimator,
+    forecast_powers,
+    forecast_errors,
     measure_files,
     monte_carlo,
     save,

@@ -80,12 +80,12 @@ def _splits(options: Namespace) -> list[Any]:
                 raise ValueError(f"{problem} with independent noise, and their samples are equal")
     return splits
 
-# %% ../../nbs/api/cli/channel.ipynb #76c7345f
+# %% ../../nbs/api/cli/channel.ipynb #12014d5b
 def _run(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES)
     check_mask_flags(options)
     (beam,), (noise,) = beams_from(options, 1), noises_from(options, 1)
-    settings = {"bandpass": _bandpass(options), "beam": beam, "noise": noise}
+    settings: dict[str, Any] = {"bandpass": _bandpass(options), "beam": beam, "noise": noise}
     name = f"{options.frequency:g}" if options.name is None else options.name
     save_output(Channel(name, _splits(options), frequency=options.frequency, **settings), options)
 

@@ -20,7 +20,7 @@ from ..io.store import save
 __all__ = ['HDF5_SUFFIXES', 'SACC_SUFFIXES', 'CSV_SUFFIXES', 'PLOT_SUFFIXES', 'add_output_flags', 'check_free', 'check_outputs',
            'save_output', 'add_report_flags', 'report_result']
 
-# %% ../../nbs/api/cli/outputs.ipynb #896365c0
+# %% ../../nbs/api/cli/outputs.ipynb #211ebc86
 HDF5_SUFFIXES, SACC_SUFFIXES, CSV_SUFFIXES = (".h5", ".hdf5"), (".fits", ".sacc"), (".csv",)
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
@@ -28,7 +28,8 @@ PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 def add_output_flags(parser: ArgumentParser, formats: str, **settings: Any) -> None:
     "Declare `--out`, whose help is `formats`, and `--overwrite`."
     add = parser.add_argument_group("output").add_argument
-    add("--out", type=Path, metavar="FILE", help=formats, **{"required": True} | settings)
+    settings.setdefault("required", True)
+    add("--out", type=Path, metavar="FILE", help=formats, **settings)
     add("--overwrite", action="store_true", help="replace a file that exists")
 
 

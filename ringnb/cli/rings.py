@@ -17,7 +17,7 @@ from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command
 from .words import TEMPERATURE_UNITS, parse_columns, parse_radius, parse_tolerance
 from ..io.litebird import read_litebird
-from ..io.repeats import file_identity, warn_of_repeats
+from ..io.repeats import file_identity, warn_of_copies
 from ..io.simulators import is_toast
 from ..io.toast import read_toast
 from ..reduction.coadd import coadd_rings
@@ -99,7 +99,7 @@ def _run(options: Namespace) -> None:
     paths = options.observations
     for path in paths:  # a wrong name should not wait for the files before it
         is_toast(path)
-    warn_of_repeats(paths, map(file_identity, paths), "its samples are weighted twice")
+    warn_of_copies(paths, map(file_identity, paths), "its samples are weighted twice")
     save_output(_joined(options), options)
 
 

@@ -22,13 +22,16 @@ from ..values.rings import FRAMES
 # %% auto #0
 __all__ = ['SCAN']
 
-# %% ../../nbs/api/cli/scan.ipynb #c334629b
+# %% ../../nbs/api/cli/scan.ipynb #29816fa3
 def _add_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("map", type=Path, help="a HEALPix FITS file")
     columns = "the file's columns for T, or for T,Q,U; - for an absent one, as in --columns=-,Q,U"
     add("--columns", type=parse_columns, metavar="NAMES", help=columns)
-    add("--unit", choices=TEMPERATURE_UNITS, help="if the file does not say")
+    units = (*TEMPERATURE_UNITS, *(f"{each}_RJ" for each in TEMPERATURE_UNITS), "MJy/sr")
+    add("--unit", choices=units, help="if the file does not say")
+    frequency = "of a map in uK_RJ or MJy/sr, which is converted"
+    add("--frequency", type=float, metavar="GHZ", help=frequency)
     add("--lmax", type=int, metavar="L", help="band limit (default 3 nside - 1)")
     masked = "masked pixels: refuse the map (default), cover to leave holes, or drop their rings"
     add("--masked", choices=("refuse", "cover", "drop"), default="refuse", help=masked)
@@ -57,12 +60,13 @@ def _frames(options: Namespace) -> dict[str, Any]:
         "map_frame": map_frame,
     }
 
-# %% ../../nbs/api/cli/scan.ipynb #44380be3
+# %% ../../nbs/api/cli/scan.ipynb #86b63cc0
 def _run(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES)
     if (centres := centres_from(options)) is None:
         raise UsageError("say where the rings lie, with --latitude, --precession or --centres")
-    maps = read_map(options.map, columns=options.columns, unit=options.unit)
+    reading = {name: getattr(options, name) for name in ("columns", "unit", "frequency")}
+    maps = read_map(options.map, **reading)
     settings = {name: getattr(options, name) for name in ("nphi", "lmax", "masked")}
     save_output(scan_map(maps, options.theta, centres, **settings | _frames(options)), options)
 

@@ -17,7 +17,7 @@ from ..theory.lcdm import LCDM_TAU, TAU_RANGE
 from ..values.foregrounds import Foregrounds
 
 # %% auto #0
-__all__ = ['PARAMETER_RANGES', 'CMB_DEFAULTS', 'ParameterRange', 'Prior', 'read_parameters']
+__all__ = ['PARAMETER_RANGES', 'CMB_DEFAULTS', 'ParameterRange', 'Prior', 'parameter_values', 'read_parameters']
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #a77394b3
 class ParameterRange(NamedTuple):
@@ -96,7 +96,7 @@ def _as_prior(name: str, given: Any) -> Prior:
         )
     return prior
 
-# %% ../../nbs/api/cosmology/parameters.ipynb #4cdbaf85
+# %% ../../nbs/api/cosmology/parameters.ipynb #c5e9864d
 def _as_mapping(option: str, given: Any, known: Mapping[str, float]) -> Mapping[str, Any]:
     if not isinstance(given, Mapping | None):
         raise ValueError(f"{option} must be a dict by parameter, not {given!r:.80}")
@@ -104,19 +104,27 @@ def _as_mapping(option: str, given: Any, known: Mapping[str, float]) -> Mapping[
     return given or {}
 
 
+def parameter_values(option: str, given: Any, foregrounds: Foregrounds | None) -> dict[str, float]:
+    "A value for every parameter: the one `given` in this `option`, or else the usual one."
+    usual = CMB_DEFAULTS | ({} if foregrounds is None else vars(foregrounds))
+    return usual | {
+        n: _as_value(n, value) for n, value in _as_mapping(option, given, usual).items()
+    }
+
+
 def read_parameters(
     free: str | Sequence[str], fixed: Any, priors: Any, foregrounds: Foregrounds | None
 ) -> tuple[dict[str, Prior], dict[str, float]]:
     "The prior of each free parameter, and a value for every parameter."
-    usual = CMB_DEFAULTS | ({} if foregrounds is None else vars(foregrounds))
+    usual = parameter_values("fixed", fixed, foregrounds)
     names = list(free) if isinstance(free, Iterable) and not isinstance(free, str) else [free]
     _check_names("free", names, usual)
     if not names or len(set(names)) < len(names):
         raise ValueError(f"free must name one or more parameters, each once, not {names}")
-    fixed, priors = _as_mapping("fixed", fixed, usual), _as_mapping("priors", priors, usual)
-    if both := [name for name in fixed if name in names]:
+    priors = _as_mapping("priors", priors, usual)
+    if both := [name for name in fixed or {} if name in names]:
         raise ValueError(f"{both[0]} is both free and fixed")
     if idle := [name for name in priors if name not in names]:
         raise ValueError(f"{idle[0]} has a prior, but is not free")
     chosen = {n: _as_prior(n, priors.get(n, PARAMETER_RANGES[n].usual)) for n in map(str, names)}
-    return chosen, usual | {name: _as_value(name, value) for name, value in fixed.items()}
+    return chosen, usual

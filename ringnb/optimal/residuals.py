@@ -26,7 +26,7 @@ from ..values.sampling import last_mode
 # %% auto #0
 __all__ = ['Residuals', 'Rehearsal', 'through_filters', 'rehearse', 'residual_trouble']
 
-# %% ../../nbs/api/optimal/residuals.ipynb #4698b1d6
+# %% ../../nbs/api/optimal/residuals.ipynb #13748477
 Residuals = dict[tuple[int, int, int], Array]  # by split, part and set: (m, sky)
 
 
@@ -43,6 +43,7 @@ def _residuals(
                 weighted / np.sqrt(np.where(depth > 0, depth, np.inf))[..., None, None]
             )
             power = np.sum(np.abs(scipy.fft.rfft(whole, axis=1)) ** 2, axis=(0, 3))
+            power = power[: (whole.shape[1] + 1) // 2]  # fitted rings have no Nyquist mode
             found[split, part, index] = power / (np.count_nonzero(depth) * (1 + part))
     return found
 
@@ -79,11 +80,18 @@ def _slack(model: FilterModel, cl: Array, part: int, is_noisy: bool, brightness:
     faintest = np.median((cl[2 * part] * inverse_noise(model.surveys[part]))[2:])
     return 0.3 * max(1 / gain - is_noisy, 0) + 0.003 * faintest
 
-# %% ../../nbs/api/optimal/residuals.ipynb #094741d5
-def _tally(scan: Scan, part: int, data: Array, simulations: Array, slack: float) -> Tally:
+# %% ../../nbs/api/optimal/residuals.ipynb #595a5c37
+def _sky_left(model: FilterModel, cl: Array, part: int) -> float:
+    inverse, fields = inverse_noise(model.surveys[part]), PARTS[part]
+    prior = np.einsum("lxx->xl", model.prior)[fields]
+    passed = (1 + model.gains[part] * prior * inverse) ** -2
+    return float(np.max(np.maximum(cl[fields] - prior, 0) * inverse * passed))
+
+# %% ../../nbs/api/optimal/residuals.ipynb #ced4a213
+def _tally(scan: Scan, part: int, data: Array, simulations: Array, slack: Array) -> Tally:
     usual = simulations.mean(axis=1) + slack
     edges, means = cell_means(usual > 1e-6 * usual.max())
-    found, expected = means @ (data[:, 0] + slack), means @ (simulations + slack)
+    found, expected = means @ (data[:, 0] + slack), means @ (simulations + slack[:, None])
     share = np.count_nonzero(scan.weight.depth) * (1 + part) / len(data)
     level = expected.mean(axis=1)
     variance = np.maximum(expected.var(axis=1) / level**2, 2 / share / np.diff(edges))
@@ -139,7 +147,7 @@ def _trouble(
         )
     return None
 
-# %% ../../nbs/api/optimal/residuals.ipynb #ec644ec3
+# %% ../../nbs/api/optimal/residuals.ipynb #1a3058c3
 def residual_trouble(
     models: Sequence[FilterModel],
     cl: Array,
@@ -153,7 +161,9 @@ def residual_trouble(
     for brightness, key in product(sorted({0, brightest}), sorted(data, key=lambda k: -k[1])):
         (split, part, index), lmax = key, cl.shape[1] - 1
         scan = models[split].surveys[part].scans[index]
-        slack = _slack(models[split], cl, part, scan.is_noisy, brightness)
+        has_sky = np.arange(len(data[key])) <= last_mode(thetas[index], lmax, 2)
+        slack = has_sky * max(brightness, 2) * _sky_left(models[split], cl, part)
+        slack += _slack(models[split], cl, part, scan.is_noisy, brightness)
         tally = _tally(scan, part, data[key], simulations[key], slack)
         may_be_sky = brightness < brightest
         if found := _trouble(tally, scan, lmax, thetas[index], len(models) == 1, may_be_sky):

@@ -41,10 +41,12 @@ def three_channels(case, sky=SKY):
 
 def assert_textbook(channels, sky, method, *tolerances):
     options = {"foregrounds": GALAXY, "fiducial": sky, "guard": False, "lmax": LMAX}
-    result = rn.estimate_channels(channels, BANDS, **options)
+    estimator = rn.ChannelEstimator(channels, BANDS, **options)
+    result, seen = estimator(channels), (np.arange(LMAX + 1) >= 2)[:, None, None]
+    priors = [own[0].model.prior * seen for own in estimator._fit.filters]
     assert result.method == method and len(result.spectra) == 3 * 6 + 3 * 9
     values, covariance, windows, noise = textbook_channels(
-        channels, sky, GALAXY, BANDS, result.spectra
+        channels, sky, GALAXY, BANDS, result.spectra, priors
     )
     sigma = np.sqrt(np.diag(covariance)).reshape(values.shape)
     assert_close(result.values, values, tolerances[0], scale=sigma)
@@ -98,7 +100,7 @@ def test_a_pair_of_channels_is_a_cross_spectrum():
         other=second.splits[0],
         beam=first.beam,
         noise=first.noise,
-        **options,
+        **options | {"fiducial": rn.SkySpectra(*2 * SKY.cl)},  # two channels are twice as deep
     )
     mean = (result["95", "150"].values + result["150", "95"].values) / 2
     assert_close(mean, wanted.values, 1e-4, scale=errors(wanted))

@@ -7,26 +7,12 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from ringnb.cosmology.band_model import lcdm_model
-from ringnb.cosmology.exploring import Target, _near_peak
-from ringnb.cosmology.likelihood import band_likelihood
-from ringnb.cosmology.parameters import read_parameters
+from tests.support.fits import GALAXY, best_fit
 from tests.support.joint_skies import channel_like, layout, observed
-from tests.support.fits import GALAXY
 from tests.support.skies import THETA
 
 SKIES, TRUE_R, LMAX = 120, 0.01, 40
 FREE = ["r", "A_dust", "beta_dust", "alpha_dust", "A_sync", "beta_sync", "dust_sync"]
-
-
-def peak_and_chi2(powers):
-    "The sampler's first step alone: a chain for each sky would take an hour."
-    priors, values = read_parameters(FREE, None, {"r": (-0.01, 1)}, powers.foregrounds)
-    measure, model = band_likelihood(powers, "hl"), lcdm_model(powers, FREE, values)
-    target = Target(lambda points: measure.residuals(model(points)), list(priors.values()))
-    ends = np.transpose([prior[:2] for prior in target.priors])
-    peak, _ = _near_peak(target, np.array([values[name] for name in FREE]), *ends)
-    return peak[0], measure.chi2(model(peak[None]))[0]
 
 
 @pytest.mark.validation
@@ -49,7 +35,8 @@ def test_r_is_unbiased(splits):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*(fiducial|model)")  # it has no tensors
         results = [estimator(observed(likes, sky, GALAXY, seed)) for seed in range(SKIES)]
-    (peaks, chi2), sigma = np.transpose(list(map(peak_and_chi2, results))), typical.error("r")
+    fits = [best_fit(each, FREE, {"r": (-0.01, 1)}) for each in results]
+    (peaks, chi2), sigma = np.transpose([(peak[0], x) for peak, x in fits]), typical.error("r")
     bias = (peaks.mean() - TRUE_R) / sigma
     print(
         f"sigma {sigma:.2g}, scatter {peaks.std():.2g}, bias {bias:.2f} +/- {SKIES**-0.5:.2f} "

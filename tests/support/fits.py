@@ -7,6 +7,10 @@ from functools import cache
 import numpy as np
 
 import ringnb as rn
+from ringnb.cosmology.band_model import lcdm_model
+from ringnb.cosmology.exploring import Target, _near_peak
+from ringnb.cosmology.likelihood import band_likelihood
+from ringnb.cosmology.parameters import read_parameters
 from ringnb.values.band_powers import with_values
 from ringnb.values.foregrounds import foreground_cl
 from ringnb.values.sky_spectra import NAMES, as_matrices
@@ -120,3 +124,13 @@ class WholeSkyChannels:
             bias = self.noise * (np.mean(apart**2, axis=1) if self.crossed else 1)
             spectra[ell] = root @ total @ (root @ total).T / (2 * ell + 1) - bias
         return replace(self.blank, values=(self.binning @ spectra[:, self.first, self.second]).T)
+
+
+def best_fit(powers, free, priors=None):
+    "The peak and its chi-squared, by the sampler's first step: a chain for each sky takes an hour."
+    priors, values = read_parameters(free, None, priors, powers.foregrounds)
+    measure, model = band_likelihood(powers, "hl"), lcdm_model(powers, free, values)
+    target = Target(lambda points: measure.residuals(model(points)), list(priors.values()))
+    ends = np.transpose([prior[:2] for prior in target.priors])
+    peak, _ = _near_peak(target, np.array([values[name] for name in free]), *ends)
+    return peak, measure.chi2(model(peak[None]))[0]

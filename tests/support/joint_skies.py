@@ -78,9 +78,10 @@ class Filtered:
     noise: np.ndarray
 
 
-def textbook_channels(channels, sky, foregrounds, bands, keys):
+def textbook_channels(channels, sky, foregrounds, bands, keys, priors):
     """Values, covariance, windows and noise of the spectra `keys`, which must be all there are.
 
+    Each channel is filtered for its own of `priors` (l, 3, 3), which may be any sky at all.
     The ground, the monopole and the dipole are projected out, and there are no guards.
     """
     cl = foreground_cl(foregrounds, [each.tuning for each in channels], sky.lmax) + sky.cl
@@ -96,7 +97,7 @@ def textbook_channels(channels, sky, foregrounds, bands, keys):
             kept, ground = np.isfinite(variances), np.tile(np.eye(3 * rings.nphi), rings.n_rings)
             basis = scipy.linalg.null_space(np.c_[ground.T, y[:, 0, ell < 2]][kept].T)
             own, flat = basis.T * variances[kept] @ basis, basis.T @ y.reshape(len(y), -1)[kept]
-            carried = np.linalg.solve(flat @ signal(as_matrices(cl[a, a])) @ flat.T + own, flat).T
+            carried = np.linalg.solve(flat @ signal(priors[a]) @ flat.T + own, flat).T
             data = carried @ basis.T @ rings.tqu.ravel()[kept]
             streams.append(Filtered(a, data, carried @ flat, carried @ own @ carried.T))
 

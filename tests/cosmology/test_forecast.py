@@ -1,0 +1,91 @@
+"""A forecast is what an analysis would reach, and is near what counting modes allows."""
+
+from dataclasses import replace
+from functools import cache
+
+import astropy.units as u
+import numpy as np
+import pytest
+from scipy import stats
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from ringnb.values.foregrounds import foreground_cl
+
+ARCMIN, BANDS = np.radians(1 / 60), rn.Bands([2, 6, 12, 20], flat="Cl")
+SITE = {"latitude": 0.49, "theta": 0.35, "fwhm": 0.01, "depth": 5 * ARCMIN}
+GALAXY, FREQUENCIES = rn.Foregrounds(A_dust=20, A_sync=2), [40, 145, 220]
+DEPTHS = np.array([15, 5, 12]) * ARCMIN
+
+
+@cache
+def dusty():
+    return rn.forecast_powers(FREQUENCIES, BANDS, **SITE | {"depth": DEPTHS}, foregrounds=GALAXY)
+
+
+def test_the_galaxy_costs_no_more_than_its_cleaning_does():
+    "Three channels do about as well as their cleanest map would, if it were one channel."
+    total = foreground_cl(GALAXY, FREQUENCIES, 10)[:, :, 2, 10] + np.diag(DEPTHS**2)
+    cleaned = np.linalg.inv(total).sum() ** -0.5
+    one = rn.forecast_powers(145, BANDS, **SITE | {"depth": cleaned})
+    found, wanted = (rn.forecast_errors(each, ["r", "tau"]) for each in (dusty(), one))
+    assert_close([*found.values()], [*wanted.values()], 0.25)
+
+
+def test_the_depth_is_that_of_a_map():
+    whole = {"latitude": 0, "theta": np.pi / 2, "drop_ground": False, "depth": 0.1}
+    powers = rn.forecast_powers(145, rn.Bands(range(2, 16)), **SITE | whole)["145", "145"]
+    ell = np.arange(2, 15)
+    noise = powers.noise[powers.names.index("BB")] * 2 * np.pi / (ell * (ell + 1))
+    assert_close(noise.mean(), 0.1**2, 0.1)
+
+
+def test_the_fisher_error_is_a_gaussian_posteriors_width():
+    posterior = rn.fit_parameters(dusty(), "r", likelihood="gaussian", priors={"r": (-1, 1)})
+    assert_close(rn.forecast_errors(dusty(), "r")["r"], posterior.error("r"), 0.01)
+
+
+def test_a_prior_adds_its_information():
+    alone = rn.forecast_errors(dusty(), "beta_sync")["beta_sync"]
+    both = rn.forecast_errors(dusty(), "beta_sync", priors={"beta_sync": stats.norm(-3.1, alone)})
+    assert_close(both["beta_sync"], alone / np.sqrt(2), 1e-6)
+
+
+def test_a_mask_and_slow_noise_each_cost_something():
+    half = np.arange(12 * 8**2) % 32 > 12
+    changes = [{}, {"mask": half}, {"knee": 10}]
+    plain, *worse = (rn.forecast_powers(145, BANDS, **SITE | each) for each in changes)
+    for each in worse:
+        assert rn.forecast_errors(each, "r")["r"] > 1.2 * rn.forecast_errors(plain, "r")["r"]
+
+
+def test_quantities_are_converted():
+    given = {"fwhm": 0.01 * u.rad.to(u.deg) * u.deg, "depth": 5 * u.uK * u.arcmin}
+    plain, converted = (rn.forecast_powers(145, BANDS, **SITE | each) for each in ({}, given))
+    assert_close(np.diag(converted.covariance), np.diag(plain.covariance), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"depth": 5}, "radian"),
+        ({"depth": -1e-3}, "depth"),
+        ({"depth": [1e-3, 1e-3]}, "each of the 1 frequencies"),
+        ({"fwhm": 30}, "radians"),
+        ({"theta": 20}, "radians"),
+        ({"latitude": 28.3}, "radians"),
+    ],
+)
+def test_a_slip_in_the_design_is_named(change, cause):
+    with pytest.raises(ValueError, match=cause):
+        rn.forecast_powers(145, BANDS, **SITE | change)
+
+
+def test_what_cannot_be_measured_is_refused():
+    one = dusty().select(channels="220")
+    with pytest.raises(ValueError, match="A_dust apart from beta_dust"):
+        rn.forecast_errors(one, ["A_dust", "beta_dust"])
+    with pytest.raises(ValueError, match="cannot measure beta_sync"):
+        rn.forecast_errors(replace(one, foregrounds=rn.Foregrounds()), ["r", "beta_sync"])
+    with pytest.raises(ValueError, match="is a range"):
+        rn.forecast_errors(one, "r", priors={"r": (0, 1)})

@@ -1,0 +1,109 @@
+"""Foregrounds that we did not make: PySM's models, and WMAP's sky."""
+
+import warnings
+from dataclasses import replace
+
+import healpy as hp
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.values.foregrounds import dust_sed, sync_sed
+from tests.support.fits import best_fit
+
+pytestmark = pytest.mark.validation
+FREE = ["r", "A_dust", "beta_dust", "alpha_dust", "A_sync", "beta_sync", "alpha_sync", "dust_sync"]
+
+
+def galactic_latitudes(nside):
+    return np.degrees(np.arcsin(np.abs(hp.pix2vec(nside, np.arange(12 * nside**2))[2])))
+
+
+def pysm_component(folder, name, sed, given, missing):
+    "Its two maps, and a third by each pixel's own index."
+    maps = {
+        nu: rn.read_map(folder / f"{name}_{nu}p0_64.fits", unit="uK_RJ", frequency=nu)
+        for nu in given
+    }
+    indices = np.linspace(-6, 4, 201)
+    ratios = [sed(beta, given[1]) / sed(beta, given[0]) for beta in indices]
+    low, high = (np.hypot(*maps[nu][1:]) for nu in given)
+    factors = [sed(beta, missing) / sed(beta, 100) for beta in indices]
+    return maps | {missing: maps[100] * np.interp(high / low, ratios, factors)}
+
+
+def test_bias_of_r_under_pysm(public_data):
+    lmax, skies, frequencies, folder = 32, 40, (30, 100, 353), public_data / "maps"
+    dust = pysm_component(folder, "check1therm", dust_sed, (100, 353), 30)
+    sync = pysm_component(folder, "check2synch", sync_sed, (30, 100), 353)
+    # The plane is masked anyway, and would ring across the sky when cut at lmax.
+    fade = np.sin(np.pi / 2 * np.clip(galactic_latitudes(64) / 15 - 1 / 3, 0, 1)) ** 2
+    centres, theta = rn.ground_centres(np.radians(28.3), 2 * lmax + 1), np.radians(20)
+    scan = {"lmax": lmax, "nphi": 48, "frame": "equatorial", "map_frame": "galactic"}
+    galaxy = [
+        rn.scan_map(fade * (dust[nu] + sync[nu]), theta, centres, **scan) for nu in frequencies
+    ]
+    empty = (0 * galaxy[0]).masked(galactic_latitudes(64) > 20, mask_frame="galactic")
+    noises = [rn.Noise.from_map_depth(np.radians(d / 60), galaxy[0]) for d in (30, 5, 100)]
+    like = [rn.Channel(str(nu), empty, frequency=nu, noise=n) for nu, n in zip(frequencies, noises)]
+    sky, bands = rn.lcdm_spectra(lmax), rn.Bands([2, 11, 18, 25, 33], flat="Cl")
+
+    def observe(seed):
+        cmb = rn.simulate_channels(sky, like, rng=seed)
+        sums = [replace(c.splits[0], tqu=c.splits[0].tqu + g.tqu) for c, g in zip(cmb, galaxy)]
+        return [replace(channel, splits=rings) for channel, rings in zip(cmb, sums)]
+
+    model = rn.Foregrounds(A_dust=30, A_sync=10)
+    with warnings.catch_warnings(action="ignore"):  # the first model is a guess
+        for _ in range(2):
+            estimator = rn.ChannelEstimator(
+                like, bands, spectra="BB", fiducial=sky, foregrounds=model
+            )
+            peak, _ = best_fit(estimator(observe(skies)), FREE)
+            model = rn.Foregrounds(**dict(zip(FREE[1:], peak[1:])))
+        results = [estimator(observe(seed)) for seed in range(skies)]
+    fits = [best_fit(each, FREE, {"r": (-0.1, 10)}) for each in results]
+    r, chi2 = np.transpose([(peak[0], chi2) for peak, chi2 in fits])
+    alone = replace(results[0].select(channels="100"), foregrounds=rn.Foregrounds())
+    uncleaned = best_fit(alone, ["r"], {"r": (0, 100)})[0][0]
+    print(
+        f"{model}\nr = {r.mean():.4f} +/- {r.std() / skies**0.5:.4f}, scatter {r.std():.4f}, Fisher "
+        f"{rn.forecast_errors(results[0], FREE)['r']:.4f}, chi2 {chi2.mean():.1f} for "
+        f"{results[0].values.size - len(FREE)}; 100 GHz alone gives {uncleaned:.2f}"
+    )
+    assert abs(r.mean()) < 0.05 * uncleaned
+
+
+def test_a_k_band_template_cleans_wmap(public_data):
+    lmax, fwhm, folder = 48, np.radians(5), public_data / "maps"
+    centres, theta = rn.satellite_centres(2 * lmax + 2), np.radians(85)
+
+    def rings(band):
+        t = rn.read_map(folder / f"wmap_band_smth_imap_r7_9yr_{band}_v5.fits", unit="mK")[0]
+        alm = hp.smoothalm(hp.map2alm(t, lmax), fwhm)
+        return rn.scan_alm(alm, theta, centres, nphi=128)
+
+    k, v, w = map(rings, "KVW")
+    sky = rn.read_spectra(public_data / "spectra/planck2018_lcdm_cl_v3.fits")
+    options = {
+        "beam": rn.Beam.gaussian(np.hypot(fwhm, np.radians(1))),
+        "noise": rn.Noise.from_map_depth(np.radians(1000 / 60), v),
+        "fiducial": sky,
+        "lmax": lmax,
+        "drop_ground": False,
+    }
+
+    def ratios(cut, templates=None):
+        first, second = (each.masked(galactic_latitudes(128) > cut) for each in (v, w))
+        with warnings.catch_warnings(action="ignore"):  # the noise is not white
+            result = rn.estimate_optimal(
+                first, rn.Bands([2, 12, 22, 32, 42]), other=second, templates=templates, **options
+            )
+        expected = result.expected(sky)["TT"]
+        print(cut, templates, (result["TT"] / expected).round(2), f"chi2 {result.chi2(sky):.1f}")
+        print("  errors", (result.error("TT") / expected).round(2))
+        return result
+
+    wide, narrow, cleaned = ratios(30), ratios(3), ratios(3, k - w)
+    assert narrow.chi2(sky) > 100 and cleaned.chi2(sky) < 15
+    assert np.all(np.abs(cleaned["TT"] - wide["TT"]) < 2.5 * wide.error("TT"))
