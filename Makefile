@@ -80,7 +80,7 @@ readme: $(READY)
 	"$(BIN)/python" scripts/readme.py
 
 docs: quarto $(KATEX) $(READY)
-	"$(BIN)/python" scripts/build_site.py
+	"$(BIN)/python" scripts/build_site.py $(PARTS)
 
 test-site: docs $(READY)-browser
 	$(PYTEST) -m browser tests/test_site.py

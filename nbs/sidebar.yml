@@ -94,6 +94,8 @@ website:
               - api/cosmology/channel_estimator.ipynb
               - api/cosmology/null_tests.ipynb
               - api/cosmology/fitting.ipynb
+              - api/cosmology/forecast.ipynb
+              - api/cosmology/fisher.ipynb
           - section: Files
             contents:
               - api/io/spectra.ipynb
@@ -230,8 +232,6 @@ website:
               - api/cosmology/band_model.ipynb
               - api/cosmology/likelihood.ipynb
               - api/cosmology/exploring.ipynb
-              - api/cosmology/forecast.ipynb
-              - api/cosmology/fisher.ipynb
               - api/cosmology/channel_pairs.ipynb
               - api/cosmology/study.ipynb
               - api/cosmology/joint_solution.ipynb

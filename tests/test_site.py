@@ -1,70 +1,27 @@
-"""The site's sources are complete, and (with `make test-site`) its pages work offline."""
+"""The built site works offline, in a browser, on a phone: `make test-site`."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
-from functools import partial
+from functools import cache, partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from threading import Thread
 from urllib.parse import unquote, urldefrag
 
 import pytest
-import yaml
 
 import ringnb
-from tests.support.notebooks import NOTEBOOKS, ROOT, nbformat
+from site_pages.catalogue import NBS, claims, definitions, modules, notebooks, page_name
+from tests.support.notebooks import ROOT
 
-NAMES = [path.relative_to(ROOT / "nbs").as_posix() for path in NOTEBOOKS]
-# nbdev drops a notebook's number from the name of its page.
-PAGES = [re.sub(r"\b\d+_", "", name).replace(".ipynb", ".html") for name in NAMES]
+pytestmark = pytest.mark.browser
+
 BROWSERS = ["chromium", "chromium-browser", "google-chrome"]
-
-
-def sidebar_entries(contents):
-    for item in contents:
-        if isinstance(item, str):
-            yield item
-        elif "contents" in item:
-            yield from sidebar_entries(item["contents"])
-        else:
-            yield item["href"]
-
-
-def api_name(name):
-    module = getattr(ringnb, name).__module__.removeprefix("ringnb.")
-    return f"api/{module.replace('.', '/')}"
-
-
-def test_sidebar_lists_each_notebook_once():
-    sidebar = yaml.safe_load((ROOT / "nbs" / "sidebar.yml").read_text("utf-8"))
-    entries = sidebar_entries(sidebar["website"]["sidebar"]["contents"])
-    assert sorted(entries) == sorted(NAMES), "each notebook needs one line in nbs/sidebar.yml"
-    assert len(set(PAGES)) == len(PAGES)
-
-
-def test_readme_is_the_front_page():
-    subprocess.run([sys.executable, ROOT / "scripts" / "readme.py", "--check"], check=True)
-
-
-def test_readme_links_to_files_that_exist():
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text("utf-8"))
-    assert targets
-    assert not [target for target in targets if not (ROOT / target).is_file()]
-
-
-@pytest.mark.parametrize("name", ringnb.__all__)
-def test_public_name_has_an_example(name):
-    cells = nbformat.read(ROOT / "nbs" / f"{api_name(name)}.ipynb", as_version=4).cells
-    code = [cell.source for cell in cells if cell.cell_type == "code"]
-    examples = [source for source in code if not re.search(r"^#\| *(export|hide)", source, re.M)]
-    makers = [
-        other
-        for other in ringnb.__all__
-        if name in (other, getattr(ringnb, other).__annotations__.get("return"))
-    ]
-    assert re.search(rf"\b({'|'.join(makers)})(\.\w+)?\(", "\n".join(examples))
+# No name resolves, so a page cannot reach out. Playwright's own blocking turns off the cache.
+OFFLINE = ["--disable-quic", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 
 
 class QuietHandler(SimpleHTTPRequestHandler):
@@ -92,58 +49,100 @@ def browser():
     if not path:
         pytest.fail("install Chromium, or set CHROMIUM to its path", pytrace=False)
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
 
 
-SURVEY = """() => {
+@pytest.fixture(scope="module")
+def phone(browser):
+    "One tab for all pages, so that their scripts are compiled once."
+    with browser.new_context(viewport={"width": 390, "height": 800}) as context:
+        yield context.new_page()
+
+
+@pytest.fixture
+def desktop(browser):
+    with browser.new_context(permissions=["clipboard-read", "clipboard-write"]) as context:
+        yield context.new_page()
+
+
+SURVEY = r"""() => {
     const all = (selector) => [...document.querySelectorAll(selector)];
     const text = document.body.cloneNode(true);
     text.querySelectorAll(".math, pre, code, script, style").forEach((node) => node.remove());
+    const isBroken = (node, word) => {
+        const range = new Range();
+        range.setStart(node, word.index);
+        range.setEnd(node, word.index + word[0].length);
+        return new Set([...range.getClientRects()].map((box) => box.top)).size > 1;
+    };
+    const ids = all("main [id]").map((node) => node.id);
     return {
         text: document.title + " " + text.textContent,
-        formulae: all(".math")
-            .filter((node) => !node.querySelector(".katex")
-                || node.querySelector(".katex-error, [mathcolor='#cc0000']"))
-            .map((node) => node.textContent),
-        images: all("img").filter((node) => !node.naturalWidth).map((node) => node.src),
         links: all("a[href]").map((node) => node.href),
         overflow: document.documentElement.scrollWidth - window.innerWidth,
+        faults: {
+            "broken formula": all(".math")
+                .filter((node) => !node.querySelector(".katex")
+                    || node.querySelector(".katex-error, [mathcolor='#cc0000']"))
+                .map((node) => node.textContent),
+            "broken image": all("img").filter((node) => !node.naturalWidth).map((node) => node.src),
+            "no alt text": all("img").filter((node) => !node.alt.trim()).map((node) => node.src),
+            "anchor used twice": ids.filter((id, place) => ids.indexOf(id) < place),
+            "broken name": all("main :not(pre) > code, main h2")
+                .flatMap((code) => [...code.childNodes].filter((node) => node instanceof Text))
+                .flatMap((node) => [...node.data.matchAll(/^--[\w-]+$|\w+/g)]
+                    .filter((word) => isBroken(node, word)).map((word) => word[0])),
+        },
     };
 }"""
 
 
+@cache
+def anchors(file):
+    return set(re.findall(r' id="([^"]+)"', file.read_text("utf-8")))
+
+
+@cache
 def link_works(link, folder, address):
     if not link.startswith(address.removesuffix("ringnb/")):
         return link.startswith("https://")
     url, fragment = map(unquote, urldefrag(link))
     target = folder / url.removeprefix(address)
     target = target / "index.html" if target.is_dir() else target
-    return target.is_file() and (not fragment or f' id="{fragment}"' in target.read_text("utf-8"))
+    return target.is_file() and (not fragment or fragment in anchors(target))
 
 
-def faults(browser, site, name):
-    "All that is wrong with one page, at the width of a phone."
-    (folder, address), found = site, []
+def visit(page, site, name):
+    "The survey of one page, and what the browser complained of while it loaded."
+    address, found = site[1], []
 
-    def block(route):
-        found.append(f"request outside the site: {route.request.url}")
-        route.abort()
+    def asked(request):
+        if not request.url.startswith((address, "data:")):
+            found.append(f"request outside the site: {request.url}")
 
     def heard(message):
         if message.type == "error":
             found.append(f"console error: {message.text} {message.location['url']}")
 
-    with browser.new_context(viewport={"width": 390, "height": 800}) as context:
-        context.route(lambda url: not url.startswith(address), block)
-        page = context.new_page()
-        page.on("console", heard)
-        page.on("pageerror", lambda error: found.append(f"script error: {error}"))
+    def threw(error):
+        found.append(f"script error: {error}")
+
+    listeners = {"request": asked, "console": heard, "pageerror": threw}
+    for event, listener in listeners.items():
+        page.on(event, listener)
+    try:
         assert page.goto(address + name).ok
-        survey = page.evaluate(SURVEY)
-    links = [link for link in set(survey["links"]) if not link_works(link, folder, address)]
-    found += [f"broken link: {link}" for link in links]
-    found += [f"broken image: {source}" for source in survey["images"]]
-    found += [f"broken formula: {formula}" for formula in survey["formulae"]]
+        return page.evaluate(SURVEY), found
+    finally:
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+
+
+def faults(page, site, name):
+    "All that is wrong with one page."
+    survey, found = visit(page, site, name)
+    found += [f"broken link: {link}" for link in survey["links"] if not link_works(link, *site)]
+    found += [f"{fault}: {item}" for fault, items in survey["faults"].items() for item in items]
     found += [
         f"raw TeX: {tex}" for tex in re.findall(r"(?:\$|\\[A-Za-z(\[]).{,40}", survey["text"])
     ]
@@ -152,13 +151,13 @@ def faults(browser, site, name):
     return found
 
 
-@pytest.mark.browser
-@pytest.mark.parametrize("name", PAGES)
-def test_page_works_offline(browser, site, name):
-    assert not faults(browser, site, name)
+@pytest.mark.parametrize("notebook", notebooks())
+def test_page_works_offline(phone, site, notebook):
+    assert not faults(phone, site, page_name(notebook))
+    assert f"nbs/{notebook}" in phone.locator(".notebook").inner_text()
+    assert phone.locator(f'.notebook a[download][href$="/{notebook}"]').is_visible()
 
 
-@pytest.mark.browser
 @pytest.mark.parametrize(
     ("planted", "fault"),
     [
@@ -168,30 +167,119 @@ def test_page_works_offline(browser, site, name):
         ('<a href="missing.html">link</a>', "broken link"),
         ('<a href="index.html#missing">link</a>', "broken link"),
         ('<img src="missing.png">', "broken image"),
+        ('<img src="../../favicon.svg">', "no alt text"),
+        ('<p id="ringnb.ring_kernel"></p>', "anchor used twice"),
+        (f"<p><code>{'name' * 20}</code></p>", "broken name"),
         ('<script src="/outside.js"></script>', "request outside the site"),
         ("<script>console.error('planted')</script>", "console error"),
         ("<script>missing()</script>", "script error"),
         ('<div style="width: 900px">wide</div>', "too wide"),
     ],
 )
-def test_planted_fault_is_found(browser, site, planted, fault):
-    folder = site[0] / "api" / "theory"
-    page = (folder / "kernel.html").read_text("utf-8")
-    (folder / "planted.html").write_text(page.replace("</main>", f"{planted}</main>"), "utf-8")
-    assert any(
-        found.startswith(fault) for found in faults(browser, site, "api/theory/planted.html")
-    )
+def test_planted_fault_is_found(phone, site, tmp_path, planted, fault):
+    page = (site[0] / "api/theory/kernel.html").read_text("utf-8")
+    name = f"api/theory/{tmp_path.name}.html"  # a new name, or the browser shows its stored copy
+    (site[0] / name).write_text(page.replace("</main>", f"{planted}</main>"), "utf-8")
+    assert any(found.startswith(fault) for found in faults(phone, site, name))
 
 
-@pytest.mark.browser
-def test_built_sidebar_reaches_every_page(site):
-    front = (site[0] / "index.html").read_text("utf-8")
-    sidebar = front.partition('id="quarto-sidebar"')[2].partition("</nav>")[0]
-    assert set(re.findall(r'href="\./([^"]+\.html)"', sidebar)) == set(PAGES)
+def test_built_sidebar_reaches_every_page_in_two_steps(site):
+    def offered(page):
+        html = (site[0] / page).read_text("utf-8")
+        sidebar = html.partition('id="quarto-sidebar"')[2].partition("</nav>")[0]
+        return set(re.findall(r'href="[./]*([^"]+\.html)"', sidebar))
+
+    assert set().union(*map(offered, offered("index.html"))) == set(map(page_name, notebooks()))
 
 
-@pytest.mark.browser
+def page_of(definition):
+    return page_name(modules()[definition.module])
+
+
+def test_every_definition_has_its_anchor(site):
+    lost = [d for d in definitions().values() if d.anchor not in anchors(site[0] / page_of(d))]
+    assert not lost
+
+
 @pytest.mark.parametrize("name", ringnb.__all__)
 def test_public_name_has_its_reference(site, name):
-    page = (site[0] / f"{api_name(name)}.html").read_text("utf-8")
-    assert f"{name}(" in page.partition(f' id="ringnb.{name}"')[2].partition("</pre>")[0]
+    page = (site[0] / page_of(definitions()[f"ringnb.{name}"])).read_text("utf-8")
+    entry = page.partition(f' id="ringnb.{name}"')[2].partition("<details")[0]
+    assert f"{name}(" in entry.partition("</pre>")[0]
+    assert "<strong>Example</strong>" in entry
+
+
+def test_every_claim_and_its_code_link_to_each_other(site):
+    pairs = [(claim, definitions()[path]) for claim in claims() for path in claim.code]
+    assert pairs
+    for claim, definition in pairs:
+        proof, code = page_name(claim.notebook), page_of(definition)
+        shown = (site[0] / proof).read_text("utf-8").partition(f' id="{claim.anchor}"')[2]
+        assert f'{code}#{definition.anchor}"' in shown.partition("</blockquote>")[0], claim
+        assert f'{proof}#{claim.anchor}"' in (site[0] / code).read_text("utf-8"), claim
+
+
+def lands_on(page, anchor):
+    from playwright.sync_api import expect
+
+    page.wait_for_url(f"**/*#{anchor}")
+    target = page.locator(f'[id="{anchor}"]')
+    # An anchor may be empty, so it is the line that holds it that must be seen.
+    expect(target.locator("xpath=ancestor-or-self::*[normalize-space()][1]")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("public", [True, False])
+def test_reader_goes_from_a_function_to_its_proof_and_back(desktop, site, public):
+    claim, function = next(
+        (claim, definitions()[path])
+        for claim in claims()
+        for path in claim.code
+        if definitions()[path].is_public == public and claim.scope != "a definition"
+    )
+    desktop.goto(f"{site[1]}{page_of(function)}#{function.anchor}")
+    proofs = desktop.locator(".proofs", has_text="Proved in")
+    proofs.locator(f'a[href$="{page_name(claim.notebook)}#{claim.anchor}"]').first.click()
+    lands_on(desktop, claim.anchor)
+    shown = desktop.locator(f'blockquote:has([id="{claim.anchor}"])')
+    assert shown.locator(".katex").first.is_visible()
+    shown.get_by_role("link", name=function.name, exact=True).click()
+    lands_on(desktop, function.anchor)
+
+
+def test_reader_downloads_a_notebook_and_its_helper(desktop, site):
+    desktop.goto(site[1] + "derivations/polarimeter.html")
+    links = {"Download this notebook": "01_polarimeter.ipynb", "symbolic.py": "symbolic.py"}
+    for text, name in links.items():
+        with desktop.expect_download() as download:
+            desktop.locator(".notebook").get_by_role("link", name=text).click()
+        assert download.value.suggested_filename == name
+        assert download.value.path().read_bytes() == (NBS / "derivations" / name).read_bytes()
+
+
+def test_reader_copies_an_example_and_runs_it(desktop, site, tmp_path):
+    desktop.goto(site[1] + "api/io/store.html")
+    example = desktop.locator('[id="ringnb.load"] .reference .code-copy-outer-scaffold').last
+    example.hover()
+    example.get_by_role("button").click()
+    code = desktop.evaluate("navigator.clipboard.readText()")
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    assert (tmp_path / "sky.h5").exists()
+
+
+@pytest.mark.parametrize(
+    ("query", "page"), [("install", "index.html"), ("fold_days", "api/reduction/fold.html")]
+)
+def test_search_puts_the_right_page_first(desktop, site, query, page):
+    desktop.goto(site[1] + "contributing.html")
+    desktop.locator("#quarto-search input").fill(query)
+    first = desktop.locator("a.search-result-link").first
+    assert first.evaluate("link => link.href").startswith(site[1] + page)
+
+
+def test_search_holds_no_tex_and_no_import_line(site):
+    entries = json.loads((site[0] / "search.json").read_bytes())
+    assert {entry["href"].partition("#")[0] for entry in entries} == set(
+        map(page_name, notebooks())
+    )
+    text = " ".join(entry[key] for entry in entries for key in ("title", "section", "text"))
+    assert not re.findall(r"\\[A-Za-z(\[]+.{,30}|from [\w.]+ import \w+|import \w+ as \w+", text)

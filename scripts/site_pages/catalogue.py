@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+from nbdev.config import nbpath2html
+
 import ringnb
 
 NBS = Path(__file__).parents[2] / "nbs"
@@ -55,6 +57,10 @@ class Claim:
 def notebook_name(path: str) -> str:
     "A notebook's path within nbs, which may be a copy."
     return Path(path).as_posix().rpartition("/nbs/")[2]
+
+
+def page_name(notebook: str) -> str:
+    return nbpath2html(notebook).as_posix()
 
 
 @cache

@@ -14,10 +14,12 @@ FOLDER = "notebooks"
 
 
 def helpers(notebook: str) -> list[str]:
+    "The modules beside a notebook that it imports, and their data, which share their names."
     code = "\n".join("".join(cell["source"]) for cell in notebooks()[notebook] if "outputs" in cell)
     imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE))
-    beside = sorted((NBS / notebook).parent.glob("*.py"))
-    return [notebook_name(path) for path in beside if path.stem in imported]
+    beside = sorted((NBS / notebook).parent.glob("*.*"))
+    wanted = imported & {path.stem for path in beside if path.suffix == ".py"}
+    return [notebook_name(path) for path in beside if path.stem in wanted]
 
 
 def offer(notebook: str) -> str:
@@ -26,7 +28,7 @@ def offer(notebook: str) -> str:
 
     line = f"{link(notebook, 'Download this notebook')}: `nbs/{notebook}`"
     if files := [link(file, Path(file).name) for file in helpers(notebook)]:
-        line += f". It needs {' and '.join(files)} beside it."
+        line += f". It needs {', '.join(files)} beside it."
     return division("notebook", line)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from bs4 import BeautifulSoup, SoupStrainer, Tag
 
+from site_pages.catalogue import notebooks, page_name
 from site_pages.markup import without_tex
 
 NOT_PROSE = (
@@ -36,7 +37,6 @@ def entries(page: str, html: str) -> Iterator[dict[str, str]]:
 
 
 def write_index(site: Path) -> None:
-    index = site / "search.json"
-    pages = sorted({entry["href"].partition("#")[0] for entry in json.loads(index.read_bytes())})
+    pages = [page for page in map(page_name, notebooks()) if (site / page).exists()]
     found = [entry for page in pages for entry in entries(page, (site / page).read_text("utf-8"))]
-    index.write_text(json.dumps(found, ensure_ascii=False), "utf-8")
+    (site / "search.json").write_text(json.dumps(found, ensure_ascii=False), "utf-8")

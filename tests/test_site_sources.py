@@ -1,0 +1,142 @@
+"""The site's sources are complete, and its processors do as they say. Nothing here builds it."""
+
+import ast
+import inspect
+import re
+import subprocess
+import sys
+
+import pytest
+
+import ringnb
+from site_pages.catalogue import claims, definitions, modules, notebooks, page_name
+from site_pages.docstrings import as_markdown
+from site_pages.downloads import helpers
+from site_pages.folding import CHECK, PLOT, SHOWN, pieces
+from site_pages.links import linked
+from site_pages.search import entries
+from site_pages.sidebar import contents, listed
+from tests.support.notebooks import ROOT
+
+
+def test_sidebar_lists_each_notebook_once():
+    assert sorted(listed(contents())) == sorted(notebooks()), "see nbs/sidebar.yml"
+    assert len(set(map(page_name, notebooks()))) == len(notebooks())
+
+
+def test_sidebar_puts_the_public_api_before_the_internals():
+    sections = {item["section"]: item["contents"] for item in contents() if "contents" in item}
+    assert list(sections).index("Public API") < list(sections).index("Internals")
+    public = {modules()[getattr(ringnb, name).__module__] for name in ringnb.__all__}
+    assert set(listed(sections["Public API"])) == public | {"api/index.ipynb"}
+
+
+def test_readme_is_the_front_page():
+    subprocess.run([sys.executable, ROOT / "scripts" / "readme.py", "--check"], check=True)
+
+
+def test_readme_links_to_files_that_exist():
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert targets
+    assert not [target for target in targets if not (ROOT / target).is_file()]
+
+
+def test_each_figure_has_alt_text():
+    figures = [
+        (notebook, "".join(cell["source"]))
+        for notebook, cells in notebooks().items()
+        for cell in cells
+        for output in cell.get("outputs", [])
+        if any(kind.startswith("image/") for kind in output.get("data", {}))
+    ]
+    assert figures
+    assert not [name for name, source in figures if not re.search(r'#\| fig-alt: "\S', source)]
+
+
+def test_each_claim_has_its_own_anchor_and_names_code_that_exists():
+    addresses = [claim.address for claim in claims()]
+    assert len(set(addresses)) == len(addresses) > 0
+    assert not {path for claim in claims() for path in claim.code} - set(definitions())
+
+
+def test_a_link_to_a_figure_or_an_erratum_names_its_anchor():
+    links = [
+        (notebook, f"#{kind.lower()}-{number}", target)
+        for notebook, cells in notebooks().items()
+        for cell in cells
+        for kind, number, target in re.findall(
+            r"\[(figure|erratum) (\d+)\]\(([^)]*)\)", "".join(cell["source"]), re.IGNORECASE
+        )
+    ]
+    assert links
+    assert not [(name, target) for name, anchor, target in links if not target.endswith(anchor)]
+
+
+@pytest.mark.parametrize("name", ringnb.__all__)
+def test_reference_keeps_every_section_and_parameter(name):
+    docstring = inspect.getdoc(getattr(ringnb, name))
+    text = as_markdown(docstring)
+    written = re.findall(r"^(\w+)\n-{3,}$", docstring.replace("Examples\n", "Example\n"), re.M)
+    assert re.findall(r"^\*\*(\w+)\*\*$", text, re.M) == written
+    parameters = text.partition("**Parameters**")[2].partition("\n**")[0]
+    terms = re.findall(r"`(\w+)`", " ".join(re.findall(r"^`.*", parameters, re.M)))
+    assert set(terms) <= set(inspect.signature(getattr(ringnb, name)).parameters)
+    for block in re.findall(r"````python\n(.*?)````", text, re.DOTALL):
+        ast.parse(block)
+
+
+def test_a_section_that_the_site_cannot_show_is_refused():
+    with pytest.raises(ValueError, match="yields"):
+        as_markdown("Count.\n\nYields\n------\nint\n    A number.")
+
+
+@pytest.mark.parametrize(
+    ("text", "shown", "target"),
+    [
+        ("estimate", "estimate", "ringwise/estimator.ipynb#ringnb.estimate"),
+        ("rn.Bands.linear", "rn.Bands.linear", "values/bands.ipynb#ringnb.Bands.linear"),
+        ("ringnb.io.store.load", "load", "io/store.ipynb#ringnb.load"),
+        ("ringnb.theory.kernel._sums", "_sums", "theory/kernel.ipynb#ringnb.theory.kernel._sums"),
+        ("ringnb.theory.kernel", "ringnb.theory.kernel", "theory/kernel.ipynb"),
+    ],
+)
+def test_a_name_is_linked(text, shown, target):
+    assert re.split(r"[ )]", linked(f"`{text}`"))[0] == f"[`{shown}`](/api/{target}"
+
+
+@pytest.mark.parametrize(
+    "text", ["`theta`", "`ringnb.nothing`", "[see `save`](a.ipynb)", "# `save`", "```\n`save`\n```"]
+)
+def test_other_text_is_not_linked(text):
+    assert linked(text) == text
+
+
+@pytest.mark.parametrize(
+    ("source", "draws", "wanted"),
+    [
+        ("a = 1\nassert a", False, [(SHOWN, "a = 1"), (CHECK, "assert a")]),
+        ("a = 1\ntest_eq(a, 1)\na", False, [(SHOWN, "a = 1\na"), (CHECK, "test_eq(a, 1)")]),
+        ("a = 1\n# why\nplt.plot(a)", True, [(SHOWN, "a = 1"), (PLOT, "# why\nplt.plot(a)")]),
+        ("for a in b:\n    assert_close(a)", False, [(CHECK, "for a in b:\n    assert_close(a)")]),
+        ("null_test(a).plot();", True, [(SHOWN, "null_test(a).plot();")]),
+    ],
+)
+def test_checks_and_plots_are_folded(source, draws, wanted):
+    assert pieces(source, draws) == wanted
+
+
+def test_a_notebook_is_offered_with_what_it_imports():
+    assert "derivations/symbolic.py" in helpers("derivations/01_polarimeter.ipynb")
+    assert not helpers("api/theory/kernel.ipynb")
+
+
+def test_search_reads_prose_and_neither_code_nor_tex():
+    html = r"""<main><h1>On <span class="math">\Gamma</span></h1> Start.
+        <section id="a" class="level2"><h2>A</h2> One. <pre class="python">import numpy</pre>
+        <section id="b" class="level3"><h3>B</h3> Two.</section></section></main>"""
+    found = [(e["href"], e["title"], e["section"], e["text"]) for e in entries("p", html)]
+    assert found == [
+        ("p", "On Γ", "", "Start."),
+        ("p#a", "On Γ", "A", "One."),
+        ("p#b", "On Γ", "B", "Two."),
+    ]
