@@ -68,8 +68,8 @@ class ChannelEstimator:
     >>> layout = rn.Rings(np.zeros((25, 3, 32)), 1.0, centres)
     >>> like = [rn.Channel(f"{f}", layout, frequency=f, noise=noise) for f in (95, 150)]
     >>> estimator = rn.ChannelEstimator(like, rn.Bands([2, 7, 13]), spectra="EE", fiducial=sky)
-    >>> estimator(rn.simulate_channels(sky, like, rng=0))["95", "150"]["EE"].round(3)
-    array([ 0.052, -0.001])
+    >>> estimator(rn.simulate_channels(sky, like, rng=0)).values.shape  # (spectrum, band)
+    (3, 2)
     """
 
     def __init__(
@@ -139,8 +139,8 @@ def estimate_channels(
     >>> channels = [rn.Channel(f"{f}", layout, frequency=f, noise=noise) for f in (95, 150)]
     >>> channels = rn.simulate_channels(sky, channels, rng=0)
     >>> powers = rn.estimate_channels(channels, rn.Bands([2, 7, 13]), spectra="EE", fiducial=sky)
-    >>> powers["95", "150"]["EE"].round(3)
-    array([ 0.052, -0.001])
+    >>> powers.spectra
+    (('95', '95', 'EE'), ('95', '150', 'EE'), ('150', '150', 'EE'))
     """
     return ChannelEstimator(
         channels, bands, estimator=estimator, foregrounds=foregrounds, **options

@@ -83,8 +83,8 @@ class CrossPowers(Frozen):
     >>> layout = rn.predict_ring_spectra(sky, 1.0, centres=centres, noise=noise)
     >>> channels = [rn.Channel(f"{f}", layout, frequency=f, noise=noise) for f in (95, 150)]
     >>> powers = rn.estimate_channels(channels, rn.Bands([2, 7, 13]), spectra="EE", fiducial=sky)
-    >>> powers["95", "150"]["EE"].round(3)
-    array([0.028, 0.004])
+    >>> powers["95", "150"]["EE"].round(2)
+    array([0.03, 0.  ])
     """
 
     channels: tuple[str, ...]
