@@ -29,7 +29,7 @@ def all_parts() -> list[str]:
     """Each innermost folder, and each notebook outside those, the largest first.
 
     Quarto starts afresh for each path that it is given, so `nbdev-docs`, which names every
-    notebook, takes twice as long.
+    notebook, is slower.
     """
     paths = [Path(name) for name in notebooks()]
     outer = {folder for path in paths for folder in path.parent.parents}

@@ -25,6 +25,9 @@ def entries(page: str, html: str) -> Iterator[dict[str, str]]:
     main = BeautifulSoup(html, "lxml", parse_only=SoupStrainer("main")).main
     for element in main.select(NOT_PROSE):
         element.extract()
+    for code in main.select("code"):
+        if "\\" in code.get_text():  # TeX that is quoted, as in a file's header
+            code.replace_with("…")
     for formula in main.select(".math"):
         tex = formula.get_text()
         formula.replace_with(without_tex(tex) if len(tex) < LONGEST_FORMULA else "…")
