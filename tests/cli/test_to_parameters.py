@@ -50,7 +50,7 @@ def test_splits_pass_a_null_test_and_two_frequencies_fail_it(there):
 
 
 def test_the_angle_is_in_degrees(there, capsys):
-    sky = rn.lcdm_spectra(60).rotated(np.radians(2))
+    sky = rn.lcdm_spectra(61).rotated(np.radians(2))
     mean = rn.predict_ring_spectra(sky, 1.0, n_rings=10_000)
     rn.save(rn.estimate(mean, rn.Bands.linear(2, 62, 20), fiducial=sky), "turned.h5")
     run("fit turned.h5 --free angle --priors angle=-5:5 --out angle.h5")

@@ -115,6 +115,7 @@ def test_a_bad_fit_is_called_bad():
     assert rn.fit_parameters(turned, "angle").pte > 0.01
 
 
+@pytest.mark.filterwarnings("ignore:the best fit is a bad fit")  # three errors low, it is
 def test_cross_spectra_far_under_zero_still_give_a_limit():
     cross = small_torus(2).measure(rn.lcdm_spectra(24), 0).select(spectra="BB")
     limits = []

@@ -33,11 +33,11 @@ def test_the_galaxy_costs_no_more_than_its_cleaning_does():
 
 
 def test_the_depth_is_that_of_a_map():
-    whole = {"latitude": 0, "theta": np.pi / 2, "drop_ground": False, "depth": 0.1}
-    powers = rn.forecast_powers(145, rn.Bands(range(2, 16)), **SITE | whole)["145", "145"]
-    ell = np.arange(2, 15)
-    noise = powers.noise[powers.names.index("BB")] * 2 * np.pi / (ell * (ell + 1))
-    assert_close(noise.mean(), 0.1**2, 0.1)
+    day = rn.Rings(np.zeros((49, 3, 48)), 0.35, rn.ground_centres(0.49, 49))
+    noise = rn.Noise.from_depth(5 * ARCMIN, 49, np.cos(0.49) * np.sin(0.35))
+    channel = rn.Channel("145", day, frequency=145, beam=rn.Beam.gaussian(0.01), noise=noise)
+    wanted = rn.ChannelEstimator([channel], BANDS, spectra=["EE", "BB"], lmax=24).forecast()
+    assert_close(rn.forecast_powers(145, BANDS, **SITE).noise, wanted.noise, 0.1)
 
 
 def test_the_fisher_error_is_a_gaussian_posteriors_width():

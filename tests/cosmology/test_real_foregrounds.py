@@ -6,6 +6,7 @@ from dataclasses import replace
 import healpy as hp
 import numpy as np
 import pytest
+from scipy import stats
 
 import ringnb as rn
 from ringnb.values.foregrounds import dust_sed, sync_sed
@@ -67,7 +68,7 @@ def test_bias_of_r_under_pysm(public_data):
     alone = replace(results[0].select(channels="100"), foregrounds=rn.Foregrounds())
     uncleaned = best_fit(alone, ["r"], {"r": (0, 100)})[0][0]
     print(
-        f"{model}\nr = {r.mean():.4f} +/- {r.std() / skies**0.5:.4f}, scatter {r.std():.4f}, Fisher "
+        f"{model}\nr = {r.mean():.4f} +/- {stats.sem(r):.4f}, scatter {r.std():.4f}, Fisher "
         f"{rn.forecast_errors(results[0], FREE)['r']:.4f}, chi2 {chi2.mean():.1f} for "
         f"{results[0].values.size - len(FREE)}; 100 GHz alone gives {uncleaned:.2f}"
     )
