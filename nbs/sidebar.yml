@@ -26,6 +26,7 @@ website:
           - derivations/05_ring_spectra.ipynb
           - derivations/06_estimators.ipynb
           - derivations/07_covariance.ipynb
+          - derivations/14_default_estimator.ipynb
           - derivations/08_drift.ipynb
           - derivations/09_torus.ipynb
           - derivations/10_time_streams.ipynb

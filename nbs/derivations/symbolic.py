@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 from IPython.display import display
 from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
 
 Expression = sp.Expr | sp.MatrixBase | int
 # (left, right), or (a name in TeX, what was derived under that name, right).
@@ -142,24 +143,48 @@ def unfold(expr: Expression) -> Expression:
     return expr.func(*map(unfold, expr.args))
 
 
+class _Printer(LatexPrinter):
+    def _print_Sum(self, expr: sp.Sum) -> str:
+        "One sign for each index, since SymPy's single sign hides which sum is outside."
+        limits = (tuple(map(self._print, limit)) for limit in reversed(expr.limits))
+        signs = "".join(rf"\sum_{{{index}={first}}}^{{{last}}}" for index, first, last in limits)
+        term = self._print(expr.function)
+        return rf"{signs}\left({term}\right)" if expr.function.is_Add else f"{signs} {term}"
+
+_STYLE = {
+    "mat_delim": "(",
+    "mat_symbol_style": "bold",
+    "inv_trig_style": "full",
+    "fold_func_brackets": True,
+    "ln_notation": True,
+}
+LONGEST_LINE = 240  # characters of TeX, past which a sum takes a line for each term
+
+
 def _tex(side: Expression | str) -> str:
     if isinstance(side, str):
         return side
-    tex = sp.latex(side, mat_delim="(", inv_trig_style="full")
-    whole_sum = isinstance(side, Terms)
-    return tex.removeprefix(r"\left(").removesuffix(r"\right)") if whole_sum else tex
+    if not isinstance(side, Terms):
+        return _Printer(_STYLE).doprint(side)
+    terms = [_Printer(_STYLE).doprint(term) for term in side.args]
+    joint = r" \\ &\quad + " if sum(map(len, terms)) > LONGEST_LINE else " + "
+    return joint.join(terms).replace("+ -", "-")
 
 
-def _show(label: str, scope: str, status: str, lines: Iterable[Line], code: Iterable[Any]) -> None:
+def _rows(lines: Iterable[tuple], sign: str) -> list[str]:
+    return [f"{_tex(line[0])} &{sign} {_tex(line[-1])}" for line in lines]
+
+
+def _show(label: str, scope: str, status: str, rows: list[str], code: Iterable[Any]) -> None:
     "Display the equations under an anchor, with a record from which the site makes its links."
     first = re.match(r"Eqs?\. (\w\.\d+)", label)
     words = f"eq {first[1]}" if first else f"claim {label}"
     anchor = "-".join(re.findall(r"[a-z0-9]+", words.lower()))
     paths = [f"{item.__module__}.{item.__qualname__}" for item in code]
-    rows = r" \\[4pt] ".join(f"{_tex(line[0])} &= {_tex(line[-1])}" for line in lines)
+    body = r" \\[4pt] ".join(rows)
     parts = [
         f'<span id="{anchor}" class="claim"></span>**{label}.** {status}.',
-        rf"$$\begin{{aligned}} {rows} \end{{aligned}}$$",
+        rf"$$\begin{{aligned}} {body} \end{{aligned}}$$",
     ]
     if paths:
         parts.append("In the code: " + ", ".join(f"`{path}`" for path in paths) + ".")
@@ -171,32 +196,73 @@ def prove(
     label: str,
     scope: str,
     *lines: Line,
+    let: Case | None = None,
     where: Case | Iterable[Case] = ({},),
     using: Callable[[Any], Expression] = lambda difference: difference.doit(),
     code: Iterable[Any] = (),
 ) -> None:
     """Assert that the two sides of each line are equal, and then display them.
 
-    `where` gives values to symbols; with several such cases, each is proved. `using` applies the
-    definitions in the text to the difference of the sides. `code` is what computes the result.
+    `let` defines symbols, and is displayed first. `where` gives values to symbols; with several
+    such cases, each is proved. `using` applies the definitions in the text to the difference of
+    the sides. `code` lists the functions that compute the result.
     """
     cases = [where] if isinstance(where, Mapping) else list(where)
     if not cases or not lines:
         raise ValueError(f"{label}: there is nothing to prove")
+    definitions = list((let or {}).items())
+
+    def meaning(side: Expression, case: Case) -> Expression:
+        side = sp.sympify(side)
+        for values in [*({symbol: value} for symbol, value in reversed(definitions)), case]:
+            side = side.xreplace({key: sp.sympify(value) for key, value in values.items()})
+        return unfold(side)
+
     for case in cases:
-        values = {key: sp.sympify(value) for key, value in case.items()}
         for *_, left, right in lines:
-            left, right = (unfold(sp.sympify(side).xreplace(values)) for side in (left, right))
+            left, right = meaning(left, case), meaning(right, case)
             try:
-                assert_zero(using(left - right))
+                assert_zero(using(left if right == 0 else left - right))
             except AssertionError as error:
                 raise AssertionError(f"{label}, where {dict(case)}: {error}") from None
-    _show(label, scope, f"Proved for {scope}", lines, code)
+    rows = _rows(definitions, r"\equiv") + _rows(lines, "=")
+    _show(label, scope, f"Proved for {scope}", rows, code)
 
 
 def define(label: str, *lines: tuple[Any, Expression], code: Iterable[Any] = ()) -> None:
     "Display a definition, from the objects that the proofs after it use."
-    _show(label, "a definition", "A definition", lines, code)
+    _show(label, "a definition", "A definition", _rows(lines, r"\equiv"), code)
+
+
+def each(symbols: Iterable[sp.Symbol], rows: Iterable[Iterable[Any]]) -> list[Case]:
+    "The cases for `where`: the symbols take each row of values in turn."
+    return [dict(zip(symbols, row, strict=True)) for row in rows]
+
+
+def given(*facts: tuple[sp.Expr, sp.Expr]) -> Callable[[Any], Expression]:
+    "For `using`: multiply out a matrix expression, and replace each product by what it equals."
+
+    def reduced(expr: sp.Expr) -> sp.Expr:
+        for product, value in facts:
+            expr = expr.doit().expand().subs(product, value)
+        return expr.doit().expand().doit()
+
+    return reduced
+
+
+def gaussian_mean(polynomial: sp.Expr, variables: Iterable[sp.Symbol], moments: Any) -> sp.Expr:
+    """The mean of a polynomial in Gaussian variables of zero mean and these second moments.
+
+    It differentiates their generating function, and so does not assume Wick's theorem.
+    """
+    total = sp.S.Zero
+    for powers, factor in sp.Poly(polynomial, *variables).terms():
+        t = {a: sp.Symbol(f"source{a}") for a, power in enumerate(powers) if power}
+        generating = sp.exp(sp.Add(*(t[a] * moments[a, b] * t[b] / 2 for a in t for b in t)))
+        for a in t:
+            generating = generating.diff(t[a], powers[a]).xreplace({t[a]: sp.S.Zero})
+        total += factor * generating
+    return sp.expand(total)
 
 
 def goldberg(s: int, ell: int, m: int, theta: sp.Expr) -> sp.Expr:
