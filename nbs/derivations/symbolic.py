@@ -100,6 +100,8 @@ class Notation(sp.Function):
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         tex = re.sub(r"#(\d)", lambda n: printer._print(self.args[int(n[1]) - 1]), self.template)
+        if tex.startswith("{}_"):  # or the spin would seem to belong to the factor before
+            tex = r"\;" + tex
         if exp is None:
             return tex
         return rf"\left({tex}\right)^{{{exp}}}" if "^" in tex or "'" in tex else f"{tex}^{{{exp}}}"
@@ -144,6 +146,19 @@ def unfold(expr: Expression) -> Expression:
 
 
 class _Printer(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: str | None = None) -> list[sp.Expr]:
+        "Positive terms first."
+        terms = super()._as_ordered_terms(expr, order)
+        return sorted(terms, key=lambda term: term.could_extract_minus_sign())
+
+    def _needs_function_brackets(self, expr: sp.Expr) -> bool:
+        return len(expr.free_symbols) > 1 or super()._needs_function_brackets(expr)
+
+    def _print_MatMul(self, expr: sp.MatMul) -> str:
+        "With no brackets round a leading fraction."
+        tex = super()._print_MatMul(expr)
+        return re.sub(r"^\\left\((\\frac\{\d+\}\{\d+\})\\right\)", r"\1", tex)
+
     def _print_Sum(self, expr: sp.Sum) -> str:
         "One sign for each index, since SymPy's single sign hides which sum is outside."
         limits = (tuple(map(self._print, limit)) for limit in reversed(expr.limits))
@@ -157,6 +172,7 @@ _STYLE = {
     "inv_trig_style": "full",
     "fold_func_brackets": True,
     "ln_notation": True,
+    "long_frac_ratio": 3,
 }
 LONGEST_LINE = 240  # characters of TeX, past which a sum takes a line for each term
 
@@ -181,7 +197,7 @@ def _show(label: str, scope: str, status: str, rows: list[str], code: Iterable[A
     words = f"eq {first[1]}" if first else f"claim {label}"
     anchor = "-".join(re.findall(r"[a-z0-9]+", words.lower()))
     paths = [f"{item.__module__}.{item.__qualname__}" for item in code]
-    body = r" \\[4pt] ".join(rows)
+    body = r" \\[7pt] ".join(rows)
     parts = [
         f'<span id="{anchor}" class="claim"></span>**{label}.** {status}.',
         rf"$$\begin{{aligned}} {body} \end{{aligned}}$$",
