@@ -36,7 +36,7 @@ def bands_and_residuals(
     limit = max(3.5, 1.2 * np.abs(pulls).max())
     residual_ax.axhspan(-1, 1, color="0.9", lw=0)
     residual_ax.axhline(0, color=ORANGE, lw=1)
-    residual_ax.plot(result.ell, pulls, "o", ms=2.5, color=BLUE)
+    residual_ax.plot(result.ell, pulls, "o", ms=2.5, color="black")
     residual_ax.set(xlim=ax.get_xlim(), xlabel=r"$\ell$")
     residual_ax.set(ylim=(-limit, limit), ylabel=r"residual [$\sigma$]")
     return pulls
