@@ -83,7 +83,7 @@ docs: quarto $(KATEX) $(READY)
 	"$(BIN)/python" scripts/build_site.py
 
 test-site: docs $(READY)-browser
-	$(PYTEST) -m browser tests/test_site.py
+	$(PYTEST) -m browser
 
 lint-workflows:
 	@sh scripts/conda_tool.sh actionlint

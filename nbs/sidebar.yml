@@ -7,6 +7,7 @@ website:
       - section: Guide
         contents:
           - guide/first_estimate.ipynb
+          - guide/explore.ipynb
           - guide/from_a_map.ipynb
           - guide/from_a_time_stream.ipynb
           - guide/own_files.ipynb
