@@ -7,12 +7,13 @@ import subprocess
 import sys
 
 import pytest
+from fastcore.nbio import mk_cell
 
 import ringnb
 from site_pages.catalogue import claims, definitions, modules, notebooks, page_name
 from site_pages.docstrings import as_markdown
 from site_pages.downloads import helpers
-from site_pages.folding import CHECK, PLOT, SHOWN, pieces
+from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
 from site_pages.links import linked
 from site_pages.search import entries
 from site_pages.sidebar import contents, listed
@@ -118,11 +119,33 @@ def test_other_text_is_not_linked(text):
         ("a = 1\ntest_eq(a, 1)\na", False, [(SHOWN, "a = 1\na"), (CHECK, "test_eq(a, 1)")]),
         ("a = 1\n# why\nplt.plot(a)", True, [(SHOWN, "a = 1"), (PLOT, "# why\nplt.plot(a)")]),
         ("for a in b:\n    assert_close(a)", False, [(CHECK, "for a in b:\n    assert_close(a)")]),
+        (
+            "assert a\nprove(b)\nassert c",
+            False,
+            [(CHECK, "assert a"), (SHOWN, "prove(b)"), (CHECK, "assert c")],
+        ),
         ("null_test(a).plot();", True, [(SHOWN, "null_test(a).plot();")]),
     ],
 )
 def test_checks_and_plots_are_folded(source, draws, wanted):
     assert pieces(source, draws) == wanted
+
+
+@pytest.mark.parametrize(
+    ("notebook", "source", "summaries"),
+    [
+        ("guide/a.ipynb", "import numpy", []),
+        ("paper/a.ipynb", "import numpy", [IMPORTS]),
+        ("paper/a.ipynb", "#| code-fold: true\n#| code-summary: Answer\na = 1", ["Answer"]),
+        ("paper/a.ipynb", "#| code-fold: false\nassert a", []),
+        ("paper/a.ipynb", "assert a\nb = 1\nassert b", [CHECK, CHECK]),
+        ("api/a.ipynb", "assert a\nb = 1\nassert b", [CHECK]),
+    ],
+)
+def test_folds_suit_the_page(notebook, source, summaries):
+    cell = mk_cell(source)
+    cell.directives_ = cell.directives
+    assert re.findall("<summary>(.*?)<", folded(cell, notebook)[0].source) == summaries
 
 
 def test_a_notebook_is_offered_with_what_it_imports():

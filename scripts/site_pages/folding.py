@@ -23,22 +23,17 @@ def is_check(node: ast.stmt) -> bool:
     return isinstance(node, ast.Assert)
 
 
-def names(statements: list[ast.stmt], context: type) -> set[str]:
-    "The variables that some statements set (`ast.Store`) or read (`ast.Load`)."
-    nodes = [node for statement in statements for node in ast.walk(statement)]
-    return {node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is context}
+def uses_pyplot(statement: ast.stmt) -> bool:
+    names = {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
+    return bool(names & {"plt", "ax", "axes"})
 
 
 def kinds(statements: list[ast.stmt], draws: bool) -> list[str]:
     "What each statement is for. Where a cell `draws`, all from its first use of pyplot is a plot."
     found, plotting = [], False
     for node in statements:
-        plotting |= draws and bool(names([node], ast.Load) & {"plt", "ax", "axes"})
+        plotting |= draws and uses_pyplot(node)
         found.append(PLOT if plotting else CHECK if is_check(node) else SHOWN)
-    # One fold reads better than several with a line or two between them.
-    checks = [index for index, kind in enumerate(found) if kind == CHECK]
-    if checks and (found[-1] == CHECK or PLOT in found[checks[-1] + 1 : checks[-1] + 2]):
-        found[checks[0] : checks[-1]] = [CHECK] * (checks[-1] - checks[0])
     return found
 
 
@@ -56,7 +51,7 @@ def pieces(source: str, draws: bool) -> list[tuple[str, str]]:
     return found
 
 
-def folded(cell: NbCell, show_imports: bool) -> list[NbCell]:
+def folded(cell: NbCell, notebook: str) -> list[NbCell]:
     "A cell as its code, partly folded, and then its outputs."
     statements = cell.parsed_()
     if not statements or {"echo", "include"} & set(cell.directives_):
@@ -64,12 +59,15 @@ def folded(cell: NbCell, show_imports: bool) -> list[NbCell]:
     source = DIRECTIVE.sub("", cell.source)
     draws = any("image/png" in output.get("data", {}) for output in cell.outputs)
     if "code-fold" in cell.directives_:
-        if cell.directives_["code-fold"] != "true":
+        if cell.directives_["code-fold"] in ("false", "show"):
             return [cell]
         summary = cell.directives_.get("code-summary", PLOT if draws else "Code")
         parts = [(summary.strip("\"'"), source)]
     elif all(isinstance(node, ast.Import | ast.ImportFrom) for node in statements):
-        parts = [(SHOWN if show_imports else IMPORTS, source)]
+        # A guide's code is there to be copied.
+        parts = [(SHOWN if notebook.startswith(("guide/", "index.")) else IMPORTS, source)]
+    elif notebook.startswith("api/") and not cell.outputs and any(map(is_check, statements)):
+        parts = [(CHECK, source)]  # in the reference, such a cell is a test and its setting
     else:
         parts = pieces(source, draws)
     text = "\n\n".join(fold(code, kind) if kind else python_block(code) for kind, code in parts)
@@ -78,12 +76,12 @@ def folded(cell: NbCell, show_imports: bool) -> list[NbCell]:
 
 
 class Folding(Processor):
-    "Fold imports, checks and plotting. A guide keeps its imports, since its code is to be copied."
+    "Fold imports, checks and plotting."
 
     def begin(self) -> None:
-        guide = notebook_name(self.nb.path_).startswith(("guide/", "index."))
+        notebook = notebook_name(self.nb.path_)
         self.nb.cells = [
             part
             for cell in self.nb.cells
-            for part in (folded(cell, guide) if cell.cell_type == "code" else [cell])
+            for part in (folded(cell, notebook) if cell.cell_type == "code" else [cell])
         ]
