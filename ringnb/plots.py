@@ -202,7 +202,7 @@ def plot_null_suite(suite: NullSuite) -> Figure:
     figure.legend(loc="outside upper center", ncols=6, frameon=False)
     return figure
 
-# %% ../nbs/api/plots.ipynb #83839465
+# %% ../nbs/api/plots.ipynb #9b812a67
 PARAMETER_LABELS = {"r": "$r$", "tau": r"$\tau$", "angle": "angle [rad]"}
 PARAMETER_LABELS |= {"A_lens": r"$A_\mathrm{lens}$", "dust_sync": "dust-sync correlation"}
 for _kind in ("dust", "sync"):
@@ -213,6 +213,8 @@ for _kind in ("dust", "sync"):
 
 def _draw_density(posterior: Posterior, name: str) -> Figure:
     levels = np.r_[1e-4, 3e-4, 1e-3, 3e-3, np.linspace(0.01, 0.99, 99), 0.995, 0.998, 0.999]
+    shares = posterior.weights[posterior.samples[:, 0].argsort()] / posterior.weights.sum()
+    levels = levels[levels >= min(shares[0] / 2, 0.01)]  # no quantile lies under the first sample
     edges, distinct = np.unique([posterior.upper(name, each) for each in levels], return_index=True)
     middles, density = (edges[1:] + edges[:-1]) / 2, np.diff(levels[distinct]) / np.diff(edges)
     low, high = posterior.interval(name)

@@ -18,7 +18,8 @@ from ..values.cross_powers import CrossPowers
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['NEARBY_SHARE', 'MapMatrix', 'cross_offset', 'hl_transform', 'HLTerms', 'BandLikelihood', 'band_likelihood']
+__all__ = ['NEARBY_SHARE', 'MapMatrix', 'cross_offset', 'hl_transform', 'HLTerms', 'fiducial_powers', 'BandLikelihood',
+           'band_likelihood']
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #a365d9d6
 @dataclass(frozen=True, eq=False)
@@ -101,7 +102,7 @@ class HLTerms:
         return matrices[..., self.layout.rows, self.layout.columns].swapaxes(1, 2)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #44187b4a
-def _fiducial_powers(powers: BandPowers | CrossPowers) -> tuple[Array, Array]:
+def fiducial_powers(powers: BandPowers | CrossPowers) -> tuple[Array, Array]:
     "The band powers of the fiducial, and of the noise."
     if powers.fiducial is None or powers.noise is None:
         raise ValueError(
@@ -133,7 +134,7 @@ def _nearby_floor(data: Array, total: Array) -> Array:
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #1c9fedce
 def _hl_terms(powers: BandPowers | CrossPowers) -> HLTerms | None:
-    fiducial, noise = _fiducial_powers(powers)
+    fiducial, noise = fiducial_powers(powers)
     if not len((layout := _map_matrix(powers)).crossed):
         return None
     signal, offset, unit = layout.of(fiducial), layout.of(noise), np.eye(len(layout.crossed))

@@ -38,15 +38,19 @@ class BlockModel:
         covariance = spin_covariance(as_matrices(self.cl)).conj()
         return covariance if self.cl[4:].any() else covariance.real
 
-# %% ../../nbs/api/optimal/block_filter.ipynb #5d79d65d
+# %% ../../nbs/api/optimal/block_filter.ipynb #28a70d89
 UNSEEN_MODE = 1e-14
 
 
 def _span(design: Array) -> Array:
     "An orthonormal basis (m, rank) for the columns of a design of order one."
     factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(design @ design.T, UNSEEN_MODE, lower=1)
-    columns = np.tril(factor[:, : max(rank, 1)])[np.argsort(pivots)]
-    return scipy.linalg.qr(columns, mode="economic", check_finite=False)[0]
+    if not rank:
+        return np.eye(len(design), 1)
+    # With a unit diagonal the columns are well conditioned, so this does for a slower QR.
+    columns = np.tril(factor[:, :rank]) / factor.diagonal()[:rank]
+    upper = scipy.linalg.cholesky(columns.T @ columns, check_finite=False)
+    return scipy.linalg.blas.dtrsm(1.0, upper, columns, side=1)[np.argsort(pivots)]
 
 # %% ../../nbs/api/optimal/block_filter.ipynb #08c3ddc0
 BLOCK_FLOOR = 1e-12

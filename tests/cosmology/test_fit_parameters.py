@@ -48,6 +48,7 @@ def test_one_multipole_gives_the_exact_posterior():
 @pytest.mark.parametrize(
     ("name", "value"), [("r", 0.013), ("A_lens", 4.0), ("tau", 0.083), ("angle", -0.02)]
 )
+@pytest.mark.filterwarnings("ignore:.*this angle turns")
 def test_a_forecast_peaks_at_its_sky(name, value, splits):
     truth = {"r": 0.002, "A_lens": 0.6, "tau": 0.066, "angle": 0.005} | {name: value}
     options = {"r": truth["r"], "tau": truth["tau"]}
@@ -192,3 +193,10 @@ def test_an_old_file_is_told_what_to_do():
 def test_bad_input_is_refused(powers, free, options, cause):
     with pytest.raises(ValueError, match=cause):
         rn.fit_parameters(powers, free, **options)
+
+
+def test_an_angle_far_from_the_fiducials_is_named(powers):
+    sky = rn.lcdm_spectra(24).rotated(0.03)
+    with pytest.warns(UserWarning, match=r"fiducial.rotated\(0.03\)"):
+        rn.fit_parameters(turned := expectation(powers, sky), "angle")
+    assert not rn.fit_parameters(replace(turned, fiducial=sky), "angle").cautions

@@ -37,9 +37,11 @@ def test_r_is_unbiased(splits):
         results = [estimator(observed(likes, sky, GALAXY, seed)) for seed in range(SKIES)]
     fits = [best_fit(each, FREE, {"r": (-0.01, 1)}) for each in results]
     (peaks, chi2), sigma = np.transpose([(peak[0], x) for peak, x in fits]), typical.error("r")
-    bias = (peaks.mean() - TRUE_R) / sigma
+    # A peak is low by the modes that the foregrounds use up, and marginalising gives them back.
+    skew = (typical.mean("r") - typical.best("r")) / sigma
+    bias = (peaks.mean() - TRUE_R) / sigma + skew
     print(
         f"sigma {sigma:.2g}, scatter {peaks.std():.2g}, bias {bias:.2f} +/- {SKIES**-0.5:.2f} "
-        f"sigma, chi2 {chi2.mean():.1f} for {typical.freedom}\n{typical}"
+        f"sigma with a skew of {skew:.2f}, chi2 {chi2.mean():.1f} for {typical.freedom}\n{typical}"
     )
     assert abs(bias) < 0.3 and abs(peaks.std() / sigma - 1) < 0.25

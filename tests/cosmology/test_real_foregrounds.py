@@ -38,7 +38,7 @@ def test_bias_of_r_under_pysm(public_data):
     dust = pysm_component(folder, "check1therm", dust_sed, (100, 353), 30)
     sync = pysm_component(folder, "check2synch", sync_sed, (30, 100), 353)
     # The plane is masked anyway, and would ring across the sky when cut at lmax.
-    fade = np.sin(np.pi / 2 * np.clip(galactic_latitudes(64) / 15 - 1 / 3, 0, 1)) ** 2
+    fade = 1e-6 + np.sin(np.pi / 2 * np.clip(galactic_latitudes(64) / 15 - 1 / 3, 0, 1)) ** 2
     centres, theta = rn.ground_centres(np.radians(28.3), 2 * lmax + 1), np.radians(20)
     scan = {"lmax": lmax, "nphi": 48, "frame": "equatorial", "map_frame": "galactic"}
     galaxy = [
@@ -65,8 +65,9 @@ def test_bias_of_r_under_pysm(public_data):
         results = [estimator(observe(seed)) for seed in range(skies)]
     fits = [best_fit(each, FREE, {"r": (-0.1, 10)}) for each in results]
     r, chi2 = np.transpose([(peak[0], chi2) for peak, chi2 in fits])
-    alone = replace(results[0].select(channels="100"), foregrounds=rn.Foregrounds())
-    uncleaned = best_fit(alone, ["r"], {"r": (0, 100)})[0][0]
+    alone = results[0].select(channels="100")
+    tensors = alone.expected(rn.lcdm_spectra(lmax, r=1)) - alone.expected(sky)
+    uncleaned = ((alone.values - alone.expected(sky)) / tensors).min()
     print(
         f"{model}\nr = {r.mean():.4f} +/- {stats.sem(r):.4f}, scatter {r.std():.4f}, Fisher "
         f"{rn.forecast_errors(results[0], FREE)['r']:.4f}, chi2 {chi2.mean():.1f} for "
