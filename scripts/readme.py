@@ -1,4 +1,4 @@
-"""Write README.md and its picture from nbs/index.ipynb: `make readme`. `--check` only compares."""
+"""Write README.md and its pictures from nbs/index.ipynb: `make readme`. `--check` only compares."""
 
 import base64
 import re
@@ -8,7 +8,7 @@ from pathlib import Path
 import nbformat
 
 ROOT = Path(__file__).parents[1]
-PICTURE = "nbs/overview.png"
+PICTURES = ("nbs/overview.png", "nbs/example.png")
 NOTICE = "<!-- Written by `make readme` from nbs/index.ipynb. Edit that notebook. -->"
 
 
@@ -18,13 +18,17 @@ def generated() -> dict[str, bytes]:
     for cell in nbformat.read(ROOT / "nbs" / "index.ipynb", as_version=4).cells:
         if cell.cell_type == "markdown":
             blocks.append(re.sub(r"\]\((?!https?:|#)", "](nbs/", cell.source))
-        elif picture := re.search(r'^#\| fig-alt: "(.*)"$', cell.source, re.MULTILINE):
-            (output,) = cell.outputs
-            files[PICTURE] = base64.b64decode(output.data["image/png"])
-            blocks.append(f"![{picture[1]}]({PICTURE})")
-        elif "#| hide" not in cell.source:
+            continue
+        if not re.search(r"^#\| (hide|echo: false)$", cell.source, re.MULTILINE):
             code = re.sub(r"^#\|.*\n", "", cell.source, flags=re.MULTILINE)
             blocks.append(f"```python\n{code}\n```")
+        for output in cell.outputs:
+            if output.output_type == "stream":
+                blocks.append(f"```text\n{output.text.rstrip()}\n```")
+            else:
+                (alt,) = re.findall(r'^#\| fig-alt: "(.*)"$', cell.source, re.MULTILINE)
+                blocks.append(f"![{alt}]({(name := PICTURES[len(files)])})")
+                files[name] = base64.b64decode(output.data["image/png"])
     return files | {"README.md": ("\n\n".join(blocks) + "\n").encode()}
 
 
