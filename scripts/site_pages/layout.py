@@ -1,5 +1,6 @@
 """What Quarto needs to be told of titles, HTML outputs and narrow screens."""
 
+import html
 import re
 from functools import partial
 
@@ -10,11 +11,18 @@ from nbdev.process import Processor
 from site_pages.markup import division, rewrite_markdown, without_tex
 
 INDEX = re.compile(r"^\| (equation|name) \|.*(\n\|.*)+", re.MULTILINE)
-BLOCK_OR_FLAG = re.compile(r"```.*?```|`(--[\w-]+)`", re.DOTALL)
+BLOCK_OR_CODE = re.compile(r"```.*?```|`([^`]+)`", re.DOTALL)
+WIDER_THAN_A_PHONE = re.compile(r"\S{36}")
 
 
-def flag(match: re.Match[str]) -> str:
-    return match[0] + "{.flag}" if match[1] else match[0]
+def wrappable(match: re.Match[str]) -> str:
+    "A flag is kept whole, and a long call may break after a bracket."
+    code = match[1] or ""
+    if re.fullmatch(r"--[\w-]+", code):
+        return match[0] + "{.flag}"
+    if "(" in code and WIDER_THAN_A_PHONE.search(code):
+        return f"`<code>{html.escape(code).replace('(', '(<wbr>')}</code>`{{=html}}"
+    return match[0]
 
 
 class StaticHtml(Processor):
@@ -28,11 +36,11 @@ class StaticHtml(Processor):
 
 
 class NarrowScreens(Processor):
-    "Mark each index, whose rows a phone shows as cards, and each flag, to keep it on one line."
+    "Mark each index, whose rows a phone shows as cards, and say where code may break."
 
     def cell(self, cell: NbCell) -> None:
         rewrite_markdown(cell, partial(INDEX.sub, division("index", r"\g<0>")))
-        rewrite_markdown(cell, partial(BLOCK_OR_FLAG.sub, flag))
+        rewrite_markdown(cell, partial(BLOCK_OR_CODE.sub, wrappable))
 
 
 class PlainTitle(Processor):
