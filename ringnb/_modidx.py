@@ -303,6 +303,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'ringnb/cosmology/fisher.py'),
                                          'ringnb.cosmology.fisher._slopes': ( 'api/cosmology/fisher.html#_slopes',
                                                                               'ringnb/cosmology/fisher.py'),
+                                         'ringnb.cosmology.fisher._warn_if_far': ( 'api/cosmology/fisher.html#_warn_if_far',
+                                                                                   'ringnb/cosmology/fisher.py'),
                                          'ringnb.cosmology.fisher.forecast_errors': ( 'api/cosmology/fisher.html#forecast_errors',
                                                                                       'ringnb/cosmology/fisher.py')},
             'ringnb.cosmology.fitting': { 'ringnb.cosmology.fitting._cautions': ( 'api/cosmology/fitting.html#_cautions',

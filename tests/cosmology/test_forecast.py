@@ -89,3 +89,10 @@ def test_what_cannot_be_measured_is_refused():
         rn.forecast_errors(replace(one, foregrounds=rn.Foregrounds()), ["r", "beta_sync"])
     with pytest.raises(ValueError, match="is a range"):
         rn.forecast_errors(one, "r", priors={"r": (0, 1)})
+
+
+def test_a_truth_far_from_the_fiducial_is_named():
+    with pytest.warns(UserWarning, match="those of another sky"):
+        small = rn.forecast_errors(dusty(), "r", at={"r": 0.1})["r"]
+    powers = rn.forecast_powers(145, BANDS, **SITE, fiducial=rn.lcdm_spectra(24, r=0.1))
+    assert rn.forecast_errors(powers, "r", at={"r": 0.1})["r"] > 3 * small

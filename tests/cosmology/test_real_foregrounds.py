@@ -33,10 +33,14 @@ def pysm_component(folder, name, sed, given, missing):
     return maps | {missing: maps[100] * np.interp(high / low, ratios, factors)}
 
 
-def test_bias_of_r_under_pysm(public_data):
+@pytest.mark.parametrize("indices", ["PySM's", "uniform"])
+def test_bias_of_r_under_pysm(public_data, indices):
     lmax, skies, frequencies, folder = 32, 40, (30, 100, 353), public_data / "maps"
     dust = pysm_component(folder, "check1therm", dust_sed, (100, 353), 30)
     sync = pysm_component(folder, "check2synch", sync_sed, (30, 100), 353)
+    if indices == "uniform":
+        dust = {nu: dust[100] * dust_sed(1.54, nu) / dust_sed(1.54, 100) for nu in frequencies}
+        sync = {nu: sync[100] * sync_sed(-3, nu) / sync_sed(-3, 100) for nu in frequencies}
     # The plane is masked anyway, and would ring across the sky when cut at lmax.
     fade = 1e-6 + np.sin(np.pi / 2 * np.clip(galactic_latitudes(64) / 15 - 1 / 3, 0, 1)) ** 2
     centres, theta = rn.ground_centres(np.radians(28.3), 2 * lmax + 1), np.radians(20)
@@ -73,7 +77,7 @@ def test_bias_of_r_under_pysm(public_data):
         f"{rn.forecast_errors(results[0], FREE)['r']:.4f}, chi2 {chi2.mean():.1f} for "
         f"{results[0].values.size - len(FREE)}; 100 GHz alone gives {uncleaned:.2f}"
     )
-    assert abs(r.mean()) < 0.05 * uncleaned
+    assert abs(r.mean()) < (r.std() if indices == "uniform" else 0.05 * uncleaned)
 
 
 def test_a_k_band_template_cleans_wmap(public_data):
