@@ -43,18 +43,18 @@ def _marginal_errors(fisher: Array, names: Sequence[str]) -> Array:
         )
     return np.sqrt(directions**2 @ (1 / sizes)) / scale
 
-# %% ../../nbs/api/cosmology/fisher.ipynb #1830b68c
-def _warn_if_far(powers: BandPowers | CrossPowers, means: Array) -> None:
+# %% ../../nbs/api/cosmology/fisher.ipynb #f2b978d1
+def _warn_if_far(powers: BandPowers | CrossPowers, means: Array, whitening: Array) -> None:
     if powers.fiducial is None or powers.noise is None:
         return
     offsets = means - fiducial_powers(powers)[0].ravel()
-    if (far := np.max(np.abs(offsets) / np.sqrt(np.diag(powers.covariance)))) > 2:
+    if (far := np.linalg.norm(offsets @ whitening)) > 3:
         warn(
-            f"the values in at move a band power by {far:.1f} of its errors, which are those of "
+            f"the values in at move the band powers by {far:.1f} errors, which are those of "
             "another sky: make the forecast with a fiducial and foregrounds that have these values"
         )
 
-# %% ../../nbs/api/cosmology/fisher.ipynb #69588eb7
+# %% ../../nbs/api/cosmology/fisher.ipynb #252c52e8
 def forecast_errors(
     powers: BandPowers | CrossPowers,
     free: str | Sequence[str],
@@ -96,7 +96,8 @@ def forecast_errors(
         )
     model = lcdm_model(powers, list(chosen), values)
     if at:
-        _warn_if_far(powers, model(np.array([[values[name] for name in chosen]]))[0])
+        (means,) = model(np.array([[values[name] for name in chosen]]))
+        _warn_if_far(powers, means, measure.whitening)
     slopes = _slopes(
         lambda points: measure.residuals(model(points)), {n: values[n] for n in chosen}
     )
