@@ -14,6 +14,7 @@ from site_pages.catalogue import claims, definitions, modules, notebooks, page_n
 from site_pages.docstrings import as_markdown
 from site_pages.downloads import helpers
 from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
+from site_pages.layout import BLOCK_OR_CODE, wrappable
 from site_pages.links import linked
 from site_pages.search import entries
 from site_pages.sidebar import contents, listed
@@ -146,6 +147,12 @@ def test_folds_suit_the_page(notebook, source, summaries):
     cell = mk_cell(source)
     cell.directives_ = cell.directives
     assert re.findall("<summary>(.*?)<", folded(cell, notebook)[0].source) == summaries
+
+
+def test_only_long_code_is_given_places_to_break():
+    short = "````python\nf()\n````\n" + linked("`save` and `load`")
+    assert BLOCK_OR_CODE.sub(wrappable, short) == short
+    assert "fold_days(<wbr>rings" in BLOCK_OR_CODE.sub(wrappable, f"`fold_days({'rings' * 6})`")
 
 
 def test_a_notebook_is_offered_with_what_it_imports():

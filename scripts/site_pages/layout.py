@@ -11,17 +11,18 @@ from nbdev.process import Processor
 from site_pages.markup import division, rewrite_markdown, without_tex
 
 INDEX = re.compile(r"^\| (equation|name) \|.*(\n\|.*)+", re.MULTILINE)
-BLOCK_OR_CODE = re.compile(r"```.*?```|`([^`]+)`", re.DOTALL)
+BLOCK_OR_CODE = re.compile(r"`{3,}.*?`{3,}|`([^`\n]+)`", re.DOTALL)
 WIDER_THAN_A_PHONE = re.compile(r"\S{36}")
 
 
 def wrappable(match: re.Match[str]) -> str:
-    "A flag is kept whole, and a long call may break after a bracket."
+    "A flag is kept whole, and a long call or path may break between its names."
     code = match[1] or ""
     if re.fullmatch(r"--[\w-]+", code):
         return match[0] + "{.flag}"
-    if "(" in code and WIDER_THAN_A_PHONE.search(code):
-        return f"`<code>{html.escape(code).replace('(', '(<wbr>')}</code>`{{=html}}"
+    if WIDER_THAN_A_PHONE.search(code):
+        jointed = re.sub(r"[(/]|::|\.(?=\w{4})", r"\g<0><wbr>", html.escape(code))
+        return f"`<code>{jointed}</code>`{{=html}}"
     return match[0]
 
 

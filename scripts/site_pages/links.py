@@ -10,7 +10,7 @@ from site_pages.markup import rewrite_markdown
 
 # Only the last has a group. The others are matched so that no name inside them is.
 SKIPPED_OR_NAME = re.compile(
-    r"```.*?```|<summary>.*?</summary>|^#[^\n]*|\[[^][\n]*\][({]|`([\w.]+)`",
+    r"`{3,}.*?`{3,}|<summary>.*?</summary>|^#[^\n]*|\[[^][\n]*\][({]|`([\w.]+)`",
     re.DOTALL | re.MULTILINE,
 )
 
