@@ -37,7 +37,7 @@ def masked_b_modes(skies: int = 100) -> None:
             _row(f"{kind}: NaMaster", np.min(pure["scatter"], axis=0)),
         ]
         costs += [[f"{kind}: optimal", *stages(ours)], [f"{kind}: NaMaster", *stages(pure)]]
-    print_table(["band starts at ℓ", *MASKED_EDGES[:-1]], errors)
+    print_table(["band starts at ℓ", *map(str, MASKED_EDGES[:-1])], errors)
     print(
         f"Errors are the scatter over the same {skies} skies, over each estimator's own expected "
         "value. NaMaster has even noise, no pickup, and in each band the best of its set-ups. Its "
@@ -57,4 +57,5 @@ def wmap() -> None:
         scores = [f"{found['chi2']:.1f}", f"{apart @ apart:.1f}", duration(found["seconds"])]
         rows += [[*_row(f"`{name}`", found["ratios"]), *scores]]
         rows += [[*_row("its error", found["errors"]), "", "", ""]]
-    print_table(["band starts at ℓ", *WMAP_EDGES[:-1], "χ²", "from NaMaster", "time"], rows)
+    header = ["band starts at ℓ", *map(str, WMAP_EDGES[:-1]), "χ²", "from NaMaster", "time"]
+    print_table(header, rows)

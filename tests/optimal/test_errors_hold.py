@@ -80,6 +80,7 @@ def test_a_third_of_the_day_missing_with_depths_of_10_to_1(under_wmap):
     assert_errors_hold([replace(under_wmap(40, TORUS[:60]), weights=depths)], "iteration")
 
 
+@pytest.mark.filterwarnings("ignore:.*power of the fiducial")  # it is off by 15% on purpose
 def test_a_cycloid_and_a_sky_unlike_the_fiducial(under_wmap):
     centres = rn.satellite_centres(100, precession=np.radians(7.5))
     sky = rn.SkySpectra(*(SKY.rotated(0.01).cl * (1 + 0.15 * np.cos(np.arange(LMAX + 1) / 8))))
