@@ -107,7 +107,7 @@ def test_our_likelihood_is_that_of_cmblikes(splits, spectra, tmp_path):
 @pytest.mark.validation
 def test_cobaya_with_camb_finds_tau():
     forecast = expectation(
-        small_torus(1).measure(SCALAR.cut(24), 0), rn.lcdm_spectra(24, tau=0.075)
+        small_torus(1).measure(rn.lcdm_spectra(24), 0), rn.lcdm_spectra(24, tau=0.075)
     ).select(spectra="EE")
     cosmology = {"ombh2": 0.022383, "omch2": 0.12011, "H0": 67.32, "ns": 0.96605, "mnu": 0.06}
     params = {
