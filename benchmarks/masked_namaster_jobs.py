@@ -24,7 +24,8 @@ from namaster_jobs import BB, EE, NSIDE, sky_maps
 from timing import Report
 
 # Apodisations in degrees, and tilts of the weights within a band. Each band takes its best.
-TAPERS = [("C2", 2), ("C2", 4), ("C2", 7), ("C2", 12), ("Smooth", 1), ("Smooth", 2), ("Smooth", 3)]
+# "Smooth" past 2 degrees leaves nothing of the WMAP mask.
+TAPERS = [("C2", size) for size in (2, 4, 7, 12)] + [("Smooth", size) for size in (0.5, 1, 2)]
 TILTS = (1, 4)
 LAST = 160
 
