@@ -57,8 +57,10 @@ def filtered_powers(filters: Sequence[tuple[Filter, ...]], modes: Sequence[Array
             products[..., n:] += block_share(n) / len(pairs) * skies[a].conj()[:, None] * skies[b]
     return as_powers(products)
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #cefad49a
-def _add_block(sums: Array, cl: Array, roots: Sequence[Array], share: float) -> None:
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #de9d9d15
+def _add_block(
+    sums: Array, templates: scipy.sparse.csc_array, cl: Array, roots: Sequence[Array], share: float
+) -> None:
     "Add to the response, `sums[0]`, and with several splits to the rest of the variance."
     count = len(roots)
     covariances = {(a, a): gram(root, root) for a, root in enumerate(roots)}
@@ -69,20 +71,13 @@ def _add_block(sums: Array, cl: Array, roots: Sequence[Array], share: float) -> 
     for (one, other), repeats in terms.items():
         is_response = one[0] == one[1] and other[0] == other[1]
         part = share * repeats / len(split_pairs(count))
-        add_fisher(sums[0 if is_response else 1], covariances[one], covariances[other], part)
+        total = sums[0 if is_response else 1]
+        add_fisher(total, templates, covariances[one], covariances[other], part)
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #f7a0ec90
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #1a8f581a
 def _own_powers(root: Array) -> Array:
     products = np.einsum("rxl,ryl->xyl", root, root.conj())
     return as_powers(products * np.outer(PHASES, PHASES.conj())[..., None])
-
-
-def _half_binned(fisher: Array, templates: scipy.sparse.csc_array) -> Array:
-    blocks = [
-        [templates @ (fisher[p, q] if p <= q else fisher[q, p].T) for q in range(6)]
-        for p in range(6)
-    ]
-    return np.swapaxes(blocks, 1, 2)
 
 
 def _sum_some(
@@ -93,12 +88,12 @@ def _sum_some(
     blocks: Iterable[int],
 ) -> BlockSums:
     size, count, filters = len(modes[0]), len(models), []
-    sums, (noise, powers) = np.zeros((min(count, 2), 6, 6, size, size)), np.zeros((2, 6, size))
-    totals, own = np.zeros((count, 2, 3, size)), np.zeros((6, size))
+    sums = np.zeros((min(count, 2), 6, templates.shape[0], 6, size))
+    totals, (noise, powers, own) = np.zeros((count, 2, 3, size)), np.zeros((3, 6, size))
     with one_blas_thread():
         for n in blocks:
             block, roots, noises = zip(*(solve_block(model, n) for model in models))
-            _add_block(sums, models[0].cl, roots, block_share(n))
+            _add_block(sums, templates, models[0].cl, roots, block_share(n))
             if count == 1:
                 noise[:, n:] += block_share(n) * as_powers(noises[0])
             else:
@@ -108,12 +103,11 @@ def _sum_some(
                 total[1, :, n:] += block_share(n) * np.einsum("xxl->xl", its_noise).real
             powers += filtered_powers([block], modes)
             filters += [block] * keep
-    halves = [_half_binned(each, templates) for each in sums]
-    variance = np.sum(halves, axis=0) / len(split_pairs(count))
-    excess = own @ templates.T - np.tensordot(halves[0], models[0].cl)
-    return BlockSums(halves[0], variance, noise, excess, totals, powers, filters)
+    variance = sums.sum(axis=0) / len(split_pairs(count))
+    excess = own @ templates.T - np.tensordot(sums[0], models[0].cl)
+    return BlockSums(sums[0], variance, noise, excess, totals, powers, filters)
 
-# %% ../../nbs/api/optimal/fisher_sum.ipynb #030e27df
+# %% ../../nbs/api/optimal/fisher_sum.ipynb #66f49fdd
 BLOCK_DEALS = 8
 
 
@@ -134,7 +128,7 @@ def sum_blocks(
         shape = (len(models), size // 3, 3 * rank, 3 * size + modes[0].shape[2])
         check_size("the torus's filters", shape, "use estimate_torus")
     deals = [range(first + start, size, BLOCK_DEALS) for start in range(BLOCK_DEALS)]
-    work = partial(_sum_some, models, templates, modes, keep)
+    work = partial(_sum_some, models, scipy.sparse.csc_array(templates), modes, keep)
     with (
         own_threads() if executor is None else nullcontext(executor) as pool,
         closing(in_parts(work, deals, "torus blocks", pool)) as parts,

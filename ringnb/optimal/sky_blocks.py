@@ -21,7 +21,7 @@ from .survey import Scan, Survey, weight_map
 # %% auto #0
 __all__ = ['EvenTorus', 'envelope', 'is_even', 'as_real', 'from_real', 'whole_matrix']
 
-# %% ../../nbs/api/optimal/sky_blocks.ipynb #6180b383
+# %% ../../nbs/api/optimal/sky_blocks.ipynb #b20aa1ff
 class EvenTorus(NamedTuple):
     "A torus whose rings all have the same weight, D - U U^T."
 
@@ -37,7 +37,8 @@ class EvenTorus(NamedTuple):
         wave = order.waves[n]
         for sign, table in zip((1, -1), self.sampler.tables):
             harmonics = table[wave].T * order.scale[wave] * self.window[n:] * (n >= self.first)
-            phases = self.sampler.phases[sign * n]
+            harmonics = harmonics[self.sampler.parallels]
+            phases = self.sampler.phases[sign * n, :, None]
             lost = (self.lost * (phases if sign > 0 else phases.conj())).T @ harmonics
             squares.append(harmonics.T * self.depth @ harmonics - dagger(lost) @ lost)
         if len(squares) == 1:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['OVERSAMPLING', 'STENCIL', 'correlation_table', 'fill_correlations']
 
-# %% ../../nbs/api/theory/sample_correlation.ipynb #37dd3e68
+# %% ../../nbs/api/theory/sample_correlation.ipynb #ccf2d2b6
 import math
 
 import numpy as np
@@ -13,6 +13,7 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.compiling import compiled
+from ..base.sphere import even_angles
 from .components import spin_covariance
 from .wigner import fill_wigner
 from ..values.sky_spectra import as_matrices
@@ -48,10 +49,10 @@ def correlation_table(cl: Array) -> Array:
 _OFFSETS = np.arange(STENCIL) - (STENCIL // 2 - 1.0)
 _LAGRANGE = np.ascontiguousarray(np.linalg.inv(np.vander(_OFFSETS)).T)  # [node, power], for Horner
 
-# %% ../../nbs/api/theory/sample_correlation.ipynb #692e8bd1
-def _frames(theta: float, nphi: int) -> tuple[Array, Array]:
+# %% ../../nbs/api/theory/sample_correlation.ipynb #dfab6000
+def _frames(theta: float, phi: Array) -> tuple[Array, Array]:
     "The rotations Rz(phi) Ry(theta) to the samples of a ring round the pole."
-    half_turn = np.exp(1j * np.pi * np.arange(nphi) / nphi)
+    half_turn = np.exp(0.5j * phi)
     return math.cos(theta / 2) / half_turn, math.sin(theta / 2) * half_turn
 
 
@@ -60,7 +61,7 @@ def _tilted(angle: float, u: Array, v: Array) -> tuple[Array, Array]:
     cos, sin = math.cos(angle / 2), math.sin(angle / 2)
     return cos * u - sin * v, sin * u + cos * v
 
-# %% ../../nbs/api/theory/sample_correlation.ipynb #9f62a70c
+# %% ../../nbs/api/theory/sample_correlation.ipynb #44728642
 @compiled
 def _fill(table: Array, first: Array, second: Array, out: Array) -> None:
     per_radian = (len(table) - STENCIL) / math.pi
@@ -93,7 +94,13 @@ def _fill(table: Array, first: Array, second: Array, out: Array) -> None:
             out[1, 2, a, b] = (alike - crossed).imag / 2
 
 
-def fill_correlations(out: Array, table: Array, thetas: tuple[float, float], beta: float) -> None:
-    "Write <X(phi) Y(phi')> for T, Q, U on two rings `beta` apart to `out` (3, 3, nphi, nphi')."
-    first, second = (_frames(theta, nphi) for theta, nphi in zip(thetas, out.shape[2:]))
+def fill_correlations(
+    out: Array, table: Array, thetas: tuple[float, float], beta: float, phi: Array | None = None
+) -> None:
+    """Write <X(phi) Y(phi')> for T, Q, U on two rings `beta` apart to `out` (3, 3, nphi, nphi').
+
+    The samples lie evenly round each ring, unless `phi` places those of the first.
+    """
+    first = _frames(thetas[0], even_angles(out.shape[2]) if phi is None else phi)
+    second = _frames(thetas[1], even_angles(out.shape[3]))
     _fill(table, np.array(first), np.array(_tilted(beta, *second)), out)
