@@ -123,6 +123,8 @@ website:
               - api/base/linalg.ipynb
               - api/base/sphere.ipynb
               - api/base/running.ipynb
+              - api/base/sharing.ipynb
+              - api/base/ledger.ipynb
               - api/base/threads.ipynb
               - api/base/compiling.ipynb
               - api/base/testing.ipynb
@@ -188,6 +190,7 @@ website:
               - api/inference/guards.ipynb
               - api/inference/marginalise.ipynb
               - api/inference/solution.ipynb
+              - api/inference/built.ipynb
               - api/inference/misfit.ipynb
               - api/inference/ring_tally.ipynb
               - api/inference/last_modes.ipynb

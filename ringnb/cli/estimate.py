@@ -53,7 +53,7 @@ from ..values.sky_spectra import SkySpectra
 # %% auto #0
 __all__ = ['ESTIMATE']
 
-# %% ../../nbs/api/cli/estimate.ipynb #85bfe173
+# %% ../../nbs/api/cli/estimate.ipynb #e376de47
 def _add_fit_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     bands = "START:STOP:WIDTH, or edges such as 2,30,100; a band leaves out its upper edge"
@@ -73,6 +73,8 @@ def _add_fit_flags(parser: ArgumentParser) -> None:
     choice("--weights", choices=("optimal", "none"), help="none is the paper's pseudo-inverse")
     choice("--optimal", action="store_true", help="the least errors, for any rings with centres")
     choice("--torus", action="store_true", help="optimal for centres evenly round one parallel")
+    checkpoint = "with --optimal, keep the finished probes here; the same command resumes from them"
+    add("--checkpoint", type=Path, metavar="FOLDER", help=checkpoint)
 
 # %% ../../nbs/api/cli/estimate.ipynb #c29fd0b4
 def _add_flags(parser: ArgumentParser) -> None:
@@ -98,12 +100,14 @@ def _add_flags(parser: ArgumentParser) -> None:
     frequency = "the channel's frequency, which MFLike and BBPower need"
     add("--frequency", type=float, metavar="GHZ", help=frequency)
 
-# %% ../../nbs/api/cli/estimate.ipynb #85a1935d
+# %% ../../nbs/api/cli/estimate.ipynb #9a85b51d
 def _check_usage(options: Namespace) -> None:
     check_mask_flags(options)
     check_removal_flags(options)
     if options.torus and len(options.data) > 1:
         raise UsageError(f"--torus takes one file of rings, not {len(options.data)}: use --optimal")
+    if not options.optimal:
+        refuse_without("--optimal", options, "checkpoint")
     if options.noise is None:
         refuse_without("--noise", options, "other_noise")
     if options.other and len(options.other) != len(options.data):
@@ -162,12 +166,12 @@ def _load(options: Namespace) -> tuple[list[Any], list[Any]]:
             raise ValueError(f"--optimal needs rings with centres, and {path} has none")
     return loaded[:count], loaded[count:]
 
-# %% ../../nbs/api/cli/estimate.ipynb #71d0f815
+# %% ../../nbs/api/cli/estimate.ipynb #409bb71b
 def _settings(options: Namespace, data: Sequence[Rings | RingSpectra]) -> dict[str, Any]:
     "The options that one set of rings and several channels have in common."
     settings = removal_from(options)
     settings |= {"fiducial": _fiducial(options, data), "guard": not options.no_guard}
-    for name in ("spectra", "mmin", "lmax", "weights"):
+    for name in ("spectra", "mmin", "lmax", "weights", "checkpoint"):
         if getattr(options, name) is not None:
             settings[name] = getattr(options, name)
     return settings

@@ -196,7 +196,7 @@ def _priors(study: Study, surveys: Sequence[Sequence[Surveys]], cl: Array) -> Ar
     cmb = study.sky.cl[:, : cl.shape[-1]]
     return filter_skies(cmb, cl - cmb, inverse)
 
-# %% ../../nbs/api/cosmology/joint_optimal.ipynb #8d1ef9dc
+# %% ../../nbs/api/cosmology/joint_optimal.ipynb #f7b16af5
 def _solved(
     study: Study,
     surveys: Sequence[Sequence[Surveys]],
@@ -214,8 +214,7 @@ def _solved(
         filters: ChannelFilters = [
             once_each(iterative_filter, *each) for each in zip(models, normals)
         ]
-        raw, samples, rehearsals = probed_joint(study, filters, templates, rng, executor)
-        scatter = samples @ samples.T
+        raw, scatter, samples, rehearsals = probed_joint(study, filters, templates, rng, executor)
     else:
         templates = model_templates(request.bands, lmax, lmax if request.guard else None, lmax)
         filters, raw, scatter = exact_joint(
@@ -225,10 +224,7 @@ def _solved(
     rows = joint_rows(study, raw)
     covariance = (whole := scipy.linalg.block_diag(*rows)) @ scatter @ whole.T
     if method == "iteration":
-        scatter, covariance = (
-            scatter / samples.shape[1],
-            sampled_covariance(covariance, samples.shape[1]),
-        )
+        scatter, covariance = scatter / samples, sampled_covariance(covariance, samples)
     solution = joint_solution(
         study, raw, rows, band_responses(study, raw, rows), covariance, method
     )

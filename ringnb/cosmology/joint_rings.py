@@ -218,7 +218,7 @@ def _modelled(seen: Sequence[Observation], cl: Array, order: int) -> ChannelMode
     warn_of_large_drift(seen[0].rings.drift, order, sharpest)
     return ChannelModes(seen=seen, kernels=kernels, products=products, factors=[])
 
-# %% ../../nbs/api/cosmology/joint_rings.ipynb #6279b32b
+# %% ../../nbs/api/cosmology/joint_rings.ipynb #f5a13551
 def fit_joint_rings(
     study: Study, *, polynomial: int | None = None, order: int = 2, rng: Seed = 0
 ) -> JointRings:
@@ -247,7 +247,9 @@ def fit_joint_rings(
     )
     rows = joint_rows(study, raw)
     warn_of_narrow_bands(request.bands, [each[0] for each in observed])
-    covariance = simulated_covariance(study, sets, rows, generator)
+    covariance = request.ledger.recall(
+        "simulations", lambda: {"covariance": simulated_covariance(study, sets, rows, generator)}
+    )["covariance"]
     solution = joint_solution(study, raw, rows, band_responses(study, raw, rows), covariance, None)
     aliased = (
         seen for last, seen in guards if request.guard and seen.rings.nphi and last > seen.reach

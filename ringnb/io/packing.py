@@ -55,7 +55,7 @@ def packed(value: Any, slot: str, schema: Schema) -> Any:
     }
     return {"kind": kind} | fields
 
-# %% ../../nbs/api/io/packing.ipynb #97ef8c95
+# %% ../../nbs/api/io/packing.ipynb #4a3a70e6
 def unpacked(content: Any, slot: str, schema: Schema, place: str = "") -> Any:
     "What a tree or a leaf holds, with a record for each value. `place` is where it stands."
     wrapper, inner = _unwrapped(slot)
@@ -79,7 +79,7 @@ def _branch(tree: Mapping[str, Any], slot: str, schema: Schema, place: str) -> A
 
     wrapper, inner = _unwrapped(slot)
     if wrapper == "one or more":
-        return _branch(tree, inner if "kind" in tree else f"list of {inner}", schema, place)
+        return unpacked(tree, inner if "kind" in tree else f"list of {inner}", schema, place)
     if wrapper == "list of":
         length = as_count(f"the length of {place}", field("length", "number"))
         return tuple(field(str(index), inner) for index in range(length))

@@ -266,7 +266,7 @@ def _check_power(route: Route, cl: Array) -> None:
                 + argument("spectra")
             )
 
-# %% ../../nbs/api/optimal/survey_fit.ipynb #15f4fa15
+# %% ../../nbs/api/optimal/survey_fit.ipynb #a0ce509b
 def fit_survey(
     request: Request,
     names: tuple[str, ...],
@@ -286,9 +286,10 @@ def fit_survey(
             fitted_names(None, np.isin([0, 1], parts)),
             split_samples(sets, route.surveys),
         )
-        cl = iterated_sky(
-            _first_guess(route, data), fitted, partial(_scores, route, data, fitted, executor)
-        )
+        scores = partial(_scores, route, data, fitted, executor)
+        cl = request.ledger.recall(
+            "sky", lambda: {"cl": iterated_sky(_first_guess(route, data), fitted, scores)}
+        )["cl"]
     else:
         fitted, cl = names, request.fiducial.cl[:, : lmax + 1]
         _check_power(route, cl)
@@ -296,19 +297,18 @@ def fit_survey(
     if route.method == "iteration":
         plan = replace(plan, templates=coarse_templates(request.bands, lmax, request.guard))
         filters: Sequence[SkyFilter] = (iterative := _iterative(route, cl))
-        powers, rehearsals = probed_powers(iterative, cl, fitted, plan.templates, seed, executor)
+        powers, residuals = probed_powers(
+            iterative, cl, fitted, plan.templates, seed, executor, request.ledger
+        )
     else:
         filters, powers = _exact(route, cl, fitted, plan.templates, executor)
-        rehearsals = [rehearse(filters, cl, 16, np.random.default_rng(seed))]
+        residuals = rehearse(filters, cl, 16, np.random.default_rng(seed)).residuals
     return SurveyFit(
         likes=sets,
         filters=filters,
         cl=cl,
         is_fitted=request.fiducial is None,
         powers=powers,
-        residuals={
-            key: np.hstack([r.residuals[key] for r in rehearsals])
-            for key in rehearsals[0].residuals
-        },
+        residuals=residuals,
         solution=solve(plan, powers, route.method, powers.assumed(cl)),
     )

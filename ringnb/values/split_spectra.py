@@ -40,7 +40,7 @@ def mean_over_pairs(products: Array) -> Array:
     "The mean of an array (split, split, ...) over those pairs."
     return np.mean([products[pair] for pair in split_pairs(len(products))], axis=0)
 
-# %% ../../nbs/api/values/split_spectra.ipynb #81173082
+# %% ../../nbs/api/values/split_spectra.ipynb #fbe62ab1
 @dataclass(frozen=True, eq=False)
 class SplitSpectra:
     "The spectra between every ordered pair of splits, and their mean over `split_pairs`."
@@ -55,6 +55,10 @@ class SplitSpectra:
             return cls(spectra, spectra.gamma[None, None])
         products = [[spectra.autos[0], spectra.gamma], [spectra.gamma, spectra.autos[1]]]
         return cls(replace(spectra, autos=None), np.array(products))
+
+    def as_one(self) -> RingSpectra:
+        "The inverse of `of`, but for the order of a cross-spectrum's two splits."
+        return self.mean if len(self) == 1 else replace(self.mean, autos=self.autos)
 
     @property
     def autos(self) -> Array:
@@ -205,7 +209,7 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
     )
     return SplitSpectra(mean, products)
 
-# %% ../../nbs/api/values/split_spectra.ipynb #771db2bf
+# %% ../../nbs/api/values/split_spectra.ipynb #fbdf0608
 def measure_ring_spectra(
     rings: Rings,
     other: Rings | None = None,
@@ -231,7 +235,5 @@ def measure_ring_spectra(
     >>> rn.measure_ring_spectra(rn.Rings(tqu, 0.35)).gamma[:, 0, 0].real.round(6)
     array([0., 0., 0., 1.])
     """
-    if other is None:
-        return measure_splits([rings], Removal(mmin, polynomial)).mean
-    measured = measure_splits([rings, other], Removal(mmin, polynomial))
-    return replace(measured.mean, autos=measured.autos)
+    splits = [rings] if other is None else [rings, other]
+    return measure_splits(splits, Removal(mmin, polynomial)).as_one()
