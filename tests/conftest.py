@@ -17,3 +17,10 @@ def public_data():
     if not folder.is_dir():
         pytest.skip(f"no public test data in {folder}; set RINGNB_DATA")
     return folder
+
+
+@pytest.fixture
+def always_iterating(monkeypatch):
+    "Send small masked skies by the route that large ones take."
+    for module in ("optimal.survey_fit", "cosmology.joint_optimal"):
+        monkeypatch.setattr(f"ringnb.{module}.MOST_DENSE", 0)

@@ -30,7 +30,7 @@ def _on_worker(digest: bytes, parcel: bytes | None, step: Any) -> list[Any]:
         _HELD[digest] = work = pickle.loads(parcel)
     return [work(step)]
 
-# %% ../../nbs/api/base/sharing.ipynb #b0a851f1
+# %% ../../nbs/api/base/sharing.ipynb #9ff862f1
 def as_finished(
     work: Callable[[Step], Result], steps: Sequence[Step], label: str, executor: Executor
 ) -> Generator[tuple[int, Result], None, None]:
@@ -53,7 +53,9 @@ def as_finished(
         with progress_bar(label, total=len(steps), miniters=0, smoothing=0) as bar:
             while running:
                 bar.update(0)
-                for future in wait(running, WAIT_SECONDS, FIRST_COMPLETED).done:
+                done = wait(running, WAIT_SECONDS, FIRST_COMPLETED).done
+                # Failures come last, so that no finished step is lost.
+                for future in sorted(done, key=lambda each: each.exception() is not None):
                     index, found = running.pop(future), future.result()
                     if not found:
                         send(index, parcel)

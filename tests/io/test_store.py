@@ -165,8 +165,8 @@ def test_a_file_compressed_by_another_tool_loads(path):
 
 
 def test_what_could_not_be_loaded_is_not_saved(path):
-    with pytest.raises(ValueError, match="not Bands"):
-        rn.save(rn.Bands([2, 5]), path)
+    with pytest.raises(ValueError, match="not list"):
+        rn.save([2, 5], path)
     with pytest.raises(ValueError, match="value must be"):
         rn.save(path, examples()["Rings"])
     with pytest.raises(ValueError, match="finite"):

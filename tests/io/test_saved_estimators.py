@@ -1,0 +1,111 @@
+"""A built estimator is paid for once: it is saved and loaded, and its build can be resumed."""
+
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from ringnb.cli import main
+from ringnb.cosmology import joint_probes
+from ringnb.optimal import probes
+from tests.released.test_released import HERE as RELEASED
+from tests.support.built import BANDS, CASES, GIVEN, applied, build, day
+
+COSTLY = [
+    "optimal.probes._job",
+    "optimal.torus_fit.iterated_sky",
+    "optimal.survey_fit.iterated_sky",
+    "ringwise.joint_fit._costly",
+    "cosmology.joint_probes._job",
+    "cosmology.joint_rings.simulated_covariance",
+]
+pytestmark = pytest.mark.usefixtures("always_iterating")
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_loaded_estimator_gives_the_same_without_the_costly_work(case, tmp_path, monkeypatch):
+    estimator = build(case)
+    rn.save(estimator, tmp_path / "first.h5")
+    for name in COSTLY:
+        monkeypatch.setattr(f"ringnb.{name}", lambda *_, name=name: pytest.fail(f"{name} ran"))
+    rn.save(rn.load(tmp_path / "first.h5"), tmp_path / "second.h5")
+    loaded = rn.load(tmp_path / "second.h5")
+    found, wanted = applied(loaded, case), applied(estimator, case)
+    sigma = np.sqrt(np.diag(wanted.covariance))
+    assert type(loaded) is type(estimator)
+    assert_close(found.values.ravel(), wanted.values.ravel(), 1e-8, scale=sigma)
+    assert_close(found.covariance, wanted.covariance, 1e-8, scale=np.outer(sigma, sigma))
+    assert_close(found.windows, wanted.windows, 1e-8, scale=np.abs(wanted.windows).max())
+
+
+def test_an_estimator_from_the_first_release_cannot_be_saved_and_says_why(tmp_path):
+    old = pickle.loads((RELEASED / "estimators.pickle").read_bytes())[0][0]
+    with pytest.raises(ValueError, match="build it again"):
+        rn.save(old, tmp_path / "old.h5")
+
+
+def counted(monkeypatch, module, limit=np.inf):
+    "The jobs that finish from now on. The one after `limit` is interrupted."
+    done, job = [], getattr(module._job, "real", module._job)
+
+    def counting(*arguments):
+        if len(done) >= limit:
+            raise KeyboardInterrupt
+        done.append(found := job(*arguments))
+        return found
+
+    counting.real = job
+    monkeypatch.setattr(module, "_job", counting)
+    return done
+
+
+@pytest.mark.parametrize("case, module", [("probed", probes), ("channels", joint_probes)])
+def test_an_interrupted_build_resumes_to_the_same_result(case, module, tmp_path, monkeypatch):
+    every = counted(monkeypatch, module)
+    wanted = applied(build(case), case)
+    counted(monkeypatch, module, limit=5)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+        build(case, checkpoint=tmp_path, executor=pool)
+    kept = sorted(tmp_path.glob("*/*.npz"))
+    assert len(kept) == 5
+    kept[0].write_bytes(kept[0].read_bytes()[:-100])
+    rest = counted(monkeypatch, module)
+    found = applied(build(case, checkpoint=tmp_path), case)
+    assert len(rest) == len(every) - 4
+    assert np.array_equal(found.values, wanted.values)
+    assert np.array_equal(found.covariance, wanted.covariance)
+
+
+@pytest.mark.parametrize(
+    "change", [{"rng": 1}, {"noise": rn.Noise.white(0.0101)}, {"data": day(1)}, {"mmin": 1}]
+)
+def test_a_checkpoint_serves_only_the_same_call(change, tmp_path, monkeypatch):
+    call = GIVEN | {"data": day(0), "bands": BANDS, "spectra": "TT", "checkpoint": tmp_path}
+    first = rn.estimate_optimal(**call)
+    jobs = counted(monkeypatch, probes)
+    assert np.array_equal(rn.estimate_optimal(**call).values, first.values) and not jobs
+    rn.estimate_optimal(**call | change)
+    assert jobs
+
+
+def test_a_checkpoint_that_is_a_file_is_refused_before_the_work(tmp_path, monkeypatch):
+    (path := tmp_path / "notes.txt").write_text("mine")
+    jobs = counted(monkeypatch, probes)
+    with pytest.raises(OSError, match="cannot be a checkpoint folder.*notes.txt"):
+        build("probed", checkpoint=path)
+    assert not jobs and path.read_text() == "mine"
+
+
+def test_the_command_line_resumes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rn.save(day(0), "day.h5")
+    rn.save(GIVEN["fiducial"], "sky.h5")
+    line = "estimate day.h5 --bands 2,7,13 --spectra TT --fiducial sky.h5 --fwhm 516 --noise 0.01"
+    words = [*line.split(), "--checkpoint", "probes", "--out"]
+    assert main([*words, "a.h5", "--optimal"]) == 0
+    jobs = counted(monkeypatch, probes)
+    assert main([*words, "b.h5", "--optimal"]) == 0 and not jobs
+    assert np.array_equal(rn.load("a.h5").values, rn.load("b.h5").values)
