@@ -53,8 +53,12 @@ $(READY)-validate: $(READY)
 NAMASTER ?= .tools/namaster
 .PHONY: namaster
 
-bench: $(READY) $(if $(CASES),$(if $(filter %namaster torus-% %b-modes wmap,$(CASES)),namaster),namaster)
+bench: $(READY)-bench $(if $(CASES),$(if $(filter %namaster torus-% %b-modes wmap masked-% filtered,$(CASES)),namaster),namaster)
 	NAMASTER="$(NAMASTER)" "$(BIN)/python" benchmarks/run.py $(CASES)
+
+$(READY)-bench: $(READY)
+	"$(BIN)/pip" install --quiet pywiggle
+	touch $@
 
 namaster:
 	@sh scripts/namaster.sh "$(abspath $(NAMASTER))"

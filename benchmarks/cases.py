@@ -26,11 +26,16 @@ def namaster(job: str, **arguments: object) -> Report:
     return run_job(f"namaster_jobs.{job}", python=namaster_python(), **arguments)
 
 
+def in_anafasts(seconds: float) -> str:
+    "A time, and the same in units of healpy's `anafast(iter=0)` at nside 1024 and l = 2000."
+    return f"{duration(seconds)}, {figure(seconds / peer('anafast')['seconds'])} A"
+
+
 def _cost(report: Report) -> list[str]:
     return [duration(report["seconds"]), memory(report["mib"])]
 
 
-def _compare(*rows: tuple[str, Report, str, Report]) -> None:
+def compare(*rows: tuple[str, Report, str, Report]) -> None:
     print_table(
         ["work", "time", "peak memory", "peer", "its time", "its memory", "times faster"],
         (
@@ -47,7 +52,7 @@ def stages(report: Report) -> list[str]:
 
 def harmonics() -> None:
     "The three ring harmonics, L = 3000, at 50°"
-    _compare(
+    compare(
         ("`ring_harmonics`", ours("harmonics"), "ducc0 `leg2alm`, one ring", peer("leg2alm")),
         ("the same", ours("harmonics"), "`np.full` of the result", peer("full")),
     )
@@ -56,7 +61,7 @@ def harmonics() -> None:
 def estimate() -> None:
     "Six spectra with covariance and windows: 700 rings of 50°, L = 2000, 40 bands"
     anafast = ("healpy `anafast(iter=0)`, nside 1024", peer("anafast"))
-    _compare(
+    compare(
         ("`estimate`", ours("estimate"), *anafast),
         ("without a fiducial", ours("estimate", fiducial=False), *anafast),
         ("a built `Estimator`", ours("built_estimator"), "`scipy.fft.rfft`", ours("rfft")),
@@ -65,19 +70,19 @@ def estimate() -> None:
 
 def estimate_namaster() -> None:
     "Six spectra with windows, L = 2000, 40 bands: 700 rings of 50°, or a masked map"
-    _compare(("`estimate`", ours("estimate"), "NaMaster, nside 1024", namaster("six_spectra")))
+    compare(("`estimate`", ours("estimate"), "NaMaster, nside 1024", namaster("six_spectra")))
 
 
 def simulate() -> None:
     "A simulation in T, Q and U, L = 2000"
     synfast = ("healpy `synfast`, nside 1024", peer("synfast"))
-    _compare(("`simulate_rings`, 700 rings", ours("simulate"), *synfast))
+    compare(("`simulate_rings`, 700 rings", ours("simulate"), *synfast))
 
 
 def stream() -> None:
     "`rings_from_stream`, 10 million samples"
     binning = ("numpy binning, nside 256", peer("binning"))
-    _compare(
+    compare(
         *(
             (
                 f"{n_rings} rings, nphi = {nphi}",
@@ -91,17 +96,18 @@ def stream() -> None:
 
 def overlap() -> None:
     "`estimate` with the covariance of overlapping rings: 20°, one day at latitude 28.3°"
+    sizes = [(300, 100), (700, 1000)]
+    reports = (ours("overlap", lmax=lmax, n_rings=n_rings) for n_rings, lmax in sizes)
     print_table(
         ["rings", "L", "time", "peak memory"],
-        (
-            [n_rings, lmax, *_cost(ours("overlap", lmax=lmax, n_rings=n_rings))]
-            for n_rings, lmax in [(300, 100), (700, 1000)]
-        ),
+        ([*size, in_anafasts(r["seconds"]), memory(r["mib"])] for size, r in zip(sizes, reports)),
     )
 
 
 def _torus(lmax: int) -> None:
     def rows() -> Iterator[list[str]]:
+        once = ours("torus_once", lmax=lmax)
+        yield ["`estimate_torus`", in_anafasts(once["seconds"]), "", memory(once["mib"])]
         yield ["`TorusEstimator`: six spectra, covariance", *stages(ours("torus", lmax=lmax))]
         yield ["NaMaster, pure B: EE, EB and BB", *stages(namaster("pure_b", lmax=lmax))]
 

@@ -42,6 +42,7 @@ def noise_generator(seed: int) -> np.random.Generator:
 
 
 MASKED_LMAX, MASKED_EDGES = 120, [2, *range(10, 71, 10)]
+FILTERED_MODES = 3  # a filtered experiment removes |m| below this from each ring
 WMAP_LMAX, WMAP_EDGES = 260, list(range(22, 183, 20))
 WMAP_MAP = "maps/wmap_band_smth_imap_r7_9yr_{}_v5.fits"
 

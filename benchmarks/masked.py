@@ -1,11 +1,17 @@
 """The cases under a Galactic mask. They need the public test data."""
 
+import csv
+from functools import cache
+from pathlib import Path
+
 import numpy as np
-from cases import stages
+from cases import compare, in_anafasts, namaster, peer, stages
 from experiment import MASKED_EDGES, WMAP_EDGES
-from tables import duration, print_table
+from tables import duration, figure, memory, print_table
 from timing import namaster_python, run_job
 
+SCALING_FILE = Path(__file__).with_name("optimal_scaling.csv")
+OPTIMAL_LMAXES = (64, 96, 128, 192, 256)
 STAGES = ["build", "each data set", "peak memory"]
 
 
@@ -17,11 +23,75 @@ def _row(label: str, numbers: np.ndarray) -> list[str]:
     return [label, *(f"{each:.3g}" for each in numbers)]
 
 
+@cache
+def _optimal(lmax: int) -> dict:
+    return run_job("masked_jobs.optimal", lmax=lmax)
+
+
 def optimal() -> None:
     "`OptimalEstimator`: EE and BB of a ground telescope's day under the WMAP mask"
     print_table(
         ["L", *STAGES],
-        ([lmax, *stages(run_job("masked_jobs.optimal", lmax=lmax))] for lmax in (128, 256)),
+        ([L, in_anafasts(_optimal(L)["build"]), *stages(_optimal(L))[1:]] for L in OPTIMAL_LMAXES),
+    )
+    with SCALING_FILE.open("w", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["lmax", "build_seconds", "further_seconds", "peak_mib"])
+        for lmax in OPTIMAL_LMAXES:
+            report = _optimal(lmax)
+            writer.writerow([lmax, *(figure(report[name]) for name in ("build", "further", "mib"))])
+    print(f"These are also in benchmarks/{SCALING_FILE.name}.\n")
+
+
+def dense() -> None:
+    "The same at L = 64, against the estimator written out in numpy"
+    ours, theirs = _optimal(64), run_job("iteration_jobs.dense", lmax=64)
+    whole = ours | {"seconds": ours["build"] + ours["further"]}
+    compare(("`estimate_optimal`", whole, "dense matrices", theirs))
+    ratios = np.divide(ours["errors"], theirs["errors"])
+    print(f"Our BB errors are {ratios.min():.2f}–{ratios.max():.2f} times the dense ones.\n")
+
+
+def iteration() -> None:
+    "One step of the iteration for one polarized sky, on one thread"
+    rows = []
+    for lmax in (128, 256, 600):
+        found = run_job("iteration_jobs.one_step", lmax=lmax)
+        times = [duration(found[name]) for name in ("seconds", "ducc0")]
+        rows.append([lmax, *times, figure(found["ducc0"] / found["seconds"]), memory(found["mib"])])
+    peer_name = "ducc0 `synthesis_general` and its adjoint"
+    print_table(["L", "ringnb", peer_name, "times faster", "peak memory"], rows)
+
+
+def masked_estimate() -> None:
+    "`estimate` under the WMAP mask: 700 rings of 50°, L = 2000, six spectra with windows"
+    ours = run_job("masked_jobs.six_spectra", lmax=2000, one_sky=False)
+    compare(
+        ("errors of independent rings", ours, "NaMaster", namaster("six_spectra", galactic=True)),
+        ("the same", ours, "wiggle", peer("wiggle")),
+        ("each further data set", ours | {"seconds": ours["further"]}, "wiggle", peer("wiggle")),
+    )
+    reports = ((L, run_job("masked_jobs.six_spectra", lmax=L, one_sky=True)) for L in (250, 500))
+    print_table(
+        ["L, with the errors of one sky", "time", "peak memory"],
+        ([lmax, in_anafasts(each["seconds"]), memory(each["mib"])] for lmax, each in reports),
+    )
+
+
+def filtered(skies: int = 100) -> None:
+    "Lensing BB with errors, from rings less their ground and |m| < 3, under the WMAP mask"
+    ours = run_job("masked_jobs.filtered")
+    theirs = _namaster("filtered", cl=ours["cl"], skies=skies)
+    print_table(
+        ["band starts at ℓ", *map(str, MASKED_EDGES[:-1]), "time"],
+        [
+            [*_row("optimal", ours["errors"]), duration(ours["build"] + ours["further"])],
+            [*_row("NaMaster", theirs["errors"]), duration(theirs["seconds"])],
+        ],
+    )
+    print(
+        f"NaMaster has {skies} simulations for the bias and the errors, and half as many for the "
+        "transfer function. Each band takes the best of its set-ups, and the time is for one.\n"
     )
 
 

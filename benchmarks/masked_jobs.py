@@ -2,16 +2,19 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 
 import healpy as hp
 import numpy as np
 from experiment import (
     DEPTH,
+    FILTERED_MODES,
     LATITUDE,
     MASKED_EDGES,
     MASKED_LMAX,
     SKY_FRACTION,
     THETA,
+    WIDE_THETA,
     WMAP_EDGES,
     WMAP_LMAX,
     WMAP_MAP,
@@ -22,21 +25,22 @@ from experiment import (
     public_file,
 )
 from scipy.fft import next_fast_len
-from timing import Report, timed
+from timing import Report, time_report, timed
 
 import ringnb as rn
 
 PICKUP = 1e3  # µK
 
 
-def _options(lmax: int) -> dict:
+def estimator_options(lmax: int) -> dict:
     noise = rn.Noise.from_depth(DEPTH, next_fast_len(2 * lmax + 1), SKY_FRACTION)
     beam, sky = rn.Beam.gaussian(masked_fwhm(lmax)), rn.lcdm_spectra(lmax)
     return {"beam": beam, "noise": noise, "fiducial": sky, "spectra": ["EE", "BB"]}
 
 
-def _masked_day(lmax: int, mask: np.ndarray, seed: int) -> rn.Rings:
-    options, centres = _options(lmax), rn.ground_centres(LATITUDE, next_fast_len(2 * lmax + 1))
+def masked_day(lmax: int, mask: np.ndarray, seed: int) -> rn.Rings:
+    options = estimator_options(lmax)
+    centres = rn.ground_centres(LATITUDE, next_fast_len(2 * lmax + 1))
     day = rn.scan_alm(draw_alm(options["fiducial"].cl, masked_fwhm(lmax), seed), THETA, centres)
     rms, rng = options["noise"].rms * np.sqrt(day.nphi * np.c_[[1, 2, 2]]), noise_generator(seed)
     junk = rms * rng.normal(size=day.tqu.shape) + PICKUP * rng.normal(size=day.tqu.shape[1:])
@@ -44,25 +48,56 @@ def _masked_day(lmax: int, mask: np.ndarray, seed: int) -> rn.Rings:
 
 
 def _timed_estimator(
-    lmax: int, edges: list[int], mask: np.ndarray
+    lmax: int, edges: list[int], mask: np.ndarray, **more: int
 ) -> tuple[Report, rn.OptimalEstimator]:
-    rings, start = _masked_day(lmax, mask, 0), time.perf_counter()
-    estimator = rn.OptimalEstimator(rings, rn.Bands(edges, flat="Cl"), **_options(lmax))
+    small = masked_day(52, mask, 0)  # just too large for the dense route
+    rn.estimate_optimal(small, rn.Bands([2, 30]), **estimator_options(52))
+    rings, options = masked_day(lmax, mask, 0), estimator_options(lmax) | more
+    start = time.perf_counter()
+    estimator = rn.OptimalEstimator(rings, rn.Bands(edges, flat="Cl"), **options)
     build = time.perf_counter() - start
     return {"build": build, "further": timed(lambda: estimator(rings))[0]}, estimator
 
 
+def eight_bands(lmax: int) -> list[int]:
+    return [2, *np.linspace(0, 2 * lmax / 3, 9)[1:].round()]
+
+
 def optimal(lmax: int) -> Report:
     "The times for EE and BB under the WMAP mask, in eight bands up to two thirds of `lmax`."
-    edges = [2, *np.linspace(0, 2 * lmax / 3, 9)[1:].round()]
-    return _timed_estimator(lmax, edges, galactic_mask("WMAP"))[0]
+    mask = galactic_mask("WMAP")
+    times, estimator = _timed_estimator(lmax, eight_bands(lmax), mask)
+    return times | {"errors": estimator(masked_day(lmax, mask, 0)).error("BB")}
+
+
+def filtered() -> Report:
+    "The stated errors on BB when each ring also loses its lowest modes."
+    mask, sky = galactic_mask("WMAP"), rn.lcdm_spectra(MASKED_LMAX)
+    times, estimator = _timed_estimator(MASKED_LMAX, MASKED_EDGES, mask, mmin=FILTERED_MODES)
+    result = estimator(masked_day(MASKED_LMAX, mask, 0))
+    return times | {"errors": result.error("BB") / result.expected(sky)["BB"], "cl": sky.cl}
+
+
+def six_spectra(lmax: int, one_sky: bool) -> Report:
+    "`estimate` on 700 rings of 50° that have the holes of the WMAP mask."
+    sky, centres = rn.lcdm_spectra(lmax), rn.ground_centres(LATITUDE, 700)
+    # The cost depends on the layout and the fiducial, so the rings need not share a sky.
+    rings = replace(rn.simulate_rings(sky, WIDE_THETA, 700, rng=0), centres=centres)
+    rings = replace(rings, frame="equatorial").masked(galactic_mask("WMAP"), mask_frame="galactic")
+    rings = rings if one_sky else replace(rings, centres=None, frame=None)
+    bands = rn.Bands([2, *range(50, lmax + 1, 50)])
+    work = partial(rn.estimate, rings, bands, fiducial=sky)
+    if one_sky:
+        return time_report(work, warm_up=lambda: six_spectra(100, one_sky=False))
+    report, estimator = time_report(work), rn.Estimator(rings, bands, fiducial=sky)
+    return report | {"further": timed(lambda: estimator(rings))[0]}
 
 
 def b_modes(kind: str, skies: int) -> Report:
     "BB band powers (sky, band), with their expected values and stated errors."
     mask, sky = galactic_mask(kind), rn.lcdm_spectra(MASKED_LMAX)
     times, estimator = _timed_estimator(MASKED_LMAX, MASKED_EDGES, mask)
-    results = [estimator(_masked_day(MASKED_LMAX, mask, seed)) for seed in range(skies)]
+    results = [estimator(masked_day(MASKED_LMAX, mask, seed)) for seed in range(skies)]
     return times | {
         "values": [result["BB"] for result in results],
         "expected": results[0].expected(sky)["BB"],

@@ -20,6 +20,7 @@ from experiment import (
     noise_generator,
     public_file,
 )
+from filtered_scan import FILTERED_NSIDE, FilteredScan
 from namaster_jobs import BB, EE, NSIDE, sky_maps
 from timing import Report
 
@@ -30,9 +31,9 @@ TILTS = (1, 4)
 LAST = 160
 
 
-def _seen(kind: str) -> np.ndarray:
+def _seen(kind: str, nside: int = NSIDE) -> np.ndarray:
     "The zone that the rings cover, less the Galaxy, in equatorial coordinates."
-    colatitude, longitude = hp.pix2ang(NSIDE, np.arange(12 * NSIDE**2))
+    colatitude, longitude = hp.pix2ang(nside, np.arange(12 * nside**2))
     galactic = hp.Rotator(coord=["C", "G"])(colatitude, longitude)
     inside = np.abs(np.pi / 2 - colatitude - LATITUDE) < THETA
     return inside * galactic_mask(kind)[hp.ang2pix(128, *galactic)]
@@ -72,6 +73,27 @@ def b_modes(kind: str, cl: list[list[float]], skies: int) -> Report:
         "build": build / len(masks),
         "further": further / skies / len(masks),
     }
+
+
+def filtered(cl: list[list[float]], skies: int) -> Report:
+    """The scatter of pure BB from filtered maps, over what the sky's B modes add to its mean.
+
+    The mean of the simulations gives the bias, and those with B alone the transfer function.
+    """
+    spectra, fwhm, count = np.array(cl), masked_fwhm(MASKED_LMAX), len(MASKED_EDGES) - 1
+    start, scan = time.perf_counter(), FilteredScan(_seen("WMAP", FILTERED_NSIDE))
+    maps = [scan.observe(draw_alm(spectra, fwhm, k), noise_generator(k)) for k in range(skies)]
+    only_b = (draw_alm(spectra, fwhm, k) * np.c_[[0, 0, 1]] for k in range(skies // 2))
+    maps += [scan.observe(alm, None) for alm in only_b]
+    simulating, start, errors = time.perf_counter() - start, time.perf_counter(), []
+    for taper, size in TAPERS:
+        mask = nmt.mask_apodization(scan.seen, size, apotype=taper)
+        coupled = [nmt.compute_coupled_cell(*[_field(mask, qu)] * 2) for qu in maps]
+        for workspace in (_workspace(mask, tilt) for tilt in TILTS):
+            found = np.array([workspace.decouple_cell(each)[BB, :count] for each in coupled])
+            errors.append(found[:skies].std(axis=0, ddof=1) / np.abs(found[skies:].mean(axis=0)))
+    seconds = simulating + (time.perf_counter() - start) / len(TAPERS)
+    return {"errors": np.min(errors, axis=0), "seconds": seconds}
 
 
 def wmap(tt: list[float], beam: list[float]) -> Report:

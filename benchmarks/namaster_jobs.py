@@ -13,6 +13,7 @@ from experiment import (
     TIMING_FWHM,
     WIDE_EDGES,
     draw_alm,
+    galactic_mask,
     ground_edges,
     noise_generator,
 )
@@ -151,9 +152,10 @@ def _six_spectra(mask: np.ndarray, maps: np.ndarray, edges: list[int]) -> list[n
     return results
 
 
-def six_spectra() -> Report:
+def six_spectra(galactic: bool = False) -> Report:
     "Band powers and windows, with no covariance and no purification."
     mask, maps = footprint(1024, 5), np.random.default_rng(0).normal(size=(3, 12 * 1024**2))
+    mask = galactic_mask("WMAP", 1024) if galactic else mask
     return time_report(
         lambda: _six_spectra(mask, maps, WIDE_EDGES),
         warm_up=lambda: _six_spectra(footprint(32, 5), maps[:, : 12 * 32**2], [2, 30, 60]),

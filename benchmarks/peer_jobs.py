@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
-from experiment import STREAM_SAMPLES, WIDE_THETA
+from experiment import STREAM_SAMPLES, WIDE_EDGES, WIDE_THETA, galactic_mask
 from timing import Report, time_report, timed
 
 
@@ -31,6 +31,27 @@ def anafast() -> Report:
 
     maps = np.random.default_rng(0).normal(size=(3, hp.nside2npix(1024)))
     return time_report(lambda: hp.anafast(maps, lmax=2000, iter=0))
+
+
+def wiggle() -> Report:
+    "Six spectra with windows under the WMAP mask. ducc0 transforms the maps, and the mask to 2 L."
+    import ducc0
+    import pywiggle
+
+    mask, lmax = galactic_mask("WMAP", 1024), WIDE_EDGES[-1]
+    maps = np.random.default_rng(0).normal(size=(3, len(mask)))
+    grid = ducc0.healpix.Healpix_Base(1024, "RING").sht_info()
+
+    def alm(fields: np.ndarray, spin: int, last: int) -> np.ndarray:
+        options = {"spin": spin, "lmax": last, "nthreads": int(os.environ["OMP_NUM_THREADS"])}
+        return 4 * np.pi / len(mask) * ducc0.sht.adjoint_synthesis(map=fields, **options, **grid)
+
+    def powers() -> dict:
+        teb = np.vstack([alm(mask * maps[:1], 0, lmax), alm(mask * maps[1:], 2, lmax)])
+        options = {"lmax": lmax, "bin_edges": np.array(WIDE_EDGES), "return_theory_filter": True}
+        return pywiggle.get_powers(teb, teb, alm(mask[None], 0, 2 * lmax)[0], **options)
+
+    return time_report(powers)
 
 
 def synfast() -> Report:

@@ -126,6 +126,12 @@ def torus(lmax: int) -> Report:
     return _timed_torus(lmax, lmax, TIMING_FWHM)[0]
 
 
+def torus_once(lmax: int) -> Report:
+    "`estimate_torus`, which keeps no filters."
+    small, large = (_torus_builder(each, each, TIMING_FWHM) for each in (40, lmax))
+    return time_report(partial(rn.estimate_torus, *large.args, **large.keywords), warm_up=small)
+
+
 def b_modes(skies: int) -> Report:
     "BB band powers (sky, band) from the torus, with their expected values and stated errors."
     times, estimator = _timed_torus(SKY_LMAX, LAST_EDGE, FWHM)

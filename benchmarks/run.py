@@ -24,7 +24,9 @@ TIMINGS = {
     "scaling": cases.scaling,
 }
 STUDIES = {"b-modes": b_modes, "masked-b-modes": masked.masked_b_modes, "wmap": masked.wmap}
-CASES = TIMINGS | {"optimal": masked.optimal} | STUDIES
+STUDIES |= {"masked-estimate": masked.masked_estimate, "filtered": masked.filtered}
+OPTIMAL = {"optimal": masked.optimal, "dense": masked.dense, "iteration": masked.iteration}
+CASES = TIMINGS | OPTIMAL | STUDIES
 NEED_NAMASTER = {"estimate-namaster", "torus-200", "torus-600", *STUDIES}
 THREAD_VARIABLES = ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "DUCC0_NUM_THREADS"]
 DEFAULT_NAMASTER = Path(__file__).resolve().parents[1] / ".tools" / "namaster"
