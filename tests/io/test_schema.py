@@ -8,6 +8,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.arrays import sealed
+from ringnb.base.testing import assert_close
 from ringnb.io.schema import (
     ADDED_IN_2,
     CLASSES,
@@ -16,9 +17,11 @@ from ringnb.io.schema import (
     VERSIONS,
     Record,
     Version,
+    file_kinds,
     latest_version,
 )
-from tests.support.saved import KINDS, VERSION_1, assert_same, examples, ramp
+from tests.support.built import CASES, applied
+from tests.support.saved import KINDS, VERSION_1, VERSION_2, assert_same, examples, examples_2, ramp
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -27,6 +30,24 @@ def test_version_1_files_still_load(kind):
     unset = {field.name for field in fields(wanted) if getattr(wanted, field.name) is field.default}
     assert unset == {field.name for field in fields(wanted)} - set(SCHEMA_1[kind])
     assert_same(rn.load(VERSION_1 / f"{kind}.h5"), wanted)
+
+
+@pytest.mark.parametrize("kind", [kind for kind in file_kinds(2) if kind != "Recipe"])
+def test_version_2_files_still_load(kind):
+    assert_same(rn.load(VERSION_2 / f"{kind}.h5"), examples_2()[kind])
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_version_2_estimators_give_what_they_gave(case, always_iterating):
+    """If this fails, the stored probes no longer fit the filters that are built on loading.
+
+    Add a version whose upgrade drops those results from the recipe, so that they are found again.
+    """
+    found = applied(rn.load(VERSION_2 / f"estimator_{case}.h5"), case)
+    wanted = rn.load(VERSION_2 / f"estimator_{case}_result.h5")
+    sigma = np.sqrt(np.diag(wanted.covariance))
+    assert_close(found.values.ravel(), wanted.values.ravel(), 0.01, scale=sigma)
+    assert_close(found.covariance, wanted.covariance, 1e-6, scale=np.outer(sigma, sigma))
 
 
 def layout(group):

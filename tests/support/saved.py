@@ -1,14 +1,16 @@
 """Values to save, and the check that one came back bit for bit."""
 
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 import ringnb as rn
 from ringnb.values.drift_moments import DriftMoments
+from ringnb.values.taper import Taper
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
+VERSION_2 = VERSION_1.with_name("version_2")
 
 KINDS = ["SkySpectra", "Rings", "RingSpectra", "BandPowers"]
 
@@ -41,6 +43,62 @@ def examples():
             covariance=np.eye(4) + ramp(4, 4) + ramp(4, 4).T,
             windows=ramp(2, 2, 6, 8),
             offset=-ramp(2, 2) / 2,
+        ),
+    }
+
+
+def examples_2():
+    "What the files in version_2 hold, apart from the estimators."
+    old = examples()
+    sky, beam = old["SkySpectra"], rn.Beam.gaussian(0.125)
+    noise = rn.Noise.one_over_f(0.5, 3, slope=1.5, polarization_knee=2)
+    rings = replace(old["Rings"], coverage=ramp(2, 2, 8) - ramp(1), frame="galactic")
+    taper = Taper(ramp(2, 2, 8), ramp(2, 2, 2, 8), t_mmin=3, p_mmin=1, polynomial=2, ground=1)
+    powers = replace(
+        old["BandPowers"], method="dense", noise=ramp(2, 2), fiducial=sky, crossed=True
+    )
+    bandpass = rn.Bandpass(90 + 1024 * ramp(3), ramp(3))
+    galaxy = rn.Foregrounds(A_dust=5.0, beta_dust=1.5, A_sync=2.0, dust_sync=0.25)
+    return {
+        "SkySpectra": sky,
+        "Rings": rings,
+        "RingSpectra": replace(old["RingSpectra"], levels=ramp(2), taper=taper),
+        "BandPowers": powers,
+        "Bands": rn.Bands([2, 5, 9], flat="Cl"),
+        "Beam": rn.Beam.from_table(1 - ramp(6)),
+        "Noise": noise,
+        "Bandpass": bandpass,
+        "Foregrounds": galaxy,
+        "Channel": rn.Channel(
+            "µ", [rings, -1 * rings], frequency=92, bandpass=bandpass, beam=beam, noise=noise
+        ),
+        "CrossPowers": rn.CrossPowers(
+            channels=["95", "220"],
+            frequencies=[92, 220],
+            bandpasses=[bandpass, None],
+            crossed=[True, False],
+            spectra=[("95", "95", "BB"), ("95", "220", "BB"), ("220", "220", "BB")],
+            edges=[2, 5],
+            values=ramp(3, 1),
+            covariance=np.eye(3) + ramp(3, 3) + ramp(3, 3).T,
+            windows=ramp(3, 1, 6, 5),
+            offset=-ramp(3, 1),
+            noise=2 * ramp(3, 1),
+            fiducial=sky,
+            foregrounds=galaxy,
+            method="blocks",
+        ),
+        "NullTest": rn.NullTest(powers),
+        "NullSuite": rn.NullSuite({"day/night": rn.NullTest(powers)}),
+        "Posterior": rn.Posterior(
+            names=("r", "tau"),
+            samples=ramp(4, 2),
+            weights=np.full(4, 0.25),
+            peak=ramp(2),
+            chi2=1.5,
+            freedom=3,
+            likelihood="gaussian",
+            cautions=("r leans on its prior",),
         ),
     }
 
