@@ -29,7 +29,7 @@ from ..values.bands import Bands
 
 # %% auto #0
 __all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'FEWEST_SIMULATIONS', 'LONG_SECONDS', 'coarse_templates', 'probe_owners',
-           'pair_powers', 'probed_powers']
+           'probe_batches', 'template_means', 'draw_probes', 'pair_powers', 'probed_powers']
 
 # %% ../../nbs/api/optimal/probes.ipynb #acc0ed3c
 def coarse_templates(bands: Bands, lmax: int, guard: bool) -> scipy.sparse.csc_array:
@@ -44,7 +44,7 @@ def coarse_templates(bands: Bands, lmax: int, guard: bool) -> scipy.sparse.csc_a
     rows = [np.pad(each.matrix().T, ((0, 0), (0, lmax - each.lmax))) for each in (bands, *sides)]
     return scipy.sparse.csc_array(np.vstack(rows))
 
-# %% ../../nbs/api/optimal/probes.ipynb #86c34248
+# %% ../../nbs/api/optimal/probes.ipynb #9bf76c91
 SKIES_PER_SOLVE = 8
 MODES_PER_TEMPLATE = 1500
 
@@ -57,6 +57,26 @@ def probe_owners(templates: scipy.sparse.csc_array) -> Array:
     )
 
 
+def probe_batches(templates: scipy.sparse.csc_array) -> list[Array]:
+    "The shapes (probe, l) of the probes in each solve."
+    shapes = templates.toarray()[probe_owners(templates)]
+    return np.array_split(shapes, math.ceil(len(shapes) / SKIES_PER_SOLVE))
+
+
+def template_means(done: Sequence[Entry], templates: scipy.sparse.csc_array) -> list[Array]:
+    "Each template's mean response, from those of the jobs `done` that were probes."
+    owners = probe_owners(templates)
+    probes = np.concatenate([each["responses"] for each in done if "responses" in each])
+    return [probes[owners == t].mean(axis=0) for t in range(owners[-1] + 1)]
+
+# %% ../../nbs/api/optimal/probes.ipynb #4941097d
+def draw_probes(shapes: Array, order: Coefficients, rng: np.random.Generator) -> Array:
+    "A probe under each of `shapes` (probe, l), as (coefficient, probe)."
+    probes = np.exp(2j * np.pi * rng.random((len(order.ell), len(shapes))))
+    probes[order.waves[0]] = np.sign(probes[order.waves[0]].real)
+    return probes * (np.sqrt(shapes.T[order.ell]) * order.scale[:, None])
+
+# %% ../../nbs/api/optimal/probes.ipynb #90f40ba0
 def _probed(sky_filter: IterativeFilter, probes: Array) -> dict[int, Array]:
     "For the probes in each field, the filtered sky (3, coefficient, probe)."
     model, found = sky_filter.model, {}
@@ -74,9 +94,7 @@ def _responses(
 ) -> Array:
     "(probe, 6, 6, l), for a probe under each of `shapes` (probe, l)."
     order = filters[0].model.order
-    probes = np.exp(2j * np.pi * rng.random((len(order.ell), len(shapes))))
-    probes[order.waves[0]] = np.sign(probes[order.waves[0]].real)
-    probes *= np.sqrt(shapes.T[order.ell]) * order.scale[:, None]
+    probes = draw_probes(shapes, order, rng)
     first = _probed(filters[0], probes)
     second = first if filters[-1] is filters[0] else _probed(filters[-1], probes)
     response = np.zeros((6, 6, order.lmax + 1, len(shapes)))
@@ -108,7 +126,7 @@ def _moments(skies: Sequence[Array], templates: scipy.sparse.csc_array) -> tuple
     covariance = 2 * np.tensordot(pairs, pairs, (2, 2)) / pairs.shape[2]
     return np.einsum("ptii->pt", powers) / count, covariance * (1 + 1 / count)
 
-# %% ../../nbs/api/optimal/probes.ipynb #67759dc0
+# %% ../../nbs/api/optimal/probes.ipynb #6cb892fc
 FEWEST_SIMULATIONS = 96
 
 
@@ -127,8 +145,7 @@ def _jobs(templates: scipy.sparse.csc_array, powers: int, seed: int) -> list[Any
     count = math.ceil(max(FEWEST_SIMULATIONS, math.sqrt(60 * powers)) / SKIES_PER_SOLVE)
     size = templates.shape[1] ** 2
     check_size("the simulated skies", (3, size, 2 * count * SKIES_PER_SOLVE), "pass a lower lmax")
-    shapes = templates.toarray()[probe_owners(templates)]
-    batches = [None] * count + np.array_split(shapes, math.ceil(len(shapes) / SKIES_PER_SOLVE))
+    batches = [None] * count + probe_batches(templates)
     return list(zip(batches, np.random.default_rng(seed).spawn(len(batches))))
 
 # %% ../../nbs/api/optimal/probes.ipynb #09f11c5e
@@ -146,11 +163,10 @@ def _announce(start: float, jobs: Sequence[Any]) -> None:
             file=sys.stderr,
         )
 
-# %% ../../nbs/api/optimal/probes.ipynb #9a9b13ff
+# %% ../../nbs/api/optimal/probes.ipynb #0c27dd0a
 def _summary(done: Sequence[Entry], templates: scipy.sparse.csc_array, cl: Array) -> Entry:
-    order, owners = Coefficients(templates.shape[1] - 1), probe_owners(templates)
-    probes = np.concatenate([each["responses"] for each in done if "responses" in each])
-    response = np.stack([probes[owners == t].mean(axis=0) for t in range(owners[-1] + 1)], axis=1)
+    order = Coefficients(templates.shape[1] - 1)
+    response = np.stack(template_means(done, templates), axis=1)
     skies, residuals = Rehearsal.of(*(each for each in done if "responses" not in each))
     mean, covariance = _moments(skies, templates)
     totals = [vector_powers(y, y, order)[:3].mean(axis=2) @ templates.T for y in skies]

@@ -7,7 +7,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.cosmology import joint_optimal, joint_probes, joint_traces
+from ringnb.cosmology import joint_traces
 from tests.support.joint_skies import (
     GALAXY,
     channel_like,
@@ -67,9 +67,9 @@ def test_exact_routes_are_the_textbook(method, monkeypatch):
 
 
 def test_the_iteration_is_near_the_textbook(monkeypatch):
-    monkeypatch.setattr(joint_optimal, "MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
     # These bands hold so few modes that the usual probes give their response only to 20%.
-    monkeypatch.setattr(joint_probes, "probe_owners", lambda templates: np.repeat([0, 1], 96))
+    monkeypatch.setattr("ringnb.optimal.probes.probe_owners", lambda _: np.repeat([0, 1], 96))
     assert_textbook(three_channels("dense", SHALLOW), SHALLOW, "iteration", 0.6, 0.4, 0.3, 0.2)
 
 
