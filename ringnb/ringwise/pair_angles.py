@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['MOST_PAIRS_LISTED', 'EXACT_LMAX', 'THINNING', 'WIDEST_STEP', 'pair_angles']
 
-# %% ../../nbs/api/ringwise/pair_angles.ipynb #ce625f36
+# %% ../../nbs/api/ringwise/pair_angles.ipynb #031bcdf7
 import math
 
 import numpy as np
 from numpy.polynomial.legendre import legval
 
 from ..base.arrays import Array
-from ..base.sphere import unit_vectors
+from ..base.sphere import alm_multipoles, unit_vectors
 
 # %% ../../nbs/api/ringwise/pair_angles.ipynb #dd6ddef6
 MOST_PAIRS_LISTED = 10**7
@@ -31,7 +31,7 @@ def _listed(
     distinct, which = np.unique(angles[pair_shares > 0].round(9), return_inverse=True)
     return np.minimum(distinct, np.pi), np.bincount(which, pair_shares[pair_shares > 0])
 
-# %% ../../nbs/api/ringwise/pair_angles.ipynb #e88e07b4
+# %% ../../nbs/api/ringwise/pair_angles.ipynb #c471504b
 def _harmonic_shares(centres: Array, shares: Array, degree: int) -> Array:
     import ducc0
 
@@ -48,7 +48,7 @@ def _quadrature(
 
     first = _harmonic_shares(centres[0], shares[0], degree)
     second = first if same else _harmonic_shares(centres[1], shares[1], degree)
-    ell = np.concatenate([np.arange(m, degree + 1) for m in range(degree + 1)])
+    ell = alm_multipoles(degree)
     both_signs = np.where(np.arange(len(ell)) > degree, 2, 1)
     series = np.bincount(ell, both_signs * (first * second.conj()).real)
     if same:
