@@ -16,8 +16,8 @@ from ..values.stream import Stream
 # %% auto #0
 __all__ = ['good_samples', 'directions', 'fit_axis', 'as_centre', 'about', 'radii', 'frame_angle']
 
-# %% ../../nbs/api/reduction/circles.ipynb #67eb68b1
-def good_samples(stream: Stream, samples: slice = slice(None)) -> Array:
+# %% ../../nbs/api/reduction/circles.ipynb #e864f8f8
+def good_samples(stream: Stream, samples: slice | Array = slice(None)) -> Array:
     "Which of these samples count, (detector, sample)."
     return ~stream.flags[:, samples] & (stream.weights[:, None] > 0)
 

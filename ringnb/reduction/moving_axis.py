@@ -32,7 +32,7 @@ def _stretches(turns: Turns, step: float) -> list[Array]:
     parts = np.split(np.arange(len(turns)), 1 + np.flatnonzero(breaks))
     return [rows for rows in parts if len(rows) >= FEWEST_IN_STRETCH]
 
-# %% ../../nbs/api/reduction/moving_axis.ipynb #342d14ee
+# %% ../../nbs/api/reduction/moving_axis.ipynb #378bf033
 @dataclass(frozen=True, eq=False)
 class Stretch:
     "Successive turns about an axis that moves steadily round a parallel."
@@ -50,7 +50,7 @@ class Stretch:
 
 def _held(stream: Stream, stretch: Stretch, index: Array) -> tuple[Array, Array, Array]:
     "Distance from the axis, phi and psi in the ring's frame, (detector, index). NaN if flagged."
-    good = ~stream.flags[:, index] & (stream.weights[:, None] > 0)
+    good = good_samples(stream, index)
     colatitude, longitude, psi = (
         np.where(good, part[:, index], np.nan)
         for part in (stream.colatitude, stream.longitude, stream.psi)
