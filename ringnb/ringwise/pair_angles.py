@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial.legendre import legval
 
 from ..base.arrays import Array
-from ..base.sphere import alm_multipoles, unit_vectors
+from ..base.sphere import healpy_multipoles, unit_vectors
 
 # %% ../../nbs/api/ringwise/pair_angles.ipynb #dd6ddef6
 MOST_PAIRS_LISTED = 10**7
@@ -48,7 +48,7 @@ def _quadrature(
 
     first = _harmonic_shares(centres[0], shares[0], degree)
     second = first if same else _harmonic_shares(centres[1], shares[1], degree)
-    ell = alm_multipoles(degree)
+    ell = healpy_multipoles(degree)
     both_signs = np.where(np.arange(len(ell)) > degree, 2, 1)
     series = np.bincount(ell, both_signs * (first * second.conj()).real)
     if same:

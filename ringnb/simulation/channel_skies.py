@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Array, sealed
 from ..base.checks import Seed, as_generator, check_size, check_type
-from ..base.sphere import alm_multipoles
+from ..base.sphere import healpy_multipoles
 from .gaussian_rings import draw_alm, simulate_rings
 from .scan import synthesise
 from ..values.bandpass import Bandpass, as_tuning
@@ -34,7 +34,7 @@ def _component_alms(foregrounds: Foregrounds, lmax: int, generator: np.random.Ge
     dust, own = (draw_alm(white, generator) for _ in range(2))
     sync = foregrounds.dust_sync * dust + np.sqrt(1 - foregrounds.dust_sync**2) * own
     rms = np.sqrt(component_cl(foregrounds, lmax)[[0, 1], [0, 1], :3])
-    return rms[..., alm_multipoles(lmax)] * [dust, sync]
+    return rms[..., healpy_multipoles(lmax)] * [dust, sync]
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #c967cafc
 def simulate_skies(
@@ -81,7 +81,7 @@ def _as_layout(like: Rings | RingSpectra) -> Rings:
 def _observed(
     like: Rings, alm: Array, lmax: int, beam: Beam | None, noise: Noise | None, rng: Seed
 ) -> Rings:
-    smooth = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, alm_multipoles(lmax)]
+    smooth = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, healpy_multipoles(lmax)]
     colatitude, longitude, chi = like.pointing()
     places = np.column_stack([colatitude.ravel(), longitude.ravel()])
     t = synthesise(smooth[:1], 0, lmax, places).reshape(chi.shape)

@@ -24,7 +24,7 @@ from ringnb.base.checks import (
     check_size,
 )
 from ..base.running import progress
-from ..base.sphere import alm_multipoles, ring_pointing, wrapped
+from ..base.sphere import healpy_multipoles, ring_pointing, wrapped
 from .scan import as_alm, scan_alm, synthesise, three_fields
 from ..values.beam import Beam, as_beam
 from ..values.rings import as_centres
@@ -118,7 +118,7 @@ def _measured_angles(
 def _smoothed(alm: ArrayLike, beam: Beam | None) -> tuple[Array, int]:
     alm, lmax = as_alm(alm)
     if beam is not None:
-        alm = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, alm_multipoles(lmax)]
+        alm = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, healpy_multipoles(lmax)]
     return alm, lmax
 
 
