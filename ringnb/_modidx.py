@@ -2118,8 +2118,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'ringnb/ringwise/probe_fields.py'),
                                               'ringnb.ringwise.probe_fields._transform': ( 'api/ringwise/probe_fields.html#_transform',
                                                                                            'ringnb/ringwise/probe_fields.py'),
-                                              'ringnb.ringwise.probe_fields.alm_multipoles': ( 'api/ringwise/probe_fields.html#alm_multipoles',
-                                                                                               'ringnb/ringwise/probe_fields.py'),
                                               'ringnb.ringwise.probe_fields.random_phases': ( 'api/ringwise/probe_fields.html#random_phases',
                                                                                               'ringnb/ringwise/probe_fields.py'),
                                               'ringnb.ringwise.probe_fields.times_each_mode': ( 'api/ringwise/probe_fields.html#times_each_mode',

@@ -22,5 +22,4 @@ def public_data():
 @pytest.fixture
 def always_iterating(monkeypatch):
     "Send small masked skies by the route that large ones take."
-    for module in ("optimal.survey_fit", "cosmology.joint_optimal"):
-        monkeypatch.setattr(f"ringnb.{module}.MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)

@@ -147,7 +147,7 @@ def with_noise(rings: Sequence[Rings], splits: Sequence[Split]) -> Sequence[Spli
         )
     return [replace(split, noise=noise) for split, noise in zip(splits, white_noises(*rings))]
 
-# %% ../../nbs/api/optimal/survey_setup.ipynb #e2b22cbc
+# %% ../../nbs/api/optimal/survey_setup.ipynb #ae5f9810
 def _sampled_lmax(rings: Rings) -> int:
     mmax = (rings.nphi - 1) // 2
     round_ring = (
@@ -183,9 +183,10 @@ def survey_lmax(
             lmax = min(lmax, max(_sampled_lmax(each[0]) for each in sets))
         lmax = max(lmax, request.bands.lmax)
     check_lmax(request, lmax)
+    width = sum(1 + part for part in parts) * lmax
     check_size(
         f"the filters up to lmax = {lmax}",
-        (lmax // 3, 3 * lmax, 6 * lmax),
+        (lmax // 3, width, 2 * width),
         "pass a lower lmax, or the beam and the noise",
     )
     return lmax

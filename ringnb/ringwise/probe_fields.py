@@ -16,7 +16,7 @@ from ..base.compiling import compiled
 from ..base.sphere import even_angles, ring_pointing
 
 # %% auto #0
-__all__ = ['PROBE_ACCURACY', 'random_phases', 'times_each_mode', 'RingField', 'alm_multipoles', 'SkyScan']
+__all__ = ['PROBE_ACCURACY', 'random_phases', 'times_each_mode', 'RingField', 'SkyScan']
 
 # %% ../../nbs/api/ringwise/probe_fields.ipynb #0568a4c1
 def random_phases(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
@@ -66,7 +66,7 @@ class RingField:
         "The transpose of L."
         return times_each_mode(self._factors[1], scipy.fft.rfft(self.sigmas * samples))
 
-# %% ../../nbs/api/ringwise/probe_fields.ipynb #25a8ae49
+# %% ../../nbs/api/ringwise/probe_fields.ipynb #7bb7ba48
 PROBE_ACCURACY = 1e-9
 _SPINS = ((slice(0, 1), 0), (slice(1, 3), 2))
 
@@ -77,11 +77,6 @@ def _transform(name: str, lmax: int, places: Array, spin: int, **source: Array) 
     # Threads cost more than they save on a small transform.
     options = {"epsilon": PROBE_ACCURACY, "nthreads": int(lmax < 200)}
     return getattr(ducc0.sht, name)(spin=spin, lmax=lmax, loc=places, **source, **options)
-
-
-def alm_multipoles(lmax: int) -> Array:
-    "The l of each coefficient, in healpy's order. The first lmax + 1 have m = 0."
-    return np.concatenate([np.arange(m, lmax + 1) for m in range(lmax + 1)])
 
 # %% ../../nbs/api/ringwise/probe_fields.ipynb #5e4d3184
 @dataclass(frozen=True, eq=False)
