@@ -67,17 +67,17 @@ def _refined(target: Target) -> tuple[Array, Array]:
         new = (nodes[:-1] + np.diff(nodes) * [[1 / 3], [2 / 3]])[:, coarse].ravel()
     return nodes, logs
 
-# %% ../../nbs/api/cosmology/exploring.ipynb #f429ab92
+# %% ../../nbs/api/cosmology/exploring.ipynb #cbe9c0bb
 def on_a_grid(target: Target) -> Explored:
     "The posterior of one parameter."
     nodes, logs = _refined(target)
     fine = np.interp(np.arange(0, len(nodes) - 0.99, 1 / 8), np.arange(len(nodes)), nodes)
-    widths = np.gradient(fine) * np.r_[0.5, np.ones(len(fine) - 2), 0.5]
-    weights = np.exp(np.interp(fine, nodes, logs) - logs.max()) * widths
+    points = np.r_[fine[0], (fine[1:] + fine[:-1]) / 2, fine[-1]]
+    weights = np.exp(np.interp(points, nodes, logs) - logs.max()) * np.r_[0, np.diff(fine), 0]
     before, after = nodes.take(logs.argmax() + np.array([-1, 1]), mode="clip")
     close = np.linspace(before, after, 17)[:, None]
     return Explored(
-        fine[:, None], weights / weights.sum(), close[target.log_density(close).argmax()]
+        points[:, None], weights / weights.sum(), close[target.log_density(close).argmax()]
     )
 
 # %% ../../nbs/api/cosmology/exploring.ipynb #b14bf492
