@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['HARMLESS_EIGENVALUE', 'correlations', 'dagger', 'positive_root', 'partial_inverse', 'made_positive', 'column_dots',
-           'add_multiples']
+           'add_multiples', 'thin_product']
 
-# %% ../../nbs/api/base/linalg.ipynb #d799fec2
+# %% ../../nbs/api/base/linalg.ipynb #0b152adb
 import numpy as np
 
 from .arrays import Array
-from .compiling import compiled
+from .compiling import compiled, compiled_sums
 from .messages import warn
 
 # %% ../../nbs/api/base/linalg.ipynb #2d4f271c
@@ -78,3 +78,21 @@ def add_multiples(total: Array, factors: Array, vectors: Array) -> None:
     for row in range(len(left)):
         for k, factor in enumerate(factors):
             left[row, k] += complex(factor * right[row, k].real, factor * right[row, k].imag)
+
+# %% ../../nbs/api/base/linalg.ipynb #31795c60
+@compiled_sums
+def thin_product(matrix: Array, parts: Array, out: Array) -> None:
+    "A real `matrix` times complex vectors, given as `parts` (vector, 2, at least its columns)."
+    last = len(matrix) - 1
+    for row in range(0, len(matrix), 4):
+        i, j, k = min(row + 1, last), min(row + 2, last), min(row + 3, last)
+        for vector in range(len(parts)):
+            a = b = c = d = ia = ib = ic = id = 0.0
+            for column in range(matrix.shape[1]):
+                x, y = parts[vector, 0, column], parts[vector, 1, column]
+                a, ia = a + matrix[row, column] * x, ia + matrix[row, column] * y
+                b, ib = b + matrix[i, column] * x, ib + matrix[i, column] * y
+                c, ic = c + matrix[j, column] * x, ic + matrix[j, column] * y
+                d, id = d + matrix[k, column] * x, id + matrix[k, column] * y
+            out[row, vector], out[i, vector] = complex(a, ia), complex(b, ib)
+            out[j, vector], out[k, vector] = complex(c, ic), complex(d, id)

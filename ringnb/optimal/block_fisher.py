@@ -28,14 +28,16 @@ def as_powers(products: Array) -> Array:
     "Products y_X* y_Y (3, 3, l) as the raw estimate of each spectrum, (6, l)."
     return products[ROWS, COLUMNS].real * np.array([1, 1, 1, 2, 2, 2])[:, None]
 
-# %% ../../nbs/api/optimal/block_fisher.ipynb #3e779723
+# %% ../../nbs/api/optimal/block_fisher.ipynb #cac83faf
 def gram(first: Array, second: Array) -> Array:
     "Z^H Z', as (3, l, 3, l)."
+    from ducc0.misc import transpose  # a copy in an order that suits the cache
+
     square = np.empty(2 * first.shape[1:], np.result_type(first, second))
     zero_rows = [each[:, 0].any(axis=1).argmax() for each in (first, second)]
     for x, y in np.ndindex(3, 3):
         if first is second and y < x:
-            square[x, :, y] = square[y, :, x].conj().T
+            transpose(square[y, :, x].conj().T, square[x, :, y])
             continue
         start = max(zero_rows[0] * (x == 0), zero_rows[1] * (y == 0))
         np.matmul(first[start:, x].conj().T, second[start:, y], out=square[x, :, y])

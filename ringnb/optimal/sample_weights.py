@@ -73,7 +73,7 @@ def ring_noise(variances: Array, nphi: int, mmin: int, polynomial: int | None) -
         white * nphi, ring_waves(modes, nphi) * np.sqrt(np.tile(excess, 2)), mmin, polynomial
     )
 
-# %% ../../nbs/api/optimal/sample_weights.ipynb #de33c4b5
+# %% ../../nbs/api/optimal/sample_weights.ipynb #1c77156d
 @compiled
 def _add_weighted(total: Array, depth: Array, samples: Array) -> None:
     "Add `depth` times `samples`, whose one ring may stand for all."
@@ -98,7 +98,7 @@ class SampleWeight:
     @cached_property
     def depth(self) -> Array:
         "D, (ring, column)."
-        return self.weights[:, None] * self.coverage[:, self.columns] / self.noise.variance
+        return self.weights[:, None] * self.coverage.take(self.columns, 1) / self.noise.variance
 
     def _add_on_rings(self, weighted: Array, samples: Array) -> None:
         _add_weighted(weighted, np.ascontiguousarray(self.depth), np.ascontiguousarray(samples))

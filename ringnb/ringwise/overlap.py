@@ -76,7 +76,7 @@ class Weighted:
         )
         return min(scipy.fft.next_fast_len(needed, real=True), self.rings.nphi or 2 * needed)
 
-# %% ../../nbs/api/ringwise/overlap.ipynb #2ff7f34f
+# %% ../../nbs/api/ringwise/overlap.ipynb #ae684154
 STRIP = 48
 
 
@@ -91,18 +91,22 @@ class _Sum:
     half_done: Array  # (3, 3, m', phi): transformed round the second ring
 
     def _along_second(self, angle: float, start: int) -> None:
+        from ducc0.fft import r2c
+        from ducc0.misc import transpose
+
         part = self.half_done[..., start : start + STRIP]
         phi = 2 * np.pi / self.grids[0] * (start + np.arange(part.shape[3]))
         correlations = np.empty((3, 3, len(phi), self.grids[1]))
         fill_correlations(correlations, self.table, self.thetas, angle, phi)
-        modes = scipy.fft.rfft(correlations, norm="forward")[..., : part.shape[2]]
-        modes *= np.outer(_PHASES, _PHASES).conj()[..., None, None]
-        part[:] = modes.swapaxes(2, 3)
+        transpose(r2c(correlations, (3,), inorm=2)[..., : part.shape[2]].swapaxes(2, 3), part)
+        part[2] *= -1j
+        part[:, 2] *= -1j
 
     def _along_first(self, share: float, start: int) -> None:
-        transform = scipy.fft.fft if np.iscomplexobj(self.total) else scipy.fft.hfft
-        strip = self.half_done[:, :, start : start + STRIP]
-        modes = transform(strip, self.grids[0], norm="forward")
+        from ducc0.fft import c2c, c2r
+
+        transform = c2c if np.iscomplexobj(self.total) else partial(c2r, lastsize=self.grids[0])
+        modes = transform(self.half_done[:, :, start : start + STRIP], (3,), forward=True, inorm=2)
         _accumulate(modes, share, self.starts[start : start + STRIP + 1], self.count, self.total)
 
     def add(self, angle: float, share: float, pool: Executor) -> None:

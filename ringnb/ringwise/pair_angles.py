@@ -56,7 +56,7 @@ def _quadrature(
     angles = ducc0.misc.GL_thetas(degree + 1)
     return angles, ducc0.misc.GL_weights(degree + 1, 1) * legval(np.cos(angles), series)
 
-# %% ../../nbs/api/ringwise/pair_angles.ipynb #1cce708e
+# %% ../../nbs/api/ringwise/pair_angles.ipynb #5b06cc02
 EXACT_LMAX = 128
 THINNING = 0.1  # the step between angles, as a fraction of the distance to a touch
 WIDEST_STEP = math.radians(1.5)
@@ -84,15 +84,16 @@ def pair_angles(
 
     If the sets are the `same`, the pair of a ring with itself is left out.
     """
+    from ducc0.misc import GL_thetas
     from scipy.interpolate import CubicSpline
 
-    angles, pair_shares = _quadrature(centres, shares, same, 2 * lmax)
-    if lmax > EXACT_LMAX:
-        kept = _kept(angles, thetas)
-        pair_shares = pair_shares @ CubicSpline(angles[kept], np.eye(len(kept)))(angles)
-        angles = angles[kept]
+    angles = GL_thetas(2 * lmax + 1)
+    kept = angles[_kept(angles, thetas)] if lmax > EXACT_LMAX else angles
     if len(centres[0]) * len(centres[1]) <= MOST_PAIRS_LISTED:
         listed = _listed(centres, shares, same)
-        if len(listed[0]) <= 2 * len(angles):
+        if len(listed[0]) <= 2 * len(kept):
             return listed
-    return angles, pair_shares
+    pair_shares = _quadrature(centres, shares, same, 2 * lmax)[1]
+    if lmax > EXACT_LMAX:
+        pair_shares = pair_shares @ CubicSpline(kept, np.eye(len(kept)))(angles)
+    return kept, pair_shares
