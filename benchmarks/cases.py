@@ -28,7 +28,8 @@ def namaster(job: str, **arguments: object) -> Report:
 
 def in_anafasts(seconds: float) -> str:
     "A time, and the same in units of healpy's `anafast(iter=0)` at nside 1024 and l = 2000."
-    return f"{duration(seconds)}, {figure(seconds / peer('anafast')['seconds'])} A"
+    unit = run_job("peer_jobs.anafast")["seconds"]  # afresh, since a shared machine's speed drifts
+    return f"{duration(seconds)}, {figure(seconds / unit)} A"
 
 
 def _cost(report: Report) -> list[str]:

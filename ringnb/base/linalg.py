@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['HARMLESS_EIGENVALUE', 'correlations', 'dagger', 'positive_root', 'partial_inverse', 'made_positive', 'column_dots',
-           'add_multiples', 'thin_product']
+           'add_multiples', 'thin_product', 'thin_transposed']
 
 # %% ../../nbs/api/base/linalg.ipynb #0b152adb
 import numpy as np
@@ -96,3 +96,20 @@ def thin_product(matrix: Array, parts: Array, out: Array) -> None:
                 d, id = d + matrix[k, column] * x, id + matrix[k, column] * y
             out[row, vector], out[i, vector] = complex(a, ia), complex(b, ib)
             out[j, vector], out[k, vector] = complex(c, ic), complex(d, id)
+
+# %% ../../nbs/api/base/linalg.ipynb #9a329009
+@compiled
+def thin_transposed(matrix: Array, vectors: Array, parts: Array) -> None:
+    "The transpose of a real `matrix` times complex `vectors`, as `parts` (vector, 2, column)."
+    last, parts[:] = len(matrix) - 1, 0
+    for row in range(0, len(matrix), 4):
+        i, j, k = min(row + 1, last), min(row + 2, last), min(row + 3, last)
+        first, second, third, fourth = matrix[row], matrix[i], matrix[j], matrix[k]
+        for vector in range(len(parts)):
+            a, b = vectors[row, vector], vectors[i, vector] if i > row else 0j
+            c, d = vectors[j, vector] if j > i else 0j, vectors[k, vector] if k > j else 0j
+            real, imaginary = parts[vector, 0], parts[vector, 1]
+            for column in range(len(first)):
+                w, x, y, z = first[column], second[column], third[column], fourth[column]
+                real[column] += a.real * w + b.real * x + c.real * y + d.real * z
+                imaginary[column] += a.imag * w + b.imag * x + c.imag * y + d.imag * z
