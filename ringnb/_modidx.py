@@ -2398,6 +2398,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                               'ringnb/theory/sample_correlation.py'),
                                                   'ringnb.theory.sample_correlation._frames': ( 'api/theory/sample_correlation.html#_frames',
                                                                                                 'ringnb/theory/sample_correlation.py'),
+                                                  'ringnb.theory.sample_correlation._look_up': ( 'api/theory/sample_correlation.html#_look_up',
+                                                                                                 'ringnb/theory/sample_correlation.py'),
                                                   'ringnb.theory.sample_correlation._tilted': ( 'api/theory/sample_correlation.html#_tilted',
                                                                                                 'ringnb/theory/sample_correlation.py'),
                                                   'ringnb.theory.sample_correlation.correlation_table': ( 'api/theory/sample_correlation.html#correlation_table',

@@ -61,32 +61,44 @@ def _tilted(angle: float, u: Array, v: Array) -> tuple[Array, Array]:
     cos, sin = math.cos(angle / 2), math.sin(angle / 2)
     return cos * u - sin * v, sin * u + cos * v
 
-# %% ../../nbs/api/theory/sample_correlation.ipynb #44728642
+# %% ../../nbs/api/theory/sample_correlation.ipynb #4195dc55
+@compiled
+def _look_up(table: Array, tangents: Array, xi: Array) -> None:
+    "Fill `xi` (6, pair), given tan(gamma / 2) of each pair."
+    per_radian = (len(table) - STENCIL) / math.pi
+    positions = 2 * per_radian * np.arctan(tangents)
+    fractions, factors = positions - np.floor(positions), np.zeros((STENCIL, len(positions)))
+    for node, power in np.ndindex(STENCIL, STENCIL):
+        for b in range(len(positions)):
+            factors[node, b] = factors[node, b] * fractions[b] + _LAGRANGE[node, power]
+    for b in range(len(positions)):
+        rows = table[int(positions[b]) :]
+        for column in range(6):
+            total = 0.0
+            for node in range(STENCIL):
+                total += factors[node, b] * rows[node, column]
+            xi[column, b] = total
+
+# %% ../../nbs/api/theory/sample_correlation.ipynb #0575c270
 @compiled
 def _fill(table: Array, first: Array, second: Array, out: Array) -> None:
-    per_radian = (len(table) - STENCIL) / math.pi
-    xi = np.empty(6)
+    count = second.shape[1]
+    xi, tangents, phases = np.empty((6, count)), np.empty(count), np.empty((2, count), first.dtype)
     for a in range(first.shape[1]):
-        for b in range(second.shape[1]):
+        for b in range(count):
             u = first[0, a].conjugate() * second[0, b] + first[1, a].conjugate() * second[1, b]
             v = first[0, a] * second[1, b] - first[1, a] * second[0, b]
             cos2, sin2 = u.real**2 + u.imag**2, v.real**2 + v.imag**2
-            position = 2 * math.atan(math.sqrt(sin2 / cos2)) * per_radian
-            row = int(position)
-            xi[:] = 0
-            for node in range(STENCIL):  # as a function of its own, this is a tenth slower
-                factor = 0.0
-                for power in range(STENCIL):
-                    factor = factor * (position - row) + _LAGRANGE[node, power]
-                for column in range(6):
-                    xi[column] += factor * table[row + node, column]
+            tangents[b] = math.sqrt(sin2 / cos2)
             # Where the points coincide or are opposite, the undefined phase multiplies zero.
-            plus = (u * u).conjugate() * (1 / cos2) if cos2 > 1e-200 else 1 + 0j
-            minus = v * v * (1 / sin2) if sin2 > 1e-200 else 1 + 0j
-            pt = complex(xi[2], xi[3]) * plus * minus
-            tp = complex(xi[2], xi[3]) * plus.conjugate() * minus
-            crossed, alike = xi[1] * plus * plus, complex(xi[4], xi[5]) * minus * minus
-            out[0, 0, a, b], out[0, 1, a, b], out[0, 2, a, b] = xi[0], tp.real, tp.imag
+            phases[0, b] = (u * u).conjugate() * (1 / cos2) if cos2 > 1e-200 else 1 + 0j
+            phases[1, b] = v * v * (1 / sin2) if sin2 > 1e-200 else 1 + 0j
+        _look_up(table, tangents, xi)
+        for b in range(count):
+            plus, minus, mixed = phases[0, b], phases[1, b], complex(xi[2, b], xi[3, b])
+            pt, tp = mixed * minus * plus, mixed * minus * plus.conjugate()
+            crossed, alike = xi[1, b] * plus * plus, complex(xi[4, b], xi[5, b]) * minus * minus
+            out[0, 0, a, b], out[0, 1, a, b], out[0, 2, a, b] = xi[0, b], tp.real, tp.imag
             out[1, 0, a, b], out[2, 0, a, b] = pt.real, pt.imag
             out[1, 1, a, b] = (crossed + alike).real / 2
             out[2, 2, a, b] = (crossed - alike).real / 2
