@@ -80,9 +80,9 @@ def _recurse(
         for i in range(min(ell - first_m + 1, width)):
             target[i] = value[i] * visible[i]
 
-# %% ../../nbs/api/theory/wigner.ipynb #866fa8ac
+# %% ../../nbs/api/theory/wigner.ipynb #6eefab25
 def fill_wigner(out: Array, theta: float, first_m: int, n: int) -> None:
-    """Write sqrt((2l + 1) / 4 pi) d^l_mn(theta) to `out[l - first_m, m - first_m]`.
+    """Write `sqrt((2l + 1) / 4 pi) d^l_mn(theta)` to `out[l - first_m, m - first_m]`.
 
     `out` must hold zeros and be C-contiguous, and `first_m` must not be negative.
     """

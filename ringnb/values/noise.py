@@ -82,10 +82,10 @@ def _psd_variances(frequency: ArrayLike, psd: ArrayLike, period: float, turns: f
 def _diagonal_gamma(variances: Array) -> Array:
     return (variances[[0, 1, 1]].T * [1, 2, 2])[:, :, None] * np.eye(3)
 
-# %% ../../nbs/api/values/noise.ipynb #254d90c4
+# %% ../../nbs/api/values/noise.ipynb #c61328a5
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Noise(Frozen):
-    """Noise that is independent from ring to ring. Make it with one of the methods below.
+    """Noise that is independent from ring to ring. Make it with one of its methods.
 
     Examples
     --------
