@@ -40,10 +40,10 @@ def found_under(path: object, entry: Entry) -> dict[str, Array]:
     start = f"{path}/"
     return {name[len(start) :]: array for name, array in entry.items() if name.startswith(start)}
 
-# %% ../../nbs/api/base/ledger.ipynb #d4d09014
+# %% ../../nbs/api/base/ledger.ipynb #0b015fcd
 def _pieces(content: Any) -> Iterator[bytes]:
     if isinstance(content, np.ndarray):
-        yield from (repr((content.shape, content.dtype)).encode(), content.tobytes())
+        yield from (repr((content.shape, content.dtype)).encode(), np.asarray(content).tobytes())
     elif isinstance(content, np.random.Generator):
         yield repr((content.bit_generator.state, content.bit_generator.seed_seq)).encode()
     elif is_dataclass(content):

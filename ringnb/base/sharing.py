@@ -30,7 +30,16 @@ def _on_worker(digest: bytes, parcel: bytes | None, step: Any) -> list[Any]:
         _HELD[digest] = work = pickle.loads(parcel)
     return [work(step)]
 
-# %% ../../nbs/api/base/sharing.ipynb #9ff862f1
+# %% ../../nbs/api/base/sharing.ipynb #c50f2fd5
+def _scout(digest: bytes, steps_left: int) -> bool:
+    "The count makes each scout a task of its own, for executors that reuse results."
+    return digest in _HELD
+
+
+def _in_list(work: Callable[[Any], Any], step: Any) -> list[Any]:
+    return [work(step)]
+
+# %% ../../nbs/api/base/sharing.ipynb #fbeff427
 def as_finished(
     work: Callable[[Step], Result], steps: Sequence[Step], label: str, executor: Executor
 ) -> Generator[tuple[int, Result], None, None]:
@@ -39,30 +48,35 @@ def as_finished(
     is_local = isinstance(executor, ThreadPoolExecutor)
     parcel = b"" if is_local else pickle.dumps(work, pickle.HIGHEST_PROTOCOL)
     digest, waiting = hashlib.sha256(parcel).digest(), deque(range(len(steps)))
-    running: dict[Future[list[Any]], int] = {}
+    running: dict[Future[Any], int | None] = {}  # a scout has no index
 
-    def send(index: int, load: bytes | None = None) -> None:
+    def send(index: int, load: bytes | None) -> None:
         running[executor.submit(_on_worker, digest, load, steps[index])] = index
+
+    def scout() -> None:
+        if waiting:
+            running[executor.submit(_scout, digest, len(waiting))] = None
 
     try:
         while is_local and waiting:
-            future = executor.submit(lambda step: [work(step)], steps[waiting[0]])
-            running[future] = waiting.popleft()
-        if waiting:
-            send(waiting.popleft())
+            index = waiting.popleft()
+            running[executor.submit(_in_list, work, steps[index])] = index
+        scout()
         with progress_bar(label, total=len(steps), miniters=0, smoothing=0) as bar:
             while running:
                 bar.update(0)
                 done = wait(running, WAIT_SECONDS, FIRST_COMPLETED).done
                 # Failures come last, so that no finished step is lost.
                 for future in sorted(done, key=lambda each: each.exception() is not None):
-                    index, found = running.pop(future), future.result()
-                    if not found:
-                        send(index, parcel)
-                    if waiting:
-                        send(waiting.popleft())
-                    bar.update(len(found))
-                    yield from ((index, each) for each in found)
+                    place, found = running.pop(future), future.result()
+                    if place is None:
+                        send(waiting.popleft(), None if found else parcel)
+                        scout()
+                    elif not found:
+                        send(place, parcel)
+                    else:
+                        bar.update()
+                        yield place, found[0]
     finally:
         for future in running:
             future.cancel()

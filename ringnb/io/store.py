@@ -24,7 +24,7 @@ from ..ringwise.estimator import Estimator
 # %% auto #0
 __all__ = ['save', 'load', 'load_as', 'holds']
 
-# %% ../../nbs/api/io/store.ipynb #f8da9c5a
+# %% ../../nbs/api/io/store.ipynb #286f6781
 _BUILDERS: dict[str, type[Built]] = {
     kind.__name__: kind for kind in (Estimator, TorusEstimator, OptimalEstimator, ChannelEstimator)
 }
@@ -58,7 +58,9 @@ def save(value: Frozen | Built, path: FilePath) -> None:
     check_type("value", value, *classes, *_BUILDERS.values())
     content: Any = value
     if isinstance(value, Built):
-        content = value._recipe(next(n for n, kind in _BUILDERS.items() if isinstance(value, kind)))
+        if _BUILDERS.get(name := type(value).__name__) is not type(value):
+            raise ValueError(f"{name} is a subclass, whose own behaviour a file would lose")
+        content = value._recipe(name)
     heading = {
         "format": "ringnb",
         "format_version": latest,

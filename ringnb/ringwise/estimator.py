@@ -214,7 +214,7 @@ def fit_rings(
             fit = replace(fit, caveat=aliasing_warning(seen))
     return fit
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #56517ba0
+# %% ../../nbs/api/ringwise/estimator.ipynb #fa6b2fce
 class Estimator(Built):
     """`estimate`, built once for data shaped as `like`. Call it on each data set.
 
@@ -263,7 +263,8 @@ class Estimator(Built):
         splits = as_splits(beam, noise, [len(data) for data in sets])
         options: dict[str, Any] = {"like": [each.as_one() for each in sets], "weights": weights}
         options |= {"beam": beam, "noise": noise, "order": order, "inverse": inverse}
-        request = self._begin(request, options | self._removal._asdict())
+        options |= {"polynomial": polynomial, "drop_ground": self._removal.ground}
+        request = self._begin(request, options)
         self._fit = fit_rings(request, sets, splits, weights, as_order(order), _is_series(inverse))
 
     def __call__(self, data: Data, other: Other = None) -> BandPowers:

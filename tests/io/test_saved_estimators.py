@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import ringnb as rn
@@ -45,6 +46,36 @@ def test_an_estimator_from_the_first_release_cannot_be_saved_and_says_why(tmp_pa
     old = pickle.loads((RELEASED / "estimators.pickle").read_bytes())[0][0]
     with pytest.raises(ValueError, match="build it again"):
         rn.save(old, tmp_path / "old.h5")
+
+
+@pytest.mark.parametrize(
+    "kind, options",
+    [
+        (rn.OptimalEstimator, {"drop_ground": None, "spectra": "TT"}),
+        (rn.Estimator, {"drop_ground": 2.0, "spectra": "TT"}),
+        (rn.Estimator, {"spectra": (name for name in ["TT"])}),
+    ],
+)
+def test_an_option_in_an_odd_form_keeps_its_meaning(kind, options, tmp_path):
+    rn.save(estimator := kind(day(0), BANDS, **GIVEN, **options), tmp_path / "saved.h5")
+    assert_close(rn.load(tmp_path / "saved.h5")(day(1)).values, estimator(day(1)).values, 1e-8)
+
+
+def test_options_changed_after_the_build_do_not_reach_the_file(tmp_path):
+    weights, spectra = pd.Series(np.arange(16.0)), {"TT", "TE"}
+    estimator = rn.Estimator(day(0), BANDS, weights=weights, spectra=spectra, **GIVEN)
+    weights[:] = 1
+    spectra.discard("TE")
+    rn.save(estimator, tmp_path / "saved.h5")
+    assert_close(rn.load(tmp_path / "saved.h5")(day(1)).values, estimator(day(1)).values, 1e-8)
+
+
+def test_a_subclass_is_refused(tmp_path):
+    class Mine(rn.Estimator):
+        pass
+
+    with pytest.raises(ValueError, match="Mine is a subclass"):
+        rn.save(Mine(day(0, masked=False), BANDS, **GIVEN), tmp_path / "saved.h5")
 
 
 def counted(monkeypatch, module, limit=np.inf):
@@ -89,6 +120,16 @@ def test_a_checkpoint_serves_only_the_same_call(change, tmp_path, monkeypatch):
     assert np.array_equal(rn.estimate_optimal(**call).values, first.values) and not jobs
     rn.estimate_optimal(**call | change)
     assert jobs
+
+
+def test_a_resumed_run_leaves_a_shared_generator_as_the_first_did(tmp_path):
+    draws = []
+    for rng in map(np.random.default_rng, (1, 1)):
+        build("channels", rng=rng, checkpoint=tmp_path)
+        draws.append([rng.random(), rng.spawn(1)[0].random()])
+    assert draws[0] == draws[1] and len(list(tmp_path.iterdir())) == 1
+    with pytest.raises(ValueError, match="give a seed"):
+        build("probed", rng=None, checkpoint=tmp_path)
 
 
 def test_a_checkpoint_that_is_a_file_is_refused_before_the_work(tmp_path, monkeypatch):
