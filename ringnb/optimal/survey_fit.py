@@ -45,7 +45,7 @@ from ringnb.optimal.survey_setup import (
 from .torus_sky import iterated_sky
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
-from ..values.rings import Rings
+from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
 
@@ -215,8 +215,11 @@ class SurveyFit:
 
 # %% ../../nbs/api/optimal/survey_fit.ipynb #1c56646d
 def plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
-    "The spectra of the samples as they are, with zeros in the holes."
-    return measure_splits([Rings(each.tqu, each.theta, weights=each.weights) for each in splits])
+    "The spectra of the samples as they are, with zeros in the holes, less the rings masked whole."
+    seen = np.any([full_coverage(each).any(axis=(1, 2)) for each in splits], axis=0)
+    return measure_splits(
+        [Rings(each.tqu, each.theta, weights=seen * ring_weights(each)) for each in splits]
+    )
 
 
 def split_samples(sets: Sequence[Sequence[Rings]], surveys: Sequence[Surveys]) -> SplitSamples:

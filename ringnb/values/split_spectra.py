@@ -91,7 +91,9 @@ def _mean_products(samples: list[Array], shares: Array) -> tuple[Array, Array]:
         for each in fourier:
             # The last digits depend on the first mode too, so that only true copies agree.
             mark = 1 + 1e-9 * np.angle(each[..., 1])
-            last[chunk] += mark * np.mean(np.abs(each[..., -2 - modes // 32 :]) ** 2, 2) / count
+            power = np.mean(np.abs(each[..., -2 - modes // 32 :]) ** 2, 2)
+            # Without noise the last modes can round to zero, which is kept for blank rings.
+            last[chunk] += mark * np.maximum(power, 1e-40 * np.abs(each[..., 1]) ** 2) / count
         for a, b in combinations_with_replacement(range(count), 2):
             _add_products(fourier[a], fourier[b], shares[chunk], stokes[a, b])
     for a, b in combinations(range(count), 2):

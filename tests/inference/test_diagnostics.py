@@ -148,6 +148,24 @@ def test_blank_rings():
     rn.estimate(replace(blank, weights=np.arange(100) >= 10), BANDS)
 
 
+def test_a_ring_whose_last_modes_are_exactly_zero_is_not_blank():
+    rings = rn.simulate_rings(rn.SkySpectra(TT=SKY["TT"]), THETA, 2000, rng=0)
+    assert np.all(rn.measure_ring_spectra(rings).levels > 0)
+
+
+def test_a_ring_that_is_masked_whole_is_not_blank():
+    def fit(rings):
+        return rn.estimate_optimal(rings, BANDS, spectra="EE", noise=NOISE, fiducial=SKY)
+
+    rings, ring = day(), np.arange(81)[:, None]
+    masked = replace(rings, coverage=(ring >= 3) * np.ones(96))
+    fit(masked)
+    blank = replace(masked, tqu=masked.tqu * (ring != 40)[..., None])
+    with pytest.warns(UserWarning) as caught:
+        fit(blank)
+    assert any(str(each.message).startswith("1 ring(s) are blank") for each in caught)
+
+
 LAYOUTS = {
     "torus": (rn.TorusEstimator, {"centres": CENTRES}, 81),
     "strip": (rn.Estimator, {"centres": CENTRES}, 81),
