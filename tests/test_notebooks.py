@@ -28,3 +28,11 @@ def test_stores_no_error_warning_or_machine_path(path):
     assert not complaints(nbformat.read(path, as_version=4))
     assert not re.search(r"[ \"'(]/(home|Users|tmp|root|work|var)/", path.read_text("utf-8"))
     assert path.stat().st_size < 1.2e6
+
+
+@each_notebook
+def test_a_heading_has_a_blank_line_before_it(path):
+    # Without one, the site shows the heading's marks in the paragraph above.
+    cells = nbformat.read(path, as_version=4).cells
+    prose = "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert not re.findall(r".\n#{2,} .*", prose)
