@@ -161,9 +161,7 @@ def test_a_ring_that_is_masked_whole_is_not_blank():
     masked = replace(rings, coverage=(ring >= 3) * np.ones(96))
     fit(masked)
     blank = replace(masked, tqu=masked.tqu * (ring != 40)[..., None])
-    with pytest.warns(UserWarning) as caught:
-        fit(blank)
-    assert any(str(each.message).startswith("1 ring(s) are blank") for each in caught)
+    assert warning_from(partial(fit, blank)).startswith("1 ring(s) are blank")
 
 
 LAYOUTS = {
