@@ -97,6 +97,23 @@ SURVEY = r"""() => {
 }"""
 
 
+MISPLACED_MATHS = r"""() => {
+    const all = (selector) => [...document.querySelectorAll(selector)];
+    const strandsItsMark = (formula) => {
+        const [next, range] = [formula.nextSibling, new Range()];
+        if (!/^[,.;:]/.test(next?.data ?? "")) return false;
+        range.setStart(next, 0);
+        range.setEnd(next, 1);
+        const end = [...formula.querySelectorAll(".base")].pop().getBoundingClientRect();
+        return range.getBoundingClientRect().left < end.right - 3;
+    };
+    return [
+        ...all("main .math.display").filter((node) => node.scrollWidth > node.clientWidth + 2),
+        ...all("main .math.inline").filter(strandsItsMark),
+    ].map((node) => node.querySelector("annotation").textContent);
+}"""
+
+
 @cache
 def anchors(file):
     return set(re.findall(r' id="([^"]+)"', file.read_text("utf-8")))
@@ -156,6 +173,13 @@ def test_page_works_offline(phone, site, notebook):
     assert not faults(phone, site, page_name(notebook))
     assert f"nbs/{notebook}" in phone.locator(".notebook").inner_text()
     assert phone.locator(f'.notebook a[download][href$="/{notebook}"]').is_visible()
+
+
+@pytest.mark.parametrize("notebook", [name for name in notebooks() if "api/" not in name])
+def test_formulae_fit_a_laptop_and_keep_their_punctuation(desktop, site, notebook):
+    desktop.goto(site[1] + page_name(notebook))
+    desktop.evaluate("document.fonts.ready")
+    assert not desktop.evaluate(MISPLACED_MATHS)
 
 
 @pytest.mark.parametrize(

@@ -11,13 +11,14 @@ from fastcore.nbio import mk_cell
 
 import ringnb
 from site_pages.catalogue import claims, definitions, modules, notebooks, page_name
-from site_pages.docstrings import as_markdown
+from site_pages.docstrings import as_markdown, prose
 from site_pages.downloads import helpers
 from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
 from site_pages.layout import BLOCK_OR_CODE, wrappable
 from site_pages.links import linked
 from site_pages.search import entries
 from site_pages.sidebar import contents, listed
+from site_pages.signatures import short_form
 from tests.support.notebooks import ROOT
 
 
@@ -87,6 +88,23 @@ def test_reference_keeps_every_section_and_parameter(name):
         ast.parse(block)
 
 
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("D_l^BB in µK_CMB²", "D~ℓ~^BB^ in µK~CMB~²"),
+        ("Y^H C^-1", "Y^H^ C^-1^"),
+        ('"l TT" or "uK_RJ"', r'\"l TT\" or \"uK\_RJ\"'),
+    ],
+)
+def test_symbols_are_typeset_and_values_to_type_are_not(text, shown):
+    assert prose(text) == shown
+
+
+def test_a_member_is_shown_as_it_must_be_called():
+    assert short_form("Rings.masked") == ".masked(mask, *, mask_frame)"
+    assert short_form("ChannelEstimator.__call__") == "estimator(channels)"
+
+
 def test_a_section_that_the_site_cannot_show_is_refused():
     with pytest.raises(ValueError, match="yields"):
         as_markdown("Count.\n\nYields\n------\nint\n    A number.")
@@ -125,6 +143,7 @@ def test_other_text_is_not_linked(text):
             False,
             [(CHECK, "assert a"), (SHOWN, "prove(b)"), (CHECK, "assert c")],
         ),
+        ("with a:\n print(a)\n assert a", False, [(SHOWN, "with a:\n print(a)\n assert a")]),
         ("null_test(a).plot();", True, [(SHOWN, "null_test(a).plot();")]),
     ],
 )

@@ -13,9 +13,10 @@ from site_pages.markup import definition_list, python_block
 def typeset(text: str) -> str:
     "Escape what markdown would act on, and set l, C_l and Γ_m^jk as symbols."
     text = re.sub(r"""([*_^<>|\[\]$"])""", r"\\\1", text)
-    text = re.sub(r"(?<![A-Za-z'])l(?![A-Za-z])", "ℓ", text)
-    text = re.sub(r"\b([^\W_])\\_([a-zℓ]{1,2})(?![a-z])", r"\1~\2~", text)
-    return re.sub(r"\\\^([a-z]{1,2})\b", r"^\1^", text)
+    text = re.sub(r"""(?<![A-Za-z'"])l(?![A-Za-z])""", "ℓ", text)
+    text = re.sub(r"µK\\_(CMB|RJ)", r"µK~\1~", text)
+    text = re.sub(r"\b([^\W_])\\_([A-Za-zℓ]{1,2})(?![A-Za-z])", r"\1~\2~", text)
+    return re.sub(r"\\\^([A-Za-z]{1,2}|-1)\b", r"^\1^", text)
 
 
 def prose(text: str) -> str:

@@ -14,18 +14,21 @@ SHOWN, IMPORTS, CHECK, PLOT = "", "Imports for this page", "Check", "Plotting co
 ASSERTION = re.compile(r"([\w.]+\.)?(assert|test)_\w+")
 
 
+def names_in(statement: ast.stmt) -> set[str]:
+    return {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
+
+
 def is_check(node: ast.stmt) -> bool:
-    "Whether it is an assertion, or a block that leads up to one."
+    "Whether it is an assertion, or a block that leads up to one and prints nothing."
     if isinstance(node, ast.For | ast.With):
-        return is_check(node.body[-1])
+        return is_check(node.body[-1]) and "print" not in names_in(node)
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
         return bool(ASSERTION.fullmatch(ast.unparse(node.value.func)))
     return isinstance(node, ast.Assert)
 
 
 def uses_pyplot(statement: ast.stmt) -> bool:
-    names = {node.id for node in ast.walk(statement) if isinstance(node, ast.Name)}
-    return bool(names & {"plt", "ax", "axes"})
+    return bool(names_in(statement) & {"plt", "ax", "axes"})
 
 
 def kinds(statements: list[ast.stmt], draws: bool) -> list[str]:

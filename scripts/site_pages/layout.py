@@ -21,7 +21,7 @@ def wrappable(match: re.Match[str]) -> str:
     if re.fullmatch(r"--[\w-]+", code):
         return match[0] + "{.flag}"
     if WIDER_THAN_A_PHONE.search(code):
-        jointed = re.sub(r"[(/]|::|\.(?=\w{4})", r"\g<0><wbr>", html.escape(code))
+        jointed = re.sub(r"[(/]|::|\.(?=\w{4})|(?<=\w{30})_", r"\g<0><wbr>", html.escape(code))
         return f"`<code>{jointed}</code>`{{=html}}"
     return match[0]
 

@@ -10,10 +10,18 @@ from nbdev.process import Processor
 
 from site_pages.catalogue import Definition, claims_on, defined_by, definitions
 from site_pages.docstrings import as_markdown, prose
-from site_pages.markup import DIRECTIVE, definition_list, division, fold, python_block
+from site_pages.markup import (
+    DIRECTIVE,
+    definition_list,
+    division,
+    fold,
+    python_block,
+    rewrite_markdown,
+)
 from site_pages.signatures import public, short_form, signature
 
 SHOW_DOC = re.compile(r"^show_doc\(([\w.]+)\)$", re.MULTILINE)
+LISTED_SUMMARY = re.compile(r"^(\| `\w+` \| )(.*)(?= \|$)", re.MULTILINE)
 
 
 def proofs(definition: Definition) -> str:
@@ -83,6 +91,11 @@ def exported(cell: NbCell, module: str, shown_elsewhere: set[str]) -> str:
     return "\n\n".join([*blocks, source])
 
 
+def typeset_summaries(table: str) -> str:
+    "The table of public names, whose second column is docstrings' text."
+    return LISTED_SUMMARY.sub(lambda match: match[1] + prose(match[2]), table)
+
+
 class Reference(Processor):
     "Turn exported cells and calls of `show_doc` into reference text."
 
@@ -98,5 +111,7 @@ class Reference(Processor):
             elif cell.cell_type == "code" and (call := SHOW_DOC.search(cell.source)):
                 cells.append(mk_cell(entry(definitions()[f"ringnb.{call[1]}"], []), "markdown"))
             else:
+                if module == "ringnb" and cell.cell_type == "code":
+                    rewrite_markdown(cell, typeset_summaries)
                 cells.append(cell)
         self.nb.cells = cells
