@@ -127,11 +127,13 @@ def draw_rings(
         _draw_stretches(ax, *_map_paths(theta, drawn), cube[::stride] > 0)
     ax.plot(wrapped(-drawn[:, 1]), np.pi / 2 - drawn[:, 0], ".", ms=3, color=ORANGE)
     ticks = np.arange(-120, 121, 60)
-    ax.set_xticks(np.radians(ticks), [f"{-tick % 360}°" for tick in ticks])
+    labels = [f"{-tick % 360}°" for tick in ticks]
+    ax.set_xticks(np.radians(ticks), labels, bbox={"fc": "white", "ec": "none", "pad": 0.5})
+    ax.set_axisbelow(False)  # the labels lie on the equator, among the rings
     xlabel, ylabel = (f"{frame or ''} {name}".strip() for name in ("longitude", "latitude"))
     ax.set(yticks=np.radians([-60, -30, 0, 30, 60]), xlabel=xlabel, ylabel=ylabel)
     ax.set_title(f"{len(drawn)} of {len(centres)} rings of radius {math.degrees(theta):.3g}°")
-    ax.grid(color="0.85")
+    ax.grid(color="0.5", alpha=0.3)
     return figure
 
 # %% ../nbs/api/plots.ipynb #73e4efda
@@ -236,7 +238,7 @@ def plot_posterior(posterior: Posterior) -> Figure:
         return _draw_density(posterior, posterior.names[0])
     import corner
 
-    return corner.corner(
+    figure = corner.corner(
         np.array(posterior.samples),
         weights=np.array(posterior.weights),
         labels=[PARAMETER_LABELS.get(name, name) for name in posterior.names],
@@ -250,3 +252,8 @@ def plot_posterior(posterior: Posterior) -> Figure:
         max_n_ticks=4,
         labelpad=0.08,
     )
+    # A tick at a panel's edge would print over its neighbour's.
+    for axis in (each for ax in figure.axes for each in (ax.xaxis, ax.yaxis)):
+        (low, high), ticks = axis.get_view_interval(), np.asarray(axis.get_majorticklocs())
+        axis.set_ticks(ticks[np.abs(ticks - (low + high) / 2) < 0.45 * (high - low)])
+    return figure

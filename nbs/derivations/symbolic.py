@@ -159,6 +159,11 @@ class _Printer(LatexPrinter):
         tex = super()._print_MatMul(expr)
         return re.sub(r"^\\left\((\\frac\{\d+\}\{\d+\})\\right\)", r"\1", tex)
 
+    def _print_MatrixBase(self, expr: sp.MatrixBase) -> str:
+        "With room between rows of fractions."
+        tex = super()._print_MatrixBase(expr)
+        return tex.replace(r"\\", r"\\[6pt]") if r"\frac" in tex else tex
+
     def _print_Sum(self, expr: sp.Sum) -> str:
         "One sign for each index, since SymPy's single sign hides which sum is outside."
         limits = (tuple(map(self._print, limit)) for limit in reversed(expr.limits))

@@ -36,7 +36,7 @@ def _add_flags(parser: ArgumentParser) -> None:
     add_observed_sky(parser)
     sky = "runs with the same spectra, --lmax and seed see one sky (default: a new one)"
     add("--sky-seed", type=parse_count, metavar="N", help=sky)
-    noise = "give each run of one analysis another, or their noise is alike (default: a new one)"
+    noise = "runs with the same seed share their noise (default: a new seed)"
     add("--noise-seed", type=parse_count, metavar="N", help=noise)
     add_foregrounds_flag(parser, "Gaussian dust and synchrotron to add")
     add("--frequency", type=float, metavar="GHZ", help="at which the foregrounds are seen")

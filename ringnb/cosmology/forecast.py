@@ -88,7 +88,7 @@ def forecast_powers(
         Of the site, and the angle from the zenith at which the telescope spins, in radians.
     fwhm, depth
         One number, or one for each channel: the beam's width in radians, and the mean depth of Q
-        or U over the unmasked strip, in µK·radian.
+        or U over the whole strip, before any mask, in µK·radian.
     knee
         The mode round a ring at which 1/f noise equals the white noise.
     mask, mask_frame

@@ -92,7 +92,7 @@ LARGEST_CORRELATION = 0.99
 
 
 def as_sky(powers: Array, correlation: Array) -> Array:
-    "Amplitudes (6, node) from three `powers` and three `correlation`s, made a covariance."
+    "Amplitudes (6, node) from three rows each of `powers` and `correlation`, made a covariance."
     matrices = as_matrices(np.vstack([np.ones_like(powers), correlation.clip(-1, 1)]))
     root = positive_root(matrices)
     possible = as_spectra(correlations(root @ root)[0])[3:] * np.any(

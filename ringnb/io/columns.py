@@ -19,7 +19,7 @@ __all__ = ['Columns', 'plain', 'bare', 'is_multipole', 'given_names', 'multipole
 
 # %% ../../nbs/api/io/columns.ipynb #2d97265f
 def plain(text: str) -> str:
-    "Text in lower case, without markup, and with every spelling of the multipole as l."
+    "Text in lower case, without markup, and with every spelling of the multipole as `l`."
     text = unicodedata.normalize("NFKC", text).casefold().replace("π", "pi")
     text = re.sub(r"\\(mathrm|mathcal|rm|text|[,;! ])|[\\${}]", "", text)
     return re.sub(r"(?<![a-z])([bcdw]?)ell", r"\1l", re.sub(r"^\s*\d+\s*:", "", text)).strip()

@@ -303,7 +303,7 @@ def estimate(
     data
         Rings, their spectra, or a list with one item for each radius. A prediction is a forecast.
         Rings with coverage are tapered round their holes. Their errors then come from random
-        probes, with a fixed seed, and are good to 4%.
+        probes, with a fixed seed, and are good to 4% rms.
     bands
         Where to estimate the spectra.
     other

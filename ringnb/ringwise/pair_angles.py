@@ -80,7 +80,7 @@ def pair_angles(
     lmax: int,
     same: bool,
 ) -> tuple[Array, Array]:
-    """angles and shares that stand for all pairs from two sets of rings.
+    """Angles and shares that stand for all pairs from two sets of rings.
 
     If the sets are the `same`, the pair of a ring with itself is left out.
     """

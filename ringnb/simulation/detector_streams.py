@@ -283,7 +283,7 @@ def simulate_stream(
     net
         The white noise of a detector in µK·√s: one number, or (detector,).
     knee, slope
-        The noise's power is that of the white part times 1 + (knee / f)**slope, with f in hertz.
+        The noise's power is that of the white part times `1 + (knee / f)**slope`, f in hertz.
     ground
         (3, n) for T, Q and U, or (n,) for T, in µK: pickup at n even points from phi = 0.
     rng

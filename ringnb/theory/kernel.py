@@ -208,7 +208,7 @@ def predict_ring_spectra(
     drift
         (n,) or (ring, n): the offset from `theta` at n even steps round the ring, in radians.
     order
-        The order of the series in the drift: 1, as in the paper, or 2. 0 ignores it.
+        The order of the series in the drift: 0 (ignored), 1 (as in the paper) or 2.
     nphi
         The samples round each ring, to include their aliasing.
 

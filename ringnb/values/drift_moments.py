@@ -39,7 +39,7 @@ def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | No
 # %% ../../nbs/api/values/drift_moments.ipynb #4cfe12f0
 @dataclass(frozen=True, eq=False)
 class DriftMoments(Frozen):
-    "The mean drift, its power |delta_n|² in the order of an FFT, and its largest size."
+    "The mean drift, its power |δ_n|² in the order of an FFT, and its largest size."
 
     mean: float
     power: Array

@@ -29,8 +29,8 @@ class Foregrounds(Frozen):
     A_dust, A_sync
         D_l^BB at l = 80, in µK_CMB², at exactly 353 GHz for dust and 23 GHz for synchrotron.
     beta_dust, beta_sync
-        Dust's radiance is nu**beta times a black body's at 19.6 K.
-        Synchrotron's Rayleigh-Jeans temperature is nu**beta.
+        Dust's radiance is `nu**beta` times a black body's at 19.6 K.
+        Synchrotron's Rayleigh-Jeans temperature is `nu**beta`.
     alpha_dust, alpha_sync
         The slope of D_l.
     dust_sync

@@ -137,7 +137,7 @@ class Noise(Frozen):
     def one_over_f(
         cls, rms: float, knee: float, *, slope: float = 1.0, polarization_knee: float | None = None
     ) -> Noise:
-        """White noise of this `rms`, times 1 + (knee / m)**slope; m = 0 is as noisy as m = 1.
+        """White noise of this `rms`, times `1 + (knee / m)**slope`; m = 0 is as noisy as m = 1.
 
         The knee is a mode number: its frequency times the period of a turn.
         Q and U have the same knee, unless `polarization_knee` is given.
