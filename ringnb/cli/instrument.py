@@ -5,6 +5,7 @@
 # %% ../../nbs/api/cli/instrument.ipynb #25682bb5
 from __future__ import annotations
 
+import textwrap
 from argparse import ArgumentParser, Namespace
 from functools import reduce
 from operator import mul
@@ -33,7 +34,8 @@ def add_instrument_flags(
     parser: ArgumentParser, title: str, prefix: str = "", note: str | None = None
 ) -> None:
     "Declare one split's beam and noise, under this `title` in the help."
-    add, flag = parser.add_argument_group(title, note).add_argument, flag_of(prefix)
+    group = parser.add_argument_group(title, note and textwrap.fill(note, 76))
+    add, flag = group.add_argument, flag_of(prefix)
     add(f"{flag}fwhm", type=parse_widths, metavar="ARCMIN", help="width of a Gaussian beam")
     tables = "table of b_l; repeat it for a pixel window: all beams multiply"
     add(f"{flag}beam", type=Path, action="append", metavar="FILE", help=tables)

@@ -43,8 +43,8 @@ def _add_flags(parser: ArgumentParser) -> None:
     add_mask_flags(parser)
     add_removal_flags(parser, "--optimal", templates=False)
     note = (
-        "--noise is that of one split, or a pair such as 3,4. Without it the noise\n"
-        "is taken as white and found from the difference, so slow noise fails the test."
+        "--noise is that of one split, or a pair such as 3,4. Without it the noise is taken "
+        "as white and found from the difference, so slow noise fails the test."
     )
     add_instrument_flags(parser, "instrument", note=note)
     add_beam_file_flags(parser)
