@@ -20,10 +20,12 @@ def public(name: str) -> object:
     return attrgetter(name)(ringnb)
 
 
-def _parameters(item: Callable, written: Callable[[inspect.Parameter], str]) -> list[str]:
+def _parameters(
+    declared: inspect.Signature, written: Callable[[inspect.Parameter], str]
+) -> list[str]:
     "Each as `written`, with a star before those that need their keyword."
     parts = []
-    for parameter in inspect.signature(item).parameters.values():
+    for parameter in declared.parameters.values():
         if parameter.kind is parameter.KEYWORD_ONLY and "*" not in parts:
             parts.append("*")
         if parameter.name != "self":
@@ -31,11 +33,16 @@ def _parameters(item: Callable, written: Callable[[inspect.Parameter], str]) -> 
     return parts
 
 
+def _annotated(parameter: inspect.Parameter) -> str:
+    return str(parameter.replace(annotation=_Verbatim(parameter.annotation)))
+
+
 def signature(name: str) -> str:
     "In full, with one parameter a line if it is long."
     item = public(name)
-    parts = _parameters(item, lambda each: str(each.replace(annotation=_Verbatim(each.annotation))))
-    returns = "" if inspect.isclass(item) else f" -> {inspect.signature(item).return_annotation}"
+    declared = inspect.signature(item)
+    parts = _parameters(declared, _annotated)
+    returns = "" if inspect.isclass(item) else f" -> {declared.return_annotation}"
     line = f"{name}({', '.join(parts)}){returns}"
     if len(line) <= WIDTH:
         return line
@@ -48,4 +55,5 @@ def short_form(member: str) -> str:
     if not callable(item):
         return f".{key}"
     called = re.findall("[A-Z][a-z]*", owner)[-1].lower() if key == "__call__" else f".{key}"
-    return f"{called}({', '.join(_parameters(item, attrgetter('name')))})"
+    names = _parameters(inspect.signature(item), attrgetter("name"))
+    return f"{called}({', '.join(names)})"
