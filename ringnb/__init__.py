@@ -17,11 +17,11 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
 from importlib.metadata import version as _version
 
 from ._released import keep_released_programs_working as _keep_released_programs_working
-from .cosmology.channel_estimator import ChannelEstimator, estimate_channels
+from .analysis.channel_estimator import ChannelEstimator, estimate_channels
+from .analysis.null_tests import null_test
 from .cosmology.fisher import forecast_errors
 from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_powers
-from .cosmology.null_tests import null_test
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
 from .io.csv import write_csv

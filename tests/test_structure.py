@@ -13,8 +13,18 @@ import pytest
 import ringnb
 from tests.support.notebooks import ROOT
 
-ROWS = ["base", "values", "theory", "simulation", "reduction", "inference", "ringwise", "optimal"]
-ROWS += ["cosmology", "io", "plots", "parallel", "cli", "_released"]
+ROWS = ["base", "values", "theory", "simulation", "reduction", "inference", "diagnostics"]
+ROWS += [
+    "ringwise",
+    "optimal",
+    "analysis",
+    "cosmology",
+    "io",
+    "plots",
+    "parallel",
+    "cli",
+    "_released",
+]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8")
     for path in (ROOT / "ringnb").rglob("*.py")

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from .messages import warn
+from .messages import InputWarning, warn
 from .quantities import in_unit
 
 # %% ../../nbs/api/base/checks.ipynb #e8568eb1
@@ -94,7 +94,10 @@ def as_flag(name: str, value: Any) -> bool:
     one = np.ravel(value).tolist()[0]
     word = (one.decode(errors="replace") if isinstance(one, bytes) else str(one)).strip().casefold()
     if word not in TRUTH_WORDS and one not in (0, 1):
-        warn(f"{name} should be True or False, not {value!r:.80}: it was taken as {bool(one)}")
+        warn(
+            f"{name} should be True or False, not {value!r:.80}: it was taken as {bool(one)}",
+            InputWarning,
+        )
     return TRUTH_WORDS.get(word, bool(one))
 
 # %% ../../nbs/api/base/checks.ipynb #046dc845

@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Array
 from .compiling import compiled, compiled_sums
-from .messages import warn
+from .messages import AccuracyWarning, warn
 
 # %% ../../nbs/api/base/linalg.ipynb #2d4f271c
 def correlations(matrices: Array) -> tuple[Array, Array]:
@@ -53,7 +53,8 @@ def made_positive(covariance: Array) -> Array:
         warn(
             f"the band powers' correlation matrix has an eigenvalue of {values[0]:.2g}, too far "
             "below zero for rounding. Its sign is turned, but the errors and chi2 cannot be "
-            "trusted: use wider bands, or check them against simulations"
+            "trusted: use wider bands, or check them against simulations",
+            AccuracyWarning,
         )
     root = scale[:, None] * vectors * np.sqrt(np.abs(values))
     return root @ root.T

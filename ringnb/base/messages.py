@@ -13,7 +13,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 # %% auto #0
-__all__ = ['Argument', 'Message', 'argument', 'message_of', 'table_lines', 'warn']
+__all__ = ['Argument', 'Message', 'argument', 'message_of', 'table_lines', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning',
+           'AccuracyWarning', 'MisfitWarning', 'warn']
 
 # %% ../../nbs/api/base/messages.ipynb #58582c84
 class Argument(NamedTuple):
@@ -63,11 +64,31 @@ def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join(map(str.rjust, row, widths)) for row in rows]
 
-# %% ../../nbs/api/base/messages.ipynb #6307c18f
-def warn(message: str) -> None:
-    "Issue a `UserWarning` from the first frame outside the package."
+# %% ../../nbs/api/base/messages.ipynb #b7c02e97
+class RingnbWarning(UserWarning):
+    "Any warning from ringnb."
+
+
+class InputWarning(RingnbWarning):
+    "An argument or a file looks like a mistake, and was used as it stands."
+
+
+class DroppedDataWarning(RingnbWarning):
+    "Some of the data were left out."
+
+
+class AccuracyWarning(RingnbWarning):
+    "An approximation is being used outside the range where it holds."
+
+
+class MisfitWarning(RingnbWarning):
+    "The data disagree with the sky or the noise that the errors assume."
+
+# %% ../../nbs/api/base/messages.ipynb #5dfc377c
+def warn(message: str, category: type[RingnbWarning]) -> None:
+    "Issue a warning from the first frame outside the package."
     frame, level = sys._getframe(), 1
     package = f"{Path(frame.f_code.co_filename).parents[1]}{os.sep}"
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from ..analysis.channel_estimator import estimate_channels
 from ringnb.cli.instrument import (
     READ_BEAM_ARGUMENTS,
     add_beam_file_flags,
@@ -33,7 +34,6 @@ from .reporting import estimator_errors
 from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from .usage import Command, UsageError, refuse_without
 from .words import parse_bands, parse_first_modes, parse_spectra
-from ..cosmology.channel_estimator import estimate_channels
 from ..io.csv import write_csv
 from ..io.repeats import file_identity, warn_of_copies
 from ..io.sacc import single_bandpass, write_sacc

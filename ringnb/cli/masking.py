@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..base.arrays import Array
-from ..base.messages import argument, message_of, warn
+from ..base.messages import InputWarning, argument, message_of, warn
 from .reporting import arguments_prefixed
 from .usage import refuse_without
 from ..io.masks import read_mask, stated_frame
@@ -50,7 +50,7 @@ def _read_mask(path: Path, options: Namespace) -> _Mask:
         values = read_mask(path, column=options.mask_column)
     stated, given = stated_frame(path), options.mask_frame
     if stated and given and stated != given:
-        warn(f"{path} says that it is {stated}, but was taken as {given}")
+        warn(f"{path} says that it is {stated}, but was taken as {given}", InputWarning)
     return _Mask(path, values, given or stated)
 
 
@@ -62,7 +62,9 @@ def _cut(rings: Rings, mask: _Mask) -> Rings:
         )
     if rings.frame and not mask.frame:
         advice = "if it is not, give " + argument("mask_frame", "galactic") + " or the like"
-        warn(f"{mask.path} states no frame, and was taken as {rings.frame}: " + advice)
+        warn(
+            f"{mask.path} states no frame, and was taken as {rings.frame}: " + advice, InputWarning
+        )
     return rings.masked(mask.values, mask_frame=mask.frame)
 
 # %% ../../nbs/api/cli/masking.ipynb #94a526d7

@@ -9,6 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from ..analysis.null_tests import null_test
 from .instrument import add_beam_file_flags, add_instrument_flags, beams_from, noises_from
 from .masking import add_mask_flags, check_mask_flags, masked_rings
 from ringnb.cli.outputs import (
@@ -21,7 +22,6 @@ from ringnb.cli.outputs import (
 from .removal import add_removal_flags, removal_from
 from .usage import Command, refuse_without
 from .words import parse_bands, parse_first_modes, parse_spectra
-from ..cosmology.null_tests import null_test
 from ..values.null_results import NullTest
 
 # %% auto #0

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from ..base.messages import Argument, Message, argument, message_of
+from ..base.messages import Argument, InputWarning, Message, argument, message_of
 from .usage import flag_of
 
 # %% auto #0

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
-from ..base.messages import argument, warn
+from ..base.messages import InputWarning, argument, warn
 from .layout import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, UsageError
@@ -48,11 +48,14 @@ def _add_flags(parser: ArgumentParser) -> None:
 def _frames(options: Namespace) -> dict[str, Any]:
     stated, given = stated_frame(options.map), options.map_frame
     if stated and given and stated != given:
-        warn(f"{options.map} says that it is {stated}, but was taken as {given}")
+        warn(f"{options.map} says that it is {stated}, but was taken as {given}", InputWarning)
     if not (map_frame := given or stated):
         if options.frame:
             advice = "if it is not, give " + argument("map_frame", "galactic") + " or the like"
-            warn(f"{options.map} states no frame, and was taken as {options.frame}: " + advice)
+            warn(
+                f"{options.map} states no frame, and was taken as {options.frame}: " + advice,
+                InputWarning,
+            )
         return {"frame": options.frame}
     natural = "equatorial" if options.latitude is not None else "ecliptic"
     return {

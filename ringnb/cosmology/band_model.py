@@ -13,8 +13,9 @@ import numpy as np
 from ..base.arrays import Array
 from ..theory.lcdm import LCDM_LMAX, lcdm_parts, tau_nodes, tau_weights
 from ..values.band_powers import BandPowers
+from ..values.bandpass import FrequencyResponse
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import PIVOT_ELL, Tuning, dust_sed, sync_sed
+from ..values.foregrounds import PIVOT_ELL, dust_sed, sync_sed
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices, dl_factor
 
 # %% auto #0
@@ -54,18 +55,18 @@ def _cmb_amounts(point: Point, tau_is_free: bool) -> Array:
     return (tau_weights(point["tau"])[:, :, None] * parts[:, None]).reshape(len(parts), -1)
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #6cbbb4b2
-Sed = Callable[[float, Tuning], float]
+Sed = Callable[[float, FrequencyResponse], float]
 
 
 @lru_cache(64)
-def _sed_spline(sed: Sed, tuning: Tuning) -> Callable[[Array], Array]:
+def _sed_spline(sed: Sed, tuning: FrequencyResponse) -> Callable[[Array], Array]:
     from scipy.interpolate import CubicSpline
 
     nodes = np.linspace(-10, 10, 81)
     return CubicSpline(nodes, np.log([sed(beta, tuning) for beta in nodes]))
 
 
-def _sed_factors(sed: Sed, betas: Array, tunings: Sequence[Tuning]) -> Array:
+def _sed_factors(sed: Sed, betas: Array, tunings: Sequence[FrequencyResponse]) -> Array:
     "(point, channel)."
     return np.exp([_sed_spline(sed, tuning)(betas) for tuning in tunings]).T
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.linalg import correlations
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, warn
 from .band_model import lcdm_model
 from .likelihood import band_likelihood, fiducial_powers
 from .parameters import PARAMETER_RANGES, parameter_values, read_parameters
@@ -51,7 +51,8 @@ def _warn_if_far(powers: BandPowers | CrossPowers, means: Array, whitening: Arra
     if (far := np.linalg.norm(offsets @ whitening)) > 3:
         warn(
             f"the values in at move the band powers by {far:.1f} errors, which are those of "
-            "another sky: make the forecast with a fiducial and foregrounds that have these values"
+            "another sky: make the forecast with a fiducial and foregrounds that have these values",
+            AccuracyWarning,
         )
 
 # %% ../../nbs/api/cosmology/fisher.ipynb #252c52e8

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..base.checks import Seed, as_generator
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, warn
 from ..base.threads import one_blas_thread
 from .band_model import lcdm_model
 from .exploring import Target, by_walkers, on_a_grid
@@ -139,5 +139,5 @@ def fit_parameters(
     if "angle" in chosen:
         cautions += tuple(_turned_far(powers, posterior.best("angle")))
     for caution in cautions:
-        warn(caution)
+        warn(caution, AccuracyWarning)
     return replace(posterior, cautions=cautions)

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole, as_positive, check_type
-from .channel_estimator import ChannelEstimator
 from ..theory.lcdm import lcdm_spectra
 from ..values.bands import Bands
 from ..values.beam import Beam

@@ -12,7 +12,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.sky_spectra import SkySpectra
@@ -147,7 +147,8 @@ def _hl_terms(powers: BandPowers | CrossPowers) -> HLTerms | None:
         warn(
             f"in {share.max():.0%} of the bands a spectrum's error is over twice its own power and "
             "noise, so the likelihood is rough there. Use wider bands or, if E leaks into B, "
-            "estimate_optimal"
+            "estimate_optimal",
+            AccuracyWarning,
         )
     data = layout.of(powers.values) + offset
     floors = for_crosses + raised, _nearby_floor(data, total)

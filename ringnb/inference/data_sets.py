@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import check_type
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.split_spectra import SplitSpectra, measure_splits
@@ -30,7 +30,8 @@ def warn_of_zeroed(rings: Rings) -> None:
     if partly.size and 0 < (partly[:, 1:] & partly[:, :-1]).mean() < 0.7:
         warn(
             f"{partly.mean():.1%} of the samples are exactly zero, and will be taken for sky. "
-            "If they are holes, give them no coverage: see Rings.masked"
+            "If they are holes, give them no coverage: see Rings.masked",
+            InputWarning,
         )
 
 # %% ../../nbs/api/inference/data_sets.ipynb #ed52ad40

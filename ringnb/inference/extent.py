@@ -22,8 +22,8 @@ from ..values.sampling import airy_width, last_mode
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'clutter', 'last_signal_mode', 'needed_lmax', 'check_lmax', 'model_lmax',
-           'last_guard', 'aliasing_warning', 'has_power_past']
+__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'background_power', 'last_signal_mode', 'needed_lmax', 'check_lmax',
+           'model_lmax', 'last_guard', 'aliasing_warning', 'has_power_past']
 
 # %% ../../nbs/api/inference/extent.ipynb #546c7467
 def _chance(samples: float | Array) -> float | Array:
@@ -37,7 +37,7 @@ def _exceeds(power: Array, allowed: Array, usable: Array, n_rings: float) -> boo
     return bool(np.any((power / allowed * usable).sum(axis=0) / count > _chance(n_rings * count)))
 
 # %% ../../nbs/api/inference/extent.ipynb #0d11ab08
-def clutter(seen: Observation, lmax: int) -> Array:
+def background_power(seen: Observation, lmax: int) -> Array:
     "Power (m, 3, 3) that is no sign of sky at its own m: noise, and what drift or holes spread."
     rings, noise = seen.rings, seen.blended(seen.noises)
     if rings.drift is None and seen.coupling is None:
@@ -64,7 +64,7 @@ FADED = 1e-3
 
 def needed_lmax(seen: Observation, bands: Bands) -> int:
     "How far a model must go to cover the power that the data show, or may hide."
-    noise, usable = clutter(seen, seen.reach), seen.usable
+    noise, usable = background_power(seen, seen.reach), seen.usable
     last = last_signal_mode(seen, noise + seen.floor, 16 if noise.any() else 1)
     shown = math.ceil((last + 1) / math.sin(seen.rings.theta))
     if not noise.any() and usable[last + 1 :].all(axis=1, where=usable.any(axis=0)).any():
@@ -107,7 +107,7 @@ def last_guard(seen: Observation, lmax: int, gamma: Array) -> int:
     if rings.nphi is None or lmax <= seen.reach:
         return lmax
     top = slice(-2 - int(airy_width(rings.theta, rings.mmax)), None)
-    allowed = field_powers(clutter(seen, lmax) + ABOVE_ROUNDING * seen.floor)
+    allowed = field_powers(background_power(seen, lmax) + ABOVE_ROUNDING * seen.floor)
     if not _exceeds(field_powers(gamma)[top], allowed[top], seen.usable[top], rings.n_effective):
         return seen.reach
     return lmax
@@ -128,7 +128,7 @@ def aliasing_warning(seen: Observation) -> str:
 # %% ../../nbs/api/inference/extent.ipynb #342ba1b3
 def has_power_past(seen: Observation, lmax: int, data: SplitSpectra) -> bool:
     "Whether `data`, shaped as `seen`'s, hold more than noise where a sky to `lmax` gives nothing."
-    theta, noise = seen.rings.theta, clutter(seen, lmax)
+    theta, noise = seen.rings.theta, background_power(seen, lmax)
     turning, start = int(lmax * math.sin(theta)), last_mode(theta, lmax, widths=2) + 1
     power = field_powers(seen.blended(data.autos))
     at_edge = np.max((power - field_powers(noise))[max(turning - 2, 0) : start], axis=0, initial=0)

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 
 from ..base.arrays import Array
-from .misfit import Misfit, Tally, find_misfit
+from .misfit import Misfit, PowerRatios, find_misfit
 from .ring_tally import POWER_NAMES, TWO_FIELDS, Levels, cell_means
 from ..values.ring_spectra import field_powers
 from ..values.split_spectra import SplitSpectra
@@ -49,13 +49,13 @@ def has_unstated_noise(levels: Levels) -> bool:
     return bool(is_polarized and faded[1]) or (_is_flat(levels) and bool(faded.any()))
 
 # %% ../../nbs/api/inference/last_modes.ipynb #bb37cc55
-def _noise_tally(levels: Levels, field: int, everywhere: bool) -> Tally:
+def _noise_tally(levels: Levels, field: int, everywhere: bool) -> PowerRatios:
     data, sky, noise, slack, counts = (each[:, field] for each in levels)
     read = (counts > 0) & (slack < 0.01 * noise) & (everywhere | (sky < 0.01 * noise))
     edges, means = cell_means(read)
     ratios = np.divide(data if everywhere else data - sky, noise, np.zeros(len(read)), where=read)
     variances = means**2 @ (4 / np.where(read, counts, 1))
-    return Tally(POWER_NAMES[field], edges, means @ ratios, np.diag(variances))
+    return PowerRatios(POWER_NAMES[field], edges, means @ ratios, np.diag(variances))
 
 
 def noise_misfit(levels: Levels, tolerance: float) -> Misfit | None:

@@ -14,10 +14,10 @@ from scipy.special import gammainc, gammaincc
 from ..base.arrays import Array
 
 # %% auto #0
-__all__ = ['FALSE_ALARM', 'TOLERANCE', 'Tally', 'Misfit', 'find_misfit', 'misfits_in']
+__all__ = ['FALSE_ALARM', 'TOLERANCE', 'PowerRatios', 'Misfit', 'find_misfit', 'misfits_in']
 
 # %% ../../nbs/api/inference/misfit.ipynb #b9e29ab9
-class Tally(NamedTuple):
+class PowerRatios(NamedTuple):
     "The data's power over the model's, in adjacent cells."
 
     name: str
@@ -36,7 +36,7 @@ class Misfit(NamedTuple):
     factor: float
 
 # %% ../../nbs/api/inference/misfit.ipynb #d33c3d5f
-def _runs(tally: Tally) -> tuple[Array, Array, Array, Array]:
+def _runs(tally: PowerRatios) -> tuple[Array, Array, Array, Array]:
     "For each run of cells: its start, its stop, its mean ratio, and its number of modes."
     weights = 1 / np.diag(tally.covariance)
     start, stop = np.triu_indices(len(weights) + 1, 1)
@@ -52,7 +52,7 @@ FALSE_ALARM = 1e-4  # for each tally
 TOLERANCE = 1.5
 
 
-def find_misfit(tally: Tally, tolerance: float = TOLERANCE) -> Misfit | None:
+def find_misfit(tally: PowerRatios, tolerance: float = TOLERANCE) -> Misfit | None:
     "The clearest run whose ratio is off by more than chance, and by more than `tolerance`."
     if not len(tally.ratios):
         return None
@@ -71,7 +71,7 @@ def find_misfit(tally: Tally, tolerance: float = TOLERANCE) -> Misfit | None:
     return Misfit(tally.name, first, last, float(ratio[best]))
 
 # %% ../../nbs/api/inference/misfit.ipynb #f3617d3e
-def misfits_in(tallies: Iterable[Tally]) -> list[Misfit]:
+def misfits_in(tallies: Iterable[PowerRatios]) -> list[Misfit]:
     "The misfit of each tally that has one."
     return sorted(
         filter(None, map(find_misfit, tallies)), key=lambda each: -abs(np.log(each.factor))

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from .mode_covariance import rounding_floor
 from .splits import Split, measured_noises
 from ..theory.kernel import Kernel
@@ -81,7 +81,10 @@ def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool, usabl
     if not _shares([split.beam for split in splits], data.mean.mmax).all():
         raise ValueError(problem + " for its errors")
     if not same_beams:
-        warn(problem + f": these differ past l = {data.mean.mmax}, so the errors are too large")
+        warn(
+            problem + f": these differ past l = {data.mean.mmax}, so the errors are too large",
+            AccuracyWarning,
+        )
     return measured_noises(data, usable)
 
 # %% ../../nbs/api/inference/observation.ipynb #5e3511c8

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..base.sphere import unit_vectors
-from .misfit import Misfit, Tally, misfits_in
+from .misfit import Misfit, PowerRatios, misfits_in
 from .observation import Observation
 from .ring_tally import POWER_NAMES, TWO_FIELDS, Levels, cell_means
 from ..values.ring_spectra import RingSpectra, field_powers
@@ -30,7 +30,7 @@ def split_misfit(seen: Observation, levels: Levels, data: SplitSpectra) -> Misfi
     for name, ratio, counts in zip(POWER_NAMES, ratios.T, levels.counts.T):
         edges, means = cell_means(counts > 0)
         variances = means**2 @ (4 / np.where(counts > 0, counts, 1))
-        tallies.append(Tally(name, edges, means @ np.maximum(ratio, 1), np.diag(variances)))
+        tallies.append(PowerRatios(name, edges, means @ np.maximum(ratio, 1), np.diag(variances)))
     return next(iter(misfits_in(tallies)), None)
 
 # %% ../../nbs/api/inference/one_sky_checks.ipynb #9068ba75

@@ -10,7 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..base.messages import argument, warn
+from ..base.messages import InputWarning, argument, warn
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import ring_weights
 from ..values.split_spectra import SplitSpectra
@@ -52,12 +52,17 @@ def warn_of_repeats(sets: Sequence[SplitSpectra]) -> None:
         warn(
             argument("other")
             + " holds the same data as the first split, so any noise stays in the cross-spectrum. "
-            "Cross splits with independent noise, or leave it out"
+            "Cross splits with independent noise, or leave it out",
+            InputWarning,
         )
     elif count := _repeated_rings([data.mean for data in sets]):
         warn(
             f"the same data are given twice: {count} ring(s) repeat others, and would be counted "
-            "as independent, so the errors are too small. Leave out copies and blank rings"
+            "as independent, so the errors are too small. Leave out copies and blank rings",
+            InputWarning,
         )
     elif count := sum(_blank_rings(data.mean) for data in sets):
-        warn(f"{count} ring(s) are blank, which biases the bands low: give them a weight of zero")
+        warn(
+            f"{count} ring(s) are blank, which biases the bands low: give them a weight of zero",
+            InputWarning,
+        )

@@ -13,8 +13,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.sphere import unit_vectors
 from .evenness import covered_fraction, ratio_moments
-from .extent import ABOVE_ROUNDING, clutter
-from .misfit import Misfit, Tally, find_misfit, misfits_in
+from .extent import ABOVE_ROUNDING, background_power
+from .misfit import Misfit, PowerRatios, find_misfit, misfits_in
 from .observation import Observation
 from ..theory.kernel import Kernel
 from ..values.ring_spectra import RingSpectra, field_powers
@@ -45,7 +45,11 @@ def field_levels(
     "Those of `data`, shaped as `seen`'s, beside a model up to `lmax` with these `products`."
     measured, noise, background = (
         field_powers(each) @ TWO_FIELDS
-        for each in (seen.blended(data.autos), seen.blended(seen.noises), clutter(seen, lmax))
+        for each in (
+            seen.blended(data.autos),
+            seen.blended(seen.noises),
+            background_power(seen, lmax),
+        )
     )
     sky = np.zeros_like(noise)
     if products is not None:
@@ -92,7 +96,7 @@ def ring_misfits(
         inverse = 1 / (sky + noise + slack)
         covariance = np.diag(means**2 @ (2 / np.where(counts > 0, counts, 1)))
         multipoles = np.round(edges / sine).clip(2, lmax + 1)
-        tally = Tally(name, multipoles, means @ ((data + slack) * inverse), covariance)
+        tally = PowerRatios(name, multipoles, means @ ((data + slack) * inverse), covariance)
         if rings.centres is not None and find_misfit(tally):
             covariance += _cosmic_covariance(rings, kernel, cl, field, means * inverse, edges)
         tallies.append(tally)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import check_type
-from ..base.messages import argument, warn
+from ..base.messages import InputWarning, argument, warn
 from ..values.beam import Beam, as_beam
 from ..values.noise import Noise, difference_noise
 from ..values.ring_spectra import field_powers
@@ -41,7 +41,8 @@ def _for_each_set(name: str, option: Any, counts: Sequence[int]) -> list[Any]:
         warn(
             argument(name, "[a, b]")
             + " is ambiguous for two sets of two splits, and is read as one for each split. Write "
-            "[(a, b), (a, b)] for that, or [(a, a), (b, b)] for one for each set of rings"
+            "[(a, b), (a, b)] for that, or [(a, a), (b, b)] for one for each set of rings",
+            InputWarning,
         )
     return [option] * len(counts) if is_for_splits else list(option)
 

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..base.messages import message_of, warn
+from ..base.messages import InputWarning, message_of, warn
 
 # %% auto #0
 __all__ = ['FilePath', 'as_path', 'reading', 'warn_about', 'is_gzipped', 'first_bytes', 'all_bytes']
@@ -42,7 +42,7 @@ def reading(path: FilePath, verb: str = "read") -> Iterator[None]:
 def warn_about(path: FilePath, notes: Iterable[str]) -> None:
     "Issue a warning for each note, with the file's name in front."
     for note in notes:
-        warn(f"{path}: " + note)
+        warn(f"{path}: " + note, InputWarning)
 
 # %% ../../nbs/api/io/files.ipynb #657b7238
 def is_gzipped(file: io.BufferedReader) -> bool:

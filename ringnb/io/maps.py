@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from ..base.arrays import UNSEEN, Array, is_missing
+from ..base.arrays import Array, is_missing
 from ..base.checks import MAX_ARRAY_BYTES, check_size
 from ..base.messages import argument
+from ..base.quantities import UNSEEN
 from .columns import Columns
 from .files import FilePath, first_bytes, reading, warn_about
 from .fits_files import is_map, is_table, open_fits

@@ -9,7 +9,7 @@ import os
 from collections.abc import Hashable, Iterable
 from contextlib import suppress
 
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 from .files import FilePath
 
 # %% auto #0
@@ -36,5 +36,5 @@ def warn_of_copies(paths: Iterable[FilePath], marks: Iterable[Hashable], harm: s
         first, second = repeats[0]
         again = "" if first == second else f", the second time as {second}"
         more = f" ({len(repeats) - 1} more repeat(s) follow)" if repeats[1:] else ""
-        warn(f"{first} is given twice{again}{more}: {harm}")
+        warn(f"{first} is given twice{again}{more}: {harm}", InputWarning)
     return bool(repeats)

@@ -14,11 +14,11 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_positive, check_type
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from .atomic import replacing
 from .files import FilePath
 from ..values.band_powers import BandPowers
-from ..values.bandpass import Bandpass, Tuning
+from ..values.bandpass import Bandpass, FrequencyResponse
 from ..values.cross_powers import CrossPowers, SpectrumKey
 from ..values.foregrounds import foreground_cl
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor
@@ -76,7 +76,8 @@ def _leakage(powers: BandPowers, fiducial: SkySpectra | None, first: int) -> Arr
         if any(np.delete(rows, index, axis=1).any() for rows, index in zip(powers.windows, own)):
             warn(
                 "a SACC window covers one spectrum, so a likelihood will miss the leakage between "
-                "spectra, which can move BB by several sigma: give a fiducial sky to subtract it"
+                "spectra, which can move BB by several sigma: give a fiducial sky to subtract it",
+                AccuracyWarning,
             )
         return np.zeros(powers.values.shape)
     length = min(fiducial.lmax + 1, powers.windows.shape[-1])
@@ -123,7 +124,7 @@ def _cross_label(key: SpectrumKey, tracer: str) -> tuple[str, list[str]]:
     return data_type, [f"{tracer}_{c}_s{spin}" for c, spin in zip(channels, _spin_weights(name))]
 
 
-def _channel_bandpass(tuning: Tuning) -> dict[str, Any]:
+def _channel_bandpass(tuning: FrequencyResponse) -> dict[str, Any]:
     if not isinstance(tuning, Bandpass):
         return single_bandpass(tuning)
     kept = tuning.frequencies > 0

@@ -9,9 +9,9 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Frozen
 from ..base.checks import check_type
-from ..cosmology.channel_estimator import ChannelEstimator
 from ..inference.built import Built, Recipe
 from .files import FilePath, reading
 from .hdf5 import open_tree, write_tree

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..base.checks import Seed, as_generator
 from ..base.ledger import Ledger, build_folder
-from ..base.messages import warn
+from ..base.messages import MisfitWarning, warn
 from ..base.threads import own_threads
 from ..inference.built import Built, Checkpoint, repeatable
 from ..inference.data_sets import Data, Other, as_sets, measure_set
@@ -130,7 +130,7 @@ def _forecast_sky(
         else ring_misfits(check.levels(seen.data), seen.rings, kernel, model.cl, request.bands.lmax)
     )
     if problem := complaint(check, seen.data, misfits):
-        warn(problem)
+        warn(problem, MisfitWarning)
     return sky or SkySpectra(*model.cl)
 
 

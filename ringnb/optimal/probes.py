@@ -22,7 +22,7 @@ from ..base.checks import check_size
 from ..base.ledger import Entry, Ledger, found_under, under
 from ..base.threads import one_blas_thread
 from .conjugate_gradients import IterativeFilter
-from .residuals import Rehearsal, Residuals, rehearse
+from .residuals import FilteredData, Residuals, rehearse
 from .sky_powers import SkyPowers
 from .sky_vectors import FIELD_ORDERS, PARTS, Coefficients, vector_powers
 from ..values.bands import Bands
@@ -167,7 +167,7 @@ def _announce(start: float, jobs: Sequence[Any]) -> None:
 def _summary(done: Sequence[Entry], templates: scipy.sparse.csc_array, cl: Array) -> Entry:
     order = Coefficients(templates.shape[1] - 1)
     response = np.stack(template_means(done, templates), axis=1)
-    skies, residuals = Rehearsal.of(*(each for each in done if "responses" not in each))
+    skies, residuals = FilteredData.of(*(each for each in done if "responses" not in each))
     mean, covariance = _moments(skies, templates)
     totals = [vector_powers(y, y, order)[:3].mean(axis=2) @ templates.T for y in skies]
     found = {"response": response, "bias": mean - np.tensordot(response, cl)}
@@ -175,7 +175,7 @@ def _summary(done: Sequence[Entry], templates: scipy.sparse.csc_array, cl: Array
     if len(skies) > 1:
         apart = (skies[0] - skies[-1]) / 2  # as noisy as their mean, and with no sky
         found["split_noise"] = vector_powers(apart, apart, order).mean(axis=2) @ templates.T
-    return under("powers", found) | under("checks", Rehearsal([], residuals).as_entry())
+    return under("powers", found) | under("checks", FilteredData([], residuals).as_entry())
 
 # %% ../../nbs/api/optimal/probes.ipynb #d0ab1661
 def probed_powers(
@@ -197,4 +197,4 @@ def probed_powers(
     found = ledger.recall("probes", probe)
     arrays: dict[str, Any] = found_under("powers", found)
     powers = SkyPowers(fitted=fitted, templates=templates, is_probed=True, **arrays)
-    return powers, Rehearsal.of(found_under("checks", found)).residuals
+    return powers, FilteredData.of(found_under("checks", found)).residuals

@@ -17,15 +17,15 @@ from ..base.arrays import Array
 from ..base.ledger import Entry, found_under
 from ..base.messages import argument
 from ..inference.diagnostics import NOISE_TOLERANCE
-from ..inference.misfit import TOLERANCE, Misfit, Tally, find_misfit
+from ..inference.misfit import TOLERANCE, Misfit, PowerRatios, find_misfit
 from ..inference.ring_tally import POWER_NAMES, cell_means
 from .filter_model import FilterModel, SkyFilter, filtered, simulated
 from .sky_vectors import PARTS, per_multipole
-from .survey import Scan, SetSamples, inverse_noise
+from .survey import SampledRings, SetSamples, inverse_noise
 from ..values.sampling import last_mode
 
 # %% auto #0
-__all__ = ['Residuals', 'Rehearsal', 'through_filters', 'rehearse', 'residual_trouble']
+__all__ = ['Residuals', 'FilteredData', 'through_filters', 'rehearse', 'residual_trouble']
 
 # %% ../../nbs/api/optimal/residuals.ipynb #13748477
 Residuals = dict[tuple[int, int, int], Array]  # by split, part and set: (m, sky)
@@ -49,7 +49,7 @@ def _residuals(
     return found
 
 # %% ../../nbs/api/optimal/residuals.ipynb #e91951a8
-class Rehearsal(NamedTuple):
+class FilteredData(NamedTuple):
     "Some skies after each split's filter, real or simulated."
 
     skies: list[Array]
@@ -61,7 +61,7 @@ class Rehearsal(NamedTuple):
         return entry | {"residuals/{} {} {}".format(*k): each for k, each in self.residuals.items()}
 
     @classmethod
-    def of(cls, *entries: Entry) -> Rehearsal:
+    def of(cls, *entries: Entry) -> FilteredData:
         "From the entries of one or more batches of skies."
         whole = {name: np.concatenate([e[name] for e in entries], axis=-1) for name in entries[0]}
         skies, residuals = found_under("skies", whole), found_under("residuals", whole)
@@ -71,18 +71,18 @@ class Rehearsal(NamedTuple):
 
 def through_filters(
     filters: Sequence[SkyFilter], splits: Sequence[Mapping[int, SetSamples]]
-) -> Rehearsal:
+) -> FilteredData:
     "The filtered skies of each split's samples, and what they leave."
     skies = list(map(filtered, filters, splits))
     residuals: Residuals = {}
     for split, each in enumerate(filters):
         residuals |= _residuals(each.model, splits[split], skies[split], split)
-    return Rehearsal(skies, residuals)
+    return FilteredData(skies, residuals)
 
 
 def rehearse(
     filters: Sequence[SkyFilter], cl: Array, count: int, rng: np.random.Generator
-) -> Rehearsal:
+) -> FilteredData:
     "The same for `count` simulations of the sky `cl` and the stated noise."
     return through_filters(filters, simulated([each.model for each in filters], cl, count, rng))
 
@@ -102,7 +102,9 @@ def _sky_left(model: FilterModel, cl: Array, part: int) -> float:
     return float(np.max(np.maximum(cl[fields] - prior, 0) * inverse * passed))
 
 # %% ../../nbs/api/optimal/residuals.ipynb #ced4a213
-def _tally(scan: Scan, part: int, data: Array, simulations: Array, slack: Array) -> Tally:
+def _tally(
+    scan: SampledRings, part: int, data: Array, simulations: Array, slack: Array
+) -> PowerRatios:
     usual = simulations.mean(axis=1) + slack
     edges, means = cell_means(usual > 1e-6 * usual.max())
     found, expected = means @ (data[:, 0] + slack), means @ (simulations + slack[:, None])
@@ -113,7 +115,7 @@ def _tally(scan: Scan, part: int, data: Array, simulations: Array, slack: Array)
     arc = np.count_nonzero(scan.weight.depth) / np.count_nonzero(scan.weight.depth.any(axis=1))
     middles = (edges[1:] + edges[:-1]) / 2 * arc / len(data) / 2
     correlation = np.exp(-2 * np.abs(middles - middles[:, None]))
-    return Tally(
+    return PowerRatios(
         POWER_NAMES[part],
         edges,
         found / level,
@@ -121,15 +123,15 @@ def _tally(scan: Scan, part: int, data: Array, simulations: Array, slack: Array)
     )
 
 
-def _last_cells(tally: Tally, first_mode: int) -> Tally:
+def _last_cells(tally: PowerRatios, first_mode: int) -> PowerRatios:
     start = int(np.clip(np.searchsorted(tally.edges, first_mode), 0, max(len(tally.ratios) - 1, 0)))
-    return Tally(
+    return PowerRatios(
         tally.name, tally.edges[start:], tally.ratios[start:], tally.covariance[start:, start:]
     )
 
 # %% ../../nbs/api/optimal/residuals.ipynb #71fa4f5f
 def _trouble(
-    tally: Tally, scan: Scan, lmax: int, theta: float, is_auto: bool, may_be_sky: bool
+    tally: PowerRatios, scan: SampledRings, lmax: int, theta: float, is_auto: bool, may_be_sky: bool
 ) -> str | None:
     tolerance, reach = NOISE_TOLERANCE if is_auto else TOLERANCE, last_mode(theta, lmax, 2)
     whole, last = (

@@ -16,7 +16,7 @@ from ..base.linalg import dagger
 from ..base.sharing import as_finished
 from .samplers import ParallelSampler, parallel_sampler
 from .sky_vectors import Coefficients
-from .survey import Scan, Survey, weight_map
+from .survey import SampledRings, Survey, weight_map
 
 # %% auto #0
 __all__ = ['EvenTorus', 'envelope', 'is_even', 'as_real', 'from_real', 'whole_matrix']
@@ -47,7 +47,7 @@ class EvenTorus(NamedTuple):
         return np.block([[mean, mixing], [-mixing, mean]])
 
 # %% ../../nbs/api/optimal/sky_blocks.ipynb #438d9a6d
-def _lattice_envelope(scan: Scan, sampler: ParallelSampler) -> EvenTorus:
+def _lattice_envelope(scan: SampledRings, sampler: ParallelSampler) -> EvenTorus:
     weight, slots = (
         scan.weight,
         np.arange(sampler.count) if sampler.slots is None else sampler.slots,
@@ -62,7 +62,7 @@ def _lattice_envelope(scan: Scan, sampler: ParallelSampler) -> EvenTorus:
     return EvenTorus(sampler, depth, lost, scan.window, (weight.cycles.shape[1] + 1) // 2)
 
 
-def envelope(scan: Scan, part: int) -> EvenTorus:
+def envelope(scan: SampledRings, part: int) -> EvenTorus:
     "An even torus with about the weight that `scan` has where it is deepest."
     if isinstance(scan.sampler, ParallelSampler):
         return _lattice_envelope(scan, scan.sampler)

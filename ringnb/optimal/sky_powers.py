@@ -12,7 +12,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..inference.marginalise import Fisher
-from ..inference.misfit import Misfit, Tally, misfits_in
+from ..inference.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.solution import Assumed
 from ..values.sky_spectra import NAMES
 
@@ -69,5 +69,5 @@ def filtered_misfits(model: SkyPowers, powers: Array, cl: Array, edges: Array) -
         if NAMES[row] in model.fitted and total.all():
             covariance = model.covariance[row, bands, row, bands] / np.outer(total, total)
             ratios = 1 + excess[row, bands] / total
-            tallies.append(Tally(NAMES[row], edges, ratios, covariance, signed=count > 1))
+            tallies.append(PowerRatios(NAMES[row], edges, ratios, covariance, signed=count > 1))
     return misfits_in(tallies)

@@ -18,10 +18,10 @@ from .samplers import Sampler
 from .sky_vectors import Coefficients
 
 # %% auto #0
-__all__ = ['SetSamples', 'Scan', 'Survey', 'sample_dot', 'without_template', 'weight_map', 'inverse_noise']
+__all__ = ['SetSamples', 'SampledRings', 'Survey', 'sample_dot', 'without_template', 'weight_map', 'inverse_noise']
 
 # %% ../../nbs/api/optimal/survey.ipynb #5261c2ff
-class Scan(NamedTuple):
+class SampledRings(NamedTuple):
     "One part of one set of rings."
 
     sampler: Sampler
@@ -38,7 +38,7 @@ SetSamples = list[Array]  # one for each set
 class Survey:
     "One part of one split."
 
-    scans: Sequence[Scan]
+    scans: Sequence[SampledRings]
     templates: Sequence[SetSamples] = ()  # N^-1 times each, orthonormal
 
     @property
@@ -87,7 +87,7 @@ def without_template(survey: Survey, template: SetSamples) -> Survey:
     return replace(survey, templates=[*survey.templates, [each / size**0.5 for each in weighted]])
 
 # %% ../../nbs/api/optimal/survey.ipynb #eaf9f780
-def weight_map(scan: Scan, rows: int) -> Array:
+def weight_map(scan: SampledRings, rows: int) -> Array:
     "The weight in a unit of area, on a grid (rows, 2 * rows) of colatitude and longitude."
     colatitude, longitude = scan.places.reshape(-1, 2).T
     cells = np.linspace(0, np.pi + 1e-9, rows + 1), np.linspace(0, 2 * np.pi, 2 * rows + 1)

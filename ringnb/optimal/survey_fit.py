@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.messages import argument, warn
+from ..base.messages import MisfitWarning, argument, warn
 from ..base.running import once_each
 from ..inference.diagnostics import in_one_warning, unit_slip
 from ..inference.guards import Limits
@@ -210,7 +210,7 @@ class SurveyFit:
         warn_of_repeats(spectra)
         problem = in_one_warning(misfits, slip, trouble, self.is_fitted)
         if problem and not any(map(has_equal_splits, spectra)):
-            warn(problem)
+            warn(problem, MisfitWarning)
         return self.solution.band_powers(self.powers.raw(powers))
 
 # %% ../../nbs/api/optimal/survey_fit.ipynb #1c56646d

@@ -27,7 +27,7 @@ from ..inference.splits import Split
 from .sample_weights import ring_noise, sample_weight
 from .samplers import make_sampler
 from .sky_vectors import PARTS, Coefficients
-from .survey import Scan, SetSamples, Survey, without_template
+from .survey import SampledRings, SetSamples, Survey, without_template
 from .torus_data import LOST_IN_NOISE
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.noise import Noise, noise_spectra
@@ -200,7 +200,7 @@ def _scan(
     part: int,
     order: Coefficients,
     nuisances: Nuisances,
-) -> Scan:
+) -> SampledRings:
     assert rings.centres is not None
     stated = variances if variances.any() else variances + quiet
     noise = ring_noise(stated, rings.nphi, nuisances.mmin[part], nuisances.polynomial)
@@ -210,7 +210,7 @@ def _scan(
     weight = sample_weight(noise, coverage, weights, rings.centres[:, 1], nuisances.ground)
     pointing = np.array(rings.pointing())[..., weight.columns]
     window, places = split.beam.window(order.lmax)[part], pointing[:2].transpose(1, 2, 0)
-    return Scan(
+    return SampledRings(
         make_sampler(order, part, list(pointing)), weight, window, bool(variances.any()), places
     )
 

@@ -12,7 +12,7 @@ from functools import partial
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.messages import warn
+from ..base.messages import MisfitWarning, warn
 from ..inference.diagnostics import Check, complaint
 from ..inference.guards import Limits
 from ..inference.model_power import ModelPower, model_power, model_products
@@ -60,7 +60,7 @@ class TorusFit:
         edges, is_own = self.solution.blank.edges, self.check.made_from(data)
         misfits = [] if is_own else filtered_misfits(self.powers, powers, self.cl, edges)
         if problem := complaint(self.check, data, misfits):
-            warn(problem)
+            warn(problem, MisfitWarning)
         return self.solution.band_powers(self.powers.raw(powers))
 
     def __call__(self, torus: Torus) -> BandPowers:

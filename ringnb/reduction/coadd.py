@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array, sealed
 from ..base.checks import check_size
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .gap_fit import weights_and_coverage
 from .season import alike_sets, as_tolerance, drift_beyond
@@ -81,7 +81,8 @@ def _warn_of_merged_turns(spin: int, found: list[int], centres: Array) -> None:
     if spin and (moved & (np.diff(found) == 0)).any():
         warn(
             "successive turns of rings with a spin were merged, so their centres no longer show "
-            "how far one turn moves: use fold_days, or a lower " + argument("tolerance")
+            "how far one turn moves: use fold_days, or a lower " + argument("tolerance"),
+            AccuracyWarning,
         )
 
 # %% ../../nbs/api/reduction/coadd.ipynb #d4eea0ae

@@ -15,7 +15,7 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles
 from .gap_fit import weights_and_coverage
 from .helix import PHASE_TOLERANCE, common_step, held_still, warn_of_jump
@@ -59,7 +59,8 @@ def _warn_of_offsets(rms: float, nmax: int) -> None:
         warn(
             f"the rings lie {math.degrees(rms) * 60:.2g} arcmin rms from the torus. The fold "
             f"ignores that, so spectra, and BB first, may be biased past l = "
-            f"{PHASE_TOLERANCE / rms:.0f}"
+            f"{PHASE_TOLERANCE / rms:.0f}",
+            AccuracyWarning,
         )
 
 # %% ../../nbs/api/reduction/fold.ipynb #f447265a

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_radius, check_size
-from ..base.messages import argument, warn
+from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.running import in_order
 from ..base.sphere import ANGLE_ROUNDING
 from ..base.threads import own_threads
@@ -51,7 +51,9 @@ def _report_dropped(causes: dict[int, str], n_rings: int) -> None:
     if len(causes) == n_rings:
         raise ValueError(f"no ring has all its modes determined: {_listed(causes)}")
     if causes:
-        warn(f"{len(causes)} of {n_rings} rings were left out: {_listed(causes)}")
+        warn(
+            f"{len(causes)} of {n_rings} rings were left out: {_listed(causes)}", DroppedDataWarning
+        )
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #e9cf591f
 THREADED_SAMPLES = 10**6
@@ -97,7 +99,10 @@ def _cover_each(
         cause = why_incomplete(samples, groups[0], nphi)
         raise ValueError(f"the samples fix no point of any ring: the first {cause}")
     if not depth[:, 1].any():
-        warn("Q and U have no coverage: three angles psi must differ, modulo pi, at each place")
+        warn(
+            "Q and U have no coverage: three angles psi must differ, modulo pi, at each place",
+            DroppedDataWarning,
+        )
     return tqu, depth
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #9ce6a068

@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import wrapped
 
 # %% auto #0
@@ -114,5 +114,6 @@ def warn_of_jump(waves: Array) -> None:
             f"the folded rings jump at phi = 0, as if the centre's motion in a turn were off by "
             f"{missed:.1g} radians, and that biases the spectra. Keep the spin that "
             "rings_from_pointing gives, or give rings_from_stream the true one; if the rings are "
-            "not successive turns, pass " + argument("step")
+            "not successive turns, pass " + argument("step"),
+            AccuracyWarning,
         )

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
 from .circles import about, frame_angle, good_samples
 from .turn_finding import Turns
@@ -139,5 +139,6 @@ def warn_of_slip(slip: float, theta: float, nphi: int) -> None:
             "the axis does not move in step with the turn, so samples are misplaced by "
             f"{math.degrees(slip) * 60:.2g} arcmin rms, and spectra may be biased past l = "
             f"{MOST_SLIP / slip:.0f}. The speed varies, or the detectors pass each azimuth at "
-            "different times: reduce each speed on its own, and each stream.select(names)"
+            "different times: reduce each speed on its own, and each stream.select(names)",
+            AccuracyWarning,
         )

@@ -9,8 +9,9 @@ import math
 
 import numpy as np
 
-from ..base.arrays import UNSEEN, Array
+from ..base.arrays import Array
 from ..base.compiling import compiled
+from ..base.quantities import UNSEEN
 from ringnb.reduction.samples import (
     SAMPLES_PER_PIECE,
     Runs,

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..base.arrays import Array, is_missing
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from .gap_fit import fit_covered
@@ -117,10 +117,13 @@ def _without(rings: Rings, smoothed: Array, slow: bool, drop: bool) -> Rings:
             advice = (
                 "" if smoothed.all() else " Leave them out with " + argument("incomplete", '"drop"')
             )
-            warn(f"{problem}. Their jumps were smoothed, which adds power at high m.{advice}")
+            warn(
+                f"{problem}. Their jumps were smoothed, which adds power at high m.{advice}",
+                AccuracyWarning,
+            )
         return rings
     if smoothed.mean() > MOST_LEFT_OUT:
-        warn(f"{problem}. They were left out")
+        warn(f"{problem}. They were left out", DroppedDataWarning)
     parts = {name: getattr(rings, name) for name in ("tqu", "centres", "weights", "drift")}
     rows = {
         name: part[~smoothed] for name, part in parts.items() if np.ndim(part) > (name == "drift")
@@ -184,6 +187,7 @@ def covered_turns(
     if smoothed:
         warn(
             f"{smoothed} of {len(runs)} turns do not close, and are not one turn from phi = 0 in "
-            "the sense of spin. Their jumps were smoothed, which adds power at high m"
+            "the sense of spin. Their jumps were smoothed, which adds power at high m",
+            AccuracyWarning,
         )
     return fits

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_weights, is_missing
-from ..base.messages import argument, warn
+from ..base.messages import InputWarning, argument, warn
 from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING
 
@@ -59,7 +59,10 @@ def _warn_of_degrees(name: str, angles: Array) -> None:
     if not seen.size or not 2 * np.pi + ANGLE_ROUNDING < (largest := np.abs(seen).max()) <= 360:
         return
     if 350 < np.ptp(seen) <= 360 or (some == some[:, :1]).all():
-        warn(f"{name} reaches {largest:g}, which looks like degrees: angles are in radians")
+        warn(
+            f"{name} reaches {largest:g}, which looks like degrees: angles are in radians",
+            InputWarning,
+        )
 
 # %% ../../nbs/api/reduction/samples.ipynb #d87406a3
 @dataclass(frozen=True, eq=False, kw_only=True)

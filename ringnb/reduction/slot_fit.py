@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, warn
 from ..base.running import progress
 from .gap_fit import fit_across_gaps
 
@@ -52,4 +52,7 @@ def check_kept(depth: Array, given: float, advice: str) -> None:
     if not depth.any():
         raise ValueError("the samples fix no point of any ring: " + advice)
     if (share := depth.sum() / given) < LEAST_KEPT:
-        warn(f"the points that are fixed hold only {share:.0%} of the samples' weight: " + advice)
+        warn(
+            f"the points that are fixed hold only {share:.0%} of the samples' weight: " + advice,
+            AccuracyWarning,
+        )

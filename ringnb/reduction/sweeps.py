@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
 from .circles import about, as_centre, frame_angle, good_samples
 from .gap_fit import weights_and_coverage
@@ -121,7 +121,8 @@ def sweep_numbers(sweeps: Sweeps, theta: float, nphi: int) -> Array:
         warn(
             f"the sweeps stray {math.degrees(sweeps.stray) * 60:.2g} arcmin rms from one circle. "
             f"That is ignored, so spectra may be biased past l = "
-            f"{PHASE_TOLERANCE / sweeps.stray:.0f}"
+            f"{PHASE_TOLERANCE / sweeps.stray:.0f}",
+            AccuracyWarning,
         )
     if not sweeps.axis.rate:
         return alive - 1
@@ -129,7 +130,10 @@ def sweep_numbers(sweeps: Sweeps, theta: float, nphi: int) -> Array:
     for number, (index, _) in enumerate(sweeps.parts):
         ring[index] = number
     if (share := np.mean(ring[alive] < 0)) > 0.4:
-        warn(f"{share:.0%} of the unflagged samples are in no steady sweep, and were left out")
+        warn(
+            f"{share:.0%} of the unflagged samples are in no steady sweep, and were left out",
+            DroppedDataWarning,
+        )
     pace = np.median([np.ptp(index) / np.ptp(phi) for index, phi in sweeps.parts])
     warn_of_slip(sweeps.lead * pace * abs(sweeps.axis.rate), theta, nphi)
     return ring

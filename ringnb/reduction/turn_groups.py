@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.messages import argument, warn
+from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.sphere import unit_vectors
 from .circles import about, directions, good_samples
 from .turn_finding import Turns
@@ -61,7 +61,7 @@ def steady_turns(turns: Turns, theta: float) -> Array:
     )
     if not steady.any():
         raise ValueError(f"{problem}. fit_turns shows each turn")
-    warn(f"{problem}. They were left out")
+    warn(f"{problem}. They were left out", DroppedDataWarning)
     return steady
 
 # %% ../../nbs/api/reduction/turn_groups.ipynb #1d29b9bf
@@ -118,5 +118,6 @@ def warn_of_unused(stream: Stream, turns: Turns, ring: Array) -> None:
     if (share := unused[alive].mean()) > 0.05:
         warn(
             f"{share:.0%} of the unflagged samples are in no whole turn and were left out: "
-            "the pointing jumps or stops there. fit_turns shows the turns that were found"
+            "the pointing jumps or stops there. fit_turns shows the turns that were found",
+            DroppedDataWarning,
         )

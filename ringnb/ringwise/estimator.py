@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.checks import check_size
-from ..base.messages import warn
+from ..base.messages import MisfitWarning, warn
 from ..inference.built import Built
 from ..inference.data_sets import Data, Other, as_sets, measure_set
 from ..inference.diagnostics import Check, complaint
 from ringnb.inference.extent import (
     aliasing_warning,
-    clutter,
+    background_power,
     last_guard,
     last_signal_mode,
     model_lmax,
@@ -79,7 +79,7 @@ class RingFit:
     def __call__(self, sets: Sequence[SplitSpectra]) -> BandPowers:
         result = self.band_powers(sets)
         if problem := next(filter(None, _complaints(self, sets, result)), self.caveat):
-            warn(problem)
+            warn(problem, MisfitWarning)
         return result
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #aa64d3ef
@@ -130,7 +130,7 @@ def _check_sizes(request: Request, observed: Sequence[Observation], lmax: int, c
     has_holes = any(seen.rings.taper for seen in observed)
     for seen in observed:
         if seen.rings.centres is not None and not has_holes:
-            shown = last_signal_mode(seen, clutter(seen, lmax) + seen.floor, 16) - 8
+            shown = last_signal_mode(seen, background_power(seen, lmax) + seen.floor, 16) - 8
             modes = min(shown, int(lmax * math.sin(seen.rings.theta)))
             check_overlap_size(modes * (modes + 1) // 2)
 

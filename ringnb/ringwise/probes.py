@@ -14,7 +14,7 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.linalg import positive_root
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, warn
 from ..base.running import in_order, progress
 from ..base.sphere import healpy_multipoles
 from ..base.threads import own_threads
@@ -259,7 +259,8 @@ def probed_covariance(
                 break
     if (scatter := _error_scatter(np.array(variances))) > 2 * ERROR_SCATTER:
         warn(
-            f"a few rings make most of the variance, so some errors are good to only {scatter:.0%}"
+            f"a few rings make most of the variance, so some errors are good to only {scatter:.0%}",
+            AccuracyWarning,
         )
     return total / len(variances)
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.linalg import correlations
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from ..inference.evenness import covered_fraction
-from ..inference.misfit import Misfit, Tally, misfits_in
+from ..inference.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.observation import Observation
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
@@ -36,7 +36,8 @@ def warn_of_narrow_bands(bands: Bands, observed: Sequence[Observation]) -> None:
         warn(
             f"bands {widths.min()} wide have only {widths.min() * per_multipole:.2g} modes each on "
             f"rings of {math.degrees(observed[0].rings.theta):.3g} degrees, so neighbours swing "
-            f"against each other. Use bands at least {math.ceil(2 / max(per_multipole, 1e-3))} wide"
+            f"against each other. Use bands at least {math.ceil(2 / max(per_multipole, 1e-3))} wide",
+            AccuracyWarning,
         )
 
 # %% ../../nbs/api/ringwise/ring_checks.ipynb #93e0c86a
@@ -53,7 +54,8 @@ def warn_of_few_rings(observed: Sequence[Observation]) -> None:
             "their errors are rough: pass "
             + argument("fiducial")
             + ", or "
-            + argument("weights", '"none"')
+            + argument("weights", '"none"'),
+            AccuracyWarning,
         )
 
 # %% ../../nbs/api/ringwise/ring_checks.ipynb #1fcc6bc9
@@ -73,7 +75,7 @@ def bb_misfits(result: BandPowers, sets: Sequence[RingSpectra], cl: Array) -> li
     in_rings = sum(2 * each.n_effective * math.sin(each.theta) for each in sets) * np.diff(edges)
     scatter = np.sqrt(2 / np.minimum(covered_fraction(sets) * np.diff(edges**2), in_rings))
     ratios = 1 + (result["BB"] - expected) / sigma * scatter
-    tally = Tally("BB", edges, ratios, correlation * np.outer(scatter, scatter), signed=True)
+    tally = PowerRatios("BB", edges, ratios, correlation * np.outer(scatter, scatter), signed=True)
     return [each for each in misfits_in([tally]) if each.factor > 1]
 
 # %% ../../nbs/api/ringwise/ring_checks.ipynb #a20466a6

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_array, as_numeric, is_missing, sealed
 from ..base.checks import as_count, as_flag, as_multipole, as_radius
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, InputWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, ring_pointing
 from .inpainting import inpainted, look_alike
@@ -182,7 +182,8 @@ def _unmasked_centres(
         )
     warn(
         f"{problem}: {np.sum(~kept)} of {len(kept)} rings touch one and were left out. "
-        "The rest are approximate, because the mask's edge affects the whole harmonic analysis."
+        "The rest are approximate, because the mask's edge affects the whole harmonic analysis.",
+        AccuracyWarning,
     )
     return centres[kept]
 
@@ -228,7 +229,8 @@ def _covered(
         warn(
             f"{problem}, and samples in them have no coverage. The rest are interpolated without "
             f"them, with rms errors of up to about {' and '.join(said)}, most of all beside "
-            "the holes. If the map has values there, scan it whole and mask the rings instead"
+            "the holes. If the map has values there, scan it whole and mask the rings instead",
+            AccuracyWarning,
         )
     coverage = covered[:, 0] if np.array_equal(*seen) else covered
     return Rings(scan(filled), theta, centres, coverage=coverage)
@@ -381,5 +383,5 @@ def scan_map(
         pixels = np.asarray(hp.reorder(pixels, n2r=True))
     rings = _rings_of_map(pixels, lmax, theta, centres, nphi, rotation, masked)
     for doubt in doubts:
-        warn(doubt)
+        warn(doubt, InputWarning)
     return replace(rings, frame=frame)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_count
-from ..base.messages import argument, warn
+from ..base.messages import AccuracyWarning, argument, warn
 from ..values.drift_moments import DriftMoments
 
 # %% ../../nbs/api/theory/drift_series.ipynb #b51a60e8
@@ -49,7 +49,8 @@ def warn_of_large_drift(drift: DriftMoments | None, order: int, smoothing: Array
         warn(
             f"the drift is too large for order={order}: delta * L = {drift.largest:.3g} * {last} "
             f"= {size:.2g}, over {LARGEST_DRIFT[order]}. "
-            + (second_order if size <= LARGEST_DRIFT[2] else "Smooth the data, or turn faster")
+            + (second_order if size <= LARGEST_DRIFT[2] else "Smooth the data, or turn faster"),
+            AccuracyWarning,
         )
 
 # %% ../../nbs/api/theory/drift_series.ipynb #e323186e

@@ -19,7 +19,7 @@ from scipy.special import chdtrc
 from ..base.arrays import Array, Frozen, as_result, assign, sealed
 from ..base.checks import as_number, check_type
 from ..base.linalg import correlations
-from ..base.messages import table_lines, warn
+from ..base.messages import AccuracyWarning, table_lines, warn
 from .bands import Bands
 from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
 
@@ -265,7 +265,8 @@ def _warn_of_short_sky(powers: BandPowers, sky: SkySpectra, kept: Array) -> None
     warn(
         f"the theory ends at l = {sky.lmax}, inside the windows, which reach l = {end}. The rest "
         f"would move {powers.names[row]} at l = {powers.edges[band]}-{powers.edges[band + 1] - 1} "
-        f"by about {size:g} sigma: give a longer theory, or pad it with zeros if the sky ends there"
+        f"by about {size:g} sigma: give a longer theory, or pad it with zeros if the sky ends there",
+        AccuracyWarning,
     )
 
 # %% ../../nbs/api/values/band_powers.ipynb #5e3a0880

@@ -16,8 +16,8 @@ from ..base.checks import as_positive
 from ..base.quantities import in_unit
 
 # %% auto #0
-__all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'Tuning', 'as_frequency', 'rj_per_cmb', 'radiance_per_rj',
-           'Bandpass', 'as_tuning', 'band_weights', 'check_band_centre']
+__all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'FrequencyResponse', 'as_frequency', 'rj_per_cmb',
+           'radiance_per_rj', 'Bandpass', 'as_tuning', 'band_weights', 'check_band_centre']
 
 # %% ../../nbs/api/values/bandpass.ipynb #49af0749
 LEAST_GHZ, MOST_GHZ = 0.4, 3000.0
@@ -104,15 +104,15 @@ class Bandpass(Frozen):
         return f"Bandpass({len(self.frequencies)} frequencies about {self.centre:.4g} GHz)"
 
 # %% ../../nbs/api/values/bandpass.ipynb #fbd40244
-Tuning = Bandpass | float
+FrequencyResponse = Bandpass | float
 
 
-def as_tuning(name: str, value: Tuning) -> Tuning:
+def as_tuning(name: str, value: FrequencyResponse) -> FrequencyResponse:
     "A bandpass, or a checked frequency."
     return value if isinstance(value, Bandpass) else as_frequency(name, value)
 
 
-def band_weights(tuning: Tuning) -> tuple[Array, Array]:
+def band_weights(tuning: FrequencyResponse) -> tuple[Array, Array]:
     "Frequencies, and the weights that sum a source's µK_RJ at them to its reading in µK_CMB."
     if isinstance(tuning, Bandpass):
         nu = tuning.frequencies

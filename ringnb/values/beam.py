@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import MAX_ELL, as_multipole, as_number, check_type
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 from .sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
@@ -40,7 +40,8 @@ def _as_fwhm(value: float) -> float:
     if fwhm > 0.4 and round(fwhm, 2) == fwhm:
         warn(
             f"fwhm = {fwhm:g} is a beam {math.degrees(fwhm):.0f} degrees wide: angles are in "
-            f"radians ({fwhm:g} degrees is {math.radians(fwhm):.3g})"
+            f"radians ({fwhm:g} degrees is {math.radians(fwhm):.3g})",
+            InputWarning,
         )
     return fwhm
 
@@ -53,7 +54,9 @@ def _as_table(name: str, value: ArrayLike) -> Array:
     if not rows.any(axis=1).all():
         raise ValueError(f"{name} is empty or zero at every l")
     if rows.shape[1] > 3 and (np.diff(rows) == 1).all(axis=1).any():
-        warn(f"{name} counts up to {rows.max():g}, so it looks like l: give b_l alone")
+        warn(
+            f"{name} counts up to {rows.max():g}, so it looks like l: give b_l alone", InputWarning
+        )
     return sealed(np.array([rows[0], rows[-1]]))
 
 # %% ../../nbs/api/values/beam.ipynb #395f789f

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..base.arrays import Frozen, assign
 from ..base.checks import check_type
-from .bandpass import Bandpass, Tuning, as_frequency, check_band_centre
+from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .beam import Beam
 from .noise import Noise
 from .ring_spectra import RingSpectra
@@ -126,7 +126,7 @@ class Channel(Frozen):
         assign(self, noise=_one_or_each("noise", noise, Noise, count))
 
     @property
-    def tuning(self) -> Tuning:
+    def tuning(self) -> FrequencyResponse:
         "The bandpass, or else the frequency."
         return self.bandpass or self.frequency
 

@@ -16,7 +16,7 @@ from ..base.arrays import Array, Frozen, assign
 from ..base.checks import as_flag, check_type
 from ..base.linalg import correlations
 from .band_powers import BandPowers, as_finite, bands_within, check_band_covariance
-from .bandpass import Bandpass, Tuning, as_frequency, check_band_centre
+from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .bands import Bands
 from .channel import as_channel_name
 from .foregrounds import Foregrounds, foreground_cl
@@ -112,7 +112,7 @@ class CrossPowers(Frozen):
         return (self.edges[:-1] + self.edges[1:] - 1) / 2
 
     @property
-    def tunings(self) -> tuple[Tuning, ...]:
+    def tunings(self) -> tuple[FrequencyResponse, ...]:
         "Each channel's bandpass, or else its frequency."
         return tuple(band or nu for band, nu in zip(self.bandpasses, self.frequencies))
 

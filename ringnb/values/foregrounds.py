@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Array, Frozen, assign
 from ..base.checks import as_multipole, as_number, check_type
-from .bandpass import KELVIN_PER_GHZ, Tuning, band_weights, rj_per_cmb
+from .bandpass import KELVIN_PER_GHZ, FrequencyResponse, band_weights, rj_per_cmb
 from .sky_spectra import dl_factor
 
 # %% auto #0
@@ -72,7 +72,7 @@ def _as_parameter(name: str, value: float) -> float:
 DUST_GHZ, SYNC_GHZ, DUST_KELVIN = 353.0, 23.0, 19.6
 
 
-def dust_sed(beta: float, tuning: Tuning) -> float:
+def dust_sed(beta: float, tuning: FrequencyResponse) -> float:
     "What a channel reads from dust, relative to 353 GHz, both in the CMB's units."
     nu, weights = band_weights(tuning)
     x, pivot = (KELVIN_PER_GHZ / DUST_KELVIN * each for each in (nu, DUST_GHZ))
@@ -80,13 +80,13 @@ def dust_sed(beta: float, tuning: Tuning) -> float:
     return float(weights @ shape * rj_per_cmb(DUST_GHZ))
 
 
-def sync_sed(beta: float, tuning: Tuning) -> float:
+def sync_sed(beta: float, tuning: FrequencyResponse) -> float:
     "What a channel reads from synchrotron, relative to 23 GHz, both in the CMB's units."
     nu, weights = band_weights(tuning)
     return float(weights @ (nu / SYNC_GHZ) ** beta * rj_per_cmb(SYNC_GHZ))
 
 
-def component_seds(foregrounds: Foregrounds, tunings: Sequence[Tuning]) -> Array:
+def component_seds(foregrounds: Foregrounds, tunings: Sequence[FrequencyResponse]) -> Array:
     "The factors of dust and of synchrotron in each channel, (channel, 2)."
     dust, sync = foregrounds.beta_dust, foregrounds.beta_sync
     return np.array([[dust_sed(dust, each), sync_sed(sync, each)] for each in tunings])
@@ -108,7 +108,9 @@ def component_cl(foregrounds: Foregrounds, lmax: int) -> Array:
     return cl
 
 
-def foreground_cl(foregrounds: Foregrounds, tunings: Sequence[Tuning], lmax: int) -> Array:
+def foreground_cl(
+    foregrounds: Foregrounds, tunings: Sequence[FrequencyResponse], lmax: int
+) -> Array:
     "C_l between each two channels, (channel, channel, 6, lmax + 1), in µK_CMB²."
     check_type("foregrounds", foregrounds, Foregrounds)
     seds = component_seds(foregrounds, tunings)

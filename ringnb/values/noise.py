@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 from ..base.quantities import in_unit
 from .footprint import footprint
 from .ring_filter import field_filters, unfiltered_noises
@@ -106,7 +106,7 @@ class Noise(Frozen):
             assign(self, table=_as_variances(self.table))
             if self.rms or any(self.knees):
                 unused = f"rms = {self.rms:g} and knees = {self.knees}"
-                warn(f"a table is all of the noise, so {unused} are ignored")
+                warn(f"a table is all of the noise, so {unused} are ignored", InputWarning)
 
     @classmethod
     def white(cls, rms: float) -> Noise:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 
 # %% auto #0
 __all__ = ['NOISE_FACTOR_TOLERANCE', 'Depth', 'coverage_cube', 'least_coverage', 'warn_of_noise_factor', 'summed_depth']
@@ -43,7 +43,8 @@ def warn_of_noise_factor(factor: float, rings: str, usual: str) -> None:
     if abs(factor - 1) > NOISE_FACTOR_TOLERANCE:
         warn(
             f"a Noise describes a ring of the mean weight, so that of {rings} has {factor:.4g} "
-            f"times the variance of {usual}"
+            f"times the variance of {usual}",
+            InputWarning,
         )
 
 # %% ../../nbs/api/values/ring_depths.ipynb #4e7c538b

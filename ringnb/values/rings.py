@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_numeric, as_weights, assign, sealed
 from ..base.checks import as_colatitude, as_count, as_flag, as_number, as_radius, check_type
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .drift_moments import as_drift
 from .frames import Pointing, rotation_to
@@ -325,7 +325,8 @@ def _selected(rings: Rings, index: Any) -> Rings:
         if rings.spin and rings.centres is not None and np.mean(np.diff(chosen) == 1) < 0.5:
             warn(
                 "the selected rings have a spin but are not successive turns, so their centres no "
-                "longer show how far the centre moves in one: select runs of turns, or fold first"
+                "longer show how far the centre moves in one: select runs of turns, or fold first",
+                AccuracyWarning,
             )
     return part
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import as_multipole, as_number, check_type
 from ..base.linalg import correlations
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 
 # %% auto #0
 __all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'TAIL_LEVEL', 'DIP_DEPTH', 'CMB_LANDMARKS', 'name_index',
@@ -139,7 +139,7 @@ def _as_cl(*spectra: ArrayLike | None) -> Array:
             "l = 100, but a sky takes C_l: divide by l(l + 1) / 2 pi"
         )
     for note in notes:
-        warn(note)
+        warn(note, InputWarning)
     return sealed(cl)
 
 # %% ../../nbs/api/values/sky_spectra.ipynb #81a58b11

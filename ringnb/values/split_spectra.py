@@ -17,7 +17,7 @@ from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
 from ..base.compiling import compiled
 from ..base.linalg import dagger
-from ..base.messages import warn
+from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import even_angles, wrapped
 from .centres import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
 from .drift_moments import DriftMoments
@@ -150,7 +150,10 @@ def _still_samples(rings: Rings) -> Array:
             cause = "the sky changes too much from one turn to the next"
         else:
             return tqu
-    warn(f"the centre's motion during each turn is not corrected, because {cause}: use fold_days")
+    warn(
+        f"the centre's motion during each turn is not corrected, because {cause}: use fold_days",
+        AccuracyWarning,
+    )
     return tqu
 
 # %% ../../nbs/api/values/split_spectra.ipynb #3dd4bc19
@@ -170,7 +173,7 @@ def _mean_drift(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> 
         return None
     drifts = np.broadcast_arrays(*(0.0 if each.drift is None else each.drift for each in splits))
     if len({each.any() for each in drifts}) > 1:
-        warn("only one split has a drift, so the other's rings are taken to close")
+        warn("only one split has a drift, so the other's rings are taken to close", InputWarning)
     if taper is not None and kept_power(taper, shares).any():
         return _tapered_drift(np.mean(drifts, axis=0), shares, taper)
     return DriftMoments.of(np.mean(drifts, axis=0), shares)

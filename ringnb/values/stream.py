@@ -24,7 +24,7 @@ from ringnb.base.arrays import (
     sealed,
 )
 from ..base.checks import as_colatitude, as_number, check_size
-from ..base.messages import warn
+from ..base.messages import InputWarning, warn
 from ..base.quantities import plain_weights
 
 # %% auto #0
@@ -54,7 +54,10 @@ def _as_samples(
         name: _per_sample(name, angle, signal.shape, "rad") for name, angle in angles.items()
     }
     if type(angles["colatitude"]).__name__ == "Latitude":
-        warn("colatitude is an astropy Latitude, but counts from the pole: give 90 deg minus it")
+        warn(
+            "colatitude is an astropy Latitude, but counts from the pole: give 90 deg minus it",
+            InputWarning,
+        )
     bad = _per_sample("flags", 0 if flags is None else flags, signal.shape) != 0
     for array in (signal, *pointing.values()):
         bad |= is_missing(array)
