@@ -10,8 +10,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli import main
-from ringnb.optimal import joint_probes
-from ringnb.optimal import probes
+from ringnb.optimal import joint_probes, probes
 from tests.released.test_released import HERE as RELEASED
 from tests.support.built import BANDS, CASES, GIVEN, applied, build, day
 
