@@ -11,9 +11,9 @@ from functools import partial
 from typing import Any
 
 from ..base.messages import MisfitWarning, warn
-from ..cosmology.experiment import are_predictions, as_channels, data_for, make_experiment
 from ..diagnostics.channel_checks import joint_complaint, prediction_findings
 from ..inference.built import Built, repeatable
+from ..inference.experiment import are_predictions, as_channels, data_for, make_experiment
 from ..inference.plan import Request
 from ..optimal.joint_optimal import fit_joint_filters
 from ..ringwise.joint_rings import fit_joint_rings

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import Argument, argument, message_of
-from ..cosmology.experiment import Experiment
 from ..inference.diagnostics import Check, complaint, in_one_warning, unit_slip
+from ..inference.experiment import Experiment
 from ..inference.extent import needed_lmax
 from ..inference.misfit import Misfit
 from ..inference.mode_selection import usable_modes

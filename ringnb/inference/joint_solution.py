@@ -15,8 +15,8 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.linalg import made_positive
-from ..cosmology.experiment import Experiment, naming
 from .channel_pairs import ChannelPair, pair_places
+from .experiment import Experiment, naming
 from .marginalise import GUARD_RIDGE, Fisher, band_rows
 from ..optimal.sky_vectors import PARTS
 from ..values.cross_powers import CrossPowers

@@ -19,9 +19,9 @@ from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.running import once_each
 from ..base.threads import own_threads
-from ..cosmology.experiment import ChannelRings, Experiment, naming
 from ..diagnostics.channel_checks import Finding
 from ..inference.channel_pairs import pair_places
+from ..inference.experiment import ChannelRings, Experiment, naming
 from ..inference.guards import model_templates
 from ringnb.inference.joint_solution import (
     JointResponse,

@@ -20,8 +20,8 @@ from ..base.checks import check_size
 from ..base.ledger import Entry, found_under, under
 from ..base.running import once_each
 from ..base.threads import one_blas_thread
-from ..cosmology.experiment import Experiment, joint_roots
 from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
+from ..inference.experiment import Experiment, joint_roots
 from ..inference.joint_solution import JointResponse, sky_means
 from .filter_model import SkyFilter, filtered, simulated
 from ringnb.optimal.joint_traces import (

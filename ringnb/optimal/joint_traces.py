@@ -21,8 +21,8 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..base.running import in_parts, once_each
 from ..base.threads import one_blas_thread
-from ..cosmology.experiment import Experiment
 from ..inference.channel_pairs import Blend, raw_forms
+from ..inference.experiment import Experiment
 from ..inference.joint_solution import JointResponse, lone_noise
 from .exact_filter import ExactFilter, Normal, Piece, SolvedPiece, solve_piece
 from .filter_model import FilterModel

@@ -14,8 +14,8 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.messages import argument
-from ..cosmology.experiment import ChannelRings, Experiment, naming
 from ..diagnostics.channel_checks import Finding, ring_finding
+from ..inference.experiment import ChannelRings, Experiment, naming
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
 from ..inference.guards import model_templates
 from ringnb.inference.joint_solution import (

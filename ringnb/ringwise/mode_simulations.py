@@ -16,8 +16,8 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.running import progress
 from ..base.sphere import healpy_multipoles
-from ..cosmology.experiment import Experiment, joint_roots
 from ..inference.channel_pairs import Blend, blend_factors
+from ..inference.experiment import Experiment, joint_roots
 from ..inference.observation import Observation
 from ..optimal.joint_probes import between_simulations, sampled_covariance, simulations_for
 from .channel_modes import ChannelModes

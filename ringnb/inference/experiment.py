@@ -18,9 +18,9 @@ from ..base.arrays import Array
 from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
 from ..base.messages import message_of
-from ..inference.channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
-from ..inference.plan import Request, fitted_names
-from ..inference.splits import Split, as_splits
+from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
+from .plan import Request, fitted_names
+from .splits import Split, as_splits
 from ..optimal.sky_vectors import PARTS
 from ..optimal.survey_setup import layout_difference, with_noise
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
