@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+import yaml
 from fastcore.nbio import mk_cell
 
 import ringnb
@@ -17,21 +18,22 @@ from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
 from site_pages.layout import BLOCK_OR_CODE, wrappable
 from site_pages.links import linked
 from site_pages.search import entries
-from site_pages.sidebar import contents, listed
+from site_pages.sidebar import contents, listed, sidebar_for
 from site_pages.signatures import short_form
 from tests.support.notebooks import ROOT
 
 
 def test_sidebar_lists_each_notebook_once():
-    assert sorted(listed(contents())) == sorted(notebooks()), "see nbs/sidebar.yml"
+    hint = "link a module from its subpackage's index.ipynb; list other pages in nbs/sidebar.yml"
+    assert sorted(listed(contents())) == sorted(notebooks()), hint
     assert len(set(map(page_name, notebooks()))) == len(notebooks())
 
 
-def test_sidebar_puts_the_public_api_before_the_internals():
-    sections = {item["section"]: item["contents"] for item in contents() if "contents" in item}
-    assert list(sections).index("Public API") < list(sections).index("Internals")
-    public = {modules()[getattr(ringnb, name).__module__] for name in ringnb.__all__}
-    assert set(listed(sections["Public API"])) == public | {"api/index.ipynb"}
+def test_sidebar_opens_only_the_subpackage_that_is_being_read():
+    sidebar = yaml.safe_load(sidebar_for("api/theory"))["website"]["sidebar"]
+    shown = list(listed(sidebar["contents"]))
+    assert {"api/theory/kernel.ipynb", "api/values/index.ipynb", "api/plots.ipynb"} <= set(shown)
+    assert "api/values/bands.ipynb" not in shown
 
 
 def test_readme_is_the_front_page():
