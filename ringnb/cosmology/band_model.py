@@ -59,16 +59,16 @@ Sed = Callable[[float, FrequencyResponse], float]
 
 
 @lru_cache(64)
-def _sed_spline(sed: Sed, tuning: FrequencyResponse) -> Callable[[Array], Array]:
+def _sed_spline(sed: Sed, band: FrequencyResponse) -> Callable[[Array], Array]:
     from scipy.interpolate import CubicSpline
 
     nodes = np.linspace(-10, 10, 81)
-    return CubicSpline(nodes, np.log([sed(beta, tuning) for beta in nodes]))
+    return CubicSpline(nodes, np.log([sed(beta, band) for beta in nodes]))
 
 
-def _sed_factors(sed: Sed, betas: Array, tunings: Sequence[FrequencyResponse]) -> Array:
+def _sed_factors(sed: Sed, betas: Array, responses: Sequence[FrequencyResponse]) -> Array:
     "(point, channel)."
-    return np.exp([_sed_spline(sed, tuning)(betas) for tuning in tunings]).T
+    return np.exp([_sed_spline(sed, band)(betas) for band in responses]).T
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #848687be
 def _laws(point: Point) -> tuple[Array, Array]:
@@ -93,8 +93,8 @@ def foreground_means(powers: CrossPowers, point: Point, mixing: Array) -> Array:
         means += np.tensordot(
             turned[name, ..., None] * shapes, powers.windows[:, :, name, 2:], (2, 2)
         )
-    dust = _sed_factors(dust_sed, point["beta_dust"], powers.tunings)
-    sync = _sed_factors(sync_sed, point["beta_sync"], powers.tunings)
+    dust = _sed_factors(dust_sed, point["beta_dust"], powers.frequency_responses)
+    sync = _sed_factors(sync_sed, point["beta_sync"], powers.frequency_responses)
     a, b = ([powers.channels.index(key[side]) for key in powers.spectra] for side in (0, 1))
     shared = dust[:, a] * sync[:, b] + sync[:, a] * dust[:, b]
     factors = np.array([dust[:, a] * dust[:, b], sync[:, a] * sync[:, b], shared])

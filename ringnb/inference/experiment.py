@@ -168,7 +168,9 @@ class Experiment:
 
     def cl(self, lmax: int) -> Array:
         "The sky that each two channels share, (channel, channel, 6, l)."
-        galaxy = foreground_cl(self.foregrounds, [each.tuning for each in self.channels], lmax)
+        galaxy = foreground_cl(
+            self.foregrounds, [each.frequency_response for each in self.channels], lmax
+        )
         return galaxy + self.sky.cl[:, : lmax + 1]
 
 # %% ../../nbs/api/inference/experiment.ipynb #a6ce62eb

@@ -124,11 +124,11 @@ def _cross_label(key: SpectrumKey, tracer: str) -> tuple[str, list[str]]:
     return data_type, [f"{tracer}_{c}_s{spin}" for c, spin in zip(channels, _spin_weights(name))]
 
 
-def _channel_bandpass(tuning: FrequencyResponse) -> dict[str, Any]:
-    if not isinstance(tuning, Bandpass):
-        return single_bandpass(tuning)
-    kept = tuning.frequencies > 0
-    return {"nu": tuning.frequencies[kept], "bandpass": tuning.response[kept]}
+def _channel_bandpass(band: FrequencyResponse) -> dict[str, Any]:
+    if not isinstance(band, Bandpass):
+        return single_bandpass(band)
+    kept = band.frequencies > 0
+    return {"nu": band.frequencies[kept], "bandpass": band.response[kept]}
 
 # %% ../../nbs/api/io/sacc.ipynb #8d3fd12e
 def _own_part(powers: CrossPowers, sky: SkySpectra, first: int) -> Array:
@@ -139,7 +139,7 @@ def _own_part(powers: CrossPowers, sky: SkySpectra, first: int) -> Array:
             f"the fiducial ends at l = {sky.lmax}, "
             f"short of the last band's end at l = {powers.edges[-1] - 1}"
         )
-    cl = foreground_cl(powers.foregrounds, powers.tunings, lmax)
+    cl = foreground_cl(powers.foregrounds, powers.frequency_responses, lmax)
     cl[..., : sky.lmax + 1] += sky.cl[:, : lmax + 1]
     parts = []
     for (a, b, name), windows in zip(powers.spectra, powers.windows):
@@ -152,9 +152,9 @@ def _own_part(powers: CrossPowers, sky: SkySpectra, first: int) -> Array:
 def _add_channels(
     data: Any, powers: CrossPowers, sky: SkySpectra, tracer: str, first: int, content: str
 ) -> None:
-    for channel, tuning in zip(powers.channels, powers.tunings):
+    for channel, band in zip(powers.channels, powers.frequency_responses):
         _check_tracer("a channel's name in a SACC file", channel)
-        _add_tracers(data, powers, f"{tracer}_{channel}", _channel_bandpass(tuning))
+        _add_tracers(data, powers, f"{tracer}_{channel}", _channel_bandpass(band))
     own = _own_part(powers, sky, first)
     leakage = powers.expected(sky, powers.foregrounds) - own
     if content != "estimate":

@@ -15,7 +15,7 @@ from ..base.checks import Seed, as_generator, check_size, check_type
 from ..base.sphere import healpy_multipoles
 from .gaussian_rings import draw_alm, simulate_rings
 from .scan import synthesise
-from ..values.bandpass import Bandpass, as_tuning
+from ..values.bandpass import Bandpass, as_frequency_response
 from ..values.beam import Beam, as_beam
 from ..values.channel import Channel, sets_of
 from ..values.foregrounds import Foregrounds, component_cl, component_seds
@@ -60,11 +60,14 @@ def simulate_skies(
     check_type("foregrounds", foregrounds, Foregrounds, optional=True)
     if not isinstance(frequencies, list | tuple | np.ndarray) or not len(frequencies):
         raise ValueError(f"frequencies must list one or more, not {frequencies!r:.80}")
-    tunings, generator = [as_tuning("frequency", each) for each in frequencies], as_generator(rng)
-    check_size("the skies", (len(tunings), 3, (sky.lmax + 1) ** 2), "use a lower lmax")
+    responses, generator = (
+        [as_frequency_response("frequency", each) for each in frequencies],
+        as_generator(rng),
+    )
+    check_size("the skies", (len(responses), 3, (sky.lmax + 1) ** 2), "use a lower lmax")
     cmb, galaxy = draw_alm(sky.cl, generator), foregrounds or Foregrounds()
     components = _component_alms(galaxy, sky.lmax, generator)
-    return cmb + np.tensordot(component_seds(galaxy, tunings), components, 1)
+    return cmb + np.tensordot(component_seds(galaxy, responses), components, 1)
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #f7a3ef26
 def _as_layout(like: Rings | RingSpectra) -> Rings:
@@ -119,8 +122,8 @@ def simulate_channels(
         raise ValueError(f"channels must list one or more, not {channels!r:.80}")
     for channel in channels:
         check_type("each of channels", channel, Channel)
-    tunings, generator = [channel.tuning for channel in channels], as_generator(rng)
-    alms = simulate_skies(sky, tunings, foregrounds=foregrounds, rng=generator)
+    responses, generator = [channel.frequency_response for channel in channels], as_generator(rng)
+    alms = simulate_skies(sky, responses, foregrounds=foregrounds, rng=generator)
 
     def observe(channel: Channel, alm: Array, index: int, like: Rings | RingSpectra) -> Rings:
         beam = channel.beam[index] if isinstance(channel.beam, tuple) else channel.beam

@@ -17,7 +17,7 @@ from ..base.quantities import in_unit
 
 # %% auto #0
 __all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'FrequencyResponse', 'as_frequency', 'rj_per_cmb',
-           'radiance_per_rj', 'Bandpass', 'as_tuning', 'band_weights', 'check_band_centre']
+           'radiance_per_rj', 'Bandpass', 'as_frequency_response', 'band_weights', 'check_band_centre']
 
 # %% ../../nbs/api/values/bandpass.ipynb #49af0749
 LEAST_GHZ, MOST_GHZ = 0.4, 3000.0
@@ -107,19 +107,19 @@ class Bandpass(Frozen):
 FrequencyResponse = Bandpass | float
 
 
-def as_tuning(name: str, value: FrequencyResponse) -> FrequencyResponse:
+def as_frequency_response(name: str, value: FrequencyResponse) -> FrequencyResponse:
     "A bandpass, or a checked frequency."
     return value if isinstance(value, Bandpass) else as_frequency(name, value)
 
 
-def band_weights(tuning: FrequencyResponse) -> tuple[Array, Array]:
+def band_weights(band: FrequencyResponse) -> tuple[Array, Array]:
     "Frequencies, and the weights that sum a source's µK_RJ at them to its reading in µK_CMB."
-    if isinstance(tuning, Bandpass):
-        nu = tuning.frequencies
+    if isinstance(band, Bandpass):
+        nu = band.frequencies
         widths = np.convolve(np.diff(nu), [0.5, 0.5])
-        nu, weights = nu[nu > 0], (widths * tuning.response * nu**2)[nu > 0]
+        nu, weights = nu[nu > 0], (widths * band.response * nu**2)[nu > 0]
     else:
-        nu, weights = np.array([as_frequency("frequency", tuning)]), np.ones(1)
+        nu, weights = np.array([as_frequency("frequency", band)]), np.ones(1)
     return nu, weights / (weights @ rj_per_cmb(nu))
 
 # %% ../../nbs/api/values/bandpass.ipynb #41d1aaad

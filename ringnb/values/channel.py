@@ -126,7 +126,7 @@ class Channel(Frozen):
         assign(self, noise=_one_or_each("noise", noise, Noise, count))
 
     @property
-    def tuning(self) -> FrequencyResponse:
+    def frequency_response(self) -> FrequencyResponse:
         "The bandpass, or else the frequency."
         return self.bandpass or self.frequency
 

@@ -112,7 +112,7 @@ class CrossPowers(Frozen):
         return (self.edges[:-1] + self.edges[1:] - 1) / 2
 
     @property
-    def tunings(self) -> tuple[FrequencyResponse, ...]:
+    def frequency_responses(self) -> tuple[FrequencyResponse, ...]:
         "Each channel's bandpass, or else its frequency."
         return tuple(band or nu for band, nu in zip(self.bandpasses, self.frequencies))
 
@@ -226,7 +226,7 @@ def _of_pair(powers: CrossPowers, pair: tuple[str, str]) -> BandPowers:
 
 def _own_assumptions(powers: CrossPowers, place: int) -> dict[str, Any]:
     cmb = powers.fiducial
-    galaxy = foreground_cl(powers.foregrounds, [powers.tunings[place]], cmb.lmax)[0, 0]
+    galaxy = foreground_cl(powers.foregrounds, [powers.frequency_responses[place]], cmb.lmax)[0, 0]
     return {"fiducial": SkySpectra(*cmb.cl + galaxy), "crossed": powers.crossed[place]}
 
 
@@ -241,7 +241,7 @@ def _expected(powers: CrossPowers, sky: SkySpectra, foregrounds: Foregrounds | N
     check_type("sky", sky, SkySpectra)
     check_type("foregrounds", foregrounds, Foregrounds, optional=True)
     lmax = powers.windows.shape[-1] - 1
-    cl = foreground_cl(foregrounds or Foregrounds(), powers.tunings, lmax)
+    cl = foreground_cl(foregrounds or Foregrounds(), powers.frequency_responses, lmax)
     first, second = ([powers.channels.index(key[i]) for key in powers.spectra] for i in (0, 1))
     galaxy = np.einsum("nbsl,nsl->nb", powers.windows, cl[first, second])
     if sky.lmax < lmax:

@@ -72,24 +72,24 @@ def _as_parameter(name: str, value: float) -> float:
 DUST_GHZ, SYNC_GHZ, DUST_KELVIN = 353.0, 23.0, 19.6
 
 
-def dust_sed(beta: float, tuning: FrequencyResponse) -> float:
+def dust_sed(beta: float, band: FrequencyResponse) -> float:
     "What a channel reads from dust, relative to 353 GHz, both in the CMB's units."
-    nu, weights = band_weights(tuning)
+    nu, weights = band_weights(band)
     x, pivot = (KELVIN_PER_GHZ / DUST_KELVIN * each for each in (nu, DUST_GHZ))
     shape = (nu / DUST_GHZ) ** (beta + 1) * np.expm1(pivot) * np.exp(-x) / -np.expm1(-x)
     return float(weights @ shape * rj_per_cmb(DUST_GHZ))
 
 
-def sync_sed(beta: float, tuning: FrequencyResponse) -> float:
+def sync_sed(beta: float, band: FrequencyResponse) -> float:
     "What a channel reads from synchrotron, relative to 23 GHz, both in the CMB's units."
-    nu, weights = band_weights(tuning)
+    nu, weights = band_weights(band)
     return float(weights @ (nu / SYNC_GHZ) ** beta * rj_per_cmb(SYNC_GHZ))
 
 
-def component_seds(foregrounds: Foregrounds, tunings: Sequence[FrequencyResponse]) -> Array:
+def component_seds(foregrounds: Foregrounds, responses: Sequence[FrequencyResponse]) -> Array:
     "The factors of dust and of synchrotron in each channel, (channel, 2)."
     dust, sync = foregrounds.beta_dust, foregrounds.beta_sync
-    return np.array([[dust_sed(dust, each), sync_sed(sync, each)] for each in tunings])
+    return np.array([[dust_sed(dust, each), sync_sed(sync, each)] for each in responses])
 
 # %% ../../nbs/api/values/foregrounds.ipynb #770fcaec
 PIVOT_ELL = 80
@@ -109,9 +109,9 @@ def component_cl(foregrounds: Foregrounds, lmax: int) -> Array:
 
 
 def foreground_cl(
-    foregrounds: Foregrounds, tunings: Sequence[FrequencyResponse], lmax: int
+    foregrounds: Foregrounds, responses: Sequence[FrequencyResponse], lmax: int
 ) -> Array:
     "C_l between each two channels, (channel, channel, 6, lmax + 1), in µK_CMB²."
     check_type("foregrounds", foregrounds, Foregrounds)
-    seds = component_seds(foregrounds, tunings)
+    seds = component_seds(foregrounds, responses)
     return np.tensordot(np.einsum("ai,bj->abij", seds, seds), component_cl(foregrounds, lmax))

@@ -156,7 +156,9 @@ def test_mflike_finds_our_chi2_and_our_dust(tmp_path):
     settings["data"] = {"experiments": experiments, "spectra": pairs}
     like = mflike.TTTEEE(settings, packages_path=str(tmp_path))
 
-    galaxy = (foreground_cl(GALAXY, POWERS.tunings, 90) * dl_factor(np.arange(91)))[..., 2:]
+    galaxy = (foreground_cl(GALAXY, POWERS.frequency_responses, 90) * dl_factor(np.arange(91)))[
+        ..., 2:
+    ]
     totals = [galaxy[:, :, NAMES.index(name.upper())] for name in like.requested_cls]
     theory = {name: SKY.dl(name.upper()) for name in like.requested_cls}
     gains = {f"{kind}_{each}": 1 for kind in ("cal", "calE") for each in experiments}
@@ -176,7 +178,7 @@ def test_the_three_files_hold_what_bbpower_looks_up(tmp_path):
             POWERS.select(spectra=["EE", "EB", "BB"]), tmp_path / "a.fits", content=content
         )
         files[content] = sacc.Sacc.load_fits(str(tmp_path / "a.fits"))
-    data, cl = files["estimate"], SKY.cl + foreground_cl(GALAXY, POWERS.tunings, 90)
+    data, cl = files["estimate"], SKY.cl + foreground_cl(GALAXY, POWERS.frequency_responses, 90)
     residuals = POWERS.values - POWERS.expected(SKY, GALAXY)
     for (i, j), (x, y) in product([(0, 0), (0, 1), (1, 1)], ["EE", "EB", "BE", "BB"]):
         if i == j and x + y == "BE":

@@ -16,9 +16,9 @@ CENTRES = np.column_stack([np.full(40, 1.0), np.arange(40) * 2 * np.pi / 40])
 
 
 def test_every_pair_has_its_spectra():
-    sky, tunings = rn.lcdm_spectra(150), [30, 95, TILTED]
-    alms = rn.simulate_skies(sky, tunings, foregrounds=GALAXY, rng=0)
-    cl = (sky.cl + foreground_cl(GALAXY, tunings, 150))[:, :, :3, 2:]
+    sky, responses = rn.lcdm_spectra(150), [30, 95, TILTED]
+    alms = rn.simulate_skies(sky, responses, foregrounds=GALAXY, rng=0)
+    cl = (sky.cl + foreground_cl(GALAXY, responses, 150))[:, :, :3, 2:]
     for a, b in combinations_with_replacement(range(3), 2):
         found = np.array([hp.alm2cl(x, y)[2:] for x, y in zip(alms[a], alms[b])])
         variance = (cl[a, a] * cl[b, b] + cl[a, b] ** 2) / (2 * np.arange(2, 151) + 1)

@@ -39,7 +39,7 @@ def channel_alms(likes, sky, foregrounds, rng):
     first, second = draw_alm(unit, rng), draw_alm(unit, rng)
     patterns, ell = [first, rho * first + np.sqrt(1 - rho**2) * second], hp.Alm.getlm(sky.lmax)[0]
     galaxy = [np.sqrt(cl[k, k, :3][:, ell]) * patterns[k] for k in range(2)]
-    seds = component_seds(foregrounds, [each.tuning for each in likes])
+    seds = component_seds(foregrounds, [each.frequency_response for each in likes])
     return draw_alm(sky, rng) + np.tensordot(seds, galaxy, 1)
 
 
@@ -84,7 +84,10 @@ def textbook_channels(channels, sky, foregrounds, bands, keys, priors):
     Each channel is filtered for its own of `priors` (l, 3, 3), which may be any sky at all.
     The ground, the monopole and the dipole are projected out, and there are no guards.
     """
-    cl = foreground_cl(foregrounds, [each.tuning for each in channels], sky.lmax) + sky.cl
+    cl = (
+        foreground_cl(foregrounds, [each.frequency_response for each in channels], sky.lmax)
+        + sky.cl
+    )
     streams = []
 
     def signal(spectra):
