@@ -11,14 +11,21 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
            'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
            'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
-           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv']
+           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
+           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
 
-from ._released import keep_released_programs_working as _keep_released_programs_working
 from .analysis.channel_estimator import ChannelEstimator, estimate_channels
 from .analysis.null_tests import null_test
+from ringnb.base.messages import (
+    AccuracyWarning,
+    DroppedDataWarning,
+    InputWarning,
+    MisfitWarning,
+    RingnbWarning,
+)
 from .cosmology.fisher import forecast_errors
 from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_powers
@@ -66,7 +73,6 @@ from .values.split_spectra import measure_ring_spectra
 from .values.stream import Stream
 
 __version__ = _version("ringnb")
-_keep_released_programs_working()
 
 # %% ../nbs/api/index.ipynb #f26b9269
 _all_ = [
@@ -129,4 +135,9 @@ _all_ = [
     load,
     write_sacc,
     write_csv,
+    RingnbWarning,
+    InputWarning,
+    DroppedDataWarning,
+    AccuracyWarning,
+    MisfitWarning,
 ]

@@ -93,7 +93,7 @@ def test_reference_keeps_every_section_and_parameter(name):
     [
         ("D_l^BB in µK_CMB²", "D~ℓ~^BB^ in µK~CMB~²"),
         ("Y^H C^-1", "Y^H^ C^-1^"),
-        ('"l TT" or "uK_RJ"', r'\"l TT\" or \"uK\_RJ\"'),
+        ('"l TT" or "uK_RJ"', r"\"l TT\" or \"uK\_RJ\""),
     ],
 )
 def test_symbols_are_typeset_and_values_to_type_are_not(text, shown):

@@ -23,7 +23,6 @@ ROWS += [
     "plots",
     "parallel",
     "cli",
-    "_released",
 ]
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8")

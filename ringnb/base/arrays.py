@@ -11,8 +11,7 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import check_size
-from .quantities import UNSEEN, in_unit, plain_weights
+from .checks import UNSEEN, check_size, in_unit, plain_weights
 
 # %% ../../nbs/api/base/arrays.ipynb #251048de
 Array = np.ndarray

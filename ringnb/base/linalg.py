@@ -10,8 +10,8 @@ __all__ = ['HARMLESS_EIGENVALUE', 'correlations', 'dagger', 'positive_root', 'pa
 import numpy as np
 
 from .arrays import Array
-from .compiling import compiled, compiled_sums
 from .messages import AccuracyWarning, warn
+from .threads import compiled, compiled_sums
 
 # %% ../../nbs/api/base/linalg.ipynb #2d4f271c
 def correlations(matrices: Array) -> tuple[Array, Array]:

@@ -64,25 +64,57 @@ def table_lines(rows: Sequence[Sequence[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows)]
     return ["  ".join(map(str.rjust, row, widths)) for row in rows]
 
-# %% ../../nbs/api/base/messages.ipynb #b7c02e97
+# %% ../../nbs/api/base/messages.ipynb #6a49f1af
 class RingnbWarning(UserWarning):
-    "Any warning from ringnb."
+    """Any warning from ringnb.
+
+    Examples
+    --------
+    Stop a batch job at its first doubt:
+
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("error", rn.RingnbWarning)
+    """
 
 
 class InputWarning(RingnbWarning):
-    "An argument or a file looks like a mistake, and was used as it stands."
+    """An argument or a file looks like a mistake, and was used as it stands.
+
+    Examples
+    --------
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("error", rn.InputWarning)
+    """
 
 
 class DroppedDataWarning(RingnbWarning):
-    "Some of the data were left out."
+    """Some of the data were left out.
 
+    Examples
+    --------
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("ignore", rn.DroppedDataWarning)
+    """
 
+# %% ../../nbs/api/base/messages.ipynb #df410b7b
 class AccuracyWarning(RingnbWarning):
-    "An approximation is being used outside the range where it holds."
+    """An approximation is being used outside the range where it holds.
+
+    Examples
+    --------
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("error", rn.AccuracyWarning)
+    """
 
 
 class MisfitWarning(RingnbWarning):
-    "The data disagree with the sky or the noise that the errors assume."
+    """The data disagree with the sky or the noise that the errors assume.
+
+    Examples
+    --------
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("error", rn.MisfitWarning)
+    """
 
 # %% ../../nbs/api/base/messages.ipynb #5dfc377c
 def warn(message: str, category: type[RingnbWarning]) -> None:

@@ -9,11 +9,11 @@ import math
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ..base.storage import replacing, writable
 from .outputs import check_free
 from .sky import DEFAULT_LCDM_LMAX
 from .usage import Command
 from .words import parse_radius
-from ..io.atomic import replacing, writable
 from ..ringwise.estimator import estimate
 from ..simulation.gaussian_rings import simulate_rings
 from ..theory.lcdm import lcdm_spectra

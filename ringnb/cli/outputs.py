@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ..base.storage import replacing, writable
 from .usage import UsageError
-from ..io.atomic import replacing, writable
 from ..io.sacc import import_sacc
 from ..io.store import save
 

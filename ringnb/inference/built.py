@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import Seed, as_flag, as_generator
-from ..base.ledger import Ledger, build_folder
+from ..base.storage import Ledger, build_folder
 from .plan import Request
 from ..values.bands import Bands
 
@@ -96,8 +96,6 @@ class Built:
         return replace(request, ledger=self._ledger)
 
     def _recipe(self, builder: str) -> Recipe:
-        if not hasattr(self, "_options"):
-            raise ValueError(f"this {builder} was pickled by ringnb 0.1: build it again to save it")
         options = dict(_in_one_form(*each) for each in self._options.items())
         return Recipe(builder=builder, results=self._ledger.entries or {}, **options)
 

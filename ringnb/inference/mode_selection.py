@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_array
-from ..base.checks import as_multipole
+from ..base.checks import as_multipole, plain_weights
 from ..base.linalg import correlations
-from ..base.quantities import plain_weights
 
 # %% auto #0
 __all__ = ['given_weighting', 'usable_modes']

@@ -15,7 +15,7 @@ import scipy.sparse
 
 from ..base.arrays import Array, assign
 from ..base.checks import as_count, as_flag, as_multipole, check_type
-from ..base.ledger import Ledger
+from ..base.storage import Ledger
 from .guards import Limits, model_templates
 from .mode_selection import usable_modes
 from .observation import Observation, observe

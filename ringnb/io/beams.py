@@ -15,9 +15,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL
 from ..base.messages import argument
+from ..base.storage import FilePath
 from .beam_labels import beam_field, is_beam_heading, text_beam_names, usual_beam_names
 from .columns import Columns, given_names, multipole_column, multipole_order
-from .files import FilePath, all_bytes, reading, warn_about
+from .files import all_bytes, reading, warn_about
 from .fits_files import fits_table, is_fits, is_map, is_table, open_fits, part_of
 from .spectrum_labels import label_of
 from .tables import MAX_TABLE_BYTES, Table, only_one

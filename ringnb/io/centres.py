@@ -10,7 +10,8 @@ import re
 import numpy as np
 
 from ..base.arrays import Array
-from .files import FilePath, reading, warn_about
+from ..base.storage import FilePath
+from .files import reading, warn_about
 
 # %% auto #0
 __all__ = ['read_centres']

@@ -8,8 +8,7 @@ from __future__ import annotations
 import csv
 
 from ..base.checks import check_type
-from .atomic import replacing
-from .files import FilePath
+from ..base.storage import FilePath, replacing
 from ..values.band_powers import BandPowers
 
 # %% auto #0

@@ -7,26 +7,15 @@ from __future__ import annotations
 
 import gzip
 import io
-import os
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from ..base.messages import InputWarning, message_of, warn
+from ..base.storage import FilePath, as_path
 
 # %% auto #0
-__all__ = ['FilePath', 'as_path', 'reading', 'warn_about', 'is_gzipped', 'first_bytes', 'all_bytes']
-
-# %% ../../nbs/api/io/files.ipynb #b002b6b7
-FilePath = str | os.PathLike[str]
-
-
-def as_path(path: FilePath) -> Path:
-    "A file's name as a `Path`."
-    if not isinstance(path, str | os.PathLike):
-        raise ValueError(f"path must be the name of a file, not {path!r:.80}")
-    return Path(path)
+__all__ = ['reading', 'warn_about', 'is_gzipped', 'first_bytes', 'all_bytes']
 
 # %% ../../nbs/api/io/files.ipynb #e105ffb3
 @contextmanager

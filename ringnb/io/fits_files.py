@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import as_array
-from .files import FilePath, all_bytes, first_bytes, is_gzipped
+from ..base.storage import FilePath
+from .files import all_bytes, first_bytes, is_gzipped
 from .tables import MAX_LINES, MAX_TABLE_BYTES, Table, check_limit
 
 # %% auto #0

@@ -15,8 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array, sealed
 from ..base.checks import check_size
-from .atomic import replacing
-from .files import FilePath, as_path
+from ..base.storage import FilePath, as_path, replacing
 
 # %% auto #0
 __all__ = ['HDF5_SIGNATURE', 'write_tree', 'is_hdf5', 'open_tree']

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import argument
-from .files import FilePath, warn_about
+from ..base.storage import FilePath
+from .files import warn_about
 from ringnb.io.simulators import (
     chosen_components,
     open_observation,

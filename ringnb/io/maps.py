@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array, is_missing
-from ..base.checks import MAX_ARRAY_BYTES, check_size
+from ..base.checks import MAX_ARRAY_BYTES, UNSEEN, check_size
 from ..base.messages import argument
-from ..base.quantities import UNSEEN
+from ..base.storage import FilePath
 from .columns import Columns
-from .files import FilePath, first_bytes, reading, warn_about
+from .files import first_bytes, reading, warn_about
 from .fits_files import is_map, is_table, open_fits
 from ringnb.io.map_labels import (
     Fields,

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import argument
-from .files import FilePath, reading, warn_about
+from ..base.storage import FilePath
+from .files import reading, warn_about
 from .map_labels import MapColumn, column_called, short_names
 from .maps import map_header, map_tables, open_map, whole_field
 from ..values.pointing import as_mask

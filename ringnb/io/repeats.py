@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterable
 from contextlib import suppress
 
 from ..base.messages import InputWarning, warn
-from .files import FilePath
+from ..base.storage import FilePath
 
 # %% auto #0
 __all__ = ['file_identity', 'warn_of_copies']

@@ -15,8 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_positive, check_type
 from ..base.messages import AccuracyWarning, argument, warn
-from .atomic import replacing
-from .files import FilePath
+from ..base.storage import FilePath, replacing
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass, FrequencyResponse
 from ..values.cross_powers import CrossPowers, SpectrumKey

@@ -14,7 +14,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.messages import argument
-from .files import FilePath, reading
+from ..base.storage import FilePath
+from .files import reading
 
 # %% auto #0
 __all__ = ['FEWER_DETECTORS', 'open_observation', 'is_toast', 'chosen_components', 'shaped', 'read_rows', 'white_weights']

@@ -17,6 +17,7 @@ import numpy as np
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole
 from ..base.messages import argument
+from ..base.storage import FilePath
 from ringnb.io.columns import (
     Columns,
     given_names,
@@ -25,7 +26,7 @@ from ringnb.io.columns import (
     multipole_order,
     plain,
 )
-from .files import FilePath, all_bytes, reading, warn_about
+from .files import all_bytes, reading, warn_about
 from .fits_files import fits_table, is_fits, is_map, is_table, open_fits, part_of
 from ringnb.io.spectrum_conventions import (
     Convention,

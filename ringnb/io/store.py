@@ -12,8 +12,9 @@ from typing import Any
 from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Frozen
 from ..base.checks import check_type
+from ..base.storage import FilePath
 from ..inference.built import Built, Recipe
-from .files import FilePath, reading
+from .files import reading
 from .hdf5 import open_tree, write_tree
 from .packing import packed, unpacked
 from .schema import CLASSES, VERSIONS, file_kinds, latest_version, upgraded, value_of

@@ -16,7 +16,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_count, as_flag, check_size
 from ..base.messages import argument
-from .files import FilePath
+from ..base.storage import FilePath
 from ringnb.io.simulators import (
     FEWER_DETECTORS,
     chosen_components,

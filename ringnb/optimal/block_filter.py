@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
+from ..base.threads import compiled
 from .block_design import Geometry
 from ..theory.components import SKY_TO_SPIN, spin_covariance
 from ..values.sky_spectra import as_matrices

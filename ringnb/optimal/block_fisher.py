@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
+from ..base.threads import compiled
 from .block_filter import PHASES
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 

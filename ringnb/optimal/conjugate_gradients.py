@@ -12,10 +12,9 @@ import numpy as np
 import scipy.linalg
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
 from ..base.linalg import add_multiples, column_dots, dagger, thin_product
 from ..base.messages import argument
-from ..base.threads import one_blas_thread
+from ..base.threads import compiled, one_blas_thread
 from .exact_filter import Normal
 from .filter_model import FilterModel
 from .sky_vectors import PARTS

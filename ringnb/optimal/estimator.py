@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import Seed, as_generator
-from ..base.ledger import Ledger, build_folder
 from ..base.messages import MisfitWarning, warn
+from ..base.storage import Ledger, build_folder
 from ..base.threads import own_threads
 from ..inference.built import Built, Checkpoint, repeatable
 from ..inference.data_sets import Data, Other, as_sets, measure_set

@@ -17,8 +17,8 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.ledger import Entry, found_under, under
 from ..base.running import once_each
+from ..base.storage import Entry, found_under, under
 from ..base.threads import one_blas_thread
 from ..cosmology.experiment import Experiment, joint_roots
 from ..inference.channel_pairs import blend_factors, pair_places, raw_forms

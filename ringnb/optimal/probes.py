@@ -19,7 +19,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.ledger import Entry, Ledger, found_under, under
+from ..base.storage import Entry, Ledger, found_under, under
 from ..base.threads import one_blas_thread
 from .conjugate_gradients import IterativeFilter
 from .residuals import FilteredData, Residuals, rehearse

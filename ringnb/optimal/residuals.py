@@ -14,8 +14,8 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.ledger import Entry, found_under
 from ..base.messages import argument
+from ..base.storage import Entry, found_under
 from ..inference.diagnostics import NOISE_TOLERANCE
 from ..inference.misfit import TOLERANCE, Misfit, PowerRatios, find_misfit
 from ..inference.ring_tally import POWER_NAMES, cell_means

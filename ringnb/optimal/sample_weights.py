@@ -13,8 +13,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.compiling import compiled
 from ..base.sphere import even_angles
+from ..base.threads import compiled
 
 # %% auto #0
 __all__ = ['ring_waves', 'arc_polynomials', 'RingNoise', 'ring_noise', 'SampleWeight', 'sample_weight']

@@ -14,9 +14,9 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.compiling import compiled
 from ..base.linalg import thin_product, thin_transposed
 from ..base.sphere import ANGLE_ROUNDING, wrapped
+from ..base.threads import compiled
 from .sky_vectors import PARTS, Coefficients
 from ..theory.harmonics import ring_harmonics
 

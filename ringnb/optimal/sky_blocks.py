@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.linalg import dagger
-from ..base.sharing import as_finished
+from ..base.running import as_finished
 from .samplers import ParallelSampler, parallel_sampler
 from .sky_vectors import Coefficients
 from .survey import SampledRings, Survey, weight_map

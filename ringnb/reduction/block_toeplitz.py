@@ -9,8 +9,8 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
 from ..base.linalg import add_multiples, column_dots
+from ..base.threads import compiled
 
 # %% auto #0
 __all__ = ['SINGULAR', 'RESIDUAL', 'COLUMN_RESIDUAL', 'MOST_DIRECT_MODES', 'solve_directly', 'point_variances',

@@ -10,8 +10,8 @@ import math
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
-from ..base.quantities import UNSEEN
+from ..base.checks import UNSEEN
+from ..base.threads import compiled
 from ringnb.reduction.samples import (
     SAMPLES_PER_PIECE,
     Runs,

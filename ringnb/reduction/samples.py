@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_weights, is_missing
+from ..base.checks import in_unit
 from ..base.messages import InputWarning, argument, warn
-from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0

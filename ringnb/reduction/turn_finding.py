@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, sealed
-from ..base.checks import as_colatitude, as_number, as_radius, check_type
+from ..base.checks import as_colatitude, as_number, as_radius, check_type, in_unit
 from ..base.messages import argument
-from ..base.quantities import in_unit
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
 from .circles import about, as_centre, directions, fit_axis, good_samples, radii
 from ..values.rings import as_centres

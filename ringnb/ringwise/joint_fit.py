@@ -14,7 +14,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.ledger import Entry, Ledger
+from ..base.storage import Entry, Ledger
 from ..inference.evenness import ratio_moments
 from ..inference.marginalise import Fisher, guard_ridge
 from ..inference.mode_covariance import ring_covariance

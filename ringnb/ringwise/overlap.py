@@ -16,9 +16,8 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.compiling import compiled
 from ..base.running import progress
-from ..base.threads import own_threads
+from ..base.threads import compiled, own_threads
 from .pair_angles import pair_angles
 from ..theory.components import to_components, to_hermitian
 from ..theory.sample_correlation import correlation_table, fill_correlations

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
 from ..base.sphere import even_angles, ring_pointing
+from ..base.threads import compiled
 
 # %% auto #0
 __all__ = ['PROBE_ACCURACY', 'random_phases', 'times_each_mode', 'RingField', 'SkyScan']

@@ -12,7 +12,7 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.compiling import compiled
+from ..base.threads import compiled
 from .components import MIRRORED_PAIR, PAIR_OF
 from ..values.ring_filter import FieldFilter, Filters, pooled
 from ..values.taper import Taper

@@ -12,8 +12,8 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
 from ..base.sphere import even_angles
+from ..base.threads import compiled
 from .components import spin_covariance
 from .wigner import fill_wigner
 from ..values.sky_spectra import as_matrices

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.compiling import compiled
+from ..base.threads import compiled
 
 # %% ../../nbs/api/theory/wigner.ipynb #193865fc
 SCALE_BITS = 512

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import constants
 
 from ..base.arrays import Array, Frozen, as_array, assign
-from ..base.checks import as_positive
-from ..base.quantities import in_unit
+from ..base.checks import as_positive, in_unit
 
 # %% auto #0
 __all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'FrequencyResponse', 'as_frequency', 'rj_per_cmb',

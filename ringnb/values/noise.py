@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign
-from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
+from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type, in_unit
 from ..base.messages import InputWarning, warn
-from ..base.quantities import in_unit
 from .footprint import footprint
 from .ring_filter import field_filters, unfiltered_noises
 from .ring_spectra import RingSpectra, field_powers

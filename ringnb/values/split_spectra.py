@@ -15,10 +15,10 @@ import scipy.fft
 
 from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
-from ..base.compiling import compiled
 from ..base.linalg import dagger
 from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import even_angles, wrapped
+from ..base.threads import compiled
 from .centres import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
 from .drift_moments import DriftMoments
 from .ring_filter import field_filters, filtered_samples

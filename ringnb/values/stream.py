@@ -23,9 +23,8 @@ from ringnb.base.arrays import (
     is_missing,
     sealed,
 )
-from ..base.checks import as_colatitude, as_number, check_size
+from ..base.checks import as_colatitude, as_number, check_size, plain_weights
 from ..base.messages import InputWarning, warn
-from ..base.quantities import plain_weights
 
 # %% auto #0
 __all__ = ['detector_rows', 'Stream']

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from threading import Barrier
 from types import SimpleNamespace
 
-from ringnb.base.sharing import as_finished
+from ringnb.base.running import as_finished
 
 FOUR = Barrier(4)
 

@@ -1,6 +1,5 @@
 """A built estimator is paid for once: it is saved and loaded, and its build can be resumed."""
 
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,7 +10,6 @@ import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli import main
 from ringnb.optimal import joint_probes, probes
-from tests.released.test_released import HERE as RELEASED
 from tests.support.built import BANDS, CASES, GIVEN, applied, build, day
 
 COSTLY = [
@@ -39,12 +37,6 @@ def test_a_loaded_estimator_gives_the_same_without_the_costly_work(case, tmp_pat
     assert_close(found.values.ravel(), wanted.values.ravel(), 1e-8, scale=sigma)
     assert_close(found.covariance, wanted.covariance, 1e-8, scale=np.outer(sigma, sigma))
     assert_close(found.windows, wanted.windows, 1e-8, scale=np.abs(wanted.windows).max())
-
-
-def test_an_estimator_from_the_first_release_cannot_be_saved_and_says_why(tmp_path):
-    old = pickle.loads((RELEASED / "estimators.pickle").read_bytes())[0][0]
-    with pytest.raises(ValueError, match="build it again"):
-        rn.save(old, tmp_path / "old.h5")
 
 
 @pytest.mark.parametrize(

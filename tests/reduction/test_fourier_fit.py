@@ -7,7 +7,7 @@ import pytest
 import scipy.linalg
 
 import ringnb as rn
-from ringnb.base.quantities import UNSEEN
+from ringnb.base.checks import UNSEEN
 from ringnb.base.sphere import even_angles
 from ringnb.base.testing import assert_close
 

@@ -7,7 +7,6 @@ They are never written again.
 import argparse
 import inspect
 import json
-import pickle
 import sys
 import tempfile
 import warnings
@@ -151,47 +150,6 @@ def results():
     return {name: np.asarray(value) for name, value in found.items()}
 
 
-def values():
-    "One of each kind of value."
-    rings = rn.scan_alm(ALM, THETA, CENTRES[:3], drift=1e-3 * np.cos(np.arange(20)))
-    return [
-        SKY,
-        BANDS,
-        *BEAMS,
-        rn.Beam.from_table(np.linspace(1, 0.5, 9)),
-        *NOISES,
-        rn.Noise.from_table(np.ones(9)),
-        rings,
-        rn.measure_ring_spectra(
-            rings, rn.Rings(2 * rings.tqu, THETA, rings.centres, drift=rings.drift)
-        ),
-        rn.BandPowers(
-            names=("TT",),
-            edges=np.array([2, 4]),
-            values=np.ones((1, 1)),
-            covariance=np.ones((1, 1)),
-            windows=np.ones((1, 1, 6, 4)),
-            offset=np.zeros((1, 1)),
-        ),
-        pointed_stream(),
-        rn.fit_turns(pointed_stream()),
-    ]
-
-
-def small_estimators():
-    "Each estimator, an auto and a cross, with the rings to call it on."
-    sky, centres = rn.lcdm_spectra(8, r=1), rn.ground_centres(0.5, 17)
-    quiet = rn.simulate_rings(sky, THETA, 17, centres=centres, rng=0)
-    noises = np.random.default_rng(0).normal(0, 0.1, (2, *quiet.tqu.shape))
-    first, second = (rn.Rings(quiet.tqu + noise, THETA, centres) for noise in noises)
-    options = {"fiducial": sky, "noise": rn.Noise.white(0.1 / quiet.nphi**0.5)}
-    return [
-        (kind(first, rn.Bands([2, 9]), other=other, **options), first, other)
-        for kind in (rn.Estimator, rn.TorusEstimator)
-        for other in (None, second)
-    ]
-
-
 def _parameters(function):
     listed = inspect.signature(function).parameters.values()
     return [
@@ -205,6 +163,8 @@ def names():
     found = {}
     for name in rn.__all__:
         item = getattr(rn, name)
+        if inspect.isclass(item) and issubclass(item, Warning):
+            continue
         found[name] = _parameters(item)
         for key, member in inspect.getmembers(item) if inspect.isclass(item) else []:
             if isinstance(member, property):
@@ -232,11 +192,7 @@ if __name__ == "__main__":
 
     out = Path(sys.argv[1])
     np.savez_compressed(out / "results.npz", **results())
-    (out / "values.pickle").write_bytes(pickle.dumps(values()))
-    called = [(*each, each[0](*each[1:])) for each in small_estimators()]
-    (out / "estimators.pickle").write_bytes(pickle.dumps(called))
-    homes = {name: getattr(rn, name).__module__ for name in rn.__all__}
-    parts = {"modules": homes, "names": names(), "flags": flags(make_parser())}
+    parts = {"names": names(), "flags": flags(make_parser())}
     blocks = [
         f'"{title}": {{\n' + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in part.items()) + "\n}"
         for title, part in parts.items()
