@@ -33,8 +33,7 @@ from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
 from .io.csv import write_csv
 from .io.litebird import read_litebird
-from .io.maps import read_map
-from .io.masks import read_mask
+from .io.maps import read_map, read_mask
 from .io.sacc import write_sacc
 from .io.spectra import read_spectra
 from .io.store import load, save

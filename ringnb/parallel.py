@@ -18,7 +18,7 @@ import numpy as np
 
 from .base.checks import Seed, as_count, as_generator
 from .base.running import Result, in_order, in_parts
-from .io.repeats import file_identity, warn_of_copies
+from .io.files import file_identity, warn_of_copies
 from .io.store import load_as
 from .values.ring_spectra import RingSpectra, check_addable
 from .values.rings import Rings

@@ -21,9 +21,15 @@ from ringnb.cli.outputs import (
     check_outputs,
     report_result,
 )
-from .parameters import by_name, parse_parameters, parse_priors, parse_values
-from .usage import Command
-from .words import parse_count, parse_spectra
+from .usage import Command, given
+from ringnb.cli.words import (
+    by_name,
+    parse_count,
+    parse_parameters,
+    parse_priors,
+    parse_spectra,
+    parse_values,
+)
 from ..cosmology.fitting import fit_parameters
 from ..cosmology.parameters import PARAMETER_RANGES
 from ..io.store import load_as
@@ -62,9 +68,7 @@ def _selected(options: Namespace) -> BandPowers | CrossPowers:
     powers = load_as(options.powers, BandPowers, CrossPowers)
     if options.channels and isinstance(powers, BandPowers):
         raise ValueError(f"--channels needs band powers of channels, and {options.powers} has none")
-    names = ("spectra", "lmin", "lmax", "channels")
-    given = {name: value for name in names if (value := getattr(options, name)) is not None}
-    return powers.select(**given)
+    return powers.select(**given(options, "spectra", "lmin", "lmax", "channels"))
 
 # %% ../../nbs/api/cli/fit.ipynb #ebca957d
 def _in_degrees(posterior: Posterior) -> Posterior:

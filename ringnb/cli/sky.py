@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..base.checks import as_multipole
-from .usage import refuse_without
+from .usage import given, refuse_without
 from .words import TEMPERATURE_UNITS, parse_amount, parse_columns, parse_extension
 from ..io.hdf5 import is_hdf5
 from ..io.spectra import read_spectra
@@ -52,9 +52,7 @@ def sky_from(source: Path | str, options: Namespace, lcdm_lmax: int) -> SkySpect
     if source != "lcdm":
         refuse_without("lcdm as the sky", options, "r")
     if source != "lcdm" and not is_hdf5(source):
-        return read_spectra(
-            source, **{name: getattr(options, name) for name in READ_SPECTRA_ARGUMENTS}
-        )
+        return read_spectra(source, **given(options, *READ_SPECTRA_ARGUMENTS))
     refuse_without("spectra in a text or FITS file", options, *READ_SPECTRA_ARGUMENTS)
     if source == "lcdm":
         return lcdm_spectra(lcdm_lmax if options.lmax is None else options.lmax, r=options.r or 0)

@@ -13,9 +13,8 @@ from scipy import constants
 from ..base.checks import as_flag
 from ..base.messages import argument
 from ..base.storage import FilePath
-from .columns import Columns, given_names, plain
 from .files import all_bytes, reading
-from .tables import MAX_TABLE_BYTES, Table, only_one
+from .tables import MAX_TABLE_BYTES, Columns, Table, given_names, only_one, plain
 from .text_tables import text_table
 from ..values.bandpass import Bandpass
 

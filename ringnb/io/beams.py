@@ -5,6 +5,7 @@
 # %% ../../nbs/api/io/beams.ipynb #4ab53f75
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
@@ -16,17 +17,92 @@ from ..base.arrays import Array
 from ..base.checks import MAX_ELL
 from ..base.messages import argument
 from ..base.storage import FilePath
-from .beam_labels import beam_field, is_beam_heading, text_beam_names, usual_beam_names
-from .columns import Columns, given_names, multipole_column, multipole_order
 from .files import all_bytes, reading, warn_about
-from .fits_files import fits_table, is_fits, is_map, is_table, open_fits, part_of
 from .spectrum_labels import label_of
-from .tables import MAX_TABLE_BYTES, Table, only_one
+from ringnb.io.tables import (
+    MAX_TABLE_BYTES,
+    Columns,
+    Table,
+    fits_table,
+    given_names,
+    is_fits,
+    is_map,
+    is_multipole,
+    is_table,
+    multipole_column,
+    multipole_order,
+    only_one,
+    open_fits,
+    part_of,
+    plain,
+)
 from .text_tables import text_table
 from ..values.beam import Beam
 
 # %% auto #0
-__all__ = ['read_beam']
+__all__ = ['FIELD_NAMES', 'AMPLITUDE_NAMES', 'beam_field', 'is_beam_heading', 'usual_beam_names', 'text_beam_names', 'read_beam']
+
+# %% ../../nbs/api/io/beams.ipynb #feae5f40
+FIELD_NAMES = {
+    "T": "|t|i|temp|temperature|int|intensity|nominal",
+    "E": "e|p|pol|polari[sz]ation|grad|gradient",
+    "B": "b|curl",
+}
+AMPLITUDE_NAMES = r"beam|bl|transfer|function|pixwin|pixelwindow|amplitude"
+
+
+def beam_field(name: str) -> tuple[str, bool | None]:
+    "The field whose beam a column holds, if any, and whether it is squared; None if unclear."
+    text = re.sub(r"\[.*", "", plain(name))
+    letters, squares = re.subn(r"(2|squared)$", "", re.sub(r"[\W_]", "", text))
+    power = re.fullmatch(r"(?:bl?|wl?)?(tt|ee|bb)(2\1)?", letters)
+    if power and power[1] in text:  # "b_B" is not "BB"
+        return power[1][0].upper(), True if power[2] or squares else None
+    rest = re.sub(rf"{AMPLITUDE_NAMES}|^b(?=[teb]$)", "", letters)
+    rest, windows = re.subn(r"^(wl?(?!i)|window)", "", rest)
+    field = next((field for field, names in FIELD_NAMES.items() if re.fullmatch(names, rest)), "")
+    return field if letters else "", True if squares else None if windows else False
+
+# %% ../../nbs/api/io/beams.ipynb #b9947133
+def is_beam_heading(name: str) -> bool:
+    "Whether a name is one that a table of a beam may have."
+    return is_multipole(name) or bool(beam_field(name)[0]) or plain(name) in ("te", "err", "error")
+
+# %% ../../nbs/api/io/beams.ipynb #715d66a1
+def _starts_with_l(table: Table) -> bool:
+    first = table.column(0)
+    return len(table.names) > 1 and first.max() > 1.5 and not np.any(first % 1)
+
+
+def usual_beam_names(table: Table, *, is_image: bool) -> list[str]:
+    "Names for columns that have none, from the table's layout."
+    width = len(table.names)
+    names = ["l"] if _starts_with_l(table) else []
+    rest = [table.column(index) for index in range(len(names), min(width, 6))]
+    from_healpy = len(rest) == 4 and np.all(np.abs(rest[0] * rest[1] - rest[3] ** 2) < 1e-5)
+    if len(rest) == 1 or from_healpy or (is_image and len(rest) < 4):
+        return names + ["T", "E", "B", ""][: len(rest)]
+    cause = f"its columns {table.names} name no beam" if any(table.names) else "it has no header"
+    example = argument("columns", '"l T E"') + ' or "l T -"'
+    raise ValueError(f"{cause}: name its {width} columns, such as " + example)
+
+# %% ../../nbs/api/io/beams.ipynb #4369937a
+def text_beam_names(table: Table, squared: bool | None) -> list[str]:
+    "Names for a text table, whose header may be absent, or be a title with a word for each column."
+    names = list(table.names)
+    has_l = any(map(is_multipole, names))
+    if not has_l and _starts_with_l(table):
+        names[0] = "l"
+    elif not has_l and len(names) > 1 and names[0] and not beam_field(names[0])[0]:
+        advice = "name it with " + argument("columns")
+        raise ValueError(f"its first column, {names[0]!r}, is not l: " + advice)
+    if has_l or any(beam_field(name)[0] for name in names):
+        return names
+    remarks = plain(" ".join([*table.remarks, *table.names]))
+    if squared is None and re.search(r"squared|b[_(]?l\)?\s*(\^|\*\*)?2", remarks):
+        advice = argument("squared", "False") + " or True"
+        raise ValueError("its comments mention a square: pass " + advice)
+    return usual_beam_names(table, is_image=False)
 
 # %% ../../nbs/api/io/beams.ipynb #4450e6dd
 def _holds_beam(hdu: Any) -> bool:

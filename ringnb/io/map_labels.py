@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..base.messages import argument
-from .columns import Columns
+from .tables import Columns
 
 # %% auto #0
 __all__ = ['STOKES_LETTERS', 'USUAL_NAME', 'LOOSE_NAME', 'NO_SKY', 'Fields', 'stokes_field', 'is_no_sky', 'MapColumn',

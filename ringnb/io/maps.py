@@ -17,29 +17,24 @@ from ..base.arrays import Array, is_missing
 from ..base.checks import MAX_ARRAY_BYTES, UNSEEN, check_size
 from ..base.messages import argument
 from ..base.storage import FilePath
-from .columns import Columns
 from .files import first_bytes, reading, warn_about
-from .fits_files import is_map, is_table, open_fits
 from ringnb.io.map_labels import (
     Fields,
     MapColumn,
     chosen_fields,
+    column_called,
     is_no_sky,
     short_names,
     stated_fields,
     stokes_field,
 )
-from ringnb.io.units import (
-    MICROKELVIN,
-    UNSTATED,
-    cmb_microkelvin,
-    in_microkelvin,
-    map_scale,
-)
+from .tables import Columns, is_map, is_table, open_fits
+from .units import MICROKELVIN, UNSTATED, cmb_microkelvin, in_microkelvin, map_scale
 from ..values.bandpass import as_frequency, rj_per_cmb
+from ..values.pointing import as_mask
 
 # %% auto #0
-__all__ = ['map_tables', 'whole_field', 'map_header', 'open_map', 'read_map']
+__all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'map_header', 'open_map', 'read_map', 'read_mask', 'stated_frame']
 
 # %% ../../nbs/api/io/maps.ipynb #944e9f61
 def _length(table: Any) -> int:
@@ -278,3 +273,74 @@ def read_map(
         maps = _read(hdus, columns, unit, frequency, notes)
     warn_about(path, notes)
     return maps
+
+# %% ../../nbs/api/io/maps.ipynb #538dba2a
+def _only_mask(hdus: Any, tables: list[list[MapColumn]]) -> MapColumn:
+    every = [column for table in tables for column in table]
+    named = [column for column in every if "mask" in column.name.casefold()] or every
+    values = {column: hdus[column.index_in_file].data[column.name] for column in named}
+    first, *others = [
+        each for each in named if np.any(values[each] != values[each].flat[0])
+    ] or named
+    if not all(np.array_equal(values[first], values[each], equal_nan=True) for each in others):
+        names = short_names([first, *others], tables)
+        raise ValueError(f"any of {names} may be the mask: choose with " + argument("column"))
+    return first
+
+# %% ../../nbs/api/io/maps.ipynb #8adbb015
+def read_mask(path: FilePath, *, column: str | None = None) -> Array:
+    """A mask from a HEALPix FITS file, for `Rings.masked`: (npix,), in RING order, 0 where it cuts.
+
+    Missing pixels are cut. The mask stays in the file's frame, which is Galactic for WMAP's and
+    Planck's: give that to `masked` as `mask_frame`.
+
+    Parameters
+    ----------
+    path
+        The file, which may be gzipped.
+    column
+        The mask's name, if the file holds several. "TABLE:NAME" picks a table.
+
+    Examples
+    --------
+    >>> import healpy as hp
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> hp.write_map("mask.fits", np.arange(48) >= 12, dtype=float, overwrite=True)
+    >>> float(rn.read_mask("mask.fits").mean())
+    0.75
+    """
+    with reading(path), open_map(path) as hdus:
+        tables = map_tables(hdus)
+        chosen = _only_mask(hdus, tables) if column is None else column_called(str(column), tables)
+        table = hdus[chosen.index_in_file]
+        header = map_header(hdus, tables) | dict(table.header)
+        (mask,) = as_mask(whole_field(table, header, chosen.name, 1, is_u=False))
+        if not mask.any():
+            raise ValueError(f"its column {chosen.name!r} is 0 or missing in every pixel")
+    if (largest := mask.max()) > 1.001:
+        effect = "which divides the noise's variance by as much: for a plain cut, use mask > 0"
+        warn_about(path, [f"it reaches {largest:g}, {effect}"])
+    return mask
+
+# %% ../../nbs/api/io/maps.ipynb #ebf0ece0
+FRAME_WORDS = {
+    "galactic": ("G", "GAL", "GALACTIC"),
+    "ecliptic": ("E", "ECL", "ECLIPTIC"),
+    "equatorial": ("C", "Q", "CEL", "CELESTIAL", "EQU", "EQUATORIAL", "ICRS", "FK5", "J2000"),
+}
+
+
+def _frame_word(header: Mapping[str, Any]) -> str:
+    words = (str(header.get(key) or "").strip().upper() for key in ("COORDSYS", "SKYCOORD"))
+    return next((word for word in words if word not in ("", "UNKNOWN")), "")
+
+
+def stated_frame(path: FilePath) -> str | None:
+    "The frame that a HEALPix file's header states, if any."
+    with reading(path), open_map(path) as hdus:
+        word = _frame_word(map_header(hdus, map_tables(hdus)))
+    frame = next((frame for frame, words in FRAME_WORDS.items() if word in words), None)
+    if word and not frame:
+        warn_about(path, [f"its frame, {word!r}, is none that ringnb knows, and was ignored"])
+    return frame

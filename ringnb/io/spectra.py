@@ -16,28 +16,39 @@ import numpy as np
 
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole
-from ..base.messages import argument
+from ..base.messages import InputWarning, argument
 from ..base.storage import FilePath
-from ringnb.io.columns import (
-    Columns,
-    given_names,
-    is_multipole,
-    multipole_column,
-    multipole_order,
-    plain,
-)
 from .files import all_bytes, reading, warn_about
-from .fits_files import fits_table, is_fits, is_map, is_table, open_fits, part_of
-from ringnb.io.spectrum_conventions import (
+from ringnb.io.spectrum_labels import (
     Convention,
     Given,
+    Label,
     as_given,
     check_guessed_unit,
     conventions,
     form_looks_wrong,
+    is_error,
+    is_spectra_heading,
+    label_of,
+    may_be_spectrum,
 )
-from .spectrum_labels import Label, is_error, is_spectra_heading, label_of, may_be_spectrum
-from .tables import MAX_TABLE_BYTES, Table, only_one
+from ringnb.io.tables import (
+    MAX_TABLE_BYTES,
+    Columns,
+    Table,
+    fits_table,
+    given_names,
+    is_fits,
+    is_map,
+    is_multipole,
+    is_table,
+    multipole_column,
+    multipole_order,
+    only_one,
+    open_fits,
+    part_of,
+    plain,
+)
 from .text_tables import text_table
 from .units import NO_UNIT
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor, without_dips
@@ -268,7 +279,7 @@ def _read(
     from_healpy = creator == "healpy" and not renamed and {"C-T", "C-G"} <= {n[:3] for n in names}
     with warnings.catch_warnings():
         if not given.form:  # the reader's own doubt about the form names the argument to pass
-            warnings.filterwarnings("ignore", ".* but a sky takes C_l")
+            warnings.simplefilter("ignore", InputWarning)
         sky = _healpy_sky(cl, notes) if from_healpy else SkySpectra(**cl)
     if is_text and not given.unit and not any(label.unit for label in labels.values()):
         check_guessed_unit(sky, used.scale)

@@ -9,21 +9,107 @@ from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
+
 from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Frozen
-from ..base.checks import check_type
+from ..base.checks import as_count, check_type
 from ..base.storage import FilePath
 from ..inference.built import Built, Recipe
 from .files import reading
 from .hdf5 import open_tree, write_tree
-from .packing import packed, unpacked
-from .schema import CLASSES, VERSIONS, file_kinds, latest_version, upgraded, value_of
+from ringnb.io.schema import (
+    CLASSES,
+    VERSIONS,
+    Record,
+    Schema,
+    file_kinds,
+    latest_version,
+    upgraded,
+    value_of,
+)
 from ..optimal.estimator import OptimalEstimator
 from ..optimal.torus import TorusEstimator
 from ..ringwise.estimator import Estimator
 
 # %% auto #0
-__all__ = ['save', 'load', 'load_as', 'holds']
+__all__ = ['LEAF_TYPES', 'packed', 'unpacked', 'save', 'load', 'load_as', 'holds']
+
+# %% ../../nbs/api/io/store.ipynb #b1401f9e
+def _unwrapped(slot: str) -> tuple[str, str]:
+    "A slot's outermost wrapper, or an empty string, and the slot inside."
+    for wrapper in ("optional", "list of", "dict of", "one or more"):
+        if slot.startswith(f"{wrapper} "):
+            return wrapper, slot.removeprefix(f"{wrapper} ")
+    return "", slot
+
+# %% ../../nbs/api/io/store.ipynb #acfa7fd8
+LEAF_TYPES: dict[str, tuple[type, ...]] = {
+    "array": (np.ndarray, tuple),  # a short array may be stored as an attribute
+    "number": (int, float),
+    "flag": (bool,),
+    "text": (str,),
+    "words": (tuple,),
+}
+
+
+def packed(value: Any, slot: str, schema: Schema) -> Any:
+    "`value` as a tree or a leaf."
+    wrapper, inner = _unwrapped(slot)
+    if wrapper == "optional":
+        return None if value is None else packed(value, inner, schema)
+    if wrapper == "one or more":
+        return packed(value, f"list of {inner}" if isinstance(value, tuple) else inner, schema)
+    if wrapper == "list of":
+        items = {str(place): packed(item, inner, schema) for place, item in enumerate(value)}
+        return {"length": len(items)} | items
+    if wrapper == "dict of":
+        return {"keys": tuple(value), "values": packed(value.values(), f"list of {inner}", schema)}
+    if slot in LEAF_TYPES:
+        return tuple(value) if slot == "words" else value
+    kinds = {CLASSES[kind]: kind for kind in slot.split(" or ")}
+    kind = next(kinds[parent] for parent in type(value).__mro__ if parent in kinds)
+    fields = {
+        name: packed(getattr(value, name), each, schema) for name, each in schema[kind].items()
+    }
+    return {"kind": kind} | fields
+
+# %% ../../nbs/api/io/store.ipynb #4a3a70e6
+def unpacked(content: Any, slot: str, schema: Schema, place: str = "") -> Any:
+    "What a tree or a leaf holds, with a record for each value. `place` is where it stands."
+    wrapper, inner = _unwrapped(slot)
+    if wrapper == "optional":
+        return None if content is None else unpacked(content, inner, schema, place)
+    if slot in LEAF_TYPES and isinstance(content, LEAF_TYPES[slot]):
+        return content
+    if slot not in LEAF_TYPES and isinstance(content, Mapping):
+        return _branch(content, slot, schema, place)
+    raise ValueError(
+        f"its field {place} has the wrong type: it must be {slot}, not {content!r:.80}"
+    )
+
+
+def _branch(tree: Mapping[str, Any], slot: str, schema: Schema, place: str) -> Any:
+    def field(name: str, slot: str) -> Any:
+        where = f"{place}/{name}".lstrip("/")
+        if name not in tree:
+            raise ValueError(f"its field {where} is missing")
+        return unpacked(tree[name], slot, schema, where)
+
+    wrapper, inner = _unwrapped(slot)
+    if wrapper == "one or more":
+        return unpacked(tree, inner if "kind" in tree else f"list of {inner}", schema, place)
+    if wrapper == "list of":
+        length = as_count(f"the length of {place}", field("length", "number"))
+        return tuple(field(str(index), inner) for index in range(length))
+    if wrapper == "dict of":
+        keys, values = field("keys", "words"), field("values", f"list of {inner}")
+        if not len(set(keys)) == len(keys) == len(values):
+            raise ValueError(f"its field {place} has {len(values)} values for the keys {keys}")
+        return dict(zip(keys, values))
+    if (kind := field("kind", "text")) not in slot.split(" or "):
+        raise ValueError(f"{place or 'it'} holds an unknown kind of value, {kind!r:.80}")
+    return Record(kind, {name: field(name, each) for name, each in schema[kind].items()})
 
 # %% ../../nbs/api/io/store.ipynb #286f6781
 _BUILDERS: dict[str, type[Built]] = {

@@ -37,15 +37,17 @@ def test_a_file_that_appears_during_the_work_is_kept(monkeypatch):
         Path("out.h5").write_text("mine")
         return rn.predict_ring_spectra(*arguments, **options)
 
-    monkeypatch.setattr("ringnb.cli.predict.predict_ring_spectra", predict)
+    monkeypatch.setattr("ringnb.theory.kernel.predict_ring_spectra", predict)
     assert main(f"{PREDICT} --out out.h5".split()) == 1
     assert Path("out.h5").read_text() == "mine"
 
 
 def test_the_demo_replaces_only_its_own_picture(monkeypatch):
     powers = rn.estimate(rn.load("rings.h5"), BANDS, spectra="TT", fiducial=SKY)
-    monkeypatch.setattr("ringnb.cli.demo.simulate_rings", lambda *arguments, **options: None)
-    monkeypatch.setattr("ringnb.cli.demo.estimate", lambda *arguments: powers)
+    monkeypatch.setattr(
+        "ringnb.simulation.gaussian_rings.simulate_rings", lambda *arguments, **options: None
+    )
+    monkeypatch.setattr("ringnb.ringwise.estimator.estimate", lambda *arguments: powers)
     lines = ["demo --seed 12", "demo --seed 12", "demo --seed 1"]
     assert [main(line.split()) for line in lines] == [0, 0, 1]
 

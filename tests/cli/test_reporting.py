@@ -151,7 +151,7 @@ def test_an_error_from_a_worker_process_keeps_its_arguments(monkeypatch, capsys)
     shutil.copy("bare.fits", "unit=1.fits")
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         monkeypatch.setattr(
-            "ringnb.cli.scan.read_map", lambda path, **_: pool.submit(rn.read_map, path).result()
+            "ringnb.io.maps.read_map", lambda path, **_: pool.submit(rn.read_map, path).result()
         )
         message = said("scan unit=1.fits --theta 50 --centres centres.csv --out out.h5", capsys)
     assert message.endswith('read unit=1.fits: it states no unit: pass --unit "uK", "mK" or "K"')

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ringnb.base.testing import assert_close
-from ringnb.io.centres import read_centres
+from ringnb.cli.instrument import read_centres
 
 
 @pytest.mark.parametrize(

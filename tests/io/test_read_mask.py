@@ -6,7 +6,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import warning_from
-from ringnb.io.masks import stated_frame
+from ringnb.io.maps import stated_frame
 
 MASK = np.random.default_rng(0).integers(2, size=192).astype(float)
 SKY = np.random.default_rng(1).normal(size=192)

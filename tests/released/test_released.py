@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ringnb.cli.parser import make_parser
+from ringnb.cli.running import make_parser
 from tests.released import program
 
 HERE = Path(__file__).parent
