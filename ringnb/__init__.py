@@ -52,12 +52,12 @@ from .values.band_powers import BandPowers
 from .values.bandpass import Bandpass
 from .values.bands import Bands
 from .values.beam import Beam
-from .values.centres import ground_centres, satellite_centres
 from .values.channel import Channel
 from .values.cross_powers import CrossPowers
 from .values.foregrounds import Foregrounds
 from .values.noise import Noise
 from .values.null_results import NullSuite, NullTest
+from .values.pointing import ground_centres, satellite_centres
 from .values.posterior import Posterior
 from .values.ring_spectra import RingSpectra
 from .values.rings import Rings

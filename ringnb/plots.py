@@ -22,8 +22,7 @@ from .values.cross_powers import CrossPowers
 from .values.foregrounds import Foregrounds
 from .values.null_results import NullSuite
 from .values.posterior import Posterior
-from .values.ring_depths import coverage_cube
-from .values.rings import as_centres
+from .values.rings import as_centres, coverage_cube
 from .values.sky_spectra import NAMES, SkySpectra
 
 # %% ../nbs/api/plots.ipynb #5d75de35

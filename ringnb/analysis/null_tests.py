@@ -22,9 +22,14 @@ from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.noise import Noise, noise_spectra
 from ..values.null_results import NullTest
-from ..values.ring_depths import least_coverage
 from ..values.ring_spectra import field_powers
-from ..values.rings import Rings, check_same_rings, ring_weights, variance_factors
+from ringnb.values.rings import (
+    Rings,
+    check_same_rings,
+    least_coverage,
+    ring_weights,
+    variance_factors,
+)
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0

@@ -12,7 +12,7 @@ from ..base.arrays import Array
 from .usage import refuse_without
 from .words import parse_latitude, parse_radius
 from ..io.centres import read_centres
-from ..values.centres import ground_centres, satellite_centres
+from ..values.pointing import ground_centres, satellite_centres
 
 # %% auto #0
 __all__ = ['add_layout_flags', 'centres_from']

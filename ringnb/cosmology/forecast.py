@@ -17,11 +17,11 @@ from ..base.checks import as_multipole, as_positive, check_type
 from ..theory.lcdm import lcdm_spectra
 from ..values.bands import Bands
 from ..values.beam import Beam
-from ..values.centres import ground_centres
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Foregrounds
 from ..values.noise import Noise
+from ..values.pointing import ground_centres
 from ..values.rings import Rings
 from ..values.sampling import ring_samples
 

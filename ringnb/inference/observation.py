@@ -20,12 +20,11 @@ from ..theory.kernel import Kernel
 from ..theory.mode_coupling import ModeCoupling, mode_coupling
 from ..values.beam import Beam, beam_power
 from ..values.noise import noise_spectra
-from ..values.ring_filter import Filters, field_filters, filtered_noises, unfiltered_noises
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import ring_shares
 from ..values.sampling import last_mode
 from ..values.split_spectra import SplitSpectra, split_pairs
-from ..values.taper import Taper
+from ..values.taper import Filters, Taper, field_filters, filtered_noises, unfiltered_noises
 
 # %% auto #0
 __all__ = ['Observation', 'observe', 'mean_beam_power', 'kernel_of']

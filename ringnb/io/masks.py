@@ -15,7 +15,7 @@ from ..base.messages import argument
 from .files import FilePath, reading, warn_about
 from .map_labels import MapColumn, column_called, short_names
 from .maps import map_header, map_tables, open_map, whole_field
-from ..values.pointing import as_mask
+from ..values.frames import as_mask
 
 # %% auto #0
 __all__ = ['FRAME_WORDS', 'read_mask', 'stated_frame']

@@ -20,12 +20,11 @@ from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
-from ..values.drift_moments import DriftMoments
 from ..values.foregrounds import Foregrounds
 from ..values.noise import Noise
 from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import Posterior
-from ..values.ring_spectra import RingSpectra
+from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
 from ..values.taper import Taper

@@ -28,8 +28,8 @@ from .torus_fit import fit_torus
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
-from ..values.centres import torus_slots
 from ..values.noise import Noise
+from ..values.pointing import torus_slots
 from ..values.rings import Rings, full_coverage
 from ..values.sky_spectra import SkySpectra
 

@@ -23,7 +23,7 @@ from ..inference.plan import Request
 from ..inference.ring_tally import field_levels
 from .block_design import Geometry
 from .block_filter import BlockModel
-from ..values.centres import snapshots, torus_slots
+from ..values.pointing import snapshots, torus_slots
 from ..values.ring_spectra import field_powers
 from ..values.rings import Rings, check_same_rings, ring_weights
 from ..values.sampling import last_mode

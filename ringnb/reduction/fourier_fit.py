@@ -22,8 +22,7 @@ from .one_ring import fit_one_ring, why_incomplete
 from .open_turns import covered_turns, with_open_turns
 from .samples import Runs, Samples, as_samples, group_by_ring
 from .season import drift_beyond
-from ..values.drift_moments import as_drift
-from ..values.rings import Rings, as_centres
+from ..values.rings import Rings, as_centres, as_drift
 
 # %% auto #0
 __all__ = ['THREADED_SAMPLES', 'rings_from_samples', 'rings_from_stream']

@@ -22,10 +22,10 @@ from ..inference.observation import Observation
 from ..optimal.joint_probes import between_simulations, sampled_covariance, simulations_for
 from .channel_modes import ChannelModes
 from .probe_fields import RingField, SkyScan, random_phases
-from ..values.ring_filter import depth_sigmas, filtered_samples, inverse_weights
 from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
 from ..values.rings import ring_shares
 from ..values.sampling import last_mode
+from ..values.taper import depth_sigmas, filtered_samples, inverse_weights
 
 # %% auto #0
 __all__ = ['MODES_AT_ONCE', 'MODES_HELD', 'SMALLEST_GROUP', 'simulated_covariance']

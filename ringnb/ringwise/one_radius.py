@@ -18,8 +18,7 @@ from ..inference.smooth_fit import NEGLIGIBLE
 from .weighting import Weighting, make_weighting, softened
 from ..theory.components import COUPLING, PAIR_OF, to_components
 from ..theory.kernel import Kernel
-from ..values.drift_moments import same_moments
-from ..values.ring_spectra import RingSpectra
+from ..values.ring_spectra import RingSpectra, same_moments
 from ..values.rings import ring_shares, same_centres
 from ..values.sky_spectra import COLUMNS, NAMES, ROWS
 from ..values.split_spectra import SplitSpectra, check_same_splits

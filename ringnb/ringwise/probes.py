@@ -29,7 +29,10 @@ from ringnb.ringwise.probe_fields import (
     random_phases,
     times_each_mode,
 )
-from ringnb.values.ring_filter import (
+from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
+from ..values.rings import ring_shares
+from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
+from ringnb.values.taper import (
     FIELD_SLICES,
     FieldFilter,
     Filters,
@@ -38,9 +41,6 @@ from ringnb.values.ring_filter import (
     ground_probes,
     inverse_weights,
 )
-from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
-from ..values.rings import ring_shares
-from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
 __all__ = ['SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES', 'probed_covariance', 'ground_windows']

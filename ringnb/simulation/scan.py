@@ -18,10 +18,8 @@ from ..base.messages import AccuracyWarning, InputWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, ring_pointing
 from .inpainting import inpainted, look_alike
-from ..values.drift_moments import as_drift
-from ..values.frames import rotation_to, turned_pointing
-from ..values.pointing import mask_values
-from ..values.rings import Rings, as_centres, as_frame
+from ..values.frames import mask_values, rotation_to, turned_pointing
+from ..values.rings import Rings, as_centres, as_drift, as_frame
 from ..values.sampling import ring_samples
 
 # %% auto #0

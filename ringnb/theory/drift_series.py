@@ -11,7 +11,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_count
 from ..base.messages import AccuracyWarning, argument, warn
-from ..values.drift_moments import DriftMoments
+from ..values.ring_spectra import DriftMoments
 
 # %% ../../nbs/api/theory/drift_series.ipynb #b51a60e8
 def as_order(order: int) -> int:

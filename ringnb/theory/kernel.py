@@ -26,10 +26,9 @@ from .harmonics import MODES_PER_BLOCK, harmonic_series, ring_harmonics
 from .landings import Landing, folded_landings, spread_landings
 from .mode_coupling import ModeCoupling
 from ..values.beam import Beam, as_beam, beam_power
-from ..values.drift_moments import DriftMoments, as_drift
 from ..values.noise import Noise, noise_spectra
-from ..values.ring_spectra import RingSpectra
-from ..values.rings import as_centres
+from ..values.ring_spectra import DriftMoments, RingSpectra
+from ..values.rings import as_centres, as_drift
 from ..values.sampling import first_multipole, last_mode
 from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra
 

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from .components import MIRRORED_PAIR
-from ..values.drift_moments import DriftMoments
+from ..values.ring_spectra import DriftMoments
 
 # %% ../../nbs/api/theory/landings.ipynb #8751f377
 class Landing(NamedTuple):

@@ -14,8 +14,7 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.compiling import compiled
 from .components import MIRRORED_PAIR, PAIR_OF
-from ..values.ring_filter import FieldFilter, Filters, pooled
-from ..values.taper import Taper
+from ..values.taper import FieldFilter, Filters, Taper, pooled
 
 # %% auto #0
 __all__ = ['SLIGHT_LOSS', 'LITTLE_WORK', 'LEAK_MARGIN', 'ModeCoupling', 'mode_coupling', 'leak_bound']

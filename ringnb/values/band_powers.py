@@ -265,7 +265,7 @@ def _warn_of_short_sky(powers: BandPowers, sky: SkySpectra, kept: Array) -> None
     warn(
         f"the theory ends at l = {sky.lmax}, inside the windows, which reach l = {end}. The rest "
         f"would move {powers.names[row]} at l = {powers.edges[band]}-{powers.edges[band + 1] - 1} "
-        f"by about {size:g} sigma: give a longer theory, or pad it with zeros if the sky ends there",
+        f"by about {size:g} sigma: give a longer theory, or pad it with zeros if that is all",
         AccuracyWarning,
     )
 

@@ -16,14 +16,14 @@ from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
 from ..base.messages import InputWarning, warn
 from ..base.quantities import in_unit
-from .footprint import footprint
-from .ring_filter import field_filters, unfiltered_noises
+from ..base.sphere import even_angles, ring_pointing, unit_vectors
 from .ring_spectra import RingSpectra, field_powers
-from .rings import Rings, ring_shares
+from .rings import Rings, full_coverage, ring_shares, ring_weights
 from .split_spectra import SplitSpectra, measure_splits
+from .taper import field_filters, unfiltered_noises
 
 # %% auto #0
-__all__ = ['Noise', 'difference_noise', 'noise_spectra']
+__all__ = ['FOOTPRINT_POINTS', 'MOST_FOOTPRINT_SAMPLES', 'footprint', 'Noise', 'difference_noise', 'noise_spectra']
 
 # %% ../../nbs/api/values/noise.ipynb #6cd10ed8
 def _formula_variances(rms: float, knees: tuple[float, float], slope: float, mmax: int) -> Array:
@@ -48,6 +48,56 @@ def _rms_for_depth(depth: float, n_rings: float, sky_fraction: float) -> float:
         raise ValueError(f"sky_fraction = {sky_fraction:g} must be above 0 and at most 1")
     per_area = n_rings / (8 * math.pi * sky_fraction)
     return as_number("depth", depth, low=0, unit="uK rad") * math.sqrt(per_area)
+
+# %% ../../nbs/api/values/noise.ipynb #f531dca9
+FOOTPRINT_POINTS = 100_000
+
+
+def _even_cap(axis: Array, radius: float) -> tuple[Array, float]:
+    "Even points (n, 3) on a cap, and its share of the sphere."
+    share, index = math.sin(min(radius, math.pi) / 2) ** 2, np.arange(FOOTPRINT_POINTS)
+    colatitude = np.arccos(1 - 2 * share * (index + 0.5) / FOOTPRINT_POINTS)
+    across = np.linalg.svd(axis[None])[2][1:]
+    return unit_vectors(colatitude, index * math.pi * (3 - 5**0.5)) @ [*across, axis], share
+
+# %% ../../nbs/api/values/noise.ipynb #b09c4f6b
+def _filled_share(samples: Array, gap: float) -> float:
+    from scipy.spatial import KDTree  # slow to import
+
+    mean = samples.mean(axis=0)
+    axis = mean / size if (size := np.linalg.norm(mean)) > 1e-6 else samples[0]
+    reach = math.acos(np.clip(samples @ axis, -1, 1).min())
+    points, share = _even_cap(axis, 1.1 * reach + 2 * gap)
+    step = math.sqrt(4 * math.pi * share / len(points))
+    gap = max(gap, 1.5 * step)
+    is_far = np.isinf(KDTree(samples).query(points, distance_upper_bound=gap)[0])
+    found, _ = KDTree(points[is_far]).query(points[~is_far], distance_upper_bound=gap + step / 4)
+    return float(share * np.count_nonzero(np.isinf(found)) / len(points))
+
+# %% ../../nbs/api/values/noise.ipynb #761747a5
+MOST_FOOTPRINT_SAMPLES = 400_000
+
+
+def footprint(rings: Rings | RingSpectra) -> tuple[float, float]:
+    "How many whole rings these are worth, and the fraction of the sky that they cover."
+    check_type("rings", rings, Rings, RingSpectra)
+    if rings.centres is None or getattr(rings, "taper", None) is not None:
+        raise ValueError("a map's depth needs Rings or a prediction with centres: use from_depth")
+    used = ring_weights(rings) > 0
+    cube = full_coverage(rings) if isinstance(rings, Rings) else np.ones((rings.n_rings, 2, 720))
+    coverage = cube[:, 1] if cube[used, 1].any() else cube[:, 0]
+    worth = ring_weights(rings) @ coverage.mean(axis=1) / ring_weights(rings)[used].mean()
+    centres, nphi = rings.centres[used], coverage.shape[1]
+    count = max(MOST_FOOTPRINT_SAMPLES // len(centres), 64)
+    is_seen = (
+        coverage[np.ix_(used, np.round(np.arange(count) * nphi / count).astype(int) % nphi)] > 0
+    )
+    if not is_seen.any():
+        raise ValueError(f"{rings!r} has too few samples with coverage to have a footprint")
+    samples = unit_vectors(*ring_pointing(rings.theta, even_angles(count), centres)[:2])[is_seen]
+    distinct = len(np.unique(centres.round(6), axis=0))
+    gap = min(math.pi * max(math.sin(rings.theta) / count, 1 / distinct), 0.5)
+    return float(worth), _filled_share(samples, gap)
 
 # %% ../../nbs/api/values/noise.ipynb #482cc519
 def _as_variances(value: ArrayLike) -> Array:

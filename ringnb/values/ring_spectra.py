@@ -9,17 +9,18 @@ import math
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
+import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign
-from ..base.checks import as_count, check_type
+from ..base.checks import as_count, as_number, check_type
 from ..base.linalg import dagger
-from .drift_moments import DriftMoments, mean_moments
 from .rings import assign_geometry, describe, ring_shares, ring_weights
 from .taper import Taper, check_joinable, joined_taper, kept_power, tapered_count
 
 # %% auto #0
-__all__ = ['STOKES_TO_SPIN', 'field_powers', 'RingSpectra', 'check_alike', 'check_addable']
+__all__ = ['STOKES_TO_SPIN', 'field_powers', 'DriftMoments', 'mean_moments', 'same_moments', 'RingSpectra', 'check_alike',
+           'check_addable']
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #808df5e8
 STOKES_TO_SPIN = np.array([[1, 0, 0], [0, 1, 1j], [0, 1, -1j]])
@@ -36,6 +37,67 @@ def _check_hermitian(name: str, matrices: Array) -> None:
     if (wrong := skew > 1e-6 * size + np.finfo(float).tiny).any():
         m = np.argwhere(wrong)[0, -1]
         raise ValueError(f"{name} must be Hermitian in j and k, but is not at m = {m}")
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #4cfe12f0
+@dataclass(frozen=True, eq=False)
+class DriftMoments(Frozen):
+    "The mean drift, its power |δ_n|² in the order of an FFT, and its largest size."
+
+    mean: float
+    power: Array
+    largest: float
+
+    def __post_init__(self) -> None:
+        power = as_array("the drift's power", self.power, ndim=1)
+        if not power.size:
+            raise ValueError("the drift's power is empty")
+        if power.min() < 0:
+            raise ValueError(f"the drift's power is negative: the least is {power.min():g}")
+        assign(self, mean=as_number("the mean drift", self.mean), power=power)
+        assign(self, largest=as_number("the largest drift", self.largest, low=0))
+
+    @classmethod
+    def of(cls, drift: Array, shares: Array) -> DriftMoments:
+        "The moments of a drift, (nphi,) or (ring, nphi), over rings with these `shares`."
+        rows, shares = (drift, shares) if drift.ndim == 2 else (drift[None], np.ones(1))
+        power = shares @ np.abs(scipy.fft.fft(rows, norm="forward")) ** 2
+        return cls(float(shares @ rows.mean(axis=1)), power, float(np.abs(rows[shares > 0]).max()))
+
+    def couplings(self, steps: Array, nphi: int | None) -> Array:
+        "The power with which a mode is moved by each of `steps`, on rings of `nphi` samples."
+        half = len(self.power) // 2
+        n = np.arange(-half, half + 1)
+        # The Nyquist mode of an even length stands for two modes, and they share its power.
+        power = self.power[n] / np.where(2 * np.abs(n) == len(self.power), 2, 1)
+        period = nphi or 2 * (half + int(np.abs(steps).max())) + 1
+        return np.bincount(n % period, power, period)[steps % period]
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #642eb5b9
+def mean_moments(parts: list[DriftMoments | None], totals: list[float]) -> DriftMoments | None:
+    "The moments of several sets of rings together. None stands for rings that close."
+    known = [(part, total / sum(totals)) for part, total in zip(parts, totals) if part is not None]
+    known = [(part, share) for part, share in known if part.largest]
+    if not known:
+        return next(filter(None, parts), None)
+    if len(lengths := {len(part.power) for part, _ in known}) > 1:
+        raise ValueError(f"drifts with {sorted(lengths)} samples do not combine")
+    return DriftMoments(
+        sum(share * part.mean for part, share in known),
+        np.sum([share * part.power for part, share in known], axis=0),
+        max(part.largest for part, _ in known),
+    )
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #85907535
+def same_moments(first: DriftMoments | None, second: DriftMoments | None) -> bool:
+    "Whether two drifts have the same effect on the spectra."
+    if first is None or second is None or not (first.largest and second.largest):
+        return not any(each and each.largest for each in (first, second))
+    variance = first.power.sum()
+    return bool(
+        first.power.shape == second.power.shape
+        and abs(first.mean - second.mean) <= 1e-9 * math.sqrt(variance)
+        and np.abs(first.power - second.power).sum() <= 1e-9 * variance
+    )
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #a105199a
 def _as_gamma_and_autos(gamma: ArrayLike, autos: ArrayLike | None) -> dict[str, Array | None]:

@@ -14,25 +14,18 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_numeric, as_weights, assign, sealed
 from ..base.checks import as_colatitude, as_count, as_flag, as_number, as_radius, check_type
-from ..base.messages import AccuracyWarning, warn
+from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
-from .drift_moments import as_drift
-from .frames import Pointing, rotation_to
-from .pointing import as_mask, mask_values, sample_pointing
-from ringnb.values.ring_depths import (
-    Depth,
-    coverage_cube,
-    least_coverage,
-    summed_depth,
-    warn_of_noise_factor,
-)
+from .frames import Pointing, as_mask, mask_values, rotation_to
+from .pointing import sample_pointing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['FRAMES', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'as_frame', 'Rings', 'ring_weights', 'full_coverage',
-           'variance_factors', 'ring_shares', 'same_centres', 'check_same_rings']
+__all__ = ['FRAMES', 'NOISE_FACTOR_TOLERANCE', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'as_frame',
+           'coverage_cube', 'least_coverage', 'as_drift', 'Rings', 'ring_weights', 'full_coverage', 'variance_factors',
+           'ring_shares', 'same_centres', 'check_same_rings', 'warn_of_noise_factor', 'summed_depth']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -115,6 +108,36 @@ def as_frame(name: str, frame: str | None) -> str | None:
     if frame is not None and (not isinstance(frame, str) or frame.lower() not in FRAMES):
         raise ValueError(f"{name} must be one of {', '.join(FRAMES)}, or None, not {frame!r:.80}")
     return frame and frame.lower()
+
+# %% ../../nbs/api/values/rings.ipynb #1eb317b3
+def coverage_cube(coverage: Array | None) -> Array:
+    "Coverage with three axes, for ring, field and sample, of which any may have length 1."
+    if coverage is None:
+        return np.ones((1, 1, 1))
+    return coverage if coverage.ndim == 3 else np.atleast_2d(coverage)[:, None]
+
+
+def least_coverage(cube: Array) -> Array:
+    "Such a cube in the first of the three shapes that can hold it."
+    return cube if cube.shape[1] == 2 else cube[:, 0] if len(cube) > 1 else cube[0, 0]
+
+# %% ../../nbs/api/values/rings.ipynb #416cba57
+def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | None) -> Array:
+    "A drift as a read-only array, (nphi,) or (ring, nphi). A size that is None may be anything."
+    array = as_array("drift", drift, unit="rad")
+    sizes = zip(array.shape[::-1], (nphi, n_rings))
+    if array.ndim not in (1, 2) or not array.size or any(n not in (None, got) for got, n in sizes):
+        samples = nphi or "nphi"
+        raise ValueError(
+            f"drift must have shape ({samples},) or ({n_rings or 'ring'}, {samples}), "
+            f"not {array.shape}"
+        )
+    if (largest := np.abs(array).max()) >= min(theta, math.pi - theta):
+        raise ValueError(
+            f"drift reaches {largest:g}, too far for a ring of radius {theta:g}: "
+            "it is the offset from theta, in radians"
+        )
+    return array
 
 # %% ../../nbs/api/values/rings.ipynb #46cf1798
 @dataclass(frozen=True, repr=False, eq=False)
@@ -307,6 +330,19 @@ def _masked(rings: Rings, mask: Array, mask_frame: str | None) -> Rings:
         raise ValueError("the mask leaves no sample of these rings: it must be 0 where it cuts")
     return replace(rings, coverage=least_coverage(coverage))
 
+# %% ../../nbs/api/values/rings.ipynb #7c146fc2
+NOISE_FACTOR_TOLERANCE = 0.01
+
+
+def warn_of_noise_factor(factor: float, rings: str, usual: str) -> None:
+    "Warn if the noise of these `rings` is not the `usual` one, but `factor` times that."
+    if abs(factor - 1) > NOISE_FACTOR_TOLERANCE:
+        warn(
+            f"a Noise describes a ring of the mean weight, so that of {rings} has {factor:.4g} "
+            f"times the variance of {usual}",
+            InputWarning,
+        )
+
 # %% ../../nbs/api/values/rings.ipynb #b1d11580
 def _selected(rings: Rings, index: Any) -> Rings:
     if isinstance(index, tuple) or (chosen := np.arange(rings.n_rings)[index]).ndim > 1:
@@ -330,6 +366,31 @@ def _selected(rings: Rings, index: Any) -> Rings:
             )
     return part
 
+# %% ../../nbs/api/values/rings.ipynb #4e7c538b
+def _in_series(first: Array, second: Array) -> Array:
+    "1 / (1 / first + 1 / second), which is 0 where either is."
+    total = first + second
+    return first * (second / np.where(total > 0, total, 1))
+
+
+def summed_depth(first: Rings, second: Rings) -> tuple[Array | None, Array | None]:
+    "The weights and the coverage of a sum or a difference of rings with independent noise."
+    for one, other in [(first, second), (second, first)]:
+        if other.weights is None and other.coverage is None:
+            return one.weights, one.coverage
+    given = [each.weights for each in (first, second) if each.weights is not None]
+    even = np.full(1, given[0].mean() if given else 1.0)
+    a, b = (even if each.weights is None else each.weights for each in (first, second))
+    if not (weights := _in_series(a, b)).any():
+        raise ValueError("no ring has weight in both sets")
+    factor = _in_series(a.mean(), b.mean()) / weights.mean()
+    warn_of_noise_factor(float(factor), "rings summed with unlike weights", "the two Noises' sum")
+    if first.coverage is None and second.coverage is None:
+        return weights, None
+    a, b, total = (each[:, None, None] for each in (a, b, np.where(weights > 0, weights, 1)))
+    both = _in_series(a * coverage_cube(first.coverage), b * coverage_cube(second.coverage))
+    return weights if given else None, least_coverage(both / total)
+
 # %% ../../nbs/api/values/rings.ipynb #fe13f61b
 def _summed(first: Rings, second: Rings, sign: int) -> Rings:
     problem = "only the same rings can be added or subtracted, but"
@@ -337,12 +398,12 @@ def _summed(first: Rings, second: Rings, sign: int) -> Rings:
     one, other = (np.zeros(1) if each.drift is None else each.drift for each in (first, second))
     if (apart := np.abs(one - other).max()) > ANGLE_ROUNDING:
         raise ValueError(f"{problem} their drifts differ by up to {apart:.3g} radians")
-    depth = summed_depth(*(Depth(each.weights, each.coverage) for each in (first, second)))
+    weights, coverage = summed_depth(first, second)
     return replace(
         first,
         tqu=sealed(first.tqu + sign * second.tqu),
-        weights=depth.weights,
-        coverage=depth.coverage,
+        weights=weights,
+        coverage=coverage,
         band_limited=first.band_limited and second.band_limited,
         frame=first.frame or second.frame,
     )

@@ -19,12 +19,17 @@ from ..base.compiling import compiled
 from ..base.linalg import dagger
 from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import even_angles, wrapped
-from .centres import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
-from .drift_moments import DriftMoments
-from .ring_filter import field_filters, filtered_samples
-from .ring_spectra import STOKES_TO_SPIN, RingSpectra, check_alike
+from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
+from .ring_spectra import STOKES_TO_SPIN, DriftMoments, RingSpectra, check_alike
 from .rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
-from .taper import Removal, Taper, kept_power, make_taper
+from ringnb.values.taper import (
+    Removal,
+    Taper,
+    field_filters,
+    filtered_samples,
+    kept_power,
+    make_taper,
+)
 
 # %% auto #0
 __all__ = ['SAMPLES_PER_STEP', 'MOST_UNCORRECTED', 'split_pairs', 'mean_over_pairs', 'SplitSpectra', 'check_same_splits',

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 import ringnb as rn
 from ringnb.base.sphere import even_angles, ring_pointing, unit_vectors
 from ringnb.base.testing import assert_close
-from ringnb.values.centres import torus_slots
+from ringnb.values.pointing import torus_slots
 from ringnb.values.rings import full_coverage
 from tests.support.pointing import ALM, ANGLES, CENTRES, THETA, observe, scan, turning
 

@@ -79,7 +79,7 @@ def test_grouping_the_waves_of_the_ground_moves_no_band(wmap, monkeypatch):
     rings = scan_under(wmap, 40, TORUS).rings(bright_alm(SKY, BEAM, rng), RMS, rng)
     options = {"beam": BEAM, "noise": rn.Noise.white(RMS), "fiducial": SKY, "drop_ground": True}
     grouped = rn.estimate(rings, BANDS, **options)
-    monkeypatch.setattr("ringnb.values.ring_filter.GROUND_GROUPS", NPHI)
+    monkeypatch.setattr("ringnb.values.taper.GROUND_GROUPS", NPHI)
     exact = rn.estimate(rings, BANDS, **options)
     residuals = [each.values - expected(each, SKY) for each in (grouped, exact)]
     shift = np.abs(np.subtract(*residuals)) / errors(exact)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import ringnb as rn
-from ringnb.values.drift_moments import DriftMoments
+from ringnb.values.ring_spectra import DriftMoments
 from ringnb.values.taper import Taper
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"

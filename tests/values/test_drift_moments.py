@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ringnb.values.drift_moments import DriftMoments
+from ringnb.values.ring_spectra import DriftMoments
 
 
 @pytest.mark.parametrize(

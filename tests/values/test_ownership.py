@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from ringnb.values.drift_moments import DriftMoments
+from ringnb.values.ring_spectra import DriftMoments
 from tests.support.skies import (
     THETA,
     odd_sky,
