@@ -129,7 +129,7 @@ def sample_weight(
         columns=columns,
         weights=shares,
         coverage=coverage,
-        lost=removed.swapaxes(1, 2),
+        lost=np.ascontiguousarray(removed.swapaxes(1, 2)),
         cycles=cycles.T,
     )
     if not ground:
