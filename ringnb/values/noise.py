@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign
-from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
+from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type, in_unit
 from ..base.messages import InputWarning, warn
-from ..base.quantities import in_unit
 from ..base.sphere import even_angles, ring_pointing, unit_vectors
 from .ring_spectra import RingSpectra, field_powers
 from .rings import Rings, full_coverage, ring_shares, ring_weights
