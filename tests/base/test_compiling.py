@@ -12,7 +12,7 @@ import ringnb
 
 SCRIPT = """
 import ringnb
-from ringnb.theory.wigner import _recurse
+from ringnb.theory.harmonics import _recurse
 print(ringnb.__file__, ringnb.ring_harmonics(1, 2)[0, 0, 0])
 print(sum(_recurse.stats.cache_hits.values()))
 """
