@@ -17,9 +17,9 @@ from ringnb.optimal.exact_filter import blocks_of
 from ringnb.optimal.filter_model import filter_model
 from ringnb.optimal.probes import SKIES_PER_SOLVE, coarse_templates
 from ringnb.optimal.sky_blocks import envelope, from_real
-from ringnb.optimal.sky_vectors import Coefficients, draw_skies
 from ringnb.optimal.survey import Survey
 from ringnb.optimal.survey_setup import Nuisances, make_survey
+from ringnb.theory.sky_coefficients import Coefficients, draw_skies
 
 # The coarsest accuracy that keeps E out of B; ringnb's own transform is exact.
 DUCC_ACCURACY = 1e-7

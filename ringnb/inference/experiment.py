@@ -21,9 +21,9 @@ from ..base.messages import message_of
 from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
 from .plan import Request, fitted_names
 from .splits import Split, as_splits
-from ..optimal.sky_vectors import PARTS
 from ..optimal.survey_setup import layout_difference, with_noise
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS
 from ..values.channel import Channel, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
 from ..values.noise import noise_spectra

@@ -18,7 +18,7 @@ from ..base.linalg import made_positive
 from .channel_pairs import ChannelPair, pair_places
 from .experiment import Experiment, naming
 from .marginalise import GUARD_RIDGE, Fisher, band_rows
-from ..optimal.sky_vectors import PARTS
+from ..theory.sky_coefficients import PARTS
 from ..values.cross_powers import CrossPowers
 from ..values.noise import noise_spectra
 from ..values.sky_spectra import NAMES, SkySpectra

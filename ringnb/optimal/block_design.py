@@ -12,8 +12,7 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..theory.harmonics import ring_harmonics
-from ..theory.wigner import fill_wigner
+from ..theory.harmonics import fill_wigner, ring_harmonics
 from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.sampling import last_mode
 

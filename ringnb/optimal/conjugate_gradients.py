@@ -18,8 +18,8 @@ from ..base.messages import argument
 from ..base.threads import one_blas_thread
 from .exact_filter import Normal
 from .filter_model import FilterModel
-from .sky_vectors import PARTS
 from .survey import Survey
+from ..theory.sky_coefficients import PARTS
 
 # %% auto #0
 __all__ = ['ITERATION_TOLERANCE', 'MOST_ITERATIONS', 'Operator', 'conjugate_gradients', 'IterativeFilter', 'iterative_filter']

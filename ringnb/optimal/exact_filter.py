@@ -27,7 +27,8 @@ from .filter_model import FilterModel
 from .fisher_sum import BLOCK_DEALS
 from .sky_blocks import EvenTorus, as_real, from_real
 from .sky_powers import SkyPowers
-from .sky_vectors import FIELD_ORDERS, PARTS, Coefficients
+from .sky_vectors import FIELD_ORDERS
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices, as_spectra
 
 # %% auto #0

@@ -12,9 +12,9 @@ from typing import Protocol
 import numpy as np
 
 from ..base.arrays import Array
-from .sky_vectors import PARTS, Coefficients, draw_skies
 from .survey import SetSamples, Survey, inverse_noise
 from .torus_data import UNKNOWN_VARIANCE
+from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0

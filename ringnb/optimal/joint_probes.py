@@ -39,7 +39,7 @@ from ringnb.optimal.probes import (
     template_means,
 )
 from .residuals import FilteredData, through_filters
-from .sky_vectors import PARTS, Coefficients, per_multipole
+from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 
 # %% auto #0
 __all__ = ['ChannelFilters', 'PAIRS_PER_POWER', 'NOISE_BATCHES', 'simulations_for', 'between_simulations', 'sampled_covariance',

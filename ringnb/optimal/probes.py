@@ -24,7 +24,8 @@ from ..base.threads import one_blas_thread
 from .conjugate_gradients import IterativeFilter
 from .residuals import FilteredData, Residuals, rehearse
 from .sky_powers import SkyPowers
-from .sky_vectors import FIELD_ORDERS, PARTS, Coefficients, vector_powers
+from .sky_vectors import FIELD_ORDERS, vector_powers
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.bands import Bands
 
 # %% auto #0

@@ -20,8 +20,8 @@ from ..inference.diagnostics import NOISE_TOLERANCE
 from ..inference.misfit import TOLERANCE, Misfit, PowerRatios, find_misfit
 from ..inference.ring_tally import POWER_NAMES, cell_means
 from .filter_model import FilterModel, SkyFilter, filtered, simulated
-from .sky_vectors import PARTS, per_multipole
 from .survey import SampledRings, SetSamples, inverse_noise
+from ..theory.sky_coefficients import PARTS, per_multipole
 from ..values.sampling import last_mode
 
 # %% auto #0

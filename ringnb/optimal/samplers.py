@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -17,11 +16,11 @@ from ..base.checks import check_size
 from ..base.compiling import compiled
 from ..base.linalg import thin_product, thin_transposed
 from ..base.sphere import ANGLE_ROUNDING, wrapped
-from .sky_vectors import PARTS, Coefficients
 from ..theory.harmonics import ring_harmonics
+from ..theory.sky_coefficients import PARTS, Coefficients, SkyPoints
 
 # %% auto #0
-__all__ = ['GENERAL_ACCURACY', 'Sampler', 'ParallelSampler', 'parallel_sampler', 'GeneralSampler', 'make_sampler']
+__all__ = ['Sampler', 'ParallelSampler', 'parallel_sampler', 'GeneralSampler', 'make_sampler']
 
 # %% ../../nbs/api/optimal/samplers.ipynb #cc917778
 @compiled
@@ -136,9 +135,6 @@ def parallel_sampler(
     return ParallelSampler(order, tables, parallels, phases, count, slots)
 
 # %% ../../nbs/api/optimal/samplers.ipynb #c45bc085
-GENERAL_ACCURACY = 1e-11
-
-
 @dataclass(frozen=True, eq=False)
 class GeneralSampler:
     "Y of one part of the sky, for samples anywhere."
@@ -147,31 +143,18 @@ class GeneralSampler:
     places: Array  # (sample, 2)
     turns: Array  # (ring, column): exp(-2i chi)
 
-    def _options(self, fields: int) -> dict[str, Any]:
-        options = {"spin": 2 * (fields - 1), "lmax": self.order.lmax, "loc": self.places}
-        return options | {"epsilon": GENERAL_ACCURACY, "nthreads": 1}
+    def _points(self) -> SkyPoints:
+        return SkyPoints(self.order, self.places, self.turns.ravel())
 
     def forward(self, skies: Array) -> Array:
         "The samples of `skies`."
-        from ducc0.sht import synthesis_general
-
-        options, each = self._options(len(skies)), np.moveaxis(skies, 2, 0) / self.order.scale
-        maps = np.array([synthesis_general(alm=alm, **options) for alm in each])
-        samples = np.moveaxis(maps, 2, 0).reshape(*self.turns.shape, -1, len(skies)).copy()
-        if len(skies) == 2:
-            samples.view(complex)[..., 0] *= self.turns[..., None]
-        return samples
+        values = np.array([self._points().forward(sky) for sky in np.moveaxis(skies, 2, 0)])
+        return np.moveaxis(values, 2, 0).reshape(*self.turns.shape, -1, len(skies)).copy()
 
     def transposed(self, samples: Array) -> Array:
         "Samples carried back to the sky."
-        from ducc0.sht import adjoint_synthesis_general
-
-        options, samples = self._options(samples.shape[3]), samples.copy()
-        if samples.shape[3] == 2:
-            samples.view(complex)[..., 0] *= self.turns.conj()[..., None]
-        maps = np.moveaxis(samples.reshape(-1, *samples.shape[2:]), 0, 2).copy()
-        alms = [adjoint_synthesis_general(map=each, **options) for each in maps]
-        return np.stack(alms, axis=2) * self.order.scale[:, None]
+        each = np.moveaxis(samples.reshape(-1, *samples.shape[2:]), 0, 2)
+        return np.stack([self._points().transposed(values) for values in each], axis=2)
 
 # %% ../../nbs/api/optimal/samplers.ipynb #991ccb10
 Sampler = ParallelSampler | GeneralSampler

@@ -15,8 +15,8 @@ from ..base.arrays import Array
 from ..base.linalg import dagger
 from ..base.sharing import as_finished
 from .samplers import ParallelSampler, parallel_sampler
-from .sky_vectors import Coefficients
 from .survey import SampledRings, Survey, weight_map
+from ..theory.sky_coefficients import Coefficients
 
 # %% auto #0
 __all__ = ['EvenTorus', 'envelope', 'is_even', 'as_real', 'from_real', 'whole_matrix']

@@ -15,7 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from .sample_weights import SampleWeight
 from .samplers import Sampler
-from .sky_vectors import Coefficients
+from ..theory.sky_coefficients import Coefficients
 
 # %% auto #0
 __all__ = ['SetSamples', 'SampledRings', 'Survey', 'sample_dot', 'without_template', 'weight_map', 'inverse_noise']

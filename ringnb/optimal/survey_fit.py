@@ -32,7 +32,7 @@ from .probes import SKIES_PER_SOLVE, coarse_templates, probed_powers
 from .residuals import Residuals, rehearse, residual_trouble, through_filters
 from .sky_blocks import envelope, is_even, whole_matrix
 from .sky_powers import SkyPowers, filtered_misfits
-from .sky_vectors import PARTS, Coefficients, vector_powers
+from .sky_vectors import vector_powers
 from .survey import SetSamples, Survey, sample_dot
 from ringnb.optimal.survey_setup import (
     Nuisances,
@@ -44,6 +44,7 @@ from ringnb.optimal.survey_setup import (
 )
 from .torus_sky import iterated_sky
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.band_powers import BandPowers
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor

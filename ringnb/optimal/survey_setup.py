@@ -26,10 +26,10 @@ from ..inference.plan import Request
 from ..inference.splits import Split
 from .sample_weights import ring_noise, sample_weight
 from .samplers import make_sampler
-from .sky_vectors import PARTS, Coefficients
 from .survey import SampledRings, SetSamples, Survey, without_template
 from .torus_data import LOST_IN_NOISE
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.noise import Noise, noise_spectra
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (

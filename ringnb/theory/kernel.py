@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -15,7 +16,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.checks import as_count, as_multipole, as_radius, check_type
 from ..base.running import progress
-from .components import COUPLING, PAIR_OF, to_components, to_hermitian
+from .components import COUPLING, MIRRORED_PAIR, PAIR_OF, to_components, to_hermitian
 from ringnb.theory.drift_series import (
     as_order,
     moving_product,
@@ -23,7 +24,6 @@ from ringnb.theory.drift_series import (
     warn_of_large_drift,
 )
 from .harmonics import MODES_PER_BLOCK, harmonic_series, ring_harmonics
-from .landings import Landing, folded_landings, spread_landings
 from .mode_coupling import ModeCoupling
 from ..values.beam import Beam, as_beam, beam_power
 from ..values.drift_moments import DriftMoments, as_drift
@@ -34,7 +34,7 @@ from ..values.sampling import first_multipole, last_mode
 from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra
 
 # %% auto #0
-__all__ = ['ring_kernel', 'Kernel', 'predict_ring_spectra']
+__all__ = ['ring_kernel', 'Landing', 'folded_landings', 'spread_landings', 'Kernel', 'predict_ring_spectra']
 
 # %% ../../nbs/api/theory/kernel.ipynb #4c883226
 def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = None) -> Array:
@@ -54,6 +54,43 @@ def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = N
     j, k = (as_count(f"{name} (from 0)", index, high=2) for name, index in (("j", j), ("k", k)))
     harmonics = ring_harmonics(theta, lmax, mmax)
     return harmonics[j] * harmonics[k]
+
+# %% ../../nbs/api/theory/kernel.ipynb #8751f377
+class Landing(NamedTuple):
+    "Where a block of the sky's modes arrives among the measured ones."
+
+    pairs: Array  # the measured pair that each of the sky's pairs becomes
+    rows: slice
+    matrix: Array | scipy.sparse.csr_array  # (measured mode in rows, mode of the block)
+
+
+def _both_signs(n: Array) -> list[tuple[Array, Array, Array]]:
+    "For n and for -n: what each pair becomes, the signed modes, and which count. Zero counts once."
+    return [(np.arange(6), n, n >= 0), (MIRRORED_PAIR, -n, n > 0)]
+
+# %% ../../nbs/api/theory/kernel.ipynb #52217da9
+def folded_landings(modes: range, mmax: int, nphi: int | None) -> list[Landing]:
+    "Modes n and -n, each at the one measured mode that the sampling makes of it."
+    landings = []
+    for pairs, signed, counted in _both_signs(np.array(modes)):
+        m = signed if nphi is None else signed % nphi
+        if (kept := counted & (m >= 0) & (m <= mmax)).any():
+            rows = slice(m[kept].min(), m[kept].max() + 1)
+            entries = (np.ones(kept.sum()), (m[kept] - rows.start, np.flatnonzero(kept)))
+            matrix = scipy.sparse.csr_array(entries, shape=(rows.stop - rows.start, len(modes)))
+            landings.append(Landing(pairs, rows, matrix))
+    return landings
+
+# %% ../../nbs/api/theory/kernel.ipynb #6f7de6ba
+def spread_landings(
+    modes: range, mmax: int, nphi: int | None, drift: DriftMoments
+) -> list[Landing]:
+    "Modes n and -n, spread over all measured modes by the drift's power."
+    m = np.arange(mmax + 1)[:, None]
+    return [
+        Landing(pairs, slice(None), drift.couplings(m - signed, nphi) * counted)
+        for pairs, signed, counted in _both_signs(np.array(modes))
+    ]
 
 # %% ../../nbs/api/theory/kernel.ipynb #813aebc7
 @dataclass(frozen=True)

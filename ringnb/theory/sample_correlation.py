@@ -15,7 +15,7 @@ from ..base.arrays import Array
 from ..base.compiling import compiled
 from ..base.sphere import even_angles
 from .components import spin_covariance
-from .wigner import fill_wigner
+from .harmonics import fill_wigner
 from ..values.sky_spectra import as_matrices
 
 # %% ../../nbs/api/theory/sample_correlation.ipynb #263dd579
