@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_colatitude, as_count, as_multipole, check_size
-from ..base.compiling import compiled
+from ..base.threads import compiled
 
 # %% auto #0
 __all__ = ['SCALE_BITS', 'STEPS_PER_RESCALE', 'SPIN_WEIGHTS', 'MODES_PER_BLOCK', 'first_values', 'fill_wigner', 'harmonic_block',
