@@ -31,8 +31,8 @@ from ringnb.cli.words import (
 from ..io.beams import read_beam
 from ..io.files import reading, warn_about
 from ..values.beam import Beam
-from ..values.centres import ground_centres, satellite_centres
 from ..values.noise import Noise
+from ..values.pointing import ground_centres, satellite_centres
 
 # %% auto #0
 __all__ = ['READ_BEAM_ARGUMENTS', 'read_centres', 'add_layout_flags', 'centres_from', 'add_instrument_flags',

@@ -31,7 +31,7 @@ from ringnb.io.map_labels import (
 from .tables import Columns, is_map, is_table, open_fits
 from .units import MICROKELVIN, UNSTATED, cmb_microkelvin, in_microkelvin, map_scale
 from ..values.bandpass import as_frequency, rj_per_cmb
-from ..values.pointing import as_mask
+from ..values.frames import as_mask
 
 # %% auto #0
 __all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'map_header', 'open_map', 'read_map', 'read_mask', 'stated_frame']
