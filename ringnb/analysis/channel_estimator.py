@@ -92,13 +92,13 @@ class ChannelEstimator(Built):
 
     def forecast(self) -> CrossPowers:
         "The band powers that the fiducial and the foregrounds give on average, with their errors."
-        return self._fit.solution.forecast
+        return self._fit.solution.forecast()
 
     def __call__(self, channels: Sequence[Channel]) -> CrossPowers:
         "The band powers of one data set."
         experiment, listed = self._fit.experiment, as_channels(channels)
-        rings = data_for(experiment, listed)
-        if are_predictions(listed):
+        rings: Any = data_for(experiment, listed)
+        if are_predictions(rings):
             result, findings = self.forecast(), prediction_findings(experiment, listed)
         else:
             result, findings = self._fit(rings)

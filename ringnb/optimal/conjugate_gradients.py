@@ -15,9 +15,9 @@ from ..base.arrays import Array
 from ..base.linalg import add_multiples, column_dots, dagger, thin_product
 from ..base.messages import argument
 from ..base.threads import compiled, one_blas_thread
+from ..inference.channel_pairs import PARTS
 from .exact_filter import Normal
 from .filter_model import FilterModel
-from .sky_vectors import PARTS
 from .survey import Survey
 
 # %% auto #0

@@ -22,12 +22,13 @@ from ..base.arrays import Array
 from ..base.linalg import dagger
 from ..base.running import in_parts
 from ..base.threads import one_blas_thread
+from ..inference.channel_pairs import PARTS
 from .block_fisher import as_powers
 from .filter_model import FilterModel
 from .fisher_sum import BLOCK_DEALS
 from .sky_blocks import EvenTorus, as_real, from_real
 from .sky_powers import SkyPowers
-from .sky_vectors import FIELD_ORDERS, PARTS, Coefficients
+from .sky_vectors import FIELD_ORDERS, Coefficients
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices, as_spectra
 
 # %% auto #0

@@ -12,7 +12,8 @@ from typing import Protocol
 import numpy as np
 
 from ..base.arrays import Array
-from .sky_vectors import PARTS, Coefficients, draw_skies
+from ..inference.channel_pairs import PARTS
+from .sky_vectors import Coefficients, draw_skies
 from .survey import SetSamples, Survey, inverse_noise
 from .torus_data import UNKNOWN_VARIANCE
 from ..values.sky_spectra import as_matrices

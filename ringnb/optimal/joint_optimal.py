@@ -21,18 +21,16 @@ from ..base.running import once_each
 from ..base.threads import own_threads
 from ..diagnostics.channel_checks import Finding
 from ..inference.channel_pairs import pair_places
-from ..inference.experiment import ChannelRings, Experiment, naming
-from ..inference.guards import model_templates
-from ringnb.inference.joint_solution import (
-    JointResponse,
-    JointSolution,
-    band_responses,
+from ringnb.inference.experiment import (
+    ChannelRings,
+    Experiment,
     check_sky_power,
-    joint_rows,
-    joint_solution,
-    sky_means,
+    experiment_plan,
+    naming,
 )
+from ..inference.guards import model_templates
 from ..inference.misfit import Misfit, PowerRatios, misfits_in
+from ..inference.solution import RawResponse, Solution, assumed_by, sky_means, solve
 from .conjugate_gradients import iterative_filter
 from .filter_model import filter_model
 from ringnb.optimal.joint_probes import (
@@ -42,7 +40,7 @@ from ringnb.optimal.joint_probes import (
     rehearse_channels,
     sampled_covariance,
 )
-from .joint_traces import exact_joint
+from .joint_traces import JointResponse, exact_joint
 from .probes import coarse_templates
 from .residuals import FilteredData, Residuals, residual_trouble, through_filters
 from .shared_filter import filter_skies
@@ -69,7 +67,7 @@ def _joint_lmax(experiment: Experiment) -> int:
     for place, (channel, sets, splits) in enumerate(
         zip(experiment.channels, experiment.rings, experiment.splits)
     ):
-        with naming(channel):
+        with naming(experiment.channels, place):
             own = replace(request, fiducial=SkySpectra(*cl[place, place]))
             found.append(survey_lmax(own, sets, splits, experiment.parts))
             if request.fiducial is None:
@@ -82,7 +80,7 @@ def _channel_surveys(
     experiment: Experiment, place: int, lmax: int, nuisances: tuple
 ) -> list[Surveys]:
     sets = experiment.rings[place]
-    with naming(experiment.channels[place]):
+    with naming(experiment.channels, place):
         blind = as_nuisances(experiment.request.mmin, *nuisances, [each[0] for each in sets])  # type: ignore[call-arg]
         return split_surveys(sets, experiment.splits[place], experiment.parts, lmax, blind)
 
@@ -119,7 +117,8 @@ def _expectations(
 ) -> Iterator[_Expectation]:
     bands, means = (
         slice(len(experiment.request.bands)),
-        sky_means(experiment, raw.response) + raw.bias,
+        sky_means(experiment.pairs, raw.response, experiment.cl(raw.response.shape[-1] - 1))
+        + raw.bias,
     )
     square = covariance.reshape(means.shape * 2)[:, bands, :, bands]
     for pair, place in zip(experiment.pairs, pair_places(experiment.pairs)):
@@ -148,7 +147,8 @@ class JointFilters:
     filters: ChannelFilters
     templates: scipy.sparse.csc_array
     expectations: Sequence[_Expectation]
-    solution: JointSolution
+    solution: Solution
+    bias: Array
 
     def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Finding]]:
         models = [[each.model for each in own] for own in self.filters]
@@ -173,7 +173,7 @@ class JointFilters:
                 models[a], cl[a, a], thetas, data[a].residuals, expected.residuals, misfits
             )
             findings.append(Finding(misfits, trouble))
-        return self.solution.cross_powers(raw), findings
+        return self.solution.result(raw - self.bias), findings
 
 # %% ../../nbs/api/optimal/joint_optimal.ipynb #621b3421
 def _priors(experiment: Experiment, surveys: Sequence[Sequence[Surveys]], cl: Array) -> Array:
@@ -215,19 +215,32 @@ def _solved(
             experiment, models, normals, templates, None if method == "dense" else executor
         )
         rehearsals = rehearse_channels(filters, cl, 16, rng)
-    rows = joint_rows(experiment, raw)
-    covariance = (whole := scipy.linalg.block_diag(*rows)) @ scatter @ whole.T
-    if method == "iteration":
-        scatter, covariance = scatter / samples, sampled_covariance(covariance, samples)
-    solution = joint_solution(
-        experiment, raw, rows, band_responses(experiment, raw, rows), covariance, method
+
+    def covariance(rows):
+        found = (whole := scipy.linalg.block_diag(*rows)) @ scatter @ whole.T
+        return sampled_covariance(found, samples) if method == "iteration" else found
+
+    powers = RawResponse(
+        pairs=experiment.pairs,
+        templates=templates,
+        response=raw.response,
+        covariance=covariance,
+        ridge=raw.ridge,
     )
+    solution = solve(
+        experiment_plan(experiment, templates),
+        powers,
+        assumed_by(experiment, lmax, raw.noise),
+        method,
+    )
+    own = scatter / samples if method == "iteration" else scatter
     return JointFilters(
         experiment,
         filters,
         templates,
-        list(_expectations(experiment, raw, scatter, rehearsals)),
+        list(_expectations(experiment, raw, own, rehearsals)),
         solution,
+        raw.bias,
     )
 
 # %% ../../nbs/api/optimal/joint_optimal.ipynb #10c8bb10

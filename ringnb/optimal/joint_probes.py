@@ -20,11 +20,12 @@ from ..base.checks import check_size
 from ..base.running import once_each
 from ..base.storage import Entry, found_under, under
 from ..base.threads import one_blas_thread
-from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
+from ..inference.channel_pairs import PARTS, blend_factors, pair_places, raw_forms
 from ..inference.experiment import Experiment, joint_roots
-from ..inference.joint_solution import JointResponse, sky_means
+from ..inference.solution import sky_means
 from .filter_model import SkyFilter, filtered, simulated
 from ringnb.optimal.joint_traces import (
+    JointResponse,
     among_all_fields,
     binned_products,
     noise_powers,
@@ -39,7 +40,7 @@ from ringnb.optimal.probes import (
     template_means,
 )
 from .residuals import FilteredData, through_filters
-from .sky_vectors import PARTS, Coefficients, per_multipole
+from .sky_vectors import Coefficients, per_multipole
 
 # %% auto #0
 __all__ = ['ChannelFilters', 'PAIRS_PER_POWER', 'NOISE_BATCHES', 'simulations_for', 'between_simulations', 'sampled_covariance',
@@ -213,7 +214,8 @@ def _probed(
     samples = np.concatenate(between_simulations(powers))
     return {
         "response": response,
-        "bias": np.einsum("rtii->rt", powers) / count - sky_means(experiment, response),
+        "bias": np.einsum("rtii->rt", powers) / count
+        - sky_means(experiment.pairs, response, experiment.cl(response.shape[-1] - 1)),
         "noise": noise_powers(experiment, templates, np.mean(noises, axis=0)),
         "squares": samples @ samples.T * (1 + 1 / count),
         "samples": np.array([samples.shape[1]]),

@@ -22,15 +22,14 @@ from ..base.arrays import Array
 from ..base.running import in_parts, once_each
 from ..base.threads import one_blas_thread
 from ..inference.channel_pairs import Blend, raw_forms
-from ..inference.experiment import Experiment
-from ..inference.joint_solution import JointResponse, lone_noise
+from ..inference.experiment import Experiment, lone_noise
 from .exact_filter import ExactFilter, Normal, Piece, SolvedPiece, solve_piece
 from .filter_model import FilterModel
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0
 __all__ = ['ENTRIES_AT_ONCE', 'MULTIPOLES_PER_DEAL', 'binned_products', 'skyward_blends', 'response_picker', 'among_all_fields',
-           'noise_powers', 'exact_joint']
+           'noise_powers', 'JointResponse', 'exact_joint']
 
 # %% ../../nbs/api/optimal/joint_traces.ipynb #7fed5ef3
 def binned_products(
@@ -257,6 +256,15 @@ def noise_powers(experiment: Experiment, templates: scipy.sparse.csc_array, nois
 
 # %% ../../nbs/api/optimal/joint_traces.ipynb #e3bf38a3
 MULTIPOLES_PER_DEAL = 25
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JointResponse:
+    templates: scipy.sparse.csc_array
+    response: Array
+    bias: Array
+    noise: Array
+    ridge: float = 1e-8
 
 
 def exact_joint(

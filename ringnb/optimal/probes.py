@@ -21,10 +21,11 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.storage import Entry, Ledger, found_under, under
 from ..base.threads import one_blas_thread
+from ..inference.channel_pairs import PARTS
 from .conjugate_gradients import IterativeFilter
 from .residuals import FilteredData, Residuals, rehearse
 from .sky_powers import SkyPowers
-from .sky_vectors import FIELD_ORDERS, PARTS, Coefficients, vector_powers
+from .sky_vectors import FIELD_ORDERS, Coefficients, vector_powers
 from ..values.bands import Bands
 
 # %% auto #0

@@ -16,11 +16,12 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.messages import argument
 from ..base.storage import Entry, found_under
+from ..inference.channel_pairs import PARTS
 from ..inference.diagnostics import NOISE_TOLERANCE
 from ..inference.misfit import TOLERANCE, Misfit, PowerRatios, find_misfit
 from ..inference.ring_tally import POWER_NAMES, cell_means
 from .filter_model import FilterModel, SkyFilter, filtered, simulated
-from .sky_vectors import PARTS, per_multipole
+from .sky_vectors import per_multipole
 from .survey import SampledRings, SetSamples, inverse_noise
 from ..values.sampling import last_mode
 

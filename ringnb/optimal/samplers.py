@@ -17,7 +17,8 @@ from ..base.checks import check_size
 from ..base.linalg import thin_product, thin_transposed
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from ..base.threads import compiled
-from .sky_vectors import PARTS, Coefficients
+from ..inference.channel_pairs import PARTS
+from .sky_vectors import Coefficients
 from ..theory.harmonics import ring_harmonics
 
 # %% auto #0

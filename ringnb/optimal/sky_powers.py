@@ -11,6 +11,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
+from ..inference.channel_pairs import ChannelPair
 from ..inference.marginalise import Fisher
 from ..inference.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.solution import Assumed
@@ -47,15 +48,20 @@ class SkyPowers:
     def assumed(self, cl: Array) -> Assumed:
         "The sky `cl` of the covariance, with the noise."
         noise = self.bias if self.split_noise is None else self.split_noise
-        return Assumed(cl, noise[self._rows], self.split_noise is not None)
+        return Assumed(cl, noise[self._rows], (self.split_noise is not None,))
 
-    def fisher(self) -> Fisher:
+    @property
+    def pairs(self) -> list[ChannelPair]:
+        return [ChannelPair(0, 0, self.fitted)]
+
+    def fisher(self, pair: int = 0) -> Fisher:
         square = self._square(self.response @ self.templates.toarray().T)
         if self.is_probed:
             return Fisher((square + square.T) / 2, 1e-3, (square - square.T) / 2)
         return Fisher((square + square.T) / 2)
 
-    def combined(self, rows: Array) -> tuple[Array, Array]:
+    def combined(self, each: list[Array]) -> tuple[Array, Array]:
+        (rows,) = each
         response = np.tensordot(rows, np.concatenate(self.response[self._rows]), 1)
         return response, rows @ self._square(self.covariance) @ rows.T
 

@@ -16,12 +16,9 @@ from ..base.linalg import correlations, positive_root
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
-__all__ = ['PARTS', 'FIELD_ORDERS', 'Coefficients', 'per_multipole', 'draw_skies', 'vector_powers']
+__all__ = ['FIELD_ORDERS', 'Coefficients', 'per_multipole', 'draw_skies', 'vector_powers']
 
 # %% ../../nbs/api/optimal/sky_vectors.ipynb #59906e04
-PARTS = (slice(0, 1), slice(1, 3))
-
-
 @dataclass(frozen=True)
 class Coefficients:
     "The order of the coefficients up to `lmax`."

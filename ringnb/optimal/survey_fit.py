@@ -18,6 +18,7 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..base.messages import MisfitWarning, argument, warn
 from ..base.running import once_each
+from ..inference.channel_pairs import PARTS
 from ..inference.diagnostics import in_one_warning, unit_slip
 from ..inference.guards import Limits
 from ..inference.plan import Request, fitted_names, make_plan
@@ -32,20 +33,13 @@ from .probes import SKIES_PER_SOLVE, coarse_templates, probed_powers
 from .residuals import Residuals, rehearse, residual_trouble, through_filters
 from .sky_blocks import envelope, is_even, whole_matrix
 from .sky_powers import SkyPowers, filtered_misfits
-from .sky_vectors import PARTS, Coefficients, vector_powers
+from .sky_vectors import Coefficients, vector_powers
 from .survey import SetSamples, Survey, sample_dot
-from ringnb.optimal.survey_setup import (
-    Nuisances,
-    layout_difference,
-    make_survey,
-    samples_of,
-    survey_lmax,
-    with_noise,
-)
+from .survey_setup import Nuisances, make_survey, samples_of, survey_lmax, with_noise
 from .torus_sky import iterated_sky
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
-from ..values.rings import Rings, full_coverage, ring_weights
+from ..values.rings import Rings, full_coverage, layout_difference, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
 
@@ -211,7 +205,7 @@ class SurveyFit:
         problem = in_one_warning(misfits, slip, trouble, self.is_fitted)
         if problem and not any(map(has_equal_splits, spectra)):
             warn(problem, MisfitWarning)
-        return self.solution.band_powers(self.powers.raw(powers))
+        return self.solution.result(self.powers.raw(powers))
 
 # %% ../../nbs/api/optimal/survey_fit.ipynb #1c56646d
 def plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
@@ -321,5 +315,5 @@ def fit_survey(
         is_fitted=request.fiducial is None,
         powers=powers,
         residuals=residuals,
-        solution=solve(plan, powers, route.method, powers.assumed(cl)),
+        solution=solve(plan, powers, powers.assumed(cl), route.method),
     )

@@ -19,6 +19,7 @@ from scipy.ndimage import convolve1d
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, check_size, check_type
 from ..base.messages import argument
+from ..inference.channel_pairs import PARTS
 from ..inference.evenness import covered_fraction
 from ..inference.extent import check_lmax
 from ..inference.mode_selection import usable_modes
@@ -26,7 +27,7 @@ from ..inference.plan import Request
 from ..inference.splits import Split
 from .sample_weights import ring_noise, sample_weight
 from .samplers import make_sampler
-from .sky_vectors import PARTS, Coefficients
+from .sky_vectors import Coefficients
 from .survey import SampledRings, SetSamples, Survey, without_template
 from .torus_data import LOST_IN_NOISE
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
@@ -35,30 +36,23 @@ from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
     Rings,
     full_coverage,
-    ring_shares,
     ring_weights,
-    same_centres,
+    same_places,
     variance_factors,
 )
 from ..values.sampling import last_mode
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['Nuisances', 'as_nuisances', 'white_noises', 'with_noise', 'survey_lmax', 'samples_of', 'make_survey',
-           'layout_difference']
+__all__ = ['Nuisances', 'as_nuisances', 'white_noises', 'with_noise', 'survey_lmax', 'samples_of', 'make_survey']
 
 # %% ../../nbs/api/optimal/survey_setup.ipynb #39e8fc56
-def _is_laid_out_as(rings: Rings, like: Rings) -> bool:
-    same_shape = rings.tqu.shape == like.tqu.shape and abs(rings.theta - like.theta) < 1e-6
-    return same_shape and same_centres(rings.centres, like.centres)
-
-
 def _as_template(given: Any, likes: Sequence[Rings]) -> list[Array]:
     pieces, samples = list(given) if isinstance(given, list | tuple) else [given], {}
     for piece in pieces:
         check_type("templates", piece, Rings)
         places = [
-            i for i, like in enumerate(likes) if i not in samples and _is_laid_out_as(piece, like)
+            i for i, like in enumerate(likes) if i not in samples and same_places(piece, like)
         ]
         if not places:
             raise ValueError(
@@ -242,18 +236,3 @@ def make_survey(
     for template in nuisances.templates:
         survey = without_template(survey, samples_of(template, survey, part))
     return survey
-
-# %% ../../nbs/api/optimal/survey_setup.ipynb #3ba022fc
-def layout_difference(like: Rings, rings: Rings) -> str | None:
-    "The first way in which `rings` are not sampled and weighted as `like` are."
-    if not _is_laid_out_as(rings, like) or rings.spin != like.spin:
-        return "their radius, samples, centres or spin differ"
-    drifts = [0.0 if each.drift is None else each.drift for each in (like, rings)]
-    agreements = {
-        "coverage": np.allclose(full_coverage(like), full_coverage(rings), 1e-6, 0),
-        "weights": np.allclose(ring_shares(like), ring_shares(rings), 1e-6, 0),
-        "drift": np.allclose(drifts[0], drifts[1], 0, 1e-9),
-    }
-    return next(
-        (f"they differ in {name}" for name, agrees in agreements.items() if not agrees), None
-    )

@@ -61,7 +61,7 @@ class TorusFit:
         misfits = [] if is_own else filtered_misfits(self.powers, powers, self.cl, edges)
         if problem := complaint(self.check, data, misfits):
             warn(problem, MisfitWarning)
-        return self.solution.band_powers(self.powers.raw(powers))
+        return self.solution.result(self.powers.raw(powers))
 
     def __call__(self, torus: Torus) -> BandPowers:
         check_same_torus(self.check.seen.data, self.geometry.beta, torus)
@@ -112,5 +112,5 @@ def fit_torus(
         cl=model.cl,
         sums=sums,
         powers=powers,
-        solution=solve(plan, powers, "blocks", powers.assumed(model.cl)),
+        solution=solve(plan, powers, powers.assumed(model.cl), "blocks"),
     )

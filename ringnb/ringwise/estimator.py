@@ -74,7 +74,7 @@ class RingFit:
         "The result for `sets`, without any check of the model."
         radii = self.powers.radii
         ratio = variance_ratio([radius.seen.data for radius in radii], sets)
-        return self.solution.band_powers(np.sum(list(map(raw_powers_of, radii, sets)), 0), ratio)
+        return self.solution.result(np.sum(list(map(raw_powers_of, radii, sets)), 0), ratio)
 
     def __call__(self, sets: Sequence[SplitSpectra]) -> BandPowers:
         result = self.band_powers(sets)
@@ -140,7 +140,7 @@ def _solved(
 ) -> RingFit:
     def fit(**changes: tuple[str, ...]) -> RingFit:
         powers = powers_for(replace(plan, **changes))  # type: ignore[arg-type]
-        solution = solve(powers.plan, powers, assumed=powers.assumed())
+        solution = solve(powers.plan, powers, powers.assumed())
         if any(radius.seen.rings.taper for radius in powers.radii):
             solution = _renormalised(solution, powers.plan)
         return RingFit(powers, solution)
@@ -176,7 +176,8 @@ def _renormalised(solution: Solution, plan: Plan) -> Solution:
         covariance=(covariance + covariance.T) / 2,
         windows=np.tensordot(mixing, windows, 1).reshape(blank.windows.shape),
     )
-    return Solution(mixing @ solution.rows, mixed)
+    expected = (mixing @ solution.expected.ravel()).reshape(offset.shape)
+    return Solution(mixing @ solution.rows, mixed, expected)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #864fe82f
 def fit_rings(

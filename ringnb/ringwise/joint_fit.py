@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.storage import Entry, Ledger
+from ..inference.channel_pairs import ChannelPair
 from ..inference.evenness import ratio_moments
 from ..inference.marginalise import Fisher, guard_ridge
 from ..inference.mode_covariance import ring_covariance
@@ -135,7 +136,11 @@ class RingPowers:
         )
         return reduce(np.add, squares)
 
-    def fisher(self) -> Fisher:
+    @property
+    def pairs(self) -> list[ChannelPair]:
+        return [ChannelPair(0, 0, self.plan.fitted)]
+
+    def fisher(self, pair: int = 0) -> Fisher:
         plan, radii, guards = self.plan, self.radii, slice(len(self.plan.bands), None)
         reach = max(kernel_reach(each.kernel) for each in radii)
         read = np.max([np.abs(each.response).max(axis=(0, 1)) for each in radii], axis=0)
@@ -153,10 +158,10 @@ class RingPowers:
         "The sky and the noise of the covariance."
         noise = np.sum(list(map(raw_noise_of, self.radii)), axis=0)
         crossed = any(len(radius.seen.noises) > 1 for radius in self.radii)
-        return Assumed(_shared_cl(self.radii), noise, crossed)
+        return Assumed(_shared_cl(self.radii), noise, (crossed,))
 
-    def combined(self, rows: Array) -> tuple[Array, Array]:
-        factors = [mode_factors(radius, rows) for radius in self.radii]
+    def combined(self, rows: Sequence[Array]) -> tuple[Array, Array]:
+        factors = [mode_factors(radius, rows[0]) for radius in self.radii]
         label = f"{' '.join(self.plan.names)} among {' '.join(self.plan.fitted)}"
         windows = reduce(np.add, (r.kernel.adjoint(f) for r, f in zip(self.radii, factors)))
         found = self.ledger.recall(label, lambda: _costly(self.radii, factors, self.plan))

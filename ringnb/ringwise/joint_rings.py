@@ -15,24 +15,23 @@ from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.messages import argument
 from ..diagnostics.channel_checks import Finding, ring_finding
-from ..inference.experiment import ChannelRings, Experiment, naming
+from ringnb.inference.experiment import (
+    ChannelRings,
+    Experiment,
+    check_sky_power,
+    experiment_plan,
+    lone_noise,
+    naming,
+)
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
 from ..inference.guards import model_templates
-from ringnb.inference.joint_solution import (
-    JointResponse,
-    JointSolution,
-    band_responses,
-    check_sky_power,
-    joint_rows,
-    joint_solution,
-    lone_noise,
-)
 from ..inference.marginalise import guard_ridge
 from ..inference.mode_covariance import rounding_floor
 from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import observe_sets
 from ..inference.smooth_fit import NEGLIGIBLE
+from ..inference.solution import RawResponse, Solution, assumed_by, solve
 from ringnb.ringwise.channel_modes import (
     ChannelModes,
     entry_kernel,
@@ -78,7 +77,7 @@ def _observed(
         each if each.products.any() else replace(each, products=each.products + trace)
         for each in data
     ]
-    with naming(experiment.channels[place]):
+    with naming(experiment.channels, place):
         _, observed = observe_sets(
             replace(experiment.request, spectra=experiment.filtered), data, splits
         )
@@ -136,8 +135,12 @@ def _ridge(
 
 # %% ../../nbs/api/ringwise/joint_rings.ipynb #6641060c
 def _with_factors(
-    experiment: Experiment, sets: Sequence[ChannelModes], templates: scipy.sparse.csc_array
-) -> tuple[list[ChannelModes], JointResponse]:
+    experiment: Experiment,
+    sets: Sequence[ChannelModes],
+    templates: scipy.sparse.csc_array,
+    rng: np.random.Generator,
+) -> tuple[list[ChannelModes], RawResponse, Array]:
+    "The sets with their factors, how the raw powers behave, and those of the noise."
     pairs, entries = experiment.pairs, [entry_kernel(each.kernels[0]) for each in sets]
     weighted, response, noise = [], np.zeros(()), np.zeros(())
     for modes, kernel in zip(sets, entries):
@@ -151,14 +154,18 @@ def _with_factors(
         noise = noise + np.concatenate(
             [mode_powers(f, coadded[p.a] * (p.a == p.b)) for f, p in zip(factors, pairs)]
         )
+
+    def covariance(rows: Sequence[Array]) -> Array:
+        return experiment.request.ledger.recall(
+            "simulations",
+            lambda: {"covariance": simulated_covariance(experiment, weighted, rows, rng)},
+        )["covariance"]
+
     ridge = _ridge(experiment, sets, entries, templates)
-    return weighted, JointResponse(
-        templates=templates,
-        response=response,
-        bias=lone_noise(experiment, noise),
-        noise=noise,
-        ridge=ridge,
+    raw = RawResponse(
+        pairs=pairs, templates=templates, response=response, covariance=covariance, ridge=ridge
     )
+    return weighted, raw, noise
 
 # %% ../../nbs/api/ringwise/joint_rings.ipynb #bfd28c63
 @dataclass(frozen=True, eq=False)
@@ -168,7 +175,8 @@ class JointRings:
     experiment: Experiment
     removal: Removal
     sets: Sequence[ChannelModes]
-    solution: JointSolution
+    solution: Solution
+    bias: Array  # what noise adds to the raw powers
     caveat: str | None  # to give if the data raise no complaint
 
     def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Finding]]:
@@ -179,7 +187,7 @@ class JointRings:
             )
             for modes, (_, gamma) in zip(self.sets, measured)
         ]
-        result = self.solution.cross_powers(np.sum(raw, axis=0))
+        result = self.solution.result(np.sum(raw, axis=0) - self.bias)
         findings = [
             _channel_finding(self, a, [own[a] for own, _ in measured], result)
             for a in range(len(rings))
@@ -248,23 +256,13 @@ def fit_joint_rings(
         max(last for last, _ in guards),
         max(kernel_reach(each.kernels[0]) for each in sets),
     )
-    sets, raw = _with_factors(
-        experiment,
-        sets,
-        model_templates(request.bands, lmax, guard_to if request.guard else None, reach),
-    )
-    rows = joint_rows(experiment, raw)
+    templates = model_templates(request.bands, lmax, guard_to if request.guard else None, reach)
+    sets, raw, noise = _with_factors(experiment, sets, templates, generator)
+    plan = experiment_plan(experiment, templates)
+    solution = solve(plan, raw, assumed_by(experiment, lmax, noise))
     warn_of_narrow_bands(request.bands, [each[0] for each in observed])
-    covariance = request.ledger.recall(
-        "simulations",
-        lambda: {"covariance": simulated_covariance(experiment, sets, rows, generator)},
-    )["covariance"]
-    solution = joint_solution(
-        experiment, raw, rows, band_responses(experiment, raw, rows), covariance, None
-    )
     aliased = (
         seen for last, seen in guards if request.guard and seen.rings.nphi and last > seen.reach
     )
-    return JointRings(
-        experiment, removal, sets, solution, next(map(aliasing_warning, aliased), None)
-    )
+    caveat = next(map(aliasing_warning, aliased), None)
+    return JointRings(experiment, removal, sets, solution, lone_noise(experiment, noise), caveat)

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 # %% auto #0
 __all__ = ['FRAMES', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'as_frame', 'Rings', 'ring_weights', 'full_coverage',
-           'variance_factors', 'ring_shares', 'same_centres', 'check_same_rings']
+           'variance_factors', 'ring_shares', 'same_centres', 'check_same_rings', 'same_places', 'layout_difference']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -298,6 +298,25 @@ def check_same_rings(
     for name, agrees in agreement.items():
         if not agrees:
             raise ValueError(f"{problem} they differ in {name}")
+
+# %% ../../nbs/api/values/rings.ipynb #f3cc0fb3
+def same_places(rings: Rings, like: Rings) -> bool:
+    "Whether two sets have the same radius, centres and number of samples."
+    same_shape = rings.tqu.shape == like.tqu.shape and abs(rings.theta - like.theta) < 1e-6
+    return same_shape and same_centres(rings.centres, like.centres)
+
+
+def layout_difference(like: Rings, rings: Rings) -> str | None:
+    "The first way in which `rings` are not sampled and weighted as `like` are."
+    if not same_places(rings, like) or rings.spin != like.spin:
+        return "their radius, samples, centres or spin differ"
+    drifts = [0.0 if each.drift is None else each.drift for each in (like, rings)]
+    agreements = {
+        "coverage": np.allclose(full_coverage(like), full_coverage(rings), 1e-6, 0),
+        "weights": np.allclose(ring_shares(like), ring_shares(rings), 1e-6, 0),
+        "drift": np.allclose(drifts[0], drifts[1], 0, 1e-9),
+    }
+    return next((f"they differ in {name}" for name, same in agreements.items() if not same), None)
 
 # %% ../../nbs/api/values/rings.ipynb #d4937aaa
 def _masked(rings: Rings, mask: Array, mask_frame: str | None) -> Rings:

@@ -10,8 +10,9 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
-from ringnb.cosmology import channel_modes, joint_traces, mode_simulations
+from ringnb.optimal import joint_traces
 from ringnb.optimal.exact_filter import ExactFilter
+from ringnb.ringwise import channel_modes, mode_simulations
 from tests.support.joint_skies import (
     GALAXY,
     changed,

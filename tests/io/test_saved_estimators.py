@@ -17,8 +17,8 @@ COSTLY = [
     "optimal.torus_fit.iterated_sky",
     "optimal.survey_fit.iterated_sky",
     "ringwise.joint_fit._costly",
-    "cosmology.joint_probes._job",
-    "cosmology.joint_rings.simulated_covariance",
+    "optimal.joint_probes._job",
+    "ringwise.joint_rings.simulated_covariance",
 ]
 pytestmark = pytest.mark.usefixtures("always_iterating")
 
