@@ -26,9 +26,8 @@ from ringnb.base.messages import (
     MisfitWarning,
     RingnbWarning,
 )
-from .cosmology.fisher import forecast_errors
 from .cosmology.fitting import fit_parameters
-from .cosmology.forecast import forecast_powers
+from .cosmology.forecast import forecast_errors, forecast_powers
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
 from .io.csv import write_csv

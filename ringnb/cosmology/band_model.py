@@ -6,20 +6,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..theory.lcdm import LCDM_LMAX, lcdm_parts, tau_nodes, tau_weights
 from ..values.band_powers import BandPowers
-from ..values.bandpass import FrequencyResponse
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import PIVOT_ELL, dust_sed, sync_sed
-from ..values.sky_spectra import COLUMNS, ROWS, as_matrices, dl_factor
+from ..values.foregrounds import component_cl, component_factors
+from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
-__all__ = ['Point', 'Sed', 'angle_mixing', 'sky_responses', 'cmb_means', 'foreground_means', 'model_means', 'lcdm_model']
+__all__ = ['Point', 'angle_mixing', 'sky_responses', 'cmb_means', 'foreground_means', 'model_means', 'lcdm_model']
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #8dc4bc78
 Point = Mapping[str, Array]  # each parameter's values, (point,)
@@ -54,51 +52,20 @@ def _cmb_amounts(point: Point, tau_is_free: bool) -> Array:
         return parts
     return (tau_weights(point["tau"])[:, :, None] * parts[:, None]).reshape(len(parts), -1)
 
-# %% ../../nbs/api/cosmology/band_model.ipynb #6cbbb4b2
-Sed = Callable[[float, FrequencyResponse], float]
-
-
-@lru_cache(64)
-def _sed_spline(sed: Sed, band: FrequencyResponse) -> Callable[[Array], Array]:
-    from scipy.interpolate import CubicSpline
-
-    nodes = np.linspace(-10, 10, 81)
-    return CubicSpline(nodes, np.log([sed(beta, band) for beta in nodes]))
-
-
-def _sed_factors(sed: Sed, betas: Array, responses: Sequence[FrequencyResponse]) -> Array:
-    "(point, channel)."
-    return np.exp([_sed_spline(sed, band)(betas) for band in responses]).T
-
-# %% ../../nbs/api/cosmology/band_model.ipynb #848687be
-def _laws(point: Point) -> tuple[Array, Array]:
-    "The slopes (point, 3) of those laws, and their amplitudes (point, 3, 2) in EE and BB."
-    dust, sync = (
-        point[f"A_{kind}"][:, None] * point[f"EE_to_BB_{kind}"][:, None] ** [1, 0]
-        for kind in ("dust", "sync")
-    )
-    shared = point["dust_sync"][:, None] * np.sqrt(dust * sync)
-    slopes = np.transpose([point["alpha_dust"], point["alpha_sync"]]) @ [[1, 0, 0.5], [0, 1, 0.5]]
-    return slopes, np.stack([dust, sync, shared], axis=1)
-
-
+# %% ../../nbs/api/cosmology/band_model.ipynb #ff9650dd
 def foreground_means(powers: CrossPowers, point: Point, mixing: Array) -> Array:
     "What the foregrounds add, (point, band power)."
-    slopes, amplitudes = _laws(point)
-    ell = np.arange(2, powers.windows.shape[-1])
-    shapes = np.exp(slopes[..., None] * np.log(ell / PIVOT_ELL)) / dl_factor(ell)
-    turned = np.einsum("pst,pkt->spk", mixing[..., 1:3], amplitudes)
-    means = np.zeros((len(slopes), 3, *powers.values.shape))
-    for name in np.flatnonzero(turned.any(axis=(1, 2))):
-        means += np.tensordot(
-            turned[name, ..., None] * shapes, powers.windows[:, :, name, 2:], (2, 2)
-        )
-    dust = _sed_factors(dust_sed, point["beta_dust"], powers.frequency_responses)
-    sync = _sed_factors(sync_sed, point["beta_sync"], powers.frequency_responses)
+    model, windows = (powers.foregrounds.components, point), powers.windows
+    if not (cl := component_cl(*model, windows.shape[-1] - 1)).any():
+        return np.zeros((len(cl), powers.values.size))
+    shared = np.zeros((*cl.shape[:3], *powers.values.shape))
+    for name in np.flatnonzero(mixing[..., 1:3].any(axis=(0, 2))):
+        turned = np.einsum("pt,pijtl->pijl", mixing[:, name, 1:3], cl)
+        shared += np.tensordot(turned, windows[:, :, name], (3, 2))
+    factors = component_factors(*model, powers.frequency_responses)
     a, b = ([powers.channels.index(key[side]) for key in powers.spectra] for side in (0, 1))
-    shared = dust[:, a] * sync[:, b] + sync[:, a] * dust[:, b]
-    factors = np.array([dust[:, a] * dust[:, b], sync[:, a] * sync[:, b], shared])
-    return np.einsum("kpn,pknb->pnb", factors, means).reshape(len(slopes), -1)
+    both = factors[:, a, :, None] * factors[:, b, None]
+    return np.einsum("pnij,pijnb->pnb", both, shared).reshape(len(cl), -1)
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #48b1318e
 def model_means(
@@ -107,7 +74,7 @@ def model_means(
     "The expected band powers (point, band power) of a sum of skies, with angle and foregrounds."
     mixing = angle_mixing(point["angle"])
     means = cmb_means(responses, amounts, mixing) + powers.offset.ravel()
-    if isinstance(powers, CrossPowers) and (point["A_dust"].any() or point["A_sync"].any()):
+    if isinstance(powers, CrossPowers):
         means += foreground_means(powers, point, mixing)
     return means
 

@@ -12,10 +12,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..cosmology.band_model import model_means, sky_responses
 from ..cosmology.likelihood import band_likelihood
-from ..cosmology.parameters import read_parameters
+from ..cosmology.parameters import parameter_values
 from .store import load_as
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
+from ..values.foregrounds import foreground_ranges
 from ..values.sky_spectra import NAMES
 
 try:
@@ -52,7 +53,10 @@ class BandPowerLikelihood(Likelihood):
         self._length = powers.windows.shape[-1]
 
     def get_can_support_params(self) -> list[str]:
-        return ["angle", *(vars(self._foregrounds) if self._foregrounds else [])]
+        return [
+            "angle",
+            *foreground_ranges(self._foregrounds.components if self._foregrounds else ()),
+        ]
 
     def get_requirements(self) -> dict[str, Any]:
         return {"Cl": dict.fromkeys(["tt", "ee", "bb", "te"], self._length - 1)}
@@ -64,7 +68,7 @@ class BandPowerLikelihood(Likelihood):
 
     def logp(self, **given: Any) -> float:
         own = {name: given[name] for name in self.get_can_support_params() if name in given}
-        _, values = read_parameters("r", own, None, self._foregrounds)
+        values = parameter_values("params", own, self._foregrounds)
         point = {name: np.array([value]) for name, value in values.items()}
         responses = sky_responses(self._powers.windows, self._theory()[None])
         means = model_means(self._powers, responses, np.ones((1, 1)), point)

@@ -18,7 +18,12 @@ from .scan import synthesise
 from ..values.bandpass import Bandpass, as_frequency_response
 from ..values.beam import Beam, as_beam
 from ..values.channel import Channel, sets_of
-from ..values.foregrounds import Foregrounds, component_cl, component_seds
+from ringnb.values.foregrounds import (
+    Foregrounds,
+    component_cl,
+    component_correlations,
+    component_factors,
+)
 from ..values.noise import Noise
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings, variance_factors
@@ -29,12 +34,16 @@ __all__ = ['simulate_skies', 'simulate_channels']
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #9a4385bd
 def _component_alms(foregrounds: Foregrounds, lmax: int, generator: np.random.Generator) -> Array:
-    "Dust and synchrotron at their pivots, (2, 3, n)."
+    "The components' patterns, (component, 3, n)."
+    model = foregrounds.components, vars(foregrounds)
     white = np.outer([0, 1, 1, 0, 0, 0], np.ones(lmax + 1))
-    dust, own = (draw_alm(white, generator) for _ in range(2))
-    sync = foregrounds.dust_sync * dust + np.sqrt(1 - foregrounds.dust_sync**2) * own
-    rms = np.sqrt(component_cl(foregrounds, lmax)[[0, 1], [0, 1], :3])
-    return rms[..., healpy_multipoles(lmax)] * [dust, sync]
+    own = [draw_alm(white, generator) for _ in foregrounds.components]
+    # The small term lets a correlation be 1.
+    root = np.linalg.cholesky(component_correlations(*model) + 1e-15 * np.eye(len(own)))
+    patterns = np.tensordot(root, own, 1)
+    rms = np.sqrt(np.einsum("iisl->isl", component_cl(*model, lmax)))
+    patterns[:, 1:] *= rms[..., healpy_multipoles(lmax)]
+    return patterns
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #c967cafc
 def simulate_skies(
@@ -60,14 +69,12 @@ def simulate_skies(
     check_type("foregrounds", foregrounds, Foregrounds, optional=True)
     if not isinstance(frequencies, list | tuple | np.ndarray) or not len(frequencies):
         raise ValueError(f"frequencies must list one or more, not {frequencies!r:.80}")
-    responses, generator = (
-        [as_frequency_response("frequency", each) for each in frequencies],
-        as_generator(rng),
-    )
+    responses = [as_frequency_response("frequency", each) for each in frequencies]
+    generator = as_generator(rng)
     check_size("the skies", (len(responses), 3, (sky.lmax + 1) ** 2), "use a lower lmax")
     cmb, galaxy = draw_alm(sky.cl, generator), foregrounds or Foregrounds()
-    components = _component_alms(galaxy, sky.lmax, generator)
-    return cmb + np.tensordot(component_seds(galaxy, responses), components, 1)
+    factors = component_factors(galaxy.components, vars(galaxy), responses)
+    return cmb + np.tensordot(factors, _component_alms(galaxy, sky.lmax, generator), 1)
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #f7a3ef26
 def _as_layout(like: Rings | RingSpectra) -> Rings:

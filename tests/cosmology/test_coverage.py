@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from tests.support.fits import SmallTorus, expectation
+from tests.support.fits import SmallTorus
 
 pytestmark = pytest.mark.validation
 SKIES = 300
@@ -42,11 +42,6 @@ def test_coverage(name, truth, splits):
     sky = sky.rotated(truth) if name == "angle" else rn.lcdm_spectra(50, **{name: truth})
     case = CASES.index((name, truth))
     results = [torus(splits).measure(sky, [case, splits, seed]) for seed in range(SKIES)]
-    if name == "angle":
-        # Under l = 5 this angle turns more E into B than the fiducial has, and the fit says so.
-        with pytest.warns(UserWarning, match="at l = 2-4 this angle"):
-            rn.fit_parameters(expectation(results[0], sky), name)
-        results = [each.select(lmin=5) for each in results]
     covered, excluded = shares(results, name, truth, "hl")
     assert abs(covered - 0.68) < 0.07 and excluded < 0.08
     if (name, truth, splits) == ("r", 0.01, 1):

@@ -1,13 +1,13 @@
 """r comes back from three channels that a Galaxy outshines."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import ringnb as rn
-from tests.support.fits import GALAXY, best_fit
+from ringnb.base.testing import assert_close
+from tests.support.fits import GALAXY, quick_posterior
 from tests.support.joint_skies import channel_like, layout, observed
 from tests.support.skies import THETA
 
@@ -30,18 +30,18 @@ def test_r_is_unbiased(splits):
         foregrounds=GALAXY,
         fiducial=rn.lcdm_spectra(LMAX),
     )
-    forecast = estimator.forecast()
-    typical = rn.fit_parameters(replace(forecast, values=forecast.expected(sky, GALAXY)), FREE)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*(fiducial|model)")  # it has no tensors
+    with warnings.catch_warnings(action="ignore"):  # the fiducial has no tensors
         results = [estimator(observed(likes, sky, GALAXY, seed)) for seed in range(SKIES)]
-    fits = [best_fit(each, FREE, {"r": (-0.01, 1)}) for each in results]
-    (peaks, chi2), sigma = np.transpose([(peak[0], x) for peak, x in fits]), typical.error("r")
-    # A peak is low by the modes that the foregrounds use up, and marginalising gives them back.
-    skew = (typical.mean("r") - typical.best("r")) / sigma
-    bias = (peaks.mean() - TRUE_R) / sigma + skew
-    print(
-        f"sigma {sigma:.2g}, scatter {peaks.std():.2g}, bias {bias:.2f} +/- {SKIES**-0.5:.2f} "
-        f"sigma with a skew of {skew:.2f}, chi2 {chi2.mean():.1f} for {typical.freedom}\n{typical}"
+    fits = [quick_posterior(each, FREE) for each in results]
+    chain = rn.fit_parameters(results[0], FREE)
+    assert_close(fits[0].interval("r"), chain.interval("r"), 0.3, scale=chain.error("r"))
+    means, errors, low, high = np.transpose(
+        [(fit.mean("r"), fit.error("r"), *fit.interval("r")) for fit in fits]
     )
-    assert abs(bias) < 0.3 and abs(peaks.std() / sigma - 1) < 0.25
+    bias, covered = (
+        (means.mean() - TRUE_R) / errors.mean(),
+        np.mean((low < TRUE_R) & (high > TRUE_R)),
+    )
+    print(f"error {errors.mean():.2g}, scatter {means.std():.2g}, {bias=:.2f}, {covered=:.0%}")
+    assert abs(bias) < 0.3 and abs(means.std() / errors.mean() - 1) < 0.25
+    assert abs(covered - 0.68) < 0.1

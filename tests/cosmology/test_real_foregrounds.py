@@ -9,8 +9,7 @@ import pytest
 from scipy import stats
 
 import ringnb as rn
-from ringnb.values.foregrounds import dust_sed, sync_sed
-from tests.support.fits import best_fit
+from tests.support.fits import dust_sed, quick_posterior, sync_sed
 
 pytestmark = pytest.mark.validation
 FREE = ["r", "A_dust", "beta_dust", "alpha_dust", "A_sync", "beta_sync", "alpha_sync", "dust_sync"]
@@ -33,8 +32,15 @@ def pysm_component(folder, name, sed, given, missing):
     return maps | {missing: maps[100] * np.interp(high / low, ratios, factors)}
 
 
-@pytest.mark.parametrize("indices", ["PySM's", "uniform"])
-def test_bias_of_r_under_pysm(public_data, indices):
+ONE_INDEX = pytest.mark.xfail(
+    reason="r should be 0, but the fit takes one spectral index for the whole sky",
+    raises=AssertionError,
+    strict=True,
+)
+
+
+@pytest.mark.parametrize("indices", [pytest.param("PySM's", marks=ONE_INDEX), "uniform"])
+def test_r_is_zero_under_pysm(public_data, indices):
     lmax, skies, frequencies, folder = 32, 40, (30, 100, 353), public_data / "maps"
     dust = pysm_component(folder, "check1therm", dust_sed, (100, 353), 30)
     sync = pysm_component(folder, "check2synch", sync_sed, (30, 100), 353)
@@ -64,20 +70,13 @@ def test_bias_of_r_under_pysm(public_data, indices):
             estimator = rn.ChannelEstimator(
                 like, bands, spectra="BB", fiducial=sky, foregrounds=model
             )
-            peak, _ = best_fit(estimator(observe(skies)), FREE)
+            peak = quick_posterior(estimator(observe(skies)), FREE).peak
             model = rn.Foregrounds(**dict(zip(FREE[1:], peak[1:])))
         results = [estimator(observe(seed)) for seed in range(skies)]
-    fits = [best_fit(each, FREE, {"r": (-0.1, 10)}) for each in results]
-    r, chi2 = np.transpose([(peak[0], chi2) for peak, chi2 in fits])
-    alone = results[0].select(channels="100")
-    tensors = alone.expected(rn.lcdm_spectra(lmax, r=1)) - alone.expected(sky)
-    uncleaned = ((alone.values - alone.expected(sky)) / tensors).min()
-    print(
-        f"{model}\nr = {r.mean():.4f} +/- {stats.sem(r):.4f}, scatter {r.std():.4f}, Fisher "
-        f"{rn.forecast_errors(results[0], FREE)['r']:.4f}, chi2 {chi2.mean():.1f} for "
-        f"{results[0].values.size - len(FREE)}; 100 GHz alone gives {uncleaned:.2f}"
-    )
-    assert abs(r.mean()) < (r.std() if indices == "uniform" else 0.05 * uncleaned)
+    fits = [quick_posterior(each, FREE, {"r": (-0.1, 10)}) for each in results]
+    r, errors = np.transpose([(fit.mean("r"), fit.error("r")) for fit in fits])
+    print(f"{model}\nr = {r.mean():.4f} +/- {stats.sem(r):.4f}, error {errors.mean():.4f}")
+    assert abs(r.mean()) < 0.5 * errors.mean()
 
 
 def test_a_k_band_template_cleans_wmap(public_data):

@@ -15,9 +15,10 @@ from cobaya.likelihoods.bicep_keck_2018 import bicep_keck_2018 as bicep_keck
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.values.bandpass import band_weights, radiance_per_rj
-from ringnb.values.foregrounds import dust_sed, foreground_cl, sync_sed
+from ringnb.values.foregrounds import foreground_cl
 from ringnb.values.sky_spectra import NAMES, dl_factor
 from tests.support.cross_powers import GALAXY, SKY, TILTED, cross_powers
+from tests.support.fits import dust_sed, sync_sed
 
 POWERS = cross_powers()
 

@@ -5,14 +5,15 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from scipy import stats
 
 import ringnb as rn
 from ringnb.cosmology.band_model import lcdm_model
-from ringnb.cosmology.exploring import Target, _near_peak
+from ringnb.cosmology.fitting import Target, _near_peak
 from ringnb.cosmology.likelihood import band_likelihood
 from ringnb.cosmology.parameters import read_parameters
 from ringnb.values.band_powers import with_values
-from ringnb.values.foregrounds import foreground_cl
+from ringnb.values.foregrounds import DUST, SYNCHROTRON, component_factors, foreground_cl
 from ringnb.values.sky_spectra import NAMES, as_matrices
 from tests.support.skies import THETA
 
@@ -59,6 +60,14 @@ def expectation(powers, sky):
 
 
 GALAXY = rn.Foregrounds(A_dust=5, A_sync=2, dust_sync=0.2)
+
+
+def dust_sed(beta, band):
+    return component_factors([DUST], {"beta_dust": beta}, [band])[..., 0, 0]
+
+
+def sync_sed(beta, band):
+    return component_factors([SYNCHROTRON], {"beta_sync": beta}, [band])[..., 0, 0]
 
 
 class WholeSkyChannels:
@@ -126,11 +135,26 @@ class WholeSkyChannels:
         return replace(self.blank, values=(self.binning @ spectra[:, self.first, self.second]).T)
 
 
-def best_fit(powers, free, priors=None):
-    "The peak and its chi-squared, by the sampler's first step: a chain for each sky takes an hour."
+def quick_posterior(powers, free, priors=None):
+    "That of `fit_parameters`, by importance sampling: a chain for each sky would take an hour."
     priors, values = read_parameters(free, None, priors, powers.foregrounds)
     measure, model = band_likelihood(powers, "hl"), lcdm_model(powers, free, values)
     target = Target(lambda points: measure.residuals(model(points)), list(priors.values()))
     ends = np.transpose([prior[:2] for prior in target.priors])
-    peak, _ = _near_peak(target, np.array([values[name] for name in free]), *ends)
-    return peak, measure.chi2(model(peak[None]))[0]
+    peak, root = _near_peak(target, np.array([values[name] for name in free]), *ends)
+    proposal, rng = (np.zeros(len(free)), np.eye(len(free))), np.random.default_rng(0)
+    for count in (1000, 2000):
+        student = stats.multivariate_t(*proposal, df=5, seed=rng)
+        steps = student.rvs(count)
+        logs = target.log_density(peak + steps @ root.T) - student.logpdf(steps)
+        weights = np.exp(logs - logs.max())
+        spread = np.cov(steps.T, aweights=weights, ddof=0) + 0.1 * np.eye(len(free))
+        proposal = np.average(steps, 0, weights), spread
+    return rn.Posterior(
+        names=free,
+        samples=peak + steps @ root.T,
+        weights=weights,
+        peak=peak,
+        chi2=measure.chi2(model(peak[None]))[0],
+        freedom=powers.values.size - len(free),
+    )

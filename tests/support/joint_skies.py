@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 import ringnb as rn
-from ringnb.values.foregrounds import component_cl, component_seds, foreground_cl
+from ringnb.values.foregrounds import component_cl, component_factors, foreground_cl
 from ringnb.values.sky_spectra import as_matrices
 from tests.support.skies import draw_alm
 from tests.support.surveys import design, white_variances, with_noise
@@ -34,12 +34,13 @@ def changed(channel, **changes):
 
 def channel_alms(likes, sky, foregrounds, rng):
     "One CMB and one Galaxy, as each channel sees them before its beam."
-    cl, rho = component_cl(foregrounds, sky.lmax), foregrounds.dust_sync
+    model, rho = (foregrounds.components, vars(foregrounds)), foregrounds.dust_sync
+    cl = np.pad(component_cl(*model, sky.lmax), [(0, 0), (0, 0), (1, 0), (0, 0)])
     unit = rn.SkySpectra(EE=np.ones(sky.lmax + 1), BB=np.ones(sky.lmax + 1))
     first, second = draw_alm(unit, rng), draw_alm(unit, rng)
     patterns, ell = [first, rho * first + np.sqrt(1 - rho**2) * second], hp.Alm.getlm(sky.lmax)[0]
     galaxy = [np.sqrt(cl[k, k, :3][:, ell]) * patterns[k] for k in range(2)]
-    seds = component_seds(foregrounds, [each.frequency_response for each in likes])
+    seds = component_factors(*model, [each.frequency_response for each in likes])
     return draw_alm(sky, rng) + np.tensordot(seds, galaxy, 1)
 
 
