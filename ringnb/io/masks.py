@@ -16,7 +16,7 @@ from ..base.storage import FilePath
 from .files import reading, warn_about
 from .map_labels import MapColumn, column_called, short_names
 from .maps import map_header, map_tables, open_map, whole_field
-from ..values.pointing import as_mask
+from ..values.frames import as_mask
 
 # %% auto #0
 __all__ = ['FRAME_WORDS', 'read_mask', 'stated_frame']
