@@ -16,10 +16,7 @@ from ..base.arrays import Array
 from ..values.cross_powers import CROSS_NAMES
 
 # %% auto #0
-__all__ = ['PARTS', 'ChannelPair', 'channel_pairs', 'pair_places', 'Blend', 'split_blends', 'blend_factors', 'raw_forms']
-
-# %% ../../nbs/api/inference/channel_pairs.ipynb #a70c828a
-PARTS = (slice(0, 1), slice(1, 3))
+__all__ = ['ChannelPair', 'channel_pairs', 'pair_places', 'Blend', 'split_blends', 'blend_factors', 'raw_forms']
 
 # %% ../../nbs/api/inference/channel_pairs.ipynb #9a825f85
 class ChannelPair(NamedTuple):

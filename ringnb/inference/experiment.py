@@ -19,11 +19,12 @@ from ..base.arrays import Array, assign, sealed
 from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
 from ..base.messages import argument, message_of
-from .channel_pairs import PARTS, Blend, ChannelPair, channel_pairs, split_blends
+from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
 from .plan import Plan, Request, fitted_names
 from .splits import Split, as_splits
 from ..optimal.survey_setup import with_noise
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS
 from ..values.channel import Channel, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
 from ..values.noise import noise_spectra

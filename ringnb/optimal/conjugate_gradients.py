@@ -15,10 +15,10 @@ from ..base.arrays import Array
 from ..base.linalg import add_multiples, column_dots, dagger, thin_product
 from ..base.messages import argument
 from ..base.threads import compiled, one_blas_thread
-from ..inference.channel_pairs import PARTS
 from .exact_filter import Normal
 from .filter_model import FilterModel
 from .survey import Survey
+from ..theory.sky_coefficients import PARTS
 
 # %% auto #0
 __all__ = ['ITERATION_TOLERANCE', 'MOST_ITERATIONS', 'Operator', 'conjugate_gradients', 'IterativeFilter', 'iterative_filter']

@@ -18,7 +18,6 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..base.messages import MisfitWarning, argument, warn
 from ..base.running import once_each
-from ..inference.channel_pairs import PARTS
 from ..inference.diagnostics import in_one_warning, unit_slip
 from ..inference.guards import Limits
 from ..inference.plan import Request, fitted_names, make_plan
@@ -33,11 +32,12 @@ from .probes import SKIES_PER_SOLVE, coarse_templates, probed_powers
 from .residuals import Residuals, rehearse, residual_trouble, through_filters
 from .sky_blocks import envelope, is_even, whole_matrix
 from .sky_powers import SkyPowers, filtered_misfits
-from .sky_vectors import Coefficients, vector_powers
+from .sky_vectors import vector_powers
 from .survey import SetSamples, Survey, sample_dot
 from .survey_setup import Nuisances, make_survey, samples_of, survey_lmax, with_noise
 from .torus_sky import iterated_sky
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.band_powers import BandPowers
 from ..values.rings import Rings, full_coverage, layout_difference, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor

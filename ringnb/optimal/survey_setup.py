@@ -19,7 +19,6 @@ from scipy.ndimage import convolve1d
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, check_size, check_type
 from ..base.messages import argument
-from ..inference.channel_pairs import PARTS
 from ..inference.evenness import covered_fraction
 from ..inference.extent import check_lmax
 from ..inference.mode_selection import usable_modes
@@ -27,19 +26,13 @@ from ..inference.plan import Request
 from ..inference.splits import Split
 from .sample_weights import ring_noise, sample_weight
 from .samplers import make_sampler
-from .sky_vectors import Coefficients
 from .survey import SampledRings, SetSamples, Survey, without_template
 from .torus_data import LOST_IN_NOISE
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.noise import Noise, noise_spectra
 from ..values.ring_spectra import field_powers
-from ringnb.values.rings import (
-    Rings,
-    full_coverage,
-    ring_weights,
-    same_places,
-    variance_factors,
-)
+from ..values.rings import Rings, full_coverage, ring_weights, same_places, variance_factors
 from ..values.sampling import last_mode
 from ..values.sky_spectra import SkySpectra
 
