@@ -11,7 +11,7 @@ import yaml
 from fastcore.nbio import mk_cell
 
 import ringnb
-from site_pages.catalogue import claims, definitions, modules, notebooks, page_name
+from site_pages.catalogue import claims, definitions, notebooks, page_name
 from site_pages.docstrings import as_markdown, prose
 from site_pages.downloads import helpers
 from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
