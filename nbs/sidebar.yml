@@ -65,3 +65,4 @@ website:
           - api/io/index.ipynb
           - api/cli/index.ipynb
       - contributing.ipynb
+      - changelog.ipynb

@@ -13,9 +13,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from fastcore.nbio import mk_cell, new_nb, write_nb
 from nbdev.serve import proc_nbs
 
-from site_pages.catalogue import NBS, notebooks
+from site_pages.catalogue import CHANGELOG, NBS, pages
 from site_pages.downloads import copy_notebooks
 from site_pages.search import write_index
 from site_pages.sidebar import sidebar_for
@@ -31,15 +32,23 @@ def all_parts() -> list[str]:
     Quarto starts afresh for each path that it is given, so `nbdev-docs`, which names every
     notebook, is slower.
     """
-    paths = [Path(name) for name in notebooks()]
+    paths = [Path(name) for name in pages()]
     outer = {folder for path in paths for folder in path.parent.parents}
     sizes = Counter((path if path.parent in outer else path.parent).as_posix() for path in paths)
     return [part for part, _ in sizes.most_common()]
 
 
+def write_changelog(path: Path) -> None:
+    "CHANGELOG.md as a notebook, whose first cell is its title."
+    title, _, text = (ROOT / "CHANGELOG.md").read_text("utf-8").partition("\n")
+    cells = [mk_cell(part, "markdown") for part in (title, text.replace("](nbs/", "]("))]
+    write_nb(new_nb(cells), path)
+
+
 def processed(folder: Path) -> Path:
     "The notebooks after the processors. nbdev writes beside its input, so it gets a copy."
     shutil.copytree(NBS, folder / "nbs", ignore=shutil.ignore_patterns("*.py", ".*"))
+    write_changelog(folder / "nbs" / CHANGELOG)
     shutil.copy(ROOT / "pyproject.toml", folder)
     os.chdir(folder)
     try:
@@ -74,8 +83,8 @@ def main(asked: list[str]) -> None:
         built = list(pool.map(partial(render, processed(Path(folder))), asked or all_parts()))
         if not asked:
             shutil.rmtree(SITE, ignore_errors=True)
-        for pages in built:
-            shutil.copytree(pages, SITE, dirs_exist_ok=True)
+        for part in built:
+            shutil.copytree(part, SITE, dirs_exist_ok=True)
     bundle_katex(SITE / "katex")
     copy_notebooks(SITE)
     write_index(SITE)

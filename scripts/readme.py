@@ -1,8 +1,7 @@
-"""Write README.md and its pictures from nbs/index.ipynb: `make readme`. `--check` only compares."""
+"""Write README.md and its pictures from nbs/index.ipynb: `make readme`."""
 
 import base64
 import re
-import sys
 from pathlib import Path
 
 import nbformat
@@ -12,10 +11,10 @@ PICTURES = ("nbs/overview.png", "nbs/example.png")
 NOTICE = "<!-- Written by `make readme` from nbs/index.ipynb. Edit that notebook. -->"
 
 
-def generated() -> dict[str, bytes]:
+def generated(root: Path) -> dict[str, bytes]:
     "Each file that the front page gives, and its contents."
     blocks, files = [NOTICE], {}
-    for cell in nbformat.read(ROOT / "nbs" / "index.ipynb", as_version=4).cells:
+    for cell in nbformat.read(root / "nbs" / "index.ipynb", as_version=4).cells:
         if cell.cell_type == "markdown":
             blocks.append(re.sub(r"\]\((?!https?:|#)", "](nbs/", cell.source))
             continue
@@ -32,13 +31,15 @@ def generated() -> dict[str, bytes]:
     return files | {"README.md": ("\n\n".join(blocks) + "\n").encode()}
 
 
-def main() -> None:
-    for name, contents in generated().items():
-        if "--check" not in sys.argv:
-            (ROOT / name).write_bytes(contents)
-        elif not (ROOT / name).exists() or (ROOT / name).read_bytes() != contents:
-            sys.exit(f"{name} differs from nbs/index.ipynb: edit the notebook, then `make readme`")
+def stale(root: Path) -> dict[str, bytes]:
+    "Those that are missing, or hold something else."
+    return {
+        name: contents
+        for name, contents in generated(root).items()
+        if not (root / name).exists() or (root / name).read_bytes() != contents
+    }
 
 
 if __name__ == "__main__":
-    main()
+    for name, contents in stale(ROOT).items():
+        (ROOT / name).write_bytes(contents)

@@ -61,20 +61,6 @@ def test_the_reading_order_has_every_derivation():
     assert sorted(re.findall(r"^- \[.+?\]\((.+?)\)", prose("index.ipynb"), re.M)) == NAMES
 
 
-def anchors(name):
-    headings = re.findall(r"^#+ (.+)$", prose(name), re.M)
-    slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
-    marked = re.findall(r' id="(.+?)"', prose(name))
-    return slugs + marked + [claim["anchor"] for claim in claims(name)]
-
-
-@pytest.mark.parametrize("name", [*NAMES, "index.ipynb", GLOSSARY])
-def test_links_within_the_book_land(name):
-    for target, anchor in re.findall(r"\]\(([^)#]+\.ipynb)#([^)]+)\)", prose(name)):
-        if (FOLDER / target).resolve().parent == FOLDER.resolve() or target == GLOSSARY:
-            assert anchors(target).count(anchor) == 1, f"{target}#{anchor}"
-
-
 @each_derivation
 def test_each_proof_has_its_result_stored(name):
     assert claims(name)

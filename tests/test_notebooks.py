@@ -2,7 +2,8 @@ import re
 
 import pytest
 
-from tests.support.notebooks import NOTEBOOKS, ROOT, execute, nbformat
+from tests.support.notebooks import NOTEBOOKS, ROOT, execute, read
+from tests.support.outputs import changes
 
 each_notebook = pytest.mark.parametrize(
     "path", NOTEBOOKS, ids=[str(path.relative_to(ROOT / "nbs")) for path in NOTEBOOKS]
@@ -18,14 +19,18 @@ def test_there_are_notebooks():
     assert len(NOTEBOOKS) > 20
 
 
+@pytest.mark.notebook
 @each_notebook
-def test_runs_without_error_or_warning(path):
-    assert not complaints(execute(path))
+def test_runs_without_a_warning_and_gives_its_stored_outputs(path):
+    fresh = execute(path)
+    assert not complaints(fresh)
+    found = changes(read(path), fresh)
+    assert not found, "\n".join([*found, "If the change is meant, run `make outputs`."])
 
 
 @each_notebook
 def test_stores_no_error_warning_or_machine_path(path):
-    assert not complaints(nbformat.read(path, as_version=4))
+    assert not complaints(read(path))
     assert not re.search(r"[ \"'(]/(home|Users|tmp|root|work|var)/", path.read_text("utf-8"))
     assert path.stat().st_size < 1.2e6
 
@@ -33,6 +38,6 @@ def test_stores_no_error_warning_or_machine_path(path):
 @each_notebook
 def test_a_heading_has_a_blank_line_before_it(path):
     # Without one, the site shows the heading's marks in the paragraph above.
-    cells = nbformat.read(path, as_version=4).cells
+    cells = read(path).cells
     prose = "\n\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     assert not re.findall(r".\n#{2,} .*", prose)

@@ -14,7 +14,17 @@ from urllib.parse import unquote, urldefrag
 import pytest
 
 import ringnb
-from site_pages.catalogue import NBS, claims, definitions, modules, notebooks, page_name
+from site_pages.catalogue import (
+    NBS,
+    claims,
+    definitions,
+    is_public,
+    modules,
+    notebooks,
+    page_name,
+    pages,
+    short_name,
+)
 from tests.support.notebooks import ROOT
 
 pytestmark = pytest.mark.browser
@@ -175,6 +185,12 @@ def test_page_works_offline(phone, site, notebook):
     assert phone.locator(f'.notebook a[download][href$="/{notebook}"]').is_visible()
 
 
+def test_changelog_is_a_page(phone, site):
+    assert not faults(phone, site, "changelog.html")
+    releases = re.findall(r"^## (.*)", (ROOT / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)
+    assert phone.locator("main h2").all_inner_texts() == releases
+
+
 @pytest.mark.parametrize("notebook", [name for name in notebooks() if "api/" not in name])
 def test_formulae_fit_a_laptop_and_keep_their_punctuation(desktop, site, notebook):
     desktop.goto(site[1] + page_name(notebook))
@@ -213,15 +229,15 @@ def test_built_sidebar_reaches_every_page_in_two_steps(site):
         sidebar = html.partition('id="quarto-sidebar"')[2].partition("</nav>")[0]
         return set(re.findall(r'href="[./]*([^"]+\.html)"', sidebar))
 
-    assert set().union(*map(offered, offered("index.html"))) == set(map(page_name, notebooks()))
+    assert set().union(*map(offered, offered("index.html"))) == set(map(page_name, pages()))
 
 
 def page_of(definition):
-    return page_name(modules()[definition.module])
+    return page_name(modules()[definition.module.path])
 
 
 def test_every_definition_has_its_anchor(site):
-    lost = [d for d in definitions().values() if d.anchor not in anchors(site[0] / page_of(d))]
+    lost = [d for d in definitions().values() if d.path not in anchors(site[0] / page_of(d))]
     assert not lost
 
 
@@ -230,7 +246,7 @@ def test_public_name_has_its_reference(site, name):
     page = (site[0] / page_of(definitions()[f"ringnb.{name}"])).read_text("utf-8")
     entry = page.partition(f' id="ringnb.{name}"')[2].partition("<details")[0]
     assert f"{name}(" in entry.partition("</pre>")[0]
-    assert "<strong>Example</strong>" in entry
+    assert "<strong>Examples</strong>" in entry
 
 
 def test_every_claim_and_its_code_link_to_each_other(site):
@@ -239,7 +255,7 @@ def test_every_claim_and_its_code_link_to_each_other(site):
     for claim, definition in pairs:
         proof, code = page_name(claim.notebook), page_of(definition)
         shown = (site[0] / proof).read_text("utf-8").partition(f' id="{claim.anchor}"')[2]
-        assert f'{code}#{definition.anchor}"' in shown.partition("</blockquote>")[0], claim
+        assert f'{code}#{definition.path}"' in shown.partition("</blockquote>")[0], claim
         assert f'{proof}#{claim.anchor}"' in (site[0] / code).read_text("utf-8"), claim
 
 
@@ -258,16 +274,16 @@ def test_reader_goes_from_a_function_to_its_proof_and_back(desktop, site, public
         (claim, definitions()[path])
         for claim in claims()
         for path in claim.code
-        if definitions()[path].is_public == public and claim.scope != "a definition"
+        if is_public(definitions()[path]) == public and claim.scope != "a definition"
     )
-    desktop.goto(f"{site[1]}{page_of(function)}#{function.anchor}")
+    desktop.goto(f"{site[1]}{page_of(function)}#{function.path}")
     proofs = desktop.locator(".proofs", has_text="Proved in")
     proofs.locator(f'a[href$="{page_name(claim.notebook)}#{claim.anchor}"]').first.click()
     lands_on(desktop, claim.anchor)
     shown = desktop.locator(f'blockquote:has([id="{claim.anchor}"])')
     assert shown.locator(".katex").first.is_visible()
-    shown.get_by_role("link", name=function.name, exact=True).click()
-    lands_on(desktop, function.anchor)
+    shown.get_by_role("link", name=short_name(function), exact=True).click()
+    lands_on(desktop, function.path)
 
 
 def test_reader_downloads_a_notebook_and_its_helper(desktop, site):
@@ -281,7 +297,7 @@ def test_reader_downloads_a_notebook_and_its_helper(desktop, site):
 
 
 def test_reader_copies_an_example_and_runs_it(desktop, site, tmp_path):
-    desktop.goto(site[1] + "api/io/store.html")
+    desktop.goto(site[1] + page_of(definitions()["ringnb.load"]))
     example = desktop.locator('[id="ringnb.load"] .reference .code-copy-outer-scaffold').last
     example.hover()
     example.get_by_role("button").click()
@@ -291,7 +307,8 @@ def test_reader_copies_an_example_and_runs_it(desktop, site, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("query", "page"), [("install", "index.html"), ("fold_days", "api/reduction/fold.html")]
+    ("query", "page"),
+    [("install", "index.html"), ("fold_days", page_of(definitions()["ringnb.fold_days"]))],
 )
 def test_search_puts_the_right_page_first(desktop, site, query, page):
     desktop.goto(site[1] + "contributing.html")
@@ -302,8 +319,6 @@ def test_search_puts_the_right_page_first(desktop, site, query, page):
 
 def test_search_holds_no_tex_and_no_import_line(site):
     entries = json.loads((site[0] / "search.json").read_bytes())
-    assert {entry["href"].partition("#")[0] for entry in entries} == set(
-        map(page_name, notebooks())
-    )
+    assert {entry["href"].partition("#")[0] for entry in entries} == set(map(page_name, pages()))
     text = " ".join(entry[key] for entry in entries for key in ("title", "section", "text"))
     assert not re.findall(r"\\[A-Za-z(\[]+.{,30}|from [\w.]+ import \w+|import \w+ as \w+", text)

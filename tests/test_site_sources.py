@@ -3,30 +3,27 @@
 import ast
 import inspect
 import re
-import subprocess
-import sys
 
 import pytest
 import yaml
 from fastcore.nbio import mk_cell
 
 import ringnb
-from site_pages.catalogue import claims, definitions, notebooks, page_name
-from site_pages.docstrings import as_markdown, prose
+from site_pages.catalogue import claims, definitions, notebooks, page_name, pages
 from site_pages.downloads import helpers
 from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
 from site_pages.layout import BLOCK_OR_CODE, wrappable
 from site_pages.links import linked
+from site_pages.markup import typeset
+from site_pages.reference import as_called, entry
 from site_pages.search import entries
 from site_pages.sidebar import contents, listed, sidebar_for
-from site_pages.signatures import short_form
-from tests.support.notebooks import ROOT
 
 
 def test_sidebar_lists_each_notebook_once():
     hint = "link a module from its subpackage's index.ipynb; list other pages in nbs/sidebar.yml"
-    assert sorted(listed(contents())) == sorted(notebooks()), hint
-    assert len(set(map(page_name, notebooks()))) == len(notebooks())
+    assert sorted(listed(contents())) == sorted(pages()), hint
+    assert len(set(map(page_name, pages()))) == len(pages())
 
 
 def test_sidebar_opens_only_the_subpackage_that_is_being_read():
@@ -34,16 +31,6 @@ def test_sidebar_opens_only_the_subpackage_that_is_being_read():
     shown = list(listed(sidebar["contents"]))
     assert {"api/theory/kernel.ipynb", "api/values/index.ipynb", "api/plots.ipynb"} <= set(shown)
     assert "api/values/bands.ipynb" not in shown
-
-
-def test_readme_is_the_front_page():
-    subprocess.run([sys.executable, ROOT / "scripts" / "readme.py", "--check"], check=True)
-
-
-def test_readme_links_to_files_that_exist():
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / "README.md").read_text("utf-8"))
-    assert targets
-    assert not [target for target in targets if not (ROOT / target).is_file()]
 
 
 def test_each_figure_has_alt_text():
@@ -77,17 +64,28 @@ def test_a_link_to_a_figure_or_an_erratum_names_its_anchor():
     assert not [(name, target) for name, anchor, target in links if not target.endswith(anchor)]
 
 
+def declared(function):
+    "Its parameters' names, with a star before those that need their keyword."
+    parameters = inspect.signature(function).parameters.values()
+    by_place = [each.name for each in parameters if each.kind < each.KEYWORD_ONLY]
+    by_keyword = [each.name for each in parameters if each.kind == each.KEYWORD_ONLY]
+    return by_place, by_keyword
+
+
 @pytest.mark.parametrize("name", ringnb.__all__)
-def test_reference_keeps_every_section_and_parameter(name):
-    docstring = inspect.getdoc(getattr(ringnb, name))
-    text = as_markdown(docstring)
-    written = re.findall(r"^(\w+)\n-{3,}$", docstring.replace("Examples\n", "Example\n"), re.M)
+def test_reference_keeps_the_signature_and_every_section_and_parameter(name):
+    item, text = getattr(ringnb, name), entry(definitions()[f"ringnb.{name}"], [])
+    signature, *examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
+    shown = ast.parse(f"def {signature.strip()}: ...").body[0].args
+    names = [[each.arg for each in part] for part in (shown.args, shown.kwonlyargs)]
+    assert tuple(names) == declared(item)
+    written = re.findall(r"^(\w+)\n-{3,}$", inspect.getdoc(item), re.M)
     assert re.findall(r"^\*\*(\w+)\*\*$", text, re.M) == written
     parameters = text.partition("**Parameters**")[2].partition("\n**")[0]
-    terms = re.findall(r"`(\w+)`", " ".join(re.findall(r"^`.*", parameters, re.M)))
-    assert set(terms) <= set(inspect.signature(getattr(ringnb, name)).parameters)
-    for block in re.findall(r"````python\n(.*?)````", text, re.DOTALL):
-        ast.parse(block)
+    terms = re.findall(r"\[\*\*(.+?)\*\*\]", parameters)
+    assert bool(terms) == ("Parameters" in written)
+    assert set(terms) <= set(inspect.signature(item).parameters)
+    assert all(ast.parse(example).body for example in examples) and examples
 
 
 @pytest.mark.parametrize(
@@ -99,17 +97,14 @@ def test_reference_keeps_every_section_and_parameter(name):
     ],
 )
 def test_symbols_are_typeset_and_values_to_type_are_not(text, shown):
-    assert prose(text) == shown
+    assert typeset(text) == shown
 
 
 def test_a_member_is_shown_as_it_must_be_called():
-    assert short_form("Rings.masked") == ".masked(mask, *, mask_frame)"
-    assert short_form("ChannelEstimator.__call__") == "estimator(channels)"
-
-
-def test_a_section_that_the_site_cannot_show_is_refused():
-    with pytest.raises(ValueError, match="yields"):
-        as_markdown("Count.\n\nYields\n------\nint\n    A number.")
+    shown = {
+        path: as_called(definitions()[f"ringnb.Bands.{path}"]) for path in ("from_edges", "ell")
+    }
+    assert shown == {"from_edges": ".from_edges(edges, *, flat='Dl')", "ell": ".ell"}
 
 
 @pytest.mark.parametrize(
@@ -117,8 +112,12 @@ def test_a_section_that_the_site_cannot_show_is_refused():
     [
         ("estimate", "estimate", "ringwise/estimator.ipynb#ringnb.estimate"),
         ("rn.Bands.linear", "rn.Bands.linear", "values/bands.ipynb#ringnb.Bands.linear"),
-        ("ringnb.io.store.load", "load", "io/store.ipynb#ringnb.load"),
-        ("ringnb.theory.kernel._sums", "_sums", "theory/kernel.ipynb#ringnb.theory.kernel._sums"),
+        ("ringnb.values.bands.Bands", "Bands", "values/bands.ipynb#ringnb.Bands"),
+        (
+            "ringnb.theory.kernel.Kernel",
+            "Kernel",
+            "theory/kernel.ipynb#ringnb.theory.kernel.Kernel",
+        ),
         ("ringnb.theory.kernel", "ringnb.theory.kernel", "theory/kernel.ipynb"),
     ],
 )

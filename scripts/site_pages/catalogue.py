@@ -1,41 +1,18 @@
 """What one page needs to know of the others: where each name is defined, and what is proved."""
 
-import ast
 import json
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
+import griffe
 from nbdev.config import nbpath2html
-
-import ringnb
 
 NBS = Path(__file__).parents[2] / "nbs"
 CLAIM = "application/vnd.ringnb.claim+json"
-
-
-@dataclass(frozen=True)
-class Definition:
-    "A function, class, method or constant of the package."
-
-    module: str
-    name: str  # within the module, as "Kernel.apply"
-    summary: str  # the first paragraph of its docstring
-
-    @property
-    def is_public(self) -> bool:
-        owner = self.name.partition(".")[0]
-        return owner in ringnb.__all__ and getattr(ringnb, owner).__module__ == self.module
-
-    @property
-    def anchor(self) -> str:
-        return f"{'ringnb' if self.is_public else self.module}.{self.name}"
-
-    @property
-    def address(self) -> str:
-        return f"/{modules()[self.module]}#{self.anchor}"
+CHANGELOG = "changelog.ipynb"  # made from CHANGELOG.md when the site is built
+Definition = griffe.Object | griffe.Alias
 
 
 @dataclass(frozen=True)
@@ -70,45 +47,46 @@ def notebooks() -> dict[str, list[dict]]:
     return {notebook_name(path): json.loads(path.read_bytes())["cells"] for path in paths}
 
 
-def _sources(notebook: str, directive: str) -> list[str]:
-    code = ["".join(cell["source"]) for cell in notebooks()[notebook] if "outputs" in cell]
-    return [source for source in code if re.search(rf"^#\| *{directive}\b", source, re.MULTILINE)]
+def pages() -> list[str]:
+    return [*notebooks(), CHANGELOG]
 
 
 @cache
 def modules() -> dict[str, str]:
     "The notebook of each module."
     return {
-        f"ringnb.{source.split()[-1]}".removesuffix(".__init__"): notebook
-        for notebook in notebooks()
-        for source in _sources(notebook, "default_exp")
+        f"ringnb.{name}".removesuffix(".__init__"): notebook
+        for notebook, cells in notebooks().items()
+        for cell in cells
+        for name in re.findall(r"^#\| *default_exp (\S+)", "".join(cell["source"]))
     }
-
-
-def defined_by(statements: list[ast.stmt], module: str, owner: str = "") -> Iterator[Definition]:
-    "What some statements define, with the methods of their classes."
-    for node in statements:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            summary = (ast.get_docstring(node) or "").partition("\n\n")[0]
-            yield Definition(module, owner + node.name, summary)
-            if isinstance(node, ast.ClassDef):
-                yield from defined_by(node.body, module, f"{owner}{node.name}.")
-        elif isinstance(node, ast.Assign | ast.AnnAssign) and not owner:
-            for part in ast.walk(node.targets[0] if isinstance(node, ast.Assign) else node.target):
-                if isinstance(part, ast.Name) and isinstance(part.ctx, ast.Store):
-                    yield Definition(module, part.id, "")
 
 
 @cache
 def definitions() -> dict[str, Definition]:
-    "Each definition by its full dotted path, and a public one by its short path too."
-    return {
-        path: definition
-        for module, notebook in modules().items()
-        for source in _sources(notebook, "export")
-        for definition in defined_by(ast.parse(source).body, module)
-        for path in (f"{module}.{definition.name}", definition.anchor)
-    }
+    "Each definition by its dotted paths. The `path` of a public one, its anchor, is the short one."
+    options = {"docstring_parser": "numpy", "docstring_options": {"warnings": False}}
+    package, found = griffe.load("ringnb", search_paths=[NBS.parent], **options), {}
+    homes = [package.modules_collection[name] for name in modules() if name != "ringnb"]
+    own = [item for home in homes for item in home.members.values() if not item.is_alias]
+    for item in [*(i for i in own if not i.is_module), *map(package.get_member, package.exports)]:
+        methods = [each for each in item.members.values() if each.docstring or each.is_function]
+        for each in [item, *methods]:
+            found[each.canonical_path] = found[each.path] = each
+    return found
+
+
+def is_public(definition: Definition) -> bool:
+    return definition.is_alias
+
+
+def short_name(definition: Definition) -> str:
+    "Its name within its module, as `Kernel.apply`."
+    return definition.canonical_path.removeprefix(f"{definition.module.path}.")
+
+
+def address(definition: Definition) -> str:
+    return f"/{modules()[definition.module.path]}#{definition.path}"
 
 
 @cache
@@ -121,8 +99,3 @@ def claims() -> list[Claim]:
         for output in cell.get("outputs", [])
         if (record := output.get("data", {}).get(CLAIM))
     ]
-
-
-def claims_on(definition: Definition) -> list[Claim]:
-    paths = {f"{definition.module}.{definition.name}", definition.anchor}
-    return [claim for claim in claims() if paths.intersection(claim.code)]

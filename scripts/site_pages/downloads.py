@@ -43,4 +43,5 @@ class Download(Processor):
     "Put the offer under the title."
 
     def begin(self) -> None:
-        self.nb.cells.insert(1, mk_cell(offer(notebook_name(self.nb.path_)), "markdown"))
+        if (notebook := notebook_name(self.nb.path_)) in notebooks():
+            self.nb.cells.insert(1, mk_cell(offer(notebook), "markdown"))

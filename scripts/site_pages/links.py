@@ -5,7 +5,7 @@ import re
 from fastcore.nbio import NbCell
 from nbdev.process import Processor
 
-from site_pages.catalogue import definitions, modules
+from site_pages.catalogue import address, definitions, is_public, modules, short_name
 from site_pages.markup import rewrite_markdown
 
 # Only the last has a group. The others are matched so that no name inside them is.
@@ -21,10 +21,10 @@ def link(match: re.Match[str]) -> str:
     if "." in text and text in modules():
         return f"[{match[0]}](/{modules()[text]})"
     definition = definitions().get("ringnb." + re.sub(r"^(ringnb|rn)\.", "", text))
-    if definition is None or not (definition.is_public or text.startswith("ringnb.")):
+    if definition is None or not (is_public(definition) or text.startswith("ringnb.")):
         return match[0]
-    shown = definition.name if text.startswith("ringnb.") else text
-    return f'[`{shown}`]({definition.address} "{definition.anchor}")'
+    shown = short_name(definition) if text.startswith("ringnb.") else text
+    return f'[`{shown}`]({address(definition)} "{definition.path}")'
 
 
 def linked(markdown: str) -> str:

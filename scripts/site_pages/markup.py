@@ -25,8 +25,19 @@ def division(kind: str, *blocks: str) -> str:
     return "\n\n".join([f"::: {{.{kind}}}", *filter(None, blocks), ":::"])
 
 
-def definition_list(rows: list[tuple[str, str]]) -> str:
-    return "\n\n".join(f"{term}\n:   {meaning}" for term, meaning in rows)
+def _symbols(text: str) -> str:
+    text = re.sub(r"""([*_^<>\[\]$"])""", r"\\\1", text)
+    text = re.sub(r"""(?<![A-Za-z'"])l(?![A-Za-z])""", "ℓ", text)
+    text = re.sub(r"µK\\_(CMB|RJ)", r"µK~\1~", text)
+    text = re.sub(r"\b([^\W_])\\_([A-Za-zℓ]{1,2})(?![A-Za-z])", r"\1~\2~", text)
+    return re.sub(r"\\\^([A-Za-z]{1,2}|-1)\b", r"^\1^", text)
+
+
+def typeset(text: str) -> str:
+    "A docstring's plain text as markdown, with l, C_l and Γ_m^jk set as symbols."
+    pieces = text.split("`")
+    pieces[::2] = map(_symbols, pieces[::2])
+    return "`".join(pieces)
 
 
 def without_tex(text: str) -> str:

@@ -1,99 +1,129 @@
-"""Exported cells and calls of `show_doc` as reference text, with links to the proofs."""
+"""Put quartodoc's reference for each name beside the cell that exports it, with links to proofs."""
 
 import ast
-import inspect
+import doctest
 import re
 from collections import defaultdict
+from textwrap import indent
 
+import griffe
 from fastcore.nbio import NbCell, mk_cell
 from nbdev.process import Processor
+from plum import dispatch
+from quartodoc import MdRenderer
+from quartodoc.ast import ExampleCode
+from quartodoc.pandoc.blocks import DefinitionList
 
-from site_pages.catalogue import Definition, claims_on, defined_by, definitions
-from site_pages.docstrings import as_markdown, prose
-from site_pages.markup import (
-    DIRECTIVE,
-    definition_list,
-    division,
-    fold,
-    python_block,
-    rewrite_markdown,
-)
-from site_pages.signatures import public, short_form, signature
+from site_pages.catalogue import Definition, claims, definitions, is_public, short_name
+from site_pages.markup import DIRECTIVE, division, fold, python_block, rewrite_markdown, typeset
 
 SHOW_DOC = re.compile(r"^show_doc\(([\w.]+)\)$", re.MULTILINE)
-LISTED_SUMMARY = re.compile(r"^(\| `\w+` \| )(.*)(?= \|$)", re.MULTILINE)
+
+
+class Renderer(MdRenderer):
+    "Quartodoc's, with symbols typeset and examples that can be pasted."
+
+    style = "ringnb"
+
+    @dispatch
+    def render_header(self, el: griffe.DocstringSection) -> str:
+        return f"**{el.title or el.kind.value.title()}**"  # a heading would crowd the contents
+
+    @dispatch
+    def render(self, el: griffe.Parameters) -> list:
+        parts = super().render(el)  # which has no star if the very first needs its keyword
+        return ["*"] * (bool(parts) and el[0].kind is griffe.ParameterKind.keyword_only) + parts
+
+    @dispatch
+    def render(self, el: griffe.DocstringSectionText):  # noqa: F811, ANN201
+        return typeset(el.value)
+
+    @dispatch
+    def render(self, el: griffe.DocstringParameter | griffe.DocstringReturn):  # noqa: F811, ANN201
+        described = super().render(el)
+        described.description = typeset(el.description)
+        return described
+
+    @dispatch
+    def render(self, el: ExampleCode):  # noqa: F811, ANN201
+        lines = doctest.DocTestParser().get_examples(el.value)
+        return python_block("".join(x.source + indent(x.want, "# ") for x in lines).rstrip())
+
+
+RENDERER = Renderer(show_signature_annotations=True, table_style="description-list")
 
 
 def proofs(definition: Definition) -> str:
     "For each page with claims that `definition` computes, a line of links to them."
     links = defaultdict(list)
-    for claim in claims_on(definition):
-        verb = "Defined" if claim.scope == "a definition" else "Proved"
-        links[verb, claim.title].append(f"[{claim.label}]({claim.address})")
+    for claim in claims():
+        if {definition.path, definition.canonical_path}.intersection(claim.code):
+            verb = "Defined" if claim.scope == "a definition" else "Proved"
+            links[verb, claim.title].append(f"[{claim.label}]({claim.address})")
     return " ".join(
         f"[{verb} in *{title}*: {'; '.join(found)}.]{{.proofs}}"
         for (verb, title), found in links.items()
     )
 
 
-def row(definition: Definition, term: str, text: str) -> tuple[str, str]:
-    return f"[`{term}`]{{#{definition.anchor}}}", f"{prose(text)} {proofs(definition)}"
-
-
 def is_listed(definition: Definition) -> bool:
     "Whether it is described in the text, and not only in the folded source."
-    owner, _, member = definition.name.partition(".")
-    if definition.is_public:
-        offered = member == "__call__" or not member.startswith("_")
+    offered = definition.name == "__call__" or not definition.name.startswith("_")
+    offered &= is_public(definition) or definition.parent.is_module
+    return bool(offered and definition.docstring or proofs(definition))
+
+
+def as_called(member: Definition) -> str:
+    "`.lmax` for a property, `.cut(lmax)` for a method."
+    if not member.is_function:
+        return f".{member.name}"
+    given = griffe.Parameters(*(p for p in member.parameters if p.name not in ("self", "cls")))
+    return f".{member.name}({', '.join(Renderer().render(given))})"
+
+
+def row(definition: Definition) -> tuple[str, str]:
+    "A member of a public class, or an internal name with its first paragraph."
+    term, text = short_name(definition), definition.docstring.value if definition.docstring else ""
+    if is_public(definition):
+        term = as_called(definition).replace(".__call__", "estimator")
     else:
-        offered = not member and not owner.startswith("_")
-    return bool(offered and definition.summary or claims_on(definition))
+        text = text.partition("\n\n")[0]
+    described = f"{typeset(' '.join(text.split()))} {proofs(definition)}"
+    return f"[`{term}`]{{#{definition.path}}}", described
 
 
 def entry(definition: Definition, members: list[Definition]) -> str:
     "A public name's heading, signature, docstring, proofs and members."
-    name = definition.name
-    text, heading, example = as_markdown(inspect.getdoc(public(name))).partition("**Example**")
-    blocks = [python_block(signature(name)), text, proofs(definition)]
-    if members:
-        rows = [
-            row(member, short_form(member.name), inspect.getdoc(public(member.name)) or "")
-            for member in members
-        ]
-        blocks += ["**Members**", definition_list(rows)]
-    body = division("reference", *blocks, heading + example)
-    return f"## {name} {{#{definition.anchor} .public-name}}\n\n{body}"
-
-
-def source_summary(cell: NbCell, module: str, found: list[Definition]) -> str:
-    "The line that opens a cell's source. It holds the anchors of what is not listed."
-    if isinstance(cell.parsed_()[0], ast.Import | ast.ImportFrom):
-        summary = f"Imports of `{module}`"
-    else:
-        code = [node for node in cell.parsed_() if isinstance(node, ast.FunctionDef | ast.ClassDef)]
-        names = ", ".join(f"`{item.name}`" for item in code or found)
-        summary = f"Source of {names or 'the module'}"
-    return "".join(f"[]{{#{item.anchor}}}" for item in found if not is_listed(item)) + summary
+    text, heading, examples = RENDERER.render(definition).partition("**Examples**")
+    rows = f"**Members**\n\n{DefinitionList(list(map(row, members)))}" if members else ""
+    blocks = RENDERER.signature(definition), text, proofs(definition), rows, heading + examples
+    title = f"## {short_name(definition)} {{#{definition.path} .public-name}}"
+    return f"{title}\n\n{division('reference', *blocks)}"
 
 
 def exported(cell: NbCell, module: str, shown_elsewhere: set[str]) -> str:
     "What an exported cell defines, and under that its source, folded."
-    found = list({item.name: item for item in defined_by(cell.parsed_(), module)}.values())
-    listed = [item for item in found if is_listed(item) and item.name not in shown_elsewhere]
-    blocks = [
-        entry(item, [member for member in listed if member.name.startswith(f"{item.name}.")])
-        for item in listed
-        if item.is_public and "." not in item.name
+    code = [
+        node.name for node in cell.parsed_() if isinstance(node, ast.FunctionDef | ast.ClassDef)
     ]
-    if rows := [row(item, item.name, item.summary) for item in listed if not item.is_public]:
-        blocks.append(division("internal", definition_list(rows)))
-    source = fold(DIRECTIVE.sub("", cell.source), source_summary(cell, module, found))
-    return "\n\n".join([*blocks, source])
-
-
-def typeset_summaries(table: str) -> str:
-    "The table of public names, whose second column is docstrings' text."
-    return LISTED_SUMMARY.sub(lambda match: match[1] + prose(match[2]), table)
+    targets = [
+        getattr(node, "targets", [getattr(node, "target", None)])[0] for node in cell.parsed_()
+    ]
+    constants = re.findall(r"\w+", " ".join(map(ast.unparse, filter(None, targets))))
+    owned = re.compile(rf"{module}\.({'|'.join(code + constants)})(\.\w+)?")
+    found = [item for path, item in definitions().items() if owned.fullmatch(path)]
+    listed = [item for item in found if is_listed(item) and short_name(item) not in shown_elsewhere]
+    blocks = [
+        entry(item, [member for member in listed if member.parent.path == item.path])
+        for item in listed
+        if is_public(item) and item.parent.is_module
+    ]
+    if rows := [row(item) for item in listed if not is_public(item)]:
+        blocks.append(division("internal", str(DefinitionList(rows))))
+    anchors = "".join(f"[]{{#{item.path}}}" for item in found if not is_listed(item))
+    names = ", ".join(f"`{name}`" for name in dict.fromkeys(code or constants))
+    summary = f"Source of {names}" if names else f"Imports of `{module}`"
+    return "\n\n".join([*blocks, fold(DIRECTIVE.sub("", cell.source), anchors + summary)])
 
 
 class Reference(Processor):
@@ -111,7 +141,7 @@ class Reference(Processor):
             elif cell.cell_type == "code" and (call := SHOW_DOC.search(cell.source)):
                 cells.append(mk_cell(entry(definitions()[f"ringnb.{call[1]}"], []), "markdown"))
             else:
-                if module == "ringnb" and cell.cell_type == "code":
-                    rewrite_markdown(cell, typeset_summaries)
+                if module == "ringnb" and cell.cell_type == "code":  # the table of summaries
+                    rewrite_markdown(cell, typeset)
                 cells.append(cell)
         self.nb.cells = cells

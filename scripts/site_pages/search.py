@@ -6,7 +6,7 @@ from pathlib import Path
 
 from bs4 import BeautifulSoup, SoupStrainer, Tag
 
-from site_pages.catalogue import notebooks, page_name
+from site_pages.catalogue import page_name, pages
 from site_pages.markup import without_tex
 
 NOT_PROSE = (
@@ -40,6 +40,6 @@ def entries(page: str, html: str) -> Iterator[dict[str, str]]:
 
 
 def write_index(site: Path) -> None:
-    pages = [page for page in map(page_name, notebooks()) if (site / page).exists()]
-    found = [entry for page in pages for entry in entries(page, (site / page).read_text("utf-8"))]
+    built = [page for page in map(page_name, pages()) if (site / page).exists()]
+    found = [entry for page in built for entry in entries(page, (site / page).read_text("utf-8"))]
     (site / "search.json").write_text(json.dumps(found, ensure_ascii=False), "utf-8")
