@@ -14,8 +14,8 @@ export PATH := $(BIN):$(PATH):$(abspath .tools/bin)
 # The tests run one process on each core, so each keeps to one thread.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-oldest lab validate bench lint check-export export outputs lcdm-table
-.PHONY: docs readme test-site lint-workflows quarto
+.PHONY: demo test test-slow test-notebooks test-oldest lab validate bench lint check-export export outputs
+.PHONY: lcdm-table docs readme test-site lint-workflows quarto
 
 demo: $(READY)
 	"$(BIN)/ringnb" demo --out demo
@@ -23,14 +23,20 @@ demo: $(READY)
 test: $(READY)
 	$(PYTEST)
 
+test-slow: $(READY)
+	$(PYTEST) -m 'slow and not validation'
+
+test-notebooks: $(READY)
+	$(PYTEST) -m notebook
+
 # Old packages call what their own, newer, requirements have deprecated.
 test-oldest: $(OLDEST)/.ready
-	"$(OLDEST)/bin/pytest" -W ignore::DeprecationWarning tests/test_smoke.py tests/base/test_threads.py
+	NUMBA_CACHE_DIR="$(OLDEST)/numba" "$(OLDEST)/bin/pytest" -W ignore::DeprecationWarning tests/test_smoke.py tests/base/test_threads.py
 
 $(OLDEST)/.ready: settings.ini setup.py scripts/oldest.py
 	$(PYTHON) -m venv --clear "$(@D)"
 	"$(@D)/bin/python" scripts/oldest.py > "$(@D)/versions.txt"
-	"$(@D)/bin/pip" install --quiet --requirement "$(@D)/versions.txt" --editable . pytest hypothesis
+	"$(@D)/bin/pip" install --quiet --no-compile --requirement "$(@D)/versions.txt" --editable . pytest hypothesis
 	touch $@
 
 # In a container the user is often root, whom Jupyter refuses unless told.

@@ -11,6 +11,8 @@ FOLDER = ROOT / "nbs" / "derivations"
 NAMES = sorted(path.name for path in FOLDER.glob("[0-9]*.ipynb"))
 GLOSSARY = "../guide/conventions.ipynb"
 EQUATIONS_IN_SECTION = {"2": 11, "3": 12, "5": 7, "A": 22, "B": 8}
+# Terms that are also used in their everyday sense.
+EVERYDAY = {"block", "depth", "mask", "pull", "response", "ring", "sampler", "set"}
 each_derivation = pytest.mark.parametrize("name", NAMES)
 
 
@@ -86,7 +88,8 @@ def term_patterns():
     "For each anchor in the glossary, the forms that its term takes in a sentence."
     for anchor, term in re.findall(r'id="(term-.+?)"></span>([\w -]+?)(?:,| \|)', prose(GLOSSARY)):
         forms = re.sub("um$", "(?:um|a)", term).replace("marginalise", "marginalis(?:e|ed|ing)")
-        yield anchor, rf"(?<![\w-]){forms}s?(?![\w-])"
+        if term not in EVERYDAY:
+            yield anchor, rf"(?<![\w-]){forms}s?(?![\w-])"
 
 
 # Headings, formulae, code, and links to other pages, in which no term can be linked.
@@ -99,4 +102,5 @@ def test_the_first_use_of_a_term_links_to_the_glossary(name):
     for anchor, pattern in term_patterns():
         before = text.partition(f"#{anchor})")[0]
         bare = re.sub(r"\[[^\]]+\]\([^)]*\)?", " ", before)
-        assert not re.search(pattern, bare, re.I), f"link {GLOSSARY}#{anchor}"
+        unlinked = re.findall(pattern, bare, re.I)
+        assert not unlinked, f"link {GLOSSARY}#{anchor}"

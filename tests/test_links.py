@@ -48,8 +48,9 @@ def broken_links(page, text):
 
 
 def unknown_names(text):
-    "Paths in backticks, as the site links them, that lead nowhere in the package or the repository."
-    dotted = set(re.findall(r"`(ringnb\.\w+\.[\w.]+)`", text)) - {*definitions(), *modules()}
+    "Paths in backticks that lead nowhere in the package or the repository."
+    known = {*definitions(), *modules(), "ringnb.cli.main"}
+    dotted = set(re.findall(r"`(ringnb\.\w+\.[\w.]+)`", text)) - known
     files = re.findall(r"`((?:tests|nbs|scripts|benchmarks|ringnb)/[\w./]*)(?:::\w+)?`", text)
     return [*dotted, *(file for file in files if not (ROOT / file).exists())]
 

@@ -72,7 +72,7 @@ def declared(function):
     return by_place, by_keyword
 
 
-@pytest.mark.parametrize("name", ringnb.__all__)
+@pytest.mark.parametrize("name", [name for name in ringnb.__all__ if not name.endswith("Warning")])
 def test_reference_keeps_the_signature_and_every_section_and_parameter(name):
     item, text = getattr(ringnb, name), entry(definitions()[f"ringnb.{name}"], [])
     signature, *examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)

@@ -45,7 +45,7 @@ def pixels(png):
 
 
 def strays(image, other):
-    "Where `image` has a shade that `other` has not within a pixel: rounding can move a line by one."
+    "Where `image` has a shade that `other` lacks within a pixel: rounding can move a line by one."
     low, high = minimum_filter(other, (3, 3, 1)), maximum_filter(other, (3, 3, 1))
     return ((image < low - SHADE) | (image > high + SHADE)).any(axis=-1)
 
