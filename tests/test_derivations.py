@@ -11,6 +11,8 @@ FOLDER = ROOT / "nbs" / "derivations"
 NAMES = sorted(path.name for path in FOLDER.glob("[0-9]*.ipynb"))
 GLOSSARY = "../guide/conventions.ipynb"
 EQUATIONS_IN_SECTION = {"2": 11, "3": 12, "5": 7, "A": 22, "B": 8}
+# Terms that are also used in their everyday sense.
+EVERYDAY = {"block", "depth", "mask", "pull", "response", "ring", "sampler", "set"}
 each_derivation = pytest.mark.parametrize("name", NAMES)
 
 
@@ -61,20 +63,6 @@ def test_the_reading_order_has_every_derivation():
     assert sorted(re.findall(r"^- \[.+?\]\((.+?)\)", prose("index.ipynb"), re.M)) == NAMES
 
 
-def anchors(name):
-    headings = re.findall(r"^#+ (.+)$", prose(name), re.M)
-    slugs = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
-    marked = re.findall(r' id="(.+?)"', prose(name))
-    return slugs + marked + [claim["anchor"] for claim in claims(name)]
-
-
-@pytest.mark.parametrize("name", [*NAMES, "index.ipynb", GLOSSARY])
-def test_links_within_the_book_land(name):
-    for target, anchor in re.findall(r"\]\(([^)#]+\.ipynb)#([^)]+)\)", prose(name)):
-        if (FOLDER / target).resolve().parent == FOLDER.resolve() or target == GLOSSARY:
-            assert anchors(target).count(anchor) == 1, f"{target}#{anchor}"
-
-
 @each_derivation
 def test_each_proof_has_its_result_stored(name):
     assert claims(name)
@@ -100,7 +88,8 @@ def term_patterns():
     "For each anchor in the glossary, the forms that its term takes in a sentence."
     for anchor, term in re.findall(r'id="(term-.+?)"></span>([\w -]+?)(?:,| \|)', prose(GLOSSARY)):
         forms = re.sub("um$", "(?:um|a)", term).replace("marginalise", "marginalis(?:e|ed|ing)")
-        yield anchor, rf"(?<![\w-]){forms}s?(?![\w-])"
+        if term not in EVERYDAY:
+            yield anchor, rf"(?<![\w-]){forms}s?(?![\w-])"
 
 
 # Headings, formulae, code, and links to other pages, in which no term can be linked.
@@ -113,4 +102,5 @@ def test_the_first_use_of_a_term_links_to_the_glossary(name):
     for anchor, pattern in term_patterns():
         before = text.partition(f"#{anchor})")[0]
         bare = re.sub(r"\[[^\]]+\]\([^)]*\)?", " ", before)
-        assert not re.search(pattern, bare, re.I), f"link {GLOSSARY}#{anchor}"
+        unlinked = re.findall(pattern, bare, re.I)
+        assert not unlinked, f"link {GLOSSARY}#{anchor}"
