@@ -29,7 +29,9 @@ from ringnb.cli.words import (
     parse_widths,
 )
 from ..io.beams import read_beam
-from ..io.files import reading, warn_about
+from ..io.files import all_bytes, reading
+from ..io.tables import MAX_TABLE_BYTES, Table, bare
+from ..io.text_tables import text_table
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.pointing import ground_centres, satellite_centres
@@ -38,45 +40,38 @@ from ..values.pointing import ground_centres, satellite_centres
 __all__ = ['READ_BEAM_ARGUMENTS', 'read_centres', 'add_layout_flags', 'centres_from', 'add_instrument_flags',
            'add_beam_file_flags', 'beams_from', 'noises_from']
 
-# %% ../../nbs/api/cli/instrument.ipynb #f503d803
-def _named_rows(text: str) -> tuple[list[str], list[list[str]]]:
-    "The names of the columns, and the cells of each ring."
-    lines = [line.strip("# \t,;") for line in text.casefold().replace('"', "").splitlines()]
-    header, *rows = [re.split(r"\s*[,;]\s*|\s+", line) for line in lines if line] or [[]]
-    if len({"colatitude", "latitude"} & set(header)) != 1 or "longitude" not in header or not rows:
-        raise ValueError(
-            "its first line must name the columns longitude and either colatitude or latitude, "
-            "and a line in degrees must follow for each ring"
-        )
-    for ring, row in enumerate(rows, 1):
-        if len(row) != len(header):
-            raise ValueError(f"row {ring} has {len(row)} entries for {len(header)} columns")
-    return header, rows
-
-# %% ../../nbs/api/cli/instrument.ipynb #70052898
-def _centres(header: list[str], rows: list[list[str]]) -> Array:
-    polar = "latitude" if "latitude" in header else "colatitude"
-    columns = [header.index(name) for name in (polar, "longitude")]
-    degrees = np.array([[float(row[column]) for column in columns] for row in rows])
-    if polar == "latitude":
-        degrees[:, 0] = 90 - degrees[:, 0]
-    on_sphere = (np.abs(degrees - [90, 0]) <= [90, 720]).all(axis=1)
-    if not on_sphere.all():
-        ring = on_sphere.argmin()
-        raise ValueError(f"row {ring + 1}, {' '.join(rows[ring])}, is no place on the sphere")
-    return np.radians(degrees)
+# %% ../../nbs/api/cli/instrument.ipynb #102a24c6
+def _angle_name(name: str) -> str:
+    match = re.fullmatch(r"((?:co)?latitude|longitude)(deg(rees)?|rad(ians)?)?", bare(name))
+    return match[1] if match else ""
 
 
+def _degrees(table: Table) -> Array:
+    "The colatitude and longitude of each row."
+    names = list(map(_angle_name, table.names))
+    if len(polar := {"colatitude", "latitude"} & set(names)) != 1 or "longitude" not in names:
+        raise ValueError("its header must name longitude, and either colatitude or latitude")
+    columns = [names.index(name) for name in (*polar, "longitude")]
+    angles = np.transpose([table.column(index) for index in columns])
+    header = " ".join([table.units, *(table.names[index] for index in columns)])
+    if len(units := set(re.findall("deg|rad", header.casefold()))) > 1:
+        raise ValueError("its header mentions both degrees and radians")
+    reach = [3.15 if "colatitude" in polar else 1.58, 6.3]
+    if not units and (np.abs(angles) < reach).all() and np.ptp(angles[:, 1]) > 3:
+        raise ValueError('its angles look like radians: write "[rad]" or "[deg]" after their names')
+    angles = np.degrees(angles) if "rad" in units else angles
+    return angles if "colatitude" in polar else angles * [-1, 1] + [90, 0]
+
+# %% ../../nbs/api/cli/instrument.ipynb #694699c8
 def read_centres(path: FilePath) -> Array:
-    "Centres (ring, 2) in radians, from a table of longitude and latitude or colatitude in degrees."
-    with reading(path), open(path, encoding="utf-8-sig", errors="replace") as file:
-        header, rows = _named_rows(file.read())
-        centres = _centres(header, rows)
-    polar, longitude = np.degrees(centres).T
-    polar = 2 * (90 - polar) if "latitude" in header else polar
-    if np.abs(polar).max() < 3.15 and np.abs(longitude).max() < 6.3 and np.ptp(longitude) > 3:
-        warn_about(path, ["its angles were read as degrees, but look like radians"])
-    return centres
+    "Centres (ring, 2) in radians, from a table of longitude and latitude or colatitude."
+    with reading(path):
+        table = text_table(all_bytes(path, MAX_TABLE_BYTES), lambda name: _angle_name(name) > "")
+        degrees = _degrees(table)
+        if (off := (np.abs(degrees - [90, 0]) > [90.001, 720]).any(axis=1)).any():
+            place = "colatitude {:g} and longitude {:g}".format(*degrees[off][0])
+            raise ValueError(f"row {off.argmax() + 1}, at {place}, is no place on the sphere")
+    return np.radians(degrees.clip([0, -720], [180, 720]))
 
 # %% ../../nbs/api/cli/instrument.ipynb #32b5df6a
 def add_layout_flags(parser: ArgumentParser) -> None:

@@ -19,7 +19,7 @@ from .text_tables import text_table
 from ..values.bandpass import Bandpass
 
 # %% auto #0
-__all__ = ['BAND_COLUMNS', 'GHZ_PER_UNIT', 'SPOILT_ROW', 'read_bandpass']
+__all__ = ['BAND_COLUMNS', 'GHZ_PER_UNIT', 'read_bandpass']
 
 # %% ../../nbs/api/io/bandpasses.ipynb #218a2356
 BAND_COLUMNS = {
@@ -62,15 +62,6 @@ def _band_columns(table: Table, columns: Columns) -> list[list[int]]:
         )
     return places
 
-# %% ../../nbs/api/io/bandpasses.ipynb #c1c30342
-SPOILT_ROW = r"(?i)\s*(nan|-?inf\w*|n/a|#[\w/]+[!?]?|[a-z.]+ ?[\d.]+)[\s,;]+-?\d[\d.,e+-]*\s*"
-
-
-def _check_no_row_is_lost(table: Table) -> None:
-    for line in table.remarks:
-        if re.fullmatch(SPOILT_ROW, line):
-            raise ValueError(f"its row {line.strip()!r:.60} has a frequency that is no number")
-
 # %% ../../nbs/api/io/bandpasses.ipynb #3e654221
 def read_bandpass(
     path: FilePath, *, columns: Columns = None, rayleigh_jeans: bool | None = None
@@ -101,7 +92,6 @@ def read_bandpass(
         if (contents := all_bytes(path, MAX_TABLE_BYTES)).startswith(b"SIMPLE  ="):
             raise ValueError("it is FITS, not text: give its two columns to Bandpass")
         table = text_table(contents, lambda name: _role(name) > "")
-        _check_no_row_is_lost(table)
         places, remarks = _band_columns(table, columns), " ".join([*table.names, *table.remarks])
         nu, response = (only_one(table, *each) for each in zip(places, BAND_COLUMNS))
         order = np.argsort(nu := nu * _ghz_per_unit(table.names[places[0][0]]))

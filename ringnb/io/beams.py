@@ -71,7 +71,7 @@ def is_beam_heading(name: str) -> bool:
 # %% ../../nbs/api/io/beams.ipynb #715d66a1
 def _starts_with_l(table: Table) -> bool:
     first = table.column(0)
-    return len(table.names) > 1 and first.max() > 1.5 and not np.any(first % 1)
+    return first.max() > 1.5 and not np.any(first % 1)
 
 
 def usual_beam_names(table: Table, *, is_image: bool) -> list[str]:

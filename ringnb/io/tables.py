@@ -34,6 +34,7 @@ class Table:
     names: list[str]
     column: Callable[[int], Array]
     remarks: Sequence[str] = ()
+    units: str = ""  # what stands between the header and the rows
 
 # %% ../../nbs/api/io/tables.ipynb #da7f0a1c
 def only_one(table: Table, indices: list[int], what: str) -> Array:

@@ -71,8 +71,9 @@ def test_bandpass_forms(tmp_path, text, options):
     [
         ("0 90 1\n1 100 2\n2 110 1\n", "columns="),
         ("90\n100\n110\n", "1 column"),
-        ("frequency,response\nNaN,0.1\n100,1\n110,0.5\n", "no number"),
-        ("frequency,response\n#VALUE!,0.1\n100,1\n110,0.5\n", "no number"),
+        ("frequency,response\nNaN,0.1\n100,1\n110,0.5\n", "line 2"),
+        ("frequency,response\n#VALUE!,0.1\n100,1\n110,0.5\n", "line 2"),
+        ("ca. 90,0.1\n100,1\n110,0.5\n", "line 1"),
         ("# Rayleigh-Jeans\n90 1\n100 2\n", "rayleigh_jeans=True"),
         ("90 -20\n100 0\n110 -20\n", "dB"),
         ("90 1\n90 2\n110 1\n", "must increase"),

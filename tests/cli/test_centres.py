@@ -22,11 +22,11 @@ def test_centres_go_by_name(text, tmp_path):
 @pytest.mark.parametrize(
     "text, cause",
     [
-        ("", "must name"),
+        ("", "no rows"),
         ("60 10\n", "must name"),
-        ("latitude longitude\n10\n", "row 1 has 1 entries"),
-        ("latitude longitude\n0 0\n120 10\n", "row 2, 120 10, is no place"),
-        ("latitude longitude\nnan 10\n", "no place"),
+        ("latitude longitude\n10\n", "names 2 columns, but the rows have 1"),
+        ("latitude longitude\n0 0\n120 10\n", "row 2, at colatitude -30"),
+        ("latitude longitude\nnan 10\n", "latitude is 'nan'"),
     ],
 )
 def test_bad_centres(text, cause, tmp_path):
@@ -35,7 +35,15 @@ def test_bad_centres(text, cause, tmp_path):
         read_centres(tmp_path / "centres")
 
 
-def test_radians_are_announced(tmp_path):
-    (path := tmp_path / "centres.txt").write_text("longitude latitude\n0 0.4\n2.1 0.4\n4.2 0.4\n")
-    with pytest.warns(UserWarning, match="look like radians"):
+def test_radians_are_read_if_stated_and_refused_if_not(tmp_path):
+    path, rows = tmp_path / "centres.txt", "\n0 0.4\n2.1 0.4\n4.2 0.4\n"
+    path.write_text("longitude colatitude" + rows)
+    with pytest.raises(ValueError, match="look like radians"):
         read_centres(path)
+    for header, scale in [
+        ("longitude [rad] colatitude [rad]", 1),
+        ("longitude colatitude\nrad rad", 1),
+        ("longitude_deg colatitude_deg", np.pi / 180),
+    ]:
+        path.write_text(header + rows)
+        assert_close(read_centres(path), scale * np.c_[[0.4] * 3, [0, 2.1, 4.2]], 1e-15)
