@@ -6,22 +6,65 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from ..base.arrays import Array, sealed
-from ..base.checks import check_size
+from ..base.checks import as_number, check_size, check_type
 from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
-from .gap_fit import weights_and_coverage
-from .season import alike_sets, as_tolerance, drift_beyond
-from ..values.rings import Rings, full_coverage
+from .one_ring import weights_and_coverage
+from ..values.rings import Rings, full_coverage, ring_weights
 
 # %% auto #0
-__all__ = ['Centre', 'coadd_rings']
+__all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'coadd_rings']
+
+# %% ../../nbs/api/reduction/coadd.ipynb #92cf7ef7
+def as_tolerance(value: float) -> float:
+    "How far two angles may differ and still count as one, in radians."
+    if (tolerance := as_number("tolerance", value, low=0, unit="rad")) > 0.1:
+        raise ValueError(f"tolerance = {tolerance:g} is over 0.1: angles are in radians")
+    return max(tolerance, 1e-12)
+
+# %% ../../nbs/api/reduction/coadd.ipynb #d434ae35
+def drift_beyond(drift: Array | None, tolerance: float) -> Array | None:
+    "The drift, or None if it nowhere passes the `tolerance`."
+    return None if drift is None or abs(drift).max() <= tolerance else drift
+
+# %% ../../nbs/api/reduction/coadd.ipynb #547b92f9
+def alike_sets(
+    sets: Rings | Iterable[Rings], tolerance: float
+) -> Iterator[tuple[Rings, Array, Array]]:
+    "Each set with its centres and weights, once it is known to agree with the first."
+    if not isinstance(sets, Rings | Iterable):
+        raise ValueError(f"sets must be a Rings or an iterable of them, not {type(sets).__name__}")
+    first: dict[str, float] = {}
+    frame = None
+    hints = {
+        "theta": f", with a tolerance of {tolerance:g} radians",
+        "spin": ". Fold each sense on its own, and join the results with coadd_rings",
+    }
+    for index, rings in enumerate([sets] if isinstance(sets, Rings) else sets):
+        check_type(f"set {index}", rings, Rings)
+        if rings.centres is None:
+            raise ValueError(f"set {index} has no centres, so its rings have no place on the sky")
+        if rings.frame not in (None, frame := frame or rings.frame):
+            raise ValueError(
+                f"the sets differ in frame: {rings.frame} in set {index}, after {frame}"
+            )
+        for name in ("theta", "nphi", "spin", "band_limited"):
+            value = getattr(rings, name)
+            if abs(value - first.setdefault(name, value)) > tolerance:
+                raise ValueError(
+                    f"the sets differ in {name}: {first[name]} in set 0 and {value} in set {index}"
+                    + hints.get(name, "")
+                )
+        yield rings, rings.centres, ring_weights(rings)
+    if not first:
+        raise ValueError("sets holds no rings: is it an iterator that was already used?")
 
 # %% ../../nbs/api/reduction/coadd.ipynb #110b9ae8
 Centre = tuple[float, float]  # colatitude and longitude

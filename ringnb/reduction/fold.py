@@ -17,11 +17,20 @@ from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size
 from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles
-from .gap_fit import weights_and_coverage
-from .helix import PHASE_TOLERANCE, common_step, held_still, warn_of_jump
-from .longitude_fit import invert_moments, nearest_slots, solve_waves, wave_sums
-from .season import alike_sets, as_tolerance, drift_beyond
-from .slot_fit import check_kept, fit_slots
+from .coadd import alike_sets, as_tolerance, drift_beyond
+from ringnb.reduction.longitude_fit import (
+    PHASE_TOLERANCE,
+    check_kept,
+    common_step,
+    fit_slots,
+    held_still,
+    invert_moments,
+    nearest_slots,
+    solve_waves,
+    warn_of_jump,
+    wave_sums,
+)
+from .one_ring import weights_and_coverage
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.split_spectra import SAMPLES_PER_STEP
 

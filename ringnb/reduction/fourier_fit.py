@@ -5,27 +5,209 @@
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #8d4f3fcd
 from __future__ import annotations
 
-from contextlib import nullcontext
+import math
+from collections.abc import Callable, Generator
+from contextlib import closing, nullcontext
+from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
+from ..base.arrays import Array, is_missing
 from ..base.checks import MAX_ELL, as_count, as_radius, check_size
-from ..base.messages import DroppedDataWarning, argument, warn
-from ..base.running import in_order
-from ..base.sphere import ANGLE_ROUNDING
+from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
+from ..base.running import in_order, progress
+from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from ..base.threads import own_threads
-from .gap_fit import fit_covered, weights_and_coverage
-from .one_ring import fit_one_ring, why_incomplete
-from .open_turns import covered_turns, with_open_turns
-from .samples import Runs, Samples, as_samples, group_by_ring
-from .season import drift_beyond
+from .coadd import drift_beyond
+from ringnb.reduction.one_ring import (
+    fit_covered,
+    fit_one_ring,
+    weights_and_coverage,
+    why_incomplete,
+)
+from ringnb.reduction.samples import (
+    SAMPLES_PER_PIECE,
+    Runs,
+    Samples,
+    as_samples,
+    group_by_ring,
+    ring_pieces,
+    sample_weights,
+)
 from ..values.rings import Rings, as_centres, as_drift
 
 # %% auto #0
-__all__ = ['THREADED_SAMPLES', 'rings_from_samples', 'rings_from_stream']
+__all__ = ['MOST_SMOOTHED', 'MOST_LEFT_OUT', 'THREADED_SAMPLES', 'with_open_turns', 'covered_turns', 'rings_from_samples',
+           'rings_from_stream']
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #1e95a10e
+def _span(runs: Runs) -> slice | None:
+    "A ring's samples, if they are one run that all detectors share."
+    _, starts, lengths = runs[0]
+    whole = len(runs) == len(starts) == 1
+    return slice(int(starts[0]), int(starts[0] + lengths[0])) if whole else None
+
+
+def _fractions(samples: Samples, span: slice, spin: int) -> Array | None:
+    "x for the samples of one turn, (detector, sample). It is NaN where they are flagged."
+    good = sample_weights(samples, (slice(0, len(samples.signal)), span)) > 0
+    phi = spin * np.where(good, samples.phi[:, span], 0).astype(float)
+    steady = even_angles(phi.shape[1])
+    ahead = wrapped(phi - steady)
+    if not good.any() or np.abs(ahead[good]).max() > np.pi / 2:
+        return None
+    return np.where(good, steady + ahead, np.nan) / (2 * np.pi)
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #33ce989c
+def _taper(x: Array) -> Array:
+    return np.cos(np.pi / 2 * (x - 0.5)) ** 2
+
+
+def _window(samples: Samples, x: Array, span: slice, level: float = 0.0) -> tuple[Samples, Runs]:
+    "The tapered samples, less a `level`, as one ring that is two turns long."
+    unused = ~(np.abs(x - 0.5) < 1)
+    window = Samples(
+        signal=(np.where(unused, level, samples.signal[:, span]) - level) * _taper(x),
+        phi=np.pi * x,
+        psi=samples.psi[:, span],
+        ring=np.zeros((1, x.shape[1])),
+        flags=(unused,),
+        weights=samples.weights,
+    )
+    return window, [(slice(0, len(x)), np.zeros(1, int), np.array([x.shape[1]]))]
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #79999da1
+def _across(samples: Samples, spans: list[slice], spin: int, nphi: int) -> Array | None:
+    "The values (3, nphi) on the middle one of three successive turns, if they can be fitted."
+    parts = [_fractions(samples, span, spin) for span in spans]
+    known = [part + turn for turn, part in enumerate(parts, -1) if part is not None]
+    if len(known) < 3:
+        return None
+    window, runs = _window(samples, np.hstack(known), slice(spans[0].start, spans[2].stop))
+    if not (fitted := fit_one_ring(window, runs, 2 * nphi)):
+        return None
+    places = spin * np.arange(nphi) % nphi
+    return fitted[0][:, places] / _taper(places / nphi)
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #aa8991a2
+def _follows(spans: list[slice | None], centres: Array) -> tuple[Array, float]:
+    "Whether each ring but the first is the next turn after the one before it, and the step."
+    moves = np.hypot(*wrapped(np.diff(centres, axis=0)).T)
+    usual = np.sort(moves)[(len(moves) - 1) // 2]
+    joined = [bool(a and b and a.stop == b.start) for a, b in zip(spans, spans[1:])]
+    return np.array(joined) & (moves <= 1.5 * usual), usual
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #fdfbd5e4
+def _at_the_points(samples: Samples, nphi: int) -> bool:
+    phi = samples.phi[:, :SAMPLES_PER_PIECE].astype(float)
+    away = wrapped(nphi * phi[~is_missing(phi)]) / nphi
+    return bool(nphi % 2 and (np.abs(away) <= ANGLE_ROUNDING).all())
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #e6473540
+def _corrected(alone: Array, fits: list[Array | None], lends: Array) -> tuple[Array, Array]:
+    "The rings with their jumps, and which are left smoothed. `lends` marks pairs that may share."
+    tqu, smoothed = alone.copy(), np.ones(len(alone), bool)
+    for row in range(len(alone)):
+        before = [row - 1] if row and lends[row - 1] else []
+        after = [row + 1] if row < len(lends) and lends[row] else []
+        for other in (row, *before, *after):
+            if smoothed[row] and (fit := fits[other]) is not None:
+                tqu[row] += fit - alone[other]
+                smoothed[row] = False
+    return tqu, smoothed
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #ef008e22
+MOST_SMOOTHED, MOST_LEFT_OUT = 0.02, 0.25  # of the turns
+
+
+def _without(rings: Rings, smoothed: Array, slow: bool, drop: bool) -> Rings:
+    problem = (
+        f"{smoothed.sum()} of {rings.n_rings} turns do not close, and are not between two others "
+        "that could be fitted with them (each must be one turn from phi = 0 in the sense of "
+        "spin, in order of time)"
+    )
+    if not drop or smoothed.all():
+        if smoothed.mean() > (0 if slow else MOST_SMOOTHED):
+            advice = (
+                "" if smoothed.all() else " Leave them out with " + argument("incomplete", '"drop"')
+            )
+            warn(
+                f"{problem}. Their jumps were smoothed, which adds power at high m.{advice}",
+                AccuracyWarning,
+            )
+        return rings
+    if smoothed.mean() > MOST_LEFT_OUT:
+        warn(f"{problem}. They were left out", DroppedDataWarning)
+    parts = {name: getattr(rings, name) for name in ("tqu", "centres", "weights", "drift")}
+    rows = {
+        name: part[~smoothed] for name, part in parts.items() if np.ndim(part) > (name == "drift")
+    }
+    return replace(rings, **rows)
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #f9a57a09
+def with_open_turns(rings: Rings, samples: Samples, runs: list[Runs], drop: bool) -> Rings:
+    "Rings with a spin, each fitted alone to its `runs`, with the jump at phi = 0 restored."
+    if not rings.spin or rings.centres is None or rings.n_rings < 3:
+        return rings
+    if _at_the_points(samples, rings.nphi):
+        return rings
+    spans = [_span(each) for each in runs]
+    follows, step = _follows(spans, rings.centres)
+
+    def fit(row: int) -> Array | None:
+        if not (0 < row < len(follows) and follows[row - 1] and follows[row]):
+            return None
+        three = [span for span in spans[row - 1 : row + 2] if span]
+        return _across(samples, three, rings.spin, rings.nphi)
+
+    fits = [fit(row) for row in progress(range(rings.n_rings), "joining turns")]
+    slow = step * rings.nphi / 2 > math.sin(rings.theta)
+    tqu, smoothed = _corrected(rings.tqu, fits, follows & (not slow))
+    return _without(replace(rings, tqu=tqu), smoothed, slow, drop)
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #e327e448
+def _covered_turn(
+    samples: Samples, spans: dict[int, slice], spin: int, nphi: int
+) -> tuple[Array, Array] | None:
+    "The values and depths of turn 0, fitted with those of turns -1 and 1 that are in `spans`."
+    parts = {turn: _fractions(samples, span, spin) for turn, span in spans.items()}
+    known = {turn: part + turn for turn, part in parts.items() if part is not None}
+    if 0 not in known:
+        return None
+    level = float(np.median(samples.signal[:, spans[0]][np.isfinite(known[0])]))
+    span = slice(spans[min(known)].start, spans[max(known)].stop)
+    window = _window(samples, np.hstack(list(known.values())), span, level)
+    values, depth = fit_covered(*window, 2 * nphi)
+    places, modes = spin * np.arange(nphi) % nphi, nphi - 1 + nphi % 2
+    tqu = values[:, places] / _taper(places / nphi) + [[level], [0], [0]]
+    return tqu, depth[:, places] * modes / (2 * nphi - 1)
+
+# %% ../../nbs/api/reduction/fourier_fit.ipynb #7c40259d
+def covered_turns(
+    samples: Samples, runs: list[Runs], nphi: int, centres: Array | None, spin: int
+) -> dict[int, tuple[Array, Array]]:
+    "The values and depths of those rings that are turns which do not close, by their row."
+    if not spin or centres is None or len(runs) < 2 or _at_the_points(samples, nphi):
+        return {}
+    spans, fits, smoothed = [_span(each) for each in runs], {}, 0
+    follows = np.r_[False, _follows(spans, centres)[0], False]
+    for row in progress(range(len(runs)), "joining turns"):
+        near = range(-int(follows[row]), 1 + int(follows[row + 1]))
+        joined = {turn: span for turn in near if (span := spans[row + turn])}
+        if fit := _covered_turn(samples, joined, spin, nphi):
+            fits[row] = fit
+        else:
+            smoothed += any(sample_weights(samples, each).any() for each in ring_pieces(runs[row]))
+    if smoothed:
+        warn(
+            f"{smoothed} of {len(runs)} turns do not close, and are not one turn from phi = 0 in "
+            "the sense of spin. Their jumps were smoothed, which adds power at high m",
+            AccuracyWarning,
+        )
+    return fits
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #331f1ca9
 def _listed(causes: dict[int, str]) -> str:
@@ -58,6 +240,11 @@ def _report_dropped(causes: dict[int, str], n_rings: int) -> None:
 THREADED_SAMPLES = 10**6
 
 
+def _each_ring(fit: Callable[..., Any], samples: Samples, runs: list[Runs], nphi: int) -> Generator:
+    with own_threads() if samples.signal.size > THREADED_SAMPLES else nullcontext() as pool:
+        yield from in_order(partial(fit, samples, nphi=nphi), runs, "fitting rings", pool)
+
+
 def _fit_each(
     samples: Samples, groups: dict[int, Runs], nphi: int, incomplete: str
 ) -> tuple[list[int], Array, Array]:
@@ -66,9 +253,7 @@ def _fit_each(
     tqu, weights = np.empty((len(groups), 3, nphi)), np.empty(len(groups))
     kept: list[int] = []
     causes: dict[int, str] = {}
-    with own_threads() if samples.signal.size > THREADED_SAMPLES else nullcontext() as pool:
-        fit = partial(fit_one_ring, samples, nphi=nphi)
-        fits = in_order(fit, list(groups.values()), "fitting rings", pool)
+    with closing(_each_ring(fit_one_ring, samples, list(groups.values()), nphi)) as fits:
         for index, fitted in zip(groups, fits):
             if fitted:
                 tqu[len(kept)], weights[len(kept)] = fitted
@@ -88,11 +273,8 @@ def _cover_each(
     check_size("rings", (len(groups), 5, nphi), "is ring the index of each sample's ring?")
     fits = covered_turns(samples, groups, nphi, centres, spin)
     alone = [row for row in range(len(groups)) if row not in fits]
-    with own_threads() if samples.signal.size > THREADED_SAMPLES else nullcontext() as pool:
-        fit = partial(fit_covered, samples, nphi=nphi)
-        fits.update(
-            zip(alone, in_order(fit, [groups[row] for row in alone], "fitting rings", pool))
-        )
+    found = _each_ring(fit_covered, samples, [groups[row] for row in alone], nphi)
+    fits.update(zip(alone, found, strict=True))
     tqu, depth = map(np.array, zip(*(fits[row] for row in range(len(groups)))))
     if not depth.any():
         cause = why_incomplete(samples, groups[0], nphi)

@@ -5,41 +5,138 @@
 # %% ../../nbs/api/reduction/from_pointing.ipynb #8a732f03
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, as_radius, check_size, check_type
-from ..base.messages import argument
-from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
-from ringnb.reduction.circles import (
+from ..base.messages import DroppedDataWarning, argument, warn
+from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
+from .coadd import drift_beyond
+from .fourier_fit import rings_from_samples
+from .moving_axis import Stretch, place_stretch, steady_motion, warn_of_slip
+from .samples import as_samples
+from .sweeps import Sweeps, find_sweeps, onto_torus, sweep_numbers
+from ringnb.reduction.turn_finding import (
+    Turns,
     about,
     as_centre,
     directions,
     fit_axis,
+    fit_turns,
     frame_angle,
     good_samples,
     radii,
-)
-from .fourier_fit import rings_from_samples
-from .moving_axis import Stretch, place_stretch, steady_motion, warn_of_slip
-from .samples import as_samples
-from .season import drift_beyond
-from .sweeps import Sweeps, find_sweeps, onto_torus, sweep_numbers
-from .turn_finding import Turns, fit_turns
-from ringnb.reduction.turn_groups import (
-    TurnGroup,
-    check_one_radius,
-    group_turns,
-    steady_turns,
-    warn_of_unused,
 )
 from ..values.rings import Rings
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['rings_from_pointing']
+__all__ = ['MOST_WANDER', 'check_one_radius', 'steady_turns', 'TurnGroup', 'group_turns', 'warn_of_unused', 'rings_from_pointing']
+
+# %% ../../nbs/api/reduction/from_pointing.ipynb #837bab05
+def check_one_radius(stream: Stream, turns: Turns, tolerance: float) -> None:
+    "Refuse detectors whose radii differ by more than `tolerance`."
+    rows = np.flatnonzero(np.isfinite(turns.radius).any(axis=0))
+    radius = np.nanmedian(turns.radius[:, rows], axis=0)
+    # A moving axis shifts each detector's mean radius by up to its wander.
+    allowed = tolerance + np.median(turns.wander)
+    groups: dict[float, list[str]] = {}
+    first = -math.inf
+    for place in np.argsort(radius, kind="stable"):
+        first = radius[place] if radius[place] > first + allowed else first
+        groups.setdefault(first, []).append(stream.names[rows[place]])
+    if len(groups) > 1:
+        listed = [f"{names} at {math.degrees(one):.6g} deg" for one, names in groups.items()]
+        raise ValueError(
+            f"the detectors lie at {len(groups)} radii: {'; '.join(listed):.600}. Take each group "
+            "with stream.select(names), or fit them as one with a larger " + argument("tolerance")
+        )
+
+# %% ../../nbs/api/reduction/from_pointing.ipynb #bfd8539e
+MOST_WANDER = 0.03  # of sin(theta)
+
+
+def steady_turns(turns: Turns, theta: float) -> Array:
+    "Which turns stay close to a circle of radius `theta`."
+    offset = np.nanmax(np.abs(turns.radius - theta), axis=1)
+    limit = MOST_WANDER * math.sin(theta)
+    steady = turns.wander + offset <= limit
+    if steady.all():
+        return steady
+    stray = np.degrees(np.median((turns.wander + offset)[~steady]))
+    cause = "the axis moves too much in one turn"
+    if np.median(offset[~steady]) > np.median(turns.wander[~steady]):
+        cause = f"their radius is about {np.degrees(np.nanmedian(turns.radius[~steady])):.5g} deg"
+    problem = (
+        f"{np.sum(~steady)} of {len(turns)} turns stray about {stray:.2g} deg from a ring of "
+        f"radius {math.degrees(theta):.5g} deg, past the limit of {math.degrees(limit):.2g} deg: "
+        f"{cause}"
+    )
+    if not steady.any():
+        raise ValueError(f"{problem}. fit_turns shows each turn")
+    warn(f"{problem}. They were left out", DroppedDataWarning)
+    return steady
+
+# %% ../../nbs/api/reduction/from_pointing.ipynb #1d29b9bf
+@dataclass(frozen=True, eq=False)
+class TurnGroup:
+    "The turns that make one ring."
+
+    axis: Array
+    radius: Array  # (detector,)
+    members: range  # the whole turns, as rows of a `Turns`
+    samples: slice  # theirs, and those of a partial turn after them
+
+
+def _lone_turn(turns: Turns, row: int, axis: Array) -> TurnGroup:
+    radius = np.where(np.isnan(turns.radius[row]), np.nanmean(turns.radius[row]), turns.radius[row])
+    return TurnGroup(axis, radius, range(row, row + 1), slice(turns.start[row], turns.stop[row]))
+
+# %% ../../nbs/api/reduction/from_pointing.ipynb #73e79538
+def _on_circle(group: TurnGroup, stream: Stream, samples: slice, tolerance: float) -> bool:
+    vectors, good = directions(stream, samples)
+    away = np.abs(about(group.axis, vectors)[0] - group.radius[:, None])
+    return not (away[good] > tolerance).any()
+
+
+def _continues(group: TurnGroup, turn: TurnGroup, stream: Stream, tolerance: float) -> bool:
+    if turn.samples.start != group.samples.stop:
+        return False
+    apart = max(np.linalg.norm(turn.axis - group.axis), *np.abs(turn.radius - group.radius))
+    return bool(apart <= tolerance) or _on_circle(group, stream, turn.samples, tolerance)
+
+# %% ../../nbs/api/reduction/from_pointing.ipynb #00e2a4cf
+def group_turns(stream: Stream, turns: Turns, steady: Array, tolerance: float) -> list[TurnGroup]:
+    "The groups that the `steady` turns make, in order of time."
+    groups: list[TurnGroup] = []
+    following = [*turns.start[1:], stream.signal.shape[1]]
+    for row, axis in zip(np.flatnonzero(steady).tolist(), unit_vectors(*turns.centres[steady].T)):
+        group = _lone_turn(turns, row, axis)
+        if groups and _continues(groups[-1], group, stream, tolerance):
+            group = groups.pop()
+        rest = slice(turns.stop[row], following[row])
+        joins = rest.stop > rest.start and _on_circle(group, stream, rest, tolerance)
+        samples = slice(group.samples.start, rest.stop if joins else rest.start)
+        groups.append(replace(group, members=range(group.members.start, row + 1), samples=samples))
+    return groups
+
+# %% ../../nbs/api/reduction/from_pointing.ipynb #cd7e2280
+def warn_of_unused(stream: Stream, turns: Turns, ring: Array) -> None:
+    "Warn if much was left out. `ring` is each sample's ring index, or -1."
+    unused = ring < 0
+    for start, stop in zip(turns.start, turns.stop):
+        unused[start:stop] = False
+    unused[turns.stop[-1] : 2 * turns.stop[-1] - turns.start[-1]] = False
+    alive = good_samples(stream).any(axis=0)
+    if (share := unused[alive].mean()) > 0.05:
+        warn(
+            f"{share:.0%} of the unflagged samples are in no whole turn and were left out: "
+            "the pointing jumps or stops there. fit_turns shows the turns that were found",
+            DroppedDataWarning,
+        )
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #268a433e
 def _ring_axis(group: TurnGroup, vectors: Array, good: Array) -> Array:
@@ -132,7 +229,7 @@ def _place_moving(
     for stretch in stretches:
         held, made = place_stretch(stream, stretch, spin)
         index = np.arange(stretch.edges[0], stretch.edges[-1])
-        angles[..., index], longitudes = held[1:], stretch.longitudes(index)
+        angles[..., index], longitudes = held[1:], stretch.axis.longitudes(index)
         step = step or float(np.polyfit(made, longitudes, 1)[0])
         for turn in _whole(made):
             if np.isfinite(held[0, :, turn]).any():
@@ -140,7 +237,7 @@ def _place_moving(
                 own = held[..., turn], made[turn], longitudes[turn]
                 rows.append(_turn_geometry(*own, spin, step, nphi))
     starts, slips, radius = map(np.array, zip(*rows))
-    colatitude, drift = stretches[0].colatitude, radius - theta
+    colatitude, drift = stretches[0].axis.colatitude, radius - theta
     warn_of_slip(
         np.sqrt(slips.mean()) * np.hypot(np.sin(colatitude), np.sin(theta) * np.cos(colatitude)),
         theta,

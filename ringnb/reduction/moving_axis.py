@@ -13,13 +13,57 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import AccuracyWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
-from .circles import about, frame_angle, good_samples
-from .turn_finding import Turns
+from .turn_finding import Turns, as_centre, frame_angle, good_samples
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['FEWEST_IN_STRETCH', 'PROBES', 'FIT_STEPS', 'FEWEST_TURNS', 'SAMPLES_PER_PLACING', 'MOST_SLIP', 'Stretch',
-           'steady_motion', 'place_stretch', 'warn_of_slip']
+__all__ = ['SAMPLES_PER_PLACING', 'FEWEST_IN_STRETCH', 'SAMPLES_FITTED', 'FIT_STEPS', 'FEWEST_TURNS', 'MOST_SLIP', 'MovingAxis',
+           'angles_about', 'Stretch', 'golden_picks', 'steady_motion', 'place_stretch', 'warn_of_slip']
+
+# %% ../../nbs/api/reduction/moving_axis.ipynb #abf875d5
+@dataclass(frozen=True)
+class MovingAxis:
+    "An axis that goes steadily round a pole which is near that of the stream's frame."
+
+    colatitude: float
+    longitude: float  # at sample 0
+    rate: float = 0.0  # radians a sample
+    tilt_x: float = 0.0  # the turn about x and y that takes the frame's pole to the Earth's
+    tilt_y: float = 0.0
+
+    def longitudes(self, index: Array) -> Array:
+        "The axis's longitude round the Earth's pole at these samples."
+        return self.longitude + self.rate * index
+
+    def at(self, longitudes: Array) -> Array:
+        "The axis (..., 3) in the stream's frame, at these longitudes."
+        from scipy.spatial.transform import Rotation
+
+        tilt = Rotation.from_rotvec([self.tilt_x, self.tilt_y, 0]).as_matrix()
+        return unit_vectors(np.full(longitudes.shape, self.colatitude), longitudes) @ tilt.T
+
+# %% ../../nbs/api/reduction/moving_axis.ipynb #704c98bd
+SAMPLES_PER_PLACING = 2**16
+
+
+def angles_about(stream: Stream, axis: MovingAxis, index: Array) -> Array:
+    "Distance from the axis, phi, and psi in the ring's frame, (3, detector, index). NaN if bad."
+    angles = np.empty((3, len(stream.signal), len(index)))
+    for start in range(0, len(index), SAMPLES_PER_PLACING):
+        part = slice(start, start + SAMPLES_PER_PLACING)
+        good = good_samples(stream, some := index[part])
+        colatitude, longitude, psi = (
+            np.where(good, each[:, some], np.nan)
+            for each in (stream.colatitude, stream.longitude, stream.psi)
+        )
+        x, y, z = axes = axis.at(axis.longitudes(some)).T
+        ahead = longitude - (np.arctan2(y, x) if axis.rate else as_centre(axes[:, 0])[1])
+        sin, (front, east, up) = np.hypot(x, y), np.moveaxis(unit_vectors(colatitude, ahead), -1, 0)
+        south = z * front - sin * up
+        angles[0, :, part] = np.arctan2(np.hypot(south, east), sin * front + z * up)
+        angles[1, :, part] = np.arctan2(east, south)
+        angles[2, :, part] = psi - frame_angle(np.array([sin, 0 * sin, z]), colatitude, ahead)
+    return angles
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #cf2c40c8
 FEWEST_IN_STRETCH = 4
@@ -38,35 +82,17 @@ class Stretch:
     "Successive turns about an axis that moves steadily round a parallel."
 
     edges: Array  # the first sample of each turn, and the end of the last
-    colatitude: float
     radius: float
-    longitude: float  # at the first sample
-    rate: float  # radians a sample
-
-    def longitudes(self, index: Array) -> Array:
-        "The axis's longitude at these samples."
-        return self.longitude + self.rate * (index - self.edges[0])
-
-
-def _held(stream: Stream, stretch: Stretch, index: Array) -> tuple[Array, Array, Array]:
-    "Distance from the axis, phi and psi in the ring's frame, (detector, index). NaN if flagged."
-    good = good_samples(stream, index)
-    colatitude, longitude, psi = (
-        np.where(good, part[:, index], np.nan)
-        for part in (stream.colatitude, stream.longitude, stream.psi)
-    )
-    longitude = longitude - stretch.longitudes(index)
-    axis = unit_vectors(np.array(stretch.colatitude), np.array(0.0))
-    distance, phi = about(axis, unit_vectors(colatitude, longitude))
-    return distance, phi, psi - frame_angle(axis, colatitude, longitude)
+    axis: MovingAxis
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #922bef94
-PROBES, FIT_STEPS = 20_000, 5
+SAMPLES_FITTED, FIT_STEPS = 20_000, 5
 
 
-def _probes(edges: Array) -> Array:
-    spread = np.arange(PROBES) * (math.sqrt(5) - 1) / 2 % 1
-    return np.unique(edges[0] + (spread * (edges[-1] - edges[0])).astype(int))
+def golden_picks(start: int, stop: int, count: int) -> Array:
+    "Up to `count` whole numbers from `start` to `stop`, spread evenly but with no period."
+    spread = np.arange(count) * (math.sqrt(5) - 1) / 2 % 1
+    return np.unique(start + (spread * (stop - start)).astype(int))
 
 
 def _fit_stretch(stream: Stream, turns: Turns, rows: Array) -> Stretch:
@@ -74,20 +100,24 @@ def _fit_stretch(stream: Stream, turns: Turns, rows: Array) -> Stretch:
     middles = (edges[1:] + edges[:-1]) / 2 - edges[0]
     rate, first = np.polyfit(middles, np.unwrap(turns.centres[rows, 1]), 1)
     guess = np.array([turns.centres[rows, 0].mean(), np.nanmean(turns.radius[rows]), first, rate])
-    index, length = _probes(edges), edges[-1] - edges[0]
+    index, length = golden_picks(edges[0], edges[-1], SAMPLES_FITTED), edges[-1] - edges[0]
+
+    def axis() -> MovingAxis:
+        return MovingAxis(guess[0], guess[2] - guess[3] * edges[0], guess[3])
+
     for _ in range(FIT_STEPS):
-        distance, phi, _ = _held(stream, Stretch(edges, *guess), index)
+        distance, phi, _ = angles_about(stream, axis(), index)
         east, good = math.sin(guess[0]) * np.sin(phi), np.isfinite(distance)
         slopes = [np.cos(phi), np.ones(phi.shape), east, east * (index - edges[0]) / length]
         change = np.linalg.lstsq(np.stack(slopes, -1)[good], distance[good] - guess[1], None)[0]
         guess += change / [1, 1, 1, length]
-    return Stretch(edges, *guess.tolist())
+    return Stretch(edges, float(guess[1]), axis())
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #6f4f5e54
 def _fits_as_well(stream: Stream, turns: Turns, stretch: Stretch, tolerance: float) -> bool:
     "Whether the samples lie about as near the moving circle as to their own turns' circles."
-    index = _probes(stretch.edges)
-    moving = _held(stream, stretch, index)[0] - stretch.radius
+    index = golden_picks(stretch.edges[0], stretch.edges[-1], SAMPLES_FITTED)
+    moving = angles_about(stream, stretch.axis, index)[0] - stretch.radius
     rows, good = np.searchsorted(turns.start, index, "right") - 1, np.isfinite(moving)
     angles = (np.where(good, part[:, index], 0) for part in (stream.colatitude, stream.longitude))
     cosine = np.sum(unit_vectors(*angles) * unit_vectors(*turns.centres[rows].T), axis=-1)
@@ -108,20 +138,16 @@ def steady_motion(stream: Stream, turns: Turns, tolerance: float) -> list[Stretc
     if move <= max(tolerance, ANGLE_ROUNDING) or 2 * sum(map(len, parts)) < len(turns):
         return []
     fits = [_fit_stretch(stream, turns, rows) for rows in parts]
-    shapes = [(fit.colatitude, fit.radius) for fit in fits]
+    shapes = [(fit.axis.colatitude, fit.radius) for fit in fits]
     colatitude, radius = np.average(shapes, axis=0, weights=list(map(len, parts))).tolist()
-    fits = [replace(fit, colatitude=colatitude, radius=radius) for fit in fits]
+    fits = [Stretch(fit.edges, radius, replace(fit.axis, colatitude=colatitude)) for fit in fits]
     return fits if all(_fits_as_well(stream, turns, fit, tolerance) for fit in fits) else []
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #601604bf
-SAMPLES_PER_PLACING = 2**16
-
-
 def place_stretch(stream: Stream, stretch: Stretch, spin: int) -> tuple[Array, Array]:
     "Distance, phi and psi (3, detector, sample), and the turns made since a passage of phi = 0."
     index = np.arange(stretch.edges[0], stretch.edges[-1])
-    blocks = np.array_split(index, 1 + len(index) // SAMPLES_PER_PLACING)
-    held = np.concatenate([_held(stream, stretch, block) for block in blocks], axis=2)
+    held = angles_about(stream, stretch.axis, index)
     good = good_samples(stream, slice(index[0], index[-1] + 1))
     row = good.sum(axis=1).argmax()
     rough = np.interp(index, stretch.edges, np.arange(len(stretch.edges)))

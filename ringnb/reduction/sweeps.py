@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,40 +14,94 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
-from .circles import about, as_centre, frame_angle, good_samples
-from .gap_fit import weights_and_coverage
-from .helix import PHASE_TOLERANCE
-from .longitude_fit import wave_sums
-from .moving_axis import SAMPLES_PER_PLACING, warn_of_slip
-from .slot_fit import check_kept, fit_slots
-from .sweep_axis import SweepAxis, fit_sweep_axis
-from .turn_finding import FEWEST_SAMPLES
+from .longitude_fit import PHASE_TOLERANCE, check_kept, fit_slots, wave_sums
+from .moving_axis import MovingAxis, angles_about, golden_picks, warn_of_slip
+from .one_ring import weights_and_coverage
+from ringnb.reduction.turn_finding import (
+    FEWEST_SAMPLES,
+    as_centre,
+    fit_axis,
+    good_samples,
+)
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['WIDEST_SWEEP', 'MOST_STRAY', 'Sweeps', 'find_sweeps', 'sweep_numbers', 'onto_torus']
+__all__ = ['SWEEP_SAMPLES', 'WIDEST_SWEEP', 'MOST_STRAY', 'fit_sweep_axis', 'Sweeps', 'find_sweeps', 'sweep_numbers',
+           'onto_torus']
 
-# %% ../../nbs/api/reduction/sweeps.ipynb #b0c88a49
-def _angles_about(stream: Stream, axis: SweepAxis) -> Array:
-    "Distance from the axis, phi, and psi in the ring's frame, (3, detector, sample). NaN if bad."
-    angles, count = np.empty((3, *stream.signal.shape)), stream.signal.shape[1]
-    for start in range(0, count, SAMPLES_PER_PLACING):
-        part = slice(start, start + SAMPLES_PER_PLACING)
-        good = good_samples(stream, part)
-        colatitude, longitude, psi = (
-            np.where(good, each[:, part], np.nan)
-            for each in (stream.colatitude, stream.longitude, stream.psi)
-        )
-        axes = axis.at(axis.longitudes(np.arange(start, start + good.shape[1])))
-        x, y, z = axes.T
-        ahead = longitude - (np.arctan2(y, x) if axis.rate else as_centre(axes[0])[1])
-        sin, vectors = np.hypot(x, y), unit_vectors(colatitude, ahead)
-        south, up = z * vectors[..., 0] - sin * vectors[..., 2], sin * vectors[..., 0]
-        upright = np.stack([south, vectors[..., 1], up + z * vectors[..., 2]], axis=-1)
-        angles[:2, :, part] = about(np.array([0, 0, 1.0]), upright)
-        angles[2, :, part] = psi - frame_angle(np.array([sin, 0 * sin, z]), colatitude, ahead)
-    return angles
+# %% ../../nbs/api/reduction/sweeps.ipynb #f21207ad
+SWEEP_SAMPLES = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class _Picked:
+    "Some good samples of a stream: their detectors, places in time and directions."
+
+    rows: Array
+    index: Array
+    vectors: Array
+
+    @classmethod
+    def of(cls, stream: Stream) -> _Picked:
+        good = np.flatnonzero(good_samples(stream))
+        chosen = good[golden_picks(0, len(good), SWEEP_SAMPLES)]
+        at = np.unravel_index(chosen, stream.signal.shape)
+        return cls(at[0], at[1], unit_vectors(stream.colatitude[at], stream.longitude[at]))
+
+    def distances(self, axis: MovingAxis) -> Array:
+        cosine = np.sum(self.vectors * axis.at(axis.longitudes(self.index)), axis=1)
+        return np.arccos(cosine.clip(-1, 1))
+
+    def strays(self, axis: MovingAxis) -> Array:
+        distance, counts = self.distances(axis), np.maximum(np.bincount(self.rows), 1)
+        return distance - (np.bincount(self.rows, distance) / counts)[self.rows]
+
+# %% ../../nbs/api/reduction/sweeps.ipynb #d06f2e00
+def _at_rate(picked: _Picked, rate: float) -> MovingAxis:
+    x, y, z = picked.vectors.T
+    back = (x + 1j * y) * np.exp(-1j * rate * picked.index)
+    own = picked.rows == np.bincount(picked.rows).argmax()
+    x, y, z = fit_axis(np.column_stack([back.real, back.imag, z])[None], own[None])
+    return MovingAxis(math.atan2(math.hypot(x, y), z), math.atan2(y, x), rate)
+
+
+def _first_guess(stream: Stream, picked: _Picked) -> MovingAxis:
+    row = np.bincount(picked.rows).argmax()
+    index = np.flatnonzero(~stream.flags[row])
+    longitude = np.unwrap(stream.longitude[row, index])
+    trend = np.polyfit(index, longitude, 1)
+    reach = np.ptp(longitude - np.polyval(trend, index)) / np.ptp(index)
+    guesses = [_at_rate(picked, rate) for rate in trend[0] + reach * np.linspace(-1, 1, 81)]
+    return min(guesses, key=lambda guess: picked.strays(guess).std())
+
+# %% ../../nbs/api/reduction/sweeps.ipynb #06d7da33
+def _refined(picked: _Picked, guess: MovingAxis, count: int) -> MovingAxis:
+    "The axis with its first `count` numbers fitted."
+    from scipy.optimize import least_squares
+
+    scale = np.array([1, 1, picked.index.max(), 1, 1])[:count]
+    fit = least_squares(
+        lambda numbers: picked.strays(MovingAxis(*numbers / scale)),
+        np.array(list(vars(guess).values()))[:count] * scale,
+        jac="3-point",
+        gtol=1e-15,
+        max_nfev=60,
+    )
+    return MovingAxis(*(fit.x / scale).tolist())
+
+
+def fit_sweep_axis(stream: Stream, tolerance: float, wide: bool) -> tuple[MovingAxis, float]:
+    "The axis, and the rms stray. The radius about it is above pi / 2 only if it is to be `wide`."
+    picked, enough = _Picked.of(stream), max(tolerance, ANGLE_ROUNDING)
+    axis = _at_rate(picked, 0.0)
+    for count in (3, 5):
+        if (stray := picked.strays(axis).std()) > enough:
+            fuller = _refined(picked, axis if axis.rate else _first_guess(stream, picked), count)
+            axis = fuller if picked.strays(fuller).std() < stray / 2 else axis
+    if (picked.distances(axis).mean() > math.pi / 2) != wide:
+        axis = replace(axis, colatitude=math.pi - axis.colatitude, longitude=axis.longitude + np.pi)
+    return axis, float(picked.strays(axis).std())
 
 # %% ../../nbs/api/reduction/sweeps.ipynb #b06a6544
 def _track(phi: Array) -> tuple[Array, float]:
@@ -88,7 +142,7 @@ MOST_STRAY = 3e-3  # rms, of the sine of the radius
 class Sweeps:
     "A stream's pointing as sweeps along one circle."
 
-    axis: SweepAxis
+    axis: MovingAxis
     angles: Array  # (3, detector, sample): distance from the axis, phi and psi
     parts: list[tuple[Array, Array]]  # each sweep's good samples, and their phi
     stray: float
@@ -107,7 +161,7 @@ def find_sweeps(stream: Stream, tolerance: float, wide: bool) -> Sweeps | None:
     axis, stray = fit_sweep_axis(stream, tolerance, wide)
     if stray > MOST_STRAY + tolerance:
         return None
-    angles = _angles_about(stream, axis)
+    angles = angles_about(stream, axis, np.arange(stream.signal.shape[1]))
     track, lead = _track(angles[1])
     parts, size = _cut(track), math.sin(np.nanmean(angles[0]))
     found = parts and size > ANGLE_ROUNDING and stray <= MOST_STRAY * size + tolerance

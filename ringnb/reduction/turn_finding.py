@@ -17,12 +17,62 @@ from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, sealed
 from ..base.checks import as_colatitude, as_number, as_radius, check_type, in_unit
 from ..base.messages import argument
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
-from .circles import about, as_centre, directions, fit_axis, good_samples, radii
 from ..values.rings import as_centres
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['FEWEST_SAMPLES', 'REFITS', 'JUMP', 'SAMPLES_PER_SEARCH', 'NEARLY_GREAT', 'Turns', 'fit_turns']
+__all__ = ['FEWEST_SAMPLES', 'REFITS', 'JUMP', 'SAMPLES_PER_SEARCH', 'NEARLY_GREAT', 'good_samples', 'directions', 'fit_axis',
+           'as_centre', 'about', 'radii', 'frame_angle', 'Turns', 'fit_turns']
+
+# %% ../../nbs/api/reduction/turn_finding.ipynb #e864f8f8
+def good_samples(stream: Stream, samples: slice | Array = slice(None)) -> Array:
+    "Which of these samples count, (detector, sample)."
+    return ~stream.flags[:, samples] & (stream.weights[:, None] > 0)
+
+
+def directions(stream: Stream, samples: slice) -> tuple[Array, Array]:
+    "Unit vectors (detector, sample, 3), and which of them are good."
+    good = good_samples(stream, samples)
+    angles = (np.where(good, part[:, samples], 0) for part in (stream.colatitude, stream.longitude))
+    return unit_vectors(*angles), good
+
+# %% ../../nbs/api/reduction/turn_finding.ipynb #82d67454
+def _row_means(values: Array, good: Array) -> Array:
+    return np.einsum("ds...,ds->d...", values, good / np.maximum(good.sum(axis=1), 1)[:, None])
+
+
+def fit_axis(vectors: Array, good: Array) -> Array:
+    "The axis of the circles that the detectors follow. Its sign is arbitrary."
+    scatter = (vectors - _row_means(vectors, good)[:, None])[good]
+    return np.linalg.eigh(scatter.T @ scatter)[1][:, 0]
+
+# %% ../../nbs/api/reduction/turn_finding.ipynb #c67030d2
+def as_centre(axis: Array) -> tuple[float, float]:
+    "An axis as colatitude and longitude. A pole has longitude 0."
+    if (off_pole := math.hypot(axis[0], axis[1])) < 1e-9:
+        return (0.0 if axis[2] > 0 else math.pi), 0.0
+    return math.atan2(off_pole, axis[2]), math.atan2(axis[1], axis[0]) % (2 * math.pi)
+
+# %% ../../nbs/api/reduction/turn_finding.ipynb #13801bd5
+def about(axis: Array, vectors: Array) -> tuple[Array, Array]:
+    "Each direction's distance from `axis`, and its phi round it, which is 0 due south."
+    colatitude, longitude = as_centre(axis)
+    cos, sin, tilt = math.cos(longitude), math.sin(longitude), math.cos(colatitude)
+    south = vectors @ [tilt * cos, tilt * sin, -math.sin(colatitude)]
+    east = vectors @ [-sin, cos, 0]
+    return np.arctan2(np.hypot(south, east), vectors @ axis), np.arctan2(east, south)
+
+
+def radii(distance: Array, good: Array) -> Array:
+    "Each detector's mean distance from an axis, or NaN if it has no samples."
+    return np.where(good.any(axis=1), _row_means(distance, good), np.nan)
+
+# %% ../../nbs/api/reduction/turn_finding.ipynb #f603eb59
+def frame_angle(axis: Array, colatitude: Array, longitude: Array) -> Array:
+    "The angle chi from south to the X axis of the ring about `axis`, towards east."
+    cos, sin = np.cos(longitude), np.sin(longitude)
+    south = axis[2] * np.sin(colatitude) - (axis[0] * cos + axis[1] * sin) * np.cos(colatitude)
+    return np.arctan2(axis[0] * sin - axis[1] * cos, south)
 
 # %% ../../nbs/api/reduction/turn_finding.ipynb #fefac50b
 def _unwrapped(phi: Array, index: Array) -> Array:

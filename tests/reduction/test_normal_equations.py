@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringnb.reduction import block_toeplitz as toeplitz
+from ringnb.reduction import normal_equations as toeplitz
 
 
 def test_the_two_solvers_judge_sparse_rings_alike():
