@@ -35,12 +35,8 @@ from ..inference.ring_tally import ring_misfits
 from ..inference.solution import Solution, solve
 from ..inference.splits import Split, as_splits
 from .joint_fit import RingPowers, kernel_reach
-from ringnb.ringwise.one_radius import (
-    make_radius,
-    raw_powers_of,
-    variance_ratio,
-)
 from .overlap import check_overlap_size
+from .raw_powers import make_radius, raw_powers_of, variance_ratio
 from ringnb.ringwise.ring_checks import (
     bb_misfits,
     held_complaint,

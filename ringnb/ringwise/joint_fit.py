@@ -24,10 +24,15 @@ from ..inference.plan import Plan
 from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.solution import Assumed
 from ..inference.splits import wick_terms
-from .one_radius import Radius, mode_factors, projected, raw_noise_of
-from .overlap import Weighted, shared_covariance
+from .overlap import WeightedRings, shared_covariance
 from .probes import ground_windows, probed_covariance
-from .weighting import weighted_square
+from ringnb.ringwise.raw_powers import (
+    Radius,
+    mode_factors,
+    projected,
+    raw_noise_of,
+    weighted_square,
+)
 from ..theory.kernel import Kernel
 from ..values.beam import beam_power
 from ..values.ring_spectra import field_powers
@@ -52,7 +57,7 @@ def _own_covariance(radius: Radius, factors: Array, cl: Array) -> Array:
 FAINT_SKY = 1e-3
 
 
-def _with_sky(radius: Radius, factors: Array) -> tuple[Weighted, int]:
+def _with_sky(radius: Radius, factors: Array) -> tuple[WeightedRings, int]:
     "The modes that hold enough sky to correlate with other rings, and the last l in them."
     seen, kernel, split = radius.seen, radius.kernel, radius.seen.shares.argmax()
     total = field_powers(radius.model.products[split, split])
@@ -60,7 +65,7 @@ def _with_sky(radius: Radius, factors: Array) -> tuple[Weighted, int]:
     signal = (total - noise[: len(total)]) * seen.usable[: len(total)]
     last = np.flatnonzero((signal > FAINT_SKY * total).any(axis=1)).max(initial=2)
     lmax = kernel.lmax if last >= kernel.mmax else math.ceil((last + 1) / math.sin(kernel.theta))
-    return Weighted(seen.rings, factors[:, : last + 1]), lmax
+    return WeightedRings(seen.rings, factors[:, : last + 1]), lmax
 
 # %% ../../nbs/api/ringwise/joint_fit.ipynb #2b37ba1f
 def _beamed_skies(first: Observation, second: Observation, cl: Array) -> list[tuple[float, Array]]:

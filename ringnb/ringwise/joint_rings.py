@@ -40,9 +40,9 @@ from ringnb.ringwise.channel_modes import (
     mode_powers,
     mode_weights,
     pair_factors,
+    simulated_covariance,
 )
 from .joint_fit import kernel_reach
-from .mode_simulations import simulated_covariance
 from .ring_checks import bb_misfits, warn_of_narrow_bands
 from ..theory.drift_series import as_order, warn_of_large_drift
 from ..values.cross_powers import CrossPowers

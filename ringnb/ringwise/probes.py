@@ -16,30 +16,22 @@ from ..base.arrays import Array
 from ..base.linalg import positive_root
 from ..base.messages import AccuracyWarning, warn
 from ..base.running import in_order, progress
-from ..base.sphere import healpy_multipoles
 from ..base.threads import own_threads
-from ..inference.evenness import noise_ratios
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
-from .one_radius import Radius
 from .overlap import stokes_factors
-from ringnb.ringwise.probe_fields import (
-    RingField,
-    SkyScan,
-    random_phases,
-    times_each_mode,
-)
-from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
+from .random_rings import RingField, RingSampler, noise_field, times_each_mode
+from .raw_powers import Radius
+from ..theory.sky_coefficients import Coefficients, covariance_roots, random_skies
+from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 from ringnb.values.taper import (
     FIELD_SLICES,
     FieldFilter,
     Filters,
-    depth_sigmas,
     filtered_samples,
     ground_probes,
-    inverse_weights,
 )
 
 # %% auto #0
@@ -66,7 +58,7 @@ def _partners(samples: Array) -> Array:
     count = len(samples)
     return samples if count == 1 else (samples.sum(axis=0) - samples) / (count * (count - 1))
 
-# %% ../../nbs/api/ringwise/probes.ipynb #0c506772
+# %% ../../nbs/api/ringwise/probes.ipynb #5530868a
 def _filters_of(seen: Observation) -> Filters:
     if seen.filters is not None:
         return seen.filters
@@ -74,17 +66,7 @@ def _filters_of(seen: Observation) -> Filters:
     whole = FieldFilter(heights=np.ones((1, nphi)), removed=np.zeros((1, 0, nphi)), shares=shares)
     return whole, whole
 
-
-def _to_nyquist(array: Array, nphi: int) -> Array:
-    return array[np.minimum(np.arange(nphi // 2 + 1), len(array) - 1)]
-
-
-def _noise_roots(seen: Observation, nphi: int) -> Array:
-    noises = seen.noises if seen.whole_noises is None else seen.whole_noises
-    variances = field_powers(noises + seen.floor) / [1, 2, 2]
-    return _to_nyquist(np.sqrt(np.hstack(list(variances))), nphi)
-
-
+# %% ../../nbs/api/ringwise/probes.ipynb #a9e4f29c
 def _own_sky(radius: Radius, nphi: int) -> RingField:
     "The sky in all splits of rings that have no centres."
     seen = replace(radius.seen, noises=0 * radius.seen.noises)
@@ -92,36 +74,26 @@ def _own_sky(radius: Radius, nphi: int) -> RingField:
     to_stokes = np.linalg.inv(STOKES_TO_SPIN)
     products = to_stokes @ model_products(seen, whole, radius.model.cl).conj() @ to_stokes.T.conj()
     covariance = products.transpose(2, 0, 3, 1, 4).reshape(whole.mmax + 1, 3 * len(products), -1)
-    return RingField(_to_nyquist(positive_root(covariance), nphi), nphi)
+    return RingField(positive_root(covariance), nphi)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #8ade8a61
+
 @dataclass(frozen=True, eq=False)
-class _Probed:
+class _ProbedSet:
     "What the probes need of one set of rings."
 
     seen: Observation
     filters: Filters
     factors: Array  # (row, 3, 3, m)
-    sky: RingField | SkyScan
+    sky: RingField | RingSampler
 
     @classmethod
-    def of(cls, radius: Radius, factors: Array, lmax: int) -> _Probed:
+    def of(cls, radius: Radius, factors: Array, order: Coefficients) -> _ProbedSet:
         seen, filters = radius.seen, _filters_of(radius.seen)
         if seen.rings.centres is None:
             return cls(seen, filters, _by_row(factors), _own_sky(radius, len(filters[0].heights.T)))
         is_read = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights) > 0
-        scan = SkyScan.of(seen.rings.theta, seen.rings.centres, is_read, lmax)
-        return cls(seen, filters, _by_row(factors), scan)
-
-    def noise(self, chosen: Array) -> RingField:
-        rings, nphi = self.seen.rings, self.filters[0].heights.shape[1]
-        if rings.taper is None:
-            sigmas = np.sqrt(noise_ratios(rings))[chosen, None]
-        else:
-            depths = rings.taper.depths[:, chosen % len(rings.taper.heights)][:, :, [0, -1, -1]]
-            sigmas = depth_sigmas(depths).swapaxes(1, 2).reshape(-1, len(chosen), nphi)
-            sigmas *= np.sqrt(inverse_weights(ring_shares(rings)))[chosen, None]
-        return RingField(_noise_roots(self.seen, nphi), nphi, sigmas)
+        sampler = RingSampler.of(seen.rings.theta, seen.rings.centres, is_read, order)
+        return cls(seen, filters, _by_row(factors), sampler)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #4ffb434a
 SAMPLES_PER_PROBE = 2**13
@@ -140,51 +112,42 @@ def _some_rings(filters: Filters, sizes: Array, rng: np.random.Generator) -> tup
     return chosen, (replace(t, shares=shares), replace(p, shares=shares))
 
 
-def _sizes(seen: Observation) -> Array:
+def _variance_shares(seen: Observation) -> Array:
     shares, taper = ring_shares(seen.rings), seen.rings.taper
     # The root gives some chance to rings whose variance is from their noise or their edges.
     return shares * (1 if taper is None else np.sqrt(taper.moments[1].sum(axis=1)))
 
-# %% ../../nbs/api/ringwise/probes.ipynb #b45168ca
-def _sky_roots(cl: Array) -> Array:
-    "L for the real and imaginary parts of the sky's coefficients, (3, 3, alm)."
-    lmax = cl.shape[1] - 1
-    roots = positive_root(as_matrices(cl))[healpy_multipoles(lmax)].transpose(1, 2, 0)
-    roots[..., lmax + 1 :] *= 0.5**0.5
-    return np.ascontiguousarray(roots)
-
-
-def _beam_groups(seen: Observation, lmax: int) -> list[tuple[Array, Array]]:
-    "Which splits have each of the different beams, and that beam (3, alm)."
-    windows = np.array([beam.window(lmax)[[0, 1, 1]] for beam in seen.beams])
+# %% ../../nbs/api/ringwise/probes.ipynb #84b93587
+def _beam_groups(seen: Observation, order: Coefficients) -> list[tuple[Array, Array]]:
+    "Which splits have each of the different beams, and that beam (3, coefficient)."
+    windows = np.array([beam.window(order.lmax)[[0, 1, 1]] for beam in seen.beams])
     distinct, which = np.unique(windows, axis=0, return_inverse=True)
-    ell = healpy_multipoles(lmax)
-    return [(which.ravel() == index, each[:, ell]) for index, each in enumerate(distinct)]
+    return [(which.ravel() == index, each[:, order.ell]) for index, each in enumerate(distinct)]
 
-# %% ../../nbs/api/ringwise/probes.ipynb #0eb6e6ff
-def _returned(
-    probed: _Probed, alm: Array, rng: np.random.Generator
+
+def _there_and_back(
+    probed: _ProbedSet, alm: Array, rng: np.random.Generator
 ) -> Callable[[int], tuple[Array | int, list[Array]]]:
-    "For a row, what one set sends back to the shared sky's `alm`, and to its own fields."
+    "For a row, what one set sends back to the shared sky's `alm`, and to its own white numbers."
     seen, sky, filters = probed.seen, probed.sky, probed.filters
     chosen, own, beams = np.arange(seen.rings.n_rings), [], []
-    if isinstance(sky, SkyScan):
-        beams = _beam_groups(seen, sky.lmax)
+    if isinstance(sky, RingSampler):
+        beams = _beam_groups(seen, sky.points.order)
     else:
-        (chosen, filters), own = _some_rings(filters, _sizes(seen), rng), [sky]
-    own.append(probed.noise(chosen))
-    series = (3 * len(seen.beams), len(chosen))
-    samples = sum(each.samples(random_phases((*series, len(each.roots)), rng)) for each in own)
-    samples = np.reshape(samples, (len(seen.beams), 3, len(chosen), -1))
+        (chosen, filters), own = _some_rings(filters, _variance_shares(seen), rng), [sky]
+    own.append(noise_field(seen, nphi := filters[0].heights.shape[1], chosen))
+    samples = np.reshape(
+        sum(each.draw(len(chosen), rng) for each in own), (-1, 3, len(chosen), nphi)
+    )
     for splits, beam in beams:
-        samples[splits] += sky.samples(beam * alm)
+        samples[splits] += sky.forward(beam * alm)
     partners = _partners(filtered_samples(filters, samples))
     weighted = _weighted_samples(probed.factors, partners, filters[0].shares)
 
     def of_row(row: int) -> tuple[Array | int, list[Array]]:
         back = filtered_samples(filters, weighted(row), transposed=True)
         shared = sum(beam * sky.transposed(back[splits].sum(axis=0)) for splits, beam in beams)
-        return shared, [each.transposed(back.reshape(*series, -1)) for each in own]
+        return shared, [each.transposed(back.reshape(-1, len(chosen), nphi)) for each in own]
 
     return of_row
 
@@ -203,17 +166,22 @@ def _folded(vector: Array, signs: Array) -> Array:
 
 
 def _one_probe(
-    sets: Sequence[_Probed], roots: Array, rng: np.random.Generator, pool: Executor | None
+    sets: Sequence[_ProbedSet],
+    roots: Array,
+    order: Coefficients,
+    rng: np.random.Generator,
+    pool: Executor | None,
 ) -> Array:
     "An unbiased estimate of the covariance."
-    alm = np.einsum("xya,ya->xa", roots, random_phases(roots.shape[1:], rng))
-    senders = [_returned(each, alm, rng) for each in sets]
+    alm = random_skies(roots, order, 1, rng, gaussian=False)[..., 0]
+    senders = [_there_and_back(each, alm, rng) for each in sets]
+    transposed = np.ascontiguousarray(roots[order.ell].T)
 
     def vector_of(row: int) -> Array:
         returned = [sender(row) for sender in senders]
         parts = [part for _, own in returned for part in own]
         if np.ndim(shared := sum(each for each, _ in returned)):
-            parts.append(np.einsum("xya,ya->xa", roots, shared))
+            parts.append(np.einsum("xya,ya->xa", transposed, shared))
         return np.concatenate([part.ravel() for part in parts]).view(float)
 
     signs = rng.choice([-1.0, 1.0], len(first := vector_of(0)))
@@ -247,13 +215,14 @@ def probed_covariance(
     "The covariance of sums with these `factors` (9, m, row). Rings with centres see the sky `cl`."
     placed = [radius for radius in radii if radius.seen.rings.centres is not None]
     lmax = _probed_lmax(placed, cl, last_band) if placed else 0
-    sets = [_Probed.of(radius, each, lmax) for radius, each in zip(radii, factors)]
-    roots, rng, rows = _sky_roots(cl[:, : lmax + 1]), np.random.default_rng(0), factors[0].shape[2]
+    order, roots = Coefficients(lmax), covariance_roots(as_matrices(cl[:, : lmax + 1]))
+    sets = [_ProbedSet.of(radius, each, order) for radius, each in zip(radii, factors)]
+    rng, rows = np.random.default_rng(0), factors[0].shape[2]
     # A few probes can agree by chance in a few rows, but not in many.
     total, variances, fewest = np.zeros((rows, rows)), [], np.clip(400 // rows, 3, 12)
     with own_threads() as pool:
         for count in progress(range(1, MOST_PROBES + 1), "errors of masked rings"):
-            total += (found := _one_probe(sets, roots, rng, pool))
+            total += (found := _one_probe(sets, roots, order, rng, pool))
             variances.append(np.diag(found))
             if count >= fewest and _error_scatter(np.array(variances)) < ERROR_SCATTER:
                 break
@@ -266,9 +235,8 @@ def probed_covariance(
 
 # %% ../../nbs/api/ringwise/probes.ipynb #e81dc97e
 def _cross_spectra(first: Array, second: Array, ell: Array) -> Array:
-    "What each C_l (6, l) adds to the product of two of `SkyScan.transposed`."
+    "What each C_l (6, l) adds to the product of two of `RingSampler.transposed`."
     products = (first.conj()[:, None] * second).real
-    products[..., ell.max() + 1 :] /= 2
     sums = [products[x, y] + (x != y) * products[y, x] for x, y in zip(ROWS, COLUMNS)]
     return np.array([np.bincount(ell, each) for each in sums])
 
@@ -290,10 +258,9 @@ def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
 # %% ../../nbs/api/ringwise/probes.ipynb #c4927c71
 def ground_windows(radius: Radius, factors: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
-    lmax = radius.kernel.lmax
-    probed, ell = _Probed.of(radius, factors, lmax), healpy_multipoles(lmax)
+    probed = _ProbedSet.of(radius, factors, order := Coefficients(radius.kernel.lmax))
     fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares
-    lost = np.zeros((len(probed.factors), 6, lmax + 1))
+    lost = np.zeros((len(probed.factors), 6, order.lmax + 1))
     for field, stokes, probe in progress(_ground_shapes(probed.filters), "ground"):
         if not probed.factors[:, stokes].any():
             continue
@@ -303,5 +270,5 @@ def ground_windows(radius: Radius, factors: Array) -> Array:
         of_row = _weighted_samples(probed.factors, shape, shares)
         for row, weighted in zip(lost, map(of_row, range(len(lost)))):
             partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])
-            row += _cross_spectra(first, probed.sky.transposed(partner), ell)
+            row += _cross_spectra(first, probed.sky.transposed(partner), order.ell)
     return lost * radius.kernel.beam_power

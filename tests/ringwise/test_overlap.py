@@ -7,7 +7,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.linalg import correlations
 from ringnb.base.testing import assert_close
-from ringnb.ringwise import pair_angles as separations
+from ringnb.ringwise import overlap
 from ringnb.values.sky_spectra import as_matrices
 from tests.support.skies import THETA, errors, gauss_legendre_centres, observe, odd_sky, pulls
 
@@ -102,7 +102,7 @@ def test_thinning_the_angles_changes_little(monkeypatch):
     sky, (theta, centres) = odd_sky(180), LAYOUTS["patch"]
     data, bands = rn.predict_ring_spectra(sky, theta, centres=centres), rn.Bands.linear(2, 162, 20)
     thinned = rn.estimate(data, bands, fiducial=sky).covariance
-    monkeypatch.setattr(separations, "EXACT_LMAX", 180)
+    monkeypatch.setattr(overlap, "EXACT_LMAX", 180)
     exact = rn.estimate(data, bands, fiducial=sky).covariance
     assert not np.array_equal(thinned, exact)
     assert_covariance_close(thinned, exact, 0.005)
