@@ -36,7 +36,8 @@ def warn_of_narrow_bands(bands: Bands, observed: Sequence[Observation]) -> None:
         warn(
             f"bands {widths.min()} wide have only {widths.min() * per_multipole:.2g} modes each on "
             f"rings of {math.degrees(observed[0].rings.theta):.3g} degrees, so neighbours swing "
-            f"against each other. Use bands at least {math.ceil(2 / max(per_multipole, 1e-3))} wide",
+            "against each other. "
+            f"Use bands at least {math.ceil(2 / max(per_multipole, 1e-3))} wide",
             AccuracyWarning,
         )
 
