@@ -10,8 +10,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..base.messages import MisfitWarning, warn
-from ..diagnostics.channel_checks import joint_complaint, prediction_findings
+from ..diagnostics.diagnosis import warn_of_misfits
+from ..diagnostics.ring_power import diagnose_predictions
 from ..inference.built import Built, repeatable
 from ..inference.experiment import are_predictions, as_channels, data_for, make_experiment
 from ..inference.plan import Request
@@ -99,11 +99,15 @@ class ChannelEstimator(Built):
         experiment, listed = self._fit.experiment, as_channels(channels)
         rings = data_for(experiment, listed)
         if are_predictions(listed):
-            result, findings = self.forecast(), prediction_findings(experiment, listed)
+            result, diagnoses = self.forecast(), diagnose_predictions(experiment, listed)
         else:
-            result, findings = self._fit(rings)
-        if problem := joint_complaint(experiment, findings):
-            warn(problem, MisfitWarning)
+            result, diagnoses = self._fit(rings)
+        warn_of_misfits(
+            diagnoses,
+            has_fiducial=experiment.request.fiducial is not None,
+            channels=[each.name for each in experiment.channels],
+            foregrounds=experiment.foregrounds,
+        )
         return result
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #2b33edc6

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_multipole, check_type
-from ..base.messages import argument
-from ..inference.splits import Split, as_splits
+from ..base.messages import NoiseMisfitWarning, SkyMisfitWarning, argument
+from ..inference.data_sets import Split, as_splits
 from ..optimal.estimator import estimate_optimal
 from ..ringwise.estimator import estimate
 from ..values.band_powers import BandPowers
@@ -26,9 +26,10 @@ from ..values.ring_depths import least_coverage
 from ..values.ring_spectra import field_powers
 from ..values.rings import Rings, check_same_rings, ring_weights, variance_factors
 from ..values.sky_spectra import SkySpectra
+from ..values.split_noise import white_noise_levels
 
 # %% auto #0
-__all__ = ['RingSets', 'EXCESS_WARNING', 'UNLESS_OF_NOISE', 'half_difference', 'null_test']
+__all__ = ['RingSets', 'half_difference', 'null_test']
 
 # %% ../../nbs/api/analysis/null_tests.ipynb #d5374231
 def _depth_of_difference(splits: Sequence[Rings], levels: Array) -> tuple[Array, Array | None]:
@@ -39,31 +40,10 @@ def _depth_of_difference(splits: Sequence[Rings], levels: Array) -> tuple[Array,
     weights = np.nan_to_num(1 / (shares[:, 1] @ [np.nanmean(each) / each for each in own]))
     factors = sum(share[:, None] * variance_factors(each) for share, each in zip(shares, splits))
     coverage = np.nan_to_num(1 / (weights[:, None, None] * factors))
-    if not coverage.any():
-        raise ValueError("first and second have no sample with coverage in common")
     if np.allclose(coverage[weights > 0], 1, 1e-9, 0):
         return weights, None
     is_shared = np.allclose(coverage[:, 0], coverage[:, 1], 1e-9, 0)
     return weights, least_coverage(coverage[:, :1] if is_shared else coverage)
-
-# %% ../../nbs/api/analysis/null_tests.ipynb #9bf12a7a
-def _white_levels(difference: Array, splits: Sequence[Rings]) -> Array:
-    "Each split's N_m, (split, T or P)."
-    from scipy.optimize import nnls  # slow to import
-
-    runs = np.lib.stride_tricks.sliding_window_view
-    squares = (runs(difference, 4, axis=-1) @ [1, -1, -1, 1]) ** 2
-    patterns = np.array([runs(variance_factors(each), 4, axis=-1).sum(axis=-1) for each in splits])
-    levels = np.zeros((2, 2))
-    for part, found in enumerate([squares[:, 0], squares[:, 1:].mean(axis=1)]):
-        kept = ~np.isnan(patterns[:, :, part]).any(axis=0)
-        design, found, fit = patterns[:, :, part][:, kept].T, found[kept], np.ones(2)
-        if found.any():
-            for _ in range(3):
-                variance = design @ fit
-                fit = nnls(design / variance[:, None], found / variance)[0]
-            levels[:, part] = fit / difference.shape[-1]
-    return levels
 
 # %% ../../nbs/api/analysis/null_tests.ipynb #1af635eb
 def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tuple[Rings, Noise]:
@@ -71,8 +51,10 @@ def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tup
     check_same_rings(first, second, "first and second must be the same rings, but")
     bare = [replace(each, weights=None, coverage=None) for each in (first, second)]
     difference, mmax = bare[0] - bare[1], first.nphi // 2
+    if not np.isfinite(variance_factors(first) + variance_factors(second)).any():
+        raise ValueError("first and second have no sample with coverage in common")
     if splits[0].noise is None:
-        tables = _white_levels(difference.tqu, [first, second])[..., None] * np.ones(mmax + 1)
+        tables = white_noise_levels([first, second])[..., None] * np.ones(mmax + 1)
     else:
         powers = [field_powers(noise_spectra(each.noise, mmax)) for each in splits]
         tables = np.array([each.T[:2] / [[1], [2]] for each in powers])
@@ -106,9 +88,6 @@ def _null_estimator(name: str | None, rings: Rings) -> Callable[..., BandPowers]
     return estimators[name or ("rings" if rings.centres is None else "optimal")]
 
 # %% ../../nbs/api/analysis/null_tests.ipynb #0baa528f
-EXCESS_WARNING, UNLESS_OF_NOISE = "the (data|last modes) (have|hold) ", "(?!.*stated noise power)"
-
-
 def null_test(
     first: RingSets,
     second: RingSets,
@@ -161,6 +140,8 @@ def null_test(
     lmax = as_multipole("lmax", options.get("lmax") or bands.lmax)
     no_sky = SkySpectra(TT=np.zeros(max(lmax, bands.lmax) + 1))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", UNLESS_OF_NOISE * (noise is not None) + EXCESS_WARNING)
+        warnings.simplefilter("ignore", SkyMisfitWarning)
+        if noise is None:
+            warnings.simplefilter("ignore", NoiseMisfitWarning)
         powers = _null_estimator(estimator, data[0])(data, bands, fiducial=no_sky, **options)
     return NullTest(powers)

@@ -19,11 +19,11 @@ from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
 from ..base.messages import message_of
 from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
+from .data_sets import Split, as_splits, with_noise
 from .plan import Request, fitted_names
-from .splits import Split, as_splits
-from ..optimal.sky_vectors import PARTS
-from ..optimal.survey_setup import layout_difference, with_noise
+from ..optimal.survey_setup import layout_difference
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS
 from ..values.channel import Channel, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
 from ..values.noise import noise_spectra
@@ -168,7 +168,9 @@ class Experiment:
 
     def cl(self, lmax: int) -> Array:
         "The sky that each two channels share, (channel, channel, 6, l)."
-        galaxy = foreground_cl(self.foregrounds, [each.tuning for each in self.channels], lmax)
+        galaxy = foreground_cl(
+            self.foregrounds, [each.frequency_response for each in self.channels], lmax
+        )
         return galaxy + self.sky.cl[:, : lmax + 1]
 
 # %% ../../nbs/api/inference/experiment.ipynb #a6ce62eb

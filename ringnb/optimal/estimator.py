@@ -16,18 +16,16 @@ from typing import Any
 import numpy as np
 
 from ..base.checks import Seed, as_generator
-from ..base.ledger import Ledger, build_folder
-from ..base.messages import MisfitWarning, warn
+from ..base.storage import Ledger, build_folder
 from ..base.threads import own_threads
+from ..diagnostics.diagnosis import warn_of_misfits
+from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ..inference.built import Built, Checkpoint, repeatable
-from ..inference.data_sets import Data, Other, as_sets, measure_set
-from ..inference.diagnostics import Check, complaint
+from ..inference.data_sets import Data, Other, Split, as_sets, as_splits, measure_set
 from ..inference.extent import model_lmax, needed_lmax
 from ..inference.model_power import model_power
 from ..inference.observation import kernel_of
 from ..inference.plan import Request, fields_present, fitted_names, observe_sets
-from ..inference.ring_tally import ring_misfits
-from ..inference.splits import Split, as_splits
 from .fisher_sum import sum_blocks
 from .survey_fit import SurveyFit, fit_survey, plain_spectra
 from .survey_setup import Nuisances, as_nuisances
@@ -123,14 +121,9 @@ def _forecast_sky(
     lmax = model_lmax(request, seen, needed_lmax(seen, request.bands) if sky is None else sky.lmax)
     kernel = kernel_of(seen, lmax)
     model = model_power(seen, kernel, sky)
-    check = Check(seen, lmax, model.products, sky is None)
-    misfits = (
-        []
-        if sky is None
-        else ring_misfits(check.levels(seen.data), seen.rings, kernel, model.cl, request.bands.lmax)
-    )
-    if problem := complaint(check, seen.data, misfits):
-        warn(problem, MisfitWarning)
+    check = RingModel(seen, kernel, *model, sky is None)
+    found = diagnose(check, seen.data, ring_misfits(check, seen.data, request.bands.lmax))
+    warn_of_misfits([found], has_fiducial=sky is not None)
     return sky or SkySpectra(*model.cl)
 
 

@@ -21,7 +21,7 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.running import in_parts
 from ..base.threads import one_blas_thread, own_threads
-from ..inference.splits import wick_terms
+from ..inference.mode_covariance import wick_terms
 from .block_filter import PHASES, BlockModel, Filter, solve_block
 from .block_fisher import add_fisher, as_powers, block_share, gram, shared_sky
 from .sky_powers import SkyPowers

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
+from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.marginalise import Fisher
-from ..inference.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.solution import Assumed
 from ..values.sky_spectra import NAMES
 

@@ -16,15 +16,14 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.messages import MisfitWarning, argument, warn
+from ..base.messages import argument
 from ..base.running import once_each
-from ..inference.diagnostics import in_one_warning, unit_slip
+from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
+from ..inference.data_sets import Split, has_equal_splits, warn_of_repeats, with_noise
+from ..inference.fitted_sky import Scores
 from ..inference.guards import Limits
 from ..inference.plan import Request, fitted_names, make_plan
-from ..inference.repeats import has_equal_splits, warn_of_repeats
 from ..inference.solution import Solution, solve
-from ..inference.splits import Split
-from ..inference.stiff_sky import Scores
 from .conjugate_gradients import IterativeFilter, iterative_filter
 from .exact_filter import Normal, blocks_of, exact_filters
 from .filter_model import FilterModel, SkyFilter, filter_model, filtered, simulated
@@ -32,7 +31,7 @@ from .probes import SKIES_PER_SOLVE, coarse_templates, probed_powers
 from .residuals import Residuals, rehearse, residual_trouble, through_filters
 from .sky_blocks import envelope, is_even, whole_matrix
 from .sky_powers import SkyPowers, filtered_misfits
-from .sky_vectors import PARTS, Coefficients, vector_powers
+from .sky_vectors import vector_powers
 from .survey import SetSamples, Survey, sample_dot
 from ringnb.optimal.survey_setup import (
     Nuisances,
@@ -40,10 +39,10 @@ from ringnb.optimal.survey_setup import (
     make_survey,
     samples_of,
     survey_lmax,
-    with_noise,
 )
 from .torus_sky import iterated_sky
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.band_powers import BandPowers
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
@@ -205,12 +204,10 @@ class SurveyFit:
             misfits = filtered_misfits(self.powers, powers, self.cl, self.solution.blank.edges)
         thetas = [each[0].theta for each in sets]
         trouble = residual_trouble(models, self.cl, thetas, data.residuals, self.residuals, misfits)
-        slip = unit_slip([each.factor for each in misfits])
         spectra = list(map(plain_spectra, sets))
         warn_of_repeats(spectra)
-        problem = in_one_warning(misfits, slip, trouble, self.is_fitted)
-        if problem and not any(map(has_equal_splits, spectra)):
-            warn(problem, MisfitWarning)
+        if not any(map(has_equal_splits, spectra)):
+            warn_of_misfits([Diagnosis(misfits, trouble)], has_fiducial=not self.is_fitted)
         return self.solution.band_powers(self.powers.raw(powers))
 
 # %% ../../nbs/api/optimal/survey_fit.ipynb #1c56646d

@@ -14,8 +14,8 @@ import numpy as np
 
 from ..base.checks import as_flag
 from ..inference.built import Built
+from ..inference.data_sets import as_splits
 from ..inference.plan import Request
-from ..inference.splits import as_splits
 from .estimator import estimate_optimal, fit_optimal, ring_sets
 from ringnb.optimal.fisher_sum import (
     sum_blocks,

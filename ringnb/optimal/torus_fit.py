@@ -12,21 +12,17 @@ from functools import partial
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.messages import MisfitWarning, warn
-from ..inference.diagnostics import Check, complaint
+from ..diagnostics.diagnosis import warn_of_misfits
+from ..diagnostics.ring_power import RingModel, diagnose
+from ..inference.data_sets import Split
+from ..inference.fitted_sky import Scores
 from ..inference.guards import Limits
 from ..inference.model_power import ModelPower, model_power, model_products
 from ..inference.observation import kernel_of
 from ..inference.plan import Request, fitted_with, make_plan, observe_sets
 from ..inference.solution import Solution, solve
-from ..inference.splits import Split
-from ..inference.stiff_sky import Scores
 from .block_design import Geometry, torus_modes
-from ringnb.optimal.fisher_sum import (
-    BlockSums,
-    filtered_powers,
-    torus_powers,
-)
+from .fisher_sum import BlockSums, filtered_powers, torus_powers
 from .sky_powers import SkyPowers, filtered_misfits
 from ringnb.optimal.torus_data import (
     Torus,
@@ -48,7 +44,7 @@ __all__ = ['TorusFit', 'fit_torus']
 class TorusFit:
     "The optimal estimator, solved for one torus."
 
-    check: Check
+    check: RingModel
     geometry: Geometry
     cl: Array  # (6, l): the sky of the filters
     sums: BlockSums
@@ -59,12 +55,12 @@ class TorusFit:
         "The band powers of `data`, whose filtered sky has these `powers`."
         edges, is_own = self.solution.blank.edges, self.check.made_from(data)
         misfits = [] if is_own else filtered_misfits(self.powers, powers, self.cl, edges)
-        if problem := complaint(self.check, data, misfits):
-            warn(problem, MisfitWarning)
+        found = diagnose(self.check, data, misfits)
+        warn_of_misfits([found], has_fiducial=not self.check.is_fitted)
         return self.solution.band_powers(self.powers.raw(powers))
 
     def __call__(self, torus: Torus) -> BandPowers:
-        check_same_torus(self.check.seen.data, self.geometry.beta, torus)
+        check_same_torus(self.check.observation.data, self.geometry.beta, torus)
         modes = _modes_of(torus, self.geometry)
         return self.result(torus.data, filtered_powers(self.sums.filters, modes))
 
@@ -107,7 +103,7 @@ def fit_torus(
     plan = make_plan(request, names, fitted, Limits(lmax, lmax, lmax))
     sums, powers = powers_for(model.cl, plan.templates, keep)
     return TorusFit(
-        check=Check(seen, lmax, model.products, not given),
+        check=RingModel(seen, kernel, *model, not given),
         geometry=geometry,
         cl=model.cl,
         sums=sums,

@@ -16,9 +16,9 @@ from ..base.arrays import Array
 from ..base.linalg import dagger, partial_inverse
 from ..base.messages import argument, message_of
 from ..inference.channel_pairs import ChannelPair
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
-from ..inference.smooth_fit import NEGLIGIBLE
 from .weighting import softened
 from ..theory.components import SKY_TO_SPIN, spin_covariance
 from ..theory.kernel import Kernel

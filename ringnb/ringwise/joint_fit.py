@@ -14,16 +14,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.ledger import Entry, Ledger
-from ..inference.evenness import ratio_moments
+from ..base.storage import Entry, Ledger
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.marginalise import Fisher, guard_ridge
-from ..inference.mode_covariance import ring_covariance
+from ..inference.mode_covariance import ratio_moments, ring_covariance, wick_terms
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.solution import Assumed
-from ..inference.splits import wick_terms
 from .one_radius import Radius, mode_factors, projected, raw_noise_of
 from .overlap import Weighted, shared_covariance
 from .probes import ground_windows, probed_covariance

@@ -11,10 +11,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.model_power import ModelPower
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..inference.smooth_fit import NEGLIGIBLE
 from .weighting import Weighting, make_weighting, softened
 from ..theory.components import COUPLING, PAIR_OF, to_components
 from ..theory.kernel import Kernel

@@ -18,7 +18,7 @@ from ..base.messages import AccuracyWarning, warn
 from ..base.running import in_order, progress
 from ..base.sphere import healpy_multipoles
 from ..base.threads import own_threads
-from ..inference.evenness import noise_ratios
+from ..inference.mode_covariance import noise_ratios
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from .one_radius import Radius

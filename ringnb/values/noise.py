@@ -13,17 +13,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign
-from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type
+from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type, in_unit
 from ..base.messages import InputWarning, warn
-from ..base.quantities import in_unit
 from .footprint import footprint
-from .ring_filter import field_filters, unfiltered_noises
-from .ring_spectra import RingSpectra, field_powers
-from .rings import Rings, ring_shares
-from .split_spectra import SplitSpectra, measure_splits
+from .ring_spectra import RingSpectra
+from .rings import Rings
+from .split_noise import noise_of_mean
+from .split_spectra import measure_splits
 
 # %% auto #0
-__all__ = ['Noise', 'difference_noise', 'noise_spectra']
+__all__ = ['Noise', 'noise_spectra']
 
 # %% ../../nbs/api/values/noise.ipynb #6cd10ed8
 def _formula_variances(rms: float, knees: tuple[float, float], slope: float, mmax: int) -> Array:
@@ -176,7 +175,7 @@ class Noise(Frozen):
         of what it is subtracted from; a cross-spectrum of the splits has no such term.
         For rings with coverage, it is the noise where the coverage is one.
         """
-        return _noise_of_mean(measure_splits([first, second]))
+        return cls(table=noise_of_mean(measure_splits([first, second])))
 
     def ring_spectra(self, mmax: int) -> Array:
         "What the noise adds to Γ_m^jk, in µK², (mmax + 1, 3, 3)."
@@ -190,24 +189,6 @@ class Noise(Frozen):
             return f"Noise(table to m = {self.table.shape[1] - 1})"
         slow = f", knees={self.knees}, slope={self.slope:g}" if any(self.knees) else ""
         return f"Noise(rms={self.rms:.4g} uK{slow})"
-
-# %% ../../nbs/api/values/noise.ipynb #c4bc9ca7
-def difference_noise(gamma: Array, n_rings: float) -> Noise:
-    "Noise from a measured Gamma that holds no sky, averaged over neighbouring modes."
-    t, plus, minus = np.maximum(field_powers(gamma), 0).T
-    power = np.array([t, (plus + minus) / 4])
-    half_widths = np.minimum(np.arange(len(gamma)) // 8, round(200 / n_rings))
-    smooth = [power[:, m - half : m + half + 1].mean(axis=1) for m, half in enumerate(half_widths)]
-    return Noise(table=np.transpose([*smooth, smooth[-1]]))  # one more, for the Nyquist mode
-
-# %% ../../nbs/api/values/noise.ipynb #3b4590bf
-def _noise_of_mean(splits: SplitSpectra) -> Noise:
-    mean, excess = splits.mean, splits.autos.mean(axis=0) - splits.mean.gamma
-    if (taper := mean.taper) is not None:
-        filters = field_filters(taper, ring_shares(mean), mean.centres)
-        each = np.abs(unfiltered_noises(filters, taper, np.array([excess] * len(splits))))
-        excess = 1 / np.mean(1 / np.maximum(each, 1e-300), axis=0) * each.all(axis=0)
-    return difference_noise(excess / 2, mean.n_effective)
 
 # %% ../../nbs/api/values/noise.ipynb #1be5a465
 def noise_spectra(noise: Noise | None, mmax: int) -> Array:

@@ -9,7 +9,7 @@ import scipy.stats
 import ringnb as rn
 from ringnb.analysis.null_tests import half_difference
 from ringnb.base.testing import assert_close
-from ringnb.inference.splits import as_splits
+from ringnb.inference.data_sets import as_splits
 
 SKY, BANDS, COUNT, NPHI = rn.lcdm_spectra(32), rn.Bands([6, 16, 24, 31]), 66, 64
 CENTRES = np.column_stack([np.full(COUNT, 1.3), np.arange(COUNT) * 2 * np.pi / COUNT])
