@@ -10,15 +10,21 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..diagnostics.diagnosis import warn_of_misfits
-from ..diagnostics.ring_power import diagnose_predictions
+from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
+from ..diagnostics.ring_power import diagnose_prediction
 from ..inference.built import Built, repeatable
-from ..inference.experiment import are_predictions, as_channels, data_for, make_experiment
+from ringnb.inference.experiment import (
+    Experiment,
+    are_predictions,
+    as_channels,
+    data_for,
+    make_experiment,
+)
 from ..inference.plan import Request
 from ..optimal.joint_optimal import fit_joint_filters
 from ..ringwise.joint_rings import fit_joint_rings
 from ..values.bands import Bands
-from ..values.channel import Channel
+from ..values.channel import Channel, sets_of
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Foregrounds
 
@@ -55,6 +61,18 @@ def _chosen(
     return Request(bands, **shared), partial(fit, **options)  # type: ignore[arg-type]
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #26aa16cb
+def _diagnose_predictions(experiment: Experiment, channels: Sequence[Channel]) -> list[Diagnosis]:
+    given: Any = {each.name: sets_of(each.splits[0]) for each in channels}
+    cl, found = experiment.cl(experiment.sky.lmax), []
+    for a, (channel, splits) in enumerate(zip(experiment.channels, experiment.splits)):
+        model = (experiment.request, experiment.names, [cl[a, a], experiment.sky.cl])
+        each = (
+            diagnose_prediction(p, own[0], *model) for p, own in zip(given[channel.name], splits)
+        )
+        found.append(max(each, key=bool))
+    return found
+
+
 class ChannelEstimator(Built):
     """`estimate_channels`, built once for channels laid out as `like`. Call it on each data set.
 
@@ -99,7 +117,7 @@ class ChannelEstimator(Built):
         experiment, listed = self._fit.experiment, as_channels(channels)
         rings = data_for(experiment, listed)
         if are_predictions(listed):
-            result, diagnoses = self.forecast(), diagnose_predictions(experiment, listed)
+            result, diagnoses = self.forecast(), _diagnose_predictions(experiment, listed)
         else:
             result, diagnoses = self._fit(rings)
         warn_of_misfits(

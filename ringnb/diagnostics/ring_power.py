@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,20 +26,19 @@ from ringnb.diagnostics.misfit import (
     misfits_in,
 )
 from ..inference.data_sets import Split, has_equal_splits
-from ..inference.experiment import Experiment
 from ..inference.extent import ABOVE_ROUNDING, background_power, has_power_past, needed_lmax
 from ..inference.mode_covariance import covered_fraction, ratio_moments
 from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, observe, usable_modes
+from ..inference.plan import Request
 from ..theory.kernel import Kernel
-from ..values.channel import Channel, sets_of
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import ring_weights
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
 __all__ = ['POWER_NAMES', 'TWO_FIELDS', 'NOISE_TOLERANCE', 'MOST_OVERSHOOT', 'ModePowers', 'mode_powers_of', 'RingModel',
-           'ring_misfits', 'has_unstated_noise', 'noise_misfit', 'shared_noise', 'diagnose', 'diagnose_predictions']
+           'ring_misfits', 'has_unstated_noise', 'noise_misfit', 'shared_noise', 'diagnose', 'diagnose_prediction']
 
 # %% ../../nbs/api/diagnostics/ring_power.ipynb #d2b83a1e
 POWER_NAMES = ("TT", "EE and BB")
@@ -288,26 +287,20 @@ def diagnose(model: RingModel, data: SplitSpectra, misfits: Sequence[Misfit]) ->
     totals = zip(*((each * read).sum(axis=0) for each in (powers.data, powers.sky + powers.noise)))
     return Diagnosis(misfits, cause, [found / due for found, due in totals if min(found, due) > 0])
 
-# %% ../../nbs/api/diagnostics/ring_power.ipynb #bac22efd
-def _diagnose_prediction(
-    experiment: Experiment, place: int, prediction: RingSpectra, split: Split
+# %% ../../nbs/api/diagnostics/ring_power.ipynb #20efceac
+def diagnose_prediction(
+    prediction: RingSpectra,
+    split: Split,
+    request: Request,
+    names: Sequence[str],
+    skies: Sequence[Array],
 ) -> Diagnosis:
-    data, request, found = SplitSpectra.of(prediction), experiment.request, []
-    usable = usable_modes(request.mmin, None, prediction.mmax)
-    observation, last = observe(data, [split], experiment.names, usable), request.bands.lmax
-    lmax = min(max(needed_lmax(observation, request.bands), last), experiment.sky.lmax)
+    "What is wrong with a `prediction` of the spectra `names`, if it is of none of `skies` (6, l)."
+    data, last, found = SplitSpectra.of(prediction), request.bands.lmax, []
+    observation = observe(data, [split], names, usable_modes(request.mmin, None, prediction.mmax))
+    lmax = min(max(needed_lmax(observation, request.bands), last), skies[0].shape[1] - 1)
     kernel = kernel_of(observation, lmax)
-    for cl in (experiment.cl(lmax)[place, place], experiment.sky.cl[:, : lmax + 1]):
+    for cl in (sky[:, : lmax + 1] for sky in skies):
         model = RingModel(observation, kernel, cl, model_products(observation, kernel, cl))
         found.append(diagnose(model, data, ring_misfits(model, data, last)))
     return min(found, key=bool)
-
-
-def diagnose_predictions(experiment: Experiment, channels: Sequence[Channel]) -> list[Diagnosis]:
-    "For each of the experiment's channels, what is wrong with the predictions in `channels`."
-    given, found = {each.name: sets_of(each.splits[0]) for each in channels}, []
-    for place, (channel, splits) in enumerate(zip(experiment.channels, experiment.splits)):
-        sets: Any = zip(given[channel.name], splits)
-        each = (_diagnose_prediction(experiment, place, p, own[0]) for p, own in sets)
-        found.append(max(each, key=bool))
-    return found

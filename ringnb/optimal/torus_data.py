@@ -22,7 +22,7 @@ from ..inference.observation import Observation, mean_beam_power
 from ..inference.plan import Request
 from .block_design import Geometry
 from .block_filter import BlockModel
-from ..values.centres import snapshots, torus_slots
+from ..values.pointing import snapshots, torus_slots
 from ..values.ring_spectra import field_powers
 from ..values.rings import Rings, check_same_rings, ring_weights
 from ..values.sampling import last_mode

@@ -12,10 +12,10 @@ from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
 from ..base.messages import argument
-from .ring_filter import field_filters, unfiltered_noises
 from .ring_spectra import field_powers
 from .rings import Rings, ring_shares, variance_factors
 from .split_spectra import SplitSpectra, measure_splits
+from .taper import field_filters, unfiltered_noises
 
 # %% auto #0
 __all__ = ['SAME_POLARIZATION', 'noise_of_mean', 'measured_noises', 'white_noise_levels']
