@@ -156,3 +156,6 @@ def scaling() -> None:
         for point, report in zip(points, reports):
             writer.writerow([*point, f"{report['seconds']:.3g}", round(report["mib"])])
     print(f"These are also in benchmarks/{SCALING_FILE.name}.\n")
+    growth = reports[len(LMAXES) - 1]["seconds"] / reports[0]["seconds"]
+    if growth > (LMAXES[-1] / LMAXES[0]) ** 2:
+        raise SystemExit(f"The time grew {growth:.0f} times, which is faster than L².")

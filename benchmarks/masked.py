@@ -41,6 +41,9 @@ def optimal() -> None:
             report = _optimal(lmax)
             writer.writerow([lmax, *(figure(report[name]) for name in ("build", "further", "mib"))])
     print(f"These are also in benchmarks/{SCALING_FILE.name}.\n")
+    share = max(_optimal(L)["further"] / _optimal(L)["build"] for L in OPTIMAL_LMAXES)
+    if share > 1 / 20:
+        raise SystemExit(f"A further data set took {share:.0%} of a build, which is over 5%.")
 
 
 def dense() -> None:

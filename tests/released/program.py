@@ -1,15 +1,11 @@
 """A user's program, written against the first release. It calls every public name.
 
-With that release on the path, `python program.py FOLDER` writes the records beside this file.
+results.npz and surface.json hold what 0.1 gave, and band_powers.npz what `measured` gave under 0.2.
 They are never written again.
 """
 
 import argparse
 import inspect
-import json
-import sys
-import tempfile
-import warnings
 from pathlib import Path
 
 import healpy as hp
@@ -19,12 +15,18 @@ import sacc
 import ringnb as rn
 from ringnb.cli import main
 
-SKY = (rn.lcdm_spectra(40, r=0.1) + rn.SkySpectra(BB=0.2 * rn.lcdm_spectra(40)["EE"])).rotated(0.2)
+# `model_sky` as it was released, so that a better table of ΛCDM moves no other result.
+SKY = rn.SkySpectra(*np.load(Path(__file__).with_name("sky.npy")))
 BANDS, THETA, CENTRES = rn.Bands.from_edges([4, 16, 28, 38]), 0.5, rn.ground_centres(0.5, 81)
 BEAMS = rn.Beam.gaussian(0.03), rn.Beam.gaussian(0.08)
 NOISES = rn.Noise.white(0.02), rn.Noise.one_over_f(0.03, 4, slope=1.5, polarization_knee=1)
 INSTRUMENT = {"beam": BEAMS[0], "noise": NOISES[0]}
 ALM = np.random.default_rng(0).normal(size=(3, 45, 2)).view(complex)[..., 0]
+
+
+def model_sky():
+    more_b = rn.SkySpectra(BB=0.2 * rn.lcdm_spectra(40)["EE"])
+    return (rn.lcdm_spectra(40, r=0.1) + more_b).rotated(0.2)
 
 
 def day(seed=0, **options):
@@ -87,7 +89,7 @@ def forward():
     )
     days = rn.scan_alm(ALM, THETA, np.c_[np.ones(90), 0.13 * np.arange(90) % 6.28], nphi=20)
     return {
-        "lcdm_spectra": SKY.cut(30).cl,
+        "lcdm_spectra": model_sky().cut(30).cl,
         "Bands": [rn.Bands.geometric(2, 30, 3, 1.3, flat="Cl").matrix()],
         "Beam": (BEAMS[1] * rn.Beam.from_table(np.linspace(1, 0.5, 41))).window(40),
         "Noise": NOISES[1].ring_spectra(9),
@@ -112,8 +114,7 @@ def forward():
     }
 
 
-def through_files(folder):
-    powers = rn.estimate(day(), BANDS, fiducial=SKY, **INSTRUMENT)
+def through_files(folder, powers):
     ell, paths = np.arange(41), [folder / "a.h5", folder / "b.h5"]
     for seed, path in enumerate(paths):
         rn.save(day(seed), path)
@@ -135,19 +136,15 @@ def through_files(folder):
         "read_map": rn.read_map(folder / "map.fits"),
         "write_csv": [float(cell) for cell in table[-1].split(",")[1:]],
         "write_sacc": sacc.Sacc.load_fits(str(folder / "powers.fits")).mean,
-        "main": rn.load(folder / "out.h5").values,
+        "main": rn.load(folder / "out.h5"),
     }
 
 
-def results():
-    "Every number that the program makes, by name."
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        found = forward() | through_files(Path(folder))
-        for name, powers in estimates().items():
-            found[f"{name}/values"], found[f"{name}/covariance"] = powers.values, powers.covariance
-            found[f"{name}/expected"] = list(powers.expected(SKY.rotated(0.3)).values())
-    return {name: np.asarray(value) for name, value in found.items()}
+def measured(powers):
+    "Each band power's error, and its distance in errors from what its window makes of the truth."
+    errors = np.sqrt(np.diag(powers.covariance))
+    expected = np.ravel(list(powers.expected(SKY).values()))
+    return np.array([errors, (powers.values.ravel() - expected) / errors])
 
 
 def _parameters(function):
@@ -185,16 +182,3 @@ def flags(parser):
         for action in command._actions
         for flag in action.option_strings
     }
-
-
-if __name__ == "__main__":
-    from ringnb.options import make_parser
-
-    out = Path(sys.argv[1])
-    np.savez_compressed(out / "results.npz", **results())
-    parts = {"names": names(), "flags": flags(make_parser())}
-    blocks = [
-        f'"{title}": {{\n' + ",\n".join(f'"{k}": {json.dumps(v)}' for k, v in part.items()) + "\n}"
-        for title, part in parts.items()
-    ]
-    (out / "surface.json").write_text("{" + ",\n".join(blocks) + "}\n", "utf-8")

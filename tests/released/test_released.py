@@ -1,16 +1,20 @@
 """What was written against an earlier release, or stored by it, keeps working."""
 
 import json
-import re
+import warnings
 from pathlib import Path
 
 import numpy as np
+import pytest
 
+import ringnb as rn
+from ringnb.base.testing import assert_close
 from ringnb.cli.parser import make_parser
 from tests.released import program
 
 HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "surface.json").read_text("utf-8"))
+FIRST, SECOND = (dict(np.load(HERE / name)) for name in ("results.npz", "band_powers.npz"))
 
 
 def test_arguments_keep_their_names_places_and_defaults():
@@ -31,23 +35,66 @@ def test_commands_keep_their_flags_and_choices():
         assert set(choices) <= set(now[flag]), flag
 
 
-# Results that were wrong, and are tested against Monte Carlos instead: a sky fitted to rings with
-# centres, and the way that splits share their noise.
-CORRECTED = re.compile(r"(radii|estimate.*)/fitted/|noise from splits/")
+@pytest.fixture(scope="module")
+def estimates():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rn.RingnbWarning)
+        return program.estimates()
 
 
-def test_the_program_gives_the_recorded_numbers():
-    now, recorded = program.results(), np.load(HERE / "results.npz")
-    worst = {}
-    for name, wanted in recorded.items():
-        if CORRECTED.search(name):
-            assert now[name].shape == wanted.shape
-            continue
-        case, _, part = name.rpartition("/")
+def assert_as_released(name, found, scale=None):
+    wanted = FIRST[name]
+    if scale is None:
         scale = np.abs(wanted).max(axis=-1, keepdims=True) + 1e-300
-        if case:
-            sigma = np.sqrt(np.diag(recorded[f"{case}/covariance"]))
-            scale = np.outer(sigma, sigma) if part == "covariance" else sigma.reshape(wanted.shape)
-        worst[name] = np.max(np.abs(now[name] - wanted) / scale)
-    print(*sorted(worst.items(), key=lambda item: -item[1])[:5], sep="\n")
-    assert not {name: size for name, size in worst.items() if not size < 1e-6}
+    assert np.shape(found) == wanted.shape, name
+    assert np.max(np.abs(found - wanted) / scale) < 1e-6, name
+
+
+@pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
+def test_theory_simulations_and_rings_are_as_released():
+    for name, found in program.forward().items():
+        assert_as_released(name, found)
+
+
+@pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
+def test_files_are_read_as_released_and_hold_the_band_powers(estimates, tmp_path):
+    powers = estimates["estimate auto/given"]
+    found = program.through_files(tmp_path, powers)
+    row, in_sacc, from_command = (found.pop(name) for name in ("write_csv", "write_sacc", "main"))
+    errors = program.measured(powers)[0].reshape(powers.values.shape)
+    assert_close(row[2:], np.c_[powers.values[:, -1], errors[:, -1]].ravel(), 1e-12)
+    assert row[:2] == list(FIRST["write_csv"][:2])
+    assert_close(in_sacc, FIRST["write_sacc"], 0.5, scale=errors.ravel())
+    assert_close(from_command.values, FIRST["main"], 0.1, scale=from_command.error("TT"))
+    for name, array in found.items():
+        assert_as_released(name, array)
+
+
+def test_the_program_has_every_recorded_case(estimates):
+    assert set(estimates) == set(SECOND)
+
+
+@pytest.mark.parametrize("case", SECOND)
+def test_band_powers_agree_with_the_truth_and_with_the_last_release(estimates, case):
+    errors, pulls = program.measured(estimates[case])
+    if case.startswith(("drift/", "series/")):  # a prediction has no scatter
+        assert np.abs(pulls).max() < 1e-3
+    assert np.abs(pulls).max() < 3.5
+    # The data are the same, so the pulls move little. Unrelated ones would differ by 1.4 rms.
+    assert np.sqrt(np.mean((pulls - SECOND[case][1]) ** 2)) < 0.5
+    # Errors cannot grow to hide a fault. With no fiducial, they may near those with the true one.
+    released = np.array([SECOND[case][0], SECOND[case.replace("fitted", "given")][0]])
+    assert np.all(errors > 0.8 * released.min(axis=0)), errors / released
+    assert np.all(errors < 1.25 * released.max(axis=0)), errors / released
+
+
+UNMOVED = [case for case in SECOND if case.endswith("/given") and "from splits" not in case]
+
+
+@pytest.mark.parametrize("case", UNMOVED)
+def test_band_powers_are_as_released(estimates, case):
+    powers, sigma = estimates[case], np.sqrt(np.diag(FIRST[f"{case}/covariance"]))
+    expected = list(powers.expected(program.SKY.rotated(0.3)).values())
+    assert_as_released(f"{case}/covariance", powers.covariance, np.outer(sigma, sigma))
+    assert_as_released(f"{case}/values", powers.values, sigma.reshape(powers.values.shape))
+    assert_as_released(f"{case}/expected", expected, sigma.reshape(powers.values.shape))
