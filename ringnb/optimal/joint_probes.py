@@ -22,9 +22,10 @@ from ..base.storage import Entry, found_under, under
 from ..base.threads import one_blas_thread
 from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
 from ..inference.experiment import Experiment, joint_roots
-from ..inference.joint_solution import JointResponse, sky_means
+from ..inference.solution import sky_means
 from .filter_model import SkyFilter, filtered, simulated
 from ringnb.optimal.joint_traces import (
+    JointResponse,
     among_all_fields,
     binned_products,
     noise_powers,
@@ -213,7 +214,8 @@ def _probed(
     samples = np.concatenate(between_simulations(powers))
     return {
         "response": response,
-        "bias": np.einsum("rtii->rt", powers) / count - sky_means(experiment, response),
+        "bias": np.einsum("rtii->rt", powers) / count
+        - sky_means(experiment.pairs, response, experiment.cl(response.shape[-1] - 1)),
         "noise": noise_powers(experiment, templates, np.mean(noises, axis=0)),
         "squares": samples @ samples.T * (1 + 1 / count),
         "samples": np.array([samples.shape[1]]),

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.storage import Entry, Ledger
+from ..inference.channel_pairs import ChannelPair
 from ..inference.evenness import ratio_moments
 from ..inference.marginalise import Fisher, guard_ridge
 from ..inference.mode_covariance import ring_covariance
@@ -24,10 +25,15 @@ from ..inference.plan import Plan
 from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.solution import Assumed
 from ..inference.splits import wick_terms
-from .one_radius import Radius, mode_factors, projected, raw_noise_of
-from .overlap import Weighted, shared_covariance
+from .overlap import WeightedRings, shared_covariance
 from .probes import ground_windows, probed_covariance
-from .weighting import weighted_square
+from ringnb.ringwise.raw_powers import (
+    Radius,
+    mode_factors,
+    projected,
+    raw_noise_of,
+    weighted_square,
+)
 from ..theory.kernel import Kernel
 from ..values.beam import beam_power
 from ..values.ring_spectra import field_powers
@@ -52,7 +58,7 @@ def _own_covariance(radius: Radius, factors: Array, cl: Array) -> Array:
 FAINT_SKY = 1e-3
 
 
-def _with_sky(radius: Radius, factors: Array) -> tuple[Weighted, int]:
+def _with_sky(radius: Radius, factors: Array) -> tuple[WeightedRings, int]:
     "The modes that hold enough sky to correlate with other rings, and the last l in them."
     seen, kernel, split = radius.seen, radius.kernel, radius.seen.shares.argmax()
     total = field_powers(radius.model.products[split, split])
@@ -60,7 +66,7 @@ def _with_sky(radius: Radius, factors: Array) -> tuple[Weighted, int]:
     signal = (total - noise[: len(total)]) * seen.usable[: len(total)]
     last = np.flatnonzero((signal > FAINT_SKY * total).any(axis=1)).max(initial=2)
     lmax = kernel.lmax if last >= kernel.mmax else math.ceil((last + 1) / math.sin(kernel.theta))
-    return Weighted(seen.rings, factors[:, : last + 1]), lmax
+    return WeightedRings(seen.rings, factors[:, : last + 1]), lmax
 
 # %% ../../nbs/api/ringwise/joint_fit.ipynb #2b37ba1f
 def _beamed_skies(first: Observation, second: Observation, cl: Array) -> list[tuple[float, Array]]:
@@ -135,7 +141,11 @@ class RingPowers:
         )
         return reduce(np.add, squares)
 
-    def fisher(self) -> Fisher:
+    @property
+    def pairs(self) -> list[ChannelPair]:
+        return [ChannelPair(0, 0, self.plan.fitted)]
+
+    def fisher(self, pair: int = 0) -> Fisher:
         plan, radii, guards = self.plan, self.radii, slice(len(self.plan.bands), None)
         reach = max(kernel_reach(each.kernel) for each in radii)
         read = np.max([np.abs(each.response).max(axis=(0, 1)) for each in radii], axis=0)
@@ -153,10 +163,10 @@ class RingPowers:
         "The sky and the noise of the covariance."
         noise = np.sum(list(map(raw_noise_of, self.radii)), axis=0)
         crossed = any(len(radius.seen.noises) > 1 for radius in self.radii)
-        return Assumed(_shared_cl(self.radii), noise, crossed)
+        return Assumed(_shared_cl(self.radii), noise, (crossed,))
 
-    def combined(self, rows: Array) -> tuple[Array, Array]:
-        factors = [mode_factors(radius, rows) for radius in self.radii]
+    def combined(self, rows: Sequence[Array]) -> tuple[Array, Array]:
+        factors = [mode_factors(radius, rows[0]) for radius in self.radii]
         label = f"{' '.join(self.plan.names)} among {' '.join(self.plan.fitted)}"
         windows = reduce(np.add, (r.kernel.adjoint(f) for r, f in zip(self.radii, factors)))
         found = self.ledger.recall(label, lambda: _costly(self.radii, factors, self.plan))

@@ -9,7 +9,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.cli.parser import make_parser
+from ringnb.cli.running import make_parser
 from tests.released import program
 
 HERE = Path(__file__).parent
