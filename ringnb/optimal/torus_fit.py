@@ -57,7 +57,7 @@ class TorusFit:
         misfits = [] if is_own else filtered_misfits(self.powers, powers, self.cl, edges)
         found = diagnose(self.check, data, misfits)
         warn_of_misfits([found], has_fiducial=not self.check.is_fitted)
-        return self.solution.band_powers(self.powers.raw(powers))
+        return self.solution.result(self.powers.raw(powers))
 
     def __call__(self, torus: Torus) -> BandPowers:
         check_same_torus(self.check.observation.data, self.geometry.beta, torus)
@@ -108,5 +108,5 @@ def fit_torus(
         cl=model.cl,
         sums=sums,
         powers=powers,
-        solution=solve(plan, powers, "blocks", powers.assumed(model.cl)),
+        solution=solve(plan, powers, powers.assumed(model.cl), "blocks"),
     )
