@@ -11,7 +11,7 @@ from timing import Report, timed
 
 import ringnb as rn
 from ringnb.base.threads import one_blas_thread
-from ringnb.inference.splits import Split
+from ringnb.inference.data_sets import Split
 from ringnb.optimal.conjugate_gradients import iterative_filter
 from ringnb.optimal.exact_filter import blocks_of
 from ringnb.optimal.filter_model import filter_model

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 # %% auto #0
 __all__ = ['Argument', 'Message', 'argument', 'message_of', 'table_lines', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning',
-           'AccuracyWarning', 'MisfitWarning', 'warn']
+           'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning', 'warn']
 
 # %% ../../nbs/api/base/messages.ipynb #58582c84
 class Argument(NamedTuple):
@@ -114,6 +114,26 @@ class MisfitWarning(RingnbWarning):
     --------
     >>> import warnings, ringnb as rn
     >>> warnings.simplefilter("error", rn.MisfitWarning)
+    """
+
+# %% ../../nbs/api/base/messages.ipynb #5ff53b66
+class SkyMisfitWarning(MisfitWarning):
+    """The data's power is not that of the model's sky.
+
+    Examples
+    --------
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("ignore", rn.SkyMisfitWarning)
+    """
+
+
+class NoiseMisfitWarning(MisfitWarning):
+    """The data's noise is not the one that was stated, or found from the splits.
+
+    Examples
+    --------
+    >>> import warnings, ringnb as rn
+    >>> warnings.simplefilter("error", rn.NoiseMisfitWarning)
     """
 
 # %% ../../nbs/api/base/messages.ipynb #5dfc377c

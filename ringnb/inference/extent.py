@@ -11,7 +11,7 @@ import numpy as np
 from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
-from ..base.messages import argument
+from ..base.messages import AccuracyWarning, argument
 from .observation import Observation, mean_beam_power
 from .plan import Request
 from ..theory.drift_series import spread_bound
@@ -37,40 +37,47 @@ def _exceeds(power: Array, allowed: Array, usable: Array, n_rings: float) -> boo
     return bool(np.any((power / allowed * usable).sum(axis=0) / count > _chance(n_rings * count)))
 
 # %% ../../nbs/api/inference/extent.ipynb #0d11ab08
-def background_power(seen: Observation, lmax: int) -> Array:
+def background_power(observation: Observation, lmax: int) -> Array:
     "Power (m, 3, 3) that is no sign of sky at its own m: noise, and what drift or holes spread."
-    rings, noise = seen.rings, seen.blended(seen.noises)
-    if rings.drift is None and seen.coupling is None:
+    rings, noise = observation.rings, observation.blended(observation.noises)
+    if rings.drift is None and observation.coupling is None:
         return noise
-    signal = np.maximum(field_powers(seen.blended(seen.data.autos) - noise), 0) * seen.usable
-    if seen.coupling is not None:
-        leak = leak_bound(seen.coupling, signal, last_mode(rings.theta, lmax, widths=2))
+    signal = (
+        np.maximum(field_powers(observation.blended(observation.data.autos) - noise), 0)
+        * observation.usable
+    )
+    if observation.coupling is not None:
+        leak = leak_bound(observation.coupling, signal, last_mode(rings.theta, lmax, widths=2))
         noise = noise + leak[..., None] * np.eye(3)
     if rings.drift is None:
         return noise
     return noise + spread_bound(rings.drift, signal, lmax, rings.nphi)[..., None] * np.eye(3)
 
 
-def last_signal_mode(seen: Observation, background: Array, width: int) -> int:
+def last_signal_mode(observation: Observation, background: Array, width: int) -> int:
     "The last mode at which a running mean over `width` modes finds signal."
-    ratio = field_powers(seen.blended(seen.data.autos)) / field_powers(background) * seen.usable
+    ratio = (
+        field_powers(observation.blended(observation.data.autos))
+        / field_powers(background)
+        * observation.usable
+    )
     mean = convolve1d(ratio, np.ones(width) / width, axis=0, mode="constant")
-    found = mean > _chance(seen.rings.n_effective * width)
+    found = mean > _chance(observation.rings.n_effective * width)
     return int(np.flatnonzero(found.any(axis=1)).max(initial=0))
 
 # %% ../../nbs/api/inference/extent.ipynb #51fc8c12
 FADED = 1e-3
 
 
-def needed_lmax(seen: Observation, bands: Bands) -> int:
+def needed_lmax(observation: Observation, bands: Bands) -> int:
     "How far a model must go to cover the power that the data show, or may hide."
-    noise, usable = background_power(seen, seen.reach), seen.usable
-    last = last_signal_mode(seen, noise + seen.floor, 16 if noise.any() else 1)
-    shown = math.ceil((last + 1) / math.sin(seen.rings.theta))
+    noise, usable = background_power(observation, observation.reach), observation.usable
+    last = last_signal_mode(observation, noise + observation.floor, 16 if noise.any() else 1)
+    shown = math.ceil((last + 1) / math.sin(observation.rings.theta))
     if not noise.any() and usable[last + 1 :].all(axis=1, where=usable.any(axis=0)).any():
         return shown + 2
     shown = max(shown, bands.lmax)
-    passed = np.abs(mean_beam_power(seen, 2 * shown)).max(axis=0)
+    passed = np.abs(mean_beam_power(observation, 2 * shown)).max(axis=0)
     return int(np.flatnonzero(passed >= FADED * passed[min(shown, len(passed) - 1)]).max())
 
 # %% ../../nbs/api/inference/extent.ipynb #79cca281
@@ -89,10 +96,10 @@ def check_lmax(request: Request, lmax: int) -> None:
         )
 
 
-def model_lmax(request: Request, seen: Observation, default: int) -> int:
+def model_lmax(request: Request, observation: Observation, default: int) -> int:
     "The model's last multipole: the user's, checked, or `default` where the beam lasts that long."
     if (lmax := request.lmax) is None:
-        alive = np.abs(mean_beam_power(seen, default)).max(axis=0) > NO_BEAM_LEFT
+        alive = np.abs(mean_beam_power(observation, default)).max(axis=0) > NO_BEAM_LEFT
         lmax = max(int(np.flatnonzero(alive).max(initial=0)), request.bands.lmax)
     check_lmax(request, lmax)
     return lmax
@@ -101,24 +108,26 @@ def model_lmax(request: Request, seen: Observation, default: int) -> int:
 ABOVE_ROUNDING = 1e4  # times the rounding floor: still too little to move a band
 
 
-def last_guard(seen: Observation, lmax: int, gamma: Array) -> int:
+def last_guard(observation: Observation, lmax: int, gamma: Array) -> int:
     "`lmax`, unless that is past Nyquist and `gamma`, the data or a model of them, has ended."
-    rings = seen.rings
-    if rings.nphi is None or lmax <= seen.reach:
+    rings = observation.rings
+    if rings.nphi is None or lmax <= observation.reach:
         return lmax
     top = slice(-2 - int(airy_width(rings.theta, rings.mmax)), None)
-    allowed = field_powers(background_power(seen, lmax) + ABOVE_ROUNDING * seen.floor)
-    if not _exceeds(field_powers(gamma)[top], allowed[top], seen.usable[top], rings.n_effective):
-        return seen.reach
+    allowed = field_powers(background_power(observation, lmax) + ABOVE_ROUNDING * observation.floor)
+    if not _exceeds(
+        field_powers(gamma)[top], allowed[top], observation.usable[top], rings.n_effective
+    ):
+        return observation.reach
     return lmax
 
 
-def aliasing_warning(seen: Observation) -> str:
-    "What to say when the guards must run past the sampling."
-    return (
-        f"the last modes of these {seen.rings.nphi} samples still hold power, so the sky past "
-        f"l = {seen.reach} may alias onto the bands, and allowing for that widens the errors. "
-        "Sample more finely; or pass "
+def aliasing_warning(observation: Observation) -> AccuracyWarning:
+    "The warning for guards that must run past the sampling."
+    return AccuracyWarning(
+        f"the last modes of these {observation.rings.nphi} samples still hold power, so the sky "
+        f"past l = {observation.reach} may alias onto the bands, and allowing for that widens the "
+        "errors. Sample more finely; or pass "
         + argument("noise")
         + " if it is noise, or "
         + argument("lmax")
@@ -126,14 +135,16 @@ def aliasing_warning(seen: Observation) -> str:
     )
 
 # %% ../../nbs/api/inference/extent.ipynb #342ba1b3
-def has_power_past(seen: Observation, lmax: int, data: SplitSpectra) -> bool:
-    "Whether `data`, shaped as `seen`'s, hold more than noise where a sky to `lmax` gives nothing."
-    theta, noise = seen.rings.theta, background_power(seen, lmax)
+def has_power_past(observation: Observation, lmax: int, data: SplitSpectra) -> bool:
+    "Whether `data` hold more than noise in the modes where a sky to `lmax` gives nothing."
+    theta, noise = observation.rings.theta, background_power(observation, lmax)
     turning, start = int(lmax * math.sin(theta)), last_mode(theta, lmax, widths=2) + 1
-    power = field_powers(seen.blended(data.autos))
+    power = field_powers(observation.blended(data.autos))
     at_edge = np.max((power - field_powers(noise))[max(turning - 2, 0) : start], axis=0, initial=0)
     # A declared noise level is seldom known to better than a percent.
-    allowed = field_powers(1.01 * noise + ABOVE_ROUNDING * seen.floor) + 1e-3 * at_edge
+    allowed = field_powers(1.01 * noise + ABOVE_ROUNDING * observation.floor) + 1e-3 * at_edge
     spans = [slice(start, start + count) for count in (3, max(8, turning // 10))]
     n_rings = data.mean.n_effective
-    return any(_exceeds(power[near], allowed[near], seen.usable[near], n_rings) for near in spans)
+    return any(
+        _exceeds(power[near], allowed[near], observation.usable[near], n_rings) for near in spans
+    )

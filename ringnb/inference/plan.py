@@ -16,11 +16,9 @@ import scipy.sparse
 from ..base.arrays import Array, assign
 from ..base.checks import as_count, as_flag, as_multipole, check_type
 from ..base.storage import Ledger
+from .data_sets import Split, warn_of_repeats
 from .guards import Limits, model_templates
-from .mode_selection import usable_modes
-from .observation import Observation, observe
-from .repeats import warn_of_repeats
-from .splits import Split
+from .observation import Observation, observe, usable_modes
 from ..values.bands import Bands
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.sky_spectra import NAMES, SkySpectra, name_index
@@ -86,9 +84,9 @@ def fitted_names(spectra: str | Sequence[str] | None, present: Array) -> tuple[s
     return tuple(NAMES[index] for index in order)
 
 # %% ../../nbs/api/inference/plan.ipynb #2bae27f8
-def fitted_with(seen: Observation) -> tuple[str, ...]:
+def fitted_with(observation: Observation) -> tuple[str, ...]:
     "All the spectra of the fields that are read."
-    return fitted_names(None, seen.usable[:, :2].sum(axis=0) > 0)
+    return fitted_names(None, observation.usable[:, :2].sum(axis=0) > 0)
 
 
 def _check_sampling(rings: RingSpectra, bands: Bands) -> None:

@@ -19,7 +19,8 @@ from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.running import once_each
 from ..base.threads import own_threads
-from ..diagnostics.channel_checks import Finding
+from ..diagnostics.diagnosis import Diagnosis
+from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.channel_pairs import pair_places
 from ringnb.inference.experiment import (
     ChannelRings,
@@ -29,7 +30,6 @@ from ringnb.inference.experiment import (
     naming,
 )
 from ..inference.guards import model_templates
-from ..inference.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.solution import RawResponse, Solution, assumed_by, sky_means, solve
 from .conjugate_gradients import iterative_filter
 from .filter_model import filter_model
@@ -150,7 +150,7 @@ class JointFilters:
     solution: Solution
     bias: Array
 
-    def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Finding]]:
+    def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Diagnosis]]:
         models = [[each.model for each in own] for own in self.filters]
         samples = [
             split_samples(sets, [m.surveys for m in own]) for sets, own in zip(rings, models)
@@ -172,7 +172,7 @@ class JointFilters:
             trouble = residual_trouble(
                 models[a], cl[a, a], thetas, data[a].residuals, expected.residuals, misfits
             )
-            findings.append(Finding(misfits, trouble))
+            findings.append(Diagnosis(misfits, trouble))
         return self.solution.result(raw - self.bias), findings
 
 # %% ../../nbs/api/optimal/joint_optimal.ipynb #621b3421

@@ -21,9 +21,9 @@ from ..base.messages import argument, message_of
 from ..base.running import progress
 from ..inference.channel_pairs import Blend, ChannelPair, blend_factors
 from ..inference.experiment import Experiment, joint_roots
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
-from ..inference.smooth_fit import NEGLIGIBLE
 from ..optimal.joint_probes import between_simulations, sampled_covariance, simulations_for
 from .random_rings import RingField, RingSampler, noise_field
 from .raw_powers import softened

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.checks import check_size
-from ..base.messages import MisfitWarning, warn
+from ..base.messages import AccuracyWarning, MisfitWarning
+from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
+from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ..inference.built import Built
-from ..inference.data_sets import Data, Other, as_sets, measure_set
-from ..inference.diagnostics import Check, complaint
+from ..inference.data_sets import Data, Other, Split, as_sets, as_splits, measure_set
 from ringnb.inference.extent import (
     aliasing_warning,
     background_power,
@@ -27,13 +28,10 @@ from ringnb.inference.extent import (
     needed_lmax,
 )
 from ..inference.guards import Limits
-from ..inference.mode_selection import given_weighting
 from ..inference.model_power import ModelPower, model_power
-from ..inference.observation import Observation, kernel_of, mean_beam_power
+from ..inference.observation import Observation, given_weighting, kernel_of, mean_beam_power
 from ..inference.plan import Plan, Request, fitted_with, make_plan, observe_sets
-from ..inference.ring_tally import ring_misfits
 from ..inference.solution import Solution, solve
-from ..inference.splits import Split, as_splits
 from .joint_fit import RingPowers, kernel_reach
 from .overlap import check_overlap_size
 from .raw_powers import make_radius, raw_powers_of, variance_ratio
@@ -64,7 +62,7 @@ class RingFit:
     powers: RingPowers
     solution: Solution
     free: RingFit | None = None  # the same with EE and BB both fitted, if one is held
-    caveat: str | None = None  # to give if the data raise no complaint
+    caveat: AccuracyWarning | None = None  # to give if the data fit the model
 
     def band_powers(self, sets: Sequence[SplitSpectra]) -> BandPowers:
         "The result for `sets`, without any check of the model."
@@ -74,27 +72,25 @@ class RingFit:
 
     def __call__(self, sets: Sequence[SplitSpectra]) -> BandPowers:
         result = self.band_powers(sets)
-        if problem := next(filter(None, _complaints(self, sets, result)), self.caveat):
-            warn(problem, MisfitWarning)
+        found = next(filter(None, _diagnoses(self, sets, result)), Diagnosis(cause=self.caveat))
+        warn_of_misfits([found], has_fiducial=self.powers.plan.fiducial is not None)
         return result
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #aa64d3ef
-def _complaints(
+def _diagnoses(
     fit: RingFit, sets: Sequence[SplitSpectra], result: BandPowers
-) -> Iterator[str | None]:
+) -> Iterator[Diagnosis]:
     plan = fit.powers.plan
     for radius, data in zip(fit.powers.radii, sets):
-        check = Check(radius.seen, plan.lmax, radius.model.products, plan.fiducial is None)
-        cl, misfits = radius.model.cl, []
-        if not check.made_from(data):
-            misfits = ring_misfits(
-                check.levels(data), data.mean, radius.kernel, cl, plan.bands.lmax
-            )
-            if not misfits and fit.free is None:
-                misfits = bb_misfits(result, [each.mean for each in sets], cl)
-        yield complaint(check, data, misfits)
-    if fit.free is not None:
-        yield held_complaint(result, fit.free.band_powers(sets), cl)
+        model = RingModel(radius.seen, radius.kernel, *radius.model, plan.fiducial is None)
+        misfits = ring_misfits(model, data, plan.bands.lmax)
+        if not misfits and fit.free is None and not model.made_from(data):
+            misfits = bb_misfits(result, [each.mean for each in sets], model.cl)
+        yield diagnose(model, data, misfits)
+    if fit.free is not None and (
+        words := held_complaint(result, fit.free.band_powers(sets), model.cl)
+    ):
+        yield Diagnosis(cause=MisfitWarning(words))
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #70833151
 def _ring_lmax(request: Request, observed: Sequence[Observation]) -> int:
@@ -150,7 +146,9 @@ def _solved(
     except ValueError:
         if plan.names == everything:
             raise
-        caveat = "the bands are too narrow to fit EE and BB together, so each leaks into the other"
+        caveat = AccuracyWarning(
+            "the bands are too narrow to fit EE and BB together, so each leaks into the other"
+        )
         return replace(fit(), caveat=caveat if is_half_held and plan.fiducial is None else None)
     return replace(fit(), free=free)
 

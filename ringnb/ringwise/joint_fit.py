@@ -16,15 +16,13 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.storage import Entry, Ledger
 from ..inference.channel_pairs import ChannelPair
-from ..inference.evenness import ratio_moments
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.marginalise import Fisher, guard_ridge
-from ..inference.mode_covariance import ring_covariance
+from ..inference.mode_covariance import ratio_moments, ring_covariance, wick_terms
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.solution import Assumed
-from ..inference.splits import wick_terms
 from .overlap import WeightedRings, shared_covariance
 from .probes import ground_windows, probed_covariance
 from ringnb.ringwise.raw_powers import (

@@ -26,13 +26,7 @@ from ..theory.sky_coefficients import Coefficients, covariance_roots, random_ski
 from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
-from ringnb.values.taper import (
-    FIELD_SLICES,
-    FieldFilter,
-    Filters,
-    filtered_samples,
-    ground_probes,
-)
+from ..values.taper import FIELD_SLICES, FieldFilter, Filters, filtered_samples, ground_probes
 
 # %% auto #0
 __all__ = ['SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES', 'probed_covariance', 'ground_windows']

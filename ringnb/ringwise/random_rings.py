@@ -14,7 +14,7 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.sphere import even_angles, ring_pointing
 from ..base.threads import compiled
-from ..inference.evenness import noise_ratios
+from ..inference.mode_covariance import noise_ratios
 from ..inference.observation import Observation
 from ..theory.sky_coefficients import PARTS, Coefficients, SkyPoints, draw_white
 from ..values.ring_spectra import field_powers

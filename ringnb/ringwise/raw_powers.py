@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import inverse_covariance
 from ..inference.model_power import ModelPower
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..inference.smooth_fit import NEGLIGIBLE
 from ..theory.components import COUPLING, PAIR_OF, to_components
 from ..theory.kernel import Kernel
 from ..values.ring_spectra import RingSpectra, field_powers, same_moments

@@ -13,8 +13,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, argument, warn
-from ..inference.evenness import covered_fraction
-from ..inference.misfit import Misfit, PowerRatios, misfits_in
+from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
+from ..inference.mode_covariance import covered_fraction
 from ..inference.observation import Observation
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
