@@ -12,7 +12,7 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
            'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
            'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
-           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning']
+           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -24,7 +24,9 @@ from ringnb.base.messages import (
     DroppedDataWarning,
     InputWarning,
     MisfitWarning,
+    NoiseMisfitWarning,
     RingnbWarning,
+    SkyMisfitWarning,
 )
 from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_errors, forecast_powers
@@ -138,4 +140,6 @@ _all_ = [
     DroppedDataWarning,
     AccuracyWarning,
     MisfitWarning,
+    SkyMisfitWarning,
+    NoiseMisfitWarning,
 ]

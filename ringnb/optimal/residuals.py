@@ -14,11 +14,10 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.messages import argument
+from ..base.messages import MisfitWarning, NoiseMisfitWarning, SkyMisfitWarning, argument
 from ..base.storage import Entry, found_under
-from ..inference.diagnostics import NOISE_TOLERANCE
-from ..inference.misfit import TOLERANCE, Misfit, PowerRatios, find_misfit
-from ..inference.ring_tally import POWER_NAMES, cell_means
+from ..diagnostics.misfit import TOLERANCE, Misfit, PowerRatios, cell_means, find_misfit
+from ..diagnostics.ring_power import NOISE_TOLERANCE, POWER_NAMES
 from .filter_model import FilterModel, SkyFilter, filtered, simulated
 from .survey import SampledRings, SetSamples, inverse_noise
 from ..theory.sky_coefficients import PARTS, per_multipole
@@ -132,7 +131,7 @@ def _last_cells(tally: PowerRatios, first_mode: int) -> PowerRatios:
 # %% ../../nbs/api/optimal/residuals.ipynb #71fa4f5f
 def _trouble(
     tally: PowerRatios, scan: SampledRings, lmax: int, theta: float, is_auto: bool, may_be_sky: bool
-) -> str | None:
+) -> MisfitWarning | None:
     tolerance, reach = NOISE_TOLERANCE if is_auto else TOLERANCE, last_mode(theta, lmax, 2)
     whole, last = (
         find_misfit(tally, max(1.15, tolerance)),
@@ -148,7 +147,7 @@ def _trouble(
             if scan.is_noisy
             else "noise that the model lacks"
         )
-        return (
+        return NoiseMisfitWarning(
             f"the data have {amount} in {last.name} at m = {last.first}-{last.last}"
             + ", which biases the bands" * is_auto
             + ". Check "
@@ -156,7 +155,7 @@ def _trouble(
             + ": its rms is that of T averaged round a whole ring of mean weight and unit coverage"
         )
     if whole and whole.factor > 1 and (last or not may_be_sky):
-        return (
+        return SkyMisfitWarning(
             f"the data hold power in {whole.name}, at m = {whole.first}-{whole.last}, that no sky "
             f"up to lmax = {lmax} explains, which biases the bands. Raise lmax or lengthen the "
             "fiducial; or, if it is pickup or slow noise, marginalise it"
@@ -171,7 +170,7 @@ def residual_trouble(
     data: Residuals,
     simulations: Residuals,
     misfits: Sequence[Misfit],
-) -> str | None:
+) -> MisfitWarning | None:
     "What is wrong, if the residuals of the `data` are unlike those of the `simulations`."
     brightest = max((each.factor for each in misfits if each.factor > 1), default=0.0)
     for brightness, key in product(sorted({0, brightest}), sorted(data, key=lambda k: -k[1])):

@@ -7,37 +7,34 @@ from __future__ import annotations
 
 import math
 import numbers
-import pickle
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, check_size, check_type
 from ..base.messages import argument
-from ..inference.evenness import covered_fraction
+from ..inference.data_sets import Split
 from ..inference.extent import check_lmax
-from ..inference.mode_selection import usable_modes
+from ..inference.mode_covariance import covered_fraction
+from ..inference.observation import usable_modes
 from ..inference.plan import Request
-from ..inference.splits import Split
 from .sample_weights import ring_noise, sample_weight
 from .samplers import make_sampler
 from .survey import SampledRings, SetSamples, Survey, without_template
 from .torus_data import LOST_IN_NOISE
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients
-from ..values.noise import Noise, noise_spectra
+from ..values.noise import noise_spectra
 from ..values.ring_spectra import field_powers
-from ..values.rings import Rings, full_coverage, ring_weights, same_places, variance_factors
+from ..values.rings import Rings, full_coverage, ring_weights, same_places
 from ..values.sampling import last_mode
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['Nuisances', 'as_nuisances', 'white_noises', 'with_noise', 'survey_lmax', 'samples_of', 'make_survey']
+__all__ = ['Nuisances', 'as_nuisances', 'survey_lmax', 'samples_of', 'make_survey']
 
 # %% ../../nbs/api/optimal/survey_setup.ipynb #39e8fc56
 def _as_template(given: Any, likes: Sequence[Rings]) -> list[Array]:
@@ -94,45 +91,6 @@ def as_nuisances(
         ),
         [_as_template(each, likes) for each in listed],
     )
-
-# %% ../../nbs/api/optimal/survey_setup.ipynb #83e54a08
-def white_noises(first: Rings, second: Rings) -> list[Noise]:
-    "The noise of each of two splits that have the same beam."
-    bends = [np.diff(each.tqu, 2) for each in (first, second)]
-    factors = [
-        convolve1d(variance_factors(each)[:, [0, 1, 1]], [1, 4, 1])[..., 1:-1]
-        for each in (first, second)
-    ]
-    both = ~np.isnan(factors[0] + factors[1])
-    tables = np.zeros((2, 2, first.nphi // 2 + 1))
-    for part, fields in enumerate(PARTS):
-        (one, two), kept = (each[:, fields][both[:, fields]] for each in bends), both[:, fields]
-        if not kept.any():
-            raise ValueError(
-                "the splits share too few samples to show their noise: pass " + argument("noise")
-            )
-        gap, scales = one - two, [each[:, fields][kept] for each in factors]
-        weights = 1 / (scales[0] + scales[1])
-        total = np.sum(weights * gap**2)
-        quiet = min(np.sum(weights * gap * one), -np.sum(weights * gap * two))
-        error = min(np.sqrt(2 * np.sum((weights * gap * each) ** 2)) for each in (one, two))
-        quiet = min(max(quiet, error), total / 2)
-        shares = [quiet, total - quiet][:: 1 if np.sum(weights * gap * (one + two)) < 0 else -1]
-        tables[:, part] = [
-            [share / np.sum(weights * scale) / first.nphi] for share, scale in zip(shares, scales)
-        ]
-    return [Noise(table=table) for table in tables]
-
-# %% ../../nbs/api/optimal/survey_setup.ipynb #abe267cc
-def with_noise(rings: Sequence[Rings], splits: Sequence[Split]) -> Sequence[Split]:
-    "The `splits` of one set, with a noise for each if it is a cross-spectrum."
-    if len(splits) == 1 or splits[0].noise is not None:
-        return splits
-    if len({pickle.dumps(split.beam) for split in splits}) > 1:
-        raise ValueError(
-            "a cross-spectrum of two different beams needs " + argument("noise") + " for its errors"
-        )
-    return [replace(split, noise=noise) for split, noise in zip(splits, white_noises(*rings))]
 
 # %% ../../nbs/api/optimal/survey_setup.ipynb #ae5f9810
 def _sampled_lmax(rings: Rings) -> int:

@@ -14,13 +14,12 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import check_type
 from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing
+from ..diagnostics.ring_power import has_unstated_noise, mode_powers_of
 from ..inference.data_sets import warn_of_zeroed
-from ..inference.evenness import noise_ratios
 from ..inference.extent import has_power_past, model_lmax, needed_lmax
-from ..inference.last_modes import has_unstated_noise
+from ..inference.mode_covariance import noise_ratios
 from ..inference.observation import Observation, mean_beam_power
 from ..inference.plan import Request
-from ..inference.ring_tally import field_levels
 from .block_design import Geometry
 from .block_filter import BlockModel
 from ..values.pointing import snapshots, torus_slots
@@ -96,7 +95,7 @@ def check_same_torus(like: SplitSpectra, beta: float, torus: Torus) -> None:
 # %% ../../nbs/api/optimal/torus_data.ipynb #b009f7c3
 def with_plain_noise(seen: Observation, ratios: Array) -> Observation:
     "`seen` with the mean noise of rings that have these `ratios` to the stated one."
-    levels = field_levels(seen, seen.reach, None, seen.data)
+    levels = mode_powers_of(seen, seen.reach, None, seen.data)
     field = int(levels.data[:, 1].any())
     last = slice(-2 - len(levels.data) // 32, None)
     if levels.data[last, field].sum() < ratios.mean() ** 0.5 * levels.noise[last, field].sum():
@@ -136,7 +135,7 @@ def torus_lmax(request: Request, seen: Observation, beta: float) -> int:
         most = min(default, (rings.n_rings - 1) // 2)
         while most > 0 and last_mode(rings.theta, most, 3) > rings.mmax:
             most -= 1
-        is_noise = has_unstated_noise(field_levels(seen, most, None, seen.data))
+        is_noise = has_unstated_noise(mode_powers_of(seen, most, None, seen.data))
         default = default if has_power_past(seen, most, seen.data) and not is_noise else most
     lmax = model_lmax(request, seen, default)
     if rings.n_rings <= 2 * lmax:

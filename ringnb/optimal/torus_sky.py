@@ -11,8 +11,8 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
+from ..inference.fitted_sky import Scores, fitted_sky, raised
 from ..inference.guards import spaced_nodes, tents
-from ..inference.stiff_sky import Scores, fitted_sky, raised
 from ..values.sky_spectra import dl_factor
 
 # %% auto #0

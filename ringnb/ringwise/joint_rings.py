@@ -13,8 +13,9 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
-from ..base.messages import argument
-from ..diagnostics.channel_checks import Finding, ring_finding
+from ..base.messages import AccuracyWarning, argument
+from ..diagnostics.diagnosis import Diagnosis
+from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ringnb.inference.experiment import (
     ChannelRings,
     Experiment,
@@ -24,13 +25,13 @@ from ringnb.inference.experiment import (
     naming,
 )
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
+from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.guards import model_templates
 from ..inference.marginalise import guard_ridge
 from ..inference.mode_covariance import rounding_floor
 from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import observe_sets
-from ..inference.smooth_fit import NEGLIGIBLE
 from ..inference.solution import RawResponse, Solution, assumed_by, solve
 from ringnb.ringwise.channel_modes import (
     ChannelModes,
@@ -39,9 +40,9 @@ from ringnb.ringwise.channel_modes import (
     mode_powers,
     mode_weights,
     pair_factors,
+    simulated_covariance,
 )
 from .joint_fit import kernel_reach
-from .mode_simulations import simulated_covariance
 from .ring_checks import bb_misfits, warn_of_narrow_bands
 from ..theory.drift_series import as_order, warn_of_large_drift
 from ..values.cross_powers import CrossPowers
@@ -177,9 +178,9 @@ class JointRings:
     sets: Sequence[ChannelModes]
     solution: Solution
     bias: Array  # what noise adds to the raw powers
-    caveat: str | None  # to give if the data raise no complaint
+    caveat: AccuracyWarning | None  # to give if the data fit the model
 
-    def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Finding]]:
+    def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Diagnosis]]:
         measured, experiment = _measured(rings, self.removal), self.experiment
         raw = [
             np.concatenate(
@@ -188,31 +189,26 @@ class JointRings:
             for modes, (_, gamma) in zip(self.sets, measured)
         ]
         result = self.solution.result(np.sum(raw, axis=0) - self.bias)
-        findings = [
-            _channel_finding(self, a, [own[a] for own, _ in measured], result)
+        diagnoses = [
+            _diagnose_channel(self, a, [own[a] for own, _ in measured], result)
             for a in range(len(rings))
         ]
-        if not any(map(any, findings)):
-            findings[0] = Finding([], self.caveat)
-        return result, findings
+        if not any(diagnoses):
+            diagnoses[0] = Diagnosis(cause=self.caveat)
+        return result, diagnoses
 
 # %% ../../nbs/api/ringwise/joint_rings.ipynb #88f53cc5
-def _channel_finding(
+def _diagnose_channel(
     fit: JointRings, a: int, data: Sequence[SplitSpectra], result: CrossPowers
-) -> Finding:
+) -> Diagnosis:
     cl, name = fit.experiment.cl(fit.sets[0].kernels[0].lmax)[a, a], result.channels[a]
     for modes, own in zip(fit.sets, data):
-        found = ring_finding(
-            modes.seen[a],
-            modes.kernels[a],
-            modes.products[a],
-            cl,
-            own,
-            fit.experiment.request.bands.lmax,
-        )
-        if any(found):
+        model = RingModel(modes.seen[a], modes.kernels[a], cl, modes.products[a])
+        if found := diagnose(
+            model, own, ring_misfits(model, own, fit.experiment.request.bands.lmax)
+        ):
             return found
-    return Finding(bb_misfits(result[name, name], [each.mean for each in data], cl), None)
+    return Diagnosis(bb_misfits(result[name, name], [each.mean for each in data], cl))
 
 # %% ../../nbs/api/ringwise/joint_rings.ipynb #3b2da901
 def _filled(seen: Observation, products: Array) -> Observation:
