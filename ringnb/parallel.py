@@ -8,7 +8,6 @@ from __future__ import annotations
 import hashlib
 import operator
 import os
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
@@ -18,7 +17,7 @@ import numpy as np
 
 from .base.checks import Seed, as_count, as_generator
 from .base.running import Result, in_order, in_parts
-from .io.files import file_identity, warn_of_copies
+from .io.files import check_distinct
 from .io.store import load_as
 from .values.ring_spectra import RingSpectra, check_addable
 from .values.rings import Rings
@@ -38,19 +37,16 @@ def _as_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     names = [os.path.abspath(path) for path in listed]
     if not names:
         raise ValueError("paths is empty: there are no files to measure")
-    if repeated := [name for name, count in Counter(names).items() if count > 1]:
-        raise ValueError(f"{repeated[0]} is listed more than once, which would shrink the errors")
+    check_distinct(names)
     return names
 
-# %% ../nbs/api/parallel.ipynb #d4dd1063
-def _watched(parts: Iterable[RingSpectra], names: list[str]) -> Iterator[RingSpectra]:
-    harm = "the same rings count as independent, so the errors will be too small"
-    linked, digests = warn_of_copies(names, map(file_identity, names), harm), []
+
+def _without_copies(parts: Iterable[RingSpectra], names: list[str]) -> Iterator[RingSpectra]:
+    digests = []
     for part in parts:
         digests.append(hashlib.sha256(part.gamma.tobytes()).digest())
         yield part
-    if not linked:
-        warn_of_copies(names, digests, harm)
+    check_distinct(names, digests)
 
 # %% ../nbs/api/parallel.ipynb #9c88b0fc
 def _pairwise_sum(parts: Iterable[RingSpectra], names: list[str]) -> RingSpectra:
@@ -87,7 +83,7 @@ def measure_files(
     """
     names = _as_paths(paths)
     with closing(in_order(_measured, names, "ring files", executor)) as parts:
-        return _pairwise_sum(_watched(parts, names), names)
+        return _pairwise_sum(_without_copies(parts, names), names)
 
 # %% ../nbs/api/parallel.ipynb #560bef48
 def _batch(

@@ -64,21 +64,16 @@ def test_a_bad_file_is_named(tmp_path, spoil):
 
 
 def test_a_file_listed_twice_is_refused():
-    with pytest.raises(ValueError, match="a.h5 is listed more than once"):
+    with pytest.raises(ValueError, match="a.h5 is given twice"):
         rn.measure_files(["a.h5", "b.h5", "./a.h5"])
 
 
 @pytest.mark.parametrize("repeat", [os.symlink, os.link, shutil.copy])
-def test_a_second_name_for_a_file_gets_one_warning(tmp_path, repeat, capsys):
-    paths, rings = write_files(tmp_path)
-    for number in (2, 5):
-        paths.append(tmp_path / f"again{number}.h5")
-        repeat(paths[number], paths[-1])
-    with pytest.warns(UserWarning, match="part2.h5 is given twice.*again2.h5 .1 more") as caught:
-        total = rn.measure_files(paths)
-    assert len(caught) == 1 and total.n_rings > rings.n_rings
-    assert main(["measure", *map(str, paths), "--out", str(tmp_path / "all.h5")]) == 0
-    assert capsys.readouterr().err.count("is given twice") == 1
+def test_a_second_name_for_a_file_is_refused(tmp_path, repeat):
+    paths, _ = write_files(tmp_path)
+    repeat(paths[2], again := tmp_path / "again.h5")
+    with pytest.raises(ValueError, match="part2.h5 is given twice, the second time as .*again.h5"):
+        rn.measure_files([*paths, again])
 
 
 def test_a_file_that_does_not_add_cancels_the_rest(tmp_path):

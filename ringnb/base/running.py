@@ -6,7 +6,9 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import pickle
+import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import (
@@ -23,18 +25,32 @@ from typing import Any, Generic, TypeVar
 from tqdm import tqdm
 
 # %% auto #0
-__all__ = ['Step', 'Result', 'QUIET_SECONDS', 'WAIT_SECONDS', 'progress_bar', 'progress', 'once_each', 'check_executor',
-           'in_order', 'in_parts', 'as_finished']
+__all__ = ['Step', 'Result', 'QUIET_SECONDS', 'LOG_SECONDS', 'WAIT_SECONDS', 'progress_bar', 'progress', 'once_each',
+           'check_executor', 'in_order', 'in_parts', 'as_finished']
 
 # %% ../../nbs/api/base/running.ipynb #235855be
 Step = TypeVar("Step")
 Result = TypeVar("Result")
-QUIET_SECONDS = 2.0
+QUIET_SECONDS, LOG_SECONDS = 2.0, 60.0
+
+
+class _Log(io.TextIOBase):
+    "Standard error, with each drawing of a bar on a line of its own."
+
+    def write(self, text: str) -> int:
+        if line := text.strip():
+            print(line, file=sys.stderr, flush=True)
+        return len(text)
 
 
 def progress_bar(label: str, **options: Any) -> tqdm:
-    "A bar that shows once the work has taken `QUIET_SECONDS`."
-    return tqdm(desc=label, delay=QUIET_SECONDS, leave=False, unit="step", **options)
+    "A bar that shows once the work has taken `QUIET_SECONDS`, or its lines in a log."
+    options |= {"desc": label, "leave": False, "unit": "step", "miniters": 0, "smoothing": 0}
+    if sys.stderr.isatty() or type(sys.stderr).__module__.startswith("ipykernel"):
+        return tqdm(delay=QUIET_SECONDS, **options)
+    form = "{desc}: {n_fmt} of {total_fmt} steps in {elapsed}, {remaining} left"
+    times = {"delay": LOG_SECONDS, "mininterval": LOG_SECONDS}
+    return tqdm(file=_Log(), position=0, bar_format=form, **times, **options)
 
 
 def progress(steps: Sequence[Step], label: str) -> Iterable[Step]:
@@ -91,7 +107,7 @@ def in_order(
     if executor is None:
         yield from map(work, progress(steps, label))
         return
-    bar = progress_bar(label, total=len(steps), miniters=0, smoothing=0)
+    bar = progress_bar(label, total=len(steps))
     with bar, closing(_results(work, steps, executor, lambda: bar.update(0))) as results:
         for result in results:
             bar.update()
@@ -118,7 +134,7 @@ def in_parts(
 ) -> Generator[Result, None, None]:
     "`work` on each group of steps, which it goes through once. The bar counts the steps."
     parts = [_Part(group) for group in groups]
-    bar = progress_bar(label, total=sum(map(len, groups)), miniters=0, smoothing=0)
+    bar = progress_bar(label, total=sum(map(len, groups)))
 
     def show() -> None:
         bar.update(sum(part.done for part in parts) - bar.n)
@@ -179,7 +195,7 @@ def as_finished(
             index = waiting.popleft()
             running[executor.submit(_in_list, work, steps[index])] = index
         scout()
-        with progress_bar(label, total=len(steps), miniters=0, smoothing=0) as bar:
+        with progress_bar(label, total=len(steps)) as bar:
             while running:
                 bar.update(0)
                 done = wait(running, WAIT_SECONDS, FIRST_COMPLETED).done

@@ -49,7 +49,7 @@ from ringnb.cli.words import (
     parse_spectra,
 )
 from ..io.csv import write_csv
-from ..io.files import file_identity, warn_of_copies
+from ..io.files import check_distinct
 from ..io.sacc import single_bandpass, write_sacc
 from ..io.store import holds, load_as, save
 from ..optimal.estimator import estimate_optimal
@@ -131,16 +131,6 @@ def _check_usage(options: Namespace) -> None:
         refuse_without(f"an --out that ends in {' or '.join(SACC_SUFFIXES)}", options, "frequency")
     elif options.frequency is not None:
         single_bandpass(options.frequency)
-
-# %% ../../nbs/api/cli/estimate.ipynb #d31176fa
-def _warn_of_repeated_files(options: Namespace) -> None:
-    for pair in zip(options.data, options.other or ()):
-        harm = "as its own second split, it leaves all its noise in the band powers"
-        if warn_of_copies(pair, map(file_identity, pair), harm):
-            return
-    paths = [*options.data, *(options.other or ())]
-    harm = "the same rings are counted twice, so the errors are wrong"
-    warn_of_copies(paths, map(file_identity, paths), harm)
 
 # %% ../../nbs/api/cli/estimate.ipynb #1a9c2f6a
 def _instrument(options: Namespace, crossed: list[bool]) -> dict[str, Any]:
@@ -241,7 +231,7 @@ def _tables(powers: BandPowers | CrossPowers) -> str:
 def _estimate(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES + SACC_SUFFIXES + CSV_SUFFIXES)
     _check_usage(options)
-    _warn_of_repeated_files(options)
+    check_distinct([*options.data, *(options.other or ())])
     fit: Any = _fit_channels if holds(options.data[0], Channel) else _fit
     powers, fiducial = fit(options)
     for path in options.out:

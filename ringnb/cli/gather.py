@@ -19,7 +19,7 @@ from .instrument import add_beam_file_flags, add_instrument_flags, beams_from, n
 from .masking import add_mask_flags, check_mask_flags, masked_rings
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, arguments_prefixed, refuse_without
-from .words import parse_columns, parse_truth
+from .words import parse_columns, parse_extension, parse_truth
 from ..io.bandpasses import read_bandpass
 from ..io.store import load_as
 from ..parallel import measure_files
@@ -80,23 +80,22 @@ def _channel_flags(parser: ArgumentParser) -> None:
     add_beam_file_flags(parser)
     add = parser.add_argument_group("bandpass").add_argument
     add("--bandpass", type=Path, metavar="FILE", help="table of frequencies and responses")
+    band = "the band of a FITS file such as Planck's RIMO, as in BANDPASS_F353"
+    add("--bandpass-extension", type=parse_extension, metavar="NAME", help=band)
     columns = "such as frequency,response,-"
     add("--bandpass-columns", type=parse_columns, metavar="NAMES", help=columns)
-    source = "whether the response is that to a Rayleigh-Jeans source (default False)"
+    source = "whether the response is that to a Rayleigh-Jeans source (default: only LFI's)"
     add("--bandpass-rayleigh-jeans", type=parse_truth, metavar="{True,False}", help=source)
     add_output_flags(parser, "the channel, as .h5")
 
 # %% ../../nbs/api/cli/gather.ipynb #55eaa3a4
 def _bandpass(options: Namespace) -> Bandpass | None:
+    flags = {name: f"bandpass_{name}" for name in ("columns", "rayleigh_jeans", "extension")}
     if not options.bandpass:
-        refuse_without("--bandpass", options, "bandpass_columns", "bandpass_rayleigh_jeans")
+        refuse_without("--bandpass", options, *flags.values())
         return None
     with arguments_prefixed("bandpass_"):
-        return read_bandpass(
-            options.bandpass,
-            columns=options.bandpass_columns,
-            rayleigh_jeans=options.bandpass_rayleigh_jeans,
-        )
+        return read_bandpass(options.bandpass, **{k: getattr(options, v) for k, v in flags.items()})
 
 # %% ../../nbs/api/cli/gather.ipynb #27a4adf4
 def _splits(options: Namespace) -> list[Any]:

@@ -29,9 +29,9 @@ from ringnb.cli.words import (
     parse_widths,
 )
 from ..io.beams import read_beam
-from ..io.files import all_bytes, reading
-from ..io.tables import MAX_TABLE_BYTES, Table, bare
-from ..io.text_tables import text_table
+from ..io.files import reading
+from ..io.tables import Table, bare
+from ..io.text_tables import read_text_table
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.pointing import ground_centres, satellite_centres
@@ -66,8 +66,7 @@ def _degrees(table: Table) -> Array:
 def read_centres(path: FilePath) -> Array:
     "Centres (ring, 2) in radians, from a table of longitude and latitude or colatitude."
     with reading(path):
-        table = text_table(all_bytes(path, MAX_TABLE_BYTES), lambda name: _angle_name(name) > "")
-        degrees = _degrees(table)
+        degrees = _degrees(read_text_table(path, _angle_name))
         if (off := (np.abs(degrees - [90, 0]) > [90.001, 720]).any(axis=1)).any():
             place = "colatitude {:g} and longitude {:g}".format(*degrees[off][0])
             raise ValueError(f"row {off.argmax() + 1}, at {place}, is no place on the sphere")

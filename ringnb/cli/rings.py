@@ -17,7 +17,7 @@ from .instrument import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, UsageError, given
 from .words import TEMPERATURE_UNITS, parse_columns, parse_radius, parse_tolerance
-from ..io.files import file_identity, warn_of_copies
+from ..io.files import check_distinct
 from ..io.litebird import read_litebird
 from ..io.maps import read_map, stated_frame
 from ..io.simulators import is_toast
@@ -150,7 +150,7 @@ def _rings(options: Namespace) -> None:
     paths = options.observations
     for path in paths:  # a wrong name should not wait for the files before it
         is_toast(path)
-    warn_of_copies(paths, map(file_identity, paths), "its samples are weighted twice")
+    check_distinct(paths)
     save_output(_joined(options), options)
 
 

@@ -17,7 +17,7 @@ from ..base.arrays import Array
 from ..base.checks import MAX_ELL
 from ..base.messages import argument
 from ..base.storage import FilePath
-from .files import all_bytes, reading, warn_about
+from .files import reading, warn_about
 from .spectrum_labels import label_of
 from ringnb.io.tables import (
     MAX_TABLE_BYTES,
@@ -36,7 +36,7 @@ from ringnb.io.tables import (
     part_of,
     plain,
 )
-from .text_tables import text_table
+from .text_tables import read_text_table
 from ..values.beam import Beam
 
 # %% auto #0
@@ -142,10 +142,8 @@ def _named_table(
     if from_fits := is_fits(path):
         with open_fits(path, MAX_TABLE_BYTES) as hdus:
             table, first = _fits_beam(hdus, extension)
-    elif extension is not None:
-        raise ValueError("it is text, which has no extensions: leave extension out")
     else:
-        table, first = text_table(all_bytes(path, MAX_TABLE_BYTES), is_beam_heading), 0
+        table, first = read_text_table(path, is_beam_heading, extension), 0
     if columns is not None:
         names = given_names(columns, len(table.names), is_beam_heading)
     elif from_fits:

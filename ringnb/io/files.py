@@ -9,14 +9,14 @@ import gzip
 import io
 import os
 import zlib
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from ..base.messages import InputWarning, message_of, warn
 from ..base.storage import FilePath, as_path
 
 # %% auto #0
-__all__ = ['reading', 'warn_about', 'is_gzipped', 'first_bytes', 'all_bytes', 'file_identity', 'warn_of_copies']
+__all__ = ['reading', 'warn_about', 'is_gzipped', 'first_bytes', 'all_bytes', 'check_distinct']
 
 # %% ../../nbs/api/io/files.ipynb #e105ffb3
 @contextmanager
@@ -60,26 +60,19 @@ def all_bytes(path: FilePath, limit: int) -> bytes:
         raise ValueError(f"it holds more than the limit of {limit // 2**20:,} MiB")
     return contents
 
-# %% ../../nbs/api/io/files.ipynb #5847606a
-def file_identity(path: FilePath) -> Hashable:
-    "What all the names of one file have in common."
+# %% ../../nbs/api/io/files.ipynb #89dcbb12
+def _identity(path: FilePath) -> Hashable:
     with suppress(OSError):
         if (status := os.stat(path)).st_ino:
             return status.st_dev, status.st_ino
     return os.path.realpath(path)
 
-# %% ../../nbs/api/io/files.ipynb #a40ac7db
-def warn_of_copies(paths: Iterable[FilePath], marks: Iterable[Hashable], harm: str) -> bool:
-    "Warn of the `harm` if two of `paths` have equal `marks`, and return whether any do."
+
+def check_distinct(paths: Sequence[FilePath], marks: Sequence[Hashable] = ()) -> None:
+    "Refuse two of `paths` that are one file, or that have equal `marks` of their contents."
     firsts: dict[Hashable, FilePath] = {}
-    repeats = []
-    for path, mark in zip(paths, marks):
+    for path, mark in zip(paths, marks or map(_identity, paths)):
         if mark in firsts:
-            repeats.append((firsts[mark], path))
-        firsts.setdefault(mark, path)
-    if repeats:
-        first, second = repeats[0]
-        again = "" if first == second else f", the second time as {second}"
-        more = f" ({len(repeats) - 1} more repeat(s) follow)" if repeats[1:] else ""
-        warn(f"{first} is given twice{again}{more}: {harm}", InputWarning)
-    return bool(repeats)
+            again = "" if firsts[mark] == path else f", the second time as {path}"
+            raise ValueError(f"{firsts[mark]} is given twice{again}, so the errors would be wrong")
+        firsts[mark] = path

@@ -171,18 +171,9 @@ def _looks_like_coverage(values: Array, scale: float = 1) -> bool:
     return bool(seen.min() == 0 or np.all(np.abs(seen - np.round(seen)) < 1e-9))
 
 # %% ../../nbs/api/io/maps.ipynb #1a9f211b
-def _is_antenna(header: Mapping[str, Any]) -> bool:
-    return str(header.get("TEMPTYPE", "")).upper().startswith("ANT")
-
-
 def _unit_doubts(
     maps: Array, header: Mapping[str, Any], scale: float, frequency: float | None = None
 ) -> Iterator[str]:
-    if _is_antenna(header) and scale in MICROKELVIN.values():
-        yield (
-            "its TEMPTYPE says antenna temperature, but it was read as thermodynamic: "
-            "read_map converts it, if given its frequency in GHz"
-        )
     stated = str(header.get("UNITS", header.get("UNIT", ""))).strip()
     meant = in_microkelvin(stated) if frequency is None else cmb_microkelvin(stated, frequency)
     if stated.casefold() not in UNSTATED and meant != scale:
@@ -219,7 +210,11 @@ def _read(
     if lone and is_no_sky(lone.name) and not cmb_microkelvin(named, frequency or 100):
         raise ValueError(f"its only column, {lone.name!r}, is no temperature by its name")
     scales = [map_scale(own, unit, frequency) if each else 1 for each, own in zip(fields, units)]
-    if frequency and _is_antenna(header) and not re.search("(?i)cmb|thermo", named):
+    is_antenna = str(header.get("TEMPTYPE", "")).upper().startswith("ANT")
+    if is_antenna and not re.search("(?i)cmb|thermo", named):
+        if frequency is None:
+            advice = "give its frequency in GHz with " + argument("frequency")
+            raise ValueError("its TEMPTYPE says antenna temperature: " + advice)
         factor = float(rj_per_cmb(frequency))
         scales = [each / factor if each in MICROKELVIN.values() else each for each in scales]
     maps = _stokes_maps(hdus, fields, header, scales)

@@ -14,10 +14,10 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import as_positive, check_type
-from ..base.messages import AccuracyWarning, argument, warn
+from ..base.messages import argument
 from ..base.storage import FilePath, replacing
 from ..values.band_powers import BandPowers
-from ..values.bandpass import Bandpass, FrequencyResponse
+from ..values.bandpass import Bandpass, FrequencyResponse, fine_curve
 from ..values.cross_powers import CrossPowers, SpectrumKey
 from ..values.foregrounds import foreground_cl
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor
@@ -73,10 +73,9 @@ def _leakage(powers: BandPowers, fiducial: SkySpectra | None, first: int) -> Arr
     own = [NAMES.index(name) for name in powers.names]
     if fiducial is None:
         if any(np.delete(rows, index, axis=1).any() for rows, index in zip(powers.windows, own)):
-            warn(
-                "a SACC window covers one spectrum, so a likelihood will miss the leakage between "
-                "spectra, which can move BB by several sigma: give a fiducial sky to subtract it",
-                AccuracyWarning,
+            raise ValueError(
+                "a SACC window covers one spectrum, and these band powers hold no sky at which to "
+                "subtract the leakage from the others: give " + argument("fiducial")
             )
         return np.zeros(powers.values.shape)
     length = min(fiducial.lmax + 1, powers.windows.shape[-1])
@@ -126,8 +125,7 @@ def _cross_label(key: SpectrumKey, tracer: str) -> tuple[str, list[str]]:
 def _channel_bandpass(band: FrequencyResponse) -> dict[str, Any]:
     if not isinstance(band, Bandpass):
         return single_bandpass(band)
-    kept = band.frequencies > 0
-    return {"nu": band.frequencies[kept], "bandpass": band.response[kept]}
+    return dict(zip(("nu", "bandpass"), fine_curve(band)))
 
 # %% ../../nbs/api/io/sacc.ipynb #8d3fd12e
 def _own_part(powers: CrossPowers, sky: SkySpectra, first: int) -> Array:
@@ -192,9 +190,8 @@ def write_sacc(
         The file. One that exists is replaced, or stays as it was if writing fails.
     fiducial
         A sky close to the true one. A SACC window covers one spectrum, so the leakage from the
-        other five is worked out for this sky, and subtracted. Without it the values are written
-        as they are, with a warning if they have any leakage. A `CrossPowers` has its own by
-        default, and its foregrounds are added.
+        other five is worked out for this sky, and subtracted. By default it is the sky that the
+        estimate was given or fitted. A `CrossPowers` adds its foregrounds.
     theory
         What the windows act on: "Cl" from l = 0, or "Dl" from l = 2. Both are unbeamed, in µK².
         MFLike needs "Dl" and BBPower needs "Cl". Neither notices the wrong one.
@@ -222,6 +219,7 @@ def write_sacc(
     contents = ["estimate", "noise", "fiducial"][: 3 if isinstance(powers, CrossPowers) else 1]
     if content not in contents:
         raise ValueError(f"content must be one of {contents} here, not {content!r:.80}")
+    fiducial = fiducial or powers.fiducial
     data, first = import_sacc().Sacc(), 2 if theory == "Dl" else 0
     if isinstance(powers, BandPowers):
         _add_tracers(data, powers, tracer, {} if frequency is None else single_bandpass(frequency))
@@ -230,7 +228,6 @@ def write_sacc(
     elif frequency is not None:
         raise ValueError("channels have their own frequencies: leave out " + argument("frequency"))
     else:
-        fiducial = fiducial or powers.fiducial
         _add_channels(data, powers, fiducial, tracer, first, content)
     data.add_covariance(np.array(powers.covariance, float))
     data.metadata.update(

@@ -18,7 +18,7 @@ from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole
 from ..base.messages import InputWarning, argument
 from ..base.storage import FilePath
-from .files import all_bytes, reading, warn_about
+from .files import reading, warn_about
 from ringnb.io.spectrum_labels import (
     Convention,
     Given,
@@ -49,12 +49,12 @@ from ringnb.io.tables import (
     part_of,
     plain,
 )
-from .text_tables import text_table
+from .text_tables import read_text_table
 from .units import NO_UNIT
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor, without_dips
 
 # %% auto #0
-__all__ = ['MAX_SPECTRA_LINES', 'NEEDS_EVERY_L', 'read_spectra']
+__all__ = ['NEEDS_EVERY_L', 'read_spectra']
 
 # %% ../../nbs/api/io/spectra.ipynb #3015dce6
 def _spectra_part(hdus: Any, extension: str | int | None, notes: list[str]) -> Any:
@@ -86,18 +86,12 @@ def _from_lmin(table: Table, lmin: Any) -> Table:
     return Table([*table.names, "l"], column)
 
 # %% ../../nbs/api/io/spectra.ipynb #5cb20c89
-MAX_SPECTRA_LINES = 50_000  # every multipole, with a blank line after each
-
-
 def _open(
     path: FilePath, extension: str | int | None, notes: list[str]
 ) -> tuple[Table, str | None, Any]:
     "The table, the program that wrote it (None for text, empty if unknown), and any LMIN."
     if not is_fits(path):
-        if extension is not None:
-            raise ValueError("it is text, which has no extensions: leave extension out")
-        contents = all_bytes(path, MAX_TABLE_BYTES)
-        return text_table(contents, is_spectra_heading, limit=MAX_SPECTRA_LINES), None, 0
+        return read_text_table(path, is_spectra_heading, extension), None, 0
     with open_fits(path, MAX_TABLE_BYTES) as hdus:
         part = _spectra_part(hdus, extension, notes)
         return (

@@ -148,7 +148,7 @@ def is_multipole(name: str) -> bool:
 Columns = str | Sequence[str | None] | None
 
 
-def given_names(columns: Columns, width: int, known: Callable[[str], bool]) -> list[str]:
+def given_names(columns: Columns, width: int, known: Callable[[str], object]) -> list[str]:
     "The user's `columns` as a name for each of `width` columns, empty for one to skip."
     listed = re.split(r"\s*,\s*|\s+", columns.strip()) if isinstance(columns, str) else columns
     if not isinstance(listed, list | tuple) or not all(isinstance(n, str | None) for n in listed):

@@ -15,20 +15,30 @@ import numpy as np
 from charset_normalizer import from_bytes
 
 from ..base.arrays import Array
-from .tables import MAX_CELLS, MAX_LINE_LENGTH, MAX_LINES, Table, check_limit
+from ..base.messages import argument
+from ..base.storage import FilePath
+from .files import all_bytes
+from ringnb.io.tables import (
+    MAX_CELLS,
+    MAX_LINE_LENGTH,
+    MAX_LINES,
+    MAX_TABLE_BYTES,
+    Table,
+    check_limit,
+)
 
 # %% auto #0
-__all__ = ['SPELLINGS', 'SEPARATORS', 'COMMENT', 'Rows', 'Known', 'text_table']
+__all__ = ['SPELLINGS', 'SEPARATORS', 'COMMENT', 'Rows', 'Known', 'text_table', 'read_text_table']
 
 # %% ../../nbs/api/io/text_tables.ipynb #a9494bde
-def _lines(contents: bytes, limit: int) -> dict[int, str]:
+def _lines(contents: bytes) -> dict[int, str]:
     "The lines that hold a letter or a digit, by their numbers."
     encodings = ["utf_8", "utf_16", "utf_32", "cp1252"]
     text = from_bytes(contents, cp_isolation=encodings, threshold=math.inf).best()
     if text is None or "\0" in str(text):
         raise ValueError("it is neither text nor FITS: save a spreadsheet or an array as CSV")
     lines = str(text).splitlines(keepends=True)
-    check_limit(len(lines), limit, "lines")
+    check_limit(len(lines), MAX_LINES, "lines")
     check_limit(max(map(len, lines), default=0), MAX_LINE_LENGTH, "characters on one line")
     return {number: line for number, line in enumerate(lines, 1) if re.search(r"\w", line)}
 
@@ -107,7 +117,7 @@ def _check_last_row(rows: Rows) -> None:
         raise ValueError(f"it is cut off in the middle of line {max(rows)}")
 
 # %% ../../nbs/api/io/text_tables.ipynb #6b46b2fa
-Known = Callable[[str], bool]
+Known = Callable[[str], object]
 
 
 def _readings(line: str, width: int, known: Known) -> Iterator[tuple[float, list[str], str]]:
@@ -119,7 +129,7 @@ def _readings(line: str, width: int, known: Known) -> Iterator[tuple[float, list
         # A unit in brackets belongs to the name before it.
         text = re.sub(r"\s*[\[(][^\])]*", lambda unit: unit[0].replace(" ", ""), line)
         names = _cells(text if separator == " " else line, separator)
-        hits = [known(name) for name in names[: width + 1]]
+        hits = [bool(known(name)) for name in names[: width + 1]]
         score = sum(hits[:width])
         if any(_pattern(names)) and not any(
             hit and name.isalpha() for hit, name in zip(hits, names)
@@ -143,9 +153,9 @@ def _column(rows: Rows, index: int, name: str) -> Array:
     return values
 
 # %% ../../nbs/api/io/text_tables.ipynb #d5782f55
-def text_table(contents: bytes, known: Known, *, limit: int = MAX_LINES) -> Table:
-    "The table in a text of up to `limit` lines. `known` says which names the caller understands."
-    lines = _lines(contents, limit)
+def text_table(contents: bytes, known: Known) -> Table:
+    "The table in a text. `known` says which names the caller understands."
+    lines = _lines(contents)
     split, separator, usual = _split(lines)
     start = next(n for n, cells in split.items() if _pattern(cells) == usual)
     width = len(usual) - [*map(bool, reversed(split[start]))].index(True)
@@ -164,3 +174,10 @@ def text_table(contents: bytes, known: Known, *, limit: int = MAX_LINES) -> Tabl
     remarks = [line.rstrip() for n, line in lines.items() if n not in rows and n != place]
     units = " ".join(lines[n] for n in above if 0 < place < n < min(rows))
     return Table(names, lambda i: _column(rows, i, names[i]), [*remarks[:200], remark], units)
+
+
+def read_text_table(path: FilePath, known: Known, extension: str | int | None = None) -> Table:
+    "The table in a file of text, of which the user may not ask for an `extension`."
+    if extension is not None:
+        raise ValueError("it is text, which has no extensions: leave out " + argument("extension"))
+    return text_table(all_bytes(path, MAX_TABLE_BYTES), known)

@@ -15,8 +15,9 @@ from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import as_positive, in_unit
 
 # %% auto #0
-__all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'FrequencyResponse', 'as_frequency', 'rj_per_cmb',
-           'radiance_per_rj', 'Bandpass', 'as_frequency_response', 'band_weights', 'check_band_centre']
+__all__ = ['LEAST_GHZ', 'MOST_GHZ', 'CMB_KELVIN', 'KELVIN_PER_GHZ', 'FrequencyResponse', 'LARGEST_STEP', 'as_frequency',
+           'rj_per_cmb', 'radiance_per_rj', 'Bandpass', 'as_frequency_response', 'fine_curve', 'band_weights',
+           'check_band_centre']
 
 # %% ../../nbs/api/values/bandpass.ipynb #49af0749
 LEAST_GHZ, MOST_GHZ = 0.4, 3000.0
@@ -55,7 +56,7 @@ def _as_curve(frequencies: ArrayLike, response: ArrayLike) -> dict[str, Array]:
             "a bandpass needs two or more frequencies and a response at each, "
             f"not {len(nu)} and {len(height)}"
         )
-    if nu[0] < 0 or np.diff(nu).min() <= 0:
+    if nu[0] < 0 or np.diff(nu).min() < 0:
         raise ValueError(f"frequencies must increase from 0 or more, but are {nu!s:.80}")
     if not -height.min() < height.max() / 2:
         raise ValueError(
@@ -73,7 +74,8 @@ class Bandpass(Frozen):
     Parameters
     ----------
     frequencies
-        In GHz, increasing. Integrals over them use the trapezoid rule.
+        In GHz, increasing. The response is linear between them and zero outside, so a flat band
+        needs only its two edges. A frequency that is listed twice makes a step.
     response
         To a beam-filling source of uniform spectral radiance, as Planck's HFI and BICEP/Keck give
         it, on any scale. Divide a response to a Rayleigh-Jeans source by `frequencies**2`.
@@ -97,7 +99,8 @@ class Bandpass(Frozen):
     def centre(self) -> float:
         "The mean frequency of the response, in GHz."
         nu, response = self.frequencies, self.response
-        return float(np.trapezoid(nu * response, nu) / np.trapezoid(response, nu))
+        slopes = np.diff(nu) ** 2 @ np.diff(response) / 6  # what trapezoids overstate
+        return float((np.trapezoid(nu * response, nu) - slopes) / np.trapezoid(response, nu))
 
     def __repr__(self) -> str:
         return f"Bandpass({len(self.frequencies)} frequencies about {self.centre:.4g} GHz)"
@@ -111,12 +114,23 @@ def as_frequency_response(name: str, value: FrequencyResponse) -> FrequencyRespo
     return value if isinstance(value, Bandpass) else as_frequency(name, value)
 
 
+LARGEST_STEP = 0.005  # of the frequency
+
+
+def fine_curve(band: Bandpass) -> tuple[Array, Array]:
+    "Frequencies above zero and the response, with points added wherever the steps are coarse."
+    nu = band.frequencies
+    counts = np.ceil(np.diff(nu) / (LARGEST_STEP * nu[1:].clip(LEAST_GHZ))).clip(1)
+    ends = np.r_[0, counts.cumsum()]
+    nu, response = (np.interp(np.arange(ends[-1] + 1), ends, each) for each in (nu, band.response))
+    return nu[nu > 0], response[nu > 0]
+
+
 def band_weights(band: FrequencyResponse) -> tuple[Array, Array]:
     "Frequencies, and the weights that sum a source's µK_RJ at them to its reading in µK_CMB."
     if isinstance(band, Bandpass):
-        nu = band.frequencies
-        widths = np.convolve(np.diff(nu), [0.5, 0.5])
-        nu, weights = nu[nu > 0], (widths * band.response * nu**2)[nu > 0]
+        nu, response = fine_curve(band)
+        weights = np.convolve(np.diff(nu), [0.5, 0.5]) * response * nu**2
     else:
         nu, weights = np.array([as_frequency("frequency", band)]), np.ones(1)
     return nu, weights / (weights @ rj_per_cmb(nu))

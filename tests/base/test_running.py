@@ -22,12 +22,25 @@ def test_long_work_shows_a_bar_and_short_work_does_not(monkeypatch, capsys):
     monkeypatch.setattr(
         running, "tqdm", partial(running.tqdm, disable=False)
     )  # despite TQDM_DISABLE
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setattr(running, "QUIET_SECONDS", 1e6)
     rn.predict_ring_spectra(odd_sky(20), THETA)
     assert capsys.readouterr().err == ""
     monkeypatch.setattr(running, "QUIET_SECONDS", 0)
     rn.predict_ring_spectra(odd_sky(20), THETA)
-    assert "ring kernel" in capsys.readouterr().err
+    assert "\rring kernel" in capsys.readouterr().err
+
+
+def test_a_log_gets_a_whole_line_once_a_minute(monkeypatch, capsys):
+    clock = [0]
+    monkeypatch.setattr(running, "tqdm", partial(running.tqdm, disable=False))
+    monkeypatch.setattr("tqdm.std.time", lambda: clock[0])
+    for _ in running.progress(range(150), "probes"):
+        clock[0] += 1
+    assert capsys.readouterr().err == (
+        "probes: 60 of 150 steps in 01:00, 01:30 left\n"
+        "probes: 120 of 150 steps in 02:00, 00:30 left\n"
+    )
 
 
 SKY, BANDS = odd_sky(40), rn.Bands([2, 20, 40])

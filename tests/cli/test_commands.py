@@ -113,20 +113,13 @@ def test_the_suffix_chooses_the_format():
 
 
 @pytest.mark.parametrize("link", [None, os.symlink, os.link])
-@pytest.mark.parametrize(
-    "files, harm",
-    [
-        ("rings.h5 wide.h5 {}", "counted twice"),
-        ("rings.h5 --other {} --noise 0.1", "its own second split"),
-        ("rings.h5 --other {} --noise 0.1 --torus", "its own second split"),
-    ],
-)
-def test_one_file_given_twice_gets_a_warning(files, harm, link, capsys):
+@pytest.mark.parametrize("files", ["rings.h5 wide.h5 {}", "rings.h5 --other {} --noise 0.1"])
+def test_one_file_given_twice_is_refused(files, link, capsys):
     if link:
         link("rings.h5", "latest.h5")
-    run(f"estimate {files.format('latest.h5' if link else './rings.h5')} {FIT}")
-    first = capsys.readouterr().err.splitlines()[0]
-    assert first.startswith("ringnb: warning: rings.h5 is given twice") and harm in first
+    line = f"estimate {files.format('latest.h5' if link else './rings.h5')} {FIT}"
+    assert main(line.split()) == 1
+    assert capsys.readouterr().err.startswith("ringnb: error: rings.h5 is given twice")
 
 
 def test_the_examples_in_the_help_run(capsys):

@@ -10,11 +10,14 @@ import numpy as np
 import pytest
 import sacc
 from astropy import units as u
+from astropy.io import fits
 from cobaya.likelihoods.bicep_keck_2018 import bicep_keck_2018 as bicep_keck
+from scipy.integrate import quad
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.values.bandpass import band_weights, radiance_per_rj
+from ringnb.cli import main
+from ringnb.values.bandpass import band_weights, radiance_per_rj, rj_per_cmb
 from ringnb.values.foregrounds import foreground_cl
 from ringnb.values.sky_spectra import NAMES, dl_factor
 from tests.support.cross_powers import GALAXY, SKY, TILTED, cross_powers
@@ -54,6 +57,9 @@ def test_only_our_convention_is_near_plancks_factor(public_data):
     ("text", "options"),
     [
         ("90 1\n100 2\n110 1\n", {}),
+        ("frequency response\nHz -\n9e10 1\n1e11 2\n1.1e11 1\n", {}),
+        ("|nu|response|\n|double|double|\n|THz| |\n .09 1\n .1 2\n .11 1\n", {}),
+        ("9e4 1\n1e5 2\n11e4 1\n", {"columns": "frequency[MHz] response"}),
         ("110;1,0\n100;2,0\n90;1,0\n", {}),
         ("# nu[Hz] trans trans_err\n9e10 1 .1\n1e11 2 .1\n1.1e11 1 .1\n", {}),
         ("0 90 1\n1 100 2\n2 110 1\n", {"columns": "- frequency response"}),
@@ -67,6 +73,56 @@ def test_bandpass_forms(tmp_path, text, options):
 
 
 @pytest.mark.parametrize(
+    "text", ["120 1\n180 1", "120 0\n120 1\n180 1\n180 0", "200 0\n180 0\n180 1\n120 1\n120 0"]
+)
+def test_a_band_given_by_its_edges_is_integrated_in_full(tmp_path, text):
+    (path := tmp_path / "band.txt").write_text(text)
+    band = rn.read_bandpass(path)
+    nu, weights = band_weights(band)
+    wanted = (180**4.6 - 120**4.6) / 4.6 / quad(lambda nu: nu**2 * rj_per_cmb(nu), 120, 180)[0]
+    assert_close([band.centre, weights @ nu**1.6], [150, wanted], 4e-5)  # trapezoids of 0.9 GHz
+
+
+def test_the_centre_of_a_ramp():
+    assert_close(rn.Bandpass([120, 180], [0, 1]).centre, 160, 1e-14)
+
+
+def test_hfis_instrument_model(public_data):
+    "Planck gives 287.45 MJy/sr per K at 353 GHz and 58.04 at 545, for a radiance of 1 / nu."
+    path = public_data / "bandpasses/HFI_RIMO_R1.10_onlybandpasses.fits.gz"
+    with pytest.raises(ValueError, match="extension=, one of BANDPASS_F100, .*F857$"):
+        rn.read_bandpass(path)
+    for centre, wanted in [(353, 287.45), (545, 58.04)]:
+        nu, weights = band_weights(rn.read_bandpass(path, extension=f"BANDPASS_F{centre}"))
+        assert_close(1e6 / (weights @ (centre / nu / radiance_per_rj(nu))), wanted, 2e-3)
+    assert 850 < rn.read_bandpass(path, extension="BANDPASS_F857").centre < 870
+
+
+@pytest.mark.parametrize("unit", ["GHz", None])
+def test_lfis_tables_are_in_ghz_and_respond_to_antenna_temperature(tmp_path, unit, capsys):
+    columns = [
+        fits.Column("WAVENUMBER", "D", unit, array=np.linspace(27, 33, 601)),
+        fits.Column("TRANSMISSION", "D", array=np.ones(601)),
+    ]
+    parts = [fits.BinTableHDU.from_columns(columns, name=f"BANDPASS_0{n}") for n in (30, 44)]
+    fits.HDUList([fits.PrimaryHDU(), *parts]).writeto(tmp_path / "rimo.fits")
+    rn.save(rn.Rings(np.ones((1, 3, 8)), 0.5, [(1, 2)]), tmp_path / "a.h5")
+    line = [
+        "channel",
+        "--frequency",
+        "30",
+        str(tmp_path / "a.h5"),
+        "--out",
+        str(tmp_path / "30.h5"),
+    ]
+    line += ["--bandpass", str(tmp_path / "rimo.fits")]
+    assert main(line) == 1 and "pass --bandpass-extension, one of" in capsys.readouterr().err
+    assert main([*line, "--bandpass-extension", "bandpass_030"]) == 0
+    nu, weights = band_weights(rn.load(tmp_path / "30.h5").bandpass)
+    assert_close(weights @ nu**-3, (27**-2 - 33**-2) / 2 / quad(rj_per_cmb, 27, 33)[0], 1e-6)
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("0 90 1\n1 100 2\n2 110 1\n", "columns="),
@@ -76,7 +132,9 @@ def test_bandpass_forms(tmp_path, text, options):
         ("ca. 90,0.1\n100,1\n110,0.5\n", "line 1"),
         ("# Rayleigh-Jeans\n90 1\n100 2\n", "rayleigh_jeans=True"),
         ("90 -20\n100 0\n110 -20\n", "dB"),
-        ("90 1\n90 2\n110 1\n", "must increase"),
+        ("90 1\n110 1\n90 2\n110 2\n", "90 GHz twice"),
+        ("# in cm^-1\n3 1\n4 1\n", "give the unit"),
+        ("wavenumber [GHz],transmission\n27,1\n33,1\n", "rayleigh_jeans=True"),
         ("wavelength,response\n2,1\n3,1\n", "wavelengths"),
     ],
 )
@@ -195,7 +253,9 @@ def test_the_three_files_hold_what_bbpower_looks_up(tmp_path):
         assert_close(files["noise"].mean[indices], POWERS.noise[row], 0)
         variances = np.diag(POWERS.covariance).reshape(residuals.shape)[row]
         assert_close(np.diag(data.covariance.dense)[indices], variances, 0)
-    assert_close(data.tracers["ringnb_220_s2"].bandpass, TILTED.response, 0)
+    tracer = data.tracers["ringnb_220_s2"]
+    assert_close(tracer.bandpass, np.interp(tracer.nu, TILTED.frequencies, TILTED.response), 1e-13)
+    assert (tracer.nu[0], tracer.nu[-1]) == (190, 260) and np.diff(np.log(tracer.nu)).max() < 0.0051
 
 
 def test_sacc_refuses_options_of_the_other_kind_of_result(tmp_path):

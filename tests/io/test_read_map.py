@@ -231,7 +231,6 @@ def test_hits_under_healpys_default_name_are_known_by_their_values(saved):
 @pytest.mark.parametrize(
     "options, doubt",
     [
-        ({"extra_header": [("TEMPTYPE", "ANTENNA")]}, "antenna temperature"),
         ({"extra_header": [("UNITS", "uK_RJ")]}, "mentions the unit 'uK_RJ'"),
         ({"column_units": "K"}, "implausible"),
     ],
@@ -239,6 +238,11 @@ def test_hits_under_healpys_default_name_are_known_by_their_values(saved):
 def test_a_doubtful_unit_is_announced(saved, options, doubt):
     with pytest.warns(UserWarning, match=doubt):
         read_map(saved(100 * MAPS, **options))
+
+
+def test_antenna_temperature_needs_its_frequency(saved):
+    with pytest.raises(ValueError, match="antenna temperature.*frequency="):
+        read_map(saved(MAPS, extra_header=[("TEMPTYPE", "ANTENNA")]))
 
 
 def test_the_headers_mark_for_bad_data_in_single_precision(saved):

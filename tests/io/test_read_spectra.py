@@ -230,7 +230,7 @@ def test_refusals_name_the_cause(read, contents, options, cause):
     "make, cause",
     [
         (lambda: gzip.compress(bytes(17 * 2**20), 1), "limit of 16 MiB"),
-        (lambda: "2 1\n" * 50_001, "50,001 lines"),
+        (lambda: "2 1\n" * 100_001, "100,001 lines"),
         (lambda: "1 " * 5001, "characters on one line"),
         (lambda: ("1 " * 101 + "\n") * 10_000, "1,010,000 cells"),
         (lambda: "l TT\n20000 1\n20001 1\n", "20001 is over the limit"),

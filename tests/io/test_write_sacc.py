@@ -1,6 +1,7 @@
 """SACC files, read by the sacc package as a likelihood would."""
 
 import sys
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -93,13 +94,14 @@ def test_windows_survive_a_likelihoods_cuts(tmp_path):
         assert_close(data.mean - model, (powers["BB"] - powers.expected(sky)["BB"])[1:], 1e-9)
 
 
-def test_leakage_is_never_dropped_silently(tmp_path):
+def test_leakage_is_subtracted_at_the_estimates_own_sky(tmp_path):
     powers = result("all")
-    with pytest.warns(UserWarning, match="leakage .* give a fiducial"):
-        data = written(powers, tmp_path)
-    assert_close(data.mean, powers.values.ravel(), 0)
-    assert_close(full_model(data, FAR, "Cl"), expected(powers, FAR).ravel(), 1e-9)
-    assert not data.metadata["leakage_subtracted"]
+    data = written(powers, tmp_path)
+    residual = powers.values - expected(powers, SKY)
+    found = data.mean - likelihood_model(data, powers.names, SKY, "Cl")
+    assert_close(found, residual.ravel(), 1e-9, scale=np.sqrt(np.diag(powers.covariance)))
+    with pytest.raises(ValueError, match="leakage .* give fiducial="):
+        written(replace(powers, fiducial=None), tmp_path)
 
 
 def test_temperature_alone_needs_no_fiducial(tmp_path):
