@@ -15,7 +15,7 @@ export PATH := $(BIN):$(PATH):$(abspath .tools/bin)
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 "$(BIN)/pytest" -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow test-notebooks test-oldest lab validate bench lint check-export export outputs
-.PHONY: lcdm-table docs readme test-site lint-workflows quarto
+.PHONY: lcdm-table docs readme test-site lint-workflows quarto site-tools environments
 
 demo: $(READY)
 	"$(BIN)/ringnb" demo --out demo
@@ -89,7 +89,7 @@ outputs: export
 readme: $(READY)
 	"$(BIN)/python" scripts/readme.py
 
-docs: quarto $(KATEX) $(READY)
+docs: site-tools $(READY)
 	"$(BIN)/python" scripts/build_site.py $(PARTS)
 
 test-site: docs $(READY)-browser
@@ -98,6 +98,8 @@ test-site: docs $(READY)-browser
 lint-workflows:
 	@sh scripts/conda_tool.sh actionlint
 	env actionlint .github/workflows/*.yml
+
+site-tools: quarto $(KATEX)
 
 quarto:
 	@sh scripts/conda_tool.sh quarto
@@ -114,6 +116,9 @@ $(READY)-browser: $(READY)
 lcdm-table: $(READY)
 	"$(BIN)/pip" install --quiet --editable '.[classy]'
 	"$(BIN)/python" scripts/lcdm_table.py
+
+# Those that CI needs. Make them one at a time: each install writes ringnb.egg-info.
+environments: $(READY)-browser $(OLDEST)/.ready
 
 $(READY): settings.ini setup.py
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv "$(VENV)"

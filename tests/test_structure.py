@@ -13,17 +13,8 @@ import pytest
 import ringnb
 from tests.support.notebooks import ROOT
 
-ROWS = ["base", "values", "theory", "simulation", "reduction", "inference", "diagnostics"]
-ROWS += [
-    "ringwise",
-    "optimal",
-    "analysis",
-    "cosmology",
-    "io",
-    "plots",
-    "parallel",
-    "cli",
-]
+ROWS = """base values theory simulation reduction inference diagnostics ringwise optimal analysis
+    cosmology io plots parallel cli""".split()  # noqa: SIM905
 SOURCES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path.read_text("utf-8")
     for path in (ROOT / "ringnb").rglob("*.py")
@@ -68,6 +59,29 @@ def test_scan_is_independent_of_the_mathematics():
     own = {"ringnb.simulation.scan", "ringnb.simulation.inpainting"}
     used = set().union(*(OWN_IMPORTS[module] for module in own)) - own
     assert {row(other) for other in used} <= {"base", "values"}
+
+
+def rows_used_by(*names):
+    used = [OWN_IMPORTS[module] for module in SOURCES if row(module) in names]
+    return set(map(row, set().union(*used))) - set(names)
+
+
+def test_the_estimators_share_only_what_is_above_them_both():
+    # With no code from the simulations, each checks the other.
+    shared = {"base", "values", "theory", "inference", "diagnostics"}
+    assert rows_used_by("inference", "diagnostics") <= shared
+    assert rows_used_by("ringwise") <= shared
+    assert rows_used_by("optimal") <= shared
+
+
+def test_cosmology_reaches_the_estimators_only_through_analysis():
+    assert not rows_used_by("cosmology") & {"ringwise", "optimal"}
+
+
+def test_every_warning_is_given_its_class_in_one_place():
+    assert [name for name, text in SOURCES.items() if "warnings.warn(" in text] == [
+        "ringnb.base.messages"
+    ]
 
 
 def draws(names):

@@ -1,9 +1,12 @@
 """Put quartodoc's reference for each name beside the cell that exports it, with links to proofs."""
 
+# ruff: noqa: F811 (quartodoc chooses among methods of one name by their argument's type)
+
 import ast
 import doctest
 import re
 from collections import defaultdict
+from functools import cache
 from textwrap import indent
 
 import griffe
@@ -35,17 +38,21 @@ class Renderer(MdRenderer):
         return ["*"] * (bool(parts) and el[0].kind is griffe.ParameterKind.keyword_only) + parts
 
     @dispatch
-    def render(self, el: griffe.DocstringSectionText):  # noqa: F811, ANN201
+    def render(self, el: griffe.DocstringSectionText) -> str:
         return typeset(el.value)
 
     @dispatch
-    def render(self, el: griffe.DocstringParameter | griffe.DocstringReturn):  # noqa: F811, ANN201
+    def render(self, el: griffe.DocstringSectionAdmonition) -> str:
+        return typeset(el.value.description)
+
+    @dispatch
+    def render(self, el: griffe.DocstringParameter | griffe.DocstringReturn) -> object:
         described = super().render(el)
         described.description = typeset(el.description)
         return described
 
     @dispatch
-    def render(self, el: ExampleCode):  # noqa: F811, ANN201
+    def render(self, el: ExampleCode) -> str:
         lines = doctest.DocTestParser().get_examples(el.value)
         return python_block("".join(x.source + indent(x.want, "# ") for x in lines).rstrip())
 
@@ -53,6 +60,7 @@ class Renderer(MdRenderer):
 RENDERER = Renderer(show_signature_annotations=True, table_style="description-list")
 
 
+@cache
 def proofs(definition: Definition) -> str:
     "For each page with claims that `definition` computes, a line of links to them."
     links = defaultdict(list)
@@ -101,17 +109,23 @@ def entry(definition: Definition, members: list[Definition]) -> str:
     return f"{title}\n\n{division('reference', *blocks)}"
 
 
+def defined_in(cell: NbCell) -> list[str]:
+    "The functions, classes and constants of a cell."
+    names = []
+    for node in cell.parsed_():
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            names.append(node.name)
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            names += re.findall(r"\w+", re.split("[:=]", ast.unparse(node))[0])
+    return list(dict.fromkeys(names))
+
+
 def exported(cell: NbCell, module: str, shown_elsewhere: set[str]) -> str:
     "What an exported cell defines, and under that its source, folded."
-    code = [
-        node.name for node in cell.parsed_() if isinstance(node, ast.FunctionDef | ast.ClassDef)
-    ]
-    targets = [
-        getattr(node, "targets", [getattr(node, "target", None)])[0] for node in cell.parsed_()
-    ]
-    constants = re.findall(r"\w+", " ".join(map(ast.unparse, filter(None, targets))))
-    owned = re.compile(rf"{module}\.({'|'.join(code + constants)})(\.\w+)?")
-    found = [item for path, item in definitions().items() if owned.fullmatch(path)]
+    known, names = definitions(), defined_in(cell)
+    owners = [known[path] for name in names if (path := f"{module}.{name}") in known]
+    paths = [each.path for owner in owners for each in (owner, *owner.members.values())]
+    found = [known[path] for path in paths if path in known]
     listed = [item for item in found if is_listed(item) and short_name(item) not in shown_elsewhere]
     blocks = [
         entry(item, [member for member in listed if member.parent.path == item.path])
@@ -121,8 +135,7 @@ def exported(cell: NbCell, module: str, shown_elsewhere: set[str]) -> str:
     if rows := [row(item) for item in listed if not is_public(item)]:
         blocks.append(division("internal", str(DefinitionList(rows))))
     anchors = "".join(f"[]{{#{item.path}}}" for item in found if not is_listed(item))
-    names = ", ".join(f"`{name}`" for name in dict.fromkeys(code or constants))
-    summary = f"Source of {names}" if names else f"Imports of `{module}`"
+    summary = f"Source of `{'`, `'.join(names)}`" if names else f"Imports of `{module}`"
     return "\n\n".join([*blocks, fold(DIRECTIVE.sub("", cell.source), anchors + summary)])
 
 
