@@ -104,13 +104,16 @@ def _near_peak(target: Target, start: Array, low: Array, high: Array) -> tuple[A
     curvature = fit.jac.T @ fit.jac + np.diag(12 / (high - low) ** 2)
     scale = np.diag(curvature) ** -0.5
     levels, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
-    return fit.x, scale[:, None] * vectors / np.sqrt(np.maximum(levels, 1e-6))
+    return fit.x, scale[:, None] * vectors / np.sqrt(np.maximum(levels, 1e-6)) @ vectors.T
 
 
 def _walkers(target: Target, centre: Array, root: Array, rng: np.random.Generator) -> Array:
     low, high = np.transpose([prior[:2] for prior in target.priors])
     count = max(32, 5 * len(centre))
     drawn = centre + 0.5 * rng.normal(size=(8 * count, len(centre))) @ root.T
+    # A chain magnifies rounding. From a coarse grid, one seed gives one chain on any machine.
+    step = 2 ** np.floor(np.log2(np.linalg.norm(root, axis=1)) - 8)
+    drawn = step * np.round(drawn / step)
     folded = high - np.abs((drawn - low) % (2 * (high - low)) - (high - low))
     logs = target.log_density(folded)
     if not np.isfinite(logs[best := np.argsort(-logs)[:count]]).all():
