@@ -22,7 +22,7 @@ from ringnb.inference.experiment import (
 )
 from ..inference.plan import Request
 from ..optimal.joint_optimal import fit_joint_filters
-from ..ringwise.joint_rings import fit_joint_rings
+from ..ringwise.channel_fit import fit_ring_channels
 from ..values.bands import Bands
 from ..values.channel import Channel, sets_of
 from ..values.cross_powers import CrossPowers
@@ -34,7 +34,7 @@ __all__ = ['ChannelEstimator', 'estimate_channels']
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #1860b0bd
 _FITS: dict[str, tuple[Callable[..., Any], int]] = {
     "optimal": (fit_joint_filters, 0),
-    "rings": (fit_joint_rings, 2),
+    "rings": (fit_ring_channels, 2),
 }  # with the default mmin
 _SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "fiducial")
 

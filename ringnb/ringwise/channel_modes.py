@@ -19,6 +19,7 @@ from ..base.checks import check_size
 from ..base.linalg import dagger, partial_inverse
 from ..base.messages import argument, message_of
 from ..base.running import progress
+from ..diagnostics.ring_power import RingModel
 from ..inference.channel_pairs import Blend, ChannelPair, blend_factors
 from ..inference.experiment import Experiment, joint_roots
 from ..inference.fitted_sky import NEGLIGIBLE
@@ -108,11 +109,11 @@ def entry_kernel(kernel: Kernel) -> Array:
     return entries
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #5348ee68
-def mode_weights(seen: Observation, products: Array) -> Array:
+def mode_weights(observation: Observation, products: Array) -> Array:
     "W (m, 3, 3) of a channel whose model has these `products`."
-    usable = seen.usable[: products.shape[2]]
-    own = np.einsum("aa...", softened(products, usable, seen.rings.theta)) / len(products)
-    inverse = partial_inverse(loaded(own), usable) * np.sqrt(seen.rings.n_effective)
+    usable = observation.usable[: products.shape[2]]
+    own = np.einsum("aa...", softened(products, usable, observation.rings.theta)) / len(products)
+    inverse = partial_inverse(loaded(own), usable) * np.sqrt(observation.rings.n_effective)
     inverse[0] /= np.sqrt(2)  # the mode m = 0 is real
     return inverse
 
@@ -120,12 +121,14 @@ def mode_weights(seen: Observation, products: Array) -> Array:
 def pair_factors(
     pair: ChannelPair,
     entries: Array,
-    seen: Sequence[Observation],
+    observation: Sequence[Observation],
     weights: Sequence[Array],
     templates: scipy.sparse.csc_array,
 ) -> tuple[Array, Array]:
     "The factors (spectrum, template, m, 3, 3) of a pair, and the response of their raw powers."
-    first, second = (seen[c].beams[0].window(entries.shape[3] - 1)[[0, 1, 1]] for c in pair[:2])
+    first, second = (
+        observation[c].beams[0].window(entries.shape[3] - 1)[[0, 1, 1]] for c in pair[:2]
+    )
     beamed = entries * (first[:, None] * second)[:, :, None]
     binned = (beamed @ templates.toarray().T).transpose(3, 2, 0, 1)
     binned *= np.abs(binned).max(axis=(1, 2, 3), keepdims=True) > NEGLIGIBLE
@@ -142,14 +145,22 @@ def mode_powers(factors: Array, gamma: Array) -> Array:
     return np.tensordot(factors, gamma[: factors.shape[-3]].conj(), 3).real
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #729390ec
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class ChannelModes:
     "One set of rings in all channels."
 
-    seen: Sequence[Observation]  # for each channel
-    kernels: Sequence[Kernel]
-    products: Sequence[Array]  # of its model
+    models: Sequence[RingModel]  # for each channel
     factors: Sequence[Array]  # for each pair
+
+    @property
+    def observation(self) -> list[Observation]:
+        "Each channel's data, beam and noise."
+        return [each.observation for each in self.models]
+
+    @property
+    def kernel(self) -> Kernel:
+        "The first channel's, which differs from the others only in its beam."
+        return self.models[0].kernel
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #93f64386
 @dataclass(frozen=True, eq=False)
@@ -164,19 +175,19 @@ class _Simulator:
 
     def blended(self, blends: Sequence[Blend], alms: Array, rng: np.random.Generator) -> Array:
         "The modes (blend, m, spin, ring) of one simulation, each ring times the root of its share."
-        seen, samples = self.modes.seen[0], []
+        observation, samples = self.modes.observation[0], []
         for channel, (alm, beam, noise) in enumerate(zip(alms, self.beams, self.noises)):
-            splits = np.split(drawn := noise.draw(seen.rings.n_rings, rng), len(drawn) // 3)
+            splits = np.split(drawn := noise.draw(observation.rings.n_rings, rng), len(drawn) // 3)
             mean, *differences = (each.of(splits) for each in blends if each.channel == channel)
             samples += [mean + self.sampler.forward(beam * alm), *differences]
         tqu = np.array(samples)
-        tqu = tqu if seen.filters is None else filtered_samples(seen.filters, tqu)
-        fourier = scipy.fft.rfft(tqu, norm="forward")[..., : self.modes.kernels[0].mmax + 1]
-        return self.spins @ fourier.transpose(0, 3, 1, 2) * np.sqrt(ring_shares(seen.rings))
+        tqu = tqu if observation.filters is None else filtered_samples(observation.filters, tqu)
+        fourier = scipy.fft.rfft(tqu, norm="forward")[..., : self.modes.kernel.mmax + 1]
+        return self.spins @ fourier.transpose(0, 3, 1, 2) * np.sqrt(ring_shares(observation.rings))
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #230dec27
 def _simulator(modes: ChannelModes, spins: Array, order: Coefficients) -> _Simulator:
-    rings, mmax = modes.seen[0].rings, modes.kernels[0].mmax
+    rings, mmax = modes.observation[0].rings, modes.kernel.mmax
     assert rings.centres is not None
     fine = mmax + 2 + max(last_mode(rings.theta, order.lmax), mmax)
     nphi = rings.taper.heights.shape[2] if rings.taper else rings.nphi or fine
@@ -184,8 +195,8 @@ def _simulator(modes: ChannelModes, spins: Array, order: Coefficients) -> _Simul
         rings.theta, rings.centres, np.ones((rings.n_rings, nphi), bool), order
     )
     is_read = np.isin(range(3), spins)[:, None]
-    windows = (each.beams[0].window(order.lmax)[[0, 1, 1]] * is_read for each in modes.seen)
-    noises = [noise_field(each, nphi, np.arange(rings.n_rings)) for each in modes.seen]
+    windows = (each.beams[0].window(order.lmax)[[0, 1, 1]] * is_read for each in modes.observation)
+    noises = [noise_field(each, nphi, np.arange(rings.n_rings)) for each in modes.observation]
     return _Simulator(
         modes, sampler, [w[:, order.ell] for w in windows], noises, STOKES_TO_SPIN[spins]
     )
@@ -217,7 +228,7 @@ def _group_samples(
     "Samples (row, pair) of the band powers' scatter, from `count` simulations."
     blends, tables, order = experiment.blends, [], simulators[0].sampler.points.order
     for each in simulators:
-        shape = len(blends), each.modes.kernels[0].mmax + 1, len(each.spins), count
+        shape = len(blends), each.modes.kernel.mmax + 1, len(each.spins), count
         tables.append(np.empty((*shape, len(each.sampler.is_read)), np.complex64))
     for sky in progress(range(count), "simulations"):
         alms = random_skies(roots, order, 1, rng, gaussian=False).reshape(-1, 3, len(order.ell))
@@ -246,7 +257,7 @@ def simulated_covariance(
 ) -> Array:
     "The joint covariance of the band powers that each pair's `rows` make."
     spins = np.flatnonzero(np.isin([0, 1, 1], experiment.parts))
-    order = Coefficients(sets[0].kernels[0].lmax)
+    order = Coefficients(sets[0].kernel.lmax)
     simulators = [_simulator(each, spins, order) for each in sets]
     factors = [
         [
@@ -256,7 +267,7 @@ def simulated_covariance(
         for modes in sets
     ]
     roots = joint_roots(experiment.cl(order.lmax))
-    modes = sum(each.seen[0].rings.n_rings * (each.kernels[0].mmax + 1) for each in sets)
+    modes = sum(each.observation[0].rings.n_rings * (each.kernel.mmax + 1) for each in sets)
     size, wanted = modes * len(experiment.blends) * len(spins), simulations_for(sum(map(len, rows)))
     count = min(wanted, max(MODES_HELD // size, SMALLEST_GROUP))
     check_size("the simulated rings", (count, size), "pass a lower lmax, or fewer channels")

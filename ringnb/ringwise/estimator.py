@@ -6,55 +6,57 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from inspect import Parameter, Signature, signature
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.messages import AccuracyWarning, MisfitWarning
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
-from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
+from ..diagnostics.ring_power import RingModel
 from ..inference.built import Built
 from ..inference.data_sets import Data, Other, Split, as_sets, as_splits, measure_set
 from ringnb.inference.extent import (
-    aliasing_warning,
     background_power,
-    last_guard,
     last_signal_mode,
     model_lmax,
     needed_lmax,
 )
-from ..inference.guards import Limits
-from ..inference.model_power import ModelPower, model_power
-from ..inference.observation import Observation, given_weighting, kernel_of, mean_beam_power
-from ..inference.plan import Plan, Request, fitted_with, make_plan, observe_sets
+from ..inference.model_power import model_power
+from ..inference.observation import Observation, given_weighting, kernel_of
+from ..inference.plan import Plan, Request, fitted_with, make_plan
 from ..inference.solution import Solution, solve
-from .joint_fit import RingPowers, kernel_reach
+from .all_radii import RingPowers
 from .overlap import check_overlap_size
-from .raw_powers import make_radius, raw_powers_of, variance_ratio
-from ringnb.ringwise.ring_checks import (
-    bb_misfits,
+from .raw_powers import raw_powers_of, variance_ratio, weighted_set
+from ringnb.ringwise.ring_limits import (
+    diagnose_sets,
+    fit_limits,
     held_complaint,
+    observe_rings,
     warn_of_few_rings,
-    warn_of_narrow_bands,
+    warn_of_layout,
 )
-from ..theory.drift_series import as_order, warn_of_large_drift
+from ..theory.drift_series import as_order
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
-from ..values.split_spectra import SplitSpectra, mean_over_pairs
+from ..values.split_spectra import SplitSpectra
 from ..values.taper import Removal
 
 # %% auto #0
-__all__ = ['RingFit', 'fit_rings', 'Estimator', 'estimate']
+__all__ = ['RingFit', 'fit_models', 'fit_rings', 'estimate', 'Estimator']
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #bd5b72a2
+# %% ../../nbs/api/ringwise/estimator.ipynb #691321dd
 @dataclass(frozen=True, eq=False)
 class RingFit:
     "The paper's estimator, solved for one layout."
@@ -67,64 +69,21 @@ class RingFit:
     def band_powers(self, sets: Sequence[SplitSpectra]) -> BandPowers:
         "The result for `sets`, without any check of the model."
         radii = self.powers.radii
-        ratio = variance_ratio([radius.seen.data for radius in radii], sets)
+        ratio = variance_ratio([radius.observation.data for radius in radii], sets)
         return self.solution.result(np.sum(list(map(raw_powers_of, radii, sets)), 0), ratio)
 
+    def diagnosis(self, sets: Sequence[SplitSpectra], result: BandPowers) -> Diagnosis:
+        "What is wrong with the model of `sets`, which gave this `result`."
+        models = [radius.model for radius in self.powers.radii]
+        if found := diagnose_sets(models, sets, result, check_bb=self.free is None):
+            return found
+        held = self.free and held_complaint(result, self.free.band_powers(sets), models[-1].cl)
+        return Diagnosis(cause=MisfitWarning(held) if held else self.caveat)
+
     def __call__(self, sets: Sequence[SplitSpectra]) -> BandPowers:
-        result = self.band_powers(sets)
-        found = next(filter(None, _diagnoses(self, sets, result)), Diagnosis(cause=self.caveat))
-        warn_of_misfits([found], has_fiducial=self.powers.plan.fiducial is not None)
+        result, has_fiducial = self.band_powers(sets), self.powers.plan.fiducial is not None
+        warn_of_misfits([self.diagnosis(sets, result)], has_fiducial=has_fiducial)
         return result
-
-# %% ../../nbs/api/ringwise/estimator.ipynb #aa64d3ef
-def _diagnoses(
-    fit: RingFit, sets: Sequence[SplitSpectra], result: BandPowers
-) -> Iterator[Diagnosis]:
-    plan = fit.powers.plan
-    for radius, data in zip(fit.powers.radii, sets):
-        model = RingModel(radius.seen, radius.kernel, *radius.model, plan.fiducial is None)
-        misfits = ring_misfits(model, data, plan.bands.lmax)
-        if not misfits and fit.free is None and not model.made_from(data):
-            misfits = bb_misfits(result, [each.mean for each in sets], model.cl)
-        yield diagnose(model, data, misfits)
-    if fit.free is not None and (
-        words := held_complaint(result, fit.free.band_powers(sets), model.cl)
-    ):
-        yield Diagnosis(cause=MisfitWarning(words))
-
-# %% ../../nbs/api/ringwise/estimator.ipynb #70833151
-def _ring_lmax(request: Request, observed: Sequence[Observation]) -> int:
-    sky = request.fiducial
-    return max(
-        model_lmax(request, seen, needed_lmax(seen, request.bands) if sky is None else sky.lmax)
-        for seen in observed
-    )
-
-
-def _last_guard(request: Request, seen: Observation, model: ModelPower) -> int:
-    lmax = model.cl.shape[1] - 1
-    if not request.guard:
-        return lmax
-    if request.fiducial is None:
-        return last_guard(seen, lmax, seen.blended(seen.data.autos))
-    noise = (seen.blended(seen.noises) - seen.bias)[: model.products.shape[2]]
-    return last_guard(seen, lmax, mean_over_pairs(model.products) + noise)
-
-# %% ../../nbs/api/ringwise/estimator.ipynb #b26f5675
-def _without_dipole(seen: Observation) -> Observation:
-    usable = seen.usable.copy()
-    usable[:2, 0] = False
-    return replace(seen, usable=usable)
-
-# %% ../../nbs/api/ringwise/estimator.ipynb #751df53a
-def _check_sizes(request: Request, observed: Sequence[Observation], lmax: int, count: int) -> None:
-    check_size("the estimator", (9, lmax + 1, count * len(request.bands)), "use fewer bands")
-    has_holes = any(seen.rings.taper for seen in observed)
-    for seen in observed:
-        if seen.rings.centres is not None and not has_holes:
-            shown = last_signal_mode(seen, background_power(seen, lmax) + seen.floor, 16) - 8
-            modes = min(shown, int(lmax * math.sin(seen.rings.theta)))
-            check_overlap_size(modes * (modes + 1) // 2)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #46499ac7
 def _solved(
@@ -133,7 +92,7 @@ def _solved(
     def fit(**changes: tuple[str, ...]) -> RingFit:
         powers = powers_for(replace(plan, **changes))  # type: ignore[arg-type]
         solution = solve(powers.plan, powers, powers.assumed())
-        if any(radius.seen.rings.taper for radius in powers.radii):
+        if any(radius.observation.rings.taper for radius in powers.radii):
             solution = _renormalised(solution, powers.plan)
         return RingFit(powers, solution)
 
@@ -173,7 +132,63 @@ def _renormalised(solution: Solution, plan: Plan) -> Solution:
     expected = (mixing @ solution.expected.ravel()).reshape(offset.shape)
     return Solution(mixing @ solution.rows, mixed, expected)
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #864fe82f
+# %% ../../nbs/api/ringwise/estimator.ipynb #751df53a
+def _check_sizes(request: Request, observed: Sequence[Observation], lmax: int, count: int) -> None:
+    check_size("the estimator", (9, lmax + 1, count * len(request.bands)), "use fewer bands")
+    has_holes = any(observation.rings.taper for observation in observed)
+    for observation in observed:
+        if observation.rings.centres is not None and not has_holes:
+            shown = (
+                last_signal_mode(
+                    observation, background_power(observation, lmax) + observation.floor, 16
+                )
+                - 8
+            )
+            modes = min(shown, int(lmax * math.sin(observation.rings.theta)))
+            check_overlap_size(modes * (modes + 1) // 2)
+
+# %% ../../nbs/api/ringwise/estimator.ipynb #4c0c6559
+def _ring_models(
+    request: Request, observed: Sequence[Observation], count: int, order: int
+) -> list[RingModel]:
+    sky = request.fiducial
+    lmax = max(
+        model_lmax(
+            request,
+            observation,
+            needed_lmax(observation, request.bands) if sky is None else sky.lmax,
+        )
+        for observation in observed
+    )
+    _check_sizes(request, observed, lmax, count)
+    kernels = [kernel_of(observation, lmax, order) for observation in observed]
+    return [
+        RingModel(*each, *model_power(*each, sky), sky is None) for each in zip(observed, kernels)
+    ]
+
+# %% ../../nbs/api/ringwise/estimator.ipynb #b8a24bfd
+def fit_models(
+    request: Request,
+    names: tuple[str, ...],
+    models: Sequence[RingModel],
+    weightings: Sequence[Array | None],
+    series: bool = False,
+) -> RingFit:
+    "The estimator of the spectra `names`, from each set's model and any W that the user gave it."
+
+    def powers_for(plan: Plan) -> RingPowers:
+        radii = [weighted_set(plan, *each, series) for each in zip(models, weightings)]
+        return RingPowers(plan, radii, series, request.ledger)
+
+    limits, aliasing = fit_limits(
+        request, by_set := [[each] for each in models], models[0].is_fitted
+    )
+    plan = make_plan(request, names, names, limits)
+    fit = _solved(plan, fitted_with(models[0].observation), powers_for)
+    warn_of_layout(request.bands, by_set)
+    return replace(fit, caveat=aliasing or fit.caveat)
+
+
 def fit_rings(
     request: Request,
     sets: Sequence[SplitSpectra],
@@ -184,93 +199,29 @@ def fit_rings(
 ) -> RingFit:
     "The paper's estimator for data like `sets`."
     givens = [given_weighting(weighting, data.mean.mmax) for data in sets]
-    names, observed = observe_sets(request, sets, splits, givens)
-    observed = list(map(_without_dipole, observed)) if request.guard else observed
-    lmax, fiducial = _ring_lmax(request, observed), request.fiducial
-    _check_sizes(request, observed, lmax, len(names))
-    kernels = [kernel_of(seen, lmax, order) for seen in observed]
-    models = [model_power(seen, each, fiducial) for seen, each in zip(observed, kernels)]
-    reach = max(map(kernel_reach, kernels))
-    guards = [_last_guard(request, seen, model) for seen, model in zip(observed, models)]
-
-    def powers_for(plan: Plan) -> RingPowers:
-        parts = zip(observed, kernels, models, givens)
-        radii = [make_radius(plan, *each, series) for each in parts]
-        return RingPowers(plan, radii, series, request.ledger)
-
-    plan = make_plan(request, names, names, Limits(lmax, max(guards), reach))
-    fit = _solved(plan, fitted_with(observed[0]), powers_for)
-    warn_of_narrow_bands(request.bands, observed)
-    if fiducial is None and givens[0] is None:
+    names, observed = observe_rings(request, sets, splits, givens)
+    models = _ring_models(request, observed, len(names), as_order(order))
+    fit = fit_models(request, names, models, givens, series)
+    if request.fiducial is None and givens[0] is None:
         warn_of_few_rings(observed)
-    for seen, last in zip(observed, guards):
-        warn_of_large_drift(seen.rings.drift, order, mean_beam_power(seen, min(lmax, int(reach))))
-        if request.guard and seen.rings.nphi is not None and last > seen.reach:
-            fit = replace(fit, caveat=aliasing_warning(seen))
     return fit
 
-# %% ../../nbs/api/ringwise/estimator.ipynb #fa6b2fce
-class Estimator(Built):
-    """`estimate`, built once for data shaped as `like`. Call it on each data set.
-
-    It takes the options of `estimate`. Without a `fiducial`, the weights and errors come from a
-    smooth fit to `like`. Independent rings may differ from `like` in their number;
-    rings with centres must have the same ones, and rings with coverage the same coverage.
-    `save` keeps it.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import ringnb as rn
-    >>> sky = rn.lcdm_spectra(60)
-    >>> runs = [rn.simulate_rings(sky, np.radians(50), 100, rng=seed) for seed in range(2)]
-    >>> estimator = rn.Estimator(runs[0], rn.Bands.linear(2, 61, 20), fiducial=sky)
-    >>> [estimator(rings)["TT"].round() for rings in runs]
-    [array([ 883., 1038., 1543.]), array([ 816., 1043., 1460.])]
-    """
-
-    _removal: Removal | None = None
-
-    def __init__(
-        self,
-        like: Data,
-        bands: Bands,
-        *,
-        other: Rings | Sequence[Rings] | None = None,
-        spectra: str | Sequence[str] | None = None,
-        weights: str | ArrayLike = "optimal",
-        mmin: int | tuple[int, int] = 2,
-        lmax: int | None = None,
-        guard: bool = True,
-        beam: Beam | Sequence | None = None,
-        noise: Noise | Sequence | None = None,
-        fiducial: SkySpectra | None = None,
-        order: int = 2,
-        inverse: str = "direct",
-        polynomial: int | None = None,
-        drop_ground: bool | int = False,
-    ) -> None:
-        request = Request(
-            bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial
-        )
-        self._removal = Removal(mmin, polynomial, drop_ground)
-        sets = [measure_set(each, self._removal) for each in as_sets(like, other)]
-        splits = as_splits(beam, noise, [len(data) for data in sets])
-        options: dict[str, Any] = {"like": [each.as_one() for each in sets], "weights": weights}
-        options |= {"beam": beam, "noise": noise, "order": order, "inverse": inverse}
-        options |= {"polynomial": polynomial, "drop_ground": self._removal.ground}
-        request = self._begin(request, options)
-        self._fit = fit_rings(request, sets, splits, weights, as_order(order), _is_series(inverse))
-
-    def __call__(self, data: Data, other: Other = None) -> BandPowers:
-        "The band powers of one data set, or of its cross-spectrum with `other`."
-        return self._fit([measure_set(each, self._removal) for each in as_sets(data, other)])
+# %% ../../nbs/api/ringwise/estimator.ipynb #9f20d457
+def _request(given: SimpleNamespace) -> Request:
+    names = ("spectra", "mmin", "lmax", "guard", "fiducial")
+    return Request(given.bands, **{name: getattr(given, name) for name in names})
 
 
-def _is_series(inverse: str) -> bool:
-    if inverse not in ("direct", "series"):
-        raise ValueError(f'inverse must be "direct" or "series", not {inverse!r}')
-    return inverse == "series"
+def _measured(given: SimpleNamespace) -> tuple[Removal, list[SplitSpectra]]:
+    removal = Removal(given.mmin, given.polynomial, given.drop_ground)
+    return removal, [measure_set(each, removal) for each in as_sets(given.data, given.other)]
+
+
+def _built(given: SimpleNamespace, request: Request, sets: Sequence[SplitSpectra]) -> RingFit:
+    if given.inverse not in ("direct", "series"):
+        raise ValueError(f'inverse must be "direct" or "series", not {given.inverse!r}')
+    splits = as_splits(given.beam, given.noise, [len(each) for each in sets])
+    return fit_rings(request, sets, splits, given.weights, given.order, given.inverse == "series")
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #dc977759
 def estimate(
@@ -300,9 +251,9 @@ def estimate(
         Rings with coverage are tapered round their holes. Their errors then come from random
         probes, with a fixed seed, and are good to 4% rms.
     bands
-        Where to estimate the spectra.
+        The ranges of multipoles.
     other
-        The same rings in a second split or channel, for a cross-spectrum.
+        A second split or channel on the same rings, to cross with `data`.
     spectra
         The names to fit; by default all. The rest are held at the fiducial, or else marginalised.
     weights
@@ -341,8 +292,46 @@ def estimate(
     >>> rn.estimate(rings, rn.Bands.linear(2, 61, 20))["TT"].round()
     array([ 891., 1038., 1533.])
     """
-    request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
-    removal = Removal(mmin, polynomial, drop_ground)
-    sets = [measure_set(each, removal) for each in as_sets(data, other)]
-    splits = as_splits(beam, noise, [len(each) for each in sets])
-    return fit_rings(request, sets, splits, weights, as_order(order), _is_series(inverse))(sets)
+    request = _request(given := SimpleNamespace(**locals()))
+    _, sets = _measured(given)
+    return _built(given, request, sets)(sets)
+
+# %% ../../nbs/api/ringwise/estimator.ipynb #fa6b2fce
+class Estimator(Built):
+    """`estimate`, built once for data shaped as `like`. Call it on each data set.
+
+    It takes the options of `estimate`. Without a `fiducial`, the weights and errors come from a
+    smooth fit to `like`. Independent rings may differ from `like` in their number;
+    rings with centres must have the same ones, and rings with coverage the same coverage.
+    `save` keeps it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> sky = rn.lcdm_spectra(60)
+    >>> runs = [rn.simulate_rings(sky, np.radians(50), 100, rng=seed) for seed in range(2)]
+    >>> estimator = rn.Estimator(runs[0], rn.Bands.linear(2, 61, 20), fiducial=sky)
+    >>> [estimator(rings)["TT"].round() for rings in runs]
+    [array([ 883., 1038., 1543.]), array([ 816., 1043., 1460.])]
+    """
+
+    __signature__ = Signature(
+        [
+            Parameter("like", Parameter.POSITIONAL_OR_KEYWORD, annotation="Data"),
+            *list(signature(estimate).parameters.values())[1:],
+        ]
+    )
+
+    def __init__(self, like: Data, bands: Bands, **options: Any) -> None:
+        (arguments := signature(estimate).bind(like, bands, **options)).apply_defaults()
+        request = _request(given := SimpleNamespace(**arguments.arguments))
+        self._removal, sets = _measured(given)
+        names = ("weights", "beam", "noise", "order", "inverse", "polynomial")
+        kept = {name: getattr(given, name) for name in names}
+        kept |= {"like": [each.as_one() for each in sets], "drop_ground": self._removal.ground}
+        self._fit = _built(given, self._begin(request, kept), sets)
+
+    def __call__(self, data: Data, other: Other = None) -> BandPowers:
+        "The band powers of one data set, or of its cross-spectrum with `other`."
+        return self._fit([measure_set(each, self._removal) for each in as_sets(data, other)])

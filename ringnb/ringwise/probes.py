@@ -20,8 +20,14 @@ from ..base.threads import own_threads
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from .overlap import stokes_factors
-from .random_rings import RingField, RingSampler, noise_field, times_each_mode
-from .raw_powers import Radius
+from ringnb.ringwise.random_rings import (
+    RingField,
+    RingSampler,
+    faded_lmax,
+    noise_field,
+    times_each_mode,
+)
+from .raw_powers import WeightedSet
 from ..theory.sky_coefficients import Coefficients, covariance_roots, random_skies
 from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.rings import ring_shares
@@ -53,20 +59,25 @@ def _partners(samples: Array) -> Array:
     return samples if count == 1 else (samples.sum(axis=0) - samples) / (count * (count - 1))
 
 # %% ../../nbs/api/ringwise/probes.ipynb #5530868a
-def _filters_of(seen: Observation) -> Filters:
-    if seen.filters is not None:
-        return seen.filters
-    nphi, shares = seen.rings.nphi or 2 * seen.rings.mmax + 1, ring_shares(seen.rings)
+def _filters_of(observation: Observation) -> Filters:
+    if observation.filters is not None:
+        return observation.filters
+    nphi, shares = (
+        observation.rings.nphi or 2 * observation.rings.mmax + 1,
+        ring_shares(observation.rings),
+    )
     whole = FieldFilter(heights=np.ones((1, nphi)), removed=np.zeros((1, 0, nphi)), shares=shares)
     return whole, whole
 
 # %% ../../nbs/api/ringwise/probes.ipynb #a9e4f29c
-def _own_sky(radius: Radius, nphi: int) -> RingField:
+def _own_sky(radius: WeightedSet, nphi: int) -> RingField:
     "The sky in all splits of rings that have no centres."
-    seen = replace(radius.seen, noises=0 * radius.seen.noises)
-    whole = replace(radius.kernel, mmax=seen.rings.mmax, coupling=None, drift=None)
+    observation = replace(radius.observation, noises=0 * radius.observation.noises)
+    whole = replace(radius.kernel, mmax=observation.rings.mmax, coupling=None, drift=None)
     to_stokes = np.linalg.inv(STOKES_TO_SPIN)
-    products = to_stokes @ model_products(seen, whole, radius.model.cl).conj() @ to_stokes.T.conj()
+    products = (
+        to_stokes @ model_products(observation, whole, radius.model.cl).conj() @ to_stokes.T.conj()
+    )
     covariance = products.transpose(2, 0, 3, 1, 4).reshape(whole.mmax + 1, 3 * len(products), -1)
     return RingField(positive_root(covariance), nphi)
 
@@ -75,19 +86,21 @@ def _own_sky(radius: Radius, nphi: int) -> RingField:
 class _ProbedSet:
     "What the probes need of one set of rings."
 
-    seen: Observation
+    observation: Observation
     filters: Filters
     factors: Array  # (row, 3, 3, m)
     sky: RingField | RingSampler
 
     @classmethod
-    def of(cls, radius: Radius, factors: Array, order: Coefficients) -> _ProbedSet:
-        seen, filters = radius.seen, _filters_of(radius.seen)
-        if seen.rings.centres is None:
-            return cls(seen, filters, _by_row(factors), _own_sky(radius, len(filters[0].heights.T)))
+    def of(cls, radius: WeightedSet, factors: Array, order: Coefficients) -> _ProbedSet:
+        observation, filters = radius.observation, _filters_of(radius.observation)
+        if observation.rings.centres is None:
+            return cls(
+                observation, filters, _by_row(factors), _own_sky(radius, len(filters[0].heights.T))
+            )
         is_read = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights) > 0
-        sampler = RingSampler.of(seen.rings.theta, seen.rings.centres, is_read, order)
-        return cls(seen, filters, _by_row(factors), sampler)
+        sampler = RingSampler.of(observation.rings.theta, observation.rings.centres, is_read, order)
+        return cls(observation, filters, _by_row(factors), sampler)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #4ffb434a
 SAMPLES_PER_PROBE = 2**13
@@ -106,15 +119,15 @@ def _some_rings(filters: Filters, sizes: Array, rng: np.random.Generator) -> tup
     return chosen, (replace(t, shares=shares), replace(p, shares=shares))
 
 
-def _variance_shares(seen: Observation) -> Array:
-    shares, taper = ring_shares(seen.rings), seen.rings.taper
+def _variance_shares(observation: Observation) -> Array:
+    shares, taper = ring_shares(observation.rings), observation.rings.taper
     # The root gives some chance to rings whose variance is from their noise or their edges.
     return shares * (1 if taper is None else np.sqrt(taper.moments[1].sum(axis=1)))
 
 # %% ../../nbs/api/ringwise/probes.ipynb #84b93587
-def _beam_groups(seen: Observation, order: Coefficients) -> list[tuple[Array, Array]]:
+def _beam_groups(observation: Observation, order: Coefficients) -> list[tuple[Array, Array]]:
     "Which splits have each of the different beams, and that beam (3, coefficient)."
-    windows = np.array([beam.window(order.lmax)[[0, 1, 1]] for beam in seen.beams])
+    windows = np.array([beam.window(order.lmax)[[0, 1, 1]] for beam in observation.beams])
     distinct, which = np.unique(windows, axis=0, return_inverse=True)
     return [(which.ravel() == index, each[:, order.ell]) for index, each in enumerate(distinct)]
 
@@ -123,13 +136,13 @@ def _there_and_back(
     probed: _ProbedSet, alm: Array, rng: np.random.Generator
 ) -> Callable[[int], tuple[Array | int, list[Array]]]:
     "For a row, what one set sends back to the shared sky's `alm`, and to its own white numbers."
-    seen, sky, filters = probed.seen, probed.sky, probed.filters
-    chosen, own, beams = np.arange(seen.rings.n_rings), [], []
+    observation, sky, filters = probed.observation, probed.sky, probed.filters
+    chosen, own, beams = np.arange(observation.rings.n_rings), [], []
     if isinstance(sky, RingSampler):
-        beams = _beam_groups(seen, sky.points.order)
+        beams = _beam_groups(observation, sky.points.order)
     else:
-        (chosen, filters), own = _some_rings(filters, _variance_shares(seen), rng), [sky]
-    own.append(noise_field(seen, nphi := filters[0].heights.shape[1], chosen))
+        (chosen, filters), own = _some_rings(filters, _variance_shares(observation), rng), [sky]
+    own.append(noise_field(observation, nphi := filters[0].heights.shape[1], chosen))
     samples = np.reshape(
         sum(each.draw(len(chosen), rng) for each in own), (-1, 3, len(chosen), nphi)
     )
@@ -189,13 +202,6 @@ ERROR_SCATTER = 0.04
 MOST_PROBES = 300
 
 
-def _probed_lmax(radii: Sequence[Radius], cl: Array, last_band: int) -> int:
-    beams = np.max([np.abs(radius.kernel.beam_power[:3]) for radius in radii], axis=0)
-    beyond = np.cumsum((cl[:3] * beams * np.arange(cl.shape[1]))[:, ::-1], axis=1)[:, ::-1]
-    matters = (beyond > 1e-6 * beyond[:, [last_band]]).any(axis=0)
-    return int(np.flatnonzero(matters).max(initial=max(last_band, 2)))
-
-
 def _error_scatter(variances: Array) -> float:
     "The largest relative scatter of an error, from the `variances` (probe, row)."
     mean = variances.mean(axis=0)
@@ -204,11 +210,11 @@ def _error_scatter(variances: Array) -> float:
 
 # %% ../../nbs/api/ringwise/probes.ipynb #88aff6c2
 def probed_covariance(
-    radii: Sequence[Radius], factors: Sequence[Array], cl: Array, last_band: int
+    radii: Sequence[WeightedSet], factors: Sequence[Array], cl: Array, last_band: int
 ) -> Array:
     "The covariance of sums with these `factors` (9, m, row). Rings with centres see the sky `cl`."
-    placed = [radius for radius in radii if radius.seen.rings.centres is not None]
-    lmax = _probed_lmax(placed, cl, last_band) if placed else 0
+    placed = [radius for radius in radii if radius.observation.rings.centres is not None]
+    lmax = max((faded_lmax(cl, each.kernel.beam_power, last_band) for each in placed), default=0)
     order, roots = Coefficients(lmax), covariance_roots(as_matrices(cl[:, : lmax + 1]))
     sets = [_ProbedSet.of(radius, each, order) for radius, each in zip(radii, factors)]
     rng, rows = np.random.default_rng(0), factors[0].shape[2]
@@ -250,7 +256,7 @@ def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
     ]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #c4927c71
-def ground_windows(radius: Radius, factors: Array) -> Array:
+def ground_windows(radius: WeightedSet, factors: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
     probed = _ProbedSet.of(radius, factors, order := Coefficients(radius.kernel.lmax))
     fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares

@@ -22,7 +22,7 @@ from ..values.rings import ring_shares
 from ..values.taper import depth_sigmas, inverse_weights
 
 # %% auto #0
-__all__ = ['PROBE_ACCURACY', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler']
+__all__ = ['PROBE_ACCURACY', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler', 'faded_lmax']
 
 # %% ../../nbs/api/ringwise/random_rings.ipynb #71c82a30
 @compiled
@@ -70,16 +70,19 @@ class RingField:
         return times_each_mode(self._factors[1], scipy.fft.rfft(self.sigmas * samples))
 
 # %% ../../nbs/api/ringwise/random_rings.ipynb #faaff769
-def noise_field(seen: Observation, nphi: int, chosen: Array) -> RingField:
+def noise_field(observation: Observation, nphi: int, chosen: Array) -> RingField:
     "The noise in the `chosen` rings, with a series for T, Q and U of each split in turn."
-    rings, noises = seen.rings, seen.noises if seen.whole_noises is None else seen.whole_noises
+    rings, noises = (
+        observation.rings,
+        observation.noises if observation.whole_noises is None else observation.whole_noises,
+    )
     if rings.taper is None:
         sigmas = np.sqrt(noise_ratios(rings))[chosen, None]
     else:
         depths = rings.taper.depths[:, chosen % len(rings.taper.heights)][:, :, [0, -1, -1]]
         sigmas = depth_sigmas(depths).swapaxes(1, 2).reshape(-1, len(chosen), nphi)
         sigmas *= np.sqrt(inverse_weights(ring_shares(rings)))[chosen, None]
-    variances = field_powers(noises + seen.floor) / [1, 2, 2]
+    variances = field_powers(noises + observation.floor) / [1, 2, 2]
     return RingField(np.sqrt(np.hstack(list(variances))), nphi, sigmas)
 
 # %% ../../nbs/api/ringwise/random_rings.ipynb #662bddbe
@@ -118,3 +121,12 @@ class RingSampler:
             if values[part].any():
                 sky[part] = self.points.transposed(values[part])
         return sky
+
+# %% ../../nbs/api/ringwise/random_rings.ipynb #50b1d76a
+def faded_lmax(cl: Array, beam_power: Array, last_band: int) -> int:
+    "The last multipole of the sky `cl` that matters, through beams with this power (6, l)."
+    count = beam_power.shape[1]
+    power = cl[:3, :count] * np.abs(beam_power[:3]) * np.arange(count)
+    beyond, last = np.cumsum(power[:, ::-1], axis=1)[:, ::-1], min(last_band, count - 1)
+    matters = (beyond > 1e-6 * beyond[:, [last]]).any(axis=0)
+    return int(np.flatnonzero(matters).max(initial=max(last, 2)))

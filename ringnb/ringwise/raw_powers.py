@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
+from ..diagnostics.ring_power import RingModel
 from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import inverse_covariance
-from ..inference.model_power import ModelPower
 from ..inference.observation import Observation
 from ..inference.plan import Plan
 from ..theory.components import COUPLING, PAIR_OF, to_components
@@ -26,8 +26,8 @@ from ..values.split_spectra import SplitSpectra, check_same_splits
 from ..values.taper import same_taper
 
 # %% auto #0
-__all__ = ['softened', 'Weighting', 'make_weighting', 'weighted_square', 'Radius', 'projected', 'make_radius', 'raw_powers_of',
-           'raw_noise_of', 'mode_factors', 'variance_ratio']
+__all__ = ['softened', 'Weighting', 'make_weighting', 'weighted_square', 'WeightedSet', 'projected', 'weighted_set',
+           'raw_powers_of', 'raw_noise_of', 'mode_factors', 'variance_ratio']
 
 # %% ../../nbs/api/ringwise/raw_powers.ipynb #cabbbea3
 def softened(products: Array, usable: Array, theta: float) -> Array:
@@ -83,41 +83,43 @@ def weighted_square(
 
 # %% ../../nbs/api/ringwise/raw_powers.ipynb #c908032d
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Radius:
+class WeightedSet:
     "One set of rings in a fit."
 
-    seen: Observation
-    kernel: Kernel
-    model: ModelPower
+    model: RingModel
     coupling: Array  # (9, fitted spectrum)
     weighting: Weighting
     response: Array  # (6, m, template): K B for each pair of fields, zero in modes that are cut
     peaks: Array  # (template,): the largest response in any mode, cut or not
 
+    @property
+    def observation(self) -> Observation:
+        "Its data, beams and noise."
+        return self.model.observation
+
+    @property
+    def kernel(self) -> Kernel:
+        "Its K."
+        return self.model.kernel
+
 # %% ../../nbs/api/ringwise/raw_powers.ipynb #2d82f08d
-def projected(seen: Observation, kernel: Kernel, plan: Plan) -> tuple[Array, Array]:
+def projected(observation: Observation, kernel: Kernel, plan: Plan) -> tuple[Array, Array]:
     "K B in the modes that are read, and each template's peak in any mode."
-    usable, response = seen.usable[: kernel.mmax + 1], kernel.project(plan.templates)
+    usable, response = observation.usable[: kernel.mmax + 1], kernel.project(plan.templates)
     read = response * (usable[:, ROWS] & usable[:, COLUMNS]).T[..., None]
     return read * (np.abs(read).max(axis=(0, 1)) > NEGLIGIBLE), np.abs(response).max(axis=(0, 1))
 
 
-def make_radius(
-    plan: Plan,
-    seen: Observation,
-    kernel: Kernel,
-    model: ModelPower,
-    given: Array | None,
-    series: bool,
-) -> Radius:
+def weighted_set(plan: Plan, model: RingModel, given: Array | None, series: bool) -> WeightedSet:
     "With `series`, M is that of rings that close, and the drift is a later correction."
-    usable = seen.usable[: kernel.mmax + 1]
+    observation, kernel = model.observation, model.kernel
+    usable = observation.usable[: kernel.mmax + 1]
     coupling = COUPLING[:, [NAMES.index(name) for name in plan.fitted]]
-    soft = softened(model.products, usable, seen.rings.theta)
-    response, peaks = projected(seen, replace(kernel, drift=None) if series else kernel, plan)
-    return Radius(
-        seen=seen,
-        kernel=kernel,
+    soft = softened(model.products, usable, observation.rings.theta)
+    response, peaks = projected(
+        observation, replace(kernel, drift=None) if series else kernel, plan
+    )
+    return WeightedSet(
         model=model,
         coupling=coupling,
         weighting=make_weighting(given, soft, usable, coupling),
@@ -126,27 +128,29 @@ def make_radius(
     )
 
 # %% ../../nbs/api/ringwise/raw_powers.ipynb #c8009f5d
-def raw_powers_of(radius: Radius, data: SplitSpectra) -> Array:
+def raw_powers_of(radius: WeightedSet, data: SplitSpectra) -> Array:
     "q (fitted spectrum, template) for data like those that `radius` was made for."
-    return _raw_powers(radius, data.mean.gamma - radius.seen.bias)
+    return _raw_powers(radius, data.mean.gamma - radius.observation.bias)
 
 
-def raw_noise_of(radius: Radius) -> Array:
+def raw_noise_of(radius: WeightedSet) -> Array:
     "q for the noise in the mean of the splits."
-    return _raw_powers(radius, radius.seen.noises.mean(axis=0) / len(radius.seen.noises))
+    return _raw_powers(
+        radius, radius.observation.noises.mean(axis=0) / len(radius.observation.noises)
+    )
 
 
-def _raw_powers(radius: Radius, gamma: Array) -> Array:
+def _raw_powers(radius: WeightedSet, gamma: Array) -> Array:
     signal = to_components(gamma)[: radius.kernel.mmax + 1]
     weighted = radius.weighting.across(radius.weighting.within(signal.T[..., None]))[..., 0]
     by_component = np.array([each @ radius.response[pair] for each, pair in zip(weighted, PAIR_OF)])
-    return radius.seen.rings.n_effective * radius.coupling.T @ by_component
+    return radius.observation.rings.n_effective * radius.coupling.T @ by_component
 
 
-def mode_factors(radius: Radius, rows: Array) -> Array:
+def mode_factors(radius: WeightedSet, rows: Array) -> Array:
     "N W M rows^T, as (9, m, row)."
     by_name = rows.T.reshape(radius.coupling.shape[1], radius.response.shape[2], -1)
-    by_component = np.tensordot(radius.seen.rings.n_effective * radius.coupling, by_name, 1)
+    by_component = np.tensordot(radius.observation.rings.n_effective * radius.coupling, by_name, 1)
     return radius.weighting.within(radius.weighting.across(radius.response[PAIR_OF] @ by_component))
 
 # %% ../../nbs/api/ringwise/raw_powers.ipynb #62320dc7

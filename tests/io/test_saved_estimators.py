@@ -16,9 +16,9 @@ COSTLY = [
     "optimal.probes._job",
     "optimal.torus_fit.iterated_sky",
     "optimal.survey_fit.iterated_sky",
-    "ringwise.joint_fit._costly",
+    "ringwise.all_radii._covariance_and_ground",
     "optimal.joint_probes._job",
-    "ringwise.joint_rings.simulated_covariance",
+    "ringwise.channel_fit.simulated_covariance",
 ]
 pytestmark = pytest.mark.usefixtures("always_iterating")
 
