@@ -16,20 +16,20 @@ from nbclient.exceptions import CellExecutionError
 ROOT = Path(__file__).parents[2]
 sys.path.append(str(ROOT))  # as a script, it has only its own folder
 
+from tests.support.kernels import ENVIRONMENT, ForkingManager  # noqa: E402
 from tests.support.outputs import changes  # noqa: E402
 
 NOTEBOOKS = sorted(
     path for path in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts
 )
-# The same when outputs are stored and when they are checked.
-SETTINGS = {"TQDM_DISABLE": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def read(path):
     return nbformat.read(path, as_version=4)
 
 
-def execute(path):
+def execute(path, fork=sys.platform == "linux"):
+    "The notebook with fresh outputs. To `fork` is quicker over many, and unsafe on other systems."
     client = NotebookClient(
         read(path),
         timeout=900,
@@ -37,8 +37,9 @@ def execute(path):
         coalesce_streams=True,
         resources={"metadata": {"path": path.parent}},
     )
-    environment = {name: value for name, value in os.environ.items() if name != "MPLBACKEND"}
-    return client.execute(env=environment | SETTINGS)
+    if fork:
+        client.kernel_manager_class = ForkingManager
+    return client.execute(env=ENVIRONMENT)
 
 
 def store(notebook, path):
@@ -66,7 +67,7 @@ def refresh(path):
 def main(names):
     for path in map(Path, names):
         print(path.name, flush=True)
-        store(execute(path), path)
+        store(execute(path, fork=False), path)
     if not names:
         with ProcessPoolExecutor() as pool:
             # The guides and the paper take longest, so they must not come last.
