@@ -31,12 +31,12 @@ test-notebooks: $(READY)
 
 # Old packages call what their own, newer, requirements have deprecated.
 test-oldest: $(OLDEST)/.ready
-	NUMBA_CACHE_DIR="$(OLDEST)/numba" "$(OLDEST)/bin/pytest" -W ignore::DeprecationWarning tests/test_smoke.py tests/base/test_threads.py
+	NUMBA_CACHE_DIR="$(OLDEST)/numba" "$(OLDEST)/bin/pytest" -W ignore::DeprecationWarning tests/test_smoke.py tests/test_examples.py tests/base/test_threads.py
 
 $(OLDEST)/.ready: settings.ini setup.py scripts/oldest.py
 	$(PYTHON) -m venv --clear "$(@D)"
 	"$(@D)/bin/python" scripts/oldest.py > "$(@D)/versions.txt"
-	"$(@D)/bin/pip" install --quiet --no-compile --requirement "$(@D)/versions.txt" --editable . pytest hypothesis
+	"$(@D)/bin/pip" install --quiet --no-compile --requirement "$(@D)/versions.txt" --editable ".[sacc]" pytest hypothesis
 	touch $@
 
 # In a container the user is often root, whom Jupyter refuses unless told.

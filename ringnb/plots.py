@@ -136,6 +136,11 @@ def draw_rings(
     return figure
 
 # %% ../nbs/api/plots.ipynb #73e4efda
+def _as_text(name: str) -> str:
+    "A user's name, which matplotlib must not take for mathematics."
+    return name.replace("$", r"\$")
+
+
 def _draw_pair(
     ax: Axes, result: CrossPowers, rows: list[int], models: dict[str, np.ndarray]
 ) -> None:
@@ -146,7 +151,7 @@ def _draw_pair(
         ax.errorbar(*points, fmt="o", ms=3, lw=1, color=colour, label=result.spectra[row][2])
     for (label, model), colour in zip(reversed(models.items()), (ORANGE, GREY)):
         ax.hlines(model[rows[0]], edges[:-1], edges[1:], color=colour, lw=1.5, label=label)
-    ax.set_title(" × ".join(result.spectra[rows[0]][:2]), fontsize="medium")
+    ax.set_title(_as_text(" × ".join(result.spectra[rows[0]][:2])), fontsize="medium")
 
 # %% ../nbs/api/plots.ipynb #d4c21028
 def plot_cross_powers(
@@ -196,7 +201,7 @@ def plot_null_suite(suite: NullSuite) -> Figure:
     left.set(xscale="logit", xlim=(5e-6, 1 - 5e-6), ylim=(len(ptes) - 0.5, -0.5), xlabel="PTE")
     left.set_xticks([1e-5, 1e-3, 0.05, 0.5, 0.95, 0.999], ["≤10⁻⁵", 0.001, 0.05, 0.5, 0.95, 0.999])
     left.set_xticks([], minor=True)
-    left.set_yticks(range(len(ptes)), list(suite.tests))
+    left.set_yticks(range(len(ptes)), list(map(_as_text, suite.tests)))
     right.plot([0, 1], [0, 1], color=GREY, lw=1)
     right.step([0, *every, 1], [*np.linspace(0, 1, len(every) + 1), 1], where="post", color=BLUE)
     right.set(xlabel="PTE", ylabel="share with a lower PTE")
@@ -226,7 +231,9 @@ def _draw_density(posterior: Posterior, name: str) -> Figure:
         middles, density / density.max(), where=inside, alpha=0.2, color=BLUE, label="68%"
     )
     ax.axvline(posterior.upper(name), color=ORANGE, ls="--", label="95% lies to the left")
-    ax.set(xlabel=PARAMETER_LABELS.get(name, name), ylabel="relative density", ylim=(0, 1.05))
+    ax.set(
+        xlabel=PARAMETER_LABELS.get(name, _as_text(name)), ylabel="relative density", ylim=(0, 1.05)
+    )
     ax.legend(frameon=False)
     return figure
 
@@ -240,7 +247,7 @@ def plot_posterior(posterior: Posterior) -> Figure:
     figure = corner.corner(
         np.array(posterior.samples),
         weights=np.array(posterior.weights),
-        labels=[PARAMETER_LABELS.get(name, name) for name in posterior.names],
+        labels=[PARAMETER_LABELS.get(name, _as_text(name)) for name in posterior.names],
         levels=(0.68, 0.95),
         color=BLUE,
         smooth=1,

@@ -31,7 +31,7 @@ CASES = [
     (lambda: rn.Rings(TQU, np.nan), "theta must be one finite number"),
     (lambda: rn.Rings(TQU, [0.5, 0.6]), "theta must be one finite number"),
     (lambda: rn.Rings(np.where(np.arange(16) == 4, np.nan, TQU), 1), r"15 NaN.*\[0, 0, 4\]"),
-    (lambda: rn.Rings(np.ma.masked_equal(TQU, 1), 1), "masked"),
+    (lambda: rn.SkySpectra(TT=np.ma.masked_equal([0, 1], 1)), "masked"),
     (lambda: rn.Rings(np.broadcast_to(0.0, (10**6, 3, 10**4)), 1), "tqu of shape .* GiB"),
     (lambda: rn.Rings(TQU * 1j, 1), "real numbers"),
     (lambda: rn.Rings(TQU.transpose(0, 2, 1), 1), "swapped"),

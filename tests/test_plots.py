@@ -1,6 +1,7 @@
 """Plots draw the numbers that they are given."""
 
 from contextlib import nullcontext
+from dataclasses import replace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from tests.support.cross_powers import cross_powers
 from tests.support.skies import THETA, odd_sky
 
 SKY = odd_sky(100)
@@ -31,3 +33,17 @@ def test_plot_draws_every_spectrum(spectra, sky):
     drawn = [ax.containers[0][0].get_ydata() for ax in figure.axes if ax.containers]
     plt.close(figure)
     assert_close(np.array(drawn, float), powers.values, 0)
+
+
+def test_names_stay_text():
+    name, powers = "$RUN_$DAY", cross_powers().select(channels=["220"])
+    spectra = tuple((name, name, key[2]) for key in powers.spectra)
+    test = rn.null_test(
+        *(rn.Rings(tqu, THETA) for tqu in np.random.default_rng(0).normal(size=(2, 9, 3, 32))),
+        rn.Bands([2, 12]),
+    )
+    for value in (replace(powers, channels=(name,), spectra=spectra), rn.NullSuite({name: test})):
+        figure = value.plot()
+        figure.canvas.draw()
+        assert any(text.get_text().startswith(r"\$RUN_\$DAY") for text in figure.findobj(plt.Text))
+        plt.close(figure)

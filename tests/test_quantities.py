@@ -192,7 +192,7 @@ def test_weights_may_be_times():
 
 
 def test_a_latitude_is_no_colatitude():
-    with pytest.warns(UserWarning, match="Latitude"):
+    with pytest.raises(ValueError, match="Latitude"):
         rn.Stream(ONES, Latitude(30 * u.deg), 1)
 
 
@@ -216,3 +216,12 @@ def test_a_word_switches_as_it_says(name):
         assert_close(call(word), wanted, 1e-9)
     with pytest.warns(UserWarning, match=f"{name} should be True or False, not 'maybe'"):
         call("maybe")
+
+
+@pytest.mark.parametrize("held", [lambda tqu: tqu, lambda tqu: [list(ring) for ring in tqu]])
+def test_a_masked_array_keeps_its_unit_and_its_mask(held):
+    mask = np.zeros((2, 3, 8), bool)
+    mask[0, 0, 1] = mask[1, 2, 4] = True
+    rings = rn.Rings(held(np.ma.array(np.where(mask, 1e3, 2.0) * u.mK, mask=mask)), 0.9)
+    assert np.argwhere(rings.coverage == 0).tolist() == [[0, 0, 1], [1, 1, 4]]
+    assert_close(np.unique(rings.tqu), [0, 2000], 1e-15)

@@ -61,9 +61,9 @@ def in_unit(name: str, value: Any, unit: str = "", *, relative: bool = False) ->
         return value if all(new is old for new, old in zip(parts, value)) else parts
     if not isinstance(value, np.ndarray):
         return value
-    if not isinstance(
-        given := getattr(value, "unit", None), units.UnitBase | units.FunctionUnitBase
-    ):
+    inner = np.ma.getdata(value) if np.ma.isMaskedArray(value) else None  # may be a quantity
+    given = getattr(value, "unit", getattr(inner, "unit", None))
+    if not isinstance(given, units.UnitBase | units.FunctionUnitBase):
         return value
     if (factor := _factor(given, unit)) is None and not relative:
         wanted = f"convert to {unit}" if unit else "be a pure number"

@@ -35,9 +35,9 @@ from ringnb.cli.outputs import (
     SACC_SUFFIXES,
     add_output_flags,
     add_report_flags,
-    check_free,
     check_outputs,
     report_result,
+    write_each,
 )
 from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from .usage import Command, UsageError, given, refuse_without
@@ -50,7 +50,7 @@ from ringnb.cli.words import (
 )
 from ..io.csv import write_csv
 from ..io.files import check_distinct
-from ..io.sacc import single_bandpass, write_sacc
+from ..io.sacc import check_channel_names, single_bandpass, write_sacc
 from ..io.store import holds, load_as, save
 from ..optimal.estimator import estimate_optimal
 from ..optimal.torus import estimate_torus
@@ -179,8 +179,7 @@ def _settings(options: Namespace, data: Sequence[Rings | RingSpectra]) -> dict[s
     return settings | {"fiducial": _fiducial(options, data), "guard": not options.no_guard}
 
 
-def _fit(options: Namespace) -> tuple[BandPowers, SkySpectra | None]:
-    "The band powers, and the fiducial that was given for them."
+def _fit(options: Namespace) -> BandPowers:
     refuse_without("saved channels as the data", options, "foregrounds")
     data, others = _load(options)
     crossed = [bool(others) or getattr(each, "autos", None) is not None for each in data]
@@ -191,7 +190,7 @@ def _fit(options: Namespace) -> tuple[BandPowers, SkySpectra | None]:
     fit: Any = (
         estimate_optimal if options.optimal else estimate_torus if options.torus else estimate
     )
-    return fit(data if len(data) > 1 else data[0], bands, **settings), settings["fiducial"]
+    return fit(data if len(data) > 1 else data[0], bands, **settings)
 
 # %% ../../nbs/api/cli/estimate.ipynb #856c244c
 def _check_channel_usage(options: Namespace) -> None:
@@ -207,18 +206,18 @@ def _check_channel_usage(options: Namespace) -> None:
         raise UsageError("a .csv table cannot hold several channels: write .h5 or SACC")
 
 
-def _fit_channels(options: Namespace) -> tuple[CrossPowers, SkySpectra]:
-    "The band powers among the channels, and their fiducial."
+def _fit_channels(options: Namespace) -> CrossPowers:
     _check_channel_usage(options)
     foregrounds = foregrounds_from(options)
     channels = [load_as(path, Channel) for path in options.data]
+    if any(path.suffix.lower() in SACC_SUFFIXES for path in options.out):
+        check_channel_names(channel.name for channel in channels)
     settings = _settings(options, [each for one in channels for each in sets_of(one.splits[0])])
     bands = Bands(options.bands.edges, flat=options.flat)
     estimator = "optimal" if options.optimal else "rings"
-    powers = estimate_channels(
+    return estimate_channels(
         channels, bands, estimator=estimator, foregrounds=foregrounds, **settings
     )
-    return powers, powers.fiducial
 
 # %% ../../nbs/api/cli/estimate.ipynb #5d291c3e
 def _tables(powers: BandPowers | CrossPowers) -> str:
@@ -233,16 +232,17 @@ def _estimate(options: Namespace) -> None:
     _check_usage(options)
     check_distinct([*options.data, *(options.other or ())])
     fit: Any = _fit_channels if holds(options.data[0], Channel) else _fit
-    powers, fiducial = fit(options)
-    for path in options.out:
-        check_free(path, options)
+    powers = fit(options)
+
+    def write(path: Path) -> None:
         if path.suffix.lower() in SACC_SUFFIXES:
-            channel = {"theory": options.theory, "frequency": options.frequency}
-            write_sacc(powers, path, fiducial=fiducial, **channel)
+            write_sacc(powers, path, **given(options, "theory", "frequency"))
         else:
             (write_csv if path.suffix.lower() in CSV_SUFFIXES else save)(powers, path)
-    method = f"method: {powers.method}\n" if powers.method else ""
-    print(f"{_tables(powers)}\n\n{method}wrote {', '.join(map(str, options.out))}")
+
+    write_each(
+        write, _tables(powers) + f"\n\nmethod: {powers.method}" * bool(powers.method), options
+    )
 
 
 ESTIMATE = Command(

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from ..base.storage import replacing, writable
-from .usage import UsageError
+from .usage import UsageError, report
 from ..io.sacc import import_sacc
 from ..io.store import save
 
 # %% auto #0
 __all__ = ['HDF5_SUFFIXES', 'SACC_SUFFIXES', 'CSV_SUFFIXES', 'PLOT_SUFFIXES', 'add_output_flags', 'check_free', 'check_outputs',
-           'save_output', 'add_report_flags', 'report_result']
+           'save_output', 'add_report_flags', 'write_each', 'report_result']
 
 # %% ../../nbs/api/cli/outputs.ipynb #211ebc86
 HDF5_SUFFIXES, SACC_SUFFIXES, CSV_SUFFIXES = (".h5", ".hdf5"), (".fits", ".sacc"), (".csv",)
@@ -74,13 +74,30 @@ def add_report_flags(parser: ArgumentParser, result: str) -> None:
     add_output_flags(parser, formats, action="append", required=False, default=[])
 
 
+def write_each(write: Callable[[Path], None], table: str, options: Namespace) -> None:
+    "`write` each `--out`, and print the `table`. A failure is raised once the rest are done."
+    failures: dict[Path, Exception] = {}
+    for path in options.out:
+        try:
+            check_free(path, options)
+            write(path)
+        except Exception as error:
+            failures[path] = error
+    written = ", ".join(str(path) for path in options.out if path not in failures)
+    print(table + f"\n\nwrote {written}" * bool(written))
+    for path, failure in list(failures.items())[1:]:
+        report("error", f"{path} was not written: {failure}", ())
+    if failures:
+        raise next(iter(failures.values()))
+
+
 def report_result(value: Any, draw: Callable[[], Any], table: str, options: Namespace) -> None:
     "Save or `draw` a result in each `--out`, and then print its `table`."
-    for path in options.out:
-        check_free(path, options)
-        if (suffix := path.suffix.lower()) in PLOT_SUFFIXES:
-            with replacing(path) as draft:
-                draw().savefig(draft, format=suffix[1:], dpi=130, bbox_inches="tight")
-        else:
-            save(value, path)
-    print(table + (f"\n\nwrote {', '.join(map(str, options.out))}" if options.out else ""))
+
+    def write(path: Path) -> None:
+        if (suffix := path.suffix.lower()) not in PLOT_SUFFIXES:
+            return save(value, path)
+        with replacing(path) as draft:
+            draw().savefig(draft, format=suffix[1:], dpi=130, bbox_inches="tight")
+
+    write_each(write, table, options)

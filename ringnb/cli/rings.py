@@ -16,18 +16,24 @@ from ..base.messages import InputWarning, argument, message_of, warn
 from .instrument import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, UsageError, given
-from .words import TEMPERATURE_UNITS, parse_columns, parse_radius, parse_tolerance
+from ringnb.cli.words import (
+    TEMPERATURE_UNITS,
+    parse_amount,
+    parse_columns,
+    parse_radius,
+    parse_tolerance,
+)
 from ..io.files import check_distinct
 from ..io.litebird import read_litebird
 from ..io.maps import read_map, stated_frame
-from ..io.simulators import is_toast
+from ..io.simulators import detector_names, is_toast, open_observation
 from ..io.toast import read_toast
 from ..reduction.coadd import coadd_rings
 from ..reduction.fold import fold_days
 from ..reduction.from_pointing import rings_from_pointing
 from ..simulation.scan import scan_map
 from ..values.rings import FRAMES, Rings
-from ..values.stream import Stream
+from ..values.stream import Stream, detector_rows
 
 # %% auto #0
 __all__ = ['SCAN', 'RINGS']
@@ -107,17 +113,42 @@ def _rings_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading observations").add_argument
     component = "the time streams to add up (default tod, or for TOAST signal)"
     add("--component", type=parse_columns, metavar="NAMES", help=component)
-    detectors = "those to use, all at one radius (default all)"
+    detectors = "those to use, all at one radius; a file may hold only some (default all)"
     add("--detectors", type=parse_columns, metavar="NAMES", help=detectors)
     unit = "if TOAST states none, or litebird_sim's sky was not in K"
     add("--unit", choices=TEMPERATURE_UNITS, help=unit)
+    plate = "the name of the wave plate's angle in the files, or False for no plate"
+    add(
+        "--hwp-angle",
+        type=lambda text: text.casefold() != "false" and text,
+        metavar="NAME",
+        help=plate,
+    )
+    add(
+        "--efficiency", type=parse_amount, metavar="X", help="of polarization (default: the files')"
+    )
     add("--iau", action="store_true", help="for TOAST, if U entered with the opposite sign")
     add_output_flags(parser, "rings, as .h5")
 
 # %% ../../nbs/api/cli/rings.ipynb #1c5f019d
-def _read(path: Path, options: Namespace) -> tuple[Stream, str | None]:
+def _detectors(options: Namespace) -> dict[Path, list[str] | None]:
+    "The files that hold any of the chosen detectors, and which of them."
+    held = {}
+    for path in options.observations:
+        with open_observation(path, "TOAST" if is_toast(path) else "litebird_sim") as file:
+            held[path] = detector_names(file)
+    if options.detectors is None:
+        return dict.fromkeys(held)
+    detector_rows(sorted(set().union(*held.values())), options.detectors)
+    chosen = {path: [each for each in options.detectors if each in held[path]] for path in held}
+    return {path: names for path, names in chosen.items() if names}
+
+
+def _read(path: Path, detectors: list[str] | None, options: Namespace) -> tuple[Stream, str | None]:
     "One observation, and its frame if that is known."
-    settings = given(options, "component", "detectors", "unit")
+    settings = given(options, "component", "unit", "hwp_angle", "efficiency") | {
+        "detectors": detectors
+    }
     if is_toast(path):
         frame = None if options.fold is None else "equatorial"
         return read_toast(path, iau=options.iau, **settings), frame
@@ -128,8 +159,8 @@ def _read(path: Path, options: Namespace) -> tuple[Stream, str | None]:
 # %% ../../nbs/api/cli/rings.ipynb #0ab98229
 def _each_set(options: Namespace) -> Iterator[Rings]:
     settings = given(options, "nphi", "theta", "tolerance")
-    for path in options.observations:
-        stream, frame = _read(path, options)
+    for path, detectors in _detectors(options).items():
+        stream, frame = _read(path, detectors, options)
         try:
             rings = rings_from_pointing(stream, incomplete="cover", **settings)
         except ValueError as error:
@@ -147,10 +178,7 @@ def _joined(options: Namespace) -> Rings:
 
 def _rings(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES)
-    paths = options.observations
-    for path in paths:  # a wrong name should not wait for the files before it
-        is_toast(path)
-    check_distinct(paths)
+    check_distinct(options.observations)
     save_output(_joined(options), options)
 
 

@@ -10,14 +10,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.messages import argument
 from ..base.storage import FilePath
 from .files import warn_about
 from ringnb.io.simulators import (
+    PlateAngle,
     chosen_components,
+    detector_names,
     open_observation,
+    plate_angle,
     read_rows,
     shaped,
     white_weights,
@@ -32,16 +36,18 @@ __all__ = ['IDEAL_PLATE', 'PLAUSIBLE_LEVEL', 'read_litebird']
 IDEAL_PLATE = {"mueller_hwp": np.diag([1, 1, -1, -1]).tolist(), "jones_hwp": None}
 
 
-def _psi(file: Any, records: list[dict[str, Any]], orientation: Array) -> Array:
+def _psi(
+    file: Any, records: list[dict[str, Any]], orientation: Array, hwp_angle: PlateAngle = None
+) -> Array:
     if any("pol_angle_rad" not in record for record in records):
         raise ValueError(
             "its detectors have no pol_angle_rad, so its angles follow an older convention: "
             "write it again with litebird_sim 0.18"
         )
     angle = np.array([[record["pol_angle_rad"]] for record in records], float)
-    if "hwp_angle" not in file:
-        if "pointing_provider_hwp" in file:
-            raise ValueError("it has a wave plate, but no hwp_angle")
+    signs = ["a wave plate"] * ("pointing_provider_hwp" in file)
+    signs += [f"a {name}" for name in IDEAL_PLATE if any(each.get(name) for each in records)]
+    if (plate := plate_angle(file, hwp_angle, orientation.shape[1], " and ".join(signs))) is None:
         return orientation + angle
     for record in records:
         for name, ideal in IDEAL_PLATE.items():
@@ -50,7 +56,7 @@ def _psi(file: Any, records: list[dict[str, Any]], orientation: Array) -> Array:
                     f"detector {record['name']!r} has a {name} that is not an ideal wave plate's, "
                     "and only ideal plates are modelled"
                 )
-    return orientation + 2 * shaped(file["hwp_angle"], orientation.shape[1])[()] - angle
+    return orientation + 2 * plate - angle
 
 # %% ../../nbs/api/io/litebird.ipynb #cdfc2171
 def _flags(file: Any, name: str, count: int) -> Array:
@@ -104,6 +110,8 @@ def read_litebird(
     component: str | Sequence[str] = "tod",
     detectors: str | Sequence[str] | None = None,
     unit: str | None = None,
+    hwp_angle: PlateAngle = None,
+    efficiency: ArrayLike | None = None,
 ) -> Stream:
     """One observation that litebird_sim wrote with `write_full_pointings=True`.
 
@@ -119,6 +127,11 @@ def read_litebird(
     unit
         "uK", "mK" or "K": that of the sky that was simulated. It replaces the label K_CMB, which
         litebird_sim writes by default whatever the unit was.
+    hwp_angle
+        The wave plate's angle at each sample in radians, or its name in the file, or False for
+        no plate. Needed if the plate was set after `prepare_pointings`, or given only to the scan.
+    efficiency
+        The polarization efficiency, in place of the file's. `convolve_sky` simulates 1.
 
     Returns
     -------
@@ -144,24 +157,23 @@ def read_litebird(
         if "pointings" not in file:
             raise ValueError("it holds no pointing: write it with write_full_pointings=True")
         records, count = json.loads(parts[0].attrs["detectors"]), parts[0].shape[-1]
-        names = [str(record["name"]) for record in records]
-        if len(set(names)) < len(names):
-            names = [str(row) for row in range(len(names))]
-        rows = detector_rows(names, detectors)
+        rows = detector_rows(names := detector_names(file), detectors)
         records = [records[row] for row in rows]
         pointing = read_rows(shaped(file["pointings"], len(names), count, 3), rows).astype(float)
         flags = np.array([_flags(file, f"flags_{row:04d}", count) for row in rows])
         net = np.array([record.get("net_ukrts", 0) for record in records], float)
         parts = [shaped(part, len(names), count) for part in parts]
+        if efficiency is None:
+            efficiency = [record.get("pol_efficiency", 1) for record in records]
         stream = Stream(
             np.sum([_microkelvin(part, rows, unit, notes) for part in parts], axis=0),
             pointing[..., 0],
             pointing[..., 1],
-            _psi(file, records, pointing[..., 2]),
+            _psi(file, records, pointing[..., 2], hwp_angle),
             flags=flags | _flags(file, "global_flags", count),
             names=tuple(names[row] for row in rows),
             weights=white_weights(net, parts[0].attrs["sampling_rate_hz"]),
-            efficiency=np.array([record.get("pol_efficiency", 1) for record in records]),
+            efficiency=np.array(efficiency),
         )
     warn_about(path, notes)
     return stream

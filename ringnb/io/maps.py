@@ -42,6 +42,14 @@ def _length(table: Any) -> int:
     return int(table.header["NAXIS2"] * math.prod(table.columns.dtype[0].shape))
 
 
+def _index_name(table: Any) -> str:
+    "The column of pixel numbers, if there is one. As in healpy, a partial map's is its first."
+    names, says = table.columns.names, [table.header.get(key) for key in ("INDXSCHM", "OBJECT")]
+    is_partial = bool({"EXPLICIT", "PARTIAL"} & {str(each).strip().upper() for each in says})
+    first = names[0] if is_partial and len(names) > 1 else ""
+    return next((name for name in names if name.upper() == "PIXEL"), first)
+
+
 def map_tables(hdus: Any) -> list[list[MapColumn]]:
     "The columns of numbers in each table that may hold a map, without the pixel numbers."
     tables = [hdu for hdu in hdus if is_table(hdu) and len(hdu.columns)]
@@ -49,7 +57,7 @@ def map_tables(hdus: Any) -> list[list[MapColumn]]:
     found = []
     for hdu in tables[start:]:
         names = [each.name for each in hdu.columns if each.dtype.base.kind in "biuf"]
-        values = [name for name in names if name.upper() != "PIXEL"]
+        values = [name for name in names if name != _index_name(hdu)]
         if values and (is_map(hdu) or values != names or _length(hdu) == _length(tables[start])):
             title = "" if hdu.name.casefold() == "xtension" else hdu.name  # healpy's placeholder
             found.append([MapColumn(hdus.index(hdu), title, name) for name in values])
@@ -75,8 +83,10 @@ def _pixel_numbers(table: Any, header: Mapping[str, Any], size: int) -> tuple[in
     "The map's nside, and the pixels that the table's `size` values belong to."
     nside = int(header.get("NSIDE", math.isqrt(size // 12)))
     _check_nside(nside)
-    if "PIXEL" in map(str.upper, table.names):
-        pixels = np.ravel(table["PIXEL"]).astype(np.int64)
+    if name := _index_name(table):
+        if np.any((listed := np.ravel(table.data[name])) % 1):
+            raise ValueError(f"it is a partial map, but its {name!r} holds no pixel numbers")
+        pixels = listed.astype(np.int64)
         if not np.all((pixels >= 0) & (pixels < 12 * nside**2)) or "NSIDE" not in header:
             raise ValueError("it lists pixel numbers, but has no NSIDE that they all fit")
         if np.any(np.diff(np.sort(pixels)) == 0):
@@ -107,7 +117,7 @@ def whole_field(
     check_size("its table", (table.size // 8,), "lower its resolution")
     ordering = _keyword(header, ("ORDERING",), ("RING", "NESTED", "NEST"))
     convention = _keyword(header, ("POLCCONV", "POLCONV", "POL_CONV"), ("COSMO", "IAU", ""))
-    nside, pixels = _pixel_numbers(table.data, header, table.data[name].size)
+    nside, pixels = _pixel_numbers(table, header, table.data[name].size)
     field = np.full(12 * nside**2, UNSEEN)
     field[pixels] = _scaled(
         table.data[name], -scale if is_u and convention == "IAU" else scale, header

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
@@ -23,7 +24,7 @@ from ..values.foregrounds import foreground_cl
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor
 
 # %% auto #0
-__all__ = ['DATA_TYPES', 'QUANTITIES', 'HIGHEST_GHZ', 'import_sacc', 'single_bandpass', 'write_sacc']
+__all__ = ['DATA_TYPES', 'QUANTITIES', 'HIGHEST_GHZ', 'import_sacc', 'single_bandpass', 'check_channel_names', 'write_sacc']
 
 # %% ../../nbs/api/io/sacc.ipynb #9cb8cc5c
 DATA_TYPES = dict(zip(NAMES, ("cl_00", "cl_ee", "cl_bb", "cl_0e", "cl_0b", "cl_eb")))
@@ -149,8 +150,8 @@ def _own_part(powers: CrossPowers, sky: SkySpectra, first: int) -> Array:
 def _add_channels(
     data: Any, powers: CrossPowers, sky: SkySpectra, tracer: str, first: int, content: str
 ) -> None:
+    check_channel_names(powers.channels)
     for channel, band in zip(powers.channels, powers.frequency_responses):
-        _check_tracer("a channel's name in a SACC file", channel)
         _add_tracers(data, powers, f"{tracer}_{channel}", _channel_bandpass(band))
     own = _own_part(powers, sky, first)
     leakage = powers.expected(sky, powers.foregrounds) - own
@@ -162,6 +163,12 @@ def _add_channels(
     for key, leaked in zip(powers.spectra, leakage):
         a, b, name = key if key[2] in NAMES else (key[1], key[0], key[2][::-1])
         _add_spectrum(data, powers[a, b], name, _cross_label(key, tracer), leaked, first)
+
+
+def check_channel_names(names: Iterable[str]) -> None:
+    "Refuse names that a SACC file cannot hold."
+    for name in names:
+        _check_tracer("a channel's name in a SACC file", name)
 
 
 def _check_tracer(what: str, name: str) -> None:

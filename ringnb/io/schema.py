@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, assign
 from ..inference.built import Recipe
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
@@ -26,7 +26,7 @@ from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
-from ..values.sky_spectra import NAMES, SkySpectra
+from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 
 # %% auto #0
@@ -235,7 +235,9 @@ def file_kinds(number: int) -> list[str]:
 def _sky(cl: Array) -> SkySpectra:
     if np.shape(cl)[:-1] != (len(NAMES),):
         raise ValueError(f"cl must have shape (6, l), not {np.shape(cl)}")
-    return SkySpectra(*cl)
+    sky = object.__new__(SkySpectra)  # a saved sky opens, whatever its unit seems to be
+    assign(sky, cl=checked_cl(*cl))
+    return sky
 
 
 def _construct(record: Record) -> Any:

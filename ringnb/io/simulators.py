@@ -5,20 +5,24 @@
 # %% ../../nbs/api/io/simulators.ipynb #b2d63a08
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..base.arrays import Array
+from ..base.arrays import Array, as_numeric
 from ..base.checks import check_size
 from ..base.messages import argument
 from ..base.storage import FilePath
 from .files import reading
+from ..values.stream import check_radians
 
 # %% auto #0
-__all__ = ['FEWER_DETECTORS', 'open_observation', 'is_toast', 'chosen_components', 'shaped', 'read_rows', 'white_weights']
+__all__ = ['FEWER_DETECTORS', 'PlateAngle', 'open_observation', 'is_toast', 'detector_names', 'chosen_components', 'shaped',
+           'read_rows', 'plate_angle', 'white_weights']
 
 # %% ../../nbs/api/io/simulators.ipynb #8c60b9ac
 @contextmanager
@@ -46,6 +50,15 @@ def is_toast(path: FilePath) -> bool:
             raise ValueError("it is no observation of TOAST 3 or of litebird_sim")
         return False
 
+# %% ../../nbs/api/io/simulators.ipynb #9839b466
+def detector_names(file: Any) -> list[str]:
+    "The detectors that an open observation holds."
+    if "observation_detectors" in file.attrs:
+        return json.loads(file.attrs["observation_detectors"])
+    listed = next(each.attrs["detectors"] for each in file.values() if "detectors" in each.attrs)
+    names = [str(record["name"]) for record in json.loads(listed)]
+    return names if len(set(names)) == len(names) else list(map(str, range(len(names))))
+
 # %% ../../nbs/api/io/simulators.ipynb #6d53fac5
 def chosen_components(component: str | Sequence[str], known: list[str]) -> list[str]:
     "The names in `component`, which must all be `known`."
@@ -69,6 +82,34 @@ def read_rows(dataset: Any, rows: list[int]) -> Array:
     "Some detectors' rows of a dataset, in any order."
     check_size(dataset.name, (len(rows), *dataset.shape[1:]), FEWER_DETECTORS)
     return np.stack([dataset[row] for row in rows])
+
+# %% ../../nbs/api/io/simulators.ipynb #b0b365ef
+PlateAngle = str | bool | ArrayLike | None
+
+
+def plate_angle(datasets: Any, given: PlateAngle, count: int, sign: str) -> Array | None:
+    "The plate's angle at each sample, if there is a plate. `sign` is what suggests one, if any."
+    if given is False:
+        return None
+    if given is not None and not isinstance(given, str):
+        if (angle := as_numeric("hwp_angle", given, unit="rad")).shape != (count,):
+            raise ValueError(f"hwp_angle has shape {angle.shape}, but there are {count} samples")
+        check_radians("hwp_angle", angle[None])
+        return angle
+    if (name := given or "hwp_angle") in datasets:
+        return shaped(datasets[name], count)[()]
+    if given or sign:
+        cause = (
+            f"it has no {given!r}, only {list(datasets)}"
+            if given
+            else f"it has {sign}, but no hwp_angle"
+        )
+        raise ValueError(
+            f"{cause}: name the wave plate's angle with "
+            + argument("hwp_angle")
+            + ", or give False there if no plate was in use"
+        )
+    return None
 
 # %% ../../nbs/api/io/simulators.ipynb #9f4dab2e
 def white_weights(net: Array, rate: float) -> Array:

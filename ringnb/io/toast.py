@@ -12,24 +12,28 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
-from ..base.checks import as_count, as_flag, check_size
+from ..base.checks import as_count, as_flag, check_size, in_unit
 from ..base.messages import argument
 from ..base.storage import FilePath
 from ringnb.io.simulators import (
     FEWER_DETECTORS,
+    PlateAngle,
     chosen_components,
+    detector_names,
     open_observation,
+    plate_angle,
     read_rows,
     shaped,
     white_weights,
 )
-from .units import in_microkelvin, unit_scale
+from .units import unit_scale
 from ..values.stream import Stream, detector_rows
 
 # %% auto #0
-__all__ = ['RADIANS', 'read_toast']
+__all__ = ['RADIANS', 'NO_PLATE', 'read_toast']
 
 # %% ../../nbs/api/io/toast.ipynb #3f3f1319
 def _angles(boresight: Array, detector: Array) -> tuple[Array, Array, Array]:
@@ -64,23 +68,41 @@ def _focal_plane(file: Any, names: list[str]) -> tuple[dict[str, Array], dict[st
 RADIANS = {"rad": 1.0, "deg": math.pi / 180, "arcmin": math.pi / 10800, "arcsec": math.pi / 648000}
 
 
-def _plate_shift(file: Any, plane: dict[str, Array], units: dict[str, str], count: int) -> Array:
+NO_PLATE = ("times", "azimuth", "elevation", "boresight_angle")
+
+
+def _plate_sign(shared: Any, count: int) -> str:
+    "The shared data that may be a plate's angle, by their names or by turning through an angle."
+    return " and ".join(
+        f"the shared {name!r}"
+        for name, data in shared.items()
+        if name not in NO_PLATE
+        and getattr(data, "shape", ()) == (count,)
+        and data.dtype.kind == "f"
+        if re.search("(?i)hwp|plate", name) or 1 < np.ptp(np.nan_to_num(data[()])) < 6.3
+    )
+
+
+def _plate_shift(plate: Array | None, plane: dict[str, Array], units: dict[str, str]) -> Array:
     "What the wave plate adds to each detector's angle."
-    if "shared/hwp_angle" not in file:
+    if plate is None:
         return np.zeros(1)
     if "gamma" not in plane or units.get("gamma") not in RADIANS:
         raise ValueError("it has a wave plate, but its focal plane has no angle gamma with a unit")
     gamma = plane["gamma"][:, None] * RADIANS[units["gamma"]]
-    return 2 * (shaped(file["shared/hwp_angle"], count)[()] - gamma)
+    return 2 * (plate - gamma)
 
 # %% ../../nbs/api/io/toast.ipynb #54985023
 def _weights(file: Any, plane: dict[str, Array], units: dict[str, str]) -> Array:
-    scale = in_microkelvin(units.get("psd_net", "").removesuffix("s(1/2)"))
-    if scale is None or "shared/times" not in file:
+    from astropy.units import Unit
+
+    if "psd_net" not in units or "shared/times" not in file:
         return np.ones(len(plane["name"]))
+    unit = Unit(units["psd_net"], parse_strict="silent")
+    net = in_unit("its psd_net", plane["psd_net"] << unit, "uK s(1/2)")
     steps = np.diff(file["shared/times"][()])
     step = np.median(steps) if len(steps) else 0
-    return white_weights(scale * plane["psd_net"], 1 / step if step > 0 else 0)
+    return white_weights(net, 1 / step if step > 0 else 0)
 
 # %% ../../nbs/api/io/toast.ipynb #fe7c2947
 def _efficiency(plane: dict[str, Array]) -> Array:
@@ -159,6 +181,8 @@ def read_toast(
     iau: bool = False,
     shared_mask: int = 15,
     detector_mask: int = 7,
+    hwp_angle: PlateAngle = None,
+    efficiency: ArrayLike | None = None,
 ) -> Stream:
     """One observation that TOAST 3 saved as HDF5.
 
@@ -179,6 +203,11 @@ def read_toast(
         The bits of the shared flags that mark a bad sample.
     detector_mask
         The bits of a detector's flags that mark a bad sample, or the whole detector as bad.
+    hwp_angle
+        The name of the wave plate's angle among the shared data, if it is not "hwp_angle"; or the
+        angle at each sample in radians, if it was not saved; or False for no plate.
+    efficiency
+        The polarization efficiency, in place of that from the file's `pol_leakage`.
 
     Returns
     -------
@@ -207,7 +236,7 @@ def read_toast(
     sign = -1 if as_flag("iau", iau) else 1
     with open_observation(path, "TOAST") as file:
         parts = _check_layout(file, component)
-        names = json.loads(file.attrs["observation_detectors"])
+        names = detector_names(file)
         shape = len(names), int(file.attrs["observation_samples"])
         rows, count = detector_rows(names, detectors), shape[1]
         names = [names[row] for row in rows]
@@ -217,13 +246,16 @@ def read_toast(
         signal = _signal(parts, rows, shape, unit)
         own, shared = _detector_bits(file, names, rows, shape), _shared_bits(file, count)
         colatitude, longitude, alpha = _pointing(file, plane["quat"], count)
+        plate = plate_angle(file["shared"], hwp_angle, count, _plate_sign(file["shared"], count))
         return Stream(
             signal,
             colatitude,
             longitude,
-            sign * (alpha + _plate_shift(file, plane, units, count)),
+            sign * (alpha + _plate_shift(plate, plane, units)),
             flags=(own & detector_mask != 0) | (shared & shared_mask != 0),
             names=tuple(names),
             weights=_weights(file, plane, units),
-            efficiency=_efficiency(plane) * polarimeters,
+            efficiency=np.multiply(
+                _efficiency(plane) if efficiency is None else efficiency, polarimeters
+            ),
         )

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, as_weights, is_missing
+from ..base.arrays import Array, as_weights, is_missing, with_masks
 from ..base.checks import in_unit
-from ..base.messages import InputWarning, argument, warn
-from ..base.sphere import ANGLE_ROUNDING
+from ..base.messages import argument
+from ..values.stream import check_radians
 
 # %% auto #0
 __all__ = ['SAMPLES_PER_PIECE', 'SampleSlice', 'Runs', 'Samples', 'as_samples', 'piece_of', 'sample_weights', 'refuse_missing',
@@ -52,18 +52,6 @@ def _as_rows(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
     rows = rows if rows.strides[0] else rows[:1]
     return np.broadcast_to(rows, (len(rows), shape[1]))
 
-# %% ../../nbs/api/reduction/samples.ipynb #c4891b0e
-def _warn_of_degrees(name: str, angles: Array) -> None:
-    some = np.asarray(angles[:, :: max(1, angles.shape[1] // 10_000)], float)
-    seen = some[np.isfinite(some)]
-    if not seen.size or not 2 * np.pi + ANGLE_ROUNDING < (largest := np.abs(seen).max()) <= 360:
-        return
-    if 350 < np.ptp(seen) <= 360 or (some == some[:, :1]).all():
-        warn(
-            f"{name} reaches {largest:g}, which looks like degrees: angles are in radians",
-            InputWarning,
-        )
-
 # %% ../../nbs/api/reduction/samples.ipynb #d87406a3
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Samples:
@@ -87,11 +75,10 @@ def as_samples(
     weights: ArrayLike | None = None,
 ) -> Samples:
     "The arrays that `rings_from_stream` takes, with their types and shapes checked."
-    signal = in_unit("signal", signal, "uK")
-    phi, psi = in_unit("phi", phi, "rad"), in_unit("psi", psi, "rad")
+    signal = with_masks(in_unit("signal", signal, "uK"))
+    phi, psi = with_masks(in_unit("phi", phi, "rad")), with_masks(in_unit("psi", psi, "rad"))
+    ring, flags = with_masks(ring), with_masks(flags)
     rows = _as_signal(signal)
-    if isinstance(signal, list | tuple) and any(map(np.ma.isMaskedArray, signal)):
-        signal = np.ma.array(signal)  # a list of rows has no mask of its own
     given = (signal, phi, psi, ring, flags)
     masks = [part.mask for part in given if isinstance(part, np.ma.MaskedArray)]
     every_flag = masks if flags is None else [flags, *masks]
@@ -104,8 +91,8 @@ def as_samples(
         flags=tuple(_as_rows("flags", part, rows.shape) for part in every_flag),
         weights=as_weights(weights, len(rows), "detectors"),
     )
-    _warn_of_degrees("phi", samples.phi)
-    _warn_of_degrees("psi", samples.psi)
+    check_radians("phi", samples.phi)
+    check_radians("psi", samples.psi)
     return samples
 
 # %% ../../nbs/api/reduction/samples.ipynb #56e49fb7

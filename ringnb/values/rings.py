@@ -12,8 +12,25 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, as_numeric, as_weights, assign, sealed
-from ..base.checks import as_colatitude, as_count, as_flag, as_number, as_radius, check_type
+from ringnb.base.arrays import (
+    Array,
+    Frozen,
+    as_array,
+    as_numeric,
+    as_weights,
+    assign,
+    sealed,
+    with_masks,
+)
+from ringnb.base.checks import (
+    as_colatitude,
+    as_count,
+    as_flag,
+    as_number,
+    as_radius,
+    check_type,
+    in_unit,
+)
 from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .frames import Pointing, as_mask, mask_values, rotation_to
@@ -122,6 +139,17 @@ def least_coverage(cube: Array) -> Array:
     "Such a cube in the first of the three shapes that can hold it."
     return cube if cube.shape[1] == 2 else cube[:, 0] if len(cube) > 1 else cube[0, 0]
 
+# %% ../../nbs/api/values/rings.ipynb #b8021e54
+def _cut_where_masked(samples: ArrayLike, coverage: ArrayLike | None) -> dict[str, Any]:
+    tqu = with_masks(in_unit("tqu", samples, "uK"))
+    if not np.ma.is_masked(tqu):
+        return {"tqu": tqu}
+    if coverage is None:
+        coverage = np.ones(tqu.shape[-1])
+    cube = coverage_cube(_as_covered(tqu.filled(0), coverage)["coverage"])
+    kept = ~np.stack([tqu.mask[:, 0], tqu.mask[:, 1:].any(axis=1)], axis=1)
+    return {"tqu": tqu, "coverage": cube * kept}
+
 # %% ../../nbs/api/values/rings.ipynb #416cba57
 def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | None) -> Array:
     "A drift as a read-only array, (nphi,) or (ring, nphi). A size that is None may be anything."
@@ -148,7 +176,7 @@ class Rings(Frozen):
     Parameters
     ----------
     tqu
-        (ring, 3, nphi), in µK. Q and U are in each ring's own frame.
+        (ring, 3, nphi), in µK. Q and U are in each ring's own frame. Masked samples are holes.
     theta
         The rings' angular radius, in radians.
     centres
@@ -196,6 +224,7 @@ class Rings(Frozen):
         spin = as_count("spin", self.spin, low=-1, high=1)
         band_limited = as_flag("band_limited", self.band_limited)
         assign(self, spin=spin, band_limited=band_limited, frame=as_frame("frame", self.frame))
+        assign(self, **_cut_where_masked(self.tqu, self.coverage))
         if self.coverage is None:
             assign(self, tqu=_as_tqu(self.tqu))
         else:

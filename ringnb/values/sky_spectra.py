@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import as_multipole, as_number, check_type
 from ..base.linalg import correlations
-from ..base.messages import InputWarning, warn
+from ..base.messages import InputWarning, argument, warn
 
 # %% auto #0
 __all__ = ['NAMES', 'ROWS', 'COLUMNS', 'CORRELATION_TOLERANCE', 'TAIL_LEVEL', 'DIP_DEPTH', 'CMB_LANDMARKS', 'name_index',
-           'as_matrices', 'as_spectra', 'dl_factor', 'without_dips', 'looks_like_dl', 'SkySpectra']
+           'as_matrices', 'as_spectra', 'dl_factor', 'without_dips', 'looks_like_dl', 'checked_cl', 'SkySpectra']
 
 # %% ../../nbs/api/values/sky_spectra.ipynb #40a882ac
 NAMES = ("TT", "EE", "BB", "TE", "TB", "EB")
@@ -117,8 +117,22 @@ def looks_like_dl(cl: Array) -> list[str]:
         if all(dl / 1.5 < row[ell] < 1.5 * dl for ell, dl in marks.items() if ell < len(row))
     ]
 
+# %% ../../nbs/api/values/sky_spectra.ipynb #fbbdbaf3
+def _check_not_dimensionless(cl: Array) -> None:
+    name = "TT" if cl[0].any() else "EE"
+    row, marks = cl[name_index(name)], CMB_LANDMARKS[name]
+    ell = np.array([each for each in marks if each < len(row)], int)
+    ratios = row[ell] * 2.7255e6**2 / [marks[each] for each in ell]
+    alike = (((each > 0.5) & (each < 2)).all() for each in (ratios, ratios * dl_factor(ell)))
+    if len(ell) > 1 and any(alike):
+        raise ValueError(
+            f"{name} is {row[ell[0]]:.2g} at l = {ell[0]}, as the CMB's is with no unit, but a "
+            'sky takes C_l in uK^2: ask CAMB for CMB_unit="muK" and raw_cl=True, multiply by '
+            "2.7255e6 ** 2, or read a file with " + argument("unit", '"dimensionless"')
+        )
+
 # %% ../../nbs/api/values/sky_spectra.ipynb #5ec28115
-def _as_cl(*spectra: ArrayLike | None) -> Array:
+def checked_cl(*spectra: ArrayLike | None) -> Array:
     given = {
         name: as_array(name, spectrum, ndim=1, unit="uK2")
         for name, spectrum in zip(NAMES, spectra)
@@ -178,7 +192,8 @@ class SkySpectra(Frozen):
         TB: ArrayLike | None = None,
         EB: ArrayLike | None = None,
     ) -> None:
-        assign(self, cl=_as_cl(TT, EE, BB, TE, TB, EB))
+        assign(self, cl=checked_cl(TT, EE, BB, TE, TB, EB))
+        _check_not_dimensionless(self.cl)
 
     @property
     def lmax(self) -> int:

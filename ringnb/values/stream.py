@@ -25,9 +25,10 @@ from ringnb.base.arrays import (
 )
 from ..base.checks import as_colatitude, as_number, check_size, plain_weights
 from ..base.messages import InputWarning, warn
+from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0
-__all__ = ['detector_rows', 'Stream']
+__all__ = ['check_radians', 'detector_rows', 'Stream']
 
 # %% ../../nbs/api/values/stream.ipynb #e12d7108
 def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...], unit: str = "") -> Array:
@@ -41,6 +42,21 @@ def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...], unit: str =
             f"(detector, sample) = {shape}"
         ) from None
 
+# %% ../../nbs/api/values/stream.ipynb #07741fa2
+def check_radians(name: str, angles: Array) -> None:
+    "Refuse `angles` (detector, sample) that are in degrees."
+    some = np.asarray(angles[:, :: max(1, angles.shape[1] // 10_000)], float)
+    seen = some[~is_missing(some)]
+    if not seen.size or not 2 * np.pi + ANGLE_ROUNDING < (largest := np.abs(seen).max()) <= 360:
+        return
+    problem = f"{name} reaches {largest:g}, which looks like degrees: angles are in radians"
+    span, steps = np.ptp(seen), np.abs(np.diff(np.where(is_missing(some), np.nan, some)))
+    wraps = (175 < span <= 180 or 350 < span <= 360) and (steps > 0.9 * span).any()
+    if wraps or (steps.size and not (steps > 0).any()):
+        raise ValueError(problem + ". If these are, take them modulo 2 pi")
+    if 350 < span <= 360:
+        warn(problem, InputWarning)
+
 # %% ../../nbs/api/values/stream.ipynb #150e5f1a
 def _as_samples(
     signal: ArrayLike, flags: ArrayLike | None, **angles: ArrayLike
@@ -53,10 +69,10 @@ def _as_samples(
         name: _per_sample(name, angle, signal.shape, "rad") for name, angle in angles.items()
     }
     if type(angles["colatitude"]).__name__ == "Latitude":
-        warn(
-            "colatitude is an astropy Latitude, but counts from the pole: give 90 deg minus it",
-            InputWarning,
-        )
+        raise ValueError("colatitude counts from the pole: give 90 deg minus this astropy Latitude")
+    for name in ("longitude", "psi"):
+        if not hasattr(angles[name], "unit"):
+            check_radians(name, pointing[name])
     bad = _per_sample("flags", 0 if flags is None else flags, signal.shape) != 0
     for array in (signal, *pointing.values()):
         bad |= is_missing(array)

@@ -37,17 +37,15 @@ def test_a_file_that_appears_during_the_work_is_kept(monkeypatch):
         Path("out.h5").write_text("mine")
         return rn.predict_ring_spectra(*arguments, **options)
 
-    monkeypatch.setattr("ringnb.theory.kernel.predict_ring_spectra", predict)
+    monkeypatch.setattr("ringnb.cli.simulate.predict_ring_spectra", predict)
     assert main(f"{PREDICT} --out out.h5".split()) == 1
     assert Path("out.h5").read_text() == "mine"
 
 
 def test_the_demo_replaces_only_its_own_picture(monkeypatch):
     powers = rn.estimate(rn.load("rings.h5"), BANDS, spectra="TT", fiducial=SKY)
-    monkeypatch.setattr(
-        "ringnb.simulation.gaussian_rings.simulate_rings", lambda *arguments, **options: None
-    )
-    monkeypatch.setattr("ringnb.ringwise.estimator.estimate", lambda *arguments: powers)
+    monkeypatch.setattr("ringnb.cli.simulate.simulate_rings", lambda *arguments, **options: None)
+    monkeypatch.setattr("ringnb.cli.simulate.estimate", lambda *arguments: powers)
     lines = ["demo --seed 12", "demo --seed 12", "demo --seed 1"]
     assert [main(line.split()) for line in lines] == [0, 0, 1]
 
@@ -76,3 +74,21 @@ def test_no_input_is_replaced_even_through_a_link(line, name, capsys):
     Path("link.h5").symlink_to(name)
     assert main(f"{line} --out link.h5 --overwrite".split()) == 2
     assert "link.h5 is also an input" in capsys.readouterr().err
+
+
+def test_a_name_that_sacc_cannot_hold_is_refused_before_the_work(monkeypatch, capsys):
+    rn.save(rn.Channel("95 GHz", rn.load("rings.h5"), frequency=95), "95.h5")
+    monkeypatch.setattr("ringnb.cli.estimate.estimate_channels", pytest.fail)
+    assert main(f"estimate 95.h5 {FIT} --out out.fits".split()) == 1
+    assert "not '95 GHz'" in capsys.readouterr().err
+
+
+def test_an_output_that_fails_loses_no_other(monkeypatch, capsys):
+    def full_disk(powers, path):
+        raise OSError(28, "No space left on device", str(path))
+
+    monkeypatch.setattr("ringnb.cli.estimate.write_csv", full_disk)
+    assert main(f"estimate rings.h5 --out a.csv --out b.csv {FIT}".split()) == 1
+    printed = capsys.readouterr()
+    assert rn.load("out.h5").edges.tolist() == [2, 10, 20] and "wrote out.h5\n" in printed.out
+    assert "a.csv: No space" in printed.err and "b.csv was not written" in printed.err

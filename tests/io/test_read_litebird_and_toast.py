@@ -12,6 +12,7 @@ from scipy.spatial.transform import Rotation
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.cli import main
 
 COUNT, NAMES, GAMMA = 300, ["top", "bottom", "side"], np.radians([10, 100, 55])
 RNG = np.random.default_rng(0)
@@ -239,3 +240,55 @@ def test_compressed_toast_data_ask_for_flacarray(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ValueError, match="pip install flacarray"):
         rn.read_toast(path)
+
+
+@pytest.mark.parametrize("key", ["hwp", "rotor"])
+def test_a_toast_plate_under_another_key_is_never_missed(tmp_path, key):
+    wanted = rn.read_toast(path := write_toast(tmp_path / "a.h5", True)).psi
+    with h5py.File(path, "a") as file:
+        file.move("shared/hwp_angle", f"shared/{key}")
+    with pytest.raises(ValueError, match=f"'{key}', but no hwp_angle.*hwp_angle="):
+        rn.read_toast(path)
+    with pytest.raises(ValueError, match="no 'plate', only"):
+        rn.read_toast(path, hwp_angle="plate")
+    assert_close(rn.read_toast(path, hwp_angle=key).psi, wanted, 0)
+    plain = rn.read_toast(write_toast(tmp_path / "b.h5"))
+    assert_close(rn.read_toast(path, hwp_angle=False).psi, plain.psi, 0)
+
+
+def test_a_litebird_plate_that_only_its_matrix_shows_is_never_missed(tmp_path):
+    path = write_litebird(tmp_path / "a.h5", mueller_hwp=np.diag([1.0, 1, -1, -1]).tolist())
+    with pytest.raises(ValueError, match="a mueller_hwp, but no hwp_angle"):
+        rn.read_litebird(path)
+    psi = rn.read_litebird(path, hwp_angle=PLATE).psi
+    assert_close(psi, ORIENTATION + 2 * PLATE - GAMMA[:, None], 1e-14, scale=1)
+
+
+@both
+def test_the_users_efficiency_replaces_the_files(tmp_path, write, read):
+    assert read(write(tmp_path / "a.h5"), efficiency=1).efficiency.tolist() == [1, 1, 1]
+
+
+@pytest.mark.parametrize("unit, scale", [("uK / Hz(1/2)", 1e-6), ("mK_CMB s(1/2)", 1e-3)])
+def test_toasts_net_in_any_unit(tmp_path, unit, scale):
+    meta = np.array([f"- {{name: psd_net, unit: {unit}, datatype: float64}}".encode()])
+    name = "instrument/focalplane.__table_column_meta__"
+    stream = rn.read_toast(edited(write_toast(tmp_path / "a.h5"), name, meta))
+    assert_close(stream.weights, 1 / (19 * (scale * NET) ** 2), 1e-12)
+
+
+def test_each_rank_may_hold_some_of_the_detectors(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    longitude = np.linspace(0, 8 * np.pi, 400, endpoint=False)
+    for names, level in [("AX", 10), ("BY", 20), ("CZ", 90)]:
+        records = [{"name": name, "pol_angle_rad": 0} for name in names]
+        with h5py.File(f"{names}.h5", "w") as file:
+            file["tod"] = 1e-6 * np.outer([level, 500], np.cos(longitude))
+            file["tod"].attrs.update(sampling_rate_hz=19, detectors=json.dumps(records))
+            file["pointings"] = [np.c_[np.full(400, 0.9), longitude, np.zeros(400)]] * 2
+    line = "rings AX.h5 BY.h5 CZ.h5 --nphi 16 --efficiency 0 --hwp-angle False --out rings.h5"
+    assert main([*line.split(), "--detectors", "A,D"]) == 1
+    assert "no detector is named 'D'" in capsys.readouterr().err
+    assert main([*line.split(), "--detectors", "A,B"]) == 0
+    rings = rn.load("rings.h5")
+    assert_close(rings.tqu[:, 0], 15 * np.cos(rings.pointing()[1]), 1e-8, scale=15)

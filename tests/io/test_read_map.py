@@ -249,3 +249,17 @@ def test_the_headers_mark_for_bad_data_in_single_precision(saved):
     path = saved(np.r_[-999.9, MAPS[0, 1:]], dtype=np.float32)
     fits.setval(path, "BAD_DATA", value=-999.9, ext=1)
     assert np.flatnonzero(read_map(path)[0] == hp.UNSEEN).tolist() == [0]
+
+
+@pytest.mark.parametrize("keyword", [{"INDXSCHM": "EXPLICIT"}, {"OBJECT": "PARTIAL"}])
+@pytest.mark.parametrize("count", [100, 192])
+def test_a_partial_map_is_known_by_its_header(tmp_path, keyword, count):
+    pixels = np.random.default_rng(0).permutation(192)[:count]
+    columns = [
+        fits.Column("INDEX", "J", array=pixels),
+        fits.Column("T", "D", "uK", array=pixels / 7),
+    ]
+    table = fits.BinTableHDU.from_columns(columns)
+    table.header.update(ORDERING="RING", NSIDE=4, **keyword)
+    table.writeto(path := tmp_path / "map.fits")
+    assert_close(read_map(path)[0], hp.read_map(path), 1e-15)

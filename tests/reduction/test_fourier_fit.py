@@ -238,5 +238,6 @@ def test_the_weights_of_a_simulated_stream_are_inverse_variances():
 def test_angles_in_degrees_are_announced(name):
     angles = {"phi": np.linspace(0, 6.28, 500), "psi": np.array([[0.0], [1], [2]])}
     angles[name] = np.degrees(angles[name])
-    with pytest.warns(UserWarning, match=f"{name} reaches .* degrees"):
+    expect, kind = (pytest.warns, rn.InputWarning) if name == "phi" else (pytest.raises, ValueError)
+    with expect(kind, match=f"{name} reaches .* degrees"):
         rn.rings_from_stream(np.ones((3, 500)), **angles, theta=0.5, nphi=8)

@@ -76,6 +76,6 @@ def job(folder, executor, fuse=None):
 if __name__ == "__main__":
     from mpi4py.futures import MPIPoolExecutor
 
-    with MPIPoolExecutor() as pool:
+    with MPIPoolExecutor(use_pkl5=True) as pool:
         assert pool.num_workers == 2
         np.save(Path(sys.argv[1]) / "found.npy", job(Path(sys.argv[1]), pool))

@@ -25,9 +25,9 @@ def stop_work(monkeypatch, fault):
         raise fault
 
     for name in (
-        "predict.predict_ring_spectra",
-        "scan.read_map",
+        "simulate.predict_ring_spectra",
+        "rings.read_map",
         "estimate.estimate",
-        "demo.simulate_rings",
+        "simulate.simulate_rings",
     ):
         monkeypatch.setattr(f"ringnb.cli.{name}", fail)

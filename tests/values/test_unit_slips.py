@@ -26,3 +26,18 @@ def test_no_white_or_true_sky_gets_one():
 def test_half_a_degree_is_not_taken_for_radians_in_silence():
     assert "29 degrees wide" in warning_from(lambda: rn.Beam.gaussian(0.5))
     rn.Beam.gaussian(np.radians(29))
+
+
+@pytest.mark.parametrize("name", ["TT", "EE"])
+def test_a_dimensionless_sky_is_refused(name):
+    sky = rn.lcdm_spectra(200)
+    for spectrum in (sky[name], sky.dl(name)):
+        with pytest.raises(ValueError, match="CMB_unit"):
+            rn.SkySpectra(**{name: spectrum / 2.7255e6**2})
+
+
+def test_a_stream_in_degrees_is_refused():
+    turns = np.arange(2000) * 0.03
+    for longitude, psi in [(turns, np.c_[[0, 45]]), (np.degrees(turns) % 360, 0)]:
+        with pytest.raises(ValueError, match="looks like degrees"):
+            rn.Stream(np.ones((2, 2000)), 0.9, longitude, psi)
