@@ -14,11 +14,10 @@ from ringnb.base.threads import one_blas_thread
 from ringnb.inference.data_sets import Split
 from ringnb.optimal.conjugate_gradients import iterative_filter
 from ringnb.optimal.exact_filter import blocks_of
-from ringnb.optimal.filter_model import filter_model
+from ringnb.optimal.filters import filter_model
 from ringnb.optimal.probes import SKIES_PER_SOLVE, coarse_templates
 from ringnb.optimal.sky_blocks import envelope, from_real
-from ringnb.optimal.survey import Survey
-from ringnb.optimal.survey_setup import Nuisances, make_survey
+from ringnb.optimal.survey import Nuisances, Survey, make_survey
 from ringnb.theory.sky_coefficients import Coefficients, draw_skies
 
 # The coarsest accuracy that keeps E out of B; ringnb's own transform is exact.

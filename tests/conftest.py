@@ -22,4 +22,4 @@ def public_data():
 @pytest.fixture
 def always_iterating(monkeypatch):
     "Send small masked skies by the route that large ones take."
-    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)

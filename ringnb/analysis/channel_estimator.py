@@ -10,21 +10,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
-from ..diagnostics.ring_power import diagnose_prediction
 from ..inference.built import Built, repeatable
 from ringnb.inference.experiment import (
-    Experiment,
-    are_predictions,
-    as_channels,
     data_for,
     make_experiment,
 )
 from ..inference.plan import Request
-from ..optimal.joint_optimal import fit_joint_filters
+from ..optimal.core import checked_result, fit_optimal
 from ..ringwise.joint_rings import fit_joint_rings
 from ..values.bands import Bands
-from ..values.channel import Channel, sets_of
+from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Foregrounds
 
@@ -33,7 +28,7 @@ __all__ = ['ChannelEstimator', 'estimate_channels']
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #1860b0bd
 _FITS: dict[str, tuple[Callable[..., Any], int]] = {
-    "optimal": (fit_joint_filters, 0),
+    "optimal": (fit_optimal, 0),
     "rings": (fit_joint_rings, 2),
 }  # with the default mmin
 _SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "fiducial")
@@ -45,7 +40,8 @@ def _chosen(
     if not isinstance(estimator, str) or estimator not in _FITS:
         raise ValueError(f'estimator must be "optimal" or "rings", not {estimator!r:.80}')
     fit, mmin = _FITS[estimator]
-    known = [*_SHARED_OPTIONS, *list(inspect.signature(fit).parameters)[1:]]
+    own = inspect.signature(fit).parameters.values()
+    known = [*_SHARED_OPTIONS, *(each.name for each in own if each.kind is each.KEYWORD_ONLY)]
     if unknown := sorted(set(options) - set(known)):
         advice = (
             "each Channel has its own"
@@ -61,23 +57,11 @@ def _chosen(
     return Request(bands, **shared), partial(fit, **options)  # type: ignore[arg-type]
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #26aa16cb
-def _diagnose_predictions(experiment: Experiment, channels: Sequence[Channel]) -> list[Diagnosis]:
-    given: Any = {each.name: sets_of(each.splits[0]) for each in channels}
-    cl, found = experiment.cl(experiment.sky.lmax), []
-    for a, (channel, splits) in enumerate(zip(experiment.channels, experiment.splits)):
-        model = (experiment.request, experiment.names, [cl[a, a], experiment.sky.cl])
-        each = (
-            diagnose_prediction(p, own[0], *model) for p, own in zip(given[channel.name], splits)
-        )
-        found.append(max(each, key=bool))
-    return found
-
-
 class ChannelEstimator(Built):
     """`estimate_channels`, built once for channels laid out as `like`. Call it on each data set.
 
     It takes the options of `estimate_channels`, and `save` keeps it. The samples of `like` are used
-    only to find a noise that is not stated, so they may all be zero.
+    only to find a sky or a noise that is not stated, so they may all be zero.
 
     Examples
     --------
@@ -114,19 +98,7 @@ class ChannelEstimator(Built):
 
     def __call__(self, channels: Sequence[Channel]) -> CrossPowers:
         "The band powers of one data set."
-        experiment, listed = self._fit.experiment, as_channels(channels)
-        rings: Any = data_for(experiment, listed)
-        if are_predictions(rings):
-            result, diagnoses = self.forecast(), _diagnose_predictions(experiment, listed)
-        else:
-            result, diagnoses = self._fit(rings)
-        warn_of_misfits(
-            diagnoses,
-            has_fiducial=experiment.request.fiducial is not None,
-            channels=[each.name for each in experiment.channels],
-            foregrounds=experiment.foregrounds,
-        )
-        return result
+        return checked_result(self._fit, data_for(self._fit.experiment, channels))
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #2b33edc6
 def estimate_channels(
@@ -155,8 +127,8 @@ def estimate_channels(
     options
         Those of `estimate_optimal`, but for the beam and the noise. "rings" takes `spectra`,
         `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `order`, `checkpoint` and `rng`.
-        `spectra="EB"` gives BE too. `fiducial` is the CMB alone, and by default ΛCDM: it is never
-        fitted, and a warning says if the data are far from it and the foregrounds.
+        `spectra="EB"` gives BE too. `fiducial` is the CMB alone. By default it is fitted to the
+        channel that has the least noise and `foregrounds`, or is ΛCDM if the rings are empty.
 
     Examples
     --------

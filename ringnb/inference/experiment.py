@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from functools import cached_property
-from itertools import chain, combinations
+from itertools import chain, combinations, product
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
 from ..base.messages import argument, message_of
 from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
-from .data_sets import Split, as_splits, with_noise
+from .data_sets import Data, Other, Split, as_sets, as_splits, with_noise
 from .plan import Plan, Request, fitted_names
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS
@@ -33,8 +33,9 @@ from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 
 # %% auto #0
 __all__ = ['ChannelData', 'ChannelRings', 'naming', 'are_predictions', 'has_samples', 'shared_spectra', 'unchecked_sky',
-           'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'new_experiment', 'make_experiment',
-           'experiment_plan', 'check_sky_power', 'lone_noise', 'rings_for', 'same_value', 'data_for']
+           'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'make_experiment', 'lone_experiment',
+           'one_channel', 'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise', 'rings_for',
+           'same_value', 'data_for']
 
 # %% ../../nbs/api/inference/experiment.ipynb #c1a0504d
 @contextmanager
@@ -141,6 +142,7 @@ class Experiment:
     request: Request
     channels: Sequence[Channel]  # none, for data that have no name
     foregrounds: Foregrounds
+    data: Sequence[ChannelData]  # as the user gave them
     rings: Sequence[ChannelRings]
     splits: Sequence[Sequence[Sequence[Split]]]  # by channel, set and split
     names: tuple[str, ...]  # the spectra that are reported
@@ -199,7 +201,7 @@ def channel_data(channel: Channel) -> ChannelData:
     return list(zip(*map(sets_of, channel.splits)))
 
 # %% ../../nbs/api/inference/experiment.ipynb #7457b95b
-def new_experiment(
+def _new_experiment(
     request: Request,
     data: Sequence[ChannelData],
     splits: Sequence[Sequence[Sequence[Split]]],
@@ -215,34 +217,49 @@ def new_experiment(
         request=request,
         channels=channels,
         foregrounds=foregrounds or Foregrounds(),
+        data=data,
         rings=rings,
         splits=splits,
         names=names,
         fitted=NAMES if request.fiducial is None else names,
     )
 
-# %% ../../nbs/api/inference/experiment.ipynb #05579214
-def _instruments(channel: Channel) -> list[list[Split]]:
-    count, found = len(channel.splits), []
-    sets: Any = channel_data(channel)
-    for rings, (split,) in zip(sets, as_splits(channel.beam, channel.noise, [1] * len(sets))):
-        if count > 1 and split.noise is None and np.any(getattr(rings[0], "tqu", 0)):
-            with naming([channel], 0):
-                neighbours = zip(rings, [*rings[1:], rings[0]])
-                found.append([with_noise(each, [split, split])[0] for each in neighbours])
-        else:
-            found.append([split] * count)
-    return found
-
-
+# %% ../../nbs/api/inference/experiment.ipynb #73e291bc
 def make_experiment(
     like: Sequence[Channel], request: Request, foregrounds: Foregrounds | None
 ) -> Experiment:
     "The experiment of channels laid out as `like`."
     channels = as_channels(like)
-    data = list(map(channel_data, channels))
-    _checked_rings(data, channels)
-    return new_experiment(request, data, list(map(_instruments, channels)), channels, foregrounds)
+    data, splits = list(map(channel_data, channels)), []
+    for channel, sets in zip(channels, data):
+        each = as_splits(channel.beam, channel.noise, [1] * len(sets))
+        splits.append([one * len(channel.splits) for one in each])
+    return _new_experiment(request, data, splits, channels, foregrounds)
+
+
+def lone_experiment(
+    data: Data, other: Other, request: Request, beam: Any, noise: Any
+) -> Experiment:
+    "That of one channel with no name, in one split or, with `other`, in two."
+    sets = as_sets(data, other)
+    return _new_experiment(request, [sets], [as_splits(beam, noise, list(map(len, sets)))])
+
+
+def one_channel(experiment: Experiment, place: int) -> Experiment:
+    "The experiment of only one of the channels."
+    names = "channels", "data", "rings", "splits"
+    return replace(experiment, **{n: getattr(experiment, n)[place : place + 1] for n in names})
+
+# %% ../../nbs/api/inference/experiment.ipynb #6cc789a4
+def with_white_noise(experiment: Experiment) -> Experiment:
+    "The experiment with a noise for each of its crossed splits, unless it has no samples."
+    if not has_samples(experiment.rings):
+        return experiment
+    splits = []
+    for place, (sets, stated) in enumerate(zip(experiment.rings, experiment.splits)):
+        with naming(experiment.channels, place):
+            splits.append(list(map(with_noise, sets, stated)))
+    return replace(experiment, splits=splits)
 
 # %% ../../nbs/api/inference/experiment.ipynb #862eaf34
 def experiment_plan(experiment: Experiment, templates: scipy.sparse.csc_array) -> Plan:
@@ -254,10 +271,10 @@ def experiment_plan(experiment: Experiment, templates: scipy.sparse.csc_array) -
 
 def check_sky_power(experiment: Experiment, cl: Array) -> None:
     "Refuse a channel that has neither power in `cl` nor noise, in a field that is reported."
-    for place, splits in enumerate(experiment.splits):
-        is_noisy = any(noise_spectra(each.noise, 2).any() for each in chain(*splits))
-        for part in experiment.parts:
-            if not is_noisy and not cl[place, place, PARTS[part]].any():
+    for place, part in product(range(len(cl)), experiment.parts):
+        if not cl[place, place, PARTS[part]].any():
+            splits = chain(*with_white_noise(experiment).splits[place])
+            if not any(noise_spectra(each.noise, 2).any() for each in splits):
                 with naming(experiment.channels, place):
                     raise ValueError(
                         f"the fiducial has no {('TT', 'EE or BB')[part]} power and there is no "

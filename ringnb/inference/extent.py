@@ -6,24 +6,35 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import chain
 
 import numpy as np
 from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
+from ..base.checks import MAX_ELL
 from ..base.messages import AccuracyWarning, argument
+from .data_sets import Split
+from .experiment import Experiment, with_white_noise
+from .mode_covariance import covered_fraction
 from .observation import Observation, mean_beam_power
 from .plan import Request
 from ..theory.drift_series import spread_bound
 from ..theory.mode_coupling import leak_bound
 from ..values.bands import Bands
+from ..values.noise import noise_spectra
 from ..values.ring_spectra import field_powers
+from ..values.rings import Rings, full_coverage
 from ..values.sampling import airy_width, last_mode
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['FADED', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'background_power', 'last_signal_mode', 'needed_lmax', 'check_lmax',
-           'model_lmax', 'last_guard', 'aliasing_warning', 'has_power_past']
+__all__ = ['FADED', 'LOST_IN_NOISE', 'NO_BEAM_LEFT', 'ABOVE_ROUNDING', 'background_power', 'last_signal_mode', 'needed_lmax',
+           'sampled_lmax', 'visible_lmax', 'choose_lmax', 'model_lmax', 'last_guard', 'aliasing_warning',
+           'has_power_past']
 
 # %% ../../nbs/api/inference/extent.ipynb #546c7467
 def _chance(samples: float | Array) -> float | Array:
@@ -80,13 +91,42 @@ def needed_lmax(observation: Observation, bands: Bands) -> int:
     passed = np.abs(mean_beam_power(observation, 2 * shown)).max(axis=0)
     return int(np.flatnonzero(passed >= FADED * passed[min(shown, len(passed) - 1)]).max())
 
-# %% ../../nbs/api/inference/extent.ipynb #79cca281
-NO_BEAM_LEFT = 1e-30
+# %% ../../nbs/api/inference/extent.ipynb #4cc0eabd
+LOST_IN_NOISE = 1e-3
 
 
-def check_lmax(request: Request, lmax: int) -> None:
-    "Refuse a model that does not cover the bands, or that the fiducial does not cover."
+def _last_visible(rings: Rings, split: Split, cl: Array, parts: Sequence[int]) -> int:
+    known = int(min(cl.shape[1] - 1, split.beam.lmax))
+    signal = cl[:3, : known + 1] * split.beam.window(known)[[0, 1, 1]] ** 2
+    noise = field_powers(noise_spectra(split.noise, rings.nphi // 2)).min(axis=0) * [1, 0.5, 0.5]
+    area = 4 * math.pi * covered_fraction([rings]) / max(full_coverage(rings).max(), 1e-300)
+    least = np.maximum(LOST_IN_NOISE * noise * area / rings.n_rings, 1e-12 * signal.max(axis=1))
+    matters = (signal > least[:, None])[[min(field, 1) in parts for field in range(3)]]
+    return int(np.flatnonzero(matters.any(axis=0)).max(initial=0))
+
+# %% ../../nbs/api/inference/extent.ipynb #8db71b28
+def sampled_lmax(rings: Rings) -> int:
+    "The last multipole that these rings sample without aliasing."
+    last_of = partial(last_mode, rings.theta, widths=3)
+    round_ring = bisect_right(range(MAX_ELL), (rings.nphi - 1) // 2, key=last_of) - 1
+    return min(round_ring, (len(np.unique(np.asarray(rings.centres), axis=0)) - 1) // 2)
+
+
+def visible_lmax(experiment: Experiment) -> int:
+    "The last multipole at which any channel can see its own sky, foregrounds included."
+    cl, found = experiment.cl(experiment.sky.lmax), []
+    for a, (sets, splits) in enumerate(zip(experiment.rings, with_white_noise(experiment).splits)):
+        each = zip(chain(*sets), chain(*splits))
+        last = max(_last_visible(rings, split, cl[a, a], experiment.parts) for rings, split in each)
+        is_free = experiment.request.fiducial is None
+        found.append(min(last, max(sampled_lmax(own[0]) for own in sets)) if is_free else last)
+    return max(found)
+
+# %% ../../nbs/api/inference/extent.ipynb #31d48f38
+def choose_lmax(request: Request, needed: Callable[[], int]) -> int:
+    "The model's last multipole: the user's, or else the one that is `needed`."
     bands, fiducial = request.bands, request.fiducial
+    lmax = max(needed(), bands.lmax) if request.lmax is None else request.lmax
     if lmax < bands.lmax:
         raise ValueError(f"the bands reach l = {bands.lmax}, past lmax = {lmax}")
     if fiducial is not None and lmax > fiducial.lmax:
@@ -94,15 +134,16 @@ def check_lmax(request: Request, lmax: int) -> None:
             f"the fiducial ends at l = {fiducial.lmax}, but the bands or lmax reach {lmax}: "
             "give a longer fiducial, or end them sooner"
         )
+    return lmax
+
+
+NO_BEAM_LEFT = 1e-30
 
 
 def model_lmax(request: Request, observation: Observation, default: int) -> int:
-    "The model's last multipole: the user's, checked, or `default` where the beam lasts that long."
-    if (lmax := request.lmax) is None:
-        alive = np.abs(mean_beam_power(observation, default)).max(axis=0) > NO_BEAM_LEFT
-        lmax = max(int(np.flatnonzero(alive).max(initial=0)), request.bands.lmax)
-    check_lmax(request, lmax)
-    return lmax
+    "The same for ring spectra: `default`, where the beam lasts that long."
+    alive = np.abs(mean_beam_power(observation, default)).max(axis=0) > NO_BEAM_LEFT
+    return choose_lmax(request, lambda: int(np.flatnonzero(alive).max(initial=0)))
 
 # %% ../../nbs/api/inference/extent.ipynb #60e58c87
 ABOVE_ROUNDING = 1e4  # times the rounding floor: still too little to move a band

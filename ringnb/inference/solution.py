@@ -5,6 +5,7 @@
 # %% ../../nbs/api/inference/solution.ipynb #458da61e
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
@@ -26,7 +27,8 @@ from ..values.foregrounds import Foregrounds
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['SIX_FORMS', 'RawPowers', 'RawResponse', 'sky_means', 'Solution', 'Assumed', 'assumed_by', 'solve']
+__all__ = ['SIX_FORMS', 'FEWEST_SIMULATIONS', 'PAIRS_PER_POWER', 'RawPowers', 'RawResponse', 'sky_means', 'simulations_for',
+           'between_simulations', 'sampled_covariance', 'Solution', 'Assumed', 'assumed_by', 'solve']
 
 # %% ../../nbs/api/inference/solution.ipynb #7cb4713d
 class RawPowers(Protocol):
@@ -72,6 +74,26 @@ def sky_means(pairs: Sequence[ChannelPair], response: Array, cl: Array) -> Array
     "What the sky `cl` (channel, channel, 6, l) adds to raw powers that have this `response`."
     shared = np.array([cl[pair.a, pair.b] for pair in pairs for _ in pair.names])
     return np.einsum("rtxyl,rxyl->rt", response, np.einsum("sxy,rsl->rxyl", SIX_FORMS, shared))
+
+# %% ../../nbs/api/inference/solution.ipynb #0ebbc2be
+FEWEST_SIMULATIONS = 96
+PAIRS_PER_POWER = 30
+
+
+def simulations_for(powers: int) -> int:
+    "Enough simulations for their pairs to give the covariance of so many `powers`."
+    return max(FEWEST_SIMULATIONS, math.ceil(math.sqrt(2 * PAIRS_PER_POWER * powers)))
+
+
+def between_simulations(products: Array) -> Array:
+    "From forms (..., sky, sky) between all simulations, a sample (..., pair) for each two."
+    first, second = np.triu_indices(products.shape[-1], 1)
+    return (products[..., first, second] + products[..., second, first]) / 2**0.5
+
+
+def sampled_covariance(squares: Array, samples: int) -> Array:
+    "From the summed `squares` of so many `samples`, the covariance whose inverse is unbiased."
+    return squares / (samples - len(squares) - 1)
 
 # %% ../../nbs/api/inference/solution.ipynb #b2950127
 def _pair_rows(plan: Plan, pair: ChannelPair, fisher: Fisher) -> Array:

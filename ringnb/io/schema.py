@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..inference.built import Recipe
+from .old_estimators import recipe_in_format_3
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -192,7 +193,16 @@ def _to_version_2(old: Record) -> Record:
     return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
 
 
-VERSIONS = {1: Version(SCHEMA_1), 2: Version(SCHEMA_2, _to_version_2)}
+def _to_version_3(record: Record) -> Record:
+    is_recipe = record.kind == "Recipe"
+    return Record("Recipe", recipe_in_format_3(record.fields)) if is_recipe else record
+
+
+VERSIONS = {
+    1: Version(SCHEMA_1),
+    2: Version(SCHEMA_2, _to_version_2),
+    3: Version(SCHEMA_2, _to_version_3),
+}
 
 
 def latest_version() -> int:

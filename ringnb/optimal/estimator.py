@@ -5,166 +5,29 @@
 # %% ../../nbs/api/optimal/estimator.ipynb #13d5c384
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 from typing import Any
 
-import numpy as np
-
-from ..base.checks import Seed, as_generator
+from ..base.checks import Seed
 from ..base.storage import Ledger, build_folder
-from ..base.threads import own_threads
-from ..diagnostics.diagnosis import warn_of_misfits
-from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ..inference.built import Built, Checkpoint, repeatable
-from ..inference.data_sets import Data, Other, Split, as_sets, as_splits, measure_set
-from ..inference.extent import model_lmax, needed_lmax
-from ..inference.model_power import model_power
-from ..inference.observation import kernel_of
-from ..inference.plan import Request, fields_present, fitted_names, observe_sets
-from .fisher_sum import sum_blocks
-from .survey_fit import SurveyFit, fit_survey, plain_spectra
-from .survey_setup import Nuisances, as_nuisances
-from .torus_data import Torus, as_torus
-from .torus_fit import TorusFit, fit_torus
-from ..values.band_powers import BandPowers, with_values
+from ..inference.data_sets import Data, Other, as_sets
+from ..inference.experiment import lone_experiment
+from ..inference.plan import Request
+from .core import checked_result, fit_optimal
+from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.noise import Noise
-from ..values.ring_spectra import RingSpectra
-from ..values.rings import Rings, check_same_rings, full_coverage, ring_weights
+from ..values.rings import Rings
 from ..values.sky_spectra import SkySpectra
-from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['ring_sets', 'fit_optimal', 'OptimalEstimator', 'estimate_optimal']
-
-# %% ../../nbs/api/optimal/estimator.ipynb #f43e5a9d
-def _as_rings(item: Rings | RingSpectra) -> Rings:
-    if item.centres is None:
-        raise ValueError(
-            "the optimal estimator needs rings with centres; for independent rings, use estimate"
-        )
-    if isinstance(item, Rings):
-        return item
-    if item.levels is not None or item.autos is not None or item.drift is not None:
-        raise ValueError(
-            "the optimal estimator needs the Rings themselves, or a prediction without a drift: "
-            "measured ring spectra have lost what joins the rings"
-        )
-    nphi = item.nphi or 2 * item.mmax + 2
-    return Rings(np.zeros((item.n_rings, 3, nphi)), item.theta, item.centres, weights=item.weights)
-
-
-def ring_sets(data: Data, other: Other) -> list[list[Rings]]:
-    "The splits of each set of rings, checked."
-    sets = [list(map(_as_rings, each)) for each in as_sets(data, other)]
-    for first, *others in sets:
-        for second in others:
-            check_same_rings(first, second)
-        if empty := [each for each in (first, *others) if not full_coverage(each).any()]:
-            raise ValueError(f"{empty[0]!r} has no sample with coverage")
-    if len(frames := {each[0].frame for each in sets} - {None}) > 1:
-        raise ValueError(
-            f"the sets of rings are in different frames: {', '.join(sorted(map(str, frames)))}"
-        )
-    return sets
-
-# %% ../../nbs/api/optimal/estimator.ipynb #30d8a527
-def _plain_torus(
-    request: Request,
-    sets: Sequence[Sequence[Rings]],
-    splits: Sequence[Sequence[Split]],
-    nuisances: Nuisances,
-    executor: Executor | None,
-    keep: bool,
-) -> Callable[[Sequence[Sequence[Rings]]], BandPowers] | None:
-    is_plain = all(each.coverage is None and not np.ptp(ring_weights(each)) for each in sets[0])
-    if (
-        len(sets) > 1
-        or not is_plain
-        or nuisances.polynomial is not None
-        or nuisances.templates
-        or nuisances.ground > 1
-    ):
-        return None
-    try:
-        torus = as_torus(*[*sets[0], None][:2], bool(nuisances.ground))  # type: ignore[arg-type, call-arg]
-        summing = partial(sum_blocks, first=nuisances.ground, executor=executor)
-        fit = fit_torus(request, torus, splits[0], summing, keep)
-    except ValueError:
-        return None  # the general route takes it, or says what is wrong
-    return partial(_on_torus, fit, bool(nuisances.ground), None if keep else torus)
-
-
-def _on_torus(
-    fit: TorusFit, drop_ground: bool, own: Torus | None, sets: Sequence[Sequence[Rings]]
-) -> BandPowers:
-    if own is not None:
-        return fit.result(own.data, fit.sums.powers)
-    if len(sets) > 1 or any(
-        each.coverage is not None or np.ptp(ring_weights(each)) for each in sets[0]
-    ):
-        raise ValueError("the estimator was built for other rings: one set, whole and evenly deep")
-    return fit(as_torus(sets[0][0], sets[0][1] if len(sets[0]) > 1 else None, drop_ground))
-
-# %% ../../nbs/api/optimal/estimator.ipynb #59d4043f
-def _forecast_sky(
-    request: Request, sets: Sequence[SplitSpectra], splits: Sequence[Sequence[Split]]
-) -> SkySpectra:
-    _, (seen, *_) = observe_sets(request, sets, splits)
-    sky = request.fiducial
-    lmax = model_lmax(request, seen, needed_lmax(seen, request.bands) if sky is None else sky.lmax)
-    kernel = kernel_of(seen, lmax)
-    model = model_power(seen, kernel, sky)
-    check = RingModel(seen, kernel, *model, sky is None)
-    found = diagnose(check, seen.data, ring_misfits(check, seen.data, request.bands.lmax))
-    warn_of_misfits([found], has_fiducial=sky is not None)
-    return sky or SkySpectra(*model.cl)
-
-
-def _forecast(fit: SurveyFit, sets: Sequence[Sequence[Rings]]) -> BandPowers:
-    if any(each.tqu.any() for each in chain(*sets)):
-        return fit(sets)
-    blank = fit.solution.blank
-    return with_values(blank, np.tensordot(blank.windows, fit.cl) + blank.offset)
+__all__ = ['OptimalEstimator', 'estimate_optimal']
 
 # %% ../../nbs/api/optimal/estimator.ipynb #b771e763
-def fit_optimal(
-    like: Data,
-    other: Other,
-    request: Request,
-    nuisance_options: tuple,
-    beam: Any,
-    noise: Any,
-    executor: Executor | None,
-    rng: Seed,
-    keep: bool,
-) -> Callable[[Sequence[Sequence[Rings]]], BandPowers]:
-    "The estimator for data laid out as `like`. Only with `keep` does it serve other data."
-    given, sets = as_sets(like, other), ring_sets(like, other)
-    splits = as_splits(beam, noise, list(map(len, sets)))
-    nuisances = as_nuisances(request.mmin, *nuisance_options, [each[0] for each in sets])  # type: ignore[call-arg]
-    seed, kinds = int(as_generator(rng).integers(2**62)), {type(each[0]) for each in given}
-    if len(kinds) > 1:
-        raise ValueError("data mixes Rings with predictions: give one kind")
-    if is_forecast := kinds == {RingSpectra}:
-        spectra = list(map(measure_set, given))
-        request = replace(request, fiducial=_forecast_sky(request, spectra, splits))
-    elif plain := _plain_torus(request, sets, splits, nuisances, executor, keep):
-        return plain
-    else:
-        spectra = list(map(plain_spectra, sets))
-    names = fitted_names(request.spectra, np.all(list(map(fields_present, spectra)), axis=0))
-    with own_threads() if executor is None else nullcontext(executor) as pool:
-        fit = fit_survey(request, names, sets, splits, nuisances, seed, pool)
-    return partial(_forecast, fit) if is_forecast else fit
-
-
 class OptimalEstimator(Built):
     """`estimate_optimal`, built once for rings laid out as `like`. Call it on each data set.
 
@@ -204,17 +67,20 @@ class OptimalEstimator(Built):
         request = Request(
             bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial
         )
-        nuisances, rng = (polynomial, drop_ground, templates), repeatable(rng, checkpoint)
+        rng = repeatable(rng, checkpoint)
         options = {"like": like, "other": other, "beam": beam, "noise": noise}
-        removed = {"polynomial": polynomial, "drop_ground": drop_ground, "templates": templates}
+        removed: Any = {
+            "polynomial": polynomial,
+            "drop_ground": drop_ground,
+            "templates": templates,
+        }
         request = self._begin(request, options | removed, checkpoint, rng=rng)
-        self._fit = fit_optimal(
-            like, other, request, nuisances, beam, noise, executor, rng, keep=True
-        )
+        experiment = lone_experiment(like, other, request, beam, noise)
+        self._fit = fit_optimal(experiment, executor=executor, rng=rng, **removed)
 
     def __call__(self, data: Data, other: Other = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        return self._fit(ring_sets(data, other))
+        return checked_result(self._fit, [as_sets(data, other)])
 
 # %% ../../nbs/api/optimal/estimator.ipynb #aaac4bf8
 def estimate_optimal(
@@ -289,8 +155,10 @@ def estimate_optimal(
     array([802., 811.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
-    nuisances, rng = (polynomial, drop_ground, templates), repeatable(rng, checkpoint)
-    folder = build_folder(checkpoint, (data, other, request, nuisances, beam, noise, rng))
+    removed: Any = {"polynomial": polynomial, "drop_ground": drop_ground, "templates": templates}
+    rng = repeatable(rng, checkpoint)
+    folder = build_folder(checkpoint, (data, other, request, removed, beam, noise, rng))
     request = replace(request, ledger=Ledger(folder=folder))
-    fit = fit_optimal(data, other, request, nuisances, beam, noise, executor, rng, keep=False)
-    return fit(ring_sets(data, other))
+    experiment = lone_experiment(data, other, request, beam, noise)
+    fit = fit_optimal(experiment, keep=False, executor=executor, rng=rng, **removed)
+    return checked_result(fit, experiment.data)

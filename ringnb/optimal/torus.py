@@ -7,24 +7,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from functools import partial
-from typing import Any
+from contextlib import nullcontext
 
 import numpy as np
 
-from ..base.checks import as_flag
+from ..base.checks import as_flag, check_type
+from ..base.threads import own_threads
 from ..inference.built import Built
-from ..inference.data_sets import as_splits
+from ..inference.data_sets import as_sets
+from ..inference.experiment import Experiment, lone_experiment
 from ..inference.plan import Request
-from .estimator import estimate_optimal, fit_optimal, ring_sets
-from ringnb.optimal.fisher_sum import (
-    sum_blocks,
-)
-from ringnb.optimal.torus_data import (
-    as_torus,
-    has_holes,
-)
-from .torus_fit import fit_torus
+from .core import OptimalFit, checked_result, fit_optimal, solved_by
+from .torus_route import TorusRoute
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
@@ -37,14 +31,20 @@ from ..values.sky_spectra import SkySpectra
 __all__ = ['TorusEstimator', 'estimate_torus']
 
 # %% ../../nbs/api/optimal/torus.ipynb #eef38947
-def _check_one_coverage(rings: Rings, other: Rings | None) -> None:
-    torus_slots(rings.centres)
-    for each in filter(None, (rings, other)):
-        if np.ptp(full_coverage(each), axis=0).any():
-            raise ValueError(
-                "the rings are not a torus: their coverage differs. "
-                "Use estimate_optimal (--optimal in the shell)"
-            )
+def _fit_torus(
+    experiment: Experiment, drop_ground: bool, executor: Executor | None, keep: bool
+) -> OptimalFit:
+    (splits,) = experiment.rings[0]
+    if all(each.coverage is None for each in splits):
+        with own_threads() if executor is None else nullcontext(executor) as pool:
+            return solved_by(experiment, TorusRoute(experiment, drop_ground, keep, pool))
+    torus_slots(splits[0].centres)
+    if any(np.ptp(full_coverage(each), axis=0).any() for each in splits):
+        raise ValueError(
+            "the rings are not a torus: their coverage differs. "
+            "Use estimate_optimal (--optimal in the shell)"
+        )
+    return fit_optimal(experiment, keep, drop_ground=drop_ground, executor=executor)
 
 # %% ../../nbs/api/optimal/torus.ipynb #0301e354
 class TorusEstimator(Built):
@@ -86,24 +86,13 @@ class TorusEstimator(Built):
         drop_ground = as_flag("drop_ground", drop_ground)
         options = {"other": other, "beam": beam, "noise": noise, "drop_ground": drop_ground}
         request = self._begin(request, options | {"like": like})
-        if has_holes(like, other):
-            _check_one_coverage(like, other)
-            nuisances = None, drop_ground, None
-            self._with_holes = fit_optimal(
-                like, other, request, nuisances, beam, noise, executor, rng=0, keep=True
-            )
-            return
-        torus = as_torus(like, other, drop_ground)
-        (splits,) = as_splits(beam, noise, [len(torus.splits)])
-        summing = partial(sum_blocks, first=int(drop_ground), executor=executor)
-        self._fit = fit_torus(request, torus, splits, summing, keep=True)
-        self._drop_ground = drop_ground
+        check_type("rings", like, Rings)
+        experiment = lone_experiment(like, other, request, beam, noise)
+        self._fit = _fit_torus(experiment, drop_ground, executor, keep=True)
 
     def __call__(self, rings: Rings, other: Rings | None = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        if hasattr(self, "_with_holes"):
-            return self._with_holes(ring_sets(rings, other))
-        return self._fit(as_torus(rings, other, self._drop_ground))
+        return checked_result(self._fit, [as_sets(rings, other)])
 
 # %% ../../nbs/api/optimal/torus.ipynb #af430fe2
 def estimate_torus(
@@ -161,14 +150,7 @@ def estimate_torus(
     array([772., 742.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
-    drop_ground = as_flag("drop_ground", drop_ground)
-    if has_holes(rings, other):
-        _check_one_coverage(rings, other)
-        options: dict[str, Any] = {"beam": beam, "noise": noise, "executor": executor}
-        options |= request.options()
-        return estimate_optimal(rings, other=other, drop_ground=drop_ground, **options)
-    torus = as_torus(rings, other, drop_ground)
-    (splits,) = as_splits(beam, noise, [len(torus.splits)])
-    summing = partial(sum_blocks, first=int(drop_ground), executor=executor)
-    fit = fit_torus(request, torus, splits, summing, keep=False)
-    return fit.result(torus.data, fit.sums.powers)
+    check_type("rings", rings, Rings)
+    experiment = lone_experiment(rings, other, request, beam, noise)
+    fit = _fit_torus(experiment, as_flag("drop_ground", drop_ground), executor, keep=False)
+    return checked_result(fit, experiment.data)

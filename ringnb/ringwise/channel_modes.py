@@ -24,7 +24,7 @@ from ..inference.experiment import Experiment, joint_roots
 from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
-from ..optimal.joint_probes import between_simulations, sampled_covariance, simulations_for
+from ..inference.solution import between_simulations, sampled_covariance, simulations_for
 from .random_rings import RingField, RingSampler, noise_field
 from .raw_powers import softened
 from ..theory.components import SKY_TO_SPIN, spin_covariance

@@ -23,6 +23,7 @@ from ringnb.inference.experiment import (
     experiment_plan,
     lone_noise,
     naming,
+    with_white_noise,
 )
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
 from ..inference.fitted_sky import NEGLIGIBLE
@@ -235,6 +236,7 @@ def fit_joint_rings(
     experiment: Experiment, *, polynomial: int | None = None, order: int = 2, rng: Seed = 0
 ) -> JointRings:
     "The paper's estimator for a experiment, with those options of `estimate`."
+    experiment = with_white_noise(experiment)
     request, generator = experiment.request, as_generator(rng)
     if {"EE", "BB"} & set(experiment.fitted):
         experiment = replace(experiment, fitted=(*experiment.fitted, "EE", "BB"))

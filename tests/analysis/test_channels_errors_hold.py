@@ -33,7 +33,7 @@ def test_pulls_and_chi2(case, monkeypatch):
     instruments = zip((40, 150, 280), splits, (0.2, 0.1, 0.05), (0.03, 0.01, 0.04))
     likes, count = [channel_like(*each) for each in instruments], SKIES
     if case == "iteration":
-        monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+        monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
         count //= 2
     fit = rn.ChannelEstimator(
         likes,

@@ -7,7 +7,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.optimal import joint_traces
+from ringnb.optimal import traces
 from tests.support.joint_skies import (
     GALAXY,
     channel_like,
@@ -59,7 +59,7 @@ def assert_textbook(channels, sky, method, *tolerances):
 
 @pytest.mark.parametrize("method", CASES)
 def test_exact_routes_are_the_textbook(method, monkeypatch):
-    monkeypatch.setattr(joint_traces, "ENTRIES_AT_ONCE", 2**15)
+    monkeypatch.setattr(traces, "ENTRIES_AT_ONCE", 2**15)
     result, covariance = assert_textbook(three_channels(method), SKY, method, *[1e-4] * 4)
     scale = np.outer(sigmas(result), sigmas(result))
     ratios = np.linalg.eigvals(np.linalg.solve(covariance / scale, result.covariance / scale))
@@ -67,7 +67,7 @@ def test_exact_routes_are_the_textbook(method, monkeypatch):
 
 
 def test_the_iteration_is_near_the_textbook(monkeypatch):
-    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
     # These bands hold so few modes that the usual probes give their response only to 20%.
     monkeypatch.setattr("ringnb.optimal.probes.probe_owners", lambda _: np.repeat([0, 1], 96))
     assert_textbook(three_channels("dense", SHALLOW), SHALLOW, "iteration", 0.6, 0.4, 0.3, 0.2)

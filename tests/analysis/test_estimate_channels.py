@@ -10,7 +10,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
-from ringnb.optimal import joint_traces
+from ringnb.optimal import traces
 from ringnb.optimal.exact_filter import ExactFilter
 from ringnb.ringwise import channel_modes, mode_simulations
 from tests.support.joint_skies import (
@@ -120,7 +120,7 @@ def counting(monkeypatch, owner, name):
 
 
 def test_each_split_is_filtered_once(monkeypatch):
-    factorised = counting(monkeypatch, joint_traces, "solve_piece")
+    factorised = counting(monkeypatch, traces, "factorise")
     optimal, rings = rn.ChannelEstimator(LIKES, BANDS, **OPTIONS), built("rings")
     assert len(factorised) == len(LIKES) * (LMAX + 1)
     solves, measured = (

@@ -8,8 +8,8 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.optimal import survey_fit
-from ringnb.optimal.probes import FEWEST_SIMULATIONS
+from ringnb.inference.solution import FEWEST_SIMULATIONS
+from ringnb.optimal import sky_blocks
 from tests.support.saved import assert_same
 from tests.support.skies import THETA, errors, odd_sky
 from tests.support.surveys import with_noise
@@ -40,7 +40,7 @@ def layout(route):
 @pytest.mark.parametrize("route", ROUTES)
 def test_noise_is_what_noise_alone_gives(route, levels, monkeypatch):
     if route == "iteration":
-        monkeypatch.setattr(survey_fit, "MOST_DENSE", 0)
+        monkeypatch.setattr(sky_blocks, "MOST_DENSE", 0)
     (make, method), like, rng = ROUTES[route], layout(route), np.random.default_rng(1)
     noises = [rn.Noise.white(level) for level in levels]
     splits = [with_noise(like, noise, rng) for noise in noises]

@@ -9,15 +9,13 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli import main
-from ringnb.optimal import joint_probes, probes
+from ringnb.optimal import probes
 from tests.support.built import BANDS, CASES, GIVEN, applied, build, day
 
 COSTLY = [
     "optimal.probes._job",
-    "optimal.torus_fit.iterated_sky",
-    "optimal.survey_fit.iterated_sky",
+    "optimal.core._cmb_from_data",
     "ringwise.joint_fit._costly",
-    "optimal.joint_probes._job",
     "ringwise.joint_rings.simulated_covariance",
 ]
 pytestmark = pytest.mark.usefixtures("always_iterating")
@@ -84,17 +82,17 @@ def counted(monkeypatch, module, limit=np.inf):
     return done
 
 
-@pytest.mark.parametrize("case, module", [("probed", probes), ("channels", joint_probes)])
-def test_an_interrupted_build_resumes_to_the_same_result(case, module, tmp_path, monkeypatch):
-    every = counted(monkeypatch, module)
+@pytest.mark.parametrize("case", ["probed", "channels"])
+def test_an_interrupted_build_resumes_to_the_same_result(case, tmp_path, monkeypatch):
+    every = counted(monkeypatch, probes)
     wanted = applied(build(case), case)
-    counted(monkeypatch, module, limit=5)
+    counted(monkeypatch, probes, limit=5)
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
         build(case, checkpoint=tmp_path, executor=pool)
     kept = sorted(tmp_path.glob("*/*.npz"))
     assert len(kept) == 5
     kept[0].write_bytes(kept[0].read_bytes()[:-100])
-    rest = counted(monkeypatch, module)
+    rest = counted(monkeypatch, probes)
     found = applied(build(case, checkpoint=tmp_path), case)
     assert len(rest) == len(every) - 4
     assert np.array_equal(found.values, wanted.values)

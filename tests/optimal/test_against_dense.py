@@ -9,7 +9,7 @@ import scipy.linalg
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.optimal.probes import FEWEST_SIMULATIONS
+from ringnb.inference.solution import FEWEST_SIMULATIONS
 from tests.support.skies import errors, odd_sky
 from tests.support.surveys import BAND_MASK, design, textbook, white_variances, with_noise
 
@@ -140,7 +140,7 @@ def test_cross_spectra(case):
     "case, is_cross", [("shallow mask", False), ("shallow mask", True), ("shallow cycloid", False)]
 )
 def test_the_iteration_agrees_within_its_probes_scatter(case, is_cross, monkeypatch):
-    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
     sets, options, (values, covariance, windows) = both_ways(case, is_cross)
     result = rn.estimate_optimal(sets, BANDS, **options)
     assert result.method == "iteration"

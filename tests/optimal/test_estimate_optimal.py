@@ -34,7 +34,7 @@ def day(route, seed=0, sky=SKY, noise=NOISE, noise_seed=0):
 @pytest.fixture(params=ROUTES)
 def route(request, monkeypatch):
     if request.param == "iteration":
-        monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+        monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
     return request.param
 
 
@@ -152,14 +152,14 @@ def test_a_prediction_forecasts_the_errors_of_data():
 
 
 def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
-    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
     monkeypatch.setattr("ringnb.optimal.conjugate_gradients.MOST_ITERATIONS", 5)
     with pytest.raises(ValueError, match="did not converge in 5 steps.*too deep"):
         rn.estimate_optimal(day("iteration"), BANDS, **OPTIONS)
 
 
 def test_long_work_is_announced(monkeypatch, capsys):
-    monkeypatch.setattr("ringnb.optimal.survey_fit.MOST_DENSE", 0)
+    monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
     monkeypatch.setattr("ringnb.optimal.probes.LONG_SECONDS", 0)
     monkeypatch.delenv("TQDM_DISABLE", raising=False)
     rn.estimate_optimal(day("iteration"), BANDS, spectra="TT", **OPTIONS)

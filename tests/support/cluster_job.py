@@ -53,7 +53,7 @@ def probed(executor):
     "An optimal estimate by iteration. Each of two workers should be sent its filters once."
     is_remote = not isinstance(executor, ThreadPoolExecutor | None)
     pool = Counting(executor) if is_remote else executor
-    with mock.patch("ringnb.optimal.survey_fit.MOST_DENSE", 0):
+    with mock.patch("ringnb.optimal.sky_blocks.MOST_DENSE", 0):
         result = rn.estimate_optimal(built.day(0), built.BANDS, **built.GIVEN, executor=pool)
     assert result.method == "iteration"
     # A third is possible, if the other worker falls idle just as one asks for them.
