@@ -72,7 +72,7 @@ def test_version_2_only_adds_to_what_was_released(kind, tmp_path):
         found, released = layout(new), layout(old)
         assert {name: found[name] for name in released} == released
         assert set(found) - set(released) == {f"@{name}" for name in ADDED_IN_2.get(kind, ())}
-        assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 2)
+        assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 3)
 
 
 def test_every_field_of_a_stored_class_is_in_the_latest_schema():
@@ -106,7 +106,7 @@ def test_a_class_that_gains_an_optional_field_still_loads_old_files(monkeypatch)
     assert_same(rn.load(VERSION_1 / "Rings.h5"), wanted)
 
 
-SCHEMA_3 = SCHEMA_2 | {
+SCHEMA_4 = SCHEMA_2 | {
     "Rings": SCHEMA_2["Rings"] | {"flags": "optional array", "label": "optional text"},
     "Season": {
         "title": "text",
@@ -116,7 +116,7 @@ SCHEMA_3 = SCHEMA_2 | {
 }
 
 
-def to_version_3(record):
+def to_version_4(record):
     added = {"flags": None, "label": None} if record.kind == "Rings" else {}
     return Record(record.kind, record.fields | added)
 
@@ -124,7 +124,7 @@ def to_version_3(record):
 @pytest.fixture
 def version_3(monkeypatch):
     "A release whose rings have two more fields, and which saves one more kind."
-    monkeypatch.setitem(VERSIONS, 3, Version(SCHEMA_3, to_version_3))
+    monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4, to_version_4))
     monkeypatch.setitem(CLASSES, "Rings", FlaggedRings)
     monkeypatch.setitem(CLASSES, "Season", Season)
 
@@ -145,7 +145,7 @@ def test_upgrades_run_in_order_from_the_stored_version(version_3, monkeypatch, t
 
     rings = FlaggedRings(**vars(examples()["Rings"]), label="galactic")
     rn.save(Season("", (rings,), {}), tmp_path / "3.h5")
-    monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_3, to_version_4))
+    monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4, to_version_4))
     rn.save(rings, tmp_path / "4.h5")
     assert rn.load(VERSION_1 / "Rings.h5").label == "None, upgraded"
     assert rn.load(tmp_path / "3.h5").splits[0].label == "galactic, upgraded"
@@ -153,7 +153,7 @@ def test_upgrades_run_in_order_from_the_stored_version(version_3, monkeypatch, t
 
 
 def test_a_forgotten_upgrade_is_not_taken_for_a_damaged_file(version_3, monkeypatch):
-    monkeypatch.setitem(VERSIONS, 3, Version(SCHEMA_3))
+    monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4))
     with pytest.raises(RuntimeError, match=r"overlooks \['flags', 'label'\]"):
         rn.load(VERSION_1 / "Rings.h5")
 

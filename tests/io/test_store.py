@@ -125,7 +125,7 @@ def declared(shape, **options):
 @pytest.mark.parametrize(
     "kind, name, content, cause",
     [
-        ("Rings", "format_version", 3, "version is 3, newer .* upgrade"),
+        ("Rings", "format_version", 4, "version is 4, newer .* upgrade"),
         ("Rings", "format_version", "one", "not a whole number"),
         ("Rings", "kind", "Telescope", "unknown kind"),
         ("Rings", "centres", None, "centres is missing"),
