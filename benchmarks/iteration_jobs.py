@@ -1,7 +1,6 @@
 """The optimal estimator's iteration, against the two plain ways to do without it."""
 
 import time
-from functools import partial
 
 import ducc0
 import numpy as np
@@ -13,12 +12,11 @@ import ringnb as rn
 from ringnb.base.threads import one_blas_thread
 from ringnb.inference.data_sets import Split
 from ringnb.optimal.conjugate_gradients import iterative_filter
-from ringnb.optimal.exact_filter import blocks_of
 from ringnb.optimal.filters import filter_model
 from ringnb.optimal.probes import SKIES_PER_SOLVE, coarse_templates
-from ringnb.optimal.sky_blocks import envelope, from_real
+from ringnb.optimal.sky_blocks import envelope_blocks, from_real
 from ringnb.optimal.survey import Nuisances, Survey, make_survey
-from ringnb.theory.sky_coefficients import Coefficients, draw_skies
+from ringnb.theory.sky_coefficients import draw_skies
 
 # The coarsest accuracy that keeps E out of B; ringnb's own transform is exact.
 DUCC_ACCURACY = 1e-7
@@ -26,17 +24,17 @@ DUCC_ACCURACY = 1e-7
 
 def _polarized_survey(lmax: int) -> tuple[Survey, np.ndarray]:
     options, day = estimator_options(lmax), masked_day(lmax, galactic_mask("WMAP"), 0)
-    split, ground = Split(options["beam"], options["noise"]), Nuisances([0, 0], None, 1, [])
-    return make_survey([day], [split], 1, Coefficients(lmax), ground), options["fiducial"].cl
+    split, ground = Split(options["beam"], options["noise"]), Nuisances()
+    return make_survey([day], [split], 1, lmax, ground), options["fiducial"].cl
 
 
 def one_step(lmax: int) -> Report:
     "Both transforms, the weights and the preconditioner, against ducc0's two transforms alone."
     survey, cl = _polarized_survey(lmax)
-    blocks = partial(blocks_of, {1: [envelope(survey.scans[0], 1)]})
+    blocks = envelope_blocks({1: survey})
     system = iterative_filter(filter_model({1: survey}, cl, iterate=True), blocks).systems[1]
     skies = draw_skies(cl, survey.order, SKIES_PER_SOLVE, np.random.default_rng(0))[1:].copy()
-    places = survey.scans[0].places.reshape(-1, 2) % (2 * np.pi)
+    places = survey.samplers[0].places.reshape(-1, 2)
     options = {"spin": 2, "lmax": lmax, "loc": places, "epsilon": DUCC_ACCURACY, "nthreads": 1}
     alm = skies[..., 0].copy()
 
@@ -52,7 +50,7 @@ def one_step(lmax: int) -> Report:
 def dense(lmax: int) -> Report:
     "The errors of BB from whole matrices. Making the matrix Y is not timed."
     survey, cl = _polarized_survey(lmax)
-    order, depth = survey.order, survey.scans[0].weight.depth
+    order, depth = survey.order, survey.noise.sets[0].depth
     ell = np.tile(np.r_[order.ell, order.ell[lmax + 1 :]], 2)
     field = np.repeat([1, 2], len(ell) // 2)
     units = (np.eye(len(ell), 130, -start) for start in range(0, len(ell), 130))

@@ -546,8 +546,6 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                               'ringnb/inference/experiment.py'),
                                              'ringnb.inference.experiment.naming': ( 'api/inference/experiment.html#naming',
                                                                                      'ringnb/inference/experiment.py'),
-                                             'ringnb.inference.experiment.one_channel': ( 'api/inference/experiment.html#one_channel',
-                                                                                          'ringnb/inference/experiment.py'),
                                              'ringnb.inference.experiment.rings_for': ( 'api/inference/experiment.html#rings_for',
                                                                                         'ringnb/inference/experiment.py'),
                                              'ringnb.inference.experiment.same_value': ( 'api/inference/experiment.html#same_value',

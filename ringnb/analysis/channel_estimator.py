@@ -128,7 +128,8 @@ def estimate_channels(
         Those of `estimate_optimal`, but for the beam and the noise. "rings" takes `spectra`,
         `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `order`, `checkpoint` and `rng`.
         `spectra="EB"` gives BE too. `fiducial` is the CMB alone. By default it is fitted to the
-        channel that has the least noise and `foregrounds`, or is ΛCDM if the rings are empty.
+        data of a lone channel. For several it is ΛCDM, and a warning says if the data are far from
+        that and the foregrounds.
 
     Examples
     --------

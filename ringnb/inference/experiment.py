@@ -34,8 +34,8 @@ from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 # %% auto #0
 __all__ = ['ChannelData', 'ChannelRings', 'naming', 'are_predictions', 'has_samples', 'shared_spectra', 'unchecked_sky',
            'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'make_experiment', 'lone_experiment',
-           'one_channel', 'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise', 'rings_for',
-           'same_value', 'data_for']
+           'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise', 'rings_for', 'same_value',
+           'data_for']
 
 # %% ../../nbs/api/inference/experiment.ipynb #c1a0504d
 @contextmanager
@@ -56,7 +56,9 @@ ChannelRings = Sequence[Sequence[Rings]]
 
 def _layout_of(item: Rings | RingSpectra) -> Rings:
     if item.centres is None:
-        raise ValueError("the rings need centres; for independent rings, use estimate")
+        raise ValueError(
+            "these rings have no centres, which place them on one sky; for independent rings, use estimate"
+        )
     if isinstance(item, Rings):
         if not full_coverage(item).any():
             raise ValueError(f"{item!r} has no sample with coverage")
@@ -244,12 +246,6 @@ def lone_experiment(
     sets = as_sets(data, other)
     return _new_experiment(request, [sets], [as_splits(beam, noise, list(map(len, sets)))])
 
-
-def one_channel(experiment: Experiment, place: int) -> Experiment:
-    "The experiment of only one of the channels."
-    names = "channels", "data", "rings", "splits"
-    return replace(experiment, **{n: getattr(experiment, n)[place : place + 1] for n in names})
-
 # %% ../../nbs/api/inference/experiment.ipynb #6cc789a4
 def with_white_noise(experiment: Experiment) -> Experiment:
     "The experiment with a noise for each of its crossed splits, unless it has no samples."
@@ -302,8 +298,6 @@ def rings_for(experiment: Experiment, data: Sequence[ChannelData]) -> list[Chann
             for like, own in zip(chain(*likes), chain(*sets)):
                 if difference := layout_difference(like, own):
                     raise ValueError(f"{problem}: {difference}")
-            if not are_predictions(data):
-                fitted_names(experiment.names, _fields_in(sets))
     return rings
 
 # %% ../../nbs/api/inference/experiment.ipynb #3cbfb24b
@@ -343,5 +337,8 @@ def data_for(experiment: Experiment, channels: Sequence[Channel]) -> list[Channe
                 with naming(experiment.channels, place):
                     raise ValueError(f"the estimator was built for another {name}")
     data = [channel_data(by_name[name]) for name in names]
-    _check_independent(experiment, rings_for(experiment, data))
+    _check_independent(experiment, rings := rings_for(experiment, data))
+    for place, sets in enumerate([] if are_predictions(data) else rings):
+        with naming(experiment.channels, place):
+            fitted_names(experiment.names, _fields_in(sets))
     return data

@@ -28,7 +28,6 @@ from ringnb.inference.experiment import (
     experiment_plan,
     has_samples,
     naming,
-    one_channel,
     rings_for,
     same_value,
     with_white_noise,
@@ -69,13 +68,13 @@ class Route(Protocol):
     method: str
     lmax: int
 
-    def first_sky(self, experiment: Experiment) -> tuple[int, Array]:
-        "The channel that sees the CMB best, and a rough guess (6, l) of its sky."
+    def first_sky(self, experiment: Experiment) -> Array:
+        "A rough guess (6, l) of a lone channel's sky."
 
     def trial(
-        self, alone: Experiment, channel: int, templates: scipy.sparse.csc_array
+        self, alone: Experiment, templates: scipy.sparse.csc_array
     ) -> tuple[Array, RawMoments]:
-        "The raw powers of that channel `alone`, and their mean and response, found cheaply."
+        "The raw powers of a channel `alone`, and their mean and response, found cheaply."
 
     def filters(self, experiment: Experiment) -> Filters:
         "Those for the experiment's sky."
@@ -101,14 +100,14 @@ def _without_cliffs(sky: Array, nodes: Array) -> Array:
 # %% ../../nbs/api/optimal/core.ipynb #4eb5a069
 def _cmb_from_data(experiment: Experiment, route: Route) -> Array:
     "Smooth spectra (6, l) that the data support."
-    channel, start = route.first_sky(experiment)
+    start = route.first_sky(experiment)
     nodes = spaced_nodes(2, route.lmax, route.lmax)
     shapes, rows = tents(nodes, route.lmax), np.isin(NAMES, experiment.filtered)
 
     def scores_for(sky: Array) -> Scores:
         sky = _without_cliffs(sky, nodes)
-        alone = replace(one_channel(experiment, channel), fitted_cmb=sky @ shapes)
-        raw, moments = route.trial(alone, channel, shapes)
+        alone = replace(experiment, fitted_cmb=sky @ shapes)
+        raw, moments = route.trial(alone, shapes)
         fisher = moments.for_solution(alone).fisher(0).matrix
         of_cmb = (fisher @ sky[rows].ravel()).reshape(raw.shape)
         return Scores(raw - moments.mean(alone) + of_cmb, fisher)
@@ -122,13 +121,12 @@ def _cmb_from_data(experiment: Experiment, route: Route) -> Array:
 
 # %% ../../nbs/api/optimal/core.ipynb #d237e4ce
 def _with_predicted_sky(experiment: Experiment) -> Experiment:
-    request, is_forecast = experiment.request, are_predictions(experiment.data)
-    if request.fiducial or not is_forecast or not same_value(experiment.foregrounds, Foregrounds()):
+    request, (sets, *others) = experiment.request, experiment.data
+    is_plain = same_value(experiment.foregrounds, Foregrounds()) and not others
+    if request.fiducial or not (is_plain and are_predictions(experiment.data)):
         return experiment
-    observed = []
-    for sets, splits in zip(experiment.data, experiment.splits):
-        spectra = [measure_set(each[:1]) for each in sets]
-        observed += observe_sets(request, spectra, [each[:1] for each in splits])[1]
+    spectra = [measure_set(each[:1]) for each in sets]
+    _, observed = observe_sets(request, spectra, [each[:1] for each in experiment.splits[0]])
     longest = max(observed, key=lambda each: needed_lmax(each, request.bands))
     lmax = model_lmax(request, longest, needed_lmax(longest, request.bands))
     return replace(experiment, fitted_cmb=model_power(longest, kernel_of(longest, lmax), None).cl)
@@ -150,7 +148,8 @@ class OptimalFit:
 
 def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
     "The estimator for an experiment, by this `route`."
-    if experiment.request.fiducial is None and has_samples(experiment.rings):
+    is_lone = len(experiment.rings) == 1
+    if experiment.request.fiducial is None and is_lone and has_samples(experiment.rings):
         found = experiment.request.ledger.recall(
             "sky", lambda: {"cl": _cmb_from_data(experiment, route)}
         )

@@ -75,7 +75,7 @@ def _plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
 
 def _was_fitted_to(experiment: Experiment, rings: Sequence[ChannelRings]) -> bool:
     pairs = zip(chain(*experiment.rings[0]), chain(*rings[0]))
-    is_fitted = experiment.fitted_cmb is not None and len(rings) == 1
+    is_fitted = experiment.fitted_cmb is not None
     return is_fitted and all(np.array_equal(like.tqu, own.tqu) for like, own in pairs)
 
 # %% ../../nbs/api/optimal/survey_route.ipynb #45b7b4d7
@@ -189,18 +189,15 @@ class SurveyRoute:
     def _block_pool(self) -> Executor | None:
         return None if self.method == "dense" else self.pool
 
-    def first_sky(self, experiment: Experiment) -> tuple[int, Array]:
-        (galaxy, inverse), part = self._galaxy_and_depth(experiment), experiment.parts[-1]
-        unwanted = np.einsum("aal->al", galaxy[:, :, 2 * part]) + 1 / inverse[:, part]
-        best = int(np.log(unwanted[:, 2 : experiment.request.bands.lmax + 1]).sum(axis=1).argmin())
-        samples = split_samples(experiment.rings[best], self.surveys[best])[0]
-        return best, _scaled_lcdm(self.surveys[best][0], samples, self.lmax)
+    def first_sky(self, experiment: Experiment) -> Array:
+        samples = split_samples(experiment.rings[0], self.surveys[0])
+        return _scaled_lcdm(self.surveys[0][0], samples[0], self.lmax)
 
     def trial(
-        self, alone: Experiment, channel: int, templates: scipy.sparse.csc_array
+        self, alone: Experiment, templates: scipy.sparse.csc_array
     ) -> tuple[Array, RawMoments]:
-        cl, normals = alone.cl(self.lmax), self.normals[channel]
-        models = self._models(channel, cl[0, 0])
+        cl, normals = alone.cl(self.lmax), self.normals[0]
+        models = self._models(0, cl[0, 0])
         filters: ChannelFilters
         filters, moments = exact_moments(
             alone, [models], [normals], templates, self._block_pool, True
@@ -211,7 +208,7 @@ class SurveyRoute:
                 np.random.default_rng(self.seed),
             )
             simulating = self.pool.submit(filtered_simulations, filters, cl, SKIES_PER_SOLVE, rng)
-        samples = split_samples(alone.rings[0], self.surveys[channel])
+        samples = split_samples(alone.rings[0], self.surveys[0])
         skies = [each.weighted for each in map(filtered, filters[0], samples)]
         if self.method == "iteration":
             moments = _masked_moments(alone, moments, simulating.result()[0].skies)

@@ -217,8 +217,8 @@ class TorusRoute:
         self.modes = _modes_of(torus, self.geometry)
         self.drop_ground, self.keep, self.pool = drop_ground, keep, pool
 
-    def first_sky(self, experiment: Experiment) -> tuple[int, Array]:
-        return 0, model_power(self.observation, self.kernel, None).cl
+    def first_sky(self, experiment: Experiment) -> Array:
+        return model_power(self.observation, self.kernel, None).cl
 
     def _summed(
         self, experiment: Experiment, templates: scipy.sparse.csc_array, keep: bool
@@ -230,7 +230,7 @@ class TorusRoute:
         return sums, torus_moments(sums, _rows_of(experiment), templates, unevenness)
 
     def trial(
-        self, alone: Experiment, channel: int, templates: scipy.sparse.csc_array
+        self, alone: Experiment, templates: scipy.sparse.csc_array
     ) -> tuple[Array, RawMoments]:
         sums, moments = self._summed(alone, templates, False)
         return sums.powers[_rows_of(alone)] @ templates.T, moments

@@ -43,7 +43,7 @@ def assert_textbook(channels, sky, method, *tolerances):
     options = {"foregrounds": GALAXY, "fiducial": sky, "guard": False, "lmax": LMAX}
     estimator = rn.ChannelEstimator(channels, BANDS, **options)
     result, seen = estimator(channels), (np.arange(LMAX + 1) >= 2)[:, None, None]
-    priors = [own[0].model.prior * seen for own in estimator._fit.filters]
+    priors = [own[0].model.prior * seen for own in estimator._fit.filters.filters]
     assert result.method == method and len(result.spectra) == 3 * 6 + 3 * 9
     values, covariance, windows, noise = textbook_channels(
         channels, sky, GALAXY, BANDS, result.spectra, priors

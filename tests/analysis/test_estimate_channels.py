@@ -12,7 +12,7 @@ import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
 from ringnb.optimal import traces
 from ringnb.optimal.exact_filter import ExactFilter
-from ringnb.ringwise import channel_modes, mode_simulations
+from ringnb.ringwise import channel_modes
 from tests.support.joint_skies import (
     GALAXY,
     changed,
@@ -136,7 +136,7 @@ def test_an_executor_and_small_groups_change_nothing(monkeypatch):
         shared = rn.estimate_channels(data(), BANDS, executor=pool, **OPTIONS)
     assert_close(shared.values, built("optimal")(data()).values, 1e-9, scale=sigmas(shared))
     wanted = built("rings").forecast()
-    monkeypatch.setattr(mode_simulations, "MODES_HELD", 2**19)
+    monkeypatch.setattr(channel_modes, "MODES_HELD", 2**19)
     grouped = rn.ChannelEstimator(LIKES, BANDS, estimator="rings", **OPTIONS).forecast()
     assert_close(sigmas(grouped), sigmas(wanted), 0.1)
 
@@ -261,8 +261,8 @@ BAD = {
         [with_rings(a, frame="galactic"), with_rings(b, frame="ecliptic")],
         {},
     ),
-    "mixes Rings with predictions": lambda a, b: ([a, predicted(b)], {}),
-    "cannot be crossed": lambda a, b: (
+    "mix Rings with predictions": lambda a, b: ([a, predicted(b)], {}),
+    "needs the Rings themselves": lambda a, b: (
         [changed(b, splits=rn.measure_ring_spectra(b.splits[0]))],
         {},
     ),

@@ -122,7 +122,7 @@ def to_version_4(record):
 
 
 @pytest.fixture
-def version_3(monkeypatch):
+def version_4(monkeypatch):
     "A release whose rings have two more fields, and which saves one more kind."
     monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4, to_version_4))
     monkeypatch.setitem(CLASSES, "Rings", FlaggedRings)
@@ -130,29 +130,29 @@ def version_3(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_upgrade_decides_what_an_old_file_lacks(kind, version_3):
+def test_an_upgrade_decides_what_an_old_file_lacks(kind, version_4):
     wanted = examples()[kind]
     if kind == "Rings":
         wanted = FlaggedRings(**vars(wanted), label=None)
     assert_same(rn.load(VERSION_1 / f"{kind}.h5"), wanted)
 
 
-def test_upgrades_run_in_order_from_the_stored_version(version_3, monkeypatch, tmp_path):
+def test_upgrades_run_in_order_from_the_stored_version(version_4, monkeypatch, tmp_path):
     def to_version_4(record):
         if record.kind != "Rings":
             return record
         return Record("Rings", record.fields | {"label": f"{record.fields['label']}, upgraded"})
 
     rings = FlaggedRings(**vars(examples()["Rings"]), label="galactic")
-    rn.save(Season("", (rings,), {}), tmp_path / "3.h5")
+    rn.save(Season("", (rings,), {}), tmp_path / "4.h5")
     monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4, to_version_4))
     rn.save(rings, tmp_path / "4.h5")
     assert rn.load(VERSION_1 / "Rings.h5").label == "None, upgraded"
-    assert rn.load(tmp_path / "3.h5").splits[0].label == "galactic, upgraded"
+    assert rn.load(tmp_path / "4.h5").splits[0].label == "galactic, upgraded"
     assert rn.load(tmp_path / "4.h5").label == "galactic"
 
 
-def test_a_forgotten_upgrade_is_not_taken_for_a_damaged_file(version_3, monkeypatch):
+def test_a_forgotten_upgrade_is_not_taken_for_a_damaged_file(version_4, monkeypatch):
     monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4))
     with pytest.raises(RuntimeError, match=r"overlooks \['flags', 'label'\]"):
         rn.load(VERSION_1 / "Rings.h5")
@@ -173,7 +173,7 @@ def season():
 
 
 @pytest.mark.parametrize("make", [season, lambda: Season("", (), {})])
-def test_lists_dicts_and_text_come_back_in_order(make, version_3, tmp_path):
+def test_lists_dicts_and_text_come_back_in_order(make, version_4, tmp_path):
     rn.save(make(), tmp_path / "season.h5")
     assert_same(rn.load(tmp_path / "season.h5"), make())
 
@@ -191,7 +191,7 @@ def test_lists_dicts_and_text_come_back_in_order(make, version_3, tmp_path):
         ("/", "format_version", 1, "unknown kind of value, 'Season'"),
     ],
 )
-def test_a_fault_is_named_by_its_place(group, name, content, cause, version_3, tmp_path):
+def test_a_fault_is_named_by_its_place(group, name, content, cause, version_4, tmp_path):
     rn.save(season(), path := tmp_path / "season.h5")
     with h5py.File(path, "r+") as file:
         del file[group].attrs[name]

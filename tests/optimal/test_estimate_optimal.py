@@ -169,7 +169,7 @@ def test_long_work_is_announced(monkeypatch, capsys):
 @pytest.mark.parametrize(
     "data, options, cause",
     [
-        (replace(day("dense"), centres=None), {}, "needs rings with centres"),
+        (replace(day("dense"), centres=None), {}, "have no centres"),
         (rn.measure_ring_spectra(day("dense")), {}, "needs the Rings themselves"),
         (day("dense"), {"fiducial": rn.lcdm_spectra(2500), "lmax": 2500}, "pass a lower lmax"),
         (day("dense"), {"polynomial": -1}, "polynomial"),
