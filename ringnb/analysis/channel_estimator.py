@@ -11,13 +11,10 @@ from functools import partial
 from typing import Any
 
 from ..inference.built import Built, repeatable
-from ringnb.inference.experiment import (
-    data_for,
-    make_experiment,
-)
+from ..inference.experiment import data_for, make_experiment
 from ..inference.plan import Request
 from ..optimal.core import checked_result, fit_optimal
-from ..ringwise.joint_rings import fit_joint_rings
+from ..ringwise.channel_fit import fit_ring_channels
 from ..values.bands import Bands
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
@@ -29,7 +26,7 @@ __all__ = ['ChannelEstimator', 'estimate_channels']
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #1860b0bd
 _FITS: dict[str, tuple[Callable[..., Any], int]] = {
     "optimal": (fit_optimal, 0),
-    "rings": (fit_joint_rings, 2),
+    "rings": (fit_ring_channels, 2),
 }  # with the default mmin
 _SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "fiducial")
 

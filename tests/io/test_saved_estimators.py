@@ -15,8 +15,8 @@ from tests.support.built import BANDS, CASES, GIVEN, applied, build, day
 COSTLY = [
     "optimal.probes._job",
     "optimal.core._cmb_from_data",
-    "ringwise.joint_fit._costly",
-    "ringwise.joint_rings.simulated_covariance",
+    "ringwise.all_radii._covariance_and_ground",
+    "ringwise.channel_fit.simulated_covariance",
 ]
 pytestmark = pytest.mark.usefixtures("always_iterating")
 
