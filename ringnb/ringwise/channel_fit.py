@@ -24,6 +24,7 @@ from ringnb.inference.experiment import (
     lone_noise,
     naming,
     unchecked_sky,
+    with_white_noise,
 )
 from ..inference.extent import model_lmax, needed_lmax
 from ..inference.mode_covariance import rounding_floor
@@ -295,4 +296,4 @@ def fit_ring_channels(
     has_pairs = "simulations/covariance" in (experiment.request.ledger.entries or {})
     if len(experiment.channels) == 1 and not has_pairs:
         return _fit_one_channel(experiment, removal, order)
-    return _fit_pairs(experiment, removal, order, as_generator(rng))
+    return _fit_pairs(with_white_noise(experiment), removal, order, as_generator(rng))
