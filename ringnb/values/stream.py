@@ -70,8 +70,8 @@ def _as_samples(
     }
     if type(angles["colatitude"]).__name__ == "Latitude":
         raise ValueError("colatitude counts from the pole: give 90 deg minus this astropy Latitude")
-    for name in ("longitude", "psi"):
-        if not hasattr(angles[name], "unit"):
+    for name, angle in angles.items():
+        if name != "colatitude" and not hasattr(angle, "unit"):
             check_radians(name, pointing[name])
     bad = _per_sample("flags", 0 if flags is None else flags, signal.shape) != 0
     for array in (signal, *pointing.values()):
