@@ -17,7 +17,7 @@ from ..base.arrays import Array, assign
 from ..base.checks import as_count, as_flag, as_multipole, check_type
 from ..base.storage import Ledger
 from .data_sets import Split, warn_of_repeats
-from .guards import Limits, model_templates
+from .guards import Limits, inner_nodes, model_templates
 from .observation import Observation, observe, usable_modes
 from ..values.bands import Bands
 from ..values.ring_spectra import RingSpectra, field_powers
@@ -43,6 +43,7 @@ class Request:
     guard: bool = True
     fiducial: SkySpectra | None = None
     ledger: Ledger = Ledger()  # by default it keeps nothing
+    flat_bands: bool = False  # whether to fit nothing but a flat shape in each band
 
     def __post_init__(self) -> None:
         check_type("bands", self.bands, Bands)
@@ -56,7 +57,7 @@ class Request:
 
     def options(self) -> dict[str, Any]:
         "Those that the user gave, by name."
-        return {name: each for name, each in vars(self).items() if name != "ledger"}
+        return {k: each for k, each in vars(self).items() if k not in ("ledger", "flat_bands")}
 
 # %% ../../nbs/api/inference/plan.ipynb #2aa79915
 def fields_present(data: SplitSpectra) -> Array:
@@ -125,6 +126,9 @@ class Plan:
     fitted: tuple[str, ...]  # those, and any that are marginalised
     templates: scipy.sparse.csc_array  # (template, l): the C_l of the bands, then of the guards
     fiducial: SkySpectra | None
+    nodes: Sequence[Array] = ()  # of the tents inside each band, if the bands are not flat
+    is_shaped: bool = False  # whether the bands are expected to have the model sky's shape
+    renormalise: bool = False  # whether to correct the response to each band, from the windows
 
     @property
     def lmax(self) -> int:
@@ -137,11 +141,16 @@ def make_plan(
 ) -> Plan:
     "The plan for a request, once the data have set its `limits`."
     guard_to = limits.last_guard if request.guard else None
-    templates = model_templates(request.bands, limits.lmax, guard_to, limits.reach)
+    nodes = inner_nodes(request.bands) if request.guard and not request.flat_bands else []
+    templates = model_templates(request.bands, limits.lmax, guard_to, limits.reach, nodes)
+    is_shaped = bool(nodes) and request.fiducial is not None
     return Plan(
         bands=request.bands,
         names=names,
         fitted=fitted,
         templates=templates,
         fiducial=request.fiducial,
+        nodes=nodes,
+        is_shaped=is_shaped,
+        renormalise=is_shaped,
     )

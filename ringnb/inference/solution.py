@@ -14,19 +14,86 @@ import scipy.linalg
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.linalg import made_positive
+from ..base.linalg import correlations, made_positive
 from .channel_pairs import ChannelPair, pair_places
 from .experiment import Experiment, naming, shared_spectra, unchecked_sky
-from .marginalise import GUARD_RIDGE, Fisher, band_rows
+from .guards import inner_basis
 from .plan import Plan
 from ..values.band_powers import BandPowers, with_values
+from ..values.bands import Bands
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Foregrounds
-from ..values.sky_spectra import NAMES
+from ..values.sky_spectra import NAMES, dl_factor
 
 # %% auto #0
-__all__ = ['SIX_FORMS', 'RawPowers', 'RawResponse', 'sky_means', 'Solution', 'Assumed', 'assumed_by', 'solve']
+__all__ = ['GUARD_RIDGE', 'UNRESOLVED_RIDGE', 'BARELY_READ', 'LEAST_EIGENVALUE', 'SIX_FORMS', 'NARROW_WANDER', 'WIDE_WANDER',
+           'guard_ridge', 'Fisher', 'band_rows', 'RawPowers', 'RawResponse', 'sky_means', 'Solution', 'Assumed',
+           'assumed_by', 'solve']
+
+# %% ../../nbs/api/inference/solution.ipynb #782d2d79
+GUARD_RIDGE = 1e-8
+UNRESOLVED_RIDGE = 1e-4
+BARELY_READ = 1e-6
+
+
+def guard_ridge(unresolved: Array, read: Array, n_rings: float) -> Array:
+    "Each guard's ridge, from whether it is past the data's reach, and the part of it that is read."
+    barely_read = (BARELY_READ / np.maximum(read, 1e-30)) ** 2
+    return GUARD_RIDGE + barely_read + unresolved * UNRESOLVED_RIDGE * min(1, 500 / n_rings)
+
+
+class Fisher(NamedTuple):
+    "The response of the raw powers to the templates, square over (spectrum, template)."
+
+    matrix: Array
+    ridge: Array | float = GUARD_RIDGE  # for each guard, or for each spectrum and guard
+    change: Array | None = None  # a small addition to the matrix, to invert to first order
+
+# %% ../../nbs/api/inference/solution.ipynb #2e4b6d2b
+LEAST_EIGENVALUE = 1e-13
+
+
+def _band_name(names: Sequence[str], bands: Bands, index: np.integer) -> str:
+    name, number = divmod(int(index), len(bands))
+    return f"{names[name]} at l = {bands.edges[number]}-{bands.edges[number + 1] - 1}"
+
+
+def _inverse_among_bands(matrix: Array, names: Sequence[str], bands: Bands) -> Array:
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < LEAST_EIGENVALUE:
+        worst = _band_name(names, bands, np.abs(vectors[:, 0]).argmax())
+        raise ValueError(
+            f"the system is singular: the modes cannot tell {worst} "
+            "from other bands. Use wider bands (a ring has sin(theta) modes for each l), "
+            "start them above mmin / sin(theta), or fit fewer spectra"
+        )
+    return np.linalg.inv(matrix)  # keeps the exact zeros between parities
+
+# %% ../../nbs/api/inference/solution.ipynb #7c5b8245
+def band_rows(fisher: Fisher, names: Sequence[str], bands: Bands) -> Array:
+    "The bands' rows (spectrum * band, spectrum * template) of the inverse of `fisher`."
+    count = len(fisher.matrix) // len(names)
+    is_band = np.tile(np.arange(count) < len(bands), len(names))
+    normalised, sigma = correlations(fisher.matrix)
+    if not sigma[is_band].all():
+        raise ValueError(
+            f"no mode that is used responds to {_band_name(names, bands, sigma[is_band].argmin())}"
+            ": it lies below mmin, or where the weights or the beam are zero. "
+            "Leave that band out, or change those"
+        )
+    ridge = np.broadcast_to(fisher.ridge, (len(names), count - len(bands)))
+    normalised[~is_band, ~is_band] += ridge.ravel()
+    between = normalised[np.ix_(~is_band, is_band)]
+    absorbed = np.linalg.solve(normalised[np.ix_(~is_band, ~is_band)], between)
+    among_bands = normalised[np.ix_(is_band, is_band)] - between.T @ absorbed
+    rows = np.empty((is_band.sum(), len(is_band)))
+    rows[:, is_band] = _inverse_among_bands(among_bands, names, bands)
+    rows[:, ~is_band] = -rows[:, is_band] @ absorbed.T
+    scale = 1 / np.where(sigma > 0, sigma, np.inf)
+    if fisher.change is not None:
+        rows -= np.linalg.solve(normalised, (rows * scale @ fisher.change * scale).T).T
+    return rows * scale[is_band, None] * scale
 
 # %% ../../nbs/api/inference/solution.ipynb #7cb4713d
 class RawPowers(Protocol):
@@ -73,17 +140,86 @@ def sky_means(pairs: Sequence[ChannelPair], response: Array, cl: Array) -> Array
     shared = np.array([cl[pair.a, pair.b] for pair in pairs for _ in pair.names])
     return np.einsum("rtxyl,rxyl->rt", response, np.einsum("sxy,rsl->rxyl", SIX_FORMS, shared))
 
-# %% ../../nbs/api/inference/solution.ipynb #b2950127
-def _pair_rows(plan: Plan, pair: ChannelPair, fisher: Fisher) -> Array:
+# %% ../../nbs/api/inference/solution.ipynb #be54de2b
+NARROW_WANDER, WIDE_WANDER = 0.3, 3
+
+
+def _expected_shape(plan: Plan, power: Array) -> Array | None:
+    "`power` (l,) in one band over its mean, if the band is expected to have that shape."
+    return power / power.mean() if plan.is_shaped and power.min() > 0 else None
+
+
+def _in_bands(bands: Bands, cl: Array) -> list[Array]:
+    "Spectra (..., l) inside each band, in the units of its band power."
+    scaled = cl[..., bands.edges[0] : bands.lmax + 1] / bands.matrix().sum(axis=1)[bands.edges[0] :]
+    return np.split(scaled, bands.edges[1:-1] - bands.edges[0], axis=-1)
+
+# %% ../../nbs/api/inference/solution.ipynb #ce04efc3
+def _basis(plan: Plan, pair: ChannelPair, name: str, cl: Array) -> Array:
+    "The templates' amplitudes for each unknown of one spectrum, on the sky `cl` of all channels."
+    x, y = map("TEB".index, name)
+    shared = cl[pair.a, pair.b, x] * (x == y)
+    scale = np.sqrt(np.abs(cl[pair.a, pair.a, x] * cl[pair.b, pair.b, y]))
+    basis, start = np.eye(plan.templates.shape[0]), len(plan.bands)
+    flat_dl = 1 / dl_factor(np.maximum(np.arange(len(scale)), 1))
+    parts = _in_bands(plan.bands, np.array([shared, scale, flat_dl]))
+    for band, (nodes, (power, size, unit)) in enumerate(zip(plan.nodes, parts)):
+        if len(nodes) == 1:
+            continue
+        shape, wander = _expected_shape(plan, power), NARROW_WANDER * size
+        if shape is None or plan.fiducial is None:
+            wander = WIDE_WANDER * np.quantile(size / unit, 0.75) * unit
+        own = np.r_[band, start : (start := start + len(nodes) - 1)]
+        basis[np.ix_(own, own)] = inner_basis(nodes, size**0 if shape is None else shape, wander)
+    return basis
+
+# %% ../../nbs/api/inference/solution.ipynb #375b6865
+def _pair_rows(plan: Plan, pair: ChannelPair, fisher: Fisher, cl: Array) -> Array:
     is_fitted, count = pair.among(plan.fitted), plan.templates.shape[0]
-    kept = np.flatnonzero(np.repeat(is_fitted, count))
-    square = np.ix_(kept, kept)
-    change = None if fisher.change is None else fisher.change[square]
-    fitted = fisher._replace(matrix=fisher.matrix[square], change=change)
-    found = band_rows(fitted, np.array(pair.names)[is_fitted].tolist(), plan.bands)
-    rows = np.zeros((len(found), len(fisher.matrix)))
-    rows[:, kept] = found
+    names, kept = np.array(pair.names)[is_fitted].tolist(), np.repeat(is_fitted, count)
+    blocks = [_basis(plan, pair, name, cl) for name in names]
+    basis = scipy.sparse.block_diag(list(map(scipy.sparse.csr_array, blocks)), "csr")
+    matrix, change = (
+        None if each is None else basis.T @ each[np.ix_(kept, kept)] @ basis
+        for each in (fisher.matrix, fisher.change)
+    )
+    ridge = fisher.ridge * np.ones((len(names), count - len(plan.bands)))
+    inner = slice(sum(len(nodes) - 1 for nodes in plan.nodes))
+    diagonal = np.diag(matrix).reshape(len(names), -1)[:, len(plan.bands) :][:, inner]
+    ridge[:, inner] = np.minimum(ridge[:, inner], 1e-3) + 1 / np.maximum(diagonal, 1e-30)
+    rows = np.zeros((len(names) * len(plan.bands), len(kept)))
+    rows[:, kept] = band_rows(Fisher(matrix, ridge, change), names, plan.bands) @ basis.T
     return rows[np.repeat(pair.among(plan.names)[is_fitted], len(plan.bands))]
+
+# %% ../../nbs/api/inference/solution.ipynb #22173327
+def _shape_responses(plan: Plan, names: Sequence[str], windows: Array, cl: Array) -> Array:
+    "The response (row, name, band) of `windows` (row, 6, l) to each band's expected spectrum."
+    flat, found = plan.bands.matrix().sum(axis=1), []
+    is_cross = np.isin(NAMES, plan.fitted) & (np.arange(6) >= 3)
+    for first, sky in zip(plan.bands.edges, _in_bands(plan.bands, cl)):
+        shapes, ell = np.zeros((len(names), *sky.shape)), slice(first, first + sky.shape[1])
+        departures = (sky - sky.mean(axis=1, keepdims=True)) * is_cross[:, None]
+        for own, row in zip(shapes, map(NAMES.index, names)):
+            shape = _expected_shape(plan, sky[row]) if row < 3 else None
+            own[row] = 1 if shape is None else shape
+            if shape is not None:
+                own += departures / sky[row].mean()
+                departures = 0 * sky
+        found.append(np.tensordot(windows[..., ell], shapes * flat[ell], ((1, 2), (1, 2))))
+    return np.stack(found, axis=-1)
+
+# %% ../../nbs/api/inference/solution.ipynb #435787b5
+def _mixing(plan: Plan, pair: ChannelPair, windows: Array, sigma: Array, cl: Array) -> Array:
+    "The matrix that corrects one pair's band powers, which have these `windows` and errors."
+    names = np.array(pair.names)[pair.among(plan.names)]
+    is_known = np.array([pair.a == pair.b or name[0] == name[1] for name in names])
+    known, mixing = np.repeat(is_known, len(plan.bands)), np.eye(len(sigma))
+    if known.any():
+        response = _shape_responses(plan, names[is_known].tolist(), windows, cl[pair.a, pair.b])
+        mixing[:, known] = response.reshape(len(sigma), -1)
+        scale = sigma[:, None] / sigma
+        mixing = np.linalg.inv(mixing / scale) * scale
+    return mixing
 
 # %% ../../nbs/api/inference/solution.ipynb #e0a390f0
 @dataclass(frozen=True, eq=False)
@@ -138,14 +274,19 @@ def assumed_by(experiment: Experiment, lmax: int, noise: Array) -> Assumed:
 # %% ../../nbs/api/inference/solution.ipynb #adf01660
 def solve(plan: Plan, raw: RawPowers, assumed: Assumed, method: str | None = None) -> Solution:
     "Marginalise all that the plan does not report, and find the windows and the covariance."
-    each, keys = [], []
+    cl, each, keys = shared_spectra(assumed.cl, assumed.channels, assumed.foregrounds), [], []
     for index, pair in enumerate(raw.pairs):
         with naming(assumed.channels, pair.a, pair.b):
-            each.append(_pair_rows(plan, pair, raw.fisher(index)))
+            each.append(_pair_rows(plan, pair, raw.fisher(index), cl))
         keys += [(*pair[:2], str(name)) for name in np.array(pair.names)[pair.among(plan.names)]]
     (response, covariance), rows = raw.combined(each), scipy.linalg.block_diag(*each)
+    if plan.renormalise:
+        ends, sigma = np.cumsum(list(map(len, each))), np.sqrt(np.abs(np.diag(covariance)))
+        parts = zip(raw.pairs, np.split(response, ends), np.split(sigma, ends))
+        mixing = scipy.linalg.block_diag(*(_mixing(plan, *part, cl) for part in parts))
+        rows, response = mixing @ rows, np.tensordot(mixing, response, 1)
+        covariance = mixing @ covariance @ mixing.T
     windows = response.reshape(len(keys), len(plan.bands), 6, -1)
-    cl = shared_spectra(assumed.cl, assumed.channels, assumed.foregrounds)
     means = np.einsum("nbsl,nsl->snb", windows, [cl[a, b] for a, b, _ in keys])
     offset = -means[~np.isin(NAMES, plan.fitted) & (plan.fiducial is not None)].sum(axis=0)
     arrays = {"values": offset, "offset": offset, "windows": windows, "edges": plan.bands.edges}

@@ -13,8 +13,7 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.channel_pairs import ChannelPair
-from ..inference.marginalise import Fisher
-from ..inference.solution import Assumed
+from ..inference.solution import Assumed, Fisher
 from ..values.sky_spectra import NAMES
 
 # %% auto #0

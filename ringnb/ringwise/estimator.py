@@ -133,8 +133,6 @@ def _solved(
     def fit(**changes: tuple[str, ...]) -> RingFit:
         powers = powers_for(replace(plan, **changes))  # type: ignore[arg-type]
         solution = solve(powers.plan, powers, powers.assumed())
-        if any(radius.seen.rings.taper for radius in powers.radii):
-            solution = _renormalised(solution, powers.plan)
         return RingFit(powers, solution)
 
     is_half_held = ("EE" in plan.names) != ("BB" in plan.names)
@@ -151,27 +149,6 @@ def _solved(
         )
         return replace(fit(), caveat=caveat if is_half_held and plan.fiducial is None else None)
     return replace(fit(), free=free)
-
-# %% ../../nbs/api/ringwise/estimator.ipynb #944a72d3
-def _renormalised(solution: Solution, plan: Plan) -> Solution:
-    blank, count = solution.blank, len(solution.rows)
-    windows, flat = blank.windows.reshape(count, 6, -1), plan.templates[: len(plan.bands)].toarray()
-    response = windows[:, [NAMES.index(name) for name in plan.names]] @ flat.T
-    sigma = np.sqrt(np.diag(blank.covariance))
-    scale = sigma[:, None] / sigma
-    mixing = np.linalg.inv(response.reshape(count, count) / scale) * scale
-    offset = (mixing @ blank.offset.ravel()).reshape(blank.offset.shape)
-    covariance = mixing @ blank.covariance @ mixing.T
-    mixed = replace(
-        blank,
-        values=offset,
-        offset=offset,
-        noise=None if blank.noise is None else (mixing @ blank.noise.ravel()).reshape(offset.shape),
-        covariance=(covariance + covariance.T) / 2,
-        windows=np.tensordot(mixing, windows, 1).reshape(blank.windows.shape),
-    )
-    expected = (mixing @ solution.expected.ravel()).reshape(offset.shape)
-    return Solution(mixing @ solution.rows, mixed, expected)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #864fe82f
 def fit_rings(
@@ -198,7 +175,12 @@ def fit_rings(
         radii = [make_radius(plan, *each, series) for each in parts]
         return RingPowers(plan, radii, series, request.ledger)
 
-    plan = make_plan(request, names, names, Limits(lmax, max(guards), reach))
+    is_as_paper = request.flat_bands or givens[0] is not None
+    plan = make_plan(
+        replace(request, flat_bands=is_as_paper), names, names, Limits(lmax, max(guards), reach)
+    )
+    has_holes = any(seen.rings.taper for seen in observed)
+    plan = replace(plan, renormalise=has_holes or (plan.renormalise and not series))
     fit = _solved(plan, fitted_with(observed[0]), powers_for)
     warn_of_narrow_bands(request.bands, observed)
     if fiducial is None and givens[0] is None:

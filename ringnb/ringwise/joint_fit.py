@@ -17,12 +17,11 @@ from ..base.arrays import Array
 from ..base.storage import Entry, Ledger
 from ..inference.channel_pairs import ChannelPair
 from ..inference.fitted_sky import NEGLIGIBLE
-from ..inference.marginalise import Fisher, guard_ridge
 from ..inference.mode_covariance import ratio_moments, ring_covariance, wick_terms
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..inference.solution import Assumed
+from ..inference.solution import Assumed, Fisher, guard_ridge
 from .overlap import WeightedRings, shared_covariance
 from .probes import ground_windows, probed_covariance
 from ringnb.ringwise.raw_powers import (

@@ -27,12 +27,11 @@ from ringnb.inference.experiment import (
 from ..inference.extent import aliasing_warning, last_guard, model_lmax, needed_lmax
 from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.guards import model_templates
-from ..inference.marginalise import guard_ridge
 from ..inference.mode_covariance import rounding_floor
 from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import observe_sets
-from ..inference.solution import RawResponse, Solution, assumed_by, solve
+from ..inference.solution import RawResponse, Solution, assumed_by, guard_ridge, solve
 from ringnb.ringwise.channel_modes import (
     ChannelModes,
     entry_kernel,
