@@ -27,9 +27,9 @@ from ..values.foregrounds import Foregrounds
 from ..values.sky_spectra import NAMES, dl_factor
 
 # %% auto #0
-__all__ = ['GUARD_RIDGE', 'UNRESOLVED_RIDGE', 'BARELY_READ', 'LEAST_EIGENVALUE', 'SIX_FORMS', 'NARROW_WANDER', 'WIDE_WANDER',
-           'guard_ridge', 'Fisher', 'band_rows', 'RawPowers', 'RawResponse', 'sky_means', 'Solution', 'Assumed',
-           'assumed_by', 'solve']
+__all__ = ['GUARD_RIDGE', 'UNRESOLVED_RIDGE', 'BARELY_READ', 'LEAST_EIGENVALUE', 'SIX_FORMS', 'GIVEN_WANDER', 'FITTED_WANDER',
+           'WIDE_WANDER', 'guard_ridge', 'Fisher', 'band_rows', 'RawPowers', 'RawResponse', 'sky_means', 'Solution',
+           'Assumed', 'assumed_by', 'solve']
 
 # %% ../../nbs/api/inference/solution.ipynb #782d2d79
 GUARD_RIDGE = 1e-8
@@ -141,7 +141,7 @@ def sky_means(pairs: Sequence[ChannelPair], response: Array, cl: Array) -> Array
     return np.einsum("rtxyl,rxyl->rt", response, np.einsum("sxy,rsl->rxyl", SIX_FORMS, shared))
 
 # %% ../../nbs/api/inference/solution.ipynb #be54de2b
-NARROW_WANDER, WIDE_WANDER = 0.3, 3
+GIVEN_WANDER, FITTED_WANDER, WIDE_WANDER = 0.3, 1, 3
 
 
 def _expected_shape(plan: Plan, power: Array) -> Array | None:
@@ -166,8 +166,8 @@ def _basis(plan: Plan, pair: ChannelPair, name: str, cl: Array) -> Array:
     for band, (nodes, (power, size, unit)) in enumerate(zip(plan.nodes, parts)):
         if len(nodes) == 1:
             continue
-        shape, wander = _expected_shape(plan, power), NARROW_WANDER * size
-        if shape is None or plan.fiducial is None:
+        wander = size * (GIVEN_WANDER if plan.fiducial else FITTED_WANDER)
+        if (shape := _expected_shape(plan, power)) is None:
             wander = WIDE_WANDER * np.quantile(size / unit, 0.75) * unit
         own = np.r_[band, start : (start := start + len(nodes) - 1)]
         basis[np.ix_(own, own)] = inner_basis(nodes, size**0 if shape is None else shape, wander)
