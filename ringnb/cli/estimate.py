@@ -73,7 +73,7 @@ def _add_fit_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     bands = "START:STOP:WIDTH, or edges such as 2,30,100; a band leaves out its upper edge"
     add("--bands", type=parse_bands, required=True, help=bands)
-    add("--flat", choices=("Dl", "Cl"), default="Dl", help="what is flat in a band (default Dl)")
+    add("--flat", choices=("Dl", "Cl"), default="Dl", help="what a band averages (default Dl)")
     spectra = "those to fit, such as EE,BB (default all)"
     add("--spectra", type=parse_spectra, metavar="NAMES", help=spectra)
     fiducial = "file of spectra, or lcdm, for the weights, the errors and SACC's leakage"
@@ -83,7 +83,7 @@ def _add_fit_flags(parser: ArgumentParser) -> None:
     add("--lmax", type=int, metavar="L", help="the model's last multipole")
     mmin = "first mode, or two for T and polarization (default 2; 0 with --optimal or --torus)"
     add("--mmin", type=parse_first_modes, metavar="M[,M]", help=mmin)
-    add("--no-guard", action="store_true", help="do not marginalise the power outside the bands")
+    add("--no-guard", action="store_true", help="fit flat bands, and no power outside them")
     choice = parser.add_mutually_exclusive_group().add_argument
     choice("--weights", choices=("optimal", "none"), help="none is the paper's pseudo-inverse")
     choice("--optimal", action="store_true", help="the least errors, for any rings with centres")

@@ -86,8 +86,9 @@ def test_a_fitted_fiducial_gives_the_same_errors_again_and_is_saved(estimate, tm
     noise, sky = rn.Noise.white(0.003), odd_sky(20)
     centres = np.c_[np.full(48, 1.1), np.arange(48) * 2 * np.pi / 48]
     rings = rn.simulate_rings(sky, THETA, 48, centres=centres, noise=noise, rng=0)
-    fitted = estimate(rings, rn.Bands([2, 11, 21]), noise=noise, lmax=20)
-    again = estimate(rings, rn.Bands([2, 11, 21]), noise=noise, fiducial=fitted.fiducial)
+    options = {"noise": noise, "guard": False}  # a fiducial's shape in a band is trusted more
+    fitted = estimate(rings, rn.Bands([2, 11, 21]), lmax=20, **options)
+    again = estimate(rings, rn.Bands([2, 11, 21]), fiducial=fitted.fiducial, **options)
     assert_close(np.diag(again.covariance), np.diag(fitted.covariance), 0.01)
     rn.save(fitted, tmp_path / "powers.h5")
     assert_same(rn.load(tmp_path / "powers.h5"), fitted)

@@ -81,8 +81,8 @@ def test_is_the_papers_pseudo_inverse(form):
 
 
 def test_optimal_weights_beat_none():
-    sky = odd_sky(300)
-    options = {"beam": BEAM, "fiducial": sky}
+    sky = odd_sky(281)
+    options = {"beam": BEAM, "fiducial": sky, "guard": False}  # flat bands for both
     data, bands = forecast(sky, beam=BEAM), rn.Bands.linear(2, 282, 40)
     gain = errors(rn.estimate(data, bands, weights="none", **options))
     gain /= errors(rn.estimate(data, bands, **options))
@@ -206,7 +206,10 @@ def test_estimator_is_estimate_and_scales_with_the_rings():
     sky = odd_sky(150)
     few, many = (rn.simulate_rings(sky, THETA, count, rng=count) for count in (10, 40))
     estimator = rn.Estimator(few, BANDS, fiducial=sky)
-    assert_close(estimator(many).values, rn.estimate(many, BANDS, fiducial=sky).values, 1e-9)
+    assert_close(estimator(few).values, rn.estimate(few, BANDS, fiducial=sky).values, 1e-9)
+    # More rings would free more of the shape inside each band.
+    anew = rn.estimate(many, BANDS, fiducial=sky)
+    assert_close(estimator(many).values, anew.values, 1, scale=errors(anew))
     assert_close(errors(estimator(few)), 2 * errors(estimator(many)), 1e-12)
     with pytest.raises(ValueError, match="built for other rings: theta"):
         estimator(rn.Rings(few.tqu, 0.5))
