@@ -19,7 +19,7 @@ from .plan import Request
 from ..values.bands import Bands
 
 # %% auto #0
-__all__ = ['Checkpoint', 'Recipe', 'repeatable', 'Built']
+__all__ = ['Checkpoint', 'FLAT_BANDS', 'Recipe', 'repeatable', 'Built']
 
 # %% ../../nbs/api/inference/built.ipynb #9571d840
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +79,9 @@ def repeatable(rng: Seed, checkpoint: Checkpoint) -> np.random.Generator:
     return as_generator(rng)
 
 # %% ../../nbs/api/inference/built.ipynb #be548b73
+FLAT_BANDS = "plan/flat_bands"  # among the results, if they hold only for flat bands
+
+
 class Built:
     "An estimator that `save` can write."
 
@@ -93,7 +96,7 @@ class Built:
             options["drop_ground"] = False
         self._options = {name: _owned(each) for name, each in options.items() if each is not None}
         self._ledger = Ledger(dict(self._known), build_folder(checkpoint, self._options | more))
-        return replace(request, ledger=self._ledger)
+        return replace(request, ledger=self._ledger, flat_bands=FLAT_BANDS in self._known)
 
     def _recipe(self, builder: str) -> Recipe:
         options = dict(_in_one_form(*each) for each in self._options.items())

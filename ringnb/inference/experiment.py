@@ -257,12 +257,21 @@ def with_white_noise(experiment: Experiment) -> Experiment:
             splits.append(list(map(with_noise, sets, stated)))
     return replace(experiment, splits=splits)
 
-# %% ../../nbs/api/inference/experiment.ipynb #862eaf34
-def experiment_plan(experiment: Experiment, templates: scipy.sparse.csc_array) -> Plan:
-    "The plan for a fit of these `templates` (template, l)."
-    bands, fiducial = experiment.request.bands, experiment.request.fiducial
-    names, fitted = experiment.names, experiment.fitted
-    return Plan(bands=bands, names=names, fitted=fitted, templates=templates, fiducial=fiducial)
+# %% ../../nbs/api/inference/experiment.ipynb #c0917041
+def experiment_plan(
+    experiment: Experiment, templates: scipy.sparse.csc_array, nodes: Sequence[Array]
+) -> Plan:
+    "The plan for a fit of these `templates` (template, l), with tents at the bands' `nodes`."
+    return Plan(
+        bands=experiment.request.bands,
+        names=experiment.names,
+        fitted=experiment.fitted,
+        templates=templates,
+        fiducial=experiment.request.fiducial,
+        nodes=nodes,
+        is_shaped=bool(nodes),
+        renormalise=bool(nodes),
+    )
 
 
 def check_sky_power(experiment: Experiment, cl: Array) -> None:

@@ -55,6 +55,10 @@ class Request:
         if self.lmax is not None:
             assign(self, lmax=as_multipole("lmax", self.lmax))
 
+    def nodes(self, coarseness: float = 1) -> list[Array]:
+        "Those of the tents inside each band, unless the bands are to be flat."
+        return inner_nodes(self.bands, coarseness) if self.guard and not self.flat_bands else []
+
     def options(self) -> dict[str, Any]:
         "Those that the user gave, by name."
         return {k: each for k, each in vars(self).items() if k not in ("ledger", "flat_bands")}
@@ -141,7 +145,7 @@ def make_plan(
 ) -> Plan:
     "The plan for a request, once the data have set its `limits`."
     guard_to = limits.last_guard if request.guard else None
-    nodes = inner_nodes(request.bands) if request.guard and not request.flat_bands else []
+    nodes = request.nodes()
     templates = model_templates(request.bands, limits.lmax, guard_to, limits.reach, nodes)
     is_shaped = bool(nodes) and request.fiducial is not None
     return Plan(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..base.storage import Entry, found_under, under
+from ..inference.built import FLAT_BANDS
 from ..optimal.raw_powers import by_fields
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 
@@ -40,8 +41,7 @@ def _has_found_noise(recipe: dict[str, Any]) -> bool:
     return any(each.fields["noise"] is None and len(each.fields["splits"]) > 1 for each in like)
 
 
-def recipe_in_format_3(recipe: dict[str, Any]) -> dict[str, Any]:
-    "The fields of a built estimator, from those that format 2 has."
+def _with_same_filters(recipe: dict[str, Any]) -> dict[str, Any]:
     if recipe["builder"] == "Estimator" or recipe["estimator"] == "rings":
         return recipe
     probes, sky = (found_under(name, recipe["results"]) for name in ("probes", "sky"))
@@ -53,3 +53,9 @@ def recipe_in_format_3(recipe: dict[str, Any]) -> dict[str, Any]:
         sky = {"cl": lcdm_spectra(LCDM_LMAX).cl}
     probes = {} if _has_found_noise(recipe) else probes
     return recipe | {"lmax": lmax, "results": under("probes", probes) | under("sky", sky)}
+
+
+def recipe_in_format_3(recipe: dict[str, Any]) -> dict[str, Any]:
+    "The fields of a built estimator, from those that format 2 has."
+    recipe = _with_same_filters(recipe)
+    return recipe | {"results": {**recipe["results"], FLAT_BANDS: np.ones(1)}}

@@ -39,6 +39,7 @@ from ..inference.model_power import model_power
 from ..inference.observation import kernel_of
 from ..inference.plan import observe_sets
 from ..inference.solution import Solution, assumed_by, solve
+from .probes import coarse_nodes
 from .raw_powers import RawMoments
 from .survey import Nuisances, as_nuisances
 from .survey_route import SurveyRoute
@@ -157,7 +158,9 @@ def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
     check_sky_power(experiment, experiment.cl(route.lmax))
     filters = route.filters(experiment)
     moments = filters.moments
-    plan, raw = experiment_plan(experiment, moments.templates), moments.for_solution(experiment)
+    request, raw = experiment.request, moments.for_solution(experiment)
+    nodes = coarse_nodes(request) if route.method == "iteration" else request.nodes()
+    plan = experiment_plan(experiment, moments.templates, nodes)
     solution = solve(plan, raw, assumed_by(experiment, route.lmax, moments.noise), route.method)
     return OptimalFit(experiment, filters, solution)
 

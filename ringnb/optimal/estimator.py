@@ -131,7 +131,7 @@ def estimate_optimal(
     lmax
         The model's last multipole; by default where the signal is lost in the noise.
     guard
-        Whether to fit and marginalise the power outside the bands.
+        Whether to fit and marginalise the power outside the bands, and its shape inside each.
     beam
         The beam in the data: one, a pair for two splits, or a list with an item for each set.
     noise

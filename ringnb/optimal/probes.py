@@ -25,6 +25,8 @@ from ..base.storage import Entry, found_under, under
 from ..base.threads import one_blas_thread
 from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
 from ..inference.experiment import Experiment
+from ..inference.guards import band_templates
+from ..inference.plan import Request
 from ..inference.solution import between_simulations, simulations_for, sky_means
 from .conjugate_gradients import IterativeFilter
 from .filters import filtered, simulated
@@ -35,12 +37,18 @@ from ..theory.sky_coefficients import PARTS, Coefficients, random_skies
 from ..values.bands import Bands
 
 # %% auto #0
-__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'NOISE_BATCHES', 'LONG_SECONDS', 'coarse_templates',
-           'probe_owners', 'powers_between', 'probed_moments']
+__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'NOISE_BATCHES', 'LONG_SECONDS', 'coarse_nodes',
+           'coarse_templates', 'probe_owners', 'powers_between', 'probed_moments']
 
 # %% ../../nbs/api/optimal/probes.ipynb #acc0ed3c
-def coarse_templates(bands: Bands, lmax: int, guard: bool) -> scipy.sparse.csc_array:
-    "The C_l (template, lmax + 1) of the bands, then of broad guards."
+def coarse_nodes(request: Request) -> list[Array]:
+    "The few nodes inside each band. A fitted sky's shape is less sure, and gets more."
+    return request.nodes(8 if request.fiducial else 3)
+
+
+def coarse_templates(request: Request, lmax: int) -> scipy.sparse.csc_array:
+    "The C_l (template, lmax + 1) of the bands and their tents, then of broad guards."
+    bands, guard = request.bands, request.guard
     (first, second), (before, stop) = bands.edges[:2], bands.edges[-2:]
     sides = []
     if guard and first > 2:
@@ -48,8 +56,9 @@ def coarse_templates(bands: Bands, lmax: int, guard: bool) -> scipy.sparse.csc_a
         sides.append(Bands(np.linspace(2, first, count + 1).round()))
     if guard and stop <= lmax:
         sides.append(Bands.geometric(stop, lmax + 1, max(stop - before, 4), 1.4))
-    rows = [np.pad(each.matrix().T, ((0, 0), (0, lmax - each.lmax))) for each in (bands, *sides)]
-    return scipy.sparse.csc_array(np.vstack(rows))
+    rows = [np.pad(each.matrix().T, ((0, 0), (0, lmax - each.lmax))) for each in sides]
+    inside = band_templates(bands, coarse_nodes(request), lmax).toarray()
+    return scipy.sparse.csc_array(np.vstack([inside, *rows]))
 
 # %% ../../nbs/api/optimal/probes.ipynb #e45edd24
 SKIES_PER_SOLVE = 8

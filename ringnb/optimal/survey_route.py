@@ -219,11 +219,13 @@ class SurveyRoute:
         skies = filter_skies(experiment.sky.cl[:, : lmax + 1], *self._galaxy_and_depth(experiment))
         models = [self._models(*each) for each in enumerate(skies)]
         if self.method == "iteration":
-            templates = coarse_templates(request.bands, lmax, request.guard)
+            templates = coarse_templates(request, lmax)
             iterative = [once_each(iterative_filter, *each) for each in zip(models, self.normals)]
             moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
             return SurveyFilters(experiment, moments, iterative, residuals)
-        templates = model_templates(request.bands, lmax, lmax if request.guard else None, lmax)
+        templates = model_templates(
+            request.bands, lmax, lmax if request.guard else None, lmax, request.nodes()
+        )
         exact, moments = exact_moments(
             experiment, models, self.normals, templates, self._block_pool
         )

@@ -127,7 +127,7 @@ def estimate_torus(
     lmax
         The model's last multipole; by default where the fiducial's or the data's signal ends.
     guard
-        Whether to fit and marginalise the power outside the bands.
+        Whether to fit and marginalise the power outside the bands, and its shape inside each.
     drop_ground
         Whether to drop the part of the data that is the same on every ring.
     beam

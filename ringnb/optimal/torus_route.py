@@ -237,7 +237,9 @@ class TorusRoute:
 
     def filters(self, experiment: Experiment) -> TorusFilters:
         request, lmax, cl = experiment.request, self.lmax, experiment.cl(self.lmax)[0, 0]
-        templates = model_templates(request.bands, lmax, lmax if request.guard else None, lmax)
+        templates = model_templates(
+            request.bands, lmax, lmax if request.guard else None, lmax, request.nodes()
+        )
         sums, moments = self._summed(experiment, templates, self.keep)
         products = model_products(self.observation, self.kernel, cl)
         return TorusFilters(

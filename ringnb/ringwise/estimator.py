@@ -91,10 +91,7 @@ def _solved(
 ) -> RingFit:
     def fit(**changes: tuple[str, ...]) -> RingFit:
         powers = powers_for(replace(plan, **changes))  # type: ignore[arg-type]
-        solution = solve(powers.plan, powers, powers.assumed())
-        if any(radius.observation.rings.taper for radius in powers.radii):
-            solution = _renormalised(solution, powers.plan)
-        return RingFit(powers, solution)
+        return RingFit(powers, solve(powers.plan, powers, powers.assumed()))
 
     is_half_held = ("EE" in plan.names) != ("BB" in plan.names)
     try:
@@ -110,27 +107,6 @@ def _solved(
         )
         return replace(fit(), caveat=caveat if is_half_held and plan.fiducial is None else None)
     return replace(fit(), free=free)
-
-# %% ../../nbs/api/ringwise/estimator.ipynb #944a72d3
-def _renormalised(solution: Solution, plan: Plan) -> Solution:
-    blank, count = solution.blank, len(solution.rows)
-    windows, flat = blank.windows.reshape(count, 6, -1), plan.templates[: len(plan.bands)].toarray()
-    response = windows[:, [NAMES.index(name) for name in plan.names]] @ flat.T
-    sigma = np.sqrt(np.diag(blank.covariance))
-    scale = sigma[:, None] / sigma
-    mixing = np.linalg.inv(response.reshape(count, count) / scale) * scale
-    offset = (mixing @ blank.offset.ravel()).reshape(blank.offset.shape)
-    covariance = mixing @ blank.covariance @ mixing.T
-    mixed = replace(
-        blank,
-        values=offset,
-        offset=offset,
-        noise=None if blank.noise is None else (mixing @ blank.noise.ravel()).reshape(offset.shape),
-        covariance=(covariance + covariance.T) / 2,
-        windows=np.tensordot(mixing, windows, 1).reshape(blank.windows.shape),
-    )
-    expected = (mixing @ solution.expected.ravel()).reshape(offset.shape)
-    return Solution(mixing @ solution.rows, mixed, expected)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #751df53a
 def _check_sizes(request: Request, observed: Sequence[Observation], lmax: int, count: int) -> None:
@@ -183,7 +159,10 @@ def fit_models(
     limits, aliasing = fit_limits(
         request, by_set := [[each] for each in models], models[0].is_fitted
     )
-    plan = make_plan(request, names, names, limits)
+    is_flat = request.flat_bands or weightings[0] is not None
+    plan = make_plan(replace(request, flat_bands=is_flat), names, names, limits)
+    has_holes = any(each.observation.rings.taper for each in models)
+    plan = replace(plan, renormalise=has_holes or (plan.renormalise and not series))
     fit = _solved(plan, fitted_with(models[0].observation), powers_for)
     warn_of_layout(request.bands, by_set)
     return replace(fit, caveat=aliasing or fit.caveat)
@@ -258,13 +237,14 @@ def estimate(
         The names to fit; by default all. The rest are held at the fiducial, or else marginalised.
     weights
         "optimal"; "none", the paper's pseudo-inverse; or the paper's W, (m,) or (m, m) from m = 0.
+        All but the first take the spectra to be flat in each band, as the paper does.
     mmin
         The first mode to use, or a pair for T and polarization. It costs l below mmin / sin(theta).
         From rings with coverage the lower modes are fitted and removed, and always two of T.
     lmax
         The model's last multipole; by default the fiducial's, or as far as the data need.
     guard
-        Whether to fit and marginalise the power outside the bands.
+        Whether to fit and marginalise the power outside the bands, and its shape inside each.
     beam
         The beam in the data: one, a pair for two splits, or a list with an item for each radius.
         For two radii in two splits, nest them: `[(a, a), (b, b)]`.
