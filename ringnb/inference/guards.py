@@ -72,12 +72,16 @@ class Limits(NamedTuple):
     reach: float  # the last that the modes resolve
 
 
-def guard_nodes(bands: Bands, guard_to: int, reach: float) -> list[Array]:
+def guard_nodes(bands: Bands, guard_to: int, reach: float, may_end: bool) -> list[Array]:
     "The nodes below the bands and, if any, those above them up to `guard_to`."
     first = bands.lmax + 1
     # A band-limited sky often ends right after the last band, so start with narrow guards.
     narrow = first + np.array([0, 1, 3, 7])
-    above = np.union1d(narrow[narrow <= guard_to], spaced_nodes(first, guard_to, reach))
+    if may_end:  # ring spectra show the end of such a sky a few tens of multipoles late
+        narrow = np.r_[narrow, guard_to - np.arange(8, 72, 8)]
+    above = np.union1d(
+        narrow[(first <= narrow) & (narrow <= guard_to)], spaced_nodes(first, guard_to, reach)
+    )
     return [spaced_nodes(0, bands.edges[0] - 1, reach), *([above] if first <= guard_to else [])]
 
 # %% ../../nbs/api/inference/guards.ipynb #605d72c1
@@ -89,12 +93,17 @@ def band_templates(bands: Bands, nodes: Sequence[Array], lmax: int) -> scipy.spa
 
 
 def model_templates(
-    bands: Bands, lmax: int, guard_to: int | None, reach: float, nodes: Sequence[Array] = ()
+    bands: Bands,
+    lmax: int,
+    guard_to: int | None,
+    reach: float,
+    nodes: Sequence[Array] = (),
+    may_end: bool = False,
 ) -> scipy.sparse.csc_array:
-    "Those, then the guards from l = 0 to `guard_to`."
+    "Those, then the guards from l = 0 to `guard_to`, just before which the sky `may_end`."
     rows = [band_templates(bands, nodes, lmax)]
     if guard_to is not None:
-        rows += [tents(each, lmax) for each in guard_nodes(bands, guard_to, reach)]
+        rows += [tents(each, lmax) for each in guard_nodes(bands, guard_to, reach, may_end)]
     return scipy.sparse.vstack(rows, format="csc")
 
 # %% ../../nbs/api/inference/guards.ipynb #007218e3

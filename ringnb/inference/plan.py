@@ -146,7 +146,8 @@ def make_plan(
     "The plan for a request, once the data have set its `limits`."
     guard_to = limits.last_guard if request.guard else None
     nodes = request.nodes()
-    templates = model_templates(request.bands, limits.lmax, guard_to, limits.reach, nodes)
+    may_end = bool(nodes) and request.fiducial is None and request.lmax is None
+    templates = model_templates(request.bands, limits.lmax, guard_to, limits.reach, nodes, may_end)
     is_shaped = bool(nodes) and request.fiducial is not None
     return Plan(
         bands=request.bands,

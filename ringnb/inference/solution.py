@@ -163,7 +163,7 @@ def sampled_covariance(squares: Array, samples: int) -> Array:
     return squares / (samples - len(squares) - 1)
 
 # %% ../../nbs/api/inference/solution.ipynb #be54de2b
-GIVEN_WANDER, FITTED_WANDER, WIDE_WANDER = 0.3, 1, 3
+GIVEN_WANDER, FITTED_WANDER, WIDE_WANDER = 0.2, 1, 3
 
 
 def _expected_shape(plan: Plan, power: Array) -> Array | None:

@@ -67,7 +67,7 @@ DAY = rn.simulate_rings(SKY, 0.6, 49, centres=rn.ground_centres(0.6, 49), noise=
 
 @choices
 @pytest.mark.parametrize("estimate", [rn.estimate, rn.estimate_optimal])
-@pytest.mark.parametrize("is_masked", [False, True], ids=["whole", "masked"])
+@pytest.mark.parametrize("is_masked", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_one_sky(estimate, is_masked, is_given):
     rings = DAY.masked(BAND_MASK) if is_masked else DAY
     options = {"noise": NOISE, "lmax": 24, "spectra": ["EE", "BB"]}
@@ -101,8 +101,9 @@ def test_each_pair_of_channels_has_the_mean_of_its_own_sky(estimator):
 
 
 def test_a_steep_first_band_keeps_what_it_knows_of_tau():
-    def error(edges):
-        powers = rn.estimate_optimal(DAY, rn.Bands(edges), noise=NOISE, fiducial=SKY, spectra="EE")
+    def error(**options):
+        powers = rn.estimate_optimal(DAY, BANDS, noise=NOISE, spectra="EE", **options)
         return rn.forecast_errors(powers, "tau")["tau"]
 
-    assert 1 < error(BANDS.edges) / error(np.arange(2, 26)) < 1.25
+    flat, shaped = (error(fiducial=SKY, guard=guard) for guard in (False, True))
+    assert shaped < 1.2 * flat < error()
