@@ -124,6 +124,12 @@ def _times_each(matrix: Array, factors: Array) -> Array:
     return (stacked @ factors).swapaxes(0, 1).reshape(matrix.shape)
 
 
+def _diagonal_blocks(first: Array, second: Array, fields: int) -> Array:
+    "Each coefficient's own block (c, field, field) of `first` times the adjoint of `second`."
+    shape = (len(first) // fields, fields, -1)
+    return first.reshape(shape) @ second.conj().reshape(shape).swapaxes(1, 2)
+
+
 def _square_response(block: FactorisedBlock) -> Array:
     return block.response().transpose(1, 0, 3, 2).reshape(block.lower.shape)
 
@@ -136,12 +142,25 @@ def _filtered_noise(
     gains = [model.gains[p] * any(model.surveys[p].noise.is_stated) for p in parts]
     passed = response[rows] * np.tile(gains, len(ell))
     with_sky = _times_each(passed, model.prior[:, fields][:, :, fields][ell])
-    shape = (len(passed) // len(fields), len(fields))
-    own = np.einsum("cxcy->cxy", passed[:, rows].reshape(shape * 2)) - (
-        with_sky.reshape(*shape, -1) @ response[rows].conj().reshape(*shape, -1).swapaxes(1, 2)
-    )
+    count = len(passed) // len(fields)
+    own = np.einsum("cxcy->cxy", passed[:, rows].reshape((count, len(fields)) * 2))
+    own = own - _diagonal_blocks(with_sky, response[rows], len(fields))
     rest = slice(rows.start, None)
     return own.real, passed[:, rest] - with_sky @ response[:, rest] if whole else None
+
+# %% ../../nbs/api/optimal/traces.ipynb #797a435f
+def _coadded_noise(
+    traces: _Traces, responses: dict[int, Array], noises: Sequence[Any], ell: Array, rows: slice
+) -> Array:
+    "(channel, c, field, field) for those `rows`, from the same of each channel's splits."
+    found = np.array([np.sum(splits, axis=0) / len(splits) ** 2 for splits in noises])
+    for v, response in responses.items():
+        if not traces.blends[v].is_mean:
+            a = traces.blends[v].channel
+            seen = _times_each(response[rows], traces.sky[a, a][ell])
+            sky = _diagonal_blocks(seen, response[rows], found.shape[2]).real
+            found[a] += sky / (len(noises[a]) - 1)
+    return found
 
 # %% ../../nbs/api/optimal/traces.ipynb #8402021a
 def _linked(
@@ -194,8 +213,8 @@ def _block_entries(
         )
         passed = partial(_filtered_noise, ell=ell, rows=rows, whole=bool(traces.links))
         noises = [list(zip(*once_each(passed, *pair))) for pair in zip(traces.models, each)]
-        for total, (splits, _) in zip(noise, noises):
-            np.add.at(total, own, np.sum(splits, axis=0) * block.share / len(splits) ** 2)
+        coadded = _coadded_noise(traces, responses, [own for own, _ in noises], ell, rows)
+        np.add.at(noise, (slice(None), own), block.share * coadded)
         shares = np.full(multipoles.shape, block.share)
         found = [_as_entries((matrix[rows] for matrix in responses.values()), shares, multipoles)]
         if traces.links:
