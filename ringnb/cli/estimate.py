@@ -171,7 +171,7 @@ def _fiducial(options: Namespace, data: Sequence[Rings | RingSpectra]) -> SkySpe
 def _load(options: Namespace) -> tuple[list[Any], list[Any]]:
     "What is in the data files, and in those of the second split."
     paths, count = [*options.data, *(options.other or ())], len(options.data)
-    if options.mask:
+    if options.mask or options.depth:
         loaded: list[Any] = masked_rings(paths, options)
     else:
         kinds = [Rings] if options.torus or options.other else [Rings, RingSpectra]
@@ -206,7 +206,7 @@ def _fit(options: Namespace) -> tuple[BandPowers, SkySpectra | None]:
 # %% ../../nbs/api/cli/estimate.ipynb #856c244c
 def _check_channel_usage(options: Namespace) -> None:
     own = ("fwhm", "beam", "noise", "knee", "slope")
-    held = [*own, *(f"other_{name}" for name in own), "other", "mask", "frequency"]
+    held = [*own, *(f"other_{name}" for name in own), "other", "mask", "depth", "frequency"]
     held += [f"beam_{name}" for name in READ_BEAM_ARGUMENTS]
     rings = "rings as the data, not channels"
     refuse_without(f"{rings}: each has its own, from ringnb channel", options, *held)

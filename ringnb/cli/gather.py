@@ -103,7 +103,7 @@ def _splits(options: Namespace) -> list[Any]:
     paths = options.splits
     splits: list[Any] = (
         masked_rings(paths, options)
-        if options.mask
+        if options.mask or options.depth
         else [load_as(path, Rings, RingSpectra) for path in paths]
     )
     for path, each in zip(paths, splits):

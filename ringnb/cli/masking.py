@@ -9,82 +9,69 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..base.arrays import Array
-from ..base.messages import InputWarning, argument, message_of, warn
+from ..base.messages import message_of
 from .usage import UsageError, arguments_prefixed, refuse_without
 from .words import parse_count
-from ..io.maps import read_mask, stated_frame
+from ..io.maps import read_mask
 from ..io.store import load_as
-from ..values.rings import FRAMES, Rings
+from ..values.frames import FRAMES, FramedMap
+from ..values.rings import Rings
 
 # %% auto #0
 __all__ = ['add_mask_flags', 'check_mask_flags', 'masked_rings', 'add_removal_flags', 'check_removal_flags', 'removal_from']
 
-# %% ../../nbs/api/cli/masking.ipynb #dab8fff2
+# %% ../../nbs/api/cli/masking.ipynb #53ca59db
 def add_mask_flags(parser: ArgumentParser) -> None:
-    "Declare the masks, and the frames that place them on the rings."
-    add = parser.add_argument_group("masks").add_argument
-    masks = "HEALPix FITS file that is 0 where it cuts; repeat it for several, which multiply"
-    add("--mask", type=Path, action="append", metavar="FILE", help=masks)
-    add("--mask-column", metavar="NAME", help="of a file of several masks")
-    add("--mask-frame", choices=FRAMES, help="the mask's frame (default: its COORDSYS)")
+    "Declare the masks and the depth, and the frames that place them on the rings."
+    add = parser.add_argument_group("masks and depth").add_argument
+    kinds = {
+        "mask": "HEALPix FITS file that is 0 where it cuts; repeat it for several",
+        "depth": "HEALPix FITS file of relative inverse variance; the noise is that where it is 1",
+    }
+    for kind, text in kinds.items():
+        add(f"--{kind}", type=Path, action="append", metavar="FILE", help=text)
+        add(f"--{kind}-column", metavar="NAME", help="of a file that has several")
+        add(f"--{kind}-frame", choices=FRAMES, help=f"the {kind}'s frame (default: its COORDSYS)")
     add("--frame", choices=FRAMES, help="the rings' frame, if their files do not say")
 
 
 def check_mask_flags(options: Namespace) -> None:
-    "Refuse flags that describe no mask."
+    "Refuse flags that describe no mask and no depth."
+    if not options.depth:
+        refuse_without("--depth", options, "depth_column", "depth_frame")
     if not options.mask:
-        refuse_without("--mask", options, "mask_column", "mask_frame", "frame")
+        unused = () if options.depth else ("frame",)
+        refuse_without("--mask", options, "mask_column", "mask_frame", *unused)
 
-# %% ../../nbs/api/cli/masking.ipynb #d7e6f2a1
-class _Mask(NamedTuple):
-    path: Path
-    values: Array
-    frame: str | None
-
-
-def _read_mask(path: Path, options: Namespace) -> _Mask:
-    with arguments_prefixed("mask_"):
-        values = read_mask(path, column=options.mask_column)
-    stated, given = stated_frame(path), options.mask_frame
-    if stated and given and stated != given:
-        warn(f"{path} says that it is {stated}, but was taken as {given}", InputWarning)
-    return _Mask(path, values, given or stated)
+# %% ../../nbs/api/cli/masking.ipynb #9dd2fc09
+def _read_masks(kind: str, options: Namespace) -> list[tuple[str, FramedMap]]:
+    paths, column = getattr(options, kind) or (), getattr(options, f"{kind}_column")
+    with arguments_prefixed(f"{kind}_"):
+        return [(kind, read_mask(path, column=column)) for path in paths]
 
 
-def _cut(rings: Rings, mask: _Mask) -> Rings:
-    if mask.frame and not rings.frame:
-        raise ValueError(
-            f"the mask is {mask.frame}, but the rings state no frame: give theirs, as in "
-            + argument("frame", "equatorial")
-        )
-    if rings.frame and not mask.frame:
-        advice = "if it is not, give " + argument("mask_frame", "galactic") + " or the like"
-        warn(
-            f"{mask.path} states no frame, and was taken as {rings.frame}: " + advice, InputWarning
-        )
-    return rings.masked(mask.values, mask_frame=mask.frame)
-
-# %% ../../nbs/api/cli/masking.ipynb #94a526d7
-def _masked(path: Path, masks: Sequence[_Mask], frame: str | None) -> Rings:
-    rings = load_as(path, Rings)
+def _masked(path: Path, masks: Sequence[tuple[str, FramedMap]], options: Namespace) -> Rings:
+    rings, frame = load_as(path, Rings), options.frame
     if frame and rings.frame not in (None, frame):
         raise ValueError(f"--frame is {frame}, but {path} says that it is {rings.frame}")
     rings = replace(rings, frame=frame) if frame else rings
-    for mask in masks:
+    for kind, mask in masks:
         try:
-            rings = _cut(rings, mask)
+            if kind == "mask":
+                rings = rings.masked(mask, mask_frame=options.mask_frame)
+            else:
+                rings = rings.with_depth(mask, depth_frame=options.depth_frame)
         except ValueError as error:
             raise ValueError(f"cannot cut {path} with {mask.path}: " + message_of(error)) from None
     return rings
 
 
 def masked_rings(paths: Sequence[Path], options: Namespace) -> list[Rings]:
-    "The rings in each of these files, under the masks that the flags name."
-    masks = [_read_mask(path, options) for path in options.mask or ()]
-    return [_masked(path, masks, options.frame) for path in paths]
+    "The rings in each of these files, under the masks and the depth that the flags name."
+    masks = _read_masks("mask", options) + _read_masks("depth", options)
+    return [_masked(path, masks, options) for path in paths]
 
 # %% ../../nbs/api/cli/masking.ipynb #ed3982ef
 def add_removal_flags(

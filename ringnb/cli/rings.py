@@ -9,24 +9,24 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..base.checks import as_count
-from ..base.messages import InputWarning, argument, message_of, warn
+from ..base.messages import message_of
 from .instrument import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, UsageError, given
 from .words import TEMPERATURE_UNITS, parse_columns, parse_radius, parse_tolerance
 from ..io.files import file_identity, warn_of_copies
 from ..io.litebird import read_litebird
-from ..io.maps import read_map, stated_frame
+from ..io.maps import read_map
 from ..io.simulators import is_toast
 from ..io.toast import read_toast
 from ..reduction.coadd import coadd_rings
 from ..reduction.fold import fold_days
 from ..reduction.from_pointing import rings_from_pointing
 from ..simulation.scan import scan_map
-from ..values.rings import FRAMES, Rings
+from ..values.frames import FRAMES
+from ..values.rings import Rings
 from ..values.stream import Stream
 
 # %% auto #0
@@ -54,24 +54,11 @@ def _scan_flags(parser: ArgumentParser) -> None:
     add_layout_flags(parser)
     add_output_flags(parser, "rings, as .h5")
 
-# %% ../../nbs/api/cli/rings.ipynb #771f62b0
-def _frames(options: Namespace) -> dict[str, Any]:
-    stated, given = stated_frame(options.map), options.map_frame
-    if stated and given and stated != given:
-        warn(f"{options.map} says that it is {stated}, but was taken as {given}", InputWarning)
-    if not (map_frame := given or stated):
-        if options.frame:
-            advice = "if it is not, give " + argument("map_frame", "galactic") + " or the like"
-            warn(
-                f"{options.map} states no frame, and was taken as {options.frame}: " + advice,
-                InputWarning,
-            )
-        return {"frame": options.frame}
-    natural = "equatorial" if options.latitude is not None else "ecliptic"
-    return {
-        "frame": options.frame or (None if options.centres else natural),
-        "map_frame": map_frame,
-    }
+# %% ../../nbs/api/cli/rings.ipynb #0e98d9e2
+def _centres_frame(options: Namespace, map_frame: str | None) -> str | None:
+    if options.frame or options.centres or not map_frame:
+        return options.frame
+    return "equatorial" if options.latitude is not None else "ecliptic"
 
 # %% ../../nbs/api/cli/rings.ipynb #86b63cc0
 def _scan(options: Namespace) -> None:
@@ -79,8 +66,9 @@ def _scan(options: Namespace) -> None:
     if (centres := centres_from(options)) is None:
         raise UsageError("say where the rings lie, with --latitude, --precession or --centres")
     maps = read_map(options.map, **given(options, "columns", "unit", "frequency"))
-    settings = given(options, "nphi", "lmax", "masked")
-    save_output(scan_map(maps, options.theta, centres, **settings | _frames(options)), options)
+    settings = given(options, "nphi", "lmax", "masked", "map_frame")
+    frame = _centres_frame(options, options.map_frame or maps.frame)
+    save_output(scan_map(maps, options.theta, centres, frame=frame, **settings), options)
 
 
 SCAN = Command(

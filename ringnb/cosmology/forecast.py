@@ -27,6 +27,7 @@ from ..values.beam import Beam
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Foregrounds
+from ..values.frames import frame_of
 from ..values.noise import Noise
 from ..values.pointing import ground_centres
 from ..values.rings import Rings
@@ -76,7 +77,7 @@ def forecast_powers(
     depth: ArrayLike,
     knee: float = 0.0,
     mask: ArrayLike | None = None,
-    mask_frame: str = "galactic",
+    mask_frame: str | None = None,
     foregrounds: Foregrounds | None = None,
     **options: Any,
 ) -> CrossPowers:
@@ -99,7 +100,8 @@ def forecast_powers(
     knee
         The mode round a ring at which 1/f noise equals the white noise.
     mask, mask_frame
-        A RING HEALPix map that is 0 where it cuts, and its frame. Past about l = 40 a mask needs
+        A RING HEALPix map that is 0 where it cuts, and its frame: by default its file's, or else
+        Galactic. Past about l = 40 a mask needs
         iteration, and the forecast takes as long as building that estimator.
     foregrounds
         The Galaxy that is left outside the mask; by default none.
@@ -119,7 +121,8 @@ def forecast_powers(
     lmax = math.ceil(1.25 * bands.lmax) if lmax is None else as_multipole("lmax", lmax)
     day = _empty_day(latitude, theta, lmax)
     rms = Noise.from_map_depth(1, day).rms
-    seen = day if mask is None else day.masked(mask, mask_frame=mask_frame)
+    frame = mask_frame or frame_of(mask, "mask_frame", None, None) or "galactic"
+    seen = day if mask is None else day.masked(mask, mask_frame=frame)
     channels = [
         Channel(
             f"{frequency:g}",

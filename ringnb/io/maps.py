@@ -31,10 +31,10 @@ from ringnb.io.map_labels import (
 from .tables import Columns, is_map, is_table, open_fits
 from .units import MICROKELVIN, UNSTATED, cmb_microkelvin, in_microkelvin, map_scale
 from ..values.bandpass import as_frequency, rj_per_cmb
-from ..values.frames import as_mask
+from ..values.frames import FramedMap, as_mask
 
 # %% auto #0
-__all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'map_header', 'open_map', 'read_map', 'read_mask', 'stated_frame']
+__all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'map_header', 'open_map', 'read_map', 'read_mask']
 
 # %% ../../nbs/api/io/maps.ipynb #944e9f61
 def _length(table: Any) -> int:
@@ -191,6 +191,22 @@ def _unit_doubts(
     if len(seen := some[~is_missing(some)]) and (level := np.median(seen)) > 1e7:
         yield f"it is typically {level / 1e6:.3g} K, which is implausible: check its unit"
 
+# %% ../../nbs/api/io/maps.ipynb #c4d6fed3
+FRAME_WORDS = {
+    "galactic": ("G", "GAL", "GALACTIC"),
+    "ecliptic": ("E", "ECL", "ECLIPTIC"),
+    "equatorial": ("C", "Q", "CEL", "CELESTIAL", "EQU", "EQUATORIAL", "ICRS", "FK5", "J2000"),
+}
+
+
+def _in_stated_frame(pixels: Array, header: Mapping[str, Any], path: FilePath) -> FramedMap:
+    words = (str(header.get(key) or "").strip().upper() for key in ("COORDSYS", "SKYCOORD"))
+    word = next((word for word in words if word not in ("", "UNKNOWN")), "")
+    frame = next((frame for frame, words in FRAME_WORDS.items() if word in words), None)
+    if word and not frame:
+        warn_about(path, [f"its frame, {word!r}, is none that ringnb knows, and was ignored"])
+    return FramedMap.of(pixels, frame, str(path))
+
 # %% ../../nbs/api/io/maps.ipynb #402cfa21
 def map_header(hdus: Any, tables: list[list[MapColumn]]) -> dict[str, Any]:
     "The keywords of the first map, over those of the file."
@@ -239,11 +255,14 @@ def read_map(
     columns: Columns = None,
     unit: str | None = None,
     frequency: float | None = None,
-) -> Array:
+) -> FramedMap:
     """T, Q and U from a HEALPix FITS file: (3, npix), in RING order, COSMO convention and µK.
 
     Missing pixels are `healpy.UNSEEN`. A field that the file lacks is zero. The fields may stand
     in one table, or in one each. A warning names any column that is left out and may be a field.
+
+    The array also has the `frame` that the file states, or None, and `scan_map` uses it.
+    Arithmetic keeps it. healpy's functions return plain arrays, whose frame you must name.
 
     Parameters
     ----------
@@ -271,8 +290,9 @@ def read_map(
     frequency = None if frequency is None else as_frequency("frequency", frequency)
     with reading(path), open_map(path) as hdus:
         maps = _read(hdus, columns, unit, frequency, notes)
+        header = map_header(hdus, map_tables(hdus))
     warn_about(path, notes)
-    return maps
+    return _in_stated_frame(maps, header, path)
 
 # %% ../../nbs/api/io/maps.ipynb #538dba2a
 def _only_mask(hdus: Any, tables: list[list[MapColumn]]) -> MapColumn:
@@ -288,11 +308,11 @@ def _only_mask(hdus: Any, tables: list[list[MapColumn]]) -> MapColumn:
     return first
 
 # %% ../../nbs/api/io/maps.ipynb #8adbb015
-def read_mask(path: FilePath, *, column: str | None = None) -> Array:
+def read_mask(path: FilePath, *, column: str | None = None) -> FramedMap:
     """A mask from a HEALPix FITS file, for `Rings.masked`: (npix,), in RING order, 0 where it cuts.
 
-    Missing pixels are cut. The mask stays in the file's frame, which is Galactic for WMAP's and
-    Planck's: give that to `masked` as `mask_frame`.
+    Missing pixels are 0, and the others are as the file has them, so this also reads a map of
+    hits for `Rings.with_depth`. The array keeps the file's `frame`, as that of `read_map` does.
 
     Parameters
     ----------
@@ -318,29 +338,4 @@ def read_mask(path: FilePath, *, column: str | None = None) -> Array:
         (mask,) = as_mask(whole_field(table, header, chosen.name, 1, is_u=False))
         if not mask.any():
             raise ValueError(f"its column {chosen.name!r} is 0 or missing in every pixel")
-    if (largest := mask.max()) > 1.001:
-        effect = "which divides the noise's variance by as much: for a plain cut, use mask > 0"
-        warn_about(path, [f"it reaches {largest:g}, {effect}"])
-    return mask
-
-# %% ../../nbs/api/io/maps.ipynb #ebf0ece0
-FRAME_WORDS = {
-    "galactic": ("G", "GAL", "GALACTIC"),
-    "ecliptic": ("E", "ECL", "ECLIPTIC"),
-    "equatorial": ("C", "Q", "CEL", "CELESTIAL", "EQU", "EQUATORIAL", "ICRS", "FK5", "J2000"),
-}
-
-
-def _frame_word(header: Mapping[str, Any]) -> str:
-    words = (str(header.get(key) or "").strip().upper() for key in ("COORDSYS", "SKYCOORD"))
-    return next((word for word in words if word not in ("", "UNKNOWN")), "")
-
-
-def stated_frame(path: FilePath) -> str | None:
-    "The frame that a HEALPix file's header states, if any."
-    with reading(path), open_map(path) as hdus:
-        word = _frame_word(map_header(hdus, map_tables(hdus)))
-    frame = next((frame for frame, words in FRAME_WORDS.items() if word in words), None)
-    if word and not frame:
-        warn_about(path, [f"its frame, {word!r}, is none that ringnb knows, and was ignored"])
-    return frame
+    return _in_stated_frame(mask, header, path)

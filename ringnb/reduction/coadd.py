@@ -17,7 +17,7 @@ from ..base.checks import as_number, check_size, check_type
 from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .one_ring import weights_and_coverage
-from ..values.rings import Rings, full_coverage, ring_weights
+from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 
 # %% auto #0
 __all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'coadd_rings']
@@ -107,6 +107,7 @@ class _Sums:
     drift: dict[int, Array]  # only where a ring has one
     depth: dict[int, Array]  # of the coverage: one number, until a ring has one
     frame: str | None
+    source: Source | None
     theta_offset: float  # over all places
     theta: float
     spin: int
@@ -135,7 +136,7 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
     tqu: dict[int, Array] = {}
     drift: dict[int, Array] = {}
     depth: dict[int, Array] = {}
-    frame = None
+    frame, source = None, None
     for rings, centres, weights in alike_sets(sets, tolerance):
         found = [places.file(centre) for centre in centres.tolist()]
         check_size("rings", (len(places.centres), 3, rings.nphi), "few of the centres repeat")
@@ -150,7 +151,8 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
             _add_rows(drift, found, weights, rings.drift * cover.mean(axis=1))
         theta, frame = theta or rings.theta, frame or rings.frame
         theta_offset += weights.sum() * (rings.theta - theta)
-    shared = frame, theta_offset, theta, rings.spin, rings.band_limited
+        source = added_source(source, rings.source, weights.sum())
+    shared = frame, source, theta_offset, theta, rings.spin, rings.band_limited
     return _Sums(np.array(places.centres), geometry, tqu, drift, depth, *shared)
 
 # %% ../../nbs/api/reduction/coadd.ipynb #6c7f1278
@@ -177,6 +179,7 @@ def _mean_rings(sums: _Sums) -> Rings:
         band_limited=sums.band_limited,
         coverage=coverage,
         frame=sums.frame,
+        source=added_source(None, sums.source, 1 / totals.sum()),
     )
 
 # %% ../../nbs/api/reduction/coadd.ipynb #d6f6ebd2

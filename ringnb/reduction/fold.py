@@ -31,7 +31,7 @@ from ringnb.reduction.longitude_fit import (
     wave_sums,
 )
 from .one_ring import weights_and_coverage
-from ..values.rings import Rings, full_coverage, ring_weights
+from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 from ..values.split_spectra import SAMPLES_PER_STEP
 
 # %% auto #0
@@ -104,6 +104,7 @@ class _SeasonFit:
     moments: Array  # (2, nphi, 2 n), or (1, 1, 2 n) if no set has a coverage
     seen: Array  # (slot,)
     frame: str | None
+    source: Source | None
     theta: float
     colatitude: float
     step: float | None  # as given, or as read from the centres
@@ -116,7 +117,7 @@ def _fit_season(
 ) -> _SeasonFit:
     nmax, step_given, squares = (n_rings - 1) // 2, step is not None, 0.0
     moments, seen = np.zeros((1, 1, 2 * nmax + 1), complex), np.zeros(n_rings, bool)
-    frame, total = None, 0.0
+    frame, source, total = None, None, 0.0
     for index, (rings, centres, weights) in enumerate(alike_sets(sets, tolerance)):
         colatitudes, longitudes = centres.T
         if not index:
@@ -133,10 +134,12 @@ def _fit_season(
         moments = moments + _set_moments(rings, longitudes, nmax)
         _add_set(sums, rings, level, longitudes, n_rings)
         frame, total = frame or rings.frame, total + weights.sum()
+        source = added_source(source, rings.source, weights.sum())
 
     _warn_of_offsets(math.sqrt(squares / total), nmax)
     equations = sums.reshape(3, rings.nphi, -1), level.reshape(3, -1), moments, seen
-    return _SeasonFit(*equations, frame, theta, colatitude, step, rings.spin, rings.band_limited)
+    shared = frame, added_source(None, source, 1 / total), theta, colatitude, step
+    return _SeasonFit(*equations, *shared, rings.spin, rings.band_limited)
 
 # %% ../../nbs/api/reduction/fold.ipynb #da092c50
 def _whole_day(fit: _SeasonFit, column: Array, opens_turn: bool | None) -> Array:
@@ -177,7 +180,8 @@ def _on_slots(fit: _SeasonFit, opens_turn: bool | None) -> Rings:
         tqu, depth = _with_holes(fit, opens_turn)
         parts = weights_and_coverage(depth)
     centres = np.column_stack([np.full(n_rings, fit.colatitude), even_angles(n_rings)])
-    return Rings(tqu, fit.theta, centres, band_limited=fit.band_limited, frame=fit.frame, **parts)
+    parts |= {"band_limited": fit.band_limited, "frame": fit.frame, "source": fit.source}
+    return Rings(tqu, fit.theta, centres, **parts)
 
 # %% ../../nbs/api/reduction/fold.ipynb #bbfa6b61
 def fold_days(

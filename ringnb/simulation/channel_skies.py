@@ -14,9 +14,9 @@ from ..base.arrays import Array, sealed
 from ..base.checks import Seed, as_generator, check_size, check_type
 from ..base.sphere import healpy_multipoles
 from .gaussian_rings import draw_alm, simulate_rings
-from .scan import synthesise
+from .scan import sky_samples, smoothed_alm
 from ..values.bandpass import Bandpass, as_frequency_response
-from ..values.beam import Beam, as_beam
+from ..values.beam import Beam
 from ..values.channel import Channel, sets_of
 from ringnb.values.foregrounds import (
     Foregrounds,
@@ -88,20 +88,13 @@ def _as_layout(like: Rings | RingSpectra) -> Rings:
     return Rings(blank, like.theta, like.centres, weights=like.weights)
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #bc45059b
-def _observed(
-    like: Rings, alm: Array, lmax: int, beam: Beam | None, noise: Noise | None, rng: Seed
-) -> Rings:
-    smooth = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, healpy_multipoles(lmax)]
-    colatitude, longitude, chi = like.pointing()
-    places = np.column_stack([colatitude.ravel(), longitude.ravel()])
-    t = synthesise(smooth[:1], 0, lmax, places).reshape(chi.shape)
-    q, u = synthesise(smooth[1:], 2, lmax, places).reshape(2, *chi.shape)
-    turned = (q + 1j * u) * np.exp(-2j * chi)
+def _observed(like: Rings, alm: Array, beam: Beam | None, noise: Noise | None, rng: Seed) -> Rings:
+    sky = sky_samples(smoothed_alm(alm, beam), like.pointing())
+
     empty = SkySpectra(TT=[0])
     even = simulate_rings(empty, like.theta, like.n_rings, nphi=like.nphi, noise=noise, rng=rng)
     rms = np.sqrt(np.nan_to_num(variance_factors(like)))[:, [0, 1, 1]]
-    tqu = np.stack([t, turned.real, turned.imag], axis=1) + rms * even.tqu
-    return replace(like, tqu=sealed(tqu))
+    return replace(like, tqu=sealed(sky + rms * even.tqu), source=None)
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #5d12bfcc
 def simulate_channels(
@@ -135,7 +128,7 @@ def simulate_channels(
     def observe(channel: Channel, alm: Array, index: int, like: Rings | RingSpectra) -> Rings:
         beam = channel.beam[index] if isinstance(channel.beam, tuple) else channel.beam
         noise = channel.noise[index] if isinstance(channel.noise, tuple) else channel.noise
-        return _observed(_as_layout(like), alm, sky.lmax, beam, noise, generator)
+        return _observed(_as_layout(like), alm, beam, noise, generator)
 
     def splits(channel: Channel, alm: Array) -> tuple[tuple[Rings, ...], ...]:
         sets = map(sets_of, channel.splits)

@@ -24,9 +24,9 @@ from ringnb.base.checks import (
     check_size,
 )
 from ..base.running import progress
-from ..base.sphere import healpy_multipoles, ring_pointing, wrapped
-from .scan import as_alm, scan_alm, synthesise, three_fields
-from ..values.beam import Beam, as_beam
+from ..base.sphere import ring_pointing, wrapped
+from .scan import as_alm, scan_alm, sky_samples, smoothed_alm, three_fields
+from ..values.beam import Beam
 from ..values.rings import as_centres
 
 # %% auto #0
@@ -115,17 +115,10 @@ def _measured_angles(
     return 4 * np.pi * plate_rate / sample_rate * np.arange(count) - psi
 
 # %% ../../nbs/api/simulation/detector_streams.ipynb #3e5ea816
-def _smoothed(alm: ArrayLike, beam: Beam | None) -> tuple[Array, int]:
-    alm, lmax = as_alm(alm)
-    if beam is not None:
-        alm = alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, healpy_multipoles(lmax)]
-    return alm, lmax
-
-
 def _smoothed_rings(alm: ArrayLike, beam: Beam | None, theta: float, centres: Array) -> Array:
     "The sky at enough even points to fix each ring, (ring, 3, n)."
-    alm, lmax = _smoothed(alm, beam)
-    return scan_alm(alm, theta, centres, nphi=2 * lmax + 4).tqu
+    alm, lmax = as_alm(alm)
+    return scan_alm(smoothed_alm(alm, beam), theta, centres, nphi=2 * lmax + 4).tqu
 
 # %% ../../nbs/api/simulation/detector_streams.ipynb #a9d01a48
 INTERPOLATION_ACCURACY = 1e-12
@@ -179,15 +172,10 @@ def _carried(
 
 # %% ../../nbs/api/simulation/detector_streams.ipynb #be42ac2a
 def _read_moving(
-    sky: tuple[Array, int], ground: Array | None, theta: float, own: Array, phi: Array, psi: Array
+    alm: Array, ground: Array | None, theta: float, own: Array, phi: Array, psi: Array
 ) -> Array:
     "What each detector reads without noise, with each sample on a ring about its `own` centre."
-    alm, lmax = sky
-    colatitude, longitude, chi = ring_pointing(theta, phi[:, None], own)
-    places = np.hstack([colatitude, longitude])
-    q, u = synthesise(alm[1:], 2, lmax, places)
-    polarization = (q + 1j * u) * np.exp(-2j * chi[:, 0])
-    fields = np.vstack([synthesise(alm[:1], 0, lmax, places), polarization.real, polarization.imag])
+    fields = sky_samples(alm, ring_pointing(theta, phi[:, None], own))[..., 0].T
     t, q, u = fields if ground is None else fields + _interpolate(ground, phi)
     return t + q * np.cos(2 * psi) + u * np.sin(2 * psi)
 
@@ -319,7 +307,7 @@ def simulate_stream(
     psi = _measured_angles(angles, plate_rate, motion.sample_rate, len(phi))
     if step:
         ring, own, centres = _carried(motion, centres, step, phi)
-        signal = _read_moving(_smoothed(alm, beam), ground, theta, own, phi, psi)
+        signal = _read_moving(smoothed_alm(as_alm(alm)[0], beam), ground, theta, own, phi, psi)
     else:
         signal = _read_out(_smoothed_rings(alm, beam, theta, centres), ground, phi, ring, psi)
     weights = _add_noise(signal, net, motion.sample_rate, knee, slope, generator)

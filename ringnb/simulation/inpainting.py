@@ -16,22 +16,22 @@ from ..base.arrays import Array
 from ..base.running import progress
 
 # %% auto #0
-__all__ = ['FILL_STEPS', 'FILL_ROUNDS', 'inpainted', 'look_alike']
+__all__ = ['FILL_STEPS', 'inpainted']
 
 # %% ../../nbs/api/simulation/inpainting.ipynb #03b5bf1f
 class _Transforms:
-    "Between rows of RING pixels, and real coefficients (row, n) to l = 3 nside - 1."
+    "Between rows of RING pixels, and real coefficients (row, n) up to `lmax`."
 
-    def __init__(self, rows: int, npix: int) -> None:
+    def __init__(self, rows: int, npix: int, lmax: int) -> None:
         import ducc0
         import healpy as hp
 
         nside = hp.npix2nside(npix)
-        ell, m = hp.Alm.getlm(3 * nside - 1)
+        ell, m = hp.Alm.getlm(lmax)
         self.ell, self.scale = np.repeat(ell, 2), np.where(m > 0, math.sqrt(2), 1)
         self.area, self.sht = 4 * math.pi / npix, ducc0.sht
         self.options: dict[str, Any] = ducc0.healpix.Healpix_Base(nside, "RING").sht_info()
-        self.options |= {"lmax": 3 * nside - 1, "spin": 2 * (rows - 1), "nthreads": 0}
+        self.options |= {"lmax": lmax, "spin": 2 * (rows - 1), "nthreads": 0}
 
     def pixels(self, parts: Array) -> Array:
         return self.sht.synthesis(alm=parts.view(complex) / self.scale, **self.options)
@@ -46,10 +46,7 @@ class _Transforms:
         return np.maximum(uniform_filter1d(cl, 5), 0)
 
 # %% ../../nbs/api/simulation/inpainting.ipynb #c06f2e35
-FILL_STEPS, FILL_ROUNDS = 40, 3
-
-
-def _likeliest(known: Array, seen: Array, cl: Array, transforms: _Transforms) -> Array:
+def _likeliest(known: Array, seen: Array, cl: Array, transforms: _Transforms, steps: int) -> Array:
     root = np.sqrt(np.minimum(cl, np.quantile(cl, 0.75)))[:, transforms.ell]
 
     def sky(x: Array) -> Array:
@@ -62,9 +59,12 @@ def _likeliest(known: Array, seen: Array, cl: Array, transforms: _Transforms) ->
         dtype=float,
     )
     sigma = math.sqrt(0.3 * cl[:, -5:].mean() / transforms.area)
-    return sky(lsqr(operator, known.ravel(), sigma, atol=0, btol=0, iter_lim=FILL_STEPS)[0])
+    return sky(lsqr(operator, known.ravel(), sigma, atol=0, btol=0, iter_lim=steps)[0])
 
 # %% ../../nbs/api/simulation/inpainting.ipynb #b4c07aac
+FILL_STEPS = (10, 20, 40)  # of the solver, in each round
+
+
 def _monopole_and_dipole(field: Array, seen: Array) -> Array:
     import healpy as hp
 
@@ -73,28 +73,15 @@ def _monopole_and_dipole(field: Array, seen: Array) -> Array:
     return shapes @ np.linalg.lstsq(shapes[seen], field[seen], rcond=None)[0]
 
 
-def inpainted(fields: Array, seen: Array) -> Array:
-    "T (1, npix), or Q and U (2, npix), with the pixels that were not `seen` filled."
+def inpainted(fields: Array, seen: Array, lmax: int) -> Array:
+    "T (1, npix), or Q and U (2, npix), with the pixels not `seen` filled by a sky up to `lmax`."
     filled = np.where(seen, fields, 0)
     if seen.all() or not filled.any():
         return filled
     smooth = _monopole_and_dipole(filled[0], seen) if len(fields) == 1 else 0
-    known, transforms = seen * (filled - smooth), _Transforms(*fields.shape)
+    known, transforms = seen * (filled - smooth), _Transforms(len(fields), len(seen), lmax)
     rest = known
-    for _ in progress(range(FILL_ROUNDS), "filling holes"):
-        rest = np.where(seen, known, _likeliest(known, seen, transforms.spectra(rest), transforms))
+    for steps in progress(FILL_STEPS, "filling holes"):
+        sky = _likeliest(known, seen, transforms.spectra(rest), transforms, steps)
+        rest = np.where(seen, known, sky)
     return np.where(seen, fields, rest + smooth)
-
-# %% ../../nbs/api/simulation/inpainting.ipynb #caa15a84
-def look_alike(filled: Array, seen: Array) -> Array:
-    "A whole Gaussian map with the spectrum of a `filled` one, less its monopole and dipole."
-    if not filled.any():
-        return filled
-    transforms, generator = _Transforms(*filled.shape), np.random.default_rng(0)
-    rest = filled - (_monopole_and_dipole(filled[0], seen) if len(filled) == 1 else 0)
-    cl = transforms.spectra(rest)
-    floor = cl[:, -5:].mean()
-    root = np.sqrt(np.maximum(cl - floor, 0))[:, transforms.ell]
-    sky = transforms.pixels(np.ascontiguousarray(root * generator.standard_normal(root.shape)))
-    # The filling holds no noise, so the floor comes from the seen pixels alone.
-    return sky + generator.normal(0, math.sqrt(floor / transforms.area / seen.mean()), sky.shape)

@@ -6,25 +6,42 @@ r"""Cut rings about any centres out of one sky, given as $a_{\ell m}$ or as a HE
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, as_array, as_numeric, is_missing, sealed
+from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, is_missing, sealed
 from ..base.checks import as_count, as_flag, as_multipole, as_radius
-from ..base.messages import AccuracyWarning, InputWarning, argument, warn
+from ..base.messages import DroppedDataWarning, InputWarning, argument, warn
 from ..base.running import progress
-from ..base.sphere import even_angles, ring_pointing
-from .inpainting import inpainted, look_alike
-from ..values.frames import mask_values, rotation_to, turned_pointing
-from ..values.rings import Rings, as_centres, as_drift, as_frame
+from ..base.sphere import even_angles, healpy_multipoles, ring_pointing
+from .inpainting import inpainted
+from ..values.beam import Beam, as_beam
+from ringnb.values.frames import (
+    Pointing,
+    as_frame,
+    frame_of,
+    mask_values,
+    rotation_to,
+    turned_pointing,
+)
+from ringnb.values.rings import (
+    Rings,
+    as_centres,
+    as_drift,
+    coverage_cube,
+    full_coverage,
+    least_coverage,
+)
 from ..values.sampling import ring_samples
 
 # %% auto #0
-__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'PROBES_PER_PIXEL', 'FIELD_ROWS',
-           'NEGLIGIBLE_RINGING', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'synthesise', 'scan_alm', 'scan_map']
+__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'STEPS_PER_PIXEL',
+           'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'sky_samples', 'scan_alm', 'ScannedMap',
+           'MapSource', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
@@ -38,20 +55,29 @@ def three_fields(name: str, array: Array, fields: str) -> Array:
     return rows if len(rows) == 3 else np.pad(rows, ((0, 2), (0, 0)))
 
 # %% ../../nbs/api/simulation/scan.ipynb #d79330bb
+def _lmax_of(alm: Array) -> int:
+    return (math.isqrt(8 * alm.shape[1] + 1) - 3) // 2
+
+
 def as_alm(alm: ArrayLike) -> tuple[Array, int]:
     "A sky's coefficients as (3, n), and their lmax."
     rows = three_fields("alm", as_array("alm", alm, dtype=complex, unit="uK"), "T, E and B")
-    size = rows.shape[1]
-    lmax = (math.isqrt(8 * size + 1) - 3) // 2
+    size, lmax = rows.shape[1], _lmax_of(rows)
     if not size or (lmax + 1) * (lmax + 2) != 2 * size:
         raise ValueError(f"alm has {size} coefficients, which fits no lmax with mmax = lmax")
     return rows, as_multipole("lmax", lmax)
+
+
+def smoothed_alm(alm: Array, beam: Beam | None) -> Array:
+    "Coefficients (3, n), as seen through a `beam`."
+    lmax = _lmax_of(alm)
+    return alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, healpy_multipoles(lmax)]
 
 # %% ../../nbs/api/simulation/scan.ipynb #477daf87
 SYNTHESIS_ACCURACY = 1e-12
 
 
-def synthesise(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
+def _synthesised(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
     import ducc0
 
     if lmax < spin_weight or not alm.any():
@@ -60,20 +86,17 @@ def synthesise(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
         alm=alm, spin=spin_weight, lmax=lmax, loc=places, epsilon=SYNTHESIS_ACCURACY, nthreads=0
     )
 
-# %% ../../nbs/api/simulation/scan.ipynb #5524f8e1
-def _fill_rings(
-    tqu: Array, alm: Array, lmax: int, radius: float | Array, centres: Array, rotation: Array | None
-) -> None:
-    "Write the sky to `tqu` (ring, 3, nphi). The `radius` may differ from sample to sample."
-    pointing = ring_pointing(radius, even_angles(tqu.shape[2]), centres)
-    colatitude, longitude, chi = turned_pointing(pointing, rotation)
+# %% ../../nbs/api/simulation/scan.ipynb #df412562
+def sky_samples(alm: Array, pointing: Pointing) -> Array:
+    "T, Q and U (ring, 3, nphi) in each ring's frame, at a `pointing` (ring, nphi)."
+    (colatitude, longitude, chi), lmax = pointing, _lmax_of(alm)
     places = np.column_stack([colatitude.ravel(), longitude.ravel()])
-    q, u = synthesise(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
+    t = _synthesised(alm[:1], 0, lmax, places).reshape(chi.shape)
+    q, u = _synthesised(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
     polarization = (q + 1j * u) * np.exp(-2j * chi)
-    tqu[:, 0] = synthesise(alm[:1], 0, lmax, places).reshape(chi.shape)
-    tqu[:, 1], tqu[:, 2] = polarization.real, polarization.imag
+    return np.stack([t, polarization.real, polarization.imag], axis=1)
 
-# %% ../../nbs/api/simulation/scan.ipynb #c9f4bc5f
+# %% ../../nbs/api/simulation/scan.ipynb #503ab37e
 SAMPLES_PER_SYNTHESIS = 2**22
 
 
@@ -81,12 +104,13 @@ def _scanned(
     alm: Array, radius: float | Array, centres: Array, nphi: int, rotation: Array | None = None
 ) -> Array:
     "The samples (ring, 3, nphi). `rotation` leads from the centres' frame to the sky's."
-    (alm, lmax), tqu = as_alm(alm), np.empty((len(centres), 3, nphi))
+    tqu = np.empty((len(centres), 3, nphi))
     step = max(1, SAMPLES_PER_SYNTHESIS // nphi)
     for start in progress(range(0, len(centres), step), "scanning"):
         chunk = slice(start, start + step)
         own = np.asarray(radius)[chunk] if np.ndim(radius) == 2 else radius
-        _fill_rings(tqu[chunk], alm, lmax, own, centres[chunk], rotation)
+        pointing = ring_pointing(own, even_angles(nphi), centres[chunk])
+        tqu[chunk] = sky_samples(alm, turned_pointing(pointing, rotation))
     return sealed(tqu)
 
 # %% ../../nbs/api/simulation/scan.ipynb #e758d8d9
@@ -147,91 +171,156 @@ def _analysed(pixels: Array, lmax: int) -> Array:
     alm[0, 0] += monopole * math.sqrt(4 * math.pi)
     return alm
 
-# %% ../../nbs/api/simulation/scan.ipynb #5b915082
-PROBES_PER_PIXEL = 8
+# %% ../../nbs/api/simulation/scan.ipynb #9788dd17
+FIELD_ROWS = (slice(0, 1), slice(1, 3))  # T, and polarization
 
 
-def _avoids(
-    mask: Array, nside: int, theta: float, centres: Array, rotation: Array | None = None
-) -> Array:
-    "Which rings enter no masked pixel."
+@dataclass(frozen=True, eq=False, repr=False)
+class ScannedMap(Frozen):
+    "A map as it was last scanned."
+
+    pixels: Array  # (3, npix), in RING order
+    seen: Array  # (2, npix), for T and polarization: false where the pixels were filled
+    lmax: int
+    rotation: Array  # from the frame of the rings' centres to the map's
+
+    def __post_init__(self) -> None:
+        pixels, rotation = as_array("pixels", self.pixels), as_array("rotation", self.rotation)
+        seen, nside = sealed(np.array(self.seen, bool)), math.isqrt(pixels.size // 36)
+        shapes = pixels.shape, seen.shape, rotation.shape
+        if shapes != ((3, 12 * nside**2), (2, 12 * nside**2), (3, 3)):
+            raise ValueError(f"a scanned map's pixels, seen and rotation have the shapes {shapes}")
+        lmax = as_count("lmax", self.lmax, high=3 * nside - 1)
+        assign(self, pixels=pixels, seen=seen, lmax=lmax, rotation=rotation)
+
+    def along(self, theta: float, centres: Array, nphi: int) -> Array:
+        "Its samples (ring, 3, nphi)."
+        alm = _analysed(self.pixels.copy(), self.lmax)
+        is_turned = not np.array_equal(self.rotation, np.eye(3))
+        return _scanned(alm, theta, centres, nphi, self.rotation if is_turned else None)
+
+    def without(self, seen: Array) -> ScannedMap:
+        "The map with only those of its pixels that are `seen` (1 or 2, npix), and the rest filled."
+        if np.array_equal(seen := seen & self.seen, self.seen):
+            return self
+        # Detail far past the scan's band limit would only cost time.
+        lmax = min(2 * self.lmax + 10, 3 * math.isqrt(seen.shape[1] // 12) - 1)
+        parts = [inpainted(self.pixels[rows], own, lmax) for rows, own in zip(FIELD_ROWS, seen)]
+        return replace(self, pixels=sealed(np.vstack(parts)), seen=seen)
+
+# %% ../../nbs/api/simulation/scan.ipynb #4cd7b57a
+def _unmasked_pixels(mask: Array, npix: int, rotation: Array) -> Array:
+    "Which of a map's pixels (row, npix) a mask leaves. `rotation` leads to the mask's frame."
     import healpy as hp
 
-    pixels = 2 * np.pi * math.sin(theta) / hp.nside2resol(nside)
-    phi = even_angles(PROBES_PER_PIXEL * math.ceil(pixels))
-    pointings = (ring_pointing(theta, phi, centre[None]) for centre in centres)
-    paths = (turned_pointing(pointing, rotation)[:2] for pointing in pointings)
-    return np.array([not mask[hp.ang2pix(nside, *path)].any() for path in paths])
+    def places(pixels: Array, source: int, target: int, turn: Array) -> Array:
+        vectors = turn @ hp.pix2vec(hp.npix2nside(source), pixels)
+        return hp.vec2pix(hp.npix2nside(target), *vectors)
 
-# %% ../../nbs/api/simulation/scan.ipynb #1e4bd97b
-def _masked_pixels(mask: Array) -> str:
-    return f"the map has {mask.sum()} masked pixels (UNSEEN or NaN) of {mask.size}"
+    if mask.shape[1] == npix and np.allclose(rotation, np.eye(3), 0, 1e-12):
+        return mask
+    kept = mask[:, places(np.arange(npix), npix, mask.shape[1], rotation)]
+    for own, row in zip(kept, mask):
+        own[places(np.flatnonzero(~row), len(row), npix, rotation.T)] = False
+    return kept
+
+# %% ../../nbs/api/simulation/scan.ipynb #ce2f3d7b
+def _mixture(rings: Rings, scan: Array) -> Array:
+    "The matrix (3, 3) by which the fields of `rings` hold those of a `scan` (ring, 3, nphi)."
+    covered = full_coverage(rings)[:, [0, 1, 1]] > 0
+    mixture, steps, held = np.eye(3), np.diff(scan).swapaxes(1, 2), np.diff(rings.tqu)
+    for field, row in enumerate(mixture):
+        both = covered[:, field, 1:] & covered[:, field, :-1]
+        design, rest = steps[both], held[:, field][both] - steps[..., field][both]
+        change = np.linalg.lstsq(design, rest, None)[0]
+        explained = np.sum((design @ change) ** 2)
+        # Chance explains a few parts in the number of samples, and more of a smooth signal.
+        if explained > (0.01 + 50 / max(len(rest), 1)) * (rest @ rest):
+            row += change
+    return mixture
+
+# %% ../../nbs/api/simulation/scan.ipynb #2c80e0b9
+@dataclass(frozen=True, eq=False, repr=False)
+class MapSource(Frozen):
+    "The `Source` of rings that are a sum of scanned maps."
+
+    maps: tuple[ScannedMap, ...]
+
+    def cut(self, rings: Rings, mask: Array, rotation: Array | None) -> Rings:
+        turn = np.eye(3) if rotation is None else rotation
+        maps = tuple(
+            old.without(_unmasked_pixels(mask, old.seen.shape[1], turn @ old.rotation.T))
+            for old in self.maps
+        )
+        if maps == self.maps:
+            return rings
+        layout = rings.theta, np.asarray(rings.centres), rings.nphi
+        old, new = (sum(each.along(*layout) for each in which) for which in (self.maps, maps))
+        tqu = rings.tqu + _mixture(rings, np.asarray(old)) @ (new - old)
+        return replace(rings, tqu=tqu, coverage=_coverage(rings, maps), source=MapSource(maps))
+
+    def masks(self) -> list[tuple[Array, Array]]:
+        return [(each.seen, each.rotation) for each in self.maps if not each.seen.all()]
+
+    def plus(self, other: MapSource, factor: float) -> MapSource:
+        totals: dict[tuple[Any, ...], ScannedMap] = {}
+        for each in (*self.maps, *other.times(factor).maps):
+            if alike := totals.get(
+                key := (each.lmax, each.rotation.tobytes(), each.seen.tobytes())
+            ):
+                each = replace(each, pixels=sealed(alike.pixels + each.pixels))
+            totals[key] = each
+        return MapSource(tuple(totals.values()))
+
+    def times(self, factor: float) -> MapSource:
+        return MapSource(tuple(replace(m, pixels=sealed(factor * m.pixels)) for m in self.maps))
 
 
-def _unmasked_centres(
-    mask: Array, nside: int, theta: float, centres: Array, rotation: Array | None = None
+def _coverage(rings: Rings, maps: tuple[ScannedMap, ...]) -> Array:
+    "That of `rings`, with holes where a sample lies in a pixel that was filled."
+    coverage, pointing = coverage_cube(rings.coverage), rings.pointing()
+    for each in maps:
+        seen = each.seen[:1] if np.array_equal(*each.seen) else each.seen
+        coverage = coverage * mask_values(seen, pointing, each.rotation)
+    return least_coverage(coverage)
+
+# %% ../../nbs/api/simulation/scan.ipynb #9a24f81d
+STEPS_PER_PIXEL = 8
+
+
+def _avoids(missing: Array, theta: float, centres: Array, rotation: Array | None = None) -> Array:
+    "Which rings enter no `missing` pixel."
+    pixels = math.sin(theta) * math.sqrt(math.pi * len(missing))
+    phi = even_angles(STEPS_PER_PIXEL * math.ceil(pixels))
+    paths = (ring_pointing(theta, phi, centre[None]) for centre in centres)
+    return np.array([not mask_values(missing[None], path, rotation).any() for path in paths])
+
+# %% ../../nbs/api/simulation/scan.ipynb #4fe7fae1
+def _filled_map(pixels: Array, missing: Array, lmax: int, rotation: Array | None) -> ScannedMap:
+    pixels[missing] = 0
+    seen = ~np.array([missing[rows].any(axis=0) for rows in FIELD_ROWS])
+    turn = np.eye(3) if rotation is None else rotation
+    return ScannedMap(sealed(pixels), np.ones_like(seen), lmax, turn).without(seen)
+
+
+def _kept_centres(
+    missing: Array, theta: float, centres: Array, rotation: Array | None, masked: str
 ) -> Array:
-    problem, kept = _masked_pixels(mask), _avoids(mask, nside, theta, centres, rotation)
-    if not kept.any():
-        advice = "move or shrink them, or keep their other samples with "
-        raise ValueError(
-            f"{problem}, and all {len(kept)} rings touch one: {advice}"
-            + argument("masked", '"cover"')
-        )
-    warn(
-        f"{problem}: {np.sum(~kept)} of {len(kept)} rings touch one and were left out. "
-        "The rest are approximate, because the mask's edge affects the whole harmonic analysis.",
-        AccuracyWarning,
-    )
+    "The centres to scan, in a map with these `missing` pixels."
+    if masked == "cover" or not missing.any():
+        return centres
+    problem = f"the map has {missing.sum()} masked pixels (UNSEEN or NaN) of {missing.size}"
+    cover, drop = argument("masked", '"cover"'), argument("masked", '"drop"')
+    if masked == "refuse":
+        advice = cover + " gives the samples in them no coverage, and " + drop
+        raise ValueError(f"{problem}: " + advice + " leaves out the rings that touch them")
+    if not (kept := _avoids(missing, theta, centres, rotation)).any():
+        advice = "move or shrink them, or keep their other samples with " + cover
+        raise ValueError(f"{problem}, and all {len(kept)} rings touch one: " + advice)
+    if not kept.all():
+        lost = f"{np.sum(~kept)} of {len(kept)} rings touch one and were left out"
+        warn(f"{problem}: {lost}", DroppedDataWarning)
     return centres[kept]
-
-# %% ../../nbs/api/simulation/scan.ipynb #65d56082
-FIELD_ROWS = {"T": slice(0, 1), "polarization": slice(1, 3)}
-NEGLIGIBLE_RINGING = 1e-3
-
-
-def _filled(pixels: Array, seen: Array) -> Array:
-    return np.vstack([inpainted(pixels[rows], own) for rows, own in zip(FIELD_ROWS.values(), seen)])
-
-
-def _ringing(
-    filled: Array, seen: Array, covered: Array, scan: Callable[[Array], Array]
-) -> dict[str, float]:
-    "Each field's rms error in the `covered` samples (ring, 2, nphi), over the field's rms."
-    whole = np.vstack(
-        [look_alike(filled[rows], own) for rows, own in zip(FIELD_ROWS.values(), seen)]
-    )
-    squares = scan(_filled(whole, seen) - whole) ** 2
-    return {
-        name: math.sqrt(squares[:, rows].mean(axis=1)[own].mean()) / whole[rows].std()
-        for (name, rows), own in zip(FIELD_ROWS.items(), covered.swapaxes(0, 1))
-        if own.any() and whole[rows].any()
-    }
-
-# %% ../../nbs/api/simulation/scan.ipynb #145ff8b4
-def _covered(
-    pixels: Array, lmax: int, theta: float, centres: Array, nphi: int, rotation: Array | None
-) -> Rings:
-    def scan(maps: Array) -> Array:
-        return _scanned(_analysed(maps.copy(), lmax), theta, centres, nphi, rotation)
-
-    seen = np.array([~is_missing(pixels[rows]).any(axis=0) for rows in FIELD_ROWS.values()])
-    problem = _masked_pixels(~(seen[0] & seen[1]))
-    covered = mask_values(seen, ring_pointing(theta, even_angles(nphi), centres), rotation)
-    if not covered.any():
-        raise ValueError(f"{problem}, and every sample of the rings lies in one")
-    errors = _ringing(filled := _filled(pixels, seen), seen, covered, scan)
-    if said := [
-        f"{100 * e:.2g}% in {name}" for name, e in errors.items() if e > NEGLIGIBLE_RINGING
-    ]:
-        warn(
-            f"{problem}, and samples in them have no coverage. The rest are interpolated without "
-            f"them, with rms errors of up to about {' and '.join(said)}, most of all beside "
-            "the holes. If the map has values there, scan it whole and mask the rings instead",
-            AccuracyWarning,
-        )
-    coverage = covered[:, 0] if np.array_equal(*seen) else covered
-    return Rings(scan(filled), theta, centres, coverage=coverage)
 
 # %% ../../nbs/api/simulation/scan.ipynb #9a11ee85
 PIXELS_SAMPLED = 200_000
@@ -265,7 +354,7 @@ def _other_ordering_is_smoother(field: Array, nside: int, nest: bool) -> bool:
     return roughness(not nest) < 0.75 * roughness(nest)
 
 # %% ../../nbs/api/simulation/scan.ipynb #423576ea
-def _map_doubts(pixels: Array, nside: int, lmax: int, nest: bool) -> Iterator[str]:
+def _map_doubts(pixels: Array, nside: int, nest: bool) -> Iterator[str]:
     for name, field in zip("TQU", pixels):
         if region := _filled_region(field):
             yield (
@@ -282,36 +371,6 @@ def _map_doubts(pixels: Array, nside: int, lmax: int, nest: bool) -> Iterator[st
         yield f"the map's T has an rms of {rms:.2g} uK, which looks like kelvin: maps are in uK"
     if any(((np.abs(field) > 1e15) & ~is_missing(field)).any() for field in pixels):
         yield "the map passes 1e15 uK: if that is UNSEEN after a change of unit, set it back"
-    if lmax >= 3 * nside:
-        yield argument("lmax", str(lmax)) + (
-            f" is past l = {3 * nside - 1}, the last that a map of nside {nside} holds, so the "
-            f"rings gain false power: the analysis is accurate up to about {2 * nside}"
-        )
-
-# %% ../../nbs/api/simulation/scan.ipynb #a96d6e25
-def _rings_of_map(
-    pixels: Array,
-    lmax: int,
-    theta: float,
-    centres: Array,
-    nphi: int,
-    rotation: Array | None,
-    masked: str,
-) -> Rings:
-    if (mask := np.asarray(is_missing(pixels).any(axis=0))).any():
-        if masked == "cover":
-            return _covered(pixels, lmax, theta, centres, nphi, rotation)
-        if masked == "refuse":
-            cover, drop = argument("masked", '"cover"'), argument("masked", '"drop"')
-            raise ValueError(
-                f"{_masked_pixels(mask)}: "
-                + cover
-                + " gives the samples in them no coverage, and "
-                + (drop + " leaves out the rings that touch them")
-            )
-        centres = _unmasked_centres(mask, math.isqrt(len(mask) // 12), theta, centres, rotation)
-        pixels[:, mask] = pixels[:, ~mask].mean(axis=1, keepdims=True)
-    return Rings(_scanned(_analysed(pixels, lmax), theta, centres, nphi, rotation), theta, centres)
 
 # %% ../../nbs/api/simulation/scan.ipynb #d4832728
 def scan_map(
@@ -328,6 +387,9 @@ def scan_map(
 ) -> Rings:
     """Rings cut from a HEALPix map. No pixel window is removed.
 
+    The rings keep the map, so that `Rings.masked` can cut pixels from it and scan it again. To
+    change their samples and keep it, use arithmetic on rings, or `dataclasses.replace`.
+
     Parameters
     ----------
     maps
@@ -339,15 +401,16 @@ def scan_map(
     nphi
         The samples round each ring; by default enough that nothing aliases.
     lmax
-        The band limit; by default 3 nside - 1. The analysis is accurate up to about 2 nside.
+        The band limit, up to its default of 3 nside - 1. The analysis is accurate up to about 2 nside.
     nest
         Whether the pixels are in NESTED order.
     masked
         "refuse" a map with masked pixels, "cover" to give the samples in them no coverage, or
-        "drop" the rings that touch them. A warning says how approximate the rest then is.
+        "drop" the rings that touch them.
     frame, map_frame
         The frames of the centres and of the map: "equatorial", "ecliptic" or "galactic". If they
-        differ the map is turned, polarization and all. If only one is given, it stands for both.
+        differ the map is turned, polarization and all. The map's is by default the one that
+        `read_map` found. If only one is known, it stands for both.
 
     Examples
     --------
@@ -363,9 +426,8 @@ def scan_map(
     theta, centres = as_radius(theta), as_centres(centres)
     if masked not in ("refuse", "drop", "cover"):
         raise ValueError(f'masked must be "refuse" or "drop" or "cover", not {masked!r}')
-    map_frame = as_frame("map_frame", map_frame)
-    frame = as_frame("frame", frame) or map_frame
-    rotation = rotation_to("map_frame", map_frame, frame)
+    map_frame = frame_of(maps, "map_frame", map_frame, frame := as_frame("frame", frame))
+    rotation = rotation_to(map_frame, frame := frame or map_frame)
     pixels = three_fields("maps", as_numeric("maps", maps, unit="uK"), "T, Q and U")
     nside = math.isqrt(pixels.shape[1] // 12)
     if not nside or pixels.shape[1] != 12 * nside**2:
@@ -376,10 +438,18 @@ def scan_map(
     if isinstance(nest, str) and nest.upper() in ("RING", "NEST", "NESTED"):
         nest = nest.upper() != "RING"
     nest = as_flag("nest", nest)
-    doubts = list(_map_doubts(pixels, nside, lmax, nest))
+    doubts = list(_map_doubts(pixels, nside, nest))
     if nest:
         pixels = np.asarray(hp.reorder(pixels, n2r=True))
-    rings = _rings_of_map(pixels, lmax, theta, centres, nphi, rotation, masked)
+    missing = is_missing(pixels)
+    centres = _kept_centres(missing.any(axis=0), theta, centres, rotation, masked)
+    scanned = _filled_map(pixels, missing, min(lmax, 3 * nside - 1), rotation)
+    tqu = scanned.along(theta, centres, nphi)
+    rings = Rings(tqu, theta, centres, frame=frame, source=MapSource((scanned,)))
+    if masked == "cover" and missing.any():
+        if not (coverage := _coverage(rings, (scanned,))).any():
+            raise ValueError("every sample of the rings lies in a masked pixel (UNSEEN or NaN)")
+        rings = replace(rings, coverage=coverage)
     for doubt in doubts:
         warn(doubt, InputWarning)
-    return replace(rings, frame=frame)
+    return rings

@@ -6,16 +6,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_numeric, is_missing
-from ..base.messages import argument
+from ..base.messages import InputWarning, argument, warn
 from ..base.sphere import unit_vectors
 
 # %% auto #0
-__all__ = ['FRAME_POLES', 'Pointing', 'frame_rotation', 'turned_pointing', 'rotation_to', 'as_mask', 'mask_values']
+__all__ = ['FRAME_POLES', 'FRAMES', 'Pointing', 'DEEPEST_DIP', 'frame_rotation', 'turned_pointing', 'FramedMap', 'as_frame',
+           'frame_of', 'rotation_to', 'as_mask', 'used_pixels', 'mask_values']
 
 # %% ../../nbs/api/values/frames.ipynb #361bc889
 FRAME_POLES = {
@@ -23,6 +26,7 @@ FRAME_POLES = {
     "ecliptic": (270.0, 90 - 23.4392911, 90.0),
     "galactic": (192.85948, 27.12825, 122.93192),
 }
+FRAMES = tuple(FRAME_POLES)
 
 
 def _local_axes(colatitude: Array, longitude: Array) -> tuple[Array, Array]:
@@ -60,32 +64,135 @@ def turned_pointing(pointing: Pointing, rotation: Array | None) -> Pointing:
     south, east = _local_axes(*place)
     return *place, np.arctan2((axis * east).sum(axis=-1), (axis * south).sum(axis=-1))
 
-# %% ../../nbs/api/values/frames.ipynb #4c9a59cc
-def rotation_to(name: str, other: str | None, frame: str | None) -> Array | None:
-    "From the rings' `frame` to the `other`, which the argument `name` gave. None if they are one."
+# %% ../../nbs/api/values/frames.ipynb #f437fcfd
+class FramedMap(np.ndarray):
+    "HEALPix pixels (..., npix) from a file, with the frame that it states, or None."
+
+    frame: str | None = None
+    path: str = "the map"
+
+    @classmethod
+    def of(cls, pixels: Array, frame: str | None, path: str) -> FramedMap:
+        framed = pixels.view(cls)
+        framed.frame, framed.path = frame, path
+        return framed
+
+    def __array_finalize__(self, parent: Any) -> None:
+        if isinstance(parent, FramedMap) and parent.shape[-1:] == self.shape[-1:]:
+            vars(self).update(vars(parent))
+
+    def __getitem__(self, index: Any) -> Any:
+        part, parts = np.asarray(self)[index], index if isinstance(index, tuple) else (index,)
+        whole = parts and (parts[-1] is ... or isinstance(parts[-1], slice) and parts[-1] == _ALL)
+        rows = len(parts) == 1 < self.ndim and np.ndim(index) < 2
+        return _framed_like(part, [self]) if whole or rows else part
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        plain = {name: _plain(value) for name, value in options.items()}
+        result = getattr(ufunc, method)(*_plain(inputs), **plain)
+        return _framed_like(result, inputs) if method == "__call__" else result
+
+    def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
+        result = _plain(super().__array_function__(function, types, args, options))
+        if function in (np.stack, np.vstack):
+            return _framed_like(result, args[0])
+        by_pixel = (np.where, np.clip, np.nan_to_num, np.copy)
+        return _framed_like(result, args) if function in by_pixel else result
+
+    def __repr__(self) -> str:
+        return repr(np.asarray(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FramedMap.of, (np.asarray(self), self.frame, self.path)
+
+# %% ../../nbs/api/values/frames.ipynb #923b8ff6
+_ALL = slice(None)
+
+
+def _plain(value: Any) -> Any:
+    if type(value) is tuple:
+        return tuple(map(_plain, value))
+    return np.asarray(value) if isinstance(value, FramedMap) else value
+
+
+def _shared_frame(values: Iterable[Any]) -> FramedMap | None:
+    "The one of `values` whose frame stands for all, if any is from a file."
+    framed = [each for each in values if isinstance(each, FramedMap)]
+    known = {each.frame: each for each in framed if each.frame}
+    if len(known) > 1:
+        stated = " and ".join(f"{each.path} is {frame}" for frame, each in known.items())
+        raise ValueError(f"{stated}, so their pixels cannot be combined: use them one at a time")
+    return next(iter([*known.values(), *framed]), None)
+
+
+def _framed_like(result: Any, values: Iterable[Any]) -> Any:
+    like = _shared_frame(values)
+    if like is None or type(result) is not np.ndarray or result.shape[-1:] != like.shape[-1:]:
+        return result
+    return FramedMap.of(result, like.frame, like.path)
+
+# %% ../../nbs/api/values/frames.ipynb #4d20573a
+def as_frame(name: str, frame: str | None) -> str | None:
+    "One of `FRAMES`, or None for a frame that is not known."
+    if frame is not None and (not isinstance(frame, str) or frame.lower() not in FRAMES):
+        raise ValueError(f"{name} must be one of {', '.join(FRAMES)}, or None, not {frame!r:.80}")
+    return frame and frame.lower()
+
+
+def frame_of(pixels: Any, name: str, given: str | None, rings_frame: str | None) -> str | None:
+    "The frame of a map or a mask: that `given` as the argument `name`, or else its file's."
+    given = as_frame(name, given)
+    rows = pixels[:3] if isinstance(pixels, list | tuple) else [pixels]
+    if (read := _shared_frame(rows)) is None:
+        return given
+    if given and read.frame not in (None, given):
+        warn(f"{read.path} says that it is {read.frame}, but was taken as {given}", InputWarning)
+    if rings_frame and not (given or read.frame):
+        advice = "if it is not, give " + argument(name, "'galactic'") + " or the like"
+        warn(
+            f"{read.path} states no frame, and was taken as {rings_frame}: " + advice, InputWarning
+        )
+    return given or read.frame
+
+
+def rotation_to(other: str | None, frame: str | None) -> Array | None:
+    "From the rings' `frame` to that of a map or a mask, the `other`. None if they are one."
     if other in (None, frame):
         return None
     if frame is None:
         raise ValueError(
-            argument(name, repr(other)) + " cannot be used while the rings' own frame is unknown: "
-            "give that too, as in " + argument("frame", "'equatorial'")
+            f"the mask is {other}, but the rings' own frame is unknown: make them with it, as in "
+            + argument("frame", "'equatorial'")
         )
     return frame_rotation(frame, str(other))
 
-# %% ../../nbs/api/values/frames.ipynb #f8fb86ac
-def as_mask(mask: ArrayLike) -> Array:
-    "A mask as (1, npix) or (2, npix), with 0 for a missing pixel."
-    rows = np.atleast_2d(as_numeric("mask", mask))
+# %% ../../nbs/api/values/frames.ipynb #486ea742
+DEEPEST_DIP = 0.25  # of the highest value
+
+
+def as_mask(mask: ArrayLike, name: str = "mask") -> Array:
+    "A mask or a map of depth as (1, npix) or (2, npix), with 0 for a missing pixel."
+    rows = np.atleast_2d(as_numeric(name, mask))
     nside = math.isqrt(rows.shape[-1] // 12)
     if not nside or rows.shape not in [(1, 12 * nside**2), (2, 12 * nside**2)]:
         raise ValueError(
-            "mask must be a HEALPix map of 12 * nside**2 pixels, or two, for T and for "
+            f"{name} must be a HEALPix map of 12 * nside**2 pixels, or two, for T and for "
             f"polarization, but its shape is {np.shape(mask)}"
         )
     rows[is_missing(rows)] = 0
-    if (least := rows.min()) < 0:
-        raise ValueError(f"a mask is 0 where it cuts and above 0 elsewhere, but this has {least:g}")
+    if (least := rows.min()) < -DEEPEST_DIP * rows.max():
+        raise ValueError(
+            f"a {name} is 0 where it cuts and above 0 elsewhere, but this has {least:g}"
+        )
     return rows
+
+# %% ../../nbs/api/values/frames.ipynb #8dc824a4
+def used_pixels(mask: Array) -> Array:
+    "Which pixels one row of a mask leaves in use."
+    half = min(mask.max(), 1) / 2
+    low = mask[(mask > 0) & (mask < half)]
+    is_smoothed = mask.min() != 0 or (len(low) > 0 and np.median(low) < 0.02 * half)
+    return mask > (half if is_smoothed else 0)
 
 # %% ../../nbs/api/values/frames.ipynb #0cecb124
 def mask_values(mask: Array, pointing: Pointing, rotation: Array | None = None) -> Array:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,16 +16,25 @@ from ..base.arrays import Array, Frozen, as_array, as_numeric, as_weights, assig
 from ..base.checks import as_colatitude, as_count, as_flag, as_number, as_radius, check_type
 from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
-from .frames import Pointing, as_mask, mask_values, rotation_to
+from ringnb.values.frames import (
+    DEEPEST_DIP,
+    Pointing,
+    as_frame,
+    as_mask,
+    frame_of,
+    mask_values,
+    rotation_to,
+    used_pixels,
+)
 from .pointing import sample_pointing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['FRAMES', 'NOISE_FACTOR_TOLERANCE', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'as_frame',
-           'coverage_cube', 'least_coverage', 'as_drift', 'Rings', 'ring_weights', 'full_coverage', 'variance_factors',
-           'ring_shares', 'same_centres', 'check_same_rings', 'same_places', 'layout_difference',
+__all__ = ['NOISE_FACTOR_TOLERANCE', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'coverage_cube', 'least_coverage',
+           'as_drift', 'Source', 'added_source', 'Rings', 'ring_weights', 'full_coverage', 'variance_factors',
+           'ring_shares', 'same_centres', 'check_same_rings', 'same_places', 'layout_difference', 'under_masks_of',
            'warn_of_noise_factor', 'summed_depth']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
@@ -100,16 +109,6 @@ def _as_covered(samples: ArrayLike, value: ArrayLike) -> dict[str, Array]:
     np.copyto(tqu, 0, where=is_hole)
     return {"tqu": as_array("tqu", sealed(tqu)), "coverage": coverage}
 
-
-FRAMES = ("equatorial", "ecliptic", "galactic")
-
-
-def as_frame(name: str, frame: str | None) -> str | None:
-    "One of `FRAMES`, or None for a frame that is not known."
-    if frame is not None and (not isinstance(frame, str) or frame.lower() not in FRAMES):
-        raise ValueError(f"{name} must be one of {', '.join(FRAMES)}, or None, not {frame!r:.80}")
-    return frame and frame.lower()
-
 # %% ../../nbs/api/values/rings.ipynb #1eb317b3
 def coverage_cube(coverage: Array | None) -> Array:
     "Coverage with three axes, for ring, field and sample, of which any may have length 1."
@@ -140,6 +139,30 @@ def as_drift(drift: ArrayLike, theta: float, n_rings: int | None, nphi: int | No
         )
     return array
 
+# %% ../../nbs/api/values/rings.ipynb #a1e38921
+@runtime_checkable
+class Source(Protocol):
+    "The maps that rings were scanned from. A rotation leads from the rings' frame to a mask's."
+
+    def cut(self, rings: Rings, mask: Array, rotation: Array | None) -> Rings:
+        "`rings`, with no trace left of the pixels where `mask` (1 or 2, npix) is false."
+
+    def masks(self) -> list[tuple[Array, Array]]:
+        "The masks that have been cut, each with its rotation."
+
+    def plus(self, other: Any, factor: float) -> Source:
+        "The source of these rings plus `factor` times the `other`'s."
+
+    def times(self, factor: float) -> Source:
+        "The source of these rings times `factor`."
+
+
+def added_source(total: Source | None, more: Source | None, factor: float) -> Source | None:
+    "`total` plus `factor` times `more`. None is the source of rings that came from no map."
+    if more is None or not factor:
+        return total
+    return more.times(factor) if total is None else total.plus(more, factor)
+
 # %% ../../nbs/api/values/rings.ipynb #46cf1798
 @dataclass(frozen=True, repr=False, eq=False)
 class Rings(Frozen):
@@ -166,6 +189,9 @@ class Rings(Frozen):
         relative depth, which divides its noise variance. Where it is 0, the sample is ignored.
     frame
         That of the centres: "equatorial", "ecliptic", "galactic", or None if it is not known.
+    source
+        The maps that `scan_map` cut the rings from, which `masked` needs. They are saved with the
+        rings. Set it to None to spare their room once no more masks are to come.
 
     Notes
     -----
@@ -191,8 +217,11 @@ class Rings(Frozen):
     band_limited: bool = False
     coverage: Array | None = None
     frame: str | None = None
+    source: Source | None = None
 
     def __post_init__(self) -> None:
+        if self.source is not None:
+            check_type("source", self.source, Source)
         spin = as_count("spin", self.spin, low=-1, high=1)
         band_limited = as_flag("band_limited", self.band_limited)
         assign(self, spin=spin, band_limited=band_limited, frame=as_frame("frame", self.frame))
@@ -223,12 +252,24 @@ class Rings(Frozen):
         return sample_pointing(self.theta, _placed(self), self.nphi, self.drift, self.spin)
 
     def masked(self, mask: ArrayLike, *, mask_frame: str | None = None) -> Rings:
-        """These rings, with each sample's coverage multiplied by the mask's value there.
+        """These rings, with no coverage where `mask` cuts. Elsewhere their depth is unchanged.
 
-        `mask` is a HEALPix map in RING order, or two, for T and for polarization: 0 cuts.
-        `mask_frame` is its frame, if that is not the rings' own.
+        `mask` is a HEALPix map in RING order, or two, for T and for polarization. It cuts where
+        it is 0, or, if it was smoothed, where it is under one half. Its frame is `mask_frame`,
+        or else the one that `read_mask` found, or else the rings' own.
+
+        Rings from `scan_map` are scanned again without the pixels that are cut.
         """
-        return _masked(self, as_mask(mask), as_frame("mask_frame", mask_frame))
+        return _masked(self, as_mask(mask), frame_of(mask, "mask_frame", mask_frame, self.frame))
+
+    def with_depth(self, depth: ArrayLike, *, depth_frame: str | None = None) -> Rings:
+        """These rings, with each sample's coverage multiplied by a map of relative `depth`.
+
+        `depth` is proportional to the inverse variance, as a map of hits is, and a `Noise` is that
+        of a sample where it is 1. Where it is 0 it cuts. Shapes and frames are as for `masked`.
+        """
+        frame = frame_of(depth, "depth_frame", depth_frame, self.frame)
+        return _times_map(self, np.maximum(as_mask(depth, "depth"), 0), frame)
 
     def plot(self) -> Figure:
         "Draw the rings on a map of the sky, with their holes. They must have centres."
@@ -342,13 +383,33 @@ def layout_difference(like: Rings, rings: Rings) -> str | None:
     }
     return next((f"they differ in {name}" for name, same in agreements.items() if not same), None)
 
-# %% ../../nbs/api/values/rings.ipynb #d4937aaa
-def _masked(rings: Rings, mask: Array, mask_frame: str | None) -> Rings:
-    rotation = rotation_to("mask_frame", mask_frame, rings.frame)
-    coverage = coverage_cube(rings.coverage) * mask_values(mask, rings.pointing(), rotation)
-    if not coverage.any():
+# %% ../../nbs/api/values/rings.ipynb #75d6f6fa
+def _times_map(rings: Rings, pixels: Array, frame: str | None) -> Rings:
+    "`rings`, with their coverage multiplied by the `pixels` (1 or 2, npix) of a map in `frame`."
+    rotation = rotation_to(frame, rings.frame)
+    values = mask_values(pixels, rings.pointing(), rotation)
+    if rings.source is not None and values.any():
+        rings = rings.source.cut(rings, pixels > 0, rotation)
+    if not (coverage := coverage_cube(rings.coverage) * values).any():
         raise ValueError("the mask leaves no sample of these rings: it must be 0 where it cuts")
     return replace(rings, coverage=least_coverage(coverage))
+
+
+def _masked(rings: Rings, mask: Array, frame: str | None) -> Rings:
+    if (most := mask.max()) > 1 + 2 * DEEPEST_DIP and np.any((mask > 0) & (mask < most)):
+        warn(
+            f"the mask reaches {most:g}, as a map of hits does, but only says which samples to "
+            "use. To weight them by it, give it as their depth",
+            InputWarning,
+        )
+    return _times_map(rings, np.array([used_pixels(row) for row in mask]), frame)
+
+# %% ../../nbs/api/values/rings.ipynb #59f1c335
+def under_masks_of(rings: Rings, other: Rings) -> Rings:
+    "`rings`, without those pixels of their own source that were cut from the `other`'s."
+    for mask, rotation in other.source.masks() if other.source else ():
+        rings = rings.source.cut(rings, mask, rotation) if rings.source else rings
+    return rings
 
 # %% ../../nbs/api/values/rings.ipynb #7c146fc2
 NOISE_FACTOR_TOLERANCE = 0.01
@@ -418,6 +479,7 @@ def _summed(first: Rings, second: Rings, sign: int) -> Rings:
     one, other = (np.zeros(1) if each.drift is None else each.drift for each in (first, second))
     if (apart := np.abs(one - other).max()) > ANGLE_ROUNDING:
         raise ValueError(f"{problem} their drifts differ by up to {apart:.3g} radians")
+    first, second = under_masks_of(first, second), under_masks_of(second, first)
     weights, coverage = summed_depth(first, second)
     return replace(
         first,
@@ -426,9 +488,11 @@ def _summed(first: Rings, second: Rings, sign: int) -> Rings:
         coverage=coverage,
         band_limited=first.band_limited and second.band_limited,
         frame=first.frame or second.frame,
+        source=added_source(first.source, second.source, sign),
     )
 
 
 def _scaled(rings: Rings, factor: float) -> Rings:
     weights = rings.weights / factor**2 if factor and rings.weights is not None else rings.weights
-    return replace(rings, tqu=sealed(factor * rings.tqu), weights=weights)
+    source = added_source(None, rings.source, factor)
+    return replace(rings, tqu=sealed(factor * rings.tqu), weights=weights, source=source)

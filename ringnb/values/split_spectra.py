@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations, combinations_with_replacement, permutations
 
 import numpy as np
@@ -21,7 +22,14 @@ from ..base.sphere import even_angles, wrapped
 from ..base.threads import compiled
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
 from .ring_spectra import STOKES_TO_SPIN, DriftMoments, RingSpectra, check_alike
-from .rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
+from ringnb.values.rings import (
+    Rings,
+    check_same_rings,
+    full_coverage,
+    ring_shares,
+    ring_weights,
+    under_masks_of,
+)
 from ringnb.values.taper import (
     Removal,
     Taper,
@@ -198,6 +206,7 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
     check_type("rings", rings, Rings)
     for other in splits[1:]:
         check_same_rings(rings, other)
+    splits = [reduce(under_masks_of, splits, each) for each in splits]
     weights = None
     if any(each.weights is not None for each in splits):
         product = np.prod([ring_weights(each) for each in splits], axis=0)
