@@ -2246,6 +2246,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'ringnb/simulation/scan.py'),
                                         'ringnb.simulation.scan._unmasked_pixels': ( 'api/simulation/scan.html#_unmasked_pixels',
                                                                                      'ringnb/simulation/scan.py'),
+                                        'ringnb.simulation.scan._warn_of_band_limit': ( 'api/simulation/scan.html#_warn_of_band_limit',
+                                                                                        'ringnb/simulation/scan.py'),
                                         'ringnb.simulation.scan.as_alm': ('api/simulation/scan.html#as_alm', 'ringnb/simulation/scan.py'),
                                         'ringnb.simulation.scan.scan_alm': ( 'api/simulation/scan.html#scan_alm',
                                                                              'ringnb/simulation/scan.py'),

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, is_missing, sealed
 from ..base.checks import as_count, as_flag, as_multipole, as_radius
-from ..base.messages import DroppedDataWarning, InputWarning, argument, warn
+from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, healpy_multipoles, ring_pointing
 from .inpainting import inpainted
@@ -39,9 +39,9 @@ from ringnb.values.rings import (
 from ..values.sampling import ring_samples
 
 # %% auto #0
-__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'STEPS_PER_PIXEL',
-           'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'sky_samples', 'scan_alm', 'ScannedMap',
-           'MapSource', 'scan_map']
+__all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'MOST_PAST_LMAX',
+           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'sky_samples', 'scan_alm',
+           'ScannedMap', 'MapSource', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
@@ -206,7 +206,9 @@ class ScannedMap(Frozen):
         # Detail far past the scan's band limit would only cost time.
         lmax = min(2 * self.lmax + 10, 3 * math.isqrt(seen.shape[1] // 12) - 1)
         parts = [inpainted(self.pixels[rows], own, lmax) for rows, own in zip(FIELD_ROWS, seen)]
-        return replace(self, pixels=sealed(np.vstack(parts)), seen=seen)
+        filled = replace(self, pixels=sealed(np.vstack(parts)), seen=seen)
+        _warn_of_band_limit(filled)
+        return filled
 
 # %% ../../nbs/api/simulation/scan.ipynb #4cd7b57a
 def _unmasked_pixels(mask: Array, npix: int, rotation: Array) -> Array:
@@ -283,6 +285,30 @@ def _coverage(rings: Rings, maps: tuple[ScannedMap, ...]) -> Array:
         seen = each.seen[:1] if np.array_equal(*each.seen) else each.seen
         coverage = coverage * mask_values(seen, pointing, each.rotation)
     return least_coverage(coverage)
+
+# %% ../../nbs/api/simulation/scan.ipynb #812e9212
+MOST_PAST_LMAX = 0.01
+
+
+def _warn_of_band_limit(scanned: ScannedMap) -> None:
+    import healpy as hp
+
+    pixels, nside = scanned.pixels, hp.npix2nside(scanned.seen.shape[1])
+    if scanned.lmax == 3 * nside - 1:
+        return
+    rest = pixels - hp.alm2map(_analysed(pixels.copy(), scanned.lmax), nside)
+    shares = [
+        rest[rows, seen].var() / variance
+        for rows, seen in zip(FIELD_ROWS, scanned.seen)
+        if seen.any() and not seen.all() and (variance := pixels[rows, seen].var())
+    ]
+    if (share := max(shares, default=0)) > MOST_PAST_LMAX:
+        warn(
+            f"{share:.0%} of the map's variance lies past the scan's band limit, l = "
+            f"{scanned.lmax}. So sharp a cut needs the pixels that are masked, and without them "
+            "the optimal estimator's BB and last bands may be biased: scan with the default lmax",
+            AccuracyWarning,
+        )
 
 # %% ../../nbs/api/simulation/scan.ipynb #9a24f81d
 STEPS_PER_PIXEL = 8
