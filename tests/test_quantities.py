@@ -192,7 +192,7 @@ def test_weights_may_be_times():
 
 
 def test_a_latitude_is_no_colatitude():
-    with pytest.warns(UserWarning, match="Latitude"):
+    with pytest.raises(ValueError, match="Latitude"):
         rn.Stream(ONES, Latitude(30 * u.deg), 1)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array, sealed
 from ..base.checks import as_number, check_size, check_type
-from ..base.messages import AccuracyWarning, argument, warn
+from ..base.messages import argument
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .one_ring import weights_and_coverage
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
@@ -119,14 +119,13 @@ def _add_rows(sums: dict[int, Array], places: list[int], weights: Array, rows: A
         sums[place] = sums.get(place, 0) + weight * row
 
 # %% ../../nbs/api/reduction/coadd.ipynb #0f8f4e19
-def _warn_of_merged_turns(spin: int, found: list[int], centres: Array) -> None:
+def _refuse_merged_turns(spin: int, found: list[int], centres: Array) -> None:
     "A spin says that the centre moves from each ring to the next in one turn. Merging undoes that."
     moved = np.abs(wrapped(np.diff(centres, axis=0))).max(axis=1, initial=0) > ANGLE_ROUNDING
     if spin and (moved & (np.diff(found) == 0)).any():
-        warn(
-            "successive turns of rings with a spin were merged, so their centres no longer show "
-            "how far one turn moves: use fold_days, or a lower " + argument("tolerance"),
-            AccuracyWarning,
+        raise ValueError(
+            "successive turns of rings with a spin would be merged, and their centres no longer "
+            "show how far one turn moves: use fold_days, or a lower " + argument("tolerance")
         )
 
 # %% ../../nbs/api/reduction/coadd.ipynb #d4eea0ae
@@ -140,7 +139,7 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
     for rings, centres, weights in alike_sets(sets, tolerance):
         found = [places.file(centre) for centre in centres.tolist()]
         check_size("rings", (len(places.centres), 3, rings.nphi), "few of the centres repeat")
-        _warn_of_merged_turns(rings.spin, found, centres)
+        _refuse_merged_turns(rings.spin, found, centres)
         offsets = wrapped(centres - [places.centres[place] for place in found])
         _add_rows(geometry, found, weights, np.column_stack([np.ones(len(found)), offsets]))
         plain = rings.coverage is None

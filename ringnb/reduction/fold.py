@@ -26,8 +26,8 @@ from ringnb.reduction.longitude_fit import (
     held_still,
     invert_moments,
     nearest_slots,
+    refuse_jump,
     solve_waves,
-    warn_of_jump,
     wave_sums,
 )
 from .one_ring import weights_and_coverage
@@ -149,7 +149,7 @@ def _whole_day(fit: _SeasonFit, column: Array, opens_turn: bool | None) -> Array
         rows[block] = solve_waves(column, rows[block])
     fit.sums[..., 0] += fit.level
     waves = held_still(fit.sums, fit.spin, fit.step, opens_turn, n_rings, fit.band_limited)
-    warn_of_jump(waves)
+    refuse_jump(waves)
     return scipy.fft.irfft(waves, n_rings, norm="forward").transpose(2, 0, 1)
 
 # %% ../../nbs/api/reduction/fold.ipynb #f53aa195

@@ -10,14 +10,14 @@ import scipy.fft
 import scipy.linalg
 
 from ..base.arrays import Array
-from ..base.messages import AccuracyWarning, argument, warn
+from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .one_ring import fit_across_gaps
 
 # %% auto #0
 __all__ = ['FOLD_ACCURACY', 'MAX_FOLD_GAIN', 'LEAST_KEPT', 'PHASE_TOLERANCE', 'MOST_JUMP', 'wave_sums', 'solve_waves',
-           'nearest_slots', 'invert_moments', 'fit_slots', 'check_kept', 'common_step', 'held_still', 'warn_of_jump']
+           'nearest_slots', 'invert_moments', 'fit_slots', 'check_kept', 'common_step', 'held_still', 'refuse_jump']
 
 # %% ../../nbs/api/reduction/longitude_fit.ipynb #e05ca809
 FOLD_ACCURACY = 1e-12
@@ -117,7 +117,7 @@ def check_kept(depth: Array, given: float, advice: str) -> None:
     if (share := depth.sum() / given) < LEAST_KEPT:
         warn(
             f"the points that are fixed hold only {share:.0%} of the samples' weight: " + advice,
-            AccuracyWarning,
+            DroppedDataWarning,
         )
 
 # %% ../../nbs/api/reduction/longitude_fit.ipynb #cce7df79
@@ -212,13 +212,12 @@ def _missed_step(waves: Array) -> float:
 MOST_JUMP = 0.1  # radians of phase in the last wave
 
 
-def warn_of_jump(waves: Array) -> None:
-    "Warn if waves (3, nphi, n) that should be those of closed rings jump at phi = 0."
+def refuse_jump(waves: Array) -> None:
+    "Refuse waves (3, nphi, n) that should be those of closed rings, but jump at phi = 0."
     if (missed := _missed_step(waves[0])) * (waves.shape[2] - 1) > MOST_JUMP:
-        warn(
+        raise ValueError(
             f"the folded rings jump at phi = 0, as if the centre's motion in a turn were off by "
-            f"{missed:.1g} radians, and that biases the spectra. Keep the spin that "
+            f"{missed:.1g} radians, which would bias the spectra. Keep the spin that "
             "rings_from_pointing gives, or give rings_from_stream the true one; if the rings are "
-            "not successive turns, pass " + argument("step"),
-            AccuracyWarning,
+            "not successive turns, pass " + argument("step")
         )

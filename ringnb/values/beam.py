@@ -54,9 +54,7 @@ def _as_table(name: str, value: ArrayLike) -> Array:
     if not rows.any(axis=1).all():
         raise ValueError(f"{name} is empty or zero at every l")
     if rows.shape[1] > 3 and (np.diff(rows) == 1).all(axis=1).any():
-        warn(
-            f"{name} counts up to {rows.max():g}, so it looks like l: give b_l alone", InputWarning
-        )
+        raise ValueError(f"{name} counts up to {rows.max():g}, so it looks like l: give b_l alone")
     return sealed(np.array([rows[0], rows[-1]]))
 
 # %% ../../nbs/api/values/beam.ipynb #395f789f

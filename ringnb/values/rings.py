@@ -415,6 +415,16 @@ def under_masks_of(rings: Rings, other: Rings) -> Rings:
 NOISE_FACTOR_TOLERANCE = 0.01
 
 
+def _mean_weight(weights: Array) -> float:
+    "That of the rings which have any, to which a `Noise` refers."
+    return float(weights[weights > 0].mean())
+
+
+def _mean_weight(weights: Array) -> float:
+    "That of the rings which have any, to which a `Noise` refers."
+    return float(weights[weights > 0].mean())
+
+
 def warn_of_noise_factor(factor: float, rings: str, usual: str) -> None:
     "Warn if the noise of these `rings` is not the `usual` one, but `factor` times that."
     if abs(factor - 1) > NOISE_FACTOR_TOLERANCE:
@@ -437,7 +447,7 @@ def _selected(rings: Rings, index: Any) -> Rings:
     picked: dict[str, Any] = {name: sealed(rows[name][chosen]) for name in own}
     part = replace(rings, **picked)
     if len(chosen) > 1:
-        factor = ring_weights(rings).mean() / ring_weights(part).mean()
+        factor = _mean_weight(ring_weights(rings)) / _mean_weight(ring_weights(part))
         warn_of_noise_factor(factor, "the selected rings", "the whole set's")
         if rings.spin and rings.centres is not None and np.mean(np.diff(chosen) == 1) < 0.5:
             warn(
@@ -460,11 +470,11 @@ def summed_depth(first: Rings, second: Rings) -> tuple[Array | None, Array | Non
         if other.weights is None and other.coverage is None:
             return one.weights, one.coverage
     given = [each.weights for each in (first, second) if each.weights is not None]
-    even = np.full(1, given[0].mean() if given else 1.0)
+    even = np.full(1, _mean_weight(given[0]) if given else 1.0)
     a, b = (even if each.weights is None else each.weights for each in (first, second))
     if not (weights := _in_series(a, b)).any():
         raise ValueError("no ring has weight in both sets")
-    factor = _in_series(a.mean(), b.mean()) / weights.mean()
+    factor = 1 / (1 / _mean_weight(a) + 1 / _mean_weight(b)) / _mean_weight(weights)
     warn_of_noise_factor(float(factor), "rings summed with unlike weights", "the two Noises' sum")
     if first.coverage is None and second.coverage is None:
         return weights, None

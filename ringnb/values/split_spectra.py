@@ -17,7 +17,7 @@ import scipy.fft
 from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
 from ..base.linalg import dagger
-from ..base.messages import AccuracyWarning, InputWarning, warn
+from ..base.messages import InputWarning, warn
 from ..base.sphere import even_angles, wrapped
 from ..base.threads import compiled
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
@@ -163,11 +163,10 @@ def _still_samples(rings: Rings) -> Array:
             cause = "the sky changes too much from one turn to the next"
         else:
             return tqu
-    warn(
-        f"the centre's motion during each turn is not corrected, because {cause}: use fold_days",
-        AccuracyWarning,
+    raise ValueError(
+        f"the centre's motion during each turn cannot be corrected, because {cause}: use "
+        "fold_days, or estimate_optimal. If it is negligible, give the rings a spin of 0"
     )
-    return tqu
 
 # %% ../../nbs/api/values/split_spectra.ipynb #3dd4bc19
 def _tapered_drift(drift: Array, shares: Array, taper: Taper) -> DriftMoments:

@@ -24,7 +24,6 @@ from ringnb.base.arrays import (
     sealed,
 )
 from ..base.checks import as_colatitude, as_number, check_size, plain_weights
-from ..base.messages import InputWarning, warn
 
 # %% auto #0
 __all__ = ['detector_rows', 'Stream']
@@ -53,9 +52,8 @@ def _as_samples(
         name: _per_sample(name, angle, signal.shape, "rad") for name, angle in angles.items()
     }
     if type(angles["colatitude"]).__name__ == "Latitude":
-        warn(
-            "colatitude is an astropy Latitude, but counts from the pole: give 90 deg minus it",
-            InputWarning,
+        raise ValueError(
+            "colatitude is an astropy Latitude, but counts from the pole: give 90 deg minus it"
         )
     bad = _per_sample("flags", 0 if flags is None else flags, signal.shape) != 0
     for array in (signal, *pointing.values()):

@@ -117,7 +117,7 @@ def test_a_steady_spin_is_corrected(spin, opens, direction):
     assert_same(fit(spinning, beam=None, noise=None), fit(still, beam=None, noise=None))
     spectra = [rn.measure_ring_spectra(rings).gamma[:15] for rings in (spinning, still)]
     assert_gamma_close(*spectra, 1e-8)
-    with pytest.warns(UserWarning, match="not corrected.*fold_days"):
+    with pytest.raises(ValueError, match="cannot be corrected.*fold_days"):
         rn.measure_ring_spectra(rn.Rings(helix[:3], THETA, centres[:3], spin=spin))
 
 

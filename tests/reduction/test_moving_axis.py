@@ -128,16 +128,16 @@ def test_a_speed_that_swings_is_reported():
         rn.rings_from_pointing(observed(70.3, 20, wobble=0.05), nphi=NPHI)
 
 
-def test_a_wrong_spin_or_step_is_reported():
+def test_a_wrong_spin_or_step_is_refused():
     many = reduced(70.3, 290, -1)
     noise = 0.01 * many.tqu.std() * np.random.default_rng(0).normal(size=many.tqu.shape)
     noisy = replace(many, tqu=many.tqu + noise)
     rn.fold_days(noisy, SLOTS)
     for wrong in (replace(noisy, spin=0), rows(noisy, slice(None, None, 2))):
-        with pytest.warns(UserWarning, match="jump at phi = 0"):
+        with pytest.raises(ValueError, match="jump at phi = 0"):
             rn.fold_days(wrong, SLOTS)
     assert_is_sky(rn.fold_days(rows(many, slice(None, None, 2)), SLOTS, step=2 * np.pi / 70.3))
-    with pytest.warns(UserWarning, match="successive turns"):
+    with pytest.raises(ValueError, match="successive turns"):
         rn.coadd_rings(many, tolerance=0.1)
     with pytest.raises(ValueError, match="fold_days"):
         rn.estimate_torus(many, rn.Bands.from_edges([2, 9]))
@@ -178,13 +178,17 @@ def test_a_stream_with_angles_folds_and_leaves_the_ground_in_place(direction):
     assert_is_sky(rn.fold_days(rings, SLOTS), less=ground)
 
 
-def test_turns_that_stay_smoothed_are_reported():
+def test_turns_that_stay_smoothed_are_not_used():
     stream = simulated(1, turns=12)
-    with pytest.warns(UserWarning, match="2 of 12 turns do not close.*incomplete"):
-        assert rn.rings_from_stream(**stream, nphi=NPHI).n_rings == 12
+    rings = rn.rings_from_stream(**stream, nphi=NPHI)
+    dropped = rn.rings_from_stream(**stream, nphi=NPHI, incomplete="drop")
+    assert np.flatnonzero(rings.weights == 0).tolist() == [0, 11]
+    assert_close(*(rn.measure_ring_spectra(each).gamma for each in (rings, dropped)), 1e-9)
+    assert np.array_equal(rings[1:11].tqu, dropped.tqu)
     for changes in ({"phi": stream["phi"] + np.pi}, {"spin": -1}):
-        with pytest.warns(UserWarning, match="12 of 12 turns do not close"):
-            rn.rings_from_stream(**stream | changes, nphi=NPHI)
+        for incomplete in ("refuse", "cover"):
+            with pytest.raises(ValueError, match="12 of 12 turns do not close"):
+                rn.rings_from_stream(**stream | changes, nphi=NPHI, incomplete=incomplete)
 
 
 @pytest.mark.parametrize("scan", [(150.3, 160, -1), (150.3, 14, 1), (70.3, 80, 1), (500.2, 30, 1)])
@@ -220,9 +224,9 @@ def test_unfolded_turns_keep_their_noise_and_ignore_a_ring_of_no_weight():
     assert np.array_equal(clean.gamma, spoilt.gamma)
 
 
-def test_turns_that_cannot_be_held_still_are_reported():
+def test_turns_that_cannot_be_held_still_are_refused():
     rings = reduced(150.3, 160, -1)
     shuffled = np.random.default_rng(0).permutation(rings.n_rings)
     for wrong in (rows(rings, shuffled), rows(rings, slice(None, None, 2)), reduced(25.37, 85, 1)):
-        with pytest.warns(UserWarning, match="not corrected.*fold_days"):
+        with pytest.raises(ValueError, match="cannot be corrected.*fold_days"):
             rn.measure_ring_spectra(wrong)

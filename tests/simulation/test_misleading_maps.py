@@ -27,7 +27,6 @@ def scan(maps, **options):
         (np.where(PLANE, -999, MAPS), {}, "exactly -999"),
         (MAPS * ~PLANE - 5, {}, "exactly -5"),
         (np.r_[1e-3 * hp.UNSEEN, MAPS[0, 1:]], {}, "UNSEEN after a change of unit"),
-        (MAPS, {"lmax": 3 * NSIDE}, "past l = 47"),
         (NESTED, {}, "taken as RING, but looks NESTED"),
         (NESTED * [[0], [1], [1]], {}, "looks NESTED"),
         (MAPS, {"nest": True}, "taken as NESTED, but looks RING"),
@@ -42,6 +41,10 @@ def test_is_announced(maps, options, doubt):
 @pytest.mark.parametrize("maps", [MAPS[0], np.round(MAPS / 20), NOISE, HEIGHT, 1 + 0 * HEIGHT])
 def test_sound_maps_pass_in_silence(maps):
     scan(maps, lmax=3 * NSIDE - 1)
+
+
+def test_no_power_is_made_up_past_what_the_pixels_hold():
+    assert np.array_equal(scan(MAPS, lmax=4 * NSIDE, nphi=64), scan(MAPS, lmax=47, nphi=64))
 
 
 def test_the_ordering_may_be_given_by_name():

@@ -62,11 +62,11 @@ def test_masked_pixels(alm, hide):
     centres = [(THETA, 0), (2.5, 0)]
     with pytest.raises(ValueError, match=f"{len(cap)} masked pixels"):
         rn.scan_map(maps, THETA, centres)
-    with pytest.warns(UserWarning, match="1 of 2 rings.*approximate") as caught:
+    with pytest.warns(UserWarning, match="1 of 2 rings") as caught:
         rings = rn.scan_map(maps, THETA, centres, masked="drop", lmax=16)
     assert caught[0].filename == __file__
     exact = rn.scan_alm(alm, THETA, centres[1:]).tqu
-    assert_close(rings.tqu, exact, 0.1, scale=exact.std(axis=2, keepdims=True))
+    assert_close(rings.tqu, exact, 0.01, scale=exact.std(axis=2, keepdims=True))
     with pytest.raises(ValueError, match="all 1 rings"):
         rn.scan_map(maps, THETA, centres[:1], masked="drop")
 

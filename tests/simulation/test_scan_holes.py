@@ -1,6 +1,6 @@
 """Maps in other frames, and maps with missing pixels."""
 
-import re
+from dataclasses import replace
 from itertools import permutations
 
 import healpy as hp
@@ -29,24 +29,20 @@ def test_a_map_turns_as_healpy_turns_it(source, target):
 
 
 @pytest.mark.parametrize("noise, limit", [(0, 0.01), (0.2, 0.1)])
-def test_missing_pixels_become_holes_and_the_warning_gives_the_error(noise, limit):
+def test_missing_pixels_become_holes(noise, limit):
     rms = MAPS.std(axis=1)[:, None]
     maps = MAPS + noise * rms * np.random.default_rng(2).normal(size=MAPS.shape)
     maps[0] += 3000 * hp.pix2vec(16, np.arange(3072))[0]
     frames = {"frame": "ecliptic", "map_frame": "galactic"}
-    wanted = rn.scan_map(maps, THETA, CENTRES, **frames).masked(SEEN, mask_frame="galactic")
-    with pytest.warns(UserWarning, match="have no coverage") as caught:
-        found = rn.scan_map(np.where(SEEN, maps, np.nan), THETA, CENTRES, masked="cover", **frames)
+    whole = rn.scan_map(maps, THETA, CENTRES, **frames)
+    wanted = replace(whole, source=None).masked(SEEN, mask_frame="galactic")
+    found = rn.scan_map(np.where(SEEN, maps, np.nan), THETA, CENTRES, masked="cover", **frames)
     assert np.array_equal(found.coverage, wanted.coverage)
-    errors = np.sqrt(
-        np.mean(((found - wanted).tqu / rms) ** 2, axis=(0, 2)) / found.coverage.mean()
-    )
-    said = np.array(re.findall(r"([\d.]+)% in", str(caught[0].message)), float)[[0, 1, 1]] / 100
-    print(errors, said)
-    assert errors.max() < limit and np.abs(np.log(said / errors)).max() < np.log(2)
+    squares = np.mean(((found.tqu - wanted.tqu) / rms) ** 2, axis=(0, 2)) / found.coverage.mean()
+    assert np.sqrt(squares).max() < limit
+    assert_close(whole.masked(SEEN, mask_frame="galactic").tqu, found.tqu, 1e-8, scale=rms)
 
 
-@pytest.mark.filterwarnings("ignore:the map has")
 @pytest.mark.parametrize("lost", [~SEEN, np.ones(3072, bool)])
 def test_each_field_keeps_its_own_holes(lost):
     maps = MAPS.copy()

@@ -33,5 +33,5 @@ def test_a_product_is_known_as_far_as_both_factors_are():
 
 
 def test_a_column_of_multipoles_is_no_beam():
-    with pytest.warns(UserWarning, match="looks like l"):
+    with pytest.raises(ValueError, match="looks like l"):
         rn.Beam(table=[np.arange(9), np.ones(9)])

@@ -9,7 +9,7 @@ from astropy.coordinates import SkyCoord
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
-from ringnb.values.rings import full_coverage
+from ringnb.values.rings import full_coverage, variance_factors
 from tests.support.skies import THETA, draw_alm, odd_sky
 
 CENTRES = rn.ground_centres(-0.4, 6)
@@ -68,6 +68,11 @@ def test_unlike_weights_give_the_factor_that_the_noise_needs():
     assert_close(variance(total, 2 * 4 / 3), variance(a, 1) + variance(b, 1), 1e-12)
 
 
+def test_rings_of_no_weight_do_not_count_in_the_mean_weight():
+    rings = blank(weights=[0, 1, 2, 2, 1, 0])
+    assert_close(variance_factors(rings[1:5]), variance_factors(rings)[1:5], 1e-15)
+
+
 def test_a_model_leaves_the_depth_of_the_data():
     data = blank(weights=np.arange(1.0, 7), coverage=np.arange(6.0), frame="galactic")
     for result in (data - blank(), -blank() + data):
@@ -123,16 +128,43 @@ def test_masks_turn_as_astropy_does(frame, mask_frame):
     places = SkyCoord(longitude, np.pi / 2 - colatitude, unit="rad", frame=ASTROPY[frame])
     there = places.transform_to(ASTROPY[mask_frame]).spherical
     wanted = mask[hp.ang2pix(8, there.lon.deg, there.lat.deg, lonlat=True)]
-    assert (rings.masked(mask, mask_frame=mask_frame).coverage == wanted).all()
+    assert (rings.masked(mask, mask_frame=mask_frame).coverage == (wanted > 0)).all()
+    assert (rings.with_depth(mask, depth_frame=mask_frame).coverage == wanted).all()
 
 
-def test_masks_multiply_and_may_differ_between_fields():
+def test_depths_and_masks_multiply_and_may_differ_between_fields():
     north = hp.pix2vec(8, np.arange(768))[2] > 0
     rings = blank(40, coverage=np.arange(40.0))
-    once = rings.masked(np.where(north, 0.5, hp.UNSEEN))
+    once = rings.with_depth(np.where(north, 0.5, hp.UNSEEN))
     twice = once.masked([np.ones(768), np.zeros(768)])
     assert set(np.unique(once.coverage[:, 1:] / rings.coverage[1:])) == {0, 0.5}
     assert (twice.coverage[:, 0] == once.coverage).all() and not twice.tqu[:, 1:].any()
+
+
+LATITUDE = np.degrees(np.arcsin(np.abs(hp.pix2vec(32, np.arange(12 * 32**2))[2])))
+SHARP = 1.0 * (LATITUDE > 20)
+
+
+@pytest.mark.parametrize(
+    "soften",
+    [
+        lambda: np.clip((LATITUDE - 20) / 40, 0, 1) ** 2,
+        lambda: np.clip((LATITUDE - 20) / 10, 0, 1) ** 3,
+        lambda: hp.smoothing(SHARP, fwhm=np.radians(3)),
+        lambda: hp.smoothing(SHARP, fwhm=np.radians(5)).clip(0, 1),
+        lambda: np.abs(hp.smoothing(SHARP, fwhm=np.radians(10))),
+        lambda: 255 * SHARP,
+    ],
+)
+def test_a_soft_mask_cuts_as_the_sharp_one_that_it_came_from(soften):
+    rings = blank(200, coverage=np.arange(200.0))
+    assert np.array_equal(rings.masked(soften()).coverage, rings.masked(SHARP).coverage)
+
+
+def test_hits_given_as_a_mask_only_cut_and_say_so():
+    with pytest.warns(rn.InputWarning, match="map of hits"):
+        cut = blank(50).masked(np.round(LATITUDE) * SHARP)
+    assert np.array_equal(cut.coverage, blank(50).masked(SHARP).coverage)
 
 
 @pytest.mark.parametrize(
