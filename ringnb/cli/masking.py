@@ -120,6 +120,6 @@ def removal_from(options: Namespace) -> dict[str, Any]:
         count = options.drop_ground or 0
         found["drop_ground"] = count if count > 1 else bool(count)
     if vars(options).get("template"):
-        pieces, count = [load_as(path, Rings) for path in options.template], len(options.data)
+        pieces, count = masked_rings(options.template, options), len(options.data)
         found["templates"] = [pieces[at : at + count] for at in range(0, len(pieces), count)]
     return found

@@ -427,7 +427,8 @@ def scan_map(
     nphi
         The samples round each ring; by default enough that nothing aliases.
     lmax
-        The band limit, up to its default of 3 nside - 1. The analysis is accurate up to about 2 nside.
+        The band limit, up to its default of 3 nside - 1. The analysis is accurate up to about
+        2 nside. Keep the default for rings that are to be masked.
     nest
         Whether the pixels are in NESTED order.
     masked

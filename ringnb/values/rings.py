@@ -411,13 +411,8 @@ def under_masks_of(rings: Rings, other: Rings) -> Rings:
         rings = rings.source.cut(rings, mask, rotation) if rings.source else rings
     return rings
 
-# %% ../../nbs/api/values/rings.ipynb #7c146fc2
+# %% ../../nbs/api/values/rings.ipynb #249e8d0d
 NOISE_FACTOR_TOLERANCE = 0.01
-
-
-def _mean_weight(weights: Array) -> float:
-    "That of the rings which have any, to which a `Noise` refers."
-    return float(weights[weights > 0].mean())
 
 
 def _mean_weight(weights: Array) -> float:
