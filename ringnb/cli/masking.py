@@ -11,12 +11,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..base.messages import message_of
 from .usage import UsageError, arguments_prefixed, refuse_without
 from .words import parse_count
 from ..io.maps import read_mask
 from ..io.store import load_as
-from ..values.frames import FRAMES, FramedMap
+from ..values.frames import FRAMES, FramedMap, rotation_to, used_pixels
 from ..values.rings import Rings
 
 # %% auto #0
@@ -111,6 +113,17 @@ def check_removal_flags(options: Namespace) -> None:
         raise UsageError(f"give --template once for each of the {len(options.data)} data files")
 
 # %% ../../nbs/api/cli/masking.ipynb #70fd44df
+def _templates(options: Namespace) -> list[Rings]:
+    pieces = [load_as(path, Rings) for path in options.template]
+    for _, mask in _read_masks("mask", options):
+        frame, used = options.mask_frame or mask.frame, used_pixels(np.asarray(mask))[None]
+        for at, each in enumerate(pieces):
+            if each.source:
+                rotation = rotation_to(frame, each.frame or options.frame)
+                pieces[at] = each.source.cut(each, used, rotation)
+    return pieces
+
+
 def removal_from(options: Namespace) -> dict[str, Any]:
     "The estimators' `polynomial`, `drop_ground` and `templates`, where the flags give them."
     found: dict[str, Any] = {}
@@ -120,6 +133,6 @@ def removal_from(options: Namespace) -> dict[str, Any]:
         count = options.drop_ground or 0
         found["drop_ground"] = count if count > 1 else bool(count)
     if vars(options).get("template"):
-        pieces, count = masked_rings(options.template, options), len(options.data)
+        pieces, count = _templates(options), len(options.data)
         found["templates"] = [pieces[at : at + count] for at in range(0, len(pieces), count)]
     return found

@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..inference.built import Recipe
 from .old_estimators import recipe_in_format_3
+from ..simulation.scan import MapSource, ScannedMap
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -31,8 +32,8 @@ from ..values.sky_spectra import NAMES, SkySpectra
 from ..values.taper import Taper
 
 # %% auto #0
-__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records',
-           'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
+__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'SCHEMA_3', 'VERSIONS', 'CLASSES', 'ONLY_PARTS',
+           'Record', 'map_records', 'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -193,7 +194,19 @@ def _to_version_2(old: Record) -> Record:
     return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
 
 
+ADDED_IN_3: Schema = {
+    "Rings": {"source": "optional MapSource"},
+    "MapSource": {"maps": "list of ScannedMap"},
+    "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
+}
+SCHEMA_3: Schema = {
+    kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {})}
+    for kind in {**SCHEMA_2, **ADDED_IN_3}
+}
+
+
 def _to_version_3(record: Record) -> Record:
+    record = Record(record.kind, record.fields | dict.fromkeys(ADDED_IN_3.get(record.kind, ())))
     is_recipe = record.kind == "Recipe"
     return Record("Recipe", recipe_in_format_3(record.fields)) if is_recipe else record
 
@@ -201,7 +214,7 @@ def _to_version_3(record: Record) -> Record:
 VERSIONS = {
     1: Version(SCHEMA_1),
     2: Version(SCHEMA_2, _to_version_2),
-    3: Version(SCHEMA_2, _to_version_3),
+    3: Version(SCHEMA_3, _to_version_3),
 }
 
 
@@ -233,8 +246,8 @@ CLASSES |= {
     kind.__name__: kind
     for kind in (Beam, Noise, Bandpass, Foregrounds, Channel, CrossPowers, NullTest, NullSuite)
 }
-CLASSES |= {"Bands": Bands, "Recipe": Recipe}
-ONLY_PARTS = {"DriftMoments", "Taper"}
+CLASSES |= {"Bands": Bands, "Recipe": Recipe, "MapSource": MapSource, "ScannedMap": ScannedMap}
+ONLY_PARTS = {"DriftMoments", "Taper", "MapSource", "ScannedMap"}
 
 
 def file_kinds(number: int) -> list[str]:

@@ -24,7 +24,14 @@ from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients
 from ..values.noise import noise_spectra
 from ..values.ring_spectra import field_powers
-from ..values.rings import Rings, full_coverage, layout_difference, ring_weights, same_places
+from ringnb.values.rings import (
+    Rings,
+    full_coverage,
+    layout_difference,
+    ring_weights,
+    same_places,
+    under_masks_of,
+)
 
 # %% auto #0
 __all__ = ['SetSamples', 'Surveys', 'SplitSamples', 'InverseNoise', 'sample_dot', 'IndependentSets', 'weight_map', 'Survey',
@@ -150,7 +157,7 @@ def _as_template(given: Any, likes: Sequence[Rings]) -> list[Array]:
             raise ValueError(name + f" and the data are in two frames: {named}")
         if np.any((full_coverage(piece) == 0) & (full_coverage(likes[place]) > 0)):
             raise ValueError(name + " has one with holes where the data have none")
-        samples[place] = piece.tqu
+        samples[place] = under_masks_of(piece, likes[place]).tqu
     return [samples.get(index, 0 * like.tqu) for index, like in enumerate(likes)]
 
 # %% ../../nbs/api/optimal/survey.ipynb #f83c58a5

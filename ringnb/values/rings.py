@@ -34,8 +34,8 @@ if TYPE_CHECKING:
 # %% auto #0
 __all__ = ['NOISE_FACTOR_TOLERANCE', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'coverage_cube', 'least_coverage',
            'as_drift', 'Source', 'added_source', 'Rings', 'ring_weights', 'full_coverage', 'variance_factors',
-           'ring_shares', 'same_centres', 'check_same_rings', 'same_places', 'layout_difference', 'under_masks_of',
-           'warn_of_noise_factor', 'summed_depth']
+           'ring_shares', 'same_centres', 'check_same_rings', 'same_places', 'layout_difference', 'with_source_holes',
+           'under_masks_of', 'warn_of_noise_factor', 'summed_depth']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -145,7 +145,7 @@ class Source(Protocol):
     "The maps that rings were scanned from. A rotation leads from the rings' frame to a mask's."
 
     def cut(self, rings: Rings, mask: Array, rotation: Array | None) -> Rings:
-        "`rings`, with no trace left of the pixels where `mask` (1 or 2, npix) is false."
+        "`rings`, scanned without the pixels where `mask` (1 or 2, npix) is false."
 
     def masks(self) -> list[tuple[Array, Array]]:
         "The masks that have been cut, each with its rotation."
@@ -389,10 +389,18 @@ def _times_map(rings: Rings, pixels: Array, frame: str | None) -> Rings:
     rotation = rotation_to(frame, rings.frame)
     values = mask_values(pixels, rings.pointing(), rotation)
     if rings.source is not None and values.any():
-        rings = rings.source.cut(rings, pixels > 0, rotation)
+        rings = with_source_holes(rings.source.cut(rings, pixels > 0, rotation))
     if not (coverage := coverage_cube(rings.coverage) * values).any():
         raise ValueError("the mask leaves no sample of these rings: it must be 0 where it cuts")
     return replace(rings, coverage=least_coverage(coverage))
+
+
+def with_source_holes(rings: Rings) -> Rings:
+    "`rings`, with no coverage where a sample lies in a pixel that was cut from their source."
+    for mask, rotation in rings.source.masks() if rings.source else ():
+        coverage = coverage_cube(rings.coverage) * mask_values(mask, rings.pointing(), rotation)
+        rings = replace(rings, coverage=least_coverage(coverage))
+    return rings
 
 
 def _masked(rings: Rings, mask: Array, frame: str | None) -> Rings:

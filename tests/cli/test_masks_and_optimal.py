@@ -80,7 +80,7 @@ def assert_as_library(found, fit, data, **options):
         ("rings.h5 --mask belt.fits --mask cap.fits", [(BELT, "CG"), (CAP, "CE")], ""),
         ("rings.h5 --mask two.fits --mask-column B", [(BELT, "CG")], ""),
         ("rings.h5 --mask bare.fits --mask-frame galactic", [(BELT, "CG")], ""),
-        ("rings.h5 --mask bare.fits", [(BELT, "CC")], "give --mask-frame galactic"),
+        ("rings.h5 --mask bare.fits", [(BELT, "CC")], "give --mask-frame 'galactic'"),
         ("rings.h5 --mask belt.fits --mask-frame ecliptic", [(BELT, "CE")], "says that it is gal"),
         ("frameless.h5 --mask belt.fits --frame ecliptic", [(BELT, "EG")], ""),
         ("frameless.h5 --mask bare.fits", [(BELT, "CC")], ""),
@@ -119,6 +119,14 @@ def test_optimal_cuts_both_splits_and_takes_two_templates(capsys):
     templates = [rn.load("dust.h5"), rn.load("radio.h5")]
     assert_as_library(found, rn.estimate_optimal, first, other=second, templates=templates)
     assert "method: dense" in capsys.readouterr().out
+
+
+def test_a_depth_weights_the_samples():
+    hits = BELT * np.linspace(0.5, 2, len(BELT))
+    hp.write_map("hits.fits", hits, coord="G", dtype=float, overwrite=True)
+    rings = rn.load("rings.h5").with_depth(hits, depth_frame="galactic")
+    found = run(f"estimate rings.h5 --depth hits.fits --spectra TT {FIT}")
+    assert_as_library(found, rn.estimate, rings, spectra="TT")
 
 
 def test_one_template_on_two_radii():
@@ -160,7 +168,7 @@ def test_measure_keeps_the_holes():
         ("rings.h5 --mask two.fits", 1, "choose with --mask-column"),
         ("rings.h5 --mask south.fits", 1, "rings.h5 with south.fits: the mask leaves no sample"),
         ("rings.h5 --mask belt.fits --frame galactic", 1, "rings.h5 says that it is equatorial"),
-        ("frameless.h5 --mask belt.fits", 1, "as in --frame equatorial"),
+        ("frameless.h5 --mask belt.fits", 1, "as in --frame 'equatorial'"),
         ("nowhere.h5 --mask bare.fits", 1, "no centres"),
         ("nowhere.h5 --optimal", 1, "--optimal needs rings with centres, and nowhere.h5"),
         ("nowhere.h5 --drop-ground", 1, "--drop-ground needs rings with centres"),

@@ -11,9 +11,10 @@ from ringnb.base.arrays import sealed
 from ringnb.base.testing import assert_close
 from ringnb.io.schema import (
     ADDED_IN_2,
+    ADDED_IN_3,
     CLASSES,
     SCHEMA_1,
-    SCHEMA_2,
+    SCHEMA_3,
     VERSIONS,
     Record,
     Version,
@@ -71,7 +72,8 @@ def test_version_2_only_adds_to_what_was_released(kind, tmp_path):
     with h5py.File(tmp_path / "new.h5") as new, h5py.File(VERSION_1 / f"{kind}.h5") as old:
         found, released = layout(new), layout(old)
         assert {name: found[name] for name in released} == released
-        assert set(found) - set(released) == {f"@{name}" for name in ADDED_IN_2.get(kind, ())}
+        added = {**ADDED_IN_2.get(kind, {}), **ADDED_IN_3.get(kind, {})}
+        assert set(found) - set(released) == {f"@{name}" for name in added}
         assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 3)
 
 
@@ -106,8 +108,8 @@ def test_a_class_that_gains_an_optional_field_still_loads_old_files(monkeypatch)
     assert_same(rn.load(VERSION_1 / "Rings.h5"), wanted)
 
 
-SCHEMA_4 = SCHEMA_2 | {
-    "Rings": SCHEMA_2["Rings"] | {"flags": "optional array", "label": "optional text"},
+SCHEMA_4 = SCHEMA_3 | {
+    "Rings": SCHEMA_3["Rings"] | {"flags": "optional array", "label": "optional text"},
     "Season": {
         "title": "text",
         "splits": "list of optional Rings",
