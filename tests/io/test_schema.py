@@ -140,18 +140,18 @@ def test_an_upgrade_decides_what_an_old_file_lacks(kind, version_4):
 
 
 def test_upgrades_run_in_order_from_the_stored_version(version_4, monkeypatch, tmp_path):
-    def to_version_4(record):
+    def to_version_5(record):
         if record.kind != "Rings":
             return record
         return Record("Rings", record.fields | {"label": f"{record.fields['label']}, upgraded"})
 
     rings = FlaggedRings(**vars(examples()["Rings"]), label="galactic")
-    rn.save(Season("", (rings,), {}), tmp_path / "4.h5")
-    monkeypatch.setitem(VERSIONS, 4, Version(SCHEMA_4, to_version_4))
-    rn.save(rings, tmp_path / "4.h5")
+    rn.save(Season("", (rings,), {}), tmp_path / "5.h5")
+    monkeypatch.setitem(VERSIONS, 5, Version(SCHEMA_4, to_version_5))
+    rn.save(rings, tmp_path / "5.h5")
     assert rn.load(VERSION_1 / "Rings.h5").label == "None, upgraded"
-    assert rn.load(tmp_path / "4.h5").splits[0].label == "galactic, upgraded"
-    assert rn.load(tmp_path / "4.h5").label == "galactic"
+    assert rn.load(tmp_path / "5.h5").splits[0].label == "galactic, upgraded"
+    assert rn.load(tmp_path / "5.h5").label == "galactic"
 
 
 def test_a_forgotten_upgrade_is_not_taken_for_a_damaged_file(version_4, monkeypatch):

@@ -116,9 +116,11 @@ def test_a_band_limit_that_needs_the_masked_pixels_is_reported():
         cut(scan(CLEAN, lmax=5))
 
 
+@pytest.mark.slow
 def test_a_template_loses_the_pixels_that_the_data_lost(both):
     glow, data = scan(PLANE + np.roll(CLEAN, 1, axis=0)), cut(noisy(both[0]))
-    options = {"spectra": "TT", "lmax": 10, "noise": rn.Noise.white(1), "fiducial": odd_sky(10)}
+    noise = rn.Noise.white(NOISE[:, 0].std() / np.sqrt(48))
+    options = {"spectra": "TT", "lmax": 10, "noise": noise, "fiducial": odd_sky(10)}
     found, wanted = (
         rn.estimate_optimal(data, rn.Bands([2, 6, 11]), templates=each, **options)
         for each in (glow, cut(glow))
