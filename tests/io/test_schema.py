@@ -146,11 +146,11 @@ def test_upgrades_run_in_order_from_the_stored_version(version_4, monkeypatch, t
         return Record("Rings", record.fields | {"label": f"{record.fields['label']}, upgraded"})
 
     rings = FlaggedRings(**vars(examples()["Rings"]), label="galactic")
-    rn.save(Season("", (rings,), {}), tmp_path / "5.h5")
+    rn.save(Season("", (rings,), {}), tmp_path / "4.h5")
     monkeypatch.setitem(VERSIONS, 5, Version(SCHEMA_4, to_version_5))
     rn.save(rings, tmp_path / "5.h5")
     assert rn.load(VERSION_1 / "Rings.h5").label == "None, upgraded"
-    assert rn.load(tmp_path / "5.h5").splits[0].label == "galactic, upgraded"
+    assert rn.load(tmp_path / "4.h5").splits[0].label == "galactic, upgraded"
     assert rn.load(tmp_path / "5.h5").label == "galactic"
 
 
