@@ -9,25 +9,31 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..base.checks import as_count
-from ..base.messages import InputWarning, argument, message_of, warn
+from ..base.messages import message_of
 from .instrument import add_layout_flags, centres_from
 from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
 from .usage import Command, UsageError, given
-from .words import TEMPERATURE_UNITS, parse_columns, parse_radius, parse_tolerance
+from ringnb.cli.words import (
+    TEMPERATURE_UNITS,
+    parse_amount,
+    parse_columns,
+    parse_radius,
+    parse_tolerance,
+)
 from ..io.files import check_distinct
 from ..io.litebird import read_litebird
-from ..io.maps import read_map, stated_frame
-from ..io.simulators import is_toast
+from ..io.maps import read_map
+from ..io.simulators import detector_names, is_toast, open_observation
 from ..io.toast import read_toast
 from ..reduction.coadd import coadd_rings
 from ..reduction.fold import fold_days
 from ..reduction.from_pointing import rings_from_pointing
 from ..simulation.scan import scan_map
-from ..values.rings import FRAMES, Rings
-from ..values.stream import Stream
+from ..values.frames import FRAMES
+from ..values.rings import Rings
+from ..values.stream import Stream, detector_rows
 
 # %% auto #0
 __all__ = ['SCAN', 'RINGS']
@@ -54,24 +60,11 @@ def _scan_flags(parser: ArgumentParser) -> None:
     add_layout_flags(parser)
     add_output_flags(parser, "rings, as .h5")
 
-# %% ../../nbs/api/cli/rings.ipynb #771f62b0
-def _frames(options: Namespace) -> dict[str, Any]:
-    stated, given = stated_frame(options.map), options.map_frame
-    if stated and given and stated != given:
-        warn(f"{options.map} says that it is {stated}, but was taken as {given}", InputWarning)
-    if not (map_frame := given or stated):
-        if options.frame:
-            advice = "if it is not, give " + argument("map_frame", "galactic") + " or the like"
-            warn(
-                f"{options.map} states no frame, and was taken as {options.frame}: " + advice,
-                InputWarning,
-            )
-        return {"frame": options.frame}
-    natural = "equatorial" if options.latitude is not None else "ecliptic"
-    return {
-        "frame": options.frame or (None if options.centres else natural),
-        "map_frame": map_frame,
-    }
+# %% ../../nbs/api/cli/rings.ipynb #0e98d9e2
+def _centres_frame(options: Namespace, map_frame: str | None) -> str | None:
+    if options.frame or options.centres or not map_frame:
+        return options.frame
+    return "equatorial" if options.latitude is not None else "ecliptic"
 
 # %% ../../nbs/api/cli/rings.ipynb #86b63cc0
 def _scan(options: Namespace) -> None:
@@ -79,8 +72,9 @@ def _scan(options: Namespace) -> None:
     if (centres := centres_from(options)) is None:
         raise UsageError("say where the rings lie, with --latitude, --precession or --centres")
     maps = read_map(options.map, **given(options, "columns", "unit", "frequency"))
-    settings = given(options, "nphi", "lmax", "masked")
-    save_output(scan_map(maps, options.theta, centres, **settings | _frames(options)), options)
+    settings = given(options, "nphi", "lmax", "masked", "map_frame")
+    frame = _centres_frame(options, options.map_frame or maps.frame)
+    save_output(scan_map(maps, options.theta, centres, frame=frame, **settings), options)
 
 
 SCAN = Command(
@@ -107,17 +101,42 @@ def _rings_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading observations").add_argument
     component = "the time streams to add up (default tod, or for TOAST signal)"
     add("--component", type=parse_columns, metavar="NAMES", help=component)
-    detectors = "those to use, all at one radius (default all)"
+    detectors = "those to use, all at one radius; a file may hold only some (default all)"
     add("--detectors", type=parse_columns, metavar="NAMES", help=detectors)
     unit = "if TOAST states none, or litebird_sim's sky was not in K"
     add("--unit", choices=TEMPERATURE_UNITS, help=unit)
+    plate = "the name of the wave plate's angle in the files, or False for no plate"
+    add(
+        "--hwp-angle",
+        type=lambda text: text.casefold() != "false" and text,
+        metavar="NAME",
+        help=plate,
+    )
+    add(
+        "--efficiency", type=parse_amount, metavar="X", help="of polarization (default: the files')"
+    )
     add("--iau", action="store_true", help="for TOAST, if U entered with the opposite sign")
     add_output_flags(parser, "rings, as .h5")
 
 # %% ../../nbs/api/cli/rings.ipynb #1c5f019d
-def _read(path: Path, options: Namespace) -> tuple[Stream, str | None]:
+def _detectors(options: Namespace) -> dict[Path, list[str] | None]:
+    "The files that hold any of the chosen detectors, and which of them."
+    held = {}
+    for path in options.observations:
+        with open_observation(path, "TOAST" if is_toast(path) else "litebird_sim") as file:
+            held[path] = detector_names(file)
+    if options.detectors is None:
+        return dict.fromkeys(held)
+    detector_rows(sorted(set().union(*held.values())), options.detectors)
+    chosen = {path: [each for each in options.detectors if each in held[path]] for path in held}
+    return {path: names for path, names in chosen.items() if names}
+
+
+def _read(path: Path, detectors: list[str] | None, options: Namespace) -> tuple[Stream, str | None]:
     "One observation, and its frame if that is known."
-    settings = given(options, "component", "detectors", "unit")
+    settings = given(options, "component", "unit", "hwp_angle", "efficiency") | {
+        "detectors": detectors
+    }
     if is_toast(path):
         frame = None if options.fold is None else "equatorial"
         return read_toast(path, iau=options.iau, **settings), frame
@@ -128,8 +147,8 @@ def _read(path: Path, options: Namespace) -> tuple[Stream, str | None]:
 # %% ../../nbs/api/cli/rings.ipynb #0ab98229
 def _each_set(options: Namespace) -> Iterator[Rings]:
     settings = given(options, "nphi", "theta", "tolerance")
-    for path in options.observations:
-        stream, frame = _read(path, options)
+    for path, detectors in _detectors(options).items():
+        stream, frame = _read(path, detectors, options)
         try:
             rings = rings_from_pointing(stream, incomplete="cover", **settings)
         except ValueError as error:
@@ -147,10 +166,7 @@ def _joined(options: Namespace) -> Rings:
 
 def _rings(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES)
-    paths = options.observations
-    for path in paths:  # a wrong name should not wait for the files before it
-        is_toast(path)
-    check_distinct(paths)
+    check_distinct(options.observations)
     save_output(_joined(options), options)
 
 

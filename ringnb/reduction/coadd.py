@@ -14,10 +14,10 @@ import numpy as np
 
 from ..base.arrays import Array, sealed
 from ..base.checks import as_number, check_size, check_type
-from ..base.messages import AccuracyWarning, argument, warn
+from ..base.messages import argument
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .one_ring import weights_and_coverage
-from ..values.rings import Rings, full_coverage, ring_weights
+from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 
 # %% auto #0
 __all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'coadd_rings']
@@ -107,6 +107,7 @@ class _Sums:
     drift: dict[int, Array]  # only where a ring has one
     depth: dict[int, Array]  # of the coverage: one number, until a ring has one
     frame: str | None
+    source: Source | None
     theta_offset: float  # over all places
     theta: float
     spin: int
@@ -118,14 +119,13 @@ def _add_rows(sums: dict[int, Array], places: list[int], weights: Array, rows: A
         sums[place] = sums.get(place, 0) + weight * row
 
 # %% ../../nbs/api/reduction/coadd.ipynb #0f8f4e19
-def _warn_of_merged_turns(spin: int, found: list[int], centres: Array) -> None:
+def _refuse_merged_turns(spin: int, found: list[int], centres: Array) -> None:
     "A spin says that the centre moves from each ring to the next in one turn. Merging undoes that."
     moved = np.abs(wrapped(np.diff(centres, axis=0))).max(axis=1, initial=0) > ANGLE_ROUNDING
     if spin and (moved & (np.diff(found) == 0)).any():
-        warn(
-            "successive turns of rings with a spin were merged, so their centres no longer show "
-            "how far one turn moves: use fold_days, or a lower " + argument("tolerance"),
-            AccuracyWarning,
+        raise ValueError(
+            "successive turns of rings with a spin would be merged, and their centres no longer "
+            "show how far one turn moves: use fold_days, or a lower " + argument("tolerance")
         )
 
 # %% ../../nbs/api/reduction/coadd.ipynb #d4eea0ae
@@ -135,11 +135,11 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
     tqu: dict[int, Array] = {}
     drift: dict[int, Array] = {}
     depth: dict[int, Array] = {}
-    frame = None
+    frame, source = None, None
     for rings, centres, weights in alike_sets(sets, tolerance):
         found = [places.file(centre) for centre in centres.tolist()]
         check_size("rings", (len(places.centres), 3, rings.nphi), "few of the centres repeat")
-        _warn_of_merged_turns(rings.spin, found, centres)
+        _refuse_merged_turns(rings.spin, found, centres)
         offsets = wrapped(centres - [places.centres[place] for place in found])
         _add_rows(geometry, found, weights, np.column_stack([np.ones(len(found)), offsets]))
         plain = rings.coverage is None
@@ -150,7 +150,8 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
             _add_rows(drift, found, weights, rings.drift * cover.mean(axis=1))
         theta, frame = theta or rings.theta, frame or rings.frame
         theta_offset += weights.sum() * (rings.theta - theta)
-    shared = frame, theta_offset, theta, rings.spin, rings.band_limited
+        source = added_source(source, rings.source, weights.sum())
+    shared = frame, source, theta_offset, theta, rings.spin, rings.band_limited
     return _Sums(np.array(places.centres), geometry, tqu, drift, depth, *shared)
 
 # %% ../../nbs/api/reduction/coadd.ipynb #6c7f1278
@@ -177,6 +178,7 @@ def _mean_rings(sums: _Sums) -> Rings:
         band_limited=sums.band_limited,
         coverage=coverage,
         frame=sums.frame,
+        source=added_source(None, sums.source, 1 / totals.sum()),
     )
 
 # %% ../../nbs/api/reduction/coadd.ipynb #d6f6ebd2
