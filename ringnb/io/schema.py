@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, assign
 from ..inference.built import Recipe
 from .old_estimators import recipe_in_format_3
+from ..simulation.scan import MapSource, ScannedMap
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -27,12 +28,12 @@ from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
-from ..values.sky_spectra import NAMES, SkySpectra
+from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 
 # %% auto #0
-__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records',
-           'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
+__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'SCHEMA_3', 'VERSIONS', 'CLASSES', 'ONLY_PARTS',
+           'Record', 'map_records', 'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -193,7 +194,19 @@ def _to_version_2(old: Record) -> Record:
     return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
 
 
+ADDED_IN_3: Schema = {
+    "Rings": {"source": "optional MapSource"},
+    "MapSource": {"maps": "list of ScannedMap"},
+    "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
+}
+SCHEMA_3: Schema = {
+    kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {})}
+    for kind in {**SCHEMA_2, **ADDED_IN_3}
+}
+
+
 def _to_version_3(record: Record) -> Record:
+    record = Record(record.kind, record.fields | dict.fromkeys(ADDED_IN_3.get(record.kind, ())))
     is_recipe = record.kind == "Recipe"
     return Record("Recipe", recipe_in_format_3(record.fields)) if is_recipe else record
 
@@ -201,7 +214,7 @@ def _to_version_3(record: Record) -> Record:
 VERSIONS = {
     1: Version(SCHEMA_1),
     2: Version(SCHEMA_2, _to_version_2),
-    3: Version(SCHEMA_2, _to_version_3),
+    3: Version(SCHEMA_3, _to_version_3),
 }
 
 
@@ -233,8 +246,8 @@ CLASSES |= {
     kind.__name__: kind
     for kind in (Beam, Noise, Bandpass, Foregrounds, Channel, CrossPowers, NullTest, NullSuite)
 }
-CLASSES |= {"Bands": Bands, "Recipe": Recipe}
-ONLY_PARTS = {"DriftMoments", "Taper"}
+CLASSES |= {"Bands": Bands, "Recipe": Recipe, "MapSource": MapSource, "ScannedMap": ScannedMap}
+ONLY_PARTS = {"DriftMoments", "Taper", "MapSource", "ScannedMap"}
 
 
 def file_kinds(number: int) -> list[str]:
@@ -245,7 +258,9 @@ def file_kinds(number: int) -> list[str]:
 def _sky(cl: Array) -> SkySpectra:
     if np.shape(cl)[:-1] != (len(NAMES),):
         raise ValueError(f"cl must have shape (6, l), not {np.shape(cl)}")
-    return SkySpectra(*cl)
+    sky = object.__new__(SkySpectra)  # a saved sky opens, whatever its unit seems to be
+    assign(sky, cl=checked_cl(*cl))
+    return sky
 
 
 def _construct(record: Record) -> Any:
