@@ -130,7 +130,7 @@ def null_test(
     >>> noise = np.random.default_rng(0).normal(size=(2, 50, 3, 128))
     >>> splits = [rn.Rings(tqu, 0.9) for tqu in noise]
     >>> round(rn.null_test(*splits, rn.Bands.linear(2, 61, 20)).pte, 2)
-    0.46
+    0.5
     """
     check_type("bands", bands, Bands)
     if "fiducial" in options:

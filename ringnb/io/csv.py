@@ -35,7 +35,7 @@ def write_csv(powers: BandPowers, path: FilePath) -> None:
     >>> rings = rn.simulate_rings(rn.lcdm_spectra(60), 0.9, 100, rng=0)
     >>> rn.write_csv(rn.estimate(rings, rn.Bands.linear(2, 61, 20)), "powers.csv")
     >>> np.genfromtxt("powers.csv", delimiter=",", names=True)["Dl_TT_uK2"].round()
-    array([ 891., 1037., 1547.])
+    array([ 927., 1076., 1507.])
     """
     check_type("powers", powers, BandPowers)
     columns = {"ell_min": powers.edges[:-1], "ell_max": powers.edges[1:] - 1, "ell": powers.ell}

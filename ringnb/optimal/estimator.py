@@ -41,7 +41,7 @@ class OptimalEstimator(Built):
     >>> rings = rn.simulate_rings(sky, 1.4, 25, centres=centres, noise=noise, rng=0)
     >>> estimator = rn.OptimalEstimator(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)
     >>> estimator(rings)["TT"].round()
-    array([802., 811.])
+    array([770., 811.])
     """
 
     def __init__(
@@ -152,7 +152,7 @@ def estimate_optimal(
     >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.satellite_centres(25)
     >>> rings = rn.simulate_rings(sky, 1.4, 25, centres=centres, noise=noise, rng=0)
     >>> rn.estimate_optimal(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)["TT"].round()
-    array([802., 811.])
+    array([770., 811.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
     removed: Any = {"polynomial": polynomial, "drop_ground": drop_ground, "templates": templates}

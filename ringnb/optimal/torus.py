@@ -61,7 +61,7 @@ class TorusEstimator(Built):
     >>> rings = rn.simulate_rings(sky, 1.0, 25, centres=centres, noise=noise, rng=0)
     >>> estimator = rn.TorusEstimator(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)
     >>> estimator(rings)["TT"].round()
-    array([772., 742.])
+    array([768., 740.])
     """
 
     def __init__(
@@ -147,7 +147,7 @@ def estimate_torus(
     >>> sky, noise, centres = rn.lcdm_spectra(12), rn.Noise.white(0.1), rn.ground_centres(0.5, 25)
     >>> rings = rn.simulate_rings(sky, 1.0, 25, centres=centres, noise=noise, rng=0)
     >>> rn.estimate_torus(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)["TT"].round()
-    array([772., 742.])
+    array([768., 740.])
     """
     request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
     check_type("rings", rings, Rings)

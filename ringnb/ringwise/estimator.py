@@ -270,7 +270,7 @@ def estimate(
     >>> import ringnb as rn
     >>> rings = rn.simulate_rings(rn.lcdm_spectra(60), np.radians(50), 100, rng=0)
     >>> rn.estimate(rings, rn.Bands.linear(2, 61, 20))["TT"].round()
-    array([ 891., 1038., 1533.])
+    array([ 927., 1077., 1499.])
     """
     request = _request(given := SimpleNamespace(**locals()))
     _, sets = _measured(given)
@@ -293,7 +293,7 @@ class Estimator(Built):
     >>> runs = [rn.simulate_rings(sky, np.radians(50), 100, rng=seed) for seed in range(2)]
     >>> estimator = rn.Estimator(runs[0], rn.Bands.linear(2, 61, 20), fiducial=sky)
     >>> [estimator(rings)["TT"].round() for rings in runs]
-    [array([ 883., 1038., 1543.]), array([ 816., 1043., 1460.])]
+    [array([ 924., 1066., 1496.]), array([ 843., 1071., 1418.])]
     """
 
     __signature__ = Signature(

@@ -101,7 +101,7 @@ class BandPowers(Frozen):
     >>> rings = rn.simulate_rings(sky, np.radians(50), 100, rng=0)
     >>> powers = rn.estimate(rings, rn.Bands.linear(2, 61, 20))
     >>> powers["TT"].round(), powers.error("TT").round()
-    (array([ 891., 1038., 1533.]), array([35., 44., 46.]))
+    (array([ 927., 1077., 1499.]), array([45., 53., 49.]))
     """
 
     names: tuple[str, ...]

@@ -41,7 +41,7 @@ class NullTest(Frozen):
     >>> splits = [rn.Rings(tqu, 0.9) for tqu in noise]
     >>> test = rn.null_test(*splits, rn.Bands.linear(2, 61, 20))
     >>> round(test.chi2, 1), test.powers.values.size
-    (17.9, 18)
+    (17.4, 18)
     """
 
     powers: BandPowers
@@ -87,7 +87,7 @@ class NullSuite(Frozen):
     >>> bands = rn.Bands.linear(2, 61, 20)
     >>> tests = {"time": rn.null_test(day, night, bands), "side": rn.null_test(east, west, bands)}
     >>> round(rn.NullSuite(tests).pte, 2)
-    0.43
+    0.2
     """
 
     tests: Mapping[str, NullTest]

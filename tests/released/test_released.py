@@ -3,6 +3,7 @@
 import json
 import warnings
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli.running import make_parser
+from ringnb.inference.plan import Request
 from tests.released import program
 
 HERE = Path(__file__).parent
@@ -35,11 +37,25 @@ def test_commands_keep_their_flags_and_choices():
         assert set(choices) <= set(now[flag]), flag
 
 
+def flat_bands():
+    "Releases 0.1 and 0.2 fitted no shape inside a band. All else can be compared with them."
+    return patch.object(Request, "nodes", return_value=[])
+
+
 @pytest.fixture(scope="module")
 def estimates():
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), flat_bands():
         warnings.simplefilter("ignore", rn.RingnbWarning)
         return program.estimates()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
+def test_fitting_the_shape_inside_bands_costs_little():
+    for case, powers in program.estimates().items():
+        errors, pulls = program.measured(powers)
+        assert np.abs(pulls).max() < 3.5, case
+        assert 0.95 < np.median(errors / SECOND[case][0]) < 1.4, case
 
 
 def assert_as_released(name, found, scale=None):
@@ -59,7 +75,8 @@ def test_theory_simulations_and_rings_are_as_released():
 @pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
 def test_files_are_read_as_released_and_hold_the_band_powers(estimates, tmp_path):
     powers = estimates["estimate auto/given"]
-    found = program.through_files(tmp_path, powers)
+    with flat_bands():
+        found = program.through_files(tmp_path, powers)
     row, in_sacc, from_command = (found.pop(name) for name in ("write_csv", "write_sacc", "main"))
     errors = program.measured(powers)[0].reshape(powers.values.shape)
     assert_close(row[2:], np.c_[powers.values[:, -1], errors[:, -1]].ravel(), 1e-12)
