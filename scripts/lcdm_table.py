@@ -65,7 +65,15 @@ TAU_SCALAR = {
     "l_linstep": 20,
     "l_logstep": 1.05,
 }
-TAU_TENSOR = TENSOR | {"l_max_tensors": 2 * TAU_LMAX, "perturbations_sampling_stepsize": 0.05}
+TAU_TENSOR = TENSOR | {
+    "l_max_tensors": 2 * TAU_LMAX,
+    "perturbations_sampling_stepsize": 0.05,
+    # CLASS follows the photons only to multipole 5, which puts EE up to 6% high near l = 20.
+    # Going further is slow, and matters only at low l, so the main table takes those from here.
+    "l_max_g_ten": 25,
+    "l_max_pol_g_ten": 25,
+}
+TENSOR_RUNS = f"{TAU_TENSOR} up to l = {TAU_LMAX}, then {TENSOR}"
 
 
 def solve(settings: dict) -> Class:
@@ -93,7 +101,7 @@ def as_columns(**parts: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     return columns
 
 
-def header(what: str, scalar: dict, tensor: dict, names: list[str]) -> str:
+def header(what: str, scalar: dict, tensor: dict | str, names: list[str]) -> str:
     lines = [
         f"{what} in uK^2 from CLASS (classy {version('classy')}, arXiv:1104.2933); "
         "tensors for r = 1",
@@ -106,17 +114,19 @@ def header(what: str, scalar: dict, tensor: dict, names: list[str]) -> str:
 
 
 def write_lcdm() -> None:
-    scalar = solve(SCALAR)
+    scalar, tensor = solve(SCALAR), tensor_spectra(TENSOR, LMAX)
+    for name, low in tensor_spectra(TAU_TENSOR, TAU_LMAX).items():
+        tensor[name][: TAU_LMAX + 1] = low
     columns = as_columns(
         unlensed=scalar.raw_cl(LMAX),
         lensed=scalar.lensed_cl(LMAX),
-        tensor=tensor_spectra(TENSOR, LMAX),
+        tensor=tensor,
     )
     np.savetxt(
         TABLE,
         np.column_stack([np.arange(LMAX + 1), *columns.values()]),
         ["%d"] + ["%.6e"] * len(columns),
-        header=header("D_l", SCALAR, TENSOR, ["ell", *columns]),
+        header=header("D_l", SCALAR, TENSOR_RUNS, ["ell", *columns]),
     )
 
 

@@ -42,18 +42,19 @@ def estimates():
         return program.estimates()
 
 
-def assert_as_released(name, found, scale=None):
+def assert_as_released(name, found, scale=None, limit=1e-6):
     wanted = FIRST[name]
     if scale is None:
         scale = np.abs(wanted).max(axis=-1, keepdims=True) + 1e-300
     assert np.shape(found) == wanted.shape, name
-    assert np.max(np.abs(found - wanted) / scale) < 1e-6, name
+    assert np.max(np.abs(found - wanted) / scale) < limit, name
 
 
 @pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
 def test_theory_simulations_and_rings_are_as_released():
     for name, found in program.forward().items():
-        assert_as_released(name, found)
+        # The table's tensors were up to 2% high at l = 10-20, and are tested against CAMB.
+        assert_as_released(name, found, limit=1e-3 if name == "lcdm_spectra" else 1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")

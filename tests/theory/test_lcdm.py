@@ -57,19 +57,13 @@ def camb_spectra(tau):
     return spectra["lensed_scalar"].T[:, 2:], spectra["tensor"].T[:, 2:]
 
 
-TROUGH = pytest.mark.xfail(
-    reason="CLASS's tensor EE is 6.5% over CAMB's in the trough after the bump, at the nodes too",
-    strict=True,
-)
-
-
 @pytest.mark.validation
-@pytest.mark.parametrize("tau", [0.025, 0.066, pytest.param(0.122, marks=TROUGH)])
-def test_tau_between_the_nodes_is_that_of_camb(tau):
+@pytest.mark.parametrize("tau", [0.025, 0.0543, 0.066, 0.122])
+def test_the_table_is_that_of_camb(tau):
     skies = rn.lcdm_spectra(300, tau=tau), rn.lcdm_spectra(300, tau=tau, r=1, part="tensor")
     for part, sky, theirs in zip(("scalar", "tensor"), skies, camb_spectra(tau)):
         ours = np.array([sky.dl(name)[2:] for name in ("TT", "EE", "BB", "TE")])
         scale = np.vstack([theirs[:3], np.sqrt(theirs[0] * theirs[1])])
         error = np.abs(ours - theirs) / scale
         print(part, "TT EE BB TE:", error.max(axis=1).round(4), "at l =", error.argmax(axis=1) + 2)
-        assert error.max() < 0.05
+        assert error.max() < 0.015
