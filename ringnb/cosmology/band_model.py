@@ -6,18 +6,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..theory.lcdm import LCDM_LMAX, lcdm_parts, tau_nodes, tau_weights
+from .parameters import CMB_DEFAULTS
+from ..theory.lcdm import LCDM_LMAX, LCDM_TAU, TAU_RANGE, lcdm_parts, tau_nodes, tau_weights
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import component_cl, component_factors
-from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
+from ..values.foregrounds import Values, component_cl, component_factors, foreground_cl
+from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['Point', 'angle_mixing', 'sky_responses', 'cmb_means', 'foreground_means', 'model_means', 'lcdm_model']
+__all__ = ['Point', 'angle_mixing', 'sky_responses', 'cmb_means', 'foreground_means', 'model_means', 'lcdm_model', 'fiducial_cl',
+           'lcdm_cl', 'sky_angle', 'sky_parameters']
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #8dc4bc78
 Point = Mapping[str, Array]  # each parameter's values, (point,)
@@ -53,6 +56,11 @@ def _cmb_amounts(point: Point, tau_is_free: bool) -> Array:
     return (tau_weights(point["tau"])[:, :, None] * parts[:, None]).reshape(len(parts), -1)
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #ff9650dd
+def _pairs(powers: CrossPowers) -> tuple[list[int], ...]:
+    "The first channel of each spectrum, and the second."
+    return tuple([powers.channels.index(key[side]) for key in powers.spectra] for side in (0, 1))
+
+
 def foreground_means(powers: CrossPowers, point: Point, mixing: Array) -> Array:
     "What the foregrounds add, (point, band power)."
     model, windows = (powers.foregrounds.components, point), powers.windows
@@ -62,8 +70,7 @@ def foreground_means(powers: CrossPowers, point: Point, mixing: Array) -> Array:
     for name in np.flatnonzero(mixing[..., 1:3].any(axis=(0, 2))):
         turned = np.einsum("pt,pijtl->pijl", mixing[:, name, 1:3], cl)
         shared += np.tensordot(turned, windows[:, :, name], (3, 2))
-    factors = component_factors(*model, powers.frequency_responses)
-    a, b = ([powers.channels.index(key[side]) for key in powers.spectra] for side in (0, 1))
+    factors, (a, b) = component_factors(*model, powers.frequency_responses), _pairs(powers)
     both = factors[:, a, :, None] * factors[:, b, None]
     return np.einsum("pnij,pijnb->pnb", both, shared).reshape(len(cl), -1)
 
@@ -93,3 +100,54 @@ def lcdm_model(
         return model_means(powers, responses, _cmb_amounts(point, "tau" in free), point)
 
     return model
+
+# %% ../../nbs/api/cosmology/band_model.ipynb #a2ae0e9a
+def _shared_cl(powers: BandPowers | CrossPowers, cmb: Array, values: Values) -> Array:
+    "(spectrum, 6, l), as far as the windows reach, with the foregrounds of these `values`."
+    cl = np.zeros((len(powers.values), *powers.windows.shape[2:]))
+    cl[..., : cmb.shape[1]] = cmb[:, : cl.shape[2]]
+    if not isinstance(powers, CrossPowers):
+        return cl
+    galaxy = replace(
+        powers.foregrounds, **{name: values[name] for name in vars(powers.foregrounds)}
+    )
+    return cl + foreground_cl(galaxy, powers.frequency_responses, cl.shape[2] - 1)[_pairs(powers)]
+
+
+def fiducial_cl(powers: BandPowers | CrossPowers) -> Array:
+    "(spectrum, 6, l): the sky for which the covariance of `powers` holds."
+    assert powers.fiducial is not None
+    galaxy = vars(powers.foregrounds) if isinstance(powers, CrossPowers) else {}
+    return _shared_cl(powers, powers.fiducial.cl, galaxy)
+
+
+def lcdm_cl(powers: BandPowers | CrossPowers, values: Values) -> Array:
+    "(spectrum, 6, l): the sky of these parameters. A negative r or A_lens counts as zero."
+    parts = lcdm_parts(min(powers.windows.shape[-1] - 1, LCDM_LMAX), values["tau"])
+    cmb = np.tensordot(np.maximum([1, values["A_lens"], values["r"]], 0), parts, 1)
+    return angle_mixing(np.array([values["angle"]])) @ _shared_cl(powers, cmb, values)
+
+# %% ../../nbs/api/cosmology/band_model.ipynb #9f21a0c7
+def sky_angle(sky: SkySpectra) -> float:
+    "The angle by which a sky with no EB was turned to give this one."
+    ee, bb, eb = (sky[name].sum() for name in ("EE", "BB", "EB"))
+    return float(np.arctan2(2 * eb, abs(ee - bb)) / 4 * (1 if ee >= bb else -1))
+
+
+def sky_parameters(sky: SkySpectra) -> dict[str, float]:
+    "The values of r, A_lens, tau and angle that come nearest to `sky`."
+    from scipy.optimize import least_squares
+
+    lmax, angle = min(sky.lmax, 200), sky_angle(sky)
+    wanted = sky.rotated(-angle).cl[1:3, 2 : lmax + 1]
+    if not wanted[0].any():
+        return dict(CMB_DEFAULTS)
+    scale = wanted + lcdm_parts(lmax, LCDM_TAU)[:2, 1:3, 2:].sum(axis=0)
+
+    def misfit(point: Array) -> Array:
+        parts = lcdm_parts(lmax, point[2])[:, 1:3, 2:]
+        return np.ravel((np.tensordot([1, point[1], point[0]], parts, 1) - wanted) / scale)
+
+    ends = [0, 0, TAU_RANGE[0]], [np.inf, np.inf, TAU_RANGE[1]]
+    found = least_squares(misfit, [0, 1, LCDM_TAU], bounds=ends, method="dogbox", x_scale="jac").x
+    return dict(zip(("r", "A_lens", "tau"), found.tolist()), angle=angle)

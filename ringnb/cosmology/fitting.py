@@ -7,26 +7,27 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from ..base.arrays import Array
-from ..base.checks import Seed, as_generator
-from ..base.messages import AccuracyWarning, warn
+from ..base.checks import Seed, as_generator, check_type
+from ..base.messages import AccuracyWarning, MisfitWarning, RingnbWarning, warn
 from ..base.threads import one_blas_thread
-from .band_model import lcdm_model
-from .likelihood import band_likelihood, fiducial_powers
+from .band_model import lcdm_cl, lcdm_model, sky_angle
+from .likelihood import BandLikelihood, band_likelihood
 from .parameters import Prior, read_parameters
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
+from ..values.foregrounds import Values
 from ..values.posterior import Posterior
 
 # %% auto #0
 __all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'AMPLITUDES', 'BAD_FIT', 'Target', 'Samples',
-           'on_a_grid', 'by_walkers', 'fit_parameters']
+           'on_a_grid', 'by_walkers', 'fit_target', 'centred_likelihood', 'fit_parameters']
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #e7148ad4
 class Target(NamedTuple):
@@ -91,7 +92,7 @@ def on_a_grid(target: Target) -> Samples:
     )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #b14bf492
-def _near_peak(target: Target, start: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _near_peak(target: Target, start: Array) -> tuple[Array, Array]:
     "A point near the peak, and a root of the covariance there."
     from scipy.optimize import least_squares
 
@@ -100,6 +101,7 @@ def _near_peak(target: Target, start: Array, low: Array, high: Array) -> tuple[A
         pulls = ndtri(np.clip(shaped, 1e-15, 1 - 1e-15))
         return np.nan_to_num(np.r_[target.residuals(point[None])[0], pulls], nan=1e10)
 
+    low, high = np.transpose([prior[:2] for prior in target.priors])
     fit = least_squares(residuals, start.clip(low, high), "3-point", (low, high), x_scale="jac")
     curvature = fit.jac.T @ fit.jac + np.diag(12 / (high - low) ** 2)
     scale = np.diag(curvature) ** -0.5
@@ -140,8 +142,7 @@ def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Sample
     "The posterior of several parameters. The search for its peak begins at `start`."
     import emcee
 
-    low, high = np.transpose([prior[:2] for prior in target.priors])
-    centre, root = _near_peak(target, start, low, high)
+    centre, root = _near_peak(target, start)
     walkers = _walkers(target, centre, root, rng)
     moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
     sampler = emcee.EnsembleSampler(*walkers.shape, target.log_density, moves=moves, vectorize=True)
@@ -180,41 +181,78 @@ def _leaning(posterior: Posterior, priors: Mapping[str, Prior]) -> Iterator[str]
                 break
 
 
-def _cautions(posterior: Posterior, priors: Mapping[str, Prior]) -> Iterator[str]:
+def _cautions(
+    posterior: Posterior, priors: Mapping[str, Prior]
+) -> Iterator[tuple[str, type[RingnbWarning]]]:
     if posterior.pte < BAD_FIT:
         yield (
             f"the best fit is a bad fit, with chi2 = {posterior.chi2:.0f} for {posterior.freedom} "
             "degrees of freedom, so the posterior means little. Look for foregrounds, a wrong "
             "noise or beam, or a parameter that should be free. If the fiducial is far from the "
-            "best fit, estimate again with a nearer one"
+            "best fit, estimate again with a nearer one",
+            MisfitWarning,
         )
     if edges := list(_leaning(posterior, priors)):
         yield (
             f"the posterior leans on its prior's edge at {', '.join(edges)}, so the limits come "
-            "partly from the prior and not from the data"
+            "partly from the prior and not from the data",
+            AccuracyWarning,
         )
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #dcdf4b45
-def _turned_far(powers: BandPowers | CrossPowers, angle: float) -> Iterator[str]:
-    if powers.fiducial is None or powers.noise is None:
-        return
-    ee, bb, eb = (powers.fiducial[name].sum() for name in ("EE", "BB", "EB"))
-    leak = np.sin(2 * angle - np.arctan2(2 * eb, ee - bb) / 2) ** 2
-    keys = getattr(powers, "spectra", None) or [("", "", n) for n in cast(BandPowers, powers).names]
-    totals = dict(zip(keys, np.add(*fiducial_powers(powers))))
-    ratios = [
-        leak * totals[a, a, "EE"] / np.abs(total)
-        for (a, b, name), total in totals.items()
-        if a == b and name == "BB" and (a, a, "EE") in totals
-    ]
-    if len(far := np.flatnonzero(np.max([0 * powers.ell, *ratios], axis=0) > 0.5)):
-        yield (
-            f"at l = {powers.edges[far[0]]}-{powers.edges[far[-1] + 1] - 1} this angle turns as "
-            "much E into B as the fiducial and the noise have there, so the errors are too small. "
-            f"Estimate again with fiducial.rotated({angle:.3g}), or leave those bands out"
+# %% ../../nbs/api/cosmology/fitting.ipynb #1e4af19a
+def _is_turned_far(powers: BandPowers | CrossPowers, kind: str, best: Mapping[str, float]) -> bool:
+    assert powers.fiducial is not None
+    angles = np.array([sky_angle(powers.fiducial), best["angle"]])
+    model, precisions = lcdm_model(powers, ["angle"], best), []
+    means, nudged = (model(angles[:, None] + step) for step in (0, 1e-6))
+    for angle, *pair in zip(angles, means, nudged):
+        measure = band_likelihood(powers, kind, lcdm_cl(powers, {**best, "angle": angle}))
+        precisions.append(np.linalg.norm(np.diff(measure.plain_residuals(np.array(pair)), axis=0)))
+    squares = (means[1] - means[0]) ** 2 / np.diag(powers.covariance)
+    squares = squares.reshape(powers.values.shape)
+    if measure.terms is not None:
+        squares[measure.terms.layout.spectra] *= measure.terms.leaky
+    added = (2 * squares**2 / np.diff(powers.edges**2)).sum()
+    return bool(precisions[0] > 1.5 * precisions[1] or 9 < squares.sum() < 10 * added)
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #e99eb328
+def fit_target(
+    measure: BandLikelihood, model: Callable[[Array], Array], priors: Mapping[str, Prior]
+) -> Target:
+    "The posterior of the parameters that `model` takes."
+    return Target(lambda points: measure.residuals(model(points)), list(priors.values()))
+
+
+def centred_likelihood(
+    powers: BandPowers | CrossPowers, kind: str, priors: Mapping[str, Prior], values: Values
+) -> tuple[BandLikelihood, Array]:
+    "The likelihood about the best fit of the parameters that have `priors`, and that fit."
+    model, cl = lcdm_model(powers, list(priors), values), None
+    peak = np.array([values[name] or 1e-3 * (name in AMPLITUDES) for name in priors])
+    for _ in range(8):
+        measure = band_likelihood(powers, kind, cl)
+        target = fit_target(measure, model, priors)
+        last, peak = peak, on_a_grid(target).peak if len(peak) == 1 else _near_peak(target, peak)[0]
+        before, after = target.log_density(np.array([last, peak]))
+        best = {**values, **dict(zip(priors, peak))}
+        if cl is not None and after < before + 0.1:
+            break
+        cl = lcdm_cl(powers, best)
+    if powers.fiducial is not None and best["angle"] and _is_turned_far(powers, kind, best):
+        raise ValueError(
+            f"an angle of {best['angle']:.3g} rad turns so much E into B that the errors of these "
+            f"band powers do not hold. Estimate EE, BB and EB with a fiducial that is turned too, "
+            f"as by sky.rotated({best['angle']:.3g}), and fit all three"
         )
+    return measure, peak
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #06b412d3
+def _parameters_used(found: Samples, priors: Sequence[Prior]) -> int:
+    widths = np.sqrt(np.average((found.samples - found.peak) ** 2, 0, found.weights))
+    room = np.abs(np.transpose([prior[:2] for prior in priors]) - found.peak).min(axis=0)
+    return int((room > 1e-3 * widths).sum())
+
+
 def fit_parameters(
     powers: BandPowers | CrossPowers,
     free: str | Sequence[str],
@@ -227,6 +265,7 @@ def fit_parameters(
     """The posterior of some parameters of the Planck 2018 sky, from band powers or a forecast.
 
     It warns of a bad fit, of a chain that has not converged, and of limits that a prior has set.
+    It refuses an angle so far from the fiducial's that the band powers must be estimated again.
 
     Parameters
     ----------
@@ -257,27 +296,31 @@ def fit_parameters(
     >>> round(rn.fit_parameters(forecast.select(spectra="BB"), "r").best("r"), 3)
     0.05
     """
-    measure, generator = band_likelihood(powers, likelihood), as_generator(rng)
+    check_type("powers", powers, BandPowers, CrossPowers)
     chosen, values = read_parameters(free, fixed, priors, getattr(powers, "foregrounds", None))
+    generator = as_generator(rng)
     if powers.windows.shape[-1] > LCDM_LMAX + 1:
         powers.expected(lcdm_spectra(LCDM_LMAX))  # warns if the table's end matters
     with one_blas_thread():
+        measure, start = centred_likelihood(powers, likelihood, chosen, values)
         model = lcdm_model(powers, list(chosen), values)
-        target = Target(lambda points: measure.residuals(model(points)), list(chosen.values()))
-        start = np.array([values[name] or 1e-3 * (name in AMPLITUDES) for name in chosen])
+        target = fit_target(measure, model, chosen)
         found = on_a_grid(target) if len(chosen) == 1 else by_walkers(target, start, generator)
+    freedom = max(powers.values.size - _parameters_used(found, target.priors), 0)
+    at_peak = band_likelihood(
+        powers, likelihood, lcdm_cl(powers, values | dict(zip(chosen, found.peak)))
+    )
     posterior = Posterior(
         names=tuple(chosen),
         samples=found.samples,
         weights=found.weights,
         peak=found.peak,
-        chi2=measure.chi2(model(found.peak[None]))[0],
-        freedom=max(powers.values.size - len(chosen), 0),
+        chi2=at_peak.goodness(model(found.peak[None]), freedom),
+        freedom=freedom,
         likelihood=likelihood,
     )
-    cautions = (*filter(None, [found.trouble]), *_cautions(posterior, chosen))
-    if "angle" in chosen:
-        cautions += tuple(_turned_far(powers, posterior.best("angle")))
-    for caution in cautions:
-        warn(caution, AccuracyWarning)
-    return replace(posterior, cautions=cautions)
+    troubles = [(each, AccuracyWarning) for each in (measure.trouble, found.trouble) if each]
+    cautions = dict([*troubles, *_cautions(posterior, chosen)])
+    for caution, category in cautions.items():
+        warn(caution, category)
+    return replace(posterior, cautions=tuple(cautions))

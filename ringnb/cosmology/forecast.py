@@ -16,9 +16,8 @@ from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole, as_positive, check_type
 from ..base.linalg import correlations
-from ..base.messages import AccuracyWarning, warn
-from .band_model import lcdm_model
-from .likelihood import band_likelihood, fiducial_powers
+from .band_model import lcdm_cl, lcdm_model, sky_parameters
+from .likelihood import band_likelihood
 from .parameters import PARAMETER_RANGES, parameter_values, read_parameters
 from ..theory.lcdm import lcdm_spectra
 from ..values.band_powers import BandPowers
@@ -157,18 +156,6 @@ def _marginal_errors(fisher: Array, names: Sequence[str]) -> Array:
         )
     return np.sqrt(directions**2 @ (1 / sizes)) / scale
 
-# %% ../../nbs/api/cosmology/forecast.ipynb #f2b978d1
-def _warn_if_far(powers: BandPowers | CrossPowers, means: Array, whitening: Array) -> None:
-    if powers.fiducial is None or powers.noise is None:
-        return
-    offsets = means - fiducial_powers(powers)[0].ravel()
-    if (far := np.linalg.norm(offsets @ whitening)) > 3:
-        warn(
-            f"the values in at move the band powers by {far:.1f} errors, which are those of "
-            "another sky: make the forecast with a fiducial and foregrounds that have these values",
-            AccuracyWarning,
-        )
-
 # %% ../../nbs/api/cosmology/forecast.ipynb #252c52e8
 def forecast_errors(
     powers: BandPowers | CrossPowers,
@@ -179,7 +166,7 @@ def forecast_errors(
 ) -> dict[str, float]:
     """The Fisher error of each `free` parameter, with the others marginalised.
 
-    Only the windows and covariance of `powers` are used. A 95% limit is wider than these errors
+    The values of `powers` are not used. A 95% limit is wider than these errors
     suggest where few modes set it: `fit_parameters` on the same forecast gives that.
 
     Parameters
@@ -189,8 +176,8 @@ def forecast_errors(
     free
         Names, as in `fit_parameters`.
     at
-        The parameters' true values, where they differ from the defaults of `fit_parameters`.
-        The covariance is that of the fiducial of `powers`, so give that the same values.
+        The parameters' true values, where they differ from those of the fiducial and the
+        foregrounds of `powers`. The errors are still those of the estimator built for these.
     priors
         For a free parameter, a distribution such as `scipy.stats.norm(1.54, 0.11)`.
 
@@ -205,16 +192,18 @@ def forecast_errors(
     measure, galaxy = band_likelihood(powers, "gaussian"), getattr(powers, "foregrounds", None)
     chosen, _ = read_parameters(free, None, priors, galaxy)
     values = parameter_values("at", at, galaxy)
+    if powers.fiducial is not None:
+        own = sky_parameters(powers.fiducial)
+        values |= {name: value for name, value in own.items() if name not in (at or {})}
+        if at and powers.noise is not None:
+            measure = band_likelihood(powers, "hl", lcdm_cl(powers, values))
     if flat := [name for name in priors or {} if chosen[name].shape is None]:
         raise ValueError(
             f"the prior of {flat[0]} is a range, which adds nothing to a Fisher matrix"
         )
     model = lcdm_model(powers, list(chosen), values)
-    if at:
-        (means,) = model(np.array([[values[name] for name in chosen]]))
-        _warn_if_far(powers, means, measure.whitening)
     slopes = _slopes(
-        lambda points: measure.residuals(model(points)), {n: values[n] for n in chosen}
+        lambda points: measure.plain_residuals(model(points)), {n: values[n] for n in chosen}
     )
     known = [0 if each.shape is None else 1 / each.shape.var() for each in chosen.values()]
     errors = _marginal_errors(slopes @ slopes.T + np.diag(known), list(chosen))

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.messages import AccuracyWarning, warn
 from ..cosmology.band_model import model_means, sky_responses
-from ..cosmology.likelihood import band_likelihood
-from ..cosmology.parameters import parameter_values
+from ..cosmology.fitting import centred_likelihood
+from ..cosmology.parameters import parameter_values, read_parameters
 from .store import load_as
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
@@ -48,9 +49,19 @@ class BandPowerLikelihood(Likelihood):
         if not isinstance(powers, BandPowers | CrossPowers):
             powers = load_as(powers, BandPowers, CrossPowers)
         self._powers = powers.select(spectra=self.spectra, lmin=self.lmin, lmax=self.lmax)
-        self._measure = band_likelihood(self._powers, self.likelihood)
         self._foregrounds = getattr(powers, "foregrounds", None)
         self._length = powers.windows.shape[-1]
+
+    def initialize_with_params(self) -> None:
+        free = [
+            "r",
+            "tau",
+            *(name for name in self.get_can_support_params() if name in self.input_params),
+        ]
+        fitted = read_parameters(free, None, None, self._foregrounds)
+        self._measure, _ = centred_likelihood(self._powers, self.likelihood, *fitted)
+        if self._measure.trouble:
+            warn(self._measure.trouble, AccuracyWarning)
 
     def get_can_support_params(self) -> list[str]:
         return [
@@ -59,7 +70,8 @@ class BandPowerLikelihood(Likelihood):
         ]
 
     def get_requirements(self) -> dict[str, Any]:
-        return {"Cl": dict.fromkeys(["tt", "ee", "bb", "te"], self._length - 1)}
+        reach = max(2500, self._length + 500)
+        return {"Cl": dict.fromkeys(["tt", "ee", "bb", "te", "pp"], reach)}
 
     def _theory(self) -> Array:
         found = self.provider.get_Cl(ell_factor=False, units="FIRASmuK2")

@@ -35,7 +35,8 @@ class Posterior(Frozen):
     peak
         (name,): the point of greatest posterior density.
     chi2, freedom
-        -2 ln L there, and the number of band powers less that of the free parameters.
+        The misfit there, corrected for few modes, and the number of band powers less that of the
+        free parameters that are not held at an edge of their prior.
     likelihood
         "hl" or "gaussian".
     cautions

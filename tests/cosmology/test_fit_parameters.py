@@ -46,11 +46,10 @@ def test_one_multipole_gives_the_exact_posterior():
 
 @pytest.mark.parametrize("splits", [1, 2])
 @pytest.mark.parametrize(
-    ("name", "value"), [("r", 0.013), ("A_lens", 4.0), ("tau", 0.083), ("angle", -0.02)]
+    ("name", "value"), [("r", 0.013), ("A_lens", 4.0), ("tau", 0.083), ("angle", -0.005)]
 )
-@pytest.mark.filterwarnings("ignore:.*this angle turns")
 def test_a_forecast_peaks_at_its_sky(name, value, splits):
-    truth = {"r": 0.002, "A_lens": 0.6, "tau": 0.066, "angle": 0.005} | {name: value}
+    truth = {"r": 0.002, "A_lens": 0.6, "tau": 0.066, "angle": 0.002} | {name: value}
     options = {"r": truth["r"], "tau": truth["tau"]}
     lensing = truth["A_lens"] * rn.lcdm_spectra(24, part="lensing", **options)
     scalar, tensor = (rn.lcdm_spectra(24, part=part, **options) for part in ("scalar", "tensor"))
@@ -195,8 +194,64 @@ def test_bad_input_is_refused(powers, free, options, cause):
         rn.fit_parameters(powers, free, **options)
 
 
-def test_an_angle_far_from_the_fiducials_is_named(powers):
-    sky = rn.lcdm_spectra(24).rotated(0.03)
-    with pytest.warns(UserWarning, match=r"fiducial.rotated\(0.03\)"):
-        rn.fit_parameters(turned := expectation(powers, sky), "angle")
-    assert not rn.fit_parameters(replace(turned, fiducial=sky), "angle").cautions
+@pytest.mark.parametrize(
+    ("free", "options", "spectra"),
+    [("angle", {}, None), ("r", {"fixed": {"angle": 0.07}}, None), ("angle", {}, "EB")],
+)
+def test_an_angle_far_from_the_fiducials_is_refused(powers, free, options, spectra):
+    turned = expectation(powers, rn.lcdm_spectra(24).rotated(0.07)).select(spectra=spectra)
+    with pytest.raises(ValueError, match=r"sky.rotated\(0.07\)"):
+        rn.fit_parameters(turned, free, **options)
+
+
+def test_a_large_angle_is_refused_where_e_leaks_into_b():
+    sky, noise = rn.lcdm_spectra(100), rn.Noise.white(0.005)
+
+    def fit(angle, fiducial):
+        rings = rn.predict_ring_spectra(sky.rotated(angle), 0.87, n_rings=300, noise=noise)
+        options = {"spectra": ["EE", "BB", "EB"], "noise": noise, "fiducial": fiducial}
+        with warnings.catch_warnings(action="ignore"):  # the fiducial is not the sky
+            return rn.fit_parameters(
+                rn.estimate(rings, rn.Bands([2, 30, 60, 101]), **options), "angle"
+            )
+
+    with pytest.raises(ValueError, match="turns so much E into B"):
+        fit(0.1, sky)
+    assert_close(
+        [fit(0.01, sky).best("angle"), fit(0.1, sky.rotated(0.1)).best("angle")], [0.01, 0.1], 0.01
+    )
+
+
+def test_a_parameter_at_its_bound_uses_no_freedom(powers):
+    at_zero = rn.fit_parameters(expectation(powers, powers.fiducial), "r")
+    assert at_zero.freedom == rn.fit_parameters(powers, "r").freedom + 1 == powers.values.size
+
+
+def whole_sky_ee(edges, fiducial, truth):
+    "The expected plain means of EE's D_l over wide bands, with their covariance at the fiducial."
+    ell = np.arange(edges[-1])
+    windows = np.zeros((1, len(edges) - 1, 6, len(ell)))
+    for window, low, high in zip(windows[0], edges, edges[1:]):
+        window[1, low:high] = (ell * (ell + 1) / (2 * np.pi))[low:high] / (high - low)
+    own, noise = windows[0, :, 1], 1e-4
+    return rn.BandPowers(
+        names=["EE"],
+        edges=edges,
+        values=[own @ truth["EE"]],
+        covariance=np.diag(own**2 @ (2 * (fiducial["EE"] + noise) ** 2 / (2 * ell + 1))),
+        windows=windows,
+        offset=np.zeros(windows.shape[:2]),
+        noise=[own.sum(axis=1) * noise],
+        fiducial=fiducial,
+    )
+
+
+@pytest.mark.parametrize("tau", [0.03, 0.09])
+def test_the_errors_do_not_depend_on_the_fiducial(tau):
+    truth = rn.lcdm_spectra(31, tau=tau)
+    right, wrong = (
+        whole_sky_ee([2, 12, 22, 32], sky, truth) for sky in (truth, rn.lcdm_spectra(31))
+    )
+    assert_close(*(rn.fit_parameters(each, "tau").error("tau") for each in (wrong, right)), 1e-3)
+    moved = rn.forecast_errors(wrong, "tau", at={"tau": tau})
+    assert_close(moved["tau"], rn.forecast_errors(right, "tau")["tau"], 1e-4)

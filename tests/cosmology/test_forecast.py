@@ -91,8 +91,19 @@ def test_what_cannot_be_measured_is_refused():
         rn.forecast_errors(one, "r", priors={"r": (0, 1)})
 
 
-def test_a_truth_far_from_the_fiducial_is_named():
-    with pytest.warns(UserWarning, match="those of another sky"):
-        small = rn.forecast_errors(dusty(), "r", at={"r": 0.1})["r"]
-    powers = rn.forecast_powers(145, BANDS, **SITE, fiducial=rn.lcdm_spectra(24, r=0.1))
-    assert rn.forecast_errors(powers, "r", at={"r": 0.1})["r"] > 3 * small
+def test_a_forecast_is_made_at_its_fiducial():
+    powers = rn.forecast_powers(145, BANDS, **SITE, fiducial=rn.lcdm_spectra(24, tau=0.04))
+    high, low = (powers.expected(rn.lcdm_spectra(24, tau=0.04 + step)) for step in (1e-4, -1e-4))
+    slope = (high - low).ravel() / 2e-4
+    wanted = (slope @ np.linalg.solve(powers.covariance, slope)) ** -0.5
+    found = [rn.forecast_errors(powers, "tau", at=at)["tau"] for at in (None, {"tau": 0.04})]
+    assert_close(found, wanted, 1e-3)
+
+
+def test_another_truth_brings_its_own_variance():
+    plain, built = (
+        rn.forecast_powers(145, BANDS, **SITE, fiducial=rn.lcdm_spectra(24, r=r)) for r in (0, 0.1)
+    )
+    wanted = rn.forecast_errors(built, "r")["r"]
+    assert wanted > 3 * rn.forecast_errors(plain, "r")["r"]
+    assert_close(rn.forecast_errors(plain, "r", at={"r": 0.1})["r"], wanted, 0.2)

@@ -1,15 +1,18 @@
 """Our likelihood inside cobaya, and against cobaya's own."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from cobaya import run
 from cobaya.likelihoods.base_classes import CMBlikes
 from cobaya.model import get_model
 from cobaya.theory import Theory
+from scipy.linalg import block_diag
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.cosmology.likelihood import band_likelihood
+from ringnb.cosmology.likelihood import band_averaging, band_likelihood
 from ringnb.values.sky_spectra import NAMES, dl_factor
 from tests.support.fits import GALAXY, SmallTorus, WholeSkyChannels, expectation, small_torus
 
@@ -53,7 +56,10 @@ def test_cobaya_varies_the_foregrounds_and_the_angle():
     model = get_model(
         {"likelihood": {OURS: {"powers": powers}}, "theory": {"table": Table}, "params": params}
     )
-    assert_close(-2 * model.loglike([ours.best("A_dust")], return_derived=False), ours.chi2, 1e-9)
+    steps = np.array([-1, 0, 1])
+    tried = ours.best("A_dust") + ours.error("A_dust") * steps
+    logs = [model.loglike([each], return_derived=False) for each in tried]
+    assert_close(np.polyfit(steps, logs, 2)[:2], [-0.5, 0], 0.05, scale=1)
 
 
 def as_cmblikes(powers, noise, folder):
@@ -93,11 +99,15 @@ def as_cmblikes(powers, noise, folder):
 def test_our_likelihood_is_that_of_cmblikes(splits, spectra, tmp_path):
     sky = rn.lcdm_spectra(24, r=0.02).rotated(0.01)
     powers = SmallTorus([2, 8, 15, 25], splits, NAMES).measure(sky, 1).select(spectra=spectra)
-    offset = powers.noise
+    weights = band_averaging(powers)
+    names, whole = ("values", "windows", "offset", "noise"), block_diag(*weights)
+    arrays = {name: np.einsum("nbc,nc...->nb...", weights, getattr(powers, name)) for name in names}
+    averaged = replace(powers, covariance=whole @ powers.covariance @ whole.T, **arrays)
+    offset = averaged.noise
     if splits == 2:
-        signal = expectation(powers, powers.fiducial).values
+        signal = expectation(averaged, powers.fiducial).values
         offset = np.sqrt((signal + offset) ** 2 + offset**2) - signal
-    theirs, ours = as_cmblikes(powers, offset, tmp_path), band_likelihood(powers, "hl")
+    theirs, ours = as_cmblikes(averaged, offset, tmp_path), band_likelihood(powers, "hl")
     for r, tau, angle in [(0, 0.0543, 0), (0.02, 0.07, 0.01), (0.05, 0.04, -0.02)]:
         model = rn.lcdm_spectra(24, r=r, tau=tau).rotated(angle)
         wanted = -2 * theirs.log_likelihood({name.lower(): model.dl(name) for name in NAMES})
@@ -124,3 +134,26 @@ def test_cobaya_with_camb_finds_tau():
     ours, theirs = rn.fit_parameters(forecast, "tau"), [-slope / 2 / curvature, curvature**-0.5]
     print(f"CAMB: tau = {theirs[0]:.5f} +/- {theirs[1]:.5f}; the table: {ours}")
     assert_close(theirs, [0.075, ours.error("tau")], 0.15, scale=ours.error("tau"))
+
+
+@pytest.mark.validation
+def test_camb_and_class_are_asked_for_all_that_lensing_needs():
+    import camb
+
+    shared = {"H0": 67.36}
+    params = {
+        "camb": shared
+        | {"ombh2": 0.02237, "omch2": 0.12, "tau": 0.0543, "As": 2.1e-9, "ns": 0.9649},
+        "classy": shared
+        | {"omega_b": 0.02237, "omega_cdm": 0.12, "tau_reio": 0.0543, "A_s": 2.1e-9, "n_s": 0.9649},
+    }
+    accurate = camb.set_params(lmax=5000, lens_potential_accuracy=4, mnu=0, **params["camb"])
+    wanted = camb.get_results(accurate).get_lensed_scalar_cls(24, "muK", raw_cl=True)[2:, 2]
+    params["camb"]["mnu"] = 0
+    likelihood = {OURS: {"powers": small_torus(1).measure(rn.lcdm_spectra(24), 0)}}
+    for code, cosmology in params.items():
+        model = get_model({"likelihood": likelihood, "theory": {code: None}, "params": cosmology})
+        assert np.isfinite(model.loglike({}, return_derived=False))
+        found = model.provider.get_Cl(units="FIRASmuK2")["bb"][2:25]
+        print(code, (found / wanted).round(4))
+        assert_close(found, wanted, 0.01)

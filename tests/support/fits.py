@@ -9,8 +9,7 @@ from scipy import stats
 
 import ringnb as rn
 from ringnb.cosmology.band_model import lcdm_model
-from ringnb.cosmology.fitting import Target, _near_peak
-from ringnb.cosmology.likelihood import band_likelihood
+from ringnb.cosmology.fitting import _near_peak, centred_likelihood, fit_target
 from ringnb.cosmology.parameters import read_parameters
 from ringnb.values.band_powers import with_values
 from ringnb.values.foregrounds import DUST, SYNCHROTRON, component_factors, foreground_cl
@@ -138,10 +137,9 @@ class WholeSkyChannels:
 def quick_posterior(powers, free, priors=None):
     "That of `fit_parameters`, by importance sampling: a chain for each sky would take an hour."
     priors, values = read_parameters(free, None, priors, powers.foregrounds)
-    measure, model = band_likelihood(powers, "hl"), lcdm_model(powers, free, values)
-    target = Target(lambda points: measure.residuals(model(points)), list(priors.values()))
-    ends = np.transpose([prior[:2] for prior in target.priors])
-    peak, root = _near_peak(target, np.array([values[name] for name in free]), *ends)
+    measure, start = centred_likelihood(powers, "hl", priors, values)
+    target = fit_target(measure, model := lcdm_model(powers, free, values), priors)
+    peak, root = _near_peak(target, start)
     proposal, rng = (np.zeros(len(free)), np.eye(len(free))), np.random.default_rng(0)
     for count in (1000, 2000):
         student = stats.multivariate_t(*proposal, df=5, seed=rng)
@@ -155,6 +153,6 @@ def quick_posterior(powers, free, priors=None):
         samples=peak + steps @ root.T,
         weights=weights,
         peak=peak,
-        chi2=measure.chi2(model(peak[None]))[0],
-        freedom=powers.values.size - len(free),
+        chi2=measure.goodness(model(peak[None]), freedom := powers.values.size - len(free)),
+        freedom=freedom,
     )
