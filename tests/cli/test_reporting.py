@@ -73,9 +73,9 @@ def test_errors_are_one_line_and_touch_nothing(line, status, cause, capsys):
 
 
 def test_warnings_are_one_line(capsys):
-    run("scan masked.fits --masked drop --theta 50 --centres centres.csv --out out.h5")
+    run("scan map.fits --frame ecliptic --theta 50 --centres centres.csv --out out.h5")
     (message,) = capsys.readouterr().err.splitlines()
-    assert message.startswith("ringnb: warning: the map has 1 masked")
+    assert message.startswith("ringnb: warning: map.fits states no frame")
 
 
 def test_missing_sacc_and_memory(monkeypatch, capsys):

@@ -179,15 +179,15 @@ def test_a_stream_with_angles_folds_and_leaves_the_ground_in_place(direction):
 
 
 def test_turns_that_stay_smoothed_are_not_used():
-    stream = simulated(1, turns=12)
+    stream = simulated(1, turns=22)
     rings = rn.rings_from_stream(**stream, nphi=NPHI)
     dropped = rn.rings_from_stream(**stream, nphi=NPHI, incomplete="drop")
-    assert np.flatnonzero(rings.weights == 0).tolist() == [0, 11]
+    assert np.flatnonzero(rings.weights == 0).tolist() == [0, 21]
     assert_close(*(rn.measure_ring_spectra(each).gamma for each in (rings, dropped)), 1e-9)
-    assert np.array_equal(rings[1:11].tqu, dropped.tqu)
+    assert np.array_equal(rings[1:21].tqu, dropped.tqu)
     for changes in ({"phi": stream["phi"] + np.pi}, {"spin": -1}):
         for incomplete in ("refuse", "cover"):
-            with pytest.raises(ValueError, match="12 of 12 turns do not close"):
+            with pytest.raises(ValueError, match="22 of 22 turns do not close"):
                 rn.rings_from_stream(**stream | changes, nphi=NPHI, incomplete=incomplete)
 
 
