@@ -138,7 +138,7 @@ def _masked_moments(alone: Experiment, unmasked: RawMoments, skies: Sequence[Arr
     totals, kept = dict(zip(alone.filtered, total_powers(alone, unmasked))), {}
     for field, power in zip("TEB", own @ shapes.T):
         kept[field] = (power / np.maximum(totals.get(2 * field, 1), 1e-300)).clip(0.05, 1) ** 0.25
-    by_name = np.array([kept[x] * kept[y] for x, y in alone.filtered])
+    by_name = np.array([kept[name[0]] * kept[name[1]] for name in alone.filtered])
     by_field = np.array([[kept[x] * kept[y] for y in "TEB"] for x in "TEB"])
     by_multipole = by_field @ (shapes.toarray() * dl_factor(np.arange(order.lmax + 1)))
     scaled = replace(

@@ -214,7 +214,7 @@ def _block_entries(
         passed = partial(_filtered_noise, ell=ell, rows=rows, whole=bool(traces.links))
         noises = [list(zip(*once_each(passed, *pair))) for pair in zip(traces.models, each)]
         coadded = _coadded_noise(traces, responses, [own for own, _ in noises], ell, rows)
-        np.add.at(noise, (slice(None), own), block.share * coadded)
+        np.add.at(noise.swapaxes(0, 1), own, block.share * coadded.swapaxes(0, 1))
         shares = np.full(multipoles.shape, block.share)
         found = [_as_entries((matrix[rows] for matrix in responses.values()), shares, multipoles)]
         if traces.links:
@@ -279,8 +279,8 @@ def _as_moments(
     )
     if len(sums.traces) == 1:
         return replace(moments, covariance=moments.for_solution(experiment).fisher(0).matrix)
-    half = sums.traces[1].reshape(count, count, len(noise), -1).transpose(2, 0, 3, 1)
-    half = half.reshape(noise.size, -1)
+    square = sums.traces[1].reshape(count, count, len(noise), -1).transpose(2, 0, 3, 1)
+    half = square.reshape(noise.size, -1)
     return replace(moments, covariance=half + half.T)
 
 # %% ../../nbs/api/optimal/traces.ipynb #b88ba5a5
