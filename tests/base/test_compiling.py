@@ -18,6 +18,7 @@ print(sum(_recurse.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("home_is_writable", [True, False])
 def test_a_read_only_package(tmp_path, home_is_writable):
     ignored = shutil.ignore_patterns("__pycache__")

@@ -25,6 +25,7 @@ def git_url(folder):
     return f"git+{ROOT.as_uri()}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [wheel, pytest.param(git_url, marks=pytest.mark.validation)])
 def test_installed_demo_needs_no_other_file(source, tmp_path):
     site = tmp_path / "site"

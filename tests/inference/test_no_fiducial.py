@@ -46,6 +46,7 @@ def scores(layout, sky, flat, count):
     return mean, rms, tt
 
 
+@pytest.mark.slow
 def test_the_lowest_band_of_a_torus_is_not_low():
     mean, rms, _ = scores("torus", LCDM, "Dl", 25)
     assert np.abs(mean).max() < 0.75 and rms.max() < 1.5

@@ -50,6 +50,7 @@ def crossed_pulls(kind, beams, noises, **options):
     return np.sqrt(np.mean(pull**2, axis=(0, 2))), np.mean([each.chi2(SKY) for each in results])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [rn.Estimator, rn.TorusEstimator])
 @pytest.mark.parametrize(
     "beams, noises, options",
@@ -66,6 +67,7 @@ def test_cross_spectra_on_one_sky_have_honest_errors(kind, beams, noises, option
     assert_close(chi2, 12, 0.1)
 
 
+@pytest.mark.slow
 def test_cross_spectra_of_independent_rings_need_neither_noise_nor_fiducial():
     sky, bands = odd_sky(100), rn.Bands.linear(2, 82, 20)
 
@@ -139,6 +141,7 @@ def test_independent_radii_add_their_information():
     assert_close(np.diag(joint.covariance), np.diag(combined), 0.05)
 
 
+@pytest.mark.slow
 def test_radii_on_one_sky_have_honest_errors():
     layouts = [(0.5, TORUS[::2]), (0.53, TORUS[::2]), (0.9, TORUS[::5] + [0.3, 0.1])]
 

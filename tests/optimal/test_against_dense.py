@@ -136,6 +136,7 @@ def test_cross_spectra(case):
     assert_agree(rn.estimate_optimal(sets, BANDS, **options), wanted, 2e-3, 2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case, is_cross", [("shallow mask", False), ("shallow mask", True), ("shallow cycloid", False)]
 )

@@ -41,6 +41,7 @@ def pickup(rings, size=1e3):
     return size * np.array([np.exp(np.cos(phi)), np.sin(3 * phi), np.sign(np.cos(phi))])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -175,6 +175,7 @@ def test_flags_that_hide_turnarounds_are_not_bridged():
     assert_is_sky(reduced(holed), ARC * 30 / 90.3, 1e-3)
 
 
+@pytest.mark.slow
 def test_the_coverage_of_sweeps_is_true_of_their_noise():
     stream, rng = swept(16), np.random.default_rng(0)
     noises = rng.normal(size=(30, *stream.signal.shape))

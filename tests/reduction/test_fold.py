@@ -113,6 +113,7 @@ def test_the_torus_takes_the_fold():
     assert_close(result["EE"], wanted["EE"], 1e-5)
 
 
+@pytest.mark.slow
 def test_noisy_uneven_folds_give_unbiased_band_powers():
     rng, rms, trials = np.random.default_rng(2), 0.5, 300
     layouts = [np.concatenate([day_centres(day + start) for day in range(3)]) for start in (0, 3)]

@@ -50,6 +50,7 @@ class Survey:
 METHODS = [rn.estimate, rn.estimate_torus]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("lmax", "plate_rate", "n_skies"),
     [

@@ -9,6 +9,7 @@ from tests.support.skies import THETA, assert_honest, odd_sky
 large = pytest.mark.validation
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "lmax, n_rings, realisations, noise",
     [
@@ -27,10 +28,8 @@ def test_without_a_fiducial(lmax, n_rings, realisations, noise):
     assert_honest((rn.estimate(data, bands, **instrument) for data in rings), sky, 0.1, 0.2)
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"weights": "none"}, {"mmin": 0}, {"spectra": ["BB", "TE"]}]
-)
-def test_with_a_fiducial_noise_and_ring_weights(options):
+@pytest.mark.slow
+def test_with_a_fiducial_noise_and_ring_weights():
     sky, bands = odd_sky(60), rn.Bands.from_edges([2, 5, 12, 25, 40, 55])
     instrument = {"beam": rn.Beam.gaussian(0.05), "noise": rn.Noise.white(0.01)}
     weights = np.random.default_rng(0).exponential(size=200)
@@ -39,5 +38,8 @@ def test_with_a_fiducial_noise_and_ring_weights(options):
         tqu = rn.simulate_rings(sky, THETA, 200, rng=seed, **instrument).tqu
         return rn.Rings(tqu, THETA, weights=weights)
 
-    estimator = rn.Estimator(data(0), bands, fiducial=sky, **instrument, **options)
-    assert_honest((estimator(data(seed)) for seed in range(1000)), sky, 0.07, 0.1)
+    choices = [{}, {"weights": "none"}, {"mmin": 0}, {"spectra": ["BB", "TE"]}]
+    built = [rn.Estimator(data(0), bands, fiducial=sky, **instrument, **each) for each in choices]
+    runs = [[estimator(rings) for estimator in built] for rings in map(data, range(1000))]
+    for results in zip(*runs):
+        assert_honest(results, sky, 0.07, 0.1)

@@ -62,6 +62,7 @@ def wmap(public_data):
     return hp.read_map(public_data / WMAP_MASK, dtype=float)
 
 
+@pytest.mark.slow
 def test_a_cut_torus():
     scan = scan_under(belt(), 40, TORUS[::2], nphi=80)
     assert_pulls_hold(results([scan], bands=rn.Bands.from_edges([6, 22, 40])))

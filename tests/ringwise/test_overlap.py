@@ -23,6 +23,7 @@ def assert_covariance_close(actual, wanted, rtol):
     assert_close(actual, wanted, rtol, scale=np.outer(sigma, sigma))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mmin", [0, 2])
 @pytest.mark.filterwarnings("ignore:the data have")  # single coefficients are unlike any sky
 def test_against_the_exact_variance_of_a_quadratic_form(mmin):
@@ -47,6 +48,7 @@ def test_against_the_exact_variance_of_a_quadratic_form(mmin):
     assert_covariance_close(both.covariance, 2 * np.einsum("sij,tij->st", forms, forms), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize(
     "lmax, skies, tolerance",
@@ -98,6 +100,7 @@ def test_rings_over_the_whole_sphere_reach_cosmic_variance_and_no_further():
     assert_covariance_close(result.covariance, window * variance @ window.T, 1e-6)
 
 
+@pytest.mark.slow
 def test_thinning_the_angles_changes_little(monkeypatch):
     sky, (theta, centres) = odd_sky(180), LAYOUTS["patch"]
     data, bands = rn.predict_ring_spectra(sky, theta, centres=centres), rn.Bands.linear(2, 162, 20)
@@ -120,6 +123,7 @@ def test_centres_change_the_errors_and_not_the_values():
         rn.Estimator(rings, bands)(rn.Rings(rings.tqu, rings.theta, rings.centres + 0.1))
 
 
+@pytest.mark.slow
 def test_simulated_rings_on_one_sky_have_honest_errors():
     sky, (theta, centres) = odd_sky(24), LAYOUTS["patch"]
     instrument = {"beam": rn.Beam.gaussian(0.1), "noise": rn.Noise.white(0.02)}

@@ -71,6 +71,7 @@ def test_derivatives_against_mpmath(ell, m, degrees, derivative):
     assert_close(rn.ring_harmonics(theta, ell, m, derivative=derivative)[:, m, ell], exact, 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "degrees", [0.5, 10, pytest.param(50, marks=pytest.mark.validation), 179.5]
 )

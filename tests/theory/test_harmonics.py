@@ -40,6 +40,7 @@ def goldberg(spin, ell, m, theta):
         return mpmath.sqrt(norm / (4 * mpmath.pi)) * mpmath.sin(half) ** (2 * ell) * total
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [0.5, 5, 20, 50, 90, 123, 175, 179.5])
 def test_against_ducc(degrees):
     theta, lmax = np.radians(degrees), 2500
@@ -66,6 +67,7 @@ def test_against_mpmath(ell, m, degrees):
     assert_close(ring_harmonics(theta, ell, m)[:, m, ell], exact, 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degrees", [0.5, 21, 90, 150])
 def test_addition_theorem_to_6000(degrees):
     harmonics = ring_harmonics(np.radians(degrees), 6000)
