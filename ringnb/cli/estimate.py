@@ -282,7 +282,8 @@ def _test(options: Namespace) -> NullTest:
     first, second = masked_rings([options.first, options.second], options)
     if options.optimal and first.centres is None:
         raise ValueError(f"--optimal needs rings with centres, and {options.first} has none")
-    settings = removal_from(options) | given(options, "spectra", "mmin", "lmax") | {"beam": beam}
+    settings = removal_from(options) | given(options, "spectra", "mmin", "lmax")
+    settings["beam"] = beam
     noise, estimator = noises[0] and tuple(noises), "optimal" if options.optimal else "rings"
     return null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
 

@@ -134,9 +134,8 @@ def _detectors(options: Namespace) -> dict[Path, list[str] | None]:
 
 def _read(path: Path, detectors: list[str] | None, options: Namespace) -> tuple[Stream, str | None]:
     "One observation, and its frame if that is known."
-    settings = given(options, "component", "unit", "hwp_angle", "efficiency") | {
-        "detectors": detectors
-    }
+    settings = given(options, "component", "unit", "hwp_angle", "efficiency")
+    settings["detectors"] = detectors
     if is_toast(path):
         frame = None if options.fold is None else "equatorial"
         return read_toast(path, iau=options.iau, **settings), frame

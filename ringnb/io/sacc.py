@@ -226,22 +226,23 @@ def write_sacc(
     contents = ["estimate", "noise", "fiducial"][: 3 if isinstance(powers, CrossPowers) else 1]
     if content not in contents:
         raise ValueError(f"content must be one of {contents} here, not {content!r:.80}")
-    fiducial = fiducial or powers.fiducial
     data, first = import_sacc().Sacc(), 2 if theory == "Dl" else 0
     if isinstance(powers, BandPowers):
         _add_tracers(data, powers, tracer, {} if frequency is None else single_bandpass(frequency))
-        for name, leakage in zip(powers.names, _leakage(powers, fiducial, first)):
+        for name, leakage in zip(
+            powers.names, _leakage(powers, fiducial or powers.fiducial, first)
+        ):
             _add_spectrum(data, powers, name, _own_label(name, tracer), leakage, first)
     elif frequency is not None:
         raise ValueError("channels have their own frequencies: leave out " + argument("frequency"))
     else:
-        _add_channels(data, powers, fiducial, tracer, first, content)
+        _add_channels(data, powers, fiducial or powers.fiducial, tracer, first, content)
     data.add_covariance(np.array(powers.covariance, float))
     data.metadata.update(
         written_by=f"ringnb {version('ringnb')}",
         band_powers="Dl in uK^2",
         windows_act_on=f"{theory} in uK^2",
-        leakage_subtracted=fiducial is not None,
+        leakage_subtracted=(fiducial or powers.fiducial) is not None,
     )
     with replacing(path) as draft:
         data.save_fits(str(draft), overwrite=True)

@@ -28,7 +28,7 @@ from ringnb.io.tables import (
 )
 
 # %% auto #0
-__all__ = ['SPELLINGS', 'SEPARATORS', 'COMMENT', 'Rows', 'Known', 'text_table', 'read_text_table']
+__all__ = ['NUMBER_SIGNS', 'SEPARATORS', 'COMMENT', 'Rows', 'Known', 'text_table', 'read_text_table']
 
 # %% ../../nbs/api/io/text_tables.ipynb #a9494bde
 def _lines(contents: bytes) -> dict[int, str]:
@@ -49,12 +49,12 @@ def _cells(line: str, separator: str) -> list[str]:
     return [*map(str.strip, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))]
 
 
-SPELLINGS = str.maketrans("Dd,−", "ee.-")  # Fortran's exponent, a decimal comma, a printed minus
+NUMBER_SIGNS = str.maketrans("Dd,−", "ee.-")  # Fortran's exponent, a decimal comma, a printed minus
 
 
 def _number(cell: str) -> float | None:
     try:
-        return float(cell.translate(SPELLINGS))
+        return float(cell.translate(NUMBER_SIGNS))
     except ValueError:
         return None
 
@@ -160,7 +160,9 @@ def text_table(contents: bytes, known: Known) -> Table:
     start = next(n for n, cells in split.items() if _pattern(cells) == usual)
     width = len(usual) - [*map(bool, reversed(split[start]))].index(True)
     above = [n for n in lines if n < start][-200:]
-    found = [(s, n, *rest) for n in above for s, *rest in _readings(lines[n], width, known)]
+    found = [
+        (s, n, names, rest) for n in above for s, names, rest in _readings(lines[n], width, known)
+    ]
     _, place, names, remark = max(
         found, key=lambda each: each[:2], default=(0, 0, [""] * width, "")
     )

@@ -73,9 +73,10 @@ def test_errors_are_one_line_and_touch_nothing(line, status, cause, capsys):
 
 
 def test_warnings_are_one_line(capsys):
-    run("scan map.fits --frame ecliptic --theta 50 --centres centres.csv --out out.h5")
+    np.savetxt("percent.txt", 100 * TABLE, header="b_l")
+    run(f"{PREDICT} --beam percent.txt --out out.h5")
     (message,) = capsys.readouterr().err.splitlines()
-    assert message.startswith("ringnb: warning: map.fits states no frame")
+    assert message.startswith("ringnb: warning: percent.txt: b_l peaks at 100")
 
 
 def test_missing_sacc_and_memory(monkeypatch, capsys):
@@ -139,7 +140,7 @@ def test_only_the_running_commands_flags_are_advised(line, spelt, monkeypatch, c
 
 def test_a_warning_about_a_beam_advises_the_beams_flag(monkeypatch, capsys):
     def read_beam(path, **settings):
-        warn("name it with " + argument("columns"))
+        warn("name it with " + argument("columns"), rn.InputWarning)
         return rn.read_beam(path, **settings)
 
     monkeypatch.setattr("ringnb.cli.instrument.read_beam", read_beam)
