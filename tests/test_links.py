@@ -88,3 +88,8 @@ def test_a_name_that_is_gone_is_found():
         "`ringnb.values.bands.Bands`, `ringnb.values.gone`, `tests/test_links.py`, `tests/gone.py`"
     )
     assert unknown_names(text) == ["ringnb.values.gone", "tests/gone.py"]
+
+
+def test_the_glossary_has_each_term_once_and_in_order():
+    terms = re.findall(r' id="term-([\w-]+)"', TEXTS["nbs/guide/conventions.ipynb"])
+    assert terms == sorted(set(terms)) != []

@@ -1,6 +1,6 @@
 """A user's program, written against the first release. It calls every public name.
 
-results.npz and surface.json hold what 0.1 gave, and band_powers.npz what `measured` gave under 0.2.
+results.npz and surface.json hold what 0.1 gave, and band_powers.npz the `numbers` of 0.2.
 They are never written again.
 """
 
@@ -77,6 +77,26 @@ def estimates():
     return found
 
 
+def flat_estimates():
+    "With flat bands and the ground's fate stated, which no new default can move."
+    first, second = two_splits()
+    one = INSTRUMENT | {"fiducial": SKY, "guard": False}
+    found = {}
+    for fit, drop_ground in [(rn.estimate, False), (rn.estimate_torus, True)]:
+        options = one | {"drop_ground": drop_ground}
+        cases = {
+            "auto": fit(day(), BANDS, **options),
+            "subset": fit(day(), BANDS, spectra=["BB", "TT"], mmin=(3, 2), **options),
+            "cross": fit(first, BANDS, other=second, **options | {"beam": BEAMS, "noise": NOISES}),
+        }
+        found |= {f"{fit.__name__} {name}": each for name, each in cases.items()}
+    drifting = rn.predict_ring_spectra(SKY, 0.9, n_rings=50, drift=1e-3 * np.cos(np.arange(8)))
+    for inverse, order in [("direct", 2), ("series", 1)]:
+        options = {"order": order, "inverse": inverse, "fiducial": SKY, "guard": False}
+        found[inverse] = rn.estimate(drifting, BANDS, **options)
+    return found
+
+
 def estimators():
     kinds = (rn.Estimator, rn.TorusEstimator)
     like, bands = day(), rn.Bands([4, 20, 38])
@@ -140,11 +160,10 @@ def through_files(folder, powers):
     }
 
 
-def measured(powers):
-    "Each band power's error, and its distance in errors from what its window makes of the truth."
-    errors = np.sqrt(np.diag(powers.covariance))
-    expected = np.ravel(list(powers.expected(SKY).values()))
-    return np.array([errors, (powers.values.ravel() - expected) / errors])
+def numbers(powers):
+    "Rows of the band powers, what the windows make of the sky when turned, and the covariance."
+    expected = np.ravel(list(powers.expected(SKY.rotated(0.3)).values()))
+    return np.vstack([powers.values.ravel(), expected, powers.covariance])
 
 
 def _parameters(function):

@@ -11,6 +11,7 @@ import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli.running import make_parser
 from tests.released import program
+from tests.support.skies import pulls
 
 HERE = Path(__file__).parent
 SURFACE = json.loads((HERE / "surface.json").read_text("utf-8"))
@@ -42,10 +43,9 @@ def estimates():
         return program.estimates()
 
 
-def assert_as_released(name, found, scale=None, limit=1e-6):
+def assert_as_released(name, found, limit=1e-6):
     wanted = FIRST[name]
-    if scale is None:
-        scale = np.abs(wanted).max(axis=-1, keepdims=True) + 1e-300
+    scale = np.abs(wanted).max(axis=-1, keepdims=True) + 1e-300
     assert np.shape(found) == wanted.shape, name
     assert np.max(np.abs(found - wanted) / scale) < limit, name
 
@@ -53,7 +53,7 @@ def assert_as_released(name, found, scale=None, limit=1e-6):
 @pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
 def test_theory_simulations_and_rings_are_as_released():
     for name, found in program.forward().items():
-        # The table's tensors were up to 2% high at l = 10-20, and are tested against CAMB.
+        # The released table had tensors up to 2% high at l = 10-30. They are tested against CAMB.
         assert_as_released(name, found, limit=1e-3 if name == "lcdm_spectra" else 1e-6)
 
 
@@ -62,40 +62,50 @@ def test_files_are_read_as_released_and_hold_the_band_powers(estimates, tmp_path
     powers = estimates["estimate auto/given"]
     found = program.through_files(tmp_path, powers)
     row, in_sacc, from_command = (found.pop(name) for name in ("write_csv", "write_sacc", "main"))
-    errors = program.measured(powers)[0].reshape(powers.values.shape)
+    errors = np.sqrt(np.diag(powers.covariance)).reshape(powers.values.shape)
     assert_close(row[2:], np.c_[powers.values[:, -1], errors[:, -1]].ravel(), 1e-12)
     assert row[:2] == list(FIRST["write_csv"][:2])
-    assert_close(in_sacc, FIRST["write_sacc"], 0.5, scale=errors.ravel())
-    assert_close(from_command.values, FIRST["main"], 0.1, scale=from_command.error("TT"))
+    # SACC's values are less the leakage between spectra, which is now small.
+    assert_close(in_sacc, powers.values.ravel(), 0.5, scale=errors.ravel())
+    options = {"beam": rn.Beam.gaussian(np.radians(103.13 / 60)), "noise": program.NOISES[0]}
+    options |= {"fiducial": rn.lcdm_spectra(40, r=9), "lmax": 40, "spectra": "TT"}
+    wanted = rn.estimate(program.day(), rn.Bands.linear(4, 38, 17), **options)
+    assert_close(from_command.values, wanted.values, 1e-6)
     for name, array in found.items():
         assert_as_released(name, array)
 
 
+CASES = [name for name in SECOND if "/" in name]
+
+
 def test_the_program_has_every_recorded_case(estimates):
-    assert set(estimates) == set(SECOND)
+    assert set(estimates) == set(CASES)
 
 
-@pytest.mark.parametrize("case", SECOND)
-def test_band_powers_agree_with_the_truth_and_with_the_last_release(estimates, case):
-    errors, pulls = program.measured(estimates[case])
+@pytest.mark.parametrize("case", CASES)
+def test_band_powers_agree_with_the_truth_within_errors_like_those_released(estimates, case):
+    "The defaults have changed what a band power means, so its value is held to the truth alone."
+    powers = estimates[case]
+    errors = np.sqrt(np.diag(powers.covariance))
     if case.startswith(("drift/", "series/")):  # a prediction has no scatter
-        assert np.abs(pulls).max() < 1e-3
-    assert np.abs(pulls).max() < 3.5
-    # The data are the same, so the pulls move little. Unrelated ones would differ by 1.4 rms.
-    assert np.sqrt(np.mean((pulls - SECOND[case][1]) ** 2)) < 0.5
-    # Errors cannot grow to hide a fault. With no fiducial, they may near those with the true one.
-    released = np.array([SECOND[case][0], SECOND[case.replace("fitted", "given")][0]])
-    assert np.all(errors > 0.8 * released.min(axis=0)), errors / released
-    assert np.all(errors < 1.25 * released.max(axis=0)), errors / released
+        assert np.abs(pulls(powers, program.SKY)).max() < 1e-3
+    else:
+        assert np.abs(pulls(powers, program.SKY)).max() < 3.5
+        assert 0.002 < powers.pte(program.SKY) < 0.998
+    # A band's plain mean scatters more than the weighted mean of 0.2 did, by up to four times where
+    # the spectrum is steep, and never less. With no fiducial, errors may near those with the truth.
+    released = [
+        np.diag(SECOND[name][2:]) ** 0.5 for name in (case, case.replace("fitted", "given"))
+    ]
+    assert np.min(errors / np.min(released, axis=0)) > 0.9
+    assert np.median(errors / np.max(released, axis=0)) < 1.5
 
 
-UNMOVED = [case for case in SECOND if case.endswith("/given") and "from splits" not in case]
-
-
-@pytest.mark.parametrize("case", UNMOVED)
-def test_band_powers_are_as_released(estimates, case):
-    powers, sigma = estimates[case], np.sqrt(np.diag(FIRST[f"{case}/covariance"]))
-    expected = list(powers.expected(program.SKY.rotated(0.3)).values())
-    assert_as_released(f"{case}/covariance", powers.covariance, np.outer(sigma, sigma))
-    assert_as_released(f"{case}/values", powers.values, sigma.reshape(powers.values.shape))
-    assert_as_released(f"{case}/expected", expected, sigma.reshape(powers.values.shape))
+@pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
+def test_flat_bands_and_the_papers_fit_are_as_released(estimates):
+    found = program.flat_estimates() | {"paper/given": estimates["paper/given"]}
+    assert set(SECOND) - set(CASES) < set(found)
+    for name, powers in found.items():
+        errors = np.diag(SECOND[name][2:]) ** 0.5
+        scale = np.outer(np.r_[1, 1, errors], errors)
+        assert np.max(np.abs(program.numbers(powers) - SECOND[name]) / scale) < 1e-6, name
