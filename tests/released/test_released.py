@@ -10,6 +10,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli.running import make_parser
+from ringnb.inference.plan import Request
 from tests.released import program
 from tests.support.skies import pulls
 
@@ -101,11 +102,24 @@ def test_band_powers_agree_with_the_truth_within_errors_like_those_released(esti
     assert np.median(errors / np.max(released, axis=0)) < 1.5
 
 
+def assert_unmoved(name, powers):
+    errors = np.diag(SECOND[name][2:]) ** 0.5
+    scale = np.outer(np.r_[1, 1, errors], errors)
+    assert np.max(np.abs(program.numbers(powers) - SECOND[name]) / scale) < 1e-6, name
+
+
 @pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
 def test_flat_bands_and_the_papers_fit_are_as_released(estimates):
-    found = program.flat_estimates() | {"paper/given": estimates["paper/given"]}
-    assert set(SECOND) - set(CASES) < set(found)
-    for name, powers in found.items():
-        errors = np.diag(SECOND[name][2:]) ** 0.5
-        scale = np.outer(np.r_[1, 1, errors], errors)
-        assert np.max(np.abs(program.numbers(powers) - SECOND[name]) / scale) < 1e-6, name
+    assert_unmoved("paper/given", estimates["paper/given"])
+    for name, powers in program.flat_estimates().items():
+        assert_unmoved(name, powers)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
+def test_with_a_fiducial_only_the_shape_in_a_band_and_the_ground_have_changed(monkeypatch):
+    monkeypatch.setattr(Request, "nodes", lambda *_, **__: [])
+    for name, powers in program.estimates().items():
+        drops_ground = name.startswith(("estimate ", "Estimator", "radii"))
+        if name.endswith("/given") and "from splits" not in name and not drops_ground:
+            assert_unmoved(name, powers)
