@@ -138,8 +138,8 @@ def _fit_season(
 
     _warn_of_offsets(math.sqrt(squares / total), nmax)
     equations = sums.reshape(3, rings.nphi, -1), level.reshape(3, -1), moments, seen
-    shared = frame, added_source(None, source, 1 / total), theta, colatitude, step
-    return _SeasonFit(*equations, *shared, rings.spin, rings.band_limited)
+    mean, spin = added_source(None, source, 1 / total), rings.spin
+    return _SeasonFit(*equations, frame, mean, theta, colatitude, step, spin, rings.band_limited)
 
 # %% ../../nbs/api/reduction/fold.ipynb #da092c50
 def _whole_day(fit: _SeasonFit, column: Array, opens_turn: bool | None) -> Array:

@@ -454,7 +454,7 @@ def scan_map(
     if nest:
         pixels = np.asarray(hp.reorder(pixels, n2r=True))
     missing = is_missing(pixels)
-    centres = _kept_centres(missing.any(axis=0), theta, centres, rotation, masked)
+    centres = _kept_centres(np.asarray(missing.any(axis=0)), theta, centres, rotation, masked)
     scanned = _filled_map(pixels, missing, min(lmax, 3 * nside - 1), rotation)
     tqu = scanned.along(theta, centres, nphi)
     rings = Rings(tqu, theta, centres, frame=frame, source=MapSource((scanned,)))
