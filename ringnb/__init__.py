@@ -32,10 +32,9 @@ from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_errors, forecast_powers
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
-from .io.csv import write_csv
+from .io.exports import write_csv, write_sacc
 from .io.litebird import read_litebird
 from .io.maps import read_map, read_mask
-from .io.sacc import write_sacc
 from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast

@@ -48,9 +48,8 @@ from ringnb.cli.words import (
     parse_first_modes,
     parse_spectra,
 )
-from ..io.csv import write_csv
+from ..io.exports import check_channel_names, single_bandpass, write_csv, write_sacc
 from ..io.files import check_distinct
-from ..io.sacc import check_channel_names, single_bandpass, write_sacc
 from ..io.store import holds, load_as, save
 from ..optimal.estimator import estimate_optimal
 from ..optimal.torus import estimate_torus

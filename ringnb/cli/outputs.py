@@ -13,7 +13,7 @@ from typing import Any
 
 from ..base.storage import replacing, writable
 from .usage import UsageError, report
-from ..io.sacc import import_sacc
+from ..io.exports import import_sacc
 from ..io.store import save
 
 # %% auto #0
