@@ -107,7 +107,7 @@ def test_open_turns_with_gaps_fold_to_the_sky(direction):
     rings = covered(stream, flags=flags)
     assert rings.spin == direction and rings.n_rings == 40
     assert_is_sky(rn.fold_days(rings, SLOTS), 0.76 * 3.6 / (2 * np.pi), 1e-3)
-    with pytest.warns(UserWarning, match="holes in different places.*fold_days"):
+    with pytest.raises(ValueError, match="holes in different places.*fold_days"):
         rn.measure_ring_spectra(rings)
 
 
