@@ -84,15 +84,14 @@ def test_rings_keep_their_own_samples_centres_and_drift(order):
         index, phi = index[places], phi[places]
     signal = sum(np.where(index == key, sky.read(phi, THREE), 0) for key, sky in skies.items())
     centres, drift = rng.random((6, 2)), 0.01 * rng.random((6, 16))
-    with pytest.warns(UserWarning, match="3 of 3 turns do not close"):
-        rings = rn.rings_from_stream(
-            signal, phi, THREE, THETA, nphi=16, ring=index, centres=centres, drift=drift, spin=-1
-        )
+    options = {"nphi": 16, "ring": index, "centres": centres, "drift": drift}
+    with pytest.raises(ValueError, match="3 of 3 turns do not close"):
+        rn.rings_from_stream(signal, phi, THREE, THETA, spin=-1, **options)
+    rings = rn.rings_from_stream(signal, phi, THREE, THETA, **options)
     assert_close(rings.tqu, [skies[key].tqu for key in (0, 2, 5)], 1e-7, scale=1)
     assert_close(rings.weights, [90_000, 600, 300], 1e-9)
     assert_close(rings.centres, centres[[0, 2, 5]], 0)
     assert_close(rings.drift, drift[[0, 2, 5]], 0)
-    assert rings.spin == -1
 
 
 def test_every_way_to_leave_a_sample_out():
