@@ -5,6 +5,7 @@
 # %% ../../nbs/api/inference/data_sets.ipynb #57e8e9fb
 from __future__ import annotations
 
+import math
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,17 +16,18 @@ import numpy as np
 
 from ..base.checks import check_type
 from ..base.messages import InputWarning, argument, warn
+from ..values.bands import Bands
 from ..values.beam import Beam, as_beam
 from ..values.noise import Noise
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import Rings, ring_weights
 from ..values.split_noise import white_noise_levels
-from ..values.split_spectra import SplitSpectra, measure_splits
+from ..values.split_spectra import SplitSpectra, measure_splits, without_ground
 from ..values.taper import Removal, check_removed
 
 # %% auto #0
 __all__ = ['Data', 'Other', 'warn_of_zeroed', 'as_sets', 'measure_set', 'Split', 'as_splits', 'with_noise', 'has_equal_splits',
-           'warn_of_repeats']
+           'warn_of_repeats', 'check_independent']
 
 # %% ../../nbs/api/inference/data_sets.ipynb #c0e0693d
 def warn_of_zeroed(rings: Rings) -> None:
@@ -71,9 +73,13 @@ def measure_set(splits: Sequence[Any], removal: Removal | None = None) -> SplitS
     "The spectra of one of those sets."
     if not isinstance(splits[0], RingSpectra):
         return measure_splits(splits, removal)
+    data = SplitSpectra.of(splits[0])
     if removal is not None:
-        check_removed(splits[0].taper, removal)
-    return SplitSpectra.of(splits[0])
+        data = without_ground(data, removal)
+        check_removed(
+            data.mean.taper, removal._replace(drop_ground=False) if data.centred else removal
+        )
+    return data
 
 # %% ../../nbs/api/inference/data_sets.ipynb #ef9d8175
 @dataclass(frozen=True)
@@ -183,4 +189,17 @@ def warn_of_repeats(sets: Sequence[SplitSpectra]) -> None:
         warn(
             f"{count} ring(s) are blank, which biases the bands low: give them a weight of zero",
             InputWarning,
+        )
+
+# %% ../../nbs/api/inference/data_sets.ipynb #8d706628
+def check_independent(rings: RingSpectra, bands: Bands) -> None:
+    "Refuse rings that are taken for independent, and are not."
+    if rings.repeated is None or rings.centres is not None:
+        return
+    ell = rings.repeated / math.sin(rings.theta)
+    if (among := ell[(ell >= bands.edges[0]) & (ell <= bands.lmax)]).size:
+        raise ValueError(
+            "these rings have no centres, so each is taken to see a sky of its own, but they "
+            f"repeat one sky or one pickup, from l = {among[0]:.0f}. Their errors would be far too "
+            "small: give the rings their centres, as in Rings(tqu, theta, centres)"
         )

@@ -11,13 +11,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import convolve1d, uniform_filter1d
+from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
 from ..base.linalg import correlations, dagger, partial_inverse, positive_root
 from .guards import spaced_nodes, tents
-from .mode_covariance import loaded
+from .mode_covariance import inverse_covariance, loaded
 from ringnb.theory.components import (
+    COUPLING,
     PAIR_OF,
     SKY_TO_SPIN,
     spin_covariance,
@@ -32,8 +33,8 @@ from ..values.sky_spectra import COLUMNS, NAMES, ROWS, as_matrices, as_spectra, 
 
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'MODES_PER_NODE', 'ITERATIONS', 'FIT_AS_MODES', 'STRONGEST_PULL', 'NEWTON_STEPS', 'LARGEST_CORRELATION',
-           'LEEWAY', 'MOST_PASSES', 'ring_spectra_fit', 'locally_corrected', 'Scores', 'CurvePrior', 'stiff_curve',
-           'spectrum_prior', 'stiffened', 'fitted_sky', 'raised']
+           'STIFFENING_ROUNDS', 'LEEWAY', 'MOST_PASSES', 'ring_spectra_fit', 'locally_corrected', 'Scores',
+           'CurvePrior', 'stiff_curve', 'spectrum_prior', 'stiffened', 'fitted_sky', 'raised']
 
 # %% ../../nbs/api/inference/fitted_sky.ipynb #aa8e75b4
 NEGLIGIBLE = 1e-100
@@ -212,61 +213,82 @@ def _as_sky(powers: Array, correlation: Array) -> Array:
     possible = as_spectra(correlations(root @ root)[0])[3:] * correlation.any(axis=1, keepdims=True)
     return _scales(powers) * np.vstack([np.ones_like(powers), LARGEST_CORRELATION * possible])
 
-# %% ../../nbs/api/inference/fitted_sky.ipynb #2344928c
-class _Nodes(NamedTuple):
-    ell: Array
-    measured: Array  # (6, node)
-    others: Array  # (3, node): G, less the node's own power
-    on_sky: Array
-    in_rings: Array
+# %% ../../nbs/api/inference/fitted_sky.ipynb #8e2bcc26
+def _one_sky_scores(
+    design: Array, weighting: Array, signal: Array, cosmic_variance: Array
+) -> Scores:
+    "For a `design` (m, 9, spectrum * node), and the `signal` (m, 9) that it is to fit."
+    weighted, sigma = weighting @ design, np.sqrt(cosmic_variance).reshape(-1, 1)
+    fisher, raw = np.tensordot(design, weighted, ((0, 1), (0, 1))), np.tensordot(signal, weighted)
+    both = np.linalg.solve(np.eye(len(raw)) + sigma * fisher * sigma.T, sigma * np.c_[raw, fisher])
+    return Scores((both / sigma)[:, 0].reshape(cosmic_variance.shape), (both / sigma)[:, 1:])
 
-
-def _at_nodes(cl: Array, kernel: Kernel, total: Array, n_rings: float, fraction: float) -> _Nodes:
-    sine, ell = math.sin(kernel.theta), np.arange(kernel.lmax + 1)
-    nodes = spaced_nodes(2, kernel.lmax, kernel.mmax / sine)
-    heights = tents(nodes, kernel.lmax) * dl_factor(np.maximum(ell, 1))
-    modes = heights @ (2 * ell + 1)
-    measured = (heights @ (cl * dl_factor(ell) * (2 * ell + 1)).T).T / modes
-    m = np.round(nodes * sine).astype(int).clip(2, kernel.mmax)
-    power = (field_powers(total)[m] @ np.array([[2, 0, 0], [0, 1, 1], [0, 1, 1]])).T * m
-    others = np.maximum(power / np.maximum(kernel.beam_power[:3, nodes], 1e-60) - measured[:3], 0)
-    in_rings = n_rings * sine * heights.sum(axis=1) * np.where(nodes * sine > m + 1, 1e-3, 1)
-    return _Nodes(nodes, measured, others, fraction * modes, in_rings)
-
-# %% ../../nbs/api/inference/fitted_sky.ipynb #6a436430
-def _before_the_end(ratios: Array, modes: Array) -> slice:
-    "The nodes before `ratios` fall for good to under a tenth of their mean so far."
+# %% ../../nbs/api/inference/fitted_sky.ipynb #e54cb440
+def _before_the_end(name: str, nodes: Array, power: Array, modes: Array) -> slice:
+    "The nodes before `power` falls for good to under a tenth of the prior's shape, as fitted so far."
+    ratios = power / np.exp(spectrum_prior(name, nodes).shape)
     mean = np.cumsum(ratios * modes) / np.cumsum(modes)
     return slice(max(np.flatnonzero(ratios >= 0.1 * mean).max(initial=0) + 1, 2))
 
+# %% ../../nbs/api/inference/fitted_sky.ipynb #835e4092
+def _in_turn(nodes: Array, rows: Array, kept: Sequence[slice], sky: Array, scores: Scores) -> Array:
+    "The `sky` (6, node) after one fit of each of its `rows`, at the nodes that are `kept`."
+    new, correlation, scales = sky.copy(), 0 * sky[3:], _scales(sky)
+    for index, row in enumerate(rows):
+        part, unit = kept[row], scales[row, kept[row]]
+        own = (index * len(nodes) + np.arange(len(nodes)))[part]
+        fisher = scores.fisher[np.ix_(own, own)]
+        raw = (
+            scores.raw[index, part]
+            - scores.fisher[own] @ new[rows].ravel()
+            + fisher @ new[row, part]
+        )
+        alone = Scores(raw * unit, fisher * unit * unit[:, None])
+        if row < 3:
+            new[row, part] *= _power_ratio(NAMES[row], nodes[part], unit, alone, 0).clip(0.1, 10)
+        else:
+            correlation[row - 3] = stiff_curve(alone, spectrum_prior(NAMES[row], nodes), False)
+            new[row] = correlation[row - 3] * unit
+    return _as_sky(new[:3], correlation * np.minimum(scales[3:] / _scales(new)[3:], 1))
 
-def _stiff_power(nodes: _Nodes, row: int) -> Array:
-    measured, name = nodes.measured[row], NAMES[row]
-    kept = _before_the_end(measured / np.exp(spectrum_prior(name, nodes.ell).shape), nodes.on_sky)
-    if not (found := measured[kept]).any() or len(measured) < 3:
-        return measured
-    curve = np.maximum(uniform_filter1d(found, 7), 1e-6 * found.max())
-    for _ in range(5):
-        of_rings = (1 + nodes.others[row, kept] / curve) ** 2 / nodes.in_rings[kept]
-        precision = 0.5 / (1 / nodes.on_sky[kept] + of_rings)
-        scores = Scores(precision * found / curve, np.diag(precision))
-        curve = curve * _power_ratio(name, nodes.ell[kept], curve, scores, 0).clip(0.1, 10)
-    return np.r_[curve, measured[len(curve) :]]
+# %% ../../nbs/api/inference/fitted_sky.ipynb #3df25399
+STIFFENING_ROUNDS = 5
 
-# %% ../../nbs/api/inference/fitted_sky.ipynb #d8b358ef
-def stiffened(cl: Array, kernel: Kernel, total: Array, n_rings: float, fraction: float) -> Array:
-    "The fit `cl`, whose Gamma with noise is `total`, for rings on this `fraction` of one sky."
-    nodes = _at_nodes(cl, kernel, total, n_rings, fraction)
-    powers, correlation = np.array([_stiff_power(nodes, row) for row in range(3)]), []
-    powers = np.maximum(powers, 1e-140)
-    blur = np.minimum(1 + nodes.others / powers, 1e30)
-    for name, measured, x, y in list(zip(NAMES, nodes.measured, ROWS, COLUMNS))[3:]:
-        precision = 1 / (1.5 / nodes.on_sky + blur[x] * blur[y] / nodes.in_rings)
-        ratio = (measured / np.sqrt(powers[x] * powers[y])).clip(-3, 3)
-        scores = Scores(precision * ratio, np.diag(precision))
-        correlation.append(stiff_curve(scores, spectrum_prior(name, nodes.ell), False))
-    stiff = _as_sky(powers, np.array(correlation)) @ tents(nodes.ell, kernel.lmax)
-    return np.c_[cl[:, :2], stiff[:, 2:]]
+
+def stiffened(
+    cl: Array,
+    kernel: Kernel,
+    measured: Array,
+    background: Array,
+    usable: Array,
+    n_rings: float,
+    fraction: float,
+) -> Array:
+    "The `ring_spectra_fit` `cl` of those arguments, for rings on this `fraction` of one sky."
+    ell, nodes = (
+        np.arange(kernel.lmax + 1),
+        spaced_nodes(2, kernel.lmax, kernel.mmax / math.sin(kernel.theta)),
+    )
+    if len(nodes) < 3:
+        return cl
+    shapes, is_used = tents(nodes, kernel.lmax), usable[:, ROWS] & usable[:, COLUMNS]
+    modes, rows = (
+        fraction * shapes @ (dl_factor(ell) * (2 * ell + 1)),
+        np.flatnonzero(is_used.any(axis=0)),
+    )
+    design = np.einsum("cx,cmt->mcxt", COUPLING[:, rows], kernel.project(shapes)[PAIR_OF])
+    design, signal = design.reshape(len(usable), 9, -1), to_components(measured - background)
+    sky = cl[:, nodes] * dl_factor(nodes) * (np.arange(6) < 3)[:, None]
+    sky[:3] = np.maximum(sky[:3], 1e-9 * sky[:3].max(axis=1, keepdims=True) + NEGLIGIBLE)
+    kept = [_before_the_end(name, nodes, each, modes) for name, each in zip(NAMES, sky[:3])]
+    for _ in range(STIFFENING_ROUNDS):
+        model = to_hermitian(design @ sky[rows].ravel()) + background
+        weighting = n_rings * inverse_covariance(model[None, None], is_used[:, PAIR_OF])
+        scores = _one_sky_scores(
+            design, weighting, signal, (_scales(sky) ** 2 + sky**2)[rows] / modes
+        )
+        sky = _in_turn(nodes, rows, [*kept, *[slice(None)] * 3], sky, scores)
+    return np.c_[cl[:, :2], (sky @ shapes)[:, 2:]]
 
 # %% ../../nbs/api/inference/fitted_sky.ipynb #c4dd119f
 LEEWAY = 3

@@ -71,9 +71,8 @@ def _fitted_power(observation: Observation, kernel: Kernel) -> tuple[Array, Arra
     closed = replace(kernel, drift=None, beam_power=beam_power(beam, beam, kernel.lmax))
     cl, signal = ring_spectra_fit(closed, measured, background, usable, n_rings)
     if observation.rings.centres is not None:
-        cl = stiffened(
-            cl, closed, signal + background, n_rings, covered_fraction([observation.rings])
-        )
+        fraction = covered_fraction([observation.rings])
+        cl = stiffened(cl, closed, measured, background, usable, n_rings, fraction)
     if len(observation.beams) > 1 or observation.rings.centres is not None:
         return cl, model_products(observation, kernel, cl)
     power = locally_corrected(signal + background, measured, usable, n_rings)

@@ -17,8 +17,8 @@ from ..base.checks import MAX_ELL, as_multipole, plain_weights
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, argument, warn
 from .data_sets import Split
-from .mode_covariance import rounding_floor
-from ..theory.kernel import Kernel
+from .mode_covariance import noise_ratios, rounding_floor
+from ..theory.kernel import Kernel, ground_share
 from ..theory.mode_coupling import ModeCoupling, mode_coupling
 from ..values.beam import Beam, beam_power
 from ..values.noise import noise_spectra
@@ -151,11 +151,10 @@ def observe(
         data=data, beams=beams, noises=noises, usable=usable, floor=floor, shares=shares
     )
     is_stated = len(splits) == 1 or splits[0].noise is not None
-    return (
-        observation
-        if data.mean.taper is None
-        else _with_holes(observation, data.mean.taper, is_stated)
-    )
+    if data.centred:
+        return _centred(observation, is_stated)
+    taper = data.mean.taper
+    return observation if taper is None else _with_holes(observation, taper, is_stated)
 
 # %% ../../nbs/api/inference/observation.ipynb #c4eefa53
 def _with_holes(observation: Observation, taper: Taper, is_stated: bool) -> Observation:
@@ -178,6 +177,13 @@ def _with_holes(observation: Observation, taper: Taper, is_stated: bool) -> Obse
         whole_noises=whole,
     )
 
+# %% ../../nbs/api/inference/observation.ipynb #4acc81e0
+def _centred(observation: Observation, is_stated: bool) -> Observation:
+    rings, noises = observation.rings, observation.noises
+    kept = 1 - ring_shares(rings) ** 2 @ noise_ratios(rings)
+    whole = noises if is_stated else noises / kept
+    return replace(observation, noises=whole * kept, whole_noises=whole)
+
 # %% ../../nbs/api/inference/observation.ipynb #b610f9f4
 def mean_beam_power(observation: Observation, lmax: int) -> Array:
     "What the beams multiply each spectrum by, (6, l), up to `lmax` or as far as they are known."
@@ -186,6 +192,13 @@ def mean_beam_power(observation: Observation, lmax: int) -> Array:
     return np.mean([beam_power(beams[a], beams[b], known) for a, b in split_pairs(len(beams))], 0)
 
 # %% ../../nbs/api/inference/observation.ipynb #f15255f6
+def _ground_share(observation: Observation, lmax: int) -> Array | None:
+    rings = observation.rings
+    if not observation.data.centred or rings.centres is None:
+        return None
+    return ground_share(rings.theta, lmax, rings.centres, ring_shares(rings)[:, None])
+
+
 def kernel_of(observation: Observation, lmax: int, order: int = 0) -> Kernel:
     "The kernel for a model up to `lmax`, with the drift to this `order`."
     rings = observation.rings
@@ -202,4 +215,5 @@ def kernel_of(observation: Observation, lmax: int, order: int = 0) -> Kernel:
         drift=rings.drift,
         order=order,
         coupling=observation.coupling,
+        ground=_ground_share(observation, lmax),
     )

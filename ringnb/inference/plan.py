@@ -16,7 +16,7 @@ import scipy.sparse
 from ..base.arrays import Array, assign
 from ..base.checks import as_count, as_flag, as_multipole, check_type
 from ..base.storage import Ledger
-from .data_sets import Split, warn_of_repeats
+from .data_sets import Split, check_independent, warn_of_repeats
 from .guards import Limits, model_templates
 from .observation import Observation, observe, usable_modes
 from ..values.bands import Bands
@@ -109,6 +109,8 @@ def observe_sets(
     means = [data.mean for data in sets]
     _check_sampling(max(means, key=lambda r: (r.mmax + 1) / math.sin(r.theta)), request.bands)
     warn_of_repeats(sets)
+    for each in means:
+        check_independent(each, request.bands)
     names = fitted_names(request.spectra, np.all([fields_present(data) for data in sets], axis=0))
     return names, [
         observe(data, its_splits, names, usable_modes(request.mmin, given, data.mean.mmax))

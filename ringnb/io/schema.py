@@ -30,8 +30,8 @@ from ..values.sky_spectra import NAMES, SkySpectra
 from ..values.taper import Taper
 
 # %% auto #0
-__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records',
-           'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
+__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'SCHEMA_3', 'VERSIONS', 'CLASSES', 'ONLY_PARTS',
+           'Record', 'map_records', 'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -192,7 +192,22 @@ def _to_version_2(old: Record) -> Record:
     return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
 
 
-VERSIONS = {1: Version(SCHEMA_1), 2: Version(SCHEMA_2, _to_version_2)}
+ADDED_IN_3: Schema = {"RingSpectra": {"ground": "optional array", "repeated": "optional array"}}
+SCHEMA_3: Schema = {kind: {**slots, **ADDED_IN_3.get(kind, {})} for kind, slots in SCHEMA_2.items()}
+
+
+def _to_version_3(old: Record) -> Record:
+    added: dict[str, Any] = dict.fromkeys(ADDED_IN_3.get(old.kind, ()))
+    if old.kind == "Recipe" and old.fields["estimator"] == "rings":
+        added["drop_ground"] = False  # which that estimator of channels could not do
+    return Record(old.kind, old.fields | added)
+
+
+VERSIONS = {
+    1: Version(SCHEMA_1),
+    2: Version(SCHEMA_2, _to_version_2),
+    3: Version(SCHEMA_3, _to_version_3),
+}
 
 
 def latest_version() -> int:

@@ -6,8 +6,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations_with_replacement
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.storage import Entry, Ledger
+from ..diagnostics.ring_power import RingModel
 from ..inference.channel_pairs import ChannelPair
 from ..inference.marginalise import Fisher
 from ..inference.mode_covariance import ratio_moments, ring_covariance, wick_terms
@@ -22,7 +23,7 @@ from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
 from ..inference.solution import Assumed
-from .overlap import WeightedRings, shared_covariance
+from .overlap import WeightedRings, mean_ring_covariance, shared_covariance
 from .probes import ground_windows, probed_covariance
 from ringnb.ringwise.raw_powers import (
     WeightedSet,
@@ -32,11 +33,13 @@ from ringnb.ringwise.raw_powers import (
     weighted_square,
 )
 from .ring_limits import ring_ridge
+from ..theory.kernel import longitude_waves
 from ..values.beam import beam_power
 from ..values.ring_spectra import field_powers
+from ..values.rings import ring_shares
 
 # %% auto #0
-__all__ = ['FAINT_SKY', 'RingPowers']
+__all__ = ['FAINT_SKY', 'LARGEST_UNEVEN_LOSS', 'RingPowers']
 
 # %% ../../nbs/api/ringwise/all_radii.ipynb #a377b7a1
 def _own_covariance(radius: WeightedSet, factors: Array, cl: Array) -> Array:
@@ -89,14 +92,41 @@ def _beamed_skies(first: Observation, second: Observation, cl: Array) -> list[tu
     return list(merged.values())
 
 
-def _overlap(radii: Sequence[WeightedSet], factors: Sequence[Array], cl: Array) -> Array:
+def _overlap(
+    radii: Sequence[WeightedSet], factors: Sequence[Array], cl: Array, of_sky: Callable[..., Array]
+) -> Array:
     (first, one_lmax), (second, other_lmax) = map(_with_sky, radii, factors)
     second = first if radii[0] is radii[1] else second
     skies = _beamed_skies(
         radii[0].observation, radii[1].observation, cl[:, : max(one_lmax, other_lmax) + 1]
     )
     nothing = np.zeros((factors[0].shape[2],) * 2)
-    return sum((factor * shared_covariance(first, second, sky) for factor, sky in skies), nothing)
+    total = sum((factor * of_sky(first, second, sky) for factor, sky in skies), nothing)
+    return total if first is second else total + total.T
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #5178224c
+def _with_ground(radius: WeightedSet, factors: Array, cl: Array) -> tuple[WeightedSet, Array]:
+    "The set as it was before its mean was subtracted, and the covariance that went with that."
+    if not radius.observation.data.centred:
+        return radius, np.zeros((factors.shape[2],) * 2)
+    observation = replace(radius.observation, noises=radius.observation.whole_noises)
+    kernel, by_mode = replace(radius.kernel, ground=None), factors.swapaxes(0, 1)
+    products = model_products(observation, kernel, cl)
+    of_modes = ring_covariance(products - model_products(radius.observation, radius.kernel, cl))
+    whole = replace(radius, model=RingModel(observation, kernel, cl, products))
+    return whole, np.tensordot(by_mode, of_modes @ by_mode, ((0, 1), (0, 1)))
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #7c9fe23d
+LARGEST_UNEVEN_LOSS = 0.07
+
+
+def _unevenness(radius: WeightedSet) -> float:
+    "How far the centres are from a torus, on which each wave in longitude is all lost or all kept."
+    rings = radius.observation.rings
+    if not radius.observation.data.centred or rings.centres is None:
+        return 0.0
+    powers = np.abs(longitude_waves(rings.centres, ring_shares(rings), 16)) ** 2
+    return float(2 * powers @ (1 - powers) / (2 * powers.sum() - 1))
 
 # %% ../../nbs/api/ringwise/all_radii.ipynb #b8ea3ded
 def _shared_cl(radii: Sequence[WeightedSet]) -> Array:
@@ -112,13 +142,22 @@ def _joint_covariance(
 ) -> Array:
     placed = [i for i, radius in enumerate(radii) if radius.observation.rings.centres is not None]
     cl = _shared_cl(radii) if placed else radii[0].model.cl
-    if any(radius.observation.rings.taper for radius in radii):
+    is_mixed = len({radii[i].observation.data.centred for i in placed}) > 1
+    if is_mixed or any(radius.observation.rings.taper for radius in radii):
         return probed_covariance(radii, factors, cl, last_band)
-    covariance = np.sum([_own_covariance(*each, cl) for each in zip(radii, factors)], axis=0)
+    whole, of_means = zip(*(_with_ground(*each, cl) for each in zip(radii, factors)))
+    covariance = np.sum([_own_covariance(*each, cl) for each in zip(whole, factors)], axis=0)
+    lost = np.sum(of_means, axis=0)
     for i, j in combinations_with_replacement(placed, 2):
-        shared = _overlap((radii[i], radii[j]), (factors[i], factors[j]), cl)
-        covariance += shared if i == j else shared + shared.T
-    return covariance
+        pair = (whole[i], whole[j]), (factors[i], factors[j]), cl
+        covariance += _overlap(*pair, shared_covariance)
+        if radii[i].observation.data.centred:
+            lost += _overlap(*pair, mean_ring_covariance)
+    if np.any(
+        max(map(_unevenness, radii)) * np.diag(lost) > LARGEST_UNEVEN_LOSS * np.diag(covariance)
+    ):
+        return probed_covariance(radii, factors, cl, last_band)
+    return covariance - lost
 
 # %% ../../nbs/api/ringwise/all_radii.ipynb #5646fd65
 def _covariance_and_ground(

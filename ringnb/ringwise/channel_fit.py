@@ -287,10 +287,15 @@ def _fit_one_channel(experiment: Experiment, removal: Removal, order: int) -> On
 
 # %% ../../nbs/api/ringwise/channel_fit.ipynb #ee3d0b10
 def fit_ring_channels(
-    experiment: Experiment, *, polynomial: int | None = None, order: int = 2, rng: Seed = 0
+    experiment: Experiment,
+    *,
+    polynomial: int | None = None,
+    drop_ground: bool | int | None = None,
+    order: int = 2,
+    rng: Seed = 0,
 ) -> ChannelFit | OneChannelFit:
     "The paper's estimator for an experiment, with those options of `estimate`."
-    removal, order = Removal(experiment.request.mmin, polynomial), as_order(order)
+    removal, order = Removal(experiment.request.mmin, polynomial, drop_ground), as_order(order)
     # A saved estimator of one channel may hold the errors of the fit of pairs.
     has_pairs = "simulations/covariance" in (experiment.request.ledger.entries or {})
     if len(experiment.channels) == 1 and not has_pairs:

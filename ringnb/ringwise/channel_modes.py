@@ -76,8 +76,9 @@ def _own_spectra(whole: SplitSpectra, own: slice) -> SplitSpectra:
     gamma, taper = mean_over_pairs(whole.products[own, own]), whole.mean.taper
     taper = taper and replace(taper, depths=taper.depths[own])
     return SplitSpectra(
-        replace(whole.mean, gamma=(gamma + dagger(gamma)) / 2, taper=taper),
+        replace(whole.mean, gamma=(gamma + dagger(gamma)) / 2, taper=taper, ground=None),
         whole.products[own, own],
+        whole.centred,
     )
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #66ad18b1
@@ -182,6 +183,8 @@ class _Simulator:
             samples += [mean + self.sampler.forward(beam * alm), *differences]
         tqu = np.array(samples)
         tqu = tqu if observation.filters is None else filtered_samples(observation.filters, tqu)
+        if observation.data.centred:
+            tqu -= (ring_shares(observation.rings) @ tqu)[..., None, :]
         fourier = scipy.fft.rfft(tqu, norm="forward")[..., : self.modes.kernel.mmax + 1]
         return self.spins @ fourier.transpose(0, 3, 1, 2) * np.sqrt(ring_shares(observation.rings))
 

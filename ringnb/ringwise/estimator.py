@@ -9,6 +9,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from inspect import Parameter, Signature, signature
+from itertools import chain, repeat
 from types import SimpleNamespace
 from typing import Any
 
@@ -217,6 +218,13 @@ def _measured(given: SimpleNamespace) -> tuple[Removal, list[SplitSpectra]]:
     return removal, [measure_set(each, removal) for each in as_sets(given.data, given.other)]
 
 
+def _removal_for(removal: Removal, like: SplitSpectra) -> Removal:
+    "What prepares other data as `like` was."
+    if (taper := like.mean.taper) is None:
+        return removal._replace(drop_ground=None if like.centred else False)
+    return removal._replace(drop_ground=taper.ground, always_taper=bool(taper.ground))
+
+
 def _built(given: SimpleNamespace, request: Request, sets: Sequence[SplitSpectra]) -> RingFit:
     if given.inverse not in ("direct", "series"):
         raise ValueError(f'inverse must be "direct" or "series", not {given.inverse!r}')
@@ -240,7 +248,7 @@ def estimate(
     order: int = 2,
     inverse: str = "direct",
     polynomial: int | None = None,
-    drop_ground: bool | int = False,
+    drop_ground: bool | int | None = None,
 ) -> BandPowers:
     """The sky's band powers D_b, in µK², with their covariance and window functions.
 
@@ -281,8 +289,9 @@ def estimate(
     polynomial
         The degree of a polynomial to remove from each arc, which is a run of covered samples.
     drop_ground
-        Whether to remove what all rings of a set have in common at each phi. A number k also
-        removes pickup that varies by up to k - 1 cycles with the longitude of their centres.
+        Whether to remove what all rings of a set have in common at each phi. By default that is
+        done for rings round one parallel. A number k also removes pickup that varies by up to
+        k - 1 cycles with the longitude of their centres.
 
     Examples
     --------
@@ -329,9 +338,18 @@ class Estimator(Built):
         self._removal, sets = _measured(given)
         names = ("weights", "beam", "noise", "order", "inverse", "polynomial")
         kept = {name: getattr(given, name) for name in names}
-        kept |= {"like": [each.as_one() for each in sets], "drop_ground": self._removal.ground}
+        kept["like"] = [each.as_one() for each in sets]
+        if given.drop_ground is not None:
+            kept["drop_ground"] = self._removal.ground
         self._fit = _built(given, self._begin(request, kept), sets)
 
     def __call__(self, data: Data, other: Other = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        return self._fit([measure_set(each, self._removal) for each in as_sets(data, other)])
+        sets, likes = (
+            as_sets(data, other),
+            [each.observation.data for each in self._fit.powers.radii],
+        )
+        removals = chain(
+            (_removal_for(self._removal, like) for like in likes), repeat(self._removal)
+        )
+        return self._fit(list(map(measure_set, sets, removals)))

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['MOST_PAIRS_LISTED', 'EXACT_LMAX', 'THINNING', 'WIDEST_STEP', 'STRIP', 'pair_angles', 'stokes_factors',
-           'WeightedRings', 'check_overlap_size', 'shared_covariance']
+           'WeightedRings', 'check_overlap_size', 'shared_covariance', 'mean_ring_covariance']
 
 # %% ../../nbs/api/ringwise/overlap.ipynb #52f99d2c
 import math
@@ -22,13 +22,16 @@ from ..base.checks import check_size
 from ..base.running import progress
 from ..base.sphere import unit_vectors
 from ..base.threads import compiled, own_threads
-from ..theory.components import to_components, to_hermitian
+from ..inference.mode_covariance import PICKERS
+from ..theory.components import spin_covariance, to_components, to_hermitian
+from ..theory.harmonics import fill_wigner, harmonic_block
+from ..theory.kernel import longitude_waves
 from ..theory.sample_correlation import correlation_table, fill_correlations
 from ..theory.sky_coefficients import Coefficients, SkyPoints
 from ..values.ring_spectra import STOKES_TO_SPIN, RingSpectra
 from ..values.rings import ring_shares
 from ..values.sampling import last_mode
-from ..values.sky_spectra import COLUMNS, ROWS
+from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% ../../nbs/api/ringwise/overlap.ipynb #dd6ddef6
 MOST_PAIRS_LISTED = 10**7
@@ -240,3 +243,60 @@ def shared_covariance(first: WeightedRings, second: WeightedRings, cl: Array) ->
         for angle, share in progress(list(zip(angles, pair_shares)), "overlap of rings"):
             sums.add(angle, share, pool)
     return _with_factors(sums, first, second)
+
+# %% ../../nbs/api/ringwise/overlap.ipynb #2f1e986b
+def _to_mean_modes(rings: RingSpectra, harmonics: Array, n: int, size: int) -> Array:
+    "From a_ln to the modes of the rings' mean, (3, l, `size`), but for a factor in n."
+    assert rings.centres is not None
+    ell, m = np.arange(harmonics.shape[1])[:, None], np.arange(harmonics.shape[2])
+    modes = np.zeros((3, len(ell), size))
+    for sign, fields in [(1, [0, 1, 2]), (-1, [0, 2, 1])]:
+        fill_wigner(
+            d := np.zeros(harmonics.shape[1:]),
+            rings.centres[ring_shares(rings).argmax(), 0],
+            0,
+            sign * n,
+        )
+        d *= np.sqrt(4 * np.pi / (2 * ell + 1)) * (-1.0) ** m * sign ** abs(n) * (m >= (sign < 0))
+        modes += harmonics[fields] * d @ np.eye(size)[sign * m % size]
+    return modes
+
+
+def _mean_correlation(sets: tuple[RingSpectra, RingSpectra], sizes: list[int], cl: Array) -> Array:
+    "<a*_jm a_km'> between the means of two sets, (j, k, m, m')."
+    lmax, total = cl.shape[1] - 1, np.zeros((3, 3, *sizes), complex)
+    first, second = (longitude_waves(e.centres, ring_shares(e), lmax) for e in sets)  # type: ignore[arg-type]
+    harmonics = [
+        harmonic_block(e.theta, lmax, range(min(last_mode(e.theta, lmax), lmax) + 1)) for e in sets
+    ]
+    sky, waves = (
+        spin_covariance(as_matrices(cl)).transpose(1, 2, 0)[..., None],
+        first.conj() * second,
+    )
+    for n in np.flatnonzero(np.abs(waves) > 1e-3).tolist():
+        for signed, wave in {n: waves[n], -n: waves[n].conj()}.items():
+            left, right = (
+                _to_mean_modes(e, p, signed, k) for e, p, k in zip(sets, harmonics, sizes)
+            )
+            total += (left.swapaxes(1, 2)[:, None] @ (wave * sky * right).view(float)).view(complex)
+    return total
+
+# %% ../../nbs/api/ringwise/overlap.ipynb #3de8988b
+def mean_ring_covariance(first: WeightedRings, second: WeightedRings, cl: Array) -> Array:
+    "As `shared_covariance`, for the spectra of each set's mean, and without each mode's own variance."
+    cl, sets = cl[:, : EXACT_LMAX + 1], (first.rings, second.rings)
+    tops = [min(last_mode(each.theta, cl.shape[1] - 1), cl.shape[1] - 1) for each in sets]
+    sizes = [min(2 * top + 1, each.nphi or 2 * top + 1) for top, each in zip(tops, sets)]
+    left, right = (
+        np.einsum("cmr,ckj->rjkm", each.factors[:, : top + 1], PICKERS)
+        for each, top in zip((first, second), tops)
+    )
+    plus = _mean_correlation(sets, sizes, cl)[:, :, : left.shape[3]]
+    plus, minus = plus[..., : right.shape[3]], plus[:, [0, 2, 1]][..., -np.arange(right.shape[3])]
+    if first is second:
+        plus = plus * (1 - np.eye(left.shape[3]))
+        minus[:, :, 0, 0] = 0
+    wick = np.einsum("jqmn,kpmn->jkmpqn", plus, plus.conj()) + np.einsum(
+        "jpmn,kqmn->jkmpqn", minus, minus.conj()
+    )
+    return np.tensordot(np.tensordot(left, wick, 3), right, ((1, 2, 3), (1, 2, 3))).real

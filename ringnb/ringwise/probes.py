@@ -67,6 +67,8 @@ def _filters_of(observation: Observation) -> Filters:
         ring_shares(observation.rings),
     )
     whole = FieldFilter(heights=np.ones((1, nphi)), removed=np.zeros((1, 0, nphi)), shares=shares)
+    if observation.data.centred:
+        whole = replace(whole, cycles=np.ones((1, len(shares))), root=np.eye(nphi))
     return whole, whole
 
 # %% ../../nbs/api/ringwise/probes.ipynb #a9e4f29c

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/theory/kernel.ipynb #1b2036f7
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import NamedTuple
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import as_count, as_multipole, as_radius, check_type
+from ..base.linalg import correlations, positive_root
 from ..base.running import progress
 from .components import COUPLING, MIRRORED_PAIR, PAIR_OF, to_components, to_hermitian
 from ringnb.theory.drift_series import (
@@ -23,7 +25,7 @@ from ringnb.theory.drift_series import (
     staying_product,
     warn_of_large_drift,
 )
-from .harmonics import MODES_PER_BLOCK, harmonic_series, ring_harmonics
+from .harmonics import MODES_PER_BLOCK, fill_wigner, harmonic_series, ring_harmonics
 from .mode_coupling import ModeCoupling
 from ..values.beam import Beam, as_beam, beam_power
 from ..values.noise import Noise, noise_spectra
@@ -31,9 +33,11 @@ from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import as_centres, as_drift
 from ..values.sampling import first_multipole, last_mode
 from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra
+from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['ring_kernel', 'Landing', 'folded_landings', 'spread_landings', 'Kernel', 'predict_ring_spectra']
+__all__ = ['ring_kernel', 'Landing', 'folded_landings', 'spread_landings', 'longitude_waves', 'ground_share', 'Kernel',
+           'predict_ring_spectra']
 
 # %% ../../nbs/api/theory/kernel.ipynb #4c883226
 def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = None) -> Array:
@@ -91,6 +95,29 @@ def spread_landings(
         for pairs, signed, counted in _both_signs(np.array(modes))
     ]
 
+# %% ../../nbs/api/theory/kernel.ipynb #3a1152ae
+def longitude_waves(centres: Array, shares: Array, lmax: int) -> Array:
+    "The mean of exp(i n longitude) over rings with these `shares` (ring, ...), for n up to `lmax`."
+    step = 1 + 2**20 // len(centres)
+    blocks = np.split(np.arange(lmax + 1), range(step, lmax + 1, step))
+    return np.concatenate([np.exp(1j * np.outer(n, centres[:, 1])) @ shares for n in blocks])
+
+
+def ground_share(theta: float, lmax: int, centres: Array, weights: Array) -> Array:
+    "The part (l, m) of the sky's power in the mean of rings with these `weights` (ring, phi or 1)."
+    totals, n = weights.sum(axis=0), np.arange(lmax + 1)
+    waves = longitude_waves(centres, weights / np.where(totals > 0, totals, 1), lmax)
+    powers = np.average(np.abs(waves) ** 2, axis=1, weights=totals)
+    colatitude = min(np.average(centres[:, 0], weights=weights.sum(axis=1)), math.pi)
+    is_small = (n > 64) & (powers < 1e-3)
+    floor = powers[is_small].mean() if is_small.any() else 0.0
+    terms = n[~is_small & (np.abs(powers - floor) > 1e-12)]
+    total = np.zeros((lmax + 1, min(last_mode(theta, lmax), lmax) + 1))
+    for each in progress(np.union1d(terms, -terms).tolist(), "ground"):
+        fill_wigner(d := np.zeros(total.shape), colatitude, 0, each)
+        total[abs(each) :] += (powers[abs(each)] - floor) * d[abs(each) :] ** 2
+    return floor + total * (4 * np.pi / (2 * n[:, None] + 1))
+
 # %% ../../nbs/api/theory/kernel.ipynb #813aebc7
 @dataclass(frozen=True)
 class Kernel:
@@ -105,6 +132,7 @@ class Kernel:
     drift: DriftMoments | None = None
     order: int = 2
     coupling: ModeCoupling | None = None  # for rings with holes
+    ground: Array | None = None  # (l, m): the part of the power that is removed with the ground
 
     def apply(self, cl: Array) -> Array:
         "Spectra (6, lmax + 1) to Gamma (mmax + 1, 3, 3)."
@@ -148,6 +176,13 @@ def _sky_modes(kernel: Kernel, order: int) -> int:
     return 1 + max(min(kernel.mmax, kernel.lmax), last if aliased or order == 2 else 0)
 
 # %% ../../nbs/api/theory/kernel.ipynb #f6a8b3fe
+def _without_ground(kernel: Kernel, first: int, product: Array) -> Array:
+    if kernel.ground is not None:
+        lost = kernel.ground[first:, first : first + product.shape[1]]
+        product[:, : lost.shape[1]] *= 1 - lost
+    return product
+
+
 def _terms(kernel: Kernel) -> Iterator[tuple[int, int, Array, list[Landing]]]:
     "For each block of modes and each pair: the first mode, the pair, [l, m], and its landings."
     drift, mmax, nphi = kernel.drift, kernel.mmax, kernel.nphi
@@ -159,9 +194,19 @@ def _terms(kernel: Kernel) -> Iterator[tuple[int, int, Array, list[Landing]]]:
         staying = folded_landings(modes, mmax, nphi)
         moving = spread_landings(modes, mmax, nphi, drift) if drift and order == 2 else None
         for pair, (j, k) in enumerate(zip(ROWS, COLUMNS)):
-            yield first, pair, staying_product(series, j, k, drift), staying
+            yield (
+                first,
+                pair,
+                _without_ground(kernel, first, staying_product(series, j, k, drift)),
+                staying,
+            )
             if moving:
-                yield first, pair, moving_product(series, j, k), moving
+                yield (
+                    first,
+                    pair,
+                    _without_ground(kernel, first, moving_product(series, j, k)),
+                    moving,
+                )
 
 # %% ../../nbs/api/theory/kernel.ipynb #0f8fedc5
 def _sums(kernel: Kernel, sources: Sequence[Array | scipy.sparse.csc_array]) -> Array:
@@ -196,6 +241,17 @@ def _carried_back(kernel: Kernel, factors: Array) -> Array:
     return windows
 
 # %% ../../nbs/api/theory/kernel.ipynb #1f7cd530
+def _predicted_ground(
+    kernel: Kernel, centres: Array | None, cl: Array, total: Array
+) -> Array | None:
+    "Modes whose power is that of the rings' mean. `total` is the sky's, plus that mean's noise."
+    if centres is None or not go_round_a_parallel(centres, np.ones(len(centres), bool)):
+        return None
+    lost = ground_share(kernel.theta, kernel.lmax, centres, np.ones((len(centres), 1)))
+    correlation, sigma = correlations(total - replace(kernel, ground=lost).apply(cl))
+    return (positive_root(correlation) * sigma[:, None]).swapaxes(0, 1)[:, None]
+
+
 def _as_layout(
     theta: float, n_rings: int, centres: ArrayLike | None, drift: ArrayLike | None
 ) -> tuple[int, Array | None, DriftMoments | None]:
@@ -268,5 +324,8 @@ def predict_ring_spectra(
     kernel = Kernel(
         theta, sky.lmax, mmax, beam_power=smoothing, nphi=nphi, drift=moments, order=order
     )
-    gamma = noise_spectra(noise, mmax) + kernel.apply(sky.cl)
-    return RingSpectra(gamma, theta, n_rings, nphi=nphi, centres=centres, drift=moments)
+    signal, own = kernel.apply(sky.cl), noise_spectra(noise, mmax)
+    ground = _predicted_ground(kernel, centres, sky.cl, signal + own / n_rings)
+    return RingSpectra(
+        signal + own, theta, n_rings, nphi=nphi, centres=centres, drift=moments, ground=ground
+    )

@@ -130,6 +130,13 @@ def _check_taper(spectra: RingSpectra) -> None:
         )
 
 
+def _as_ground(value: ArrayLike, mmax: int) -> Array:
+    ground = as_array("ground", value, ndim=4, dtype=complex)
+    if ground.shape[2:] != (mmax + 1, 3):
+        raise ValueError(f"ground must have shape (1, split, {mmax + 1}, 3), not {ground.shape}")
+    return ground
+
+
 def _as_levels(value: ArrayLike, n_rings: int) -> Array:
     levels = as_array("levels", value, ndim=1)
     if len(levels) != n_rings or levels.min() < 0:
@@ -165,6 +172,12 @@ class RingSpectra(Frozen):
     taper
         For rings with coverage, how `measure_ring_spectra` tapered them. `gamma` is then that of
         the tapered rings, over the power that the taper keeps.
+    ground
+        For whole rings on one parallel, the modes (1, split, m, 3) of their mean, whose power is
+        part of `gamma`. `estimate` takes it out, and with it any ground pickup. A prediction has
+        three such sets, whose powers add.
+    repeated
+        For rings without centres, the modes in which they were found to repeat one sky.
 
     Examples
     --------
@@ -186,6 +199,8 @@ class RingSpectra(Frozen):
     autos: Array | None = None
     levels: Array | None = None
     taper: Taper | None = None
+    ground: Array | None = None
+    repeated: Array | None = None
 
     def __post_init__(self) -> None:
         check_type("drift", self.drift, DriftMoments, optional=True)
@@ -197,6 +212,10 @@ class RingSpectra(Frozen):
         if self.levels is not None:
             assign(self, levels=_as_levels(self.levels, self.n_rings))
         _check_taper(self)
+        if self.ground is not None:
+            assign(self, ground=_as_ground(self.ground, self.mmax))
+        if self.repeated is not None:
+            assign(self, repeated=as_array("repeated", self.repeated, ndim=1))
 
     @property
     def mmax(self) -> int:
@@ -267,6 +286,8 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
     autos = [part.autos * scale for part, scale in zip(parts, scales) if part.autos is not None]
     levels = [part.levels for part in parts if part.levels is not None]
     totals = [part.sum() for part in weights]
+    grounds = [each.ground for each in parts if each.ground is not None and len(each.ground) == 1]
+    repeated = [each.repeated for each in parts if each.repeated is not None]
     unweighted = first.weights is None and second.weights is None
     return RingSpectra(
         np.average([first.gamma * scales[0], second.gamma * scales[1]], axis=0, weights=totals),
@@ -279,4 +300,6 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
         taper=taper,
         autos=np.average(autos, axis=0, weights=totals) if autos else None,
         levels=np.concatenate(levels) if len(levels) == len(parts) else None,
+        ground=np.average(grounds, axis=0, weights=totals) if len(grounds) == 2 else None,
+        repeated=np.unique(np.concatenate(repeated)) if repeated else None,
     )

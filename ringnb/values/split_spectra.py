@@ -12,6 +12,7 @@ from itertools import combinations, combinations_with_replacement, permutations
 
 import numpy as np
 import scipy.fft
+from scipy.special import gammainccinv
 
 from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
@@ -20,20 +21,29 @@ from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import even_angles, wrapped
 from ..base.threads import compiled
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
-from .ring_spectra import STOKES_TO_SPIN, DriftMoments, RingSpectra, check_alike
+from ringnb.values.ring_spectra import (
+    STOKES_TO_SPIN,
+    DriftMoments,
+    RingSpectra,
+    check_alike,
+    field_powers,
+)
 from .rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
 from ringnb.values.taper import (
     Removal,
     Taper,
     field_filters,
     filtered_samples,
+    go_round_a_parallel,
     kept_power,
     make_taper,
+    on_one_parallel,
 )
 
 # %% auto #0
-__all__ = ['SAMPLES_PER_STEP', 'MOST_UNCORRECTED', 'split_pairs', 'mean_over_pairs', 'SplitSpectra', 'check_same_splits',
-           'measure_splits', 'measure_ring_spectra']
+__all__ = ['SAMPLES_PER_STEP', 'RINGS_WATCHED', 'MOST_UNCORRECTED', 'BRIGHTEST_GROUND', 'WATCHED_BLOCK', 'split_pairs',
+           'mean_over_pairs', 'SplitSpectra', 'check_same_splits', 'without_ground', 'measure_splits',
+           'measure_ring_spectra']
 
 # %% ../../nbs/api/values/split_spectra.ipynb #39f274c1
 def split_pairs(count: int) -> list[tuple[int, int]]:
@@ -52,6 +62,7 @@ class SplitSpectra:
 
     mean: RingSpectra
     products: Array  # (split, split, m, 3, 3)
+    centred: bool = False  # whether whole rings have had their mean at each phi subtracted
 
     @classmethod
     def of(cls, spectra: RingSpectra) -> SplitSpectra:
@@ -79,20 +90,27 @@ def check_same_splits(first: SplitSpectra, second: SplitSpectra, problem: str) -
     check_alike(first.mean, second.mean, problem)
     if len(first) != len(second):
         raise ValueError(f"{problem}: only one of them is a cross-spectrum")
+    if first.centred != second.centred:
+        raise ValueError(f"{problem}: the ground can be taken out of only one of them")
 
 # %% ../../nbs/api/values/split_spectra.ipynb #73628d28
 SAMPLES_PER_STEP = 2**18
+RINGS_WATCHED = 4096  # in the test for a repeated sky
 
 
-def _mean_products(samples: list[Array], shares: Array) -> tuple[Array, Array]:
-    "Gamma between all splits, (split, split, m, 3, 3), and each ring's power in its last modes."
+def _mean_products(
+    samples: list[Array], shares: Array, watched: Array
+) -> tuple[Array, Array, Array]:
+    "Gamma between all splits, each ring's power in its last modes, and its `watched` modes."
     count, nphi = len(samples), samples[0].shape[2]
     modes, step = (nphi + 1) // 2, max(1, SAMPLES_PER_STEP // nphi)
     stokes = np.zeros((count, count, modes, 3, 3), complex)
-    last = np.zeros((len(shares), 3))
+    last, kept = np.zeros((len(shares), 3)), []
     for start in range(0, len(shares), step):
         chunk = slice(start, start + step)
         fourier = [scipy.fft.rfft(tqu[chunk], norm="forward")[..., :modes] for tqu in samples]
+        if start < RINGS_WATCHED:
+            kept.append(fourier[0][shares[chunk] > 0][..., watched] if watched.size else watched)
         for each in fourier:
             # The last digits depend on the first mode too, so that only true copies agree.
             mark = 1 + 1e-9 * np.angle(each[..., 1])
@@ -105,7 +123,7 @@ def _mean_products(samples: list[Array], shares: Array) -> tuple[Array, Array]:
         stokes[b, a] = dagger(stokes[a, b])
     # The sky hides the noise far less in polarization.
     levels = last[:, 1:].sum(axis=1) if last[:, 1:].any() else last[:, 0]
-    return STOKES_TO_SPIN.conj() @ stokes @ STOKES_TO_SPIN.T, levels
+    return STOKES_TO_SPIN.conj() @ stokes @ STOKES_TO_SPIN.T, levels, np.concatenate(kept)
 
 
 @compiled
@@ -191,6 +209,62 @@ def _prepared(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> li
     filters = field_filters(taper, shares, splits[0].centres)
     return [filtered_samples(filters, tqu.swapaxes(0, 1)).swapaxes(0, 1) for tqu in samples]
 
+# %% ../../nbs/api/values/split_spectra.ipynb #84a22908
+BRIGHTEST_GROUND = 1e11  # over the mean power that is left
+
+
+def _spin_modes(tqu: Array) -> Array:
+    "The modes (..., m, 3) of T, Q + iU and Q - iU, from samples (..., 3, nphi)."
+    fourier = scipy.fft.rfft(tqu, norm="forward")[..., : (tqu.shape[-1] + 1) // 2]
+    return fourier.swapaxes(-1, -2) @ STOKES_TO_SPIN.T
+
+
+def _drops_mean(centres: Array | None, shares: Array, removal: Removal) -> bool:
+    is_wanted = removal.drop_ground is None or removal.ground == 1
+    return is_wanted and not removal.keeps_mean and go_round_a_parallel(centres, shares > 0)
+
+
+def without_ground(data: SplitSpectra, removal: Removal) -> SplitSpectra:
+    "`data` less the power of the rings' mean, if they know it and `removal` wants it out."
+    rings, ground = data.mean, data.mean.ground
+    if ground is None or not _drops_mean(rings.centres, ring_shares(rings), removal):
+        return data
+    common = np.einsum("kamj,kbml->abmjl", ground.conj(), ground)
+    products = data.products - common
+    left, lost = (field_powers(np.einsum("aa...", each))[2:] for each in (products, common))
+    if np.any(lost > BRIGHTEST_GROUND * np.abs(left).mean(axis=0)):
+        raise ValueError("the ground is too bright to be taken out of ring spectra: give the rings")
+    gamma = mean_over_pairs(products)
+    mean = replace(rings, gamma=(gamma + dagger(gamma)) / 2, ground=0 * ground)
+    return SplitSpectra(mean, products, centred=True)
+
+# %% ../../nbs/api/values/split_spectra.ipynb #3ab8706e
+WATCHED_BLOCK = 16
+
+
+def _watched_modes(rings: Rings, removal: Removal) -> Array:
+    "The modes (block, mode) in which to test, which are none for rings with centres."
+    first, stop = max(removal.first_modes), (rings.nphi + 1) // 2
+    width = min(WATCHED_BLOCK, stop - first)
+    if rings.centres is not None or width < 4:
+        return np.zeros((0, 0), int)
+    starts = first + width * (2 ** np.arange(12) - 1)
+    return starts[starts + width <= stop, None] + np.arange(width)
+
+# %% ../../nbs/api/values/split_spectra.ipynb #77a95fa4
+def _repeated_modes(modes: Array, watched: Array, is_stationary: bool) -> Array | None:
+    "Those `watched` (block, mode) in which `modes` (ring, 3, block, mode) are not independent."
+    count, width = len(modes), watched.shape[1]
+    phases = (modes / np.maximum(np.abs(modes), 1e-300)).astype(np.complex64)
+    alike = np.einsum("r...m,r...m->r...", phases[1:].view("f4"), phases[:-1].view("f4")) / width
+    found = alike.sum(axis=0) > np.maximum(5.9 * np.linalg.norm(alike, axis=0), 0.3 * count)
+    if is_stationary and count > 1:
+        by_ring, pairs = np.moveaxis(phases, 0, -2), np.triu_indices(width, 1)
+        squares = np.abs((dagger(by_ring) @ by_ring)[..., *pairs]) ** 2 / count
+        chance = gammainccinv(len(pairs[0]), 1e-8) / len(pairs[0]) + 40 / ((width - 1) * count)
+        found |= squares.mean(axis=-1) > chance
+    return watched[found.any(axis=0)].ravel() if found.any() else None
+
 # %% ../../nbs/api/values/split_spectra.ipynb #0fefbffc
 def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> SplitSpectra:
     "The spectra between all of these splits of the same rings."
@@ -203,8 +277,18 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
         product = np.prod([ring_weights(each) for each in splits], axis=0)
         weights = as_weights(product ** (1 / len(splits)), rings.n_rings, "rings")
     shares = ring_shares(rings) if weights is None else weights / weights.sum()
-    taper = make_taper(splits, removal or Removal())
-    products, levels = _mean_products(_prepared(splits, shares, taper), shares)
+    taper = make_taper(splits, removal := removal or Removal())
+    samples, ground = _prepared(splits, shares, taper), None
+    centred = taper is None and _drops_mean(rings.centres, shares, removal)
+    blank = [~tqu.any(axis=(1, 2)) for tqu in samples if centred]
+    if taper is None and on_one_parallel(rings.centres, shares > 0):
+        means = np.array([np.tensordot(shares, tqu, 1) for tqu in samples])
+        samples = list(map(np.subtract, samples, means)) if centred else samples
+        ground = _spin_modes(0 * means if centred else means)[None]
+    watched = _watched_modes(rings, removal)
+    products, levels, modes = _mean_products(samples, shares, watched)
+    levels[np.all(blank, axis=0) & centred] = 0
+    is_stationary = taper is None and all(each.drift is None for each in splits)
     gamma = mean_over_pairs(products)
     mean = RingSpectra(
         (gamma + dagger(gamma)) / 2,
@@ -216,8 +300,10 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
         drift=_mean_drift(splits, shares, taper),
         taper=taper,
         levels=levels,
+        ground=ground,
+        repeated=_repeated_modes(modes, watched, is_stationary) if watched.size else None,
     )
-    return SplitSpectra(mean, products)
+    return SplitSpectra(mean, products, centred)
 
 # %% ../../nbs/api/values/split_spectra.ipynb #fbdf0608
 def measure_ring_spectra(
@@ -226,6 +312,7 @@ def measure_ring_spectra(
     *,
     mmin: int | tuple[int, int] = 2,
     polynomial: int | None = None,
+    drop_ground: bool | int | None = None,
 ) -> RingSpectra:
     """The weighted mean of Γ_m^jk over `rings`, in µK², for 0 <= m < nphi / 2.
 
@@ -234,7 +321,8 @@ def measure_ring_spectra(
 
     Rings with coverage are tapered round their holes, which mixes their modes; `estimate` allows
     for that. The modes below `mmin`, and a `polynomial` of that degree on each arc, are removed
-    first, as in `estimate`.
+    first, as in `estimate`. So is the ground, as `drop_ground` says there. Whole rings round one
+    parallel keep theirs in `gamma` and note it in `ground`, so that their spectra still add.
 
     Examples
     --------
@@ -246,4 +334,4 @@ def measure_ring_spectra(
     array([0., 0., 0., 1.])
     """
     splits = [rings] if other is None else [rings, other]
-    return measure_splits(splits, Removal(mmin, polynomial)).as_one()
+    return measure_splits(splits, Removal(mmin, polynomial, drop_ground, keeps_mean=True)).as_one()

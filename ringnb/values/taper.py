@@ -22,10 +22,11 @@ from .rings import Rings, coverage_cube, ring_weights
 from .templates import ground_factor, lowest_waves, ring_templates, template_basis
 
 # %% auto #0
-__all__ = ['SHALLOW', 'INDISTINCT', 'Filters', 'FIELD_SLICES', 'GROUND_GROUPS', 'taper_heights', 'Removal', 'Taper', 'make_taper',
-           'check_removed', 'kept_power', 'tapered_count', 'same_taper', 'check_joinable', 'joined_taper',
-           'FieldFilter', 'pooled', 'field_filters', 'filtered_samples', 'ground_probes', 'inverse_weights',
-           'depth_sigmas', 'filtered_noise', 'filtered_noises', 'unfiltered_noises']
+__all__ = ['SHALLOW', 'PARALLEL_WOBBLE', 'INDISTINCT', 'Filters', 'FIELD_SLICES', 'GROUND_GROUPS', 'taper_heights', 'Removal',
+           'on_one_parallel', 'go_round_a_parallel', 'Taper', 'make_taper', 'check_removed', 'kept_power',
+           'tapered_count', 'same_taper', 'check_joinable', 'joined_taper', 'FieldFilter', 'pooled', 'field_filters',
+           'filtered_samples', 'ground_probes', 'inverse_weights', 'depth_sigmas', 'filtered_noise', 'filtered_noises',
+           'unfiltered_noises']
 
 # %% ../../nbs/api/values/taper.ipynb #603b690a
 SHALLOW = 0.01
@@ -47,7 +48,9 @@ class Removal(NamedTuple):
 
     mmin: int | tuple[int, int] = 2
     polynomial: int | None = None
-    drop_ground: bool | int = False
+    drop_ground: bool | int | None = False  # None leaves it to the rings' layout
+    keeps_mean: bool = False  # whether whole rings leave their ground for `without_ground`
+    always_taper: bool = False  # even whole rings that need none
 
     @property
     def first_modes(self) -> tuple[int, int]:
@@ -62,8 +65,25 @@ class Removal(NamedTuple):
     @property
     def ground(self) -> int:
         "`drop_ground` as a count."
+        if self.drop_ground is None:
+            return 0
         is_flag = isinstance(self.drop_ground, bool | np.bool_)
         return int(self.drop_ground) if is_flag else as_count("drop_ground", self.drop_ground)
+
+# %% ../../nbs/api/values/taper.ipynb #bfdc04a3
+PARALLEL_WOBBLE = 6e-3  # radians
+
+
+def on_one_parallel(centres: Array | None, used: Array) -> bool:
+    "Whether the `used` rings have centres, all of one colatitude."
+    return centres is not None and used.any() and np.ptp(centres[used, 0]) < PARALLEL_WOBBLE
+
+
+def go_round_a_parallel(centres: Array | None, used: Array) -> bool:
+    "Whether they also differ in longitude."
+    if centres is None or not on_one_parallel(centres, used):
+        return False
+    return bool(abs(np.exp(1j * centres[used, 1]).mean()) < 1 - 1e-10)
 
 # %% ../../nbs/api/values/taper.ipynb #48052fb2
 def _as_shapes(heights: Array, depths: Array) -> dict[str, Array]:
@@ -133,7 +153,9 @@ def _check_ground(ground: int, splits: Sequence[Rings], heights: Array) -> None:
 def make_taper(splits: Sequence[Rings], removal: Removal) -> Taper | None:
     "The taper of these splits of the same rings, if they need one."
     depths, polynomial, ground = _stacked_coverage(splits), removal.polynomial, removal.ground
-    if polynomial is None and not ground and (depths == 1).all():
+    used = np.all([ring_weights(each) > 0 for each in splits], axis=0)
+    is_simple = not ground or (ground == 1 and go_round_a_parallel(splits[0].centres, used))
+    if is_simple and polynomial is None and not removal.always_taper and (depths == 1).all():
         return None
     (t, p), last = removal.first_modes, (splits[0].nphi - 1) // 2
     if max(t, p) > last:
@@ -141,6 +163,8 @@ def make_taper(splits: Sequence[Rings], removal: Removal) -> Taper | None:
     heights = sealed(taper_heights(depths.min(axis=0)))
     if ground:
         _check_ground(ground, splits, heights)
+    elif removal.drop_ground is None:
+        ground = int(go_round_a_parallel(splits[0].centres, used & heights.any(axis=(1, 2))))
     return Taper(heights, depths, t_mmin=t, p_mmin=p, polynomial=polynomial, ground=ground)
 
 # %% ../../nbs/api/values/taper.ipynb #dcbbc13a
@@ -148,7 +172,10 @@ def check_removed(taper: Taper | None, removal: Removal) -> None:
     "Refuse ring spectra with this `taper` if they still hold what `removal` asks to take out."
     done = Removal(removal.mmin) if taper is None else taper.removal
     if removal.ground > done.ground:
-        raise ValueError(argument("drop_ground") + " needs the rings themselves, not their spectra")
+        raise ValueError(
+            argument("drop_ground")
+            + " needs the rings themselves, or spectra that were measured with it"
+        )
     if removal.polynomial not in (None, done.polynomial):
         option = argument("polynomial", str(removal.polynomial))
     elif taper is not None and np.greater(removal.first_modes, done.first_modes).any():
@@ -183,7 +210,10 @@ def check_joinable(first: Taper | None, second: Taper | None, problem: str) -> N
     "Refuse two sets from which different things were removed."
     known = [each for each in (first, second) if each is not None]
     if any(each.ground for each in known):
-        raise ValueError(f"{problem}: the ground must be fitted to all the rings at once")
+        raise ValueError(
+            f"{problem}: they have holes, and the ground was fitted to each alone. Give estimate the list of them, or if there is no pickup measure them with "
+            + argument("drop_ground", "False")
+        )
     if len({each and each.polynomial for each in (first, second)}) > 1:
         raise ValueError(f"{problem}: different polynomials were removed from them")
     if len({(each.t_mmin, each.p_mmin, each.heights.shape[2]) for each in known}) > 1:
