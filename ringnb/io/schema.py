@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, assign
 from ..inference.built import Recipe
+from .old_estimators import recipe_in_format_3
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -26,7 +27,7 @@ from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
-from ..values.sky_spectra import NAMES, SkySpectra
+from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 
 # %% auto #0
@@ -87,7 +88,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #8b644360
+# %% ../../nbs/api/io/schema.ipynb #13fa8929
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -197,10 +198,11 @@ SCHEMA_3: Schema = {kind: {**slots, **ADDED_IN_3.get(kind, {})} for kind, slots 
 
 
 def _to_version_3(old: Record) -> Record:
-    added: dict[str, Any] = dict.fromkeys(ADDED_IN_3.get(old.kind, ()))
-    if old.kind == "Recipe" and old.fields["estimator"] == "rings":
-        added["drop_ground"] = False  # which that estimator of channels could not do
-    return Record(old.kind, old.fields | added)
+    if old.kind != "Recipe":
+        return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_3.get(old.kind, ())))
+    # The paper's estimator of channels kept the ground.
+    kept = {"drop_ground": False} if old.fields["estimator"] == "rings" else {}
+    return Record("Recipe", recipe_in_format_3(old.fields | kept))
 
 
 VERSIONS = {
@@ -250,7 +252,9 @@ def file_kinds(number: int) -> list[str]:
 def _sky(cl: Array) -> SkySpectra:
     if np.shape(cl)[:-1] != (len(NAMES),):
         raise ValueError(f"cl must have shape (6, l), not {np.shape(cl)}")
-    return SkySpectra(*cl)
+    sky = object.__new__(SkySpectra)  # a saved sky opens, whatever its unit seems to be
+    assign(sky, cl=checked_cl(*cl))
+    return sky
 
 
 def _construct(record: Record) -> Any:

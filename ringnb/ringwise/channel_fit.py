@@ -13,8 +13,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.messages import AccuracyWarning, argument
+from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel
+from ..inference.channel_pairs import ChannelPair
 from ..inference.data_sets import as_splits
 from ringnb.inference.experiment import (
     ChannelRings,
@@ -24,6 +26,7 @@ from ringnb.inference.experiment import (
     lone_noise,
     naming,
     unchecked_sky,
+    with_white_noise,
 )
 from ..inference.extent import model_lmax, needed_lmax
 from ..inference.mode_covariance import rounding_floor
@@ -41,6 +44,7 @@ from ringnb.ringwise.channel_modes import (
     simulated_covariance,
 )
 from .estimator import RingFit, fit_models, fit_rings
+from .probes import ground_windows
 from .random_rings import faded_lmax
 from ringnb.ringwise.ring_limits import (
     diagnose_sets,
@@ -49,13 +53,16 @@ from ringnb.ringwise.ring_limits import (
     ring_ridge,
     warn_of_layout,
 )
+from ..theory.components import to_hermitian
 from ..theory.drift_series import as_order
+from ..theory.kernel import Kernel, ground_share
 from ..values.band_powers import BandPowers, with_values
+from ..values.beam import beam_power
 from ..values.cross_powers import CrossPowers
 from ..values.noise import Noise
 from ..values.sky_spectra import SkySpectra
 from ..values.split_spectra import SplitSpectra, measure_splits
-from ..values.taper import Removal
+from ..values.taper import Removal, go_round_a_parallel
 
 # %% auto #0
 __all__ = ['ChannelFit', 'OneChannelFit', 'fit_ring_channels']
@@ -131,6 +138,58 @@ def _models(experiment: Experiment, removal: Removal, order: int) -> list[list[R
         for each in observed
     ]
 
+# %% ../../nbs/api/ringwise/channel_fit.ipynb #08303dcd
+def _design_kernel(model: RingModel) -> Kernel:
+    kernel, rings, filters = model.kernel, model.observation.rings, model.observation.filters
+    if filters is None or filters[0].root is None or rings.centres is None:
+        return kernel
+    weights = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights)
+    if not go_round_a_parallel(rings.centres, weights.any(axis=1)):
+        return kernel
+    return replace(kernel, ground=ground_share(kernel.theta, kernel.lmax, rings.centres, weights))
+
+# %% ../../nbs/api/ringwise/channel_fit.ipynb #2d178e99
+def _ground_correction(
+    modes: ChannelModes, pairs: Sequence[ChannelPair], rows: Sequence[Array]
+) -> Array:
+    "What the windows (row, 6, l) of each pair's `rows` have from this set, and should not."
+    model, units, found = modes.models[0], to_hermitian(np.eye(9)).conj(), []
+    rough = _design_kernel(model).ground
+    for pair, own, factors in zip(pairs, rows, modes.factors):
+        on_components = np.einsum(
+            "rmjk,cjk->cmr", np.tensordot(own, np.concatenate(factors), 1), units
+        ).real
+        a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
+        kernel = replace(model.kernel, beam_power=beam_power(a, b, model.kernel.lmax))
+        allowed = kernel.adjoint(on_components) - replace(kernel, ground=rough).adjoint(
+            on_components
+        )
+        found.append(ground_windows(replace(model, kernel=kernel), on_components) - allowed)
+    return np.concatenate(found)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ChannelPowers(RawResponse):
+    sets: Sequence[ChannelModes]
+    ledger: Ledger
+
+    def combined(self, rows: Sequence[Array]) -> tuple[Array, Array]:
+        windows, covariance = super().combined(rows)
+        sets = [
+            each
+            for each in self.sets
+            if (taper := each.observation[0].rings.taper) and taper.ground
+        ]
+
+        def correction() -> Entry:
+            return {
+                "windows": np.sum([_ground_correction(e, self.pairs, rows) for e in sets], axis=0)
+            }
+
+        return windows - (
+            self.ledger.recall("ground", correction)["windows"] if sets else 0
+        ), covariance
+
 # %% ../../nbs/api/ringwise/channel_fit.ipynb #21e8a166
 def _weighted(
     experiment: Experiment, models: Sequence[Sequence[RingModel]], plan: Plan
@@ -139,7 +198,7 @@ def _weighted(
     sets, response, read, peaks = [], np.zeros(()), [], []
     for channels in models:
         entries, observation = (
-            entry_kernel(channels[0].kernel),
+            entry_kernel(_design_kernel(channels[0])),
             [each.observation for each in channels],
         )
         weights = [mode_weights(each.observation, each.products) for each in channels]
@@ -212,7 +271,9 @@ def _fit_pairs(
             "simulations", lambda: {"covariance": simulated_covariance(experiment, sets, rows, rng)}
         )["covariance"]
 
-    raw = RawResponse(
+    raw = _ChannelPowers(
+        sets=sets,
+        ledger=request.ledger,
         pairs=experiment.pairs,
         templates=plan.templates,
         response=response,
@@ -300,4 +361,4 @@ def fit_ring_channels(
     has_pairs = "simulations/covariance" in (experiment.request.ledger.entries or {})
     if len(experiment.channels) == 1 and not has_pairs:
         return _fit_one_channel(experiment, removal, order)
-    return _fit_pairs(experiment, removal, order, as_generator(rng))
+    return _fit_pairs(with_white_noise(experiment), removal, order, as_generator(rng))
