@@ -161,7 +161,7 @@ def _fiducial(options: Namespace, data: Sequence[Rings | RingSpectra]) -> SkySpe
 def _load(options: Namespace) -> tuple[list[Any], list[Any]]:
     "What is in the data files, and in those of the second split."
     paths, count = [*options.data, *(options.other or ())], len(options.data)
-    if options.mask:
+    if options.mask or options.depth:
         loaded: list[Any] = masked_rings(paths, options)
     else:
         kinds = [Rings] if options.torus or options.other else [Rings, RingSpectra]
@@ -195,13 +195,11 @@ def _fit(options: Namespace) -> BandPowers:
 # %% ../../nbs/api/cli/estimate.ipynb #856c244c
 def _check_channel_usage(options: Namespace) -> None:
     own = ("fwhm", "beam", "noise", "knee", "slope")
-    held = [*own, *(f"other_{name}" for name in own), "other", "mask", "frequency"]
+    held = [*own, *(f"other_{name}" for name in own), "other", "mask", "depth", "frequency"]
     held += [f"beam_{name}" for name in READ_BEAM_ARGUMENTS]
     rings = "rings as the data, not channels"
     refuse_without(f"{rings}: each has its own, from ringnb channel", options, *held)
     refuse_without(rings, options, "torus", "weights", "template")
-    if not options.optimal:
-        refuse_without("--optimal, for channels", options, "drop_ground")
     if any(path.suffix.lower() in CSV_SUFFIXES for path in options.out):
         raise UsageError("a .csv table cannot hold several channels: write .h5 or SACC")
 
@@ -290,8 +288,6 @@ def _test(options: Namespace) -> NullTest:
 def _null(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES + PLOT_SUFFIXES)
     check_mask_flags(options)
-    if not options.optimal:
-        refuse_without("--optimal", options, "keep_ground")
     test = _test(options)
     each = ", ".join(f"{name} {pte:.2g}" for name, pte in test.ptes.items())
     total = f"chi2 = {test.chi2:.1f} for {test.powers.values.size} band powers"

@@ -42,8 +42,10 @@ def _has_found_noise(recipe: dict[str, Any]) -> bool:
 
 def recipe_in_format_3(recipe: dict[str, Any]) -> dict[str, Any]:
     "The fields of a built estimator, from those that format 2 has."
-    if recipe["builder"] == "Estimator" or recipe["estimator"] == "rings":
+    if recipe["builder"] == "Estimator":
         return recipe
+    if recipe["estimator"] == "rings":
+        return recipe | {"drop_ground": False}  # which was not yet an option
     probes, sky = (found_under(name, recipe["results"]) for name in ("probes", "sky"))
     if "powers/response" in probes:
         probes = dict(_as_channel_probes(probes))

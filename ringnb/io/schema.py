@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import Array, assign
 from ..inference.built import Recipe
 from .old_estimators import recipe_in_format_3
+from ..simulation.scan import MapSource, ScannedMap
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -88,7 +89,7 @@ def map_records(change: Callable[[Record], Any], content: Any) -> Any:
         return tuple(map_records(change, item) for item in content)
     return content
 
-# %% ../../nbs/api/io/schema.ipynb #13fa8929
+# %% ../../nbs/api/io/schema.ipynb #8b644360
 class Version(NamedTuple):
     "One version of the format, and how a record of the version before it is brought to this one."
 
@@ -193,16 +194,22 @@ def _to_version_2(old: Record) -> Record:
     return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
 
 
-ADDED_IN_3: Schema = {"RingSpectra": {"ground": "optional array", "repeated": "optional array"}}
-SCHEMA_3: Schema = {kind: {**slots, **ADDED_IN_3.get(kind, {})} for kind, slots in SCHEMA_2.items()}
+ADDED_IN_3: Schema = {
+    "Rings": {"source": "optional MapSource"},
+    "RingSpectra": {"ground": "optional array", "repeated": "optional array"},
+    "MapSource": {"maps": "list of ScannedMap"},
+    "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
+}
+SCHEMA_3: Schema = {
+    kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {})}
+    for kind in {**SCHEMA_2, **ADDED_IN_3}
+}
 
 
-def _to_version_3(old: Record) -> Record:
-    if old.kind != "Recipe":
-        return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_3.get(old.kind, ())))
-    # The paper's estimator of channels kept the ground.
-    kept = {"drop_ground": False} if old.fields["estimator"] == "rings" else {}
-    return Record("Recipe", recipe_in_format_3(old.fields | kept))
+def _to_version_3(record: Record) -> Record:
+    record = Record(record.kind, record.fields | dict.fromkeys(ADDED_IN_3.get(record.kind, ())))
+    is_recipe = record.kind == "Recipe"
+    return Record("Recipe", recipe_in_format_3(record.fields)) if is_recipe else record
 
 
 VERSIONS = {
@@ -240,8 +247,8 @@ CLASSES |= {
     kind.__name__: kind
     for kind in (Beam, Noise, Bandpass, Foregrounds, Channel, CrossPowers, NullTest, NullSuite)
 }
-CLASSES |= {"Bands": Bands, "Recipe": Recipe}
-ONLY_PARTS = {"DriftMoments", "Taper"}
+CLASSES |= {"Bands": Bands, "Recipe": Recipe, "MapSource": MapSource, "ScannedMap": ScannedMap}
+ONLY_PARTS = {"DriftMoments", "Taper", "MapSource", "ScannedMap"}
 
 
 def file_kinds(number: int) -> list[str]:

@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import reduce
 from itertools import combinations, combinations_with_replacement, permutations
 
 import numpy as np
@@ -17,7 +18,7 @@ from scipy.special import gammainccinv
 from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
 from ..base.linalg import dagger
-from ..base.messages import AccuracyWarning, InputWarning, warn
+from ..base.messages import InputWarning, warn
 from ..base.sphere import even_angles, wrapped
 from ..base.threads import compiled
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
@@ -28,7 +29,14 @@ from ringnb.values.ring_spectra import (
     check_alike,
     field_powers,
 )
-from .rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
+from ringnb.values.rings import (
+    Rings,
+    check_same_rings,
+    full_coverage,
+    ring_shares,
+    ring_weights,
+    under_masks_of,
+)
 from ringnb.values.taper import (
     Removal,
     Taper,
@@ -173,11 +181,10 @@ def _still_samples(rings: Rings) -> Array:
             cause = "the sky changes too much from one turn to the next"
         else:
             return tqu
-    warn(
-        f"the centre's motion during each turn is not corrected, because {cause}: use fold_days",
-        AccuracyWarning,
+    raise ValueError(
+        f"the centre's motion during each turn cannot be corrected, because {cause}: use "
+        "fold_days, or estimate_optimal. If it is negligible, give the rings a spin of 0"
     )
-    return tqu
 
 # %% ../../nbs/api/values/split_spectra.ipynb #3dd4bc19
 def _tapered_drift(drift: Array, shares: Array, taper: Taper) -> DriftMoments:
@@ -272,6 +279,7 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
     check_type("rings", rings, Rings)
     for other in splits[1:]:
         check_same_rings(rings, other)
+    splits = [reduce(under_masks_of, splits, each) for each in splits]
     weights = None
     if any(each.weights is not None for each in splits):
         product = np.prod([ring_weights(each) for each in splits], axis=0)

@@ -139,10 +139,7 @@ def test_splits_and_fields_with_coverages_of_their_own_and_no_stated_noise(wmap)
 @large
 def test_without_a_fiducial(wmap):
     scan, bands = scan_under(wmap, 40, TORUS[::2]), rn.Bands.from_edges([6, 22, 40])
-    chi2 = checked_pulls(results([scan], bands=bands, fiducial=None, refit=True))
-    if 0.7 < chi2 <= 0.8:
-        pytest.xfail("where noise rules, the fitted EE is too high, with or without a mask")
-    assert abs(chi2 - 1) < 0.2
+    assert_pulls_hold(results([scan], bands=bands, fiducial=None, refit=True))
 
 
 @large
