@@ -262,7 +262,7 @@ def _watched_modes(rings: Rings, removal: Removal) -> Array:
 def _repeated_modes(modes: Array, watched: Array, is_stationary: bool) -> Array | None:
     "Those `watched` (block, mode) in which `modes` (ring, 3, block, mode) are not independent."
     count, width = len(modes), watched.shape[1]
-    phases = (modes / np.maximum(np.abs(modes), 1e-300)).astype(np.complex64)
+    phases = (modes / np.maximum(np.abs(modes), 1e-300)).astype(np.complex64, order="C")
     alike = np.einsum("r...m,r...m->r...", phases[1:].view("f4"), phases[:-1].view("f4")) / width
     found = alike.sum(axis=0) > np.maximum(5.9 * np.linalg.norm(alike, axis=0), 0.3 * count)
     if is_stationary and count > 1:
