@@ -16,8 +16,13 @@ from ..base.arrays import Array
 from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.channel_pairs import blend_factors, pair_places
 from ..inference.experiment import Experiment
-from ..inference.marginalise import GUARD_RIDGE
-from ..inference.solution import SIX_FORMS, RawResponse, sampled_covariance, sky_means
+from ringnb.inference.solution import (
+    GUARD_RIDGE,
+    SIX_FORMS,
+    RawResponse,
+    sampled_covariance,
+    sky_means,
+)
 from ..theory.sky_coefficients import Coefficients
 
 # %% auto #0
