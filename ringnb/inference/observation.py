@@ -196,7 +196,7 @@ def _ground_share(observation: Observation, lmax: int) -> Array | None:
     rings = observation.rings
     if not observation.data.centred or rings.centres is None:
         return None
-    return ground_share(rings.theta, lmax, rings.centres, ring_shares(rings)[:, None])
+    return ground_share(rings.theta, lmax, rings.centres, ring_shares(rings))
 
 
 def kernel_of(observation: Observation, lmax: int, order: int = 0) -> Kernel:

@@ -55,14 +55,13 @@ from ringnb.ringwise.ring_limits import (
 )
 from ..theory.components import to_hermitian
 from ..theory.drift_series import as_order
-from ..theory.kernel import Kernel, ground_share
 from ..values.band_powers import BandPowers, with_values
 from ..values.beam import beam_power
 from ..values.cross_powers import CrossPowers
 from ..values.noise import Noise
 from ..values.sky_spectra import SkySpectra
 from ..values.split_spectra import SplitSpectra, measure_splits
-from ..values.taper import Removal, go_round_a_parallel
+from ..values.taper import Removal
 
 # %% auto #0
 __all__ = ['ChannelFit', 'OneChannelFit', 'fit_ring_channels']
@@ -138,57 +137,39 @@ def _models(experiment: Experiment, removal: Removal, order: int) -> list[list[R
         for each in observed
     ]
 
-# %% ../../nbs/api/ringwise/channel_fit.ipynb #08303dcd
-def _design_kernel(model: RingModel) -> Kernel:
-    kernel, rings, filters = model.kernel, model.observation.rings, model.observation.filters
-    if filters is None or filters[0].root is None or rings.centres is None:
-        return kernel
-    weights = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights)
-    if not go_round_a_parallel(rings.centres, weights.any(axis=1)):
-        return kernel
-    return replace(kernel, ground=ground_share(kernel.theta, kernel.lmax, rings.centres, weights))
-
-# %% ../../nbs/api/ringwise/channel_fit.ipynb #2d178e99
-def _ground_correction(
+# %% ../../nbs/api/ringwise/channel_fit.ipynb #666b1263
+def _lost_windows(
     modes: ChannelModes, pairs: Sequence[ChannelPair], rows: Sequence[Array]
 ) -> Array:
-    "What the windows (row, 6, l) of each pair's `rows` have from this set, and should not."
+    "What this set's ground takes from the windows (row, 6, l) of each pair's `rows`."
     model, units, found = modes.models[0], to_hermitian(np.eye(9)).conj(), []
-    rough = _design_kernel(model).ground
     for pair, own, factors in zip(pairs, rows, modes.factors):
         on_components = np.einsum(
             "rmjk,cjk->cmr", np.tensordot(own, np.concatenate(factors), 1), units
         ).real
         a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
         kernel = replace(model.kernel, beam_power=beam_power(a, b, model.kernel.lmax))
-        allowed = kernel.adjoint(on_components) - replace(kernel, ground=rough).adjoint(
-            on_components
-        )
-        found.append(ground_windows(replace(model, kernel=kernel), on_components) - allowed)
+        found.append(ground_windows(replace(model, kernel=kernel), on_components))
     return np.concatenate(found)
 
 
+def _lose_ground(modes: ChannelModes) -> bool:
+    taper = modes.observation[0].rings.taper
+    return taper is not None and taper.ground > 0
+
+# %% ../../nbs/api/ringwise/channel_fit.ipynb #15fd6622
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _ChannelPowers(RawResponse):
     sets: Sequence[ChannelModes]
     ledger: Ledger
 
     def combined(self, rows: Sequence[Array]) -> tuple[Array, Array]:
-        windows, covariance = super().combined(rows)
-        sets = [
-            each
-            for each in self.sets
-            if (taper := each.observation[0].rings.taper) and taper.ground
-        ]
+        (windows, covariance), sets = super().combined(rows), list(filter(_lose_ground, self.sets))
 
-        def correction() -> Entry:
-            return {
-                "windows": np.sum([_ground_correction(e, self.pairs, rows) for e in sets], axis=0)
-            }
+        def lost() -> Entry:
+            return {"windows": np.sum([_lost_windows(e, self.pairs, rows) for e in sets], axis=0)}
 
-        return windows - (
-            self.ledger.recall("ground", correction)["windows"] if sets else 0
-        ), covariance
+        return windows - (self.ledger.recall("ground", lost)["windows"] if sets else 0), covariance
 
 # %% ../../nbs/api/ringwise/channel_fit.ipynb #21e8a166
 def _weighted(
@@ -198,7 +179,7 @@ def _weighted(
     sets, response, read, peaks = [], np.zeros(()), [], []
     for channels in models:
         entries, observation = (
-            entry_kernel(_design_kernel(channels[0])),
+            entry_kernel(channels[0].kernel),
             [each.observation for each in channels],
         )
         weights = [mode_weights(each.observation, each.products) for each in channels]
@@ -265,6 +246,7 @@ def _fit_pairs(
     limits, caveat = fit_limits(request, models, _follows_data(experiment))
     plan = make_plan(request, experiment.names, experiment.fitted, limits)
     sets, response, ridge = _weighted(experiment, models, plan)
+    plan = replace(plan, renormalise=plan.renormalise or any(map(_lose_ground, sets)))
 
     def covariance(rows: Sequence[Array]) -> Array:
         return request.ledger.recall(

@@ -97,18 +97,16 @@ def spread_landings(
 
 # %% ../../nbs/api/theory/kernel.ipynb #3a1152ae
 def longitude_waves(centres: Array, shares: Array, lmax: int) -> Array:
-    "The mean of exp(i n longitude) over rings with these `shares` (ring, ...), for n up to `lmax`."
+    "The mean of exp(i n longitude) over rings with these `shares`, for n up to `lmax`."
     step = 1 + 2**20 // len(centres)
     blocks = np.split(np.arange(lmax + 1), range(step, lmax + 1, step))
     return np.concatenate([np.exp(1j * np.outer(n, centres[:, 1])) @ shares for n in blocks])
 
 
-def ground_share(theta: float, lmax: int, centres: Array, weights: Array) -> Array:
-    "The part (l, m) of the sky's power in the mean of rings with these `weights` (ring, phi or 1)."
-    totals, n = weights.sum(axis=0), np.arange(lmax + 1)
-    waves = longitude_waves(centres, weights / np.where(totals > 0, totals, 1), lmax)
-    powers = np.average(np.abs(waves) ** 2, axis=1, weights=totals)
-    colatitude = min(np.average(centres[:, 0], weights=weights.sum(axis=1)), math.pi)
+def ground_share(theta: float, lmax: int, centres: Array, shares: Array) -> Array:
+    "The part (l, m) of the sky's power that is in the mean of rings round a parallel."
+    n, powers = np.arange(lmax + 1), np.abs(longitude_waves(centres, shares, lmax)) ** 2
+    colatitude = min(shares @ centres[:, 0], math.pi)
     is_small = (n > 64) & (powers < 1e-3)
     floor = powers[is_small].mean() if is_small.any() else 0.0
     terms = n[~is_small & (np.abs(powers - floor) > 1e-12)]
@@ -247,7 +245,7 @@ def _predicted_ground(
     "Modes whose power is that of the rings' mean. `total` is the sky's, plus that mean's noise."
     if centres is None or not go_round_a_parallel(centres, np.ones(len(centres), bool)):
         return None
-    lost = ground_share(kernel.theta, kernel.lmax, centres, np.ones((len(centres), 1)))
+    lost = ground_share(kernel.theta, kernel.lmax, centres, np.full(len(centres), 1 / len(centres)))
     correlation, sigma = correlations(total - replace(kernel, ground=lost).apply(cl))
     return (positive_root(correlation) * sigma[:, None]).swapaxes(0, 1)[:, None]
 

@@ -15,7 +15,7 @@ from ..base.messages import argument
 from .ring_spectra import field_powers
 from .rings import Rings, ring_shares, variance_factors
 from .split_spectra import SplitSpectra, measure_splits
-from .taper import field_filters, unfiltered_noises
+from .taper import field_filters, go_round_a_parallel, unfiltered_noises
 
 # %% auto #0
 __all__ = ['SAME_POLARIZATION', 'noise_of_mean', 'measured_noises', 'white_noise_levels']
@@ -87,6 +87,10 @@ def white_noise_levels(splits: Sequence[Rings]) -> Array:
         )
     odd = [(0, 0), (0, 0), (0, 1 - weights.shape[2] % 2)]  # no Nyquist mode, which spectra lack
     curvatures = [np.diff(each.tqu, 2) * np.sqrt(weights[:, [0, 1, 1]]) for each in splits]
+    if go_round_a_parallel(splits[0].centres, weights.any(axis=(1, 2))):  # pickup is not noise
+        shares = weights / np.maximum(weights.sum(axis=0), 1e-300)
+        roots, weights = np.sqrt(shares[:, [0, 1, 1]]), weights * (1 - shares)
+        curvatures = [each - roots * np.sum(roots * each, axis=0) for each in curvatures]
     data = measure_splits([Rings(np.pad(each, odd), splits[0].theta) for each in curvatures])
     mean = np.maximum(field_powers(_mean_noise(data)), 0) @ SAME_POLARIZATION
     multiples = _multiples(data, mean, True)

@@ -13,7 +13,6 @@ from itertools import combinations, combinations_with_replacement, permutations
 
 import numpy as np
 import scipy.fft
-from scipy.special import gammainccinv
 
 from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
@@ -258,19 +257,48 @@ def _watched_modes(rings: Rings, removal: Removal) -> Array:
     starts = first + width * (2 ** np.arange(12) - 1)
     return starts[starts + width <= stop, None] + np.arange(width)
 
-# %% ../../nbs/api/values/split_spectra.ipynb #77a95fa4
+# %% ../../nbs/api/values/split_spectra.ipynb #641eeb9a
+def _directions(modes: Array) -> Array:
+    "For `modes` (ring, 3, block, mode), unit vectors (block, ring, mode, 3)."
+    rms = np.sqrt(np.mean(np.abs(modes) ** 2, axis=0))
+    scaled = modes / np.where(rms > 1e-10 * rms.max(), rms, np.inf)
+    scaled /= np.maximum(np.linalg.norm(scaled, axis=1, keepdims=True), 1e-300)
+    return scaled.transpose(2, 0, 3, 1).astype(np.complex64, order="C")
+
+# %% ../../nbs/api/values/split_spectra.ipynb #54319f3f
+def _neighbours_are_alike(directions: Array) -> Array:
+    blocks, count, width, _ = directions.shape
+    parts = directions.reshape(blocks, count, -1).view(np.float32)
+    alike = np.einsum("brk,brk->br", parts[:, 1:], parts[:, :-1]) / width
+    return alike.sum(axis=1) > np.maximum(5.9 * np.linalg.norm(alike, axis=1), 0.2 * count)
+
+# %% ../../nbs/api/values/split_spectra.ipynb #a9e62405
+def _modes_are_correlated(directions: Array) -> Array:
+    blocks, count, width, _ = directions.shape
+    flat, apart = directions.reshape(blocks, count, -1), 1 - np.eye(width)
+    squares = (
+        (np.abs(dagger(flat) @ flat) ** 2).reshape(blocks, width, 3, width, 3).sum(axis=(2, 4))
+    )
+    lengths = np.any(directions, axis=3).astype(float)
+    by_chance = lengths.swapaxes(1, 2) @ lengths
+    own, excess = (
+        np.einsum("bmm->bm", squares - by_chance),
+        np.sum((squares - by_chance) * apart, (1, 2)),
+    )
+    variance = 2 * np.abs(np.einsum("bm,mn,bn->b", own, apart, own)) / (count * (count - 1))
+    least = np.maximum(
+        (7.5 + 26 / count) * np.sqrt(variance), 0.15 * np.sum(by_chance * apart, (1, 2))
+    )
+    return excess > least
+
+
 def _repeated_modes(modes: Array, watched: Array, is_stationary: bool) -> Array | None:
     "Those `watched` (block, mode) in which `modes` (ring, 3, block, mode) are not independent."
-    count, width = len(modes), watched.shape[1]
-    phases = (modes / np.maximum(np.abs(modes), 1e-300)).astype(np.complex64, order="C")
-    alike = np.einsum("r...m,r...m->r...", phases[1:].view("f4"), phases[:-1].view("f4")) / width
-    found = alike.sum(axis=0) > np.maximum(5.9 * np.linalg.norm(alike, axis=0), 0.3 * count)
-    if is_stationary and count > 1:
-        by_ring, pairs = np.moveaxis(phases, 0, -2), np.triu_indices(width, 1)
-        squares = np.abs((dagger(by_ring) @ by_ring)[..., *pairs]) ** 2 / count
-        chance = gammainccinv(len(pairs[0]), 1e-8) / len(pairs[0]) + 40 / ((width - 1) * count)
-        found |= squares.mean(axis=-1) > chance
-    return watched[found.any(axis=0)].ravel() if found.any() else None
+    if len(modes) < 2:
+        return None
+    found = _neighbours_are_alike(directions := _directions(modes))
+    found |= is_stationary and _modes_are_correlated(directions)
+    return watched[found].ravel() if found.any() else None
 
 # %% ../../nbs/api/values/split_spectra.ipynb #0fefbffc
 def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> SplitSpectra:

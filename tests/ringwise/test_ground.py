@@ -48,9 +48,11 @@ def of_channels(rings, count):
 
 
 ROUTES = {
-    "estimate": lambda rings: rn.estimate(rings, BANDS, **OPTIONS),
-    "no fiducial": lambda rings: rn.estimate(rings, BANDS, noise=NOISE),
-    "spectra": lambda rings: rn.estimate(rn.measure_ring_spectra(rings), BANDS, **OPTIONS),
+    "estimate": lambda rings: rn.estimate(rings, BANDS, spectra=["EE", "BB"], **OPTIONS),
+    "no fiducial": lambda rings: rn.estimate(rings, BANDS, spectra="TT", noise=NOISE),
+    "spectra": lambda rings: rn.estimate(
+        rn.measure_ring_spectra(rings), BANDS, spectra="TT", **OPTIONS
+    ),
     "one channel": lambda rings: of_channels(rings, 1),
     "two channels": lambda rings: of_channels(rings, 2),
 }
@@ -154,18 +156,27 @@ def test_windows_and_errors_are_those_of_the_scanned_covariance(centres, toleran
 
 
 def test_two_radii_of_one_torus_share_their_loss():
-    sets = [rn.predict_ring_spectra(SKY, t, centres=DAY, nphi=NPHI) for t in (THETA, THETA)]
-    once, twice = (rn.estimate(each, BANDS, fiducial=SKY) for each in (sets[0], sets))
+    sets = [rn.predict_ring_spectra(SKY, t, centres=DAY) for t in (THETA, THETA)]
+    once, twice = (rn.estimate(e, BANDS, fiducial=SKY, guard=False) for e in (sets[0], sets))
     assert_close(sigmas(twice), sigmas(once), 1e-3)
 
 
+@pytest.mark.filterwarnings("ignore::ringnb.base.messages.MisfitWarning")
 @pytest.mark.slow
 @pytest.mark.parametrize("coverage", [None, HOLES])
-def test_channels_have_the_windows_of_one(coverage):
-    rings, options = day(coverage=coverage), {"spectra": ["EE", "BB"], "fiducial": SKY}
-    joint = rn.estimate_channels(channels(rings, 2), BANDS, estimator="rings", **options)["0", "0"]
-    alone = rn.estimate(channels(rings, 1)[0].splits[0], BANDS, noise=NOISE, **options)
-    for name in alone.names:
-        residuals = [each[name] - each.expected(SKY)[name] for each in (joint, alone)]
-        assert_close(*residuals, 0.1, scale=alone.error(name))
-        assert_close(joint.error(name), alone.error(name), 0.15)
+def test_the_windows_of_channels_are_their_mean_response(coverage):
+    sky, beams = rn.SkySpectra(TT=SKY["TT"]), [rn.Beam.gaussian(each) for each in (0.05, 0.2)]
+
+    def scanned(alm):
+        each = (rn.scan_alm(hp.smoothalm(alm.copy(), b.fwhm), THETA, DAY, nphi=NPHI) for b in beams)
+        return [
+            rn.Channel(str(k), replace(rings, coverage=coverage), frequency=90, beam=beams[k])
+            for k, rings in enumerate(each)
+        ]
+
+    units = list(unit_skies(sky))
+    estimator = rn.ChannelEstimator(scanned(sum(units)), BANDS, estimator="rings", fiducial=sky)
+    mean, forecast = sum(estimator(scanned(alm)).values for alm in units), estimator.forecast()
+    assert_close(mean, forecast.values, 1e-5)
+    dl = sky["TT"] * np.arange(LMAX + 1) * np.arange(1, LMAX + 2) / (2 * np.pi)
+    assert_close(mean, dl[3:].reshape(2, 5).mean(axis=1), 0.02)

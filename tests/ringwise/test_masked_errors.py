@@ -39,8 +39,8 @@ def results(scans, sky=SKY, bands=BANDS, others=None, count=100, refit=False, **
         yield estimator(data, other)
 
 
-def checked_pulls(found, sky=SKY):
-    "Check each spectrum's rms and mean pull, and return the chi2 for each band."
+def assert_pulls_hold(found, sky=SKY):
+    "Check each spectrum's rms and mean pull, and the chi2 for each band."
     found = list(found)
     pull = np.array([pulls(result, sky) for result in found])
     rms, mean = np.sqrt(np.mean(pull**2, axis=(0, 2))), pull.mean(axis=(0, 2))
@@ -50,11 +50,7 @@ def checked_pulls(found, sky=SKY):
     print(f"single bands: rms {spread.min():.2f} to {spread.max():.2f}, mean up to {worst:.2f}")
     assert np.abs(rms - 1).max() < 0.2
     assert np.abs(mean).max() < 0.25
-    return chi2
-
-
-def assert_pulls_hold(found, sky=SKY):
-    assert abs(checked_pulls(found, sky) - 1) < 0.2
+    assert abs(chi2 - 1) < 0.2
 
 
 @pytest.fixture
@@ -139,7 +135,7 @@ def test_splits_and_fields_with_coverages_of_their_own_and_no_stated_noise(wmap)
 @large
 def test_without_a_fiducial(wmap):
     scan, bands = scan_under(wmap, 40, TORUS[::2]), rn.Bands.from_edges([6, 22, 40])
-    assert_pulls_hold(results([scan], bands=bands, fiducial=None, refit=True))
+    assert_pulls_hold(results([scan], bands=bands, fiducial=None, refit=True, drop_ground=False))
 
 
 @large

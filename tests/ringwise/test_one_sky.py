@@ -26,17 +26,20 @@ def scanned(centres, seed=0):
 
 def test_a_fitted_sky_gives_the_errors_of_the_true_one():
     days = [scanned(LAYOUTS["torus"][::3], seed) for seed in range(6)]
-    options = {"noise": NOISE, "spectra": ["TT", "EE", "BB"], "lmax": 40}
-    true = np.diag(rn.estimate(days[0], BANDS, fiducial=SKY, **options).covariance)
-    fitted = [np.diag(rn.estimate(each, BANDS, **options).covariance) for each in days]
+    bands = rn.Bands.from_edges([2, 12, 24, 41])
+    # Without guards, both take the spectra to be flat in each band.
+    options = {"noise": NOISE, "spectra": ["TT", "EE", "BB"], "lmax": 40, "guard": False}
+    true = np.diag(rn.estimate(days[0], bands, fiducial=SKY, **options).covariance)
+    fitted = [np.diag(rn.estimate(each, bands, **options).covariance) for each in days]
     assert_close(np.mean(np.sqrt(fitted / true), axis=0), 1, 0.12)
 
 
 @pytest.mark.parametrize("fiducial", [SKY, None])
 @pytest.mark.parametrize("crossed", [False, True])
 def test_one_channel_is_estimate(crossed, fiducial):
-    first = scanned(LAYOUTS["torus"][::9])
-    other = replace(first, tqu=first.tqu + np.random.default_rng(1).normal(0, 0.01, (9, 3, 96)))
+    sky = rn.simulate_rings(SKY, 0.7, 9, centres=LAYOUTS["torus"][::9], nphi=96, rng=0)
+    noises = np.random.default_rng(1).normal(0, 0.003 * 96**0.5, (2, 9, 3, 96))
+    first, other = (replace(sky, tqu=sky.tqu + each) for each in noises)
     other, noise = (other, None) if crossed else (None, NOISE)
     channel = rn.Channel("a", [first, other] if crossed else first, frequency=150, noise=noise)
     options = {"spectra": "TT", "fiducial": fiducial}
