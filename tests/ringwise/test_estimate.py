@@ -42,7 +42,8 @@ def test_a_scanned_sky_gives_its_own_spectra_through_the_windows():
     alm = draw_alm(odd_sky(30), np.random.default_rng(1))
     centres, weights = gauss_legendre_centres(30)
     rings = rn.Rings(rn.scan_alm(alm, THETA, centres).tqu, THETA, weights=weights)
-    result = rn.estimate(rings, rn.Bands.from_edges([2, 10, 18, 26]))
+    spectra = replace(rn.measure_ring_spectra(rings), repeated=None)  # the errors do not matter
+    result = rn.estimate(spectra, rn.Bands.from_edges([2, 10, 18, 26]))
     assert np.abs(pulls(result, realised_sky(alm))).max() < 1e-6
 
 
@@ -181,7 +182,7 @@ def test_aliasing_is_modelled_and_announced():
 def test_windows_hold_the_aliasing_of_a_scanned_sky():
     "The data are sums over skies that ducc0 scanned, so they owe nothing to the kernel."
     sky, bands = odd_sky(14), rn.Bands([2, 6, 10])
-    scanned = ensemble_spectra(sky, THETA, nphi=17)
+    scanned = replace(ensemble_spectra(sky, THETA, nphi=17), repeated=None)
     with pytest.warns(UserWarning, match="alias"):
         result = rn.estimate(scanned, bands, fiducial=sky)
     assert_close(result.values, expected(result, sky), 1e-6)

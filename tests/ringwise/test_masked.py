@@ -11,13 +11,15 @@ import ringnb as rn
 from ringnb.base.sphere import even_angles
 from ringnb.base.testing import assert_close
 from ringnb.values.sky_spectra import as_matrices
+from ringnb.values.taper import Removal
 from tests.support.masks import offsets, pickup
 from tests.support.skies import THETA, errors, expected, observe, odd_sky
 
 SKY, BANDS, NOISE, NPHI = odd_sky(12), rn.Bands([2, 7, 13]), rn.Noise.white(0.02), 40
 CENTRES, PHI = rn.ground_centres(0.5, 26), even_angles(NPHI)
 TWO_MULTIPOLES = rn.SkySpectra(*(5 * SKY.cl * np.isin(np.arange(13), [3, 8])))
-OPTIONS = {"fiducial": SKY, "noise": NOISE}
+KEPT = {"drop_ground": False}
+OPTIONS = {"fiducial": SKY, "noise": NOISE} | KEPT
 HOLES = np.cos(PHI - np.random.default_rng(0).uniform(0, 6, (26, 2, 1))) < 0.8
 
 
@@ -48,13 +50,13 @@ def test_junk_in_the_holes_of_one_split_does_not_reach_a_cross_spectrum():
     first, clean = splits(observe(SKY, THETA, CENTRES, 0, nphi=NPHI))
     first = replace(first, coverage=HOLES)
     dirty = replace(clean, tqu=np.where(HOLES[:, [0, 1, 1]], clean.tqu, 1e6))
-    assert_same(*(rn.estimate(first, BANDS, other=each, fiducial=SKY) for each in (dirty, clean)))
+    assert_same(*(rn.estimate(first, BANDS, other=each, fiducial=SKY, **KEPT) for each in (dirty, clean)))
 
 
 def test_offsets_and_pickup_are_removed():
     rings, rng = masked(), np.random.default_rng(1)
     junk = offsets(rng, rings.tqu.shape) + pickup(rng, rings.tqu.shape)
-    estimator = rn.Estimator(rings, BANDS, drop_ground=True, **OPTIONS)
+    estimator = rn.Estimator(rings, BANDS, fiducial=SKY, noise=NOISE)
     assert_same(estimator(replace(rings, tqu=rings.tqu + junk)), estimator(rings), 1e-6)
 
 
@@ -73,7 +75,7 @@ def unit_skies():
 @pytest.mark.filterwarnings("ignore::UserWarning")  # one coefficient is unlike the fiducial
 @pytest.mark.parametrize(
     "removal, tolerance",
-    [({}, 1e-6), ({"mmin": (3, 0), "polynomial": 1}, 1e-6), ({"drop_ground": True}, 0.05)],
+    [(KEPT, 1e-6), (KEPT | {"mmin": (3, 0), "polynomial": 1}, 1e-6), ({}, 0.05)],
 )
 def test_the_windows_give_the_exact_mean(unit_skies, removal, tolerance):
     estimator = rn.Estimator(masked(), BANDS, fiducial=SKY, **removal)
@@ -84,14 +86,14 @@ def test_the_windows_give_the_exact_mean(unit_skies, removal, tolerance):
 
 @pytest.mark.parametrize("crossed", [False, True])
 def test_tapered_spectra_are_saved_whole(crossed, tmp_path):
-    rings, other, removal = masked(), None, {"mmin": (3, 1), "polynomial": 1}
+    rings, other, removal = masked(), None, KEPT | {"mmin": (3, 1), "polynomial": 1}
     options = OPTIONS | removal
     if crossed:
         rings, other = splits(observe(SKY, THETA, CENTRES, 0, nphi=NPHI))
         other, options["noise"] = replace(other, coverage=0.5 * HOLES), None
     rn.save(spectra := rn.measure_ring_spectra(rings, other, **removal), tmp_path / "cut.h5")
     loaded = rn.load(tmp_path / "cut.h5")
-    assert loaded.taper.removal == spectra.taper.removal == ((3, 1), 1, 0)
+    assert loaded.taper.removal == spectra.taper.removal == Removal((3, 1), 1, 0)
     assert np.array_equal(loaded.taper.depths, spectra.taper.depths)
     wanted = rn.estimate(rings, BANDS, other=other, **options)
     assert_same(rn.estimate(loaded, BANDS, **options), wanted)
@@ -99,7 +101,9 @@ def test_tapered_spectra_are_saved_whole(crossed, tmp_path):
 
 def test_parts_add_up_though_one_is_whole():
     rings = masked(coverage=HOLES | (np.arange(26) < 9)[:, None, None])
-    parts = rn.measure_ring_spectra(rings[:9]) + rn.measure_ring_spectra(rings[9:])
+    with pytest.raises(ValueError, match="ground was fitted to each alone"):
+        rn.measure_ring_spectra(rings[:9]) + rn.measure_ring_spectra(rings[9:])
+    parts = sum(rn.measure_ring_spectra(each, **KEPT) for each in (rings[:9], rings[9:]))
     assert_same(*(rn.estimate(each, BANDS, **OPTIONS) for each in (parts, rings)))
 
 
@@ -137,7 +141,7 @@ def test_bad_options(options, cause):
 @pytest.mark.parametrize("options", [{"polynomial": 1}, {"drop_ground": True}, {"mmin": 3}])
 def test_nothing_more_can_be_removed_from_spectra(options):
     with pytest.raises(ValueError, match=f"{next(iter(options))}=.* the rings"):
-        rn.estimate(rn.measure_ring_spectra(masked()), BANDS, **OPTIONS | options)
+        rn.estimate(rn.measure_ring_spectra(masked(), **KEPT), BANDS, **OPTIONS | options)
 
 
 @pytest.mark.parametrize(

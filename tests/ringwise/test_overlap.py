@@ -1,6 +1,8 @@
 """The covariance of rings on one sky."""
 
 import healpy as hp
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -114,8 +116,8 @@ def test_thinning_the_angles_changes_little(monkeypatch):
 def test_centres_change_the_errors_and_not_the_values():
     rings, bands = observe(odd_sky(60), *LAYOUTS["ground"], 0), rn.Bands.linear(2, 52, 25)
     placed, loose = (
-        rn.estimate(data, bands, fiducial=odd_sky(60))
-        for data in (rings, rn.Rings(rings.tqu, rings.theta))
+        rn.estimate(data, bands, fiducial=odd_sky(60), drop_ground=False)
+        for data in (rings, replace(rn.measure_ring_spectra(rings), centres=None))
     )
     assert_close(placed.values, loose.values, 1e-12)
     assert (placed.error("TT") > 1.5 * loose.error("TT")).all()
