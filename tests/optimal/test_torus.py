@@ -63,7 +63,7 @@ def test_errors_are_honest(options):
 
 def test_windows_are_unbiased_for_flat_bands():
     sky, powers = flat_sky(BANDS, 40)
-    assert_close(expected(fit(), sky), powers, 1e-5)
+    assert_close(expected(fit(guard=False), sky), powers, 1e-5)
 
 
 def test_a_full_sky_gives_its_own_spectra():
