@@ -11,9 +11,9 @@ from timing import Report, timed
 import ringnb as rn
 from ringnb.base.threads import one_blas_thread
 from ringnb.inference.data_sets import Split
+from ringnb.inference.plan import Request
 from ringnb.optimal.conjugate_gradients import iterative_filter
 from ringnb.optimal.filters import filter_model
-from ringnb.inference.plan import Request
 from ringnb.optimal.probes import SKIES_PER_SOLVE, coarse_templates
 from ringnb.optimal.sky_blocks import envelope_blocks, from_real
 from ringnb.optimal.survey import Nuisances, Survey, make_survey
@@ -57,7 +57,9 @@ def dense(lmax: int) -> Report:
     units = (np.eye(len(ell), 130, -start) for start in range(0, len(ell), 130))
     columns = (survey.observe(from_real(u.reshape(2, -1, 130), order))[0] for u in units)
     y = np.concatenate([each.swapaxes(2, 3) for each in columns], axis=3)[..., : len(ell)]
-    templates = coarse_templates(Request(rn.Bands(eight_bands(lmax), flat="Cl"), fiducial=rn.lcdm_spectra(lmax)), lmax).toarray()
+    templates = coarse_templates(
+        Request(rn.Bands(eight_bands(lmax), flat="Cl"), fiducial=rn.lcdm_spectra(lmax)), lmax
+    ).toarray()
 
     start = time.perf_counter()
     y -= np.einsum("rc,rcfa->cfa", depth / depth.sum(axis=0), y)  # the ground

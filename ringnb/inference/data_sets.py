@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..base.checks import check_type
+from ..base.checks import MAX_ELL, check_type
 from ..base.messages import InputWarning, argument, warn
 from ..values.beam import Beam, as_beam
 from ..values.noise import Noise
@@ -129,7 +129,8 @@ def with_noise(rings: Sequence[Rings], splits: Sequence[Split]) -> Sequence[Spli
     "The `splits` of one set. If there are several and none has a noise, it is taken as white."
     if len(splits) == 1 or splits[0].noise is not None:
         return splits
-    if len({pickle.dumps(split.beam) for split in splits}) > 1:
+    last = int(min(MAX_ELL, *(split.beam.lmax for split in splits)))
+    if np.ptp([split.beam.window(last) for split in splits], axis=0).any():
         raise ValueError(
             "a cross-spectrum of two different beams needs " + argument("noise") + " for its errors"
         )

@@ -55,9 +55,11 @@ ChannelRings = Sequence[Sequence[Rings]]
 
 
 def _layout_of(item: Rings | RingSpectra) -> Rings:
+    check_type("each split", item, Rings, RingSpectra)
     if item.centres is None:
         raise ValueError(
-            "these rings have no centres, which place them on one sky; for independent rings, use estimate"
+            "these rings have no centres, which place them on one sky; "
+            "for independent rings, use estimate"
         )
     if isinstance(item, Rings):
         if not full_coverage(item).any():
@@ -212,7 +214,7 @@ def _new_experiment(
 ) -> Experiment:
     "The experiment for each channel's `data`, with the beam and the noise of its `splits`."
     check_type("foregrounds", foregrounds, Foregrounds, optional=True)
-    is_forecast, rings = are_predictions(data), _checked_rings(data, channels)
+    rings, is_forecast = _checked_rings(data, channels), are_predictions(data)
     present = np.ones(2, bool) if is_forecast else _common_fields(rings, channels)
     names = fitted_names(request.spectra, present)
     return Experiment(

@@ -95,13 +95,16 @@ def needed_lmax(observation: Observation, bands: Bands) -> int:
 LOST_IN_NOISE = 1e-3
 
 
-def _last_visible(rings: Rings, split: Split, cl: Array, parts: Sequence[int]) -> int:
+def _last_visible(
+    rings: Rings, split: Split, cl: Array, parts: Sequence[int], faintest: float
+) -> int:
     known = int(min(cl.shape[1] - 1, split.beam.lmax))
     signal = cl[:3, : known + 1] * split.beam.window(known)[[0, 1, 1]] ** 2
-    noise = field_powers(noise_spectra(split.noise, rings.nphi // 2)).min(axis=0) * [1, 0.5, 0.5]
+    modes = np.minimum(np.arange(known + 1) * math.sin(rings.theta), rings.nphi // 2).astype(int)
+    noise = field_powers(noise_spectra(split.noise, rings.nphi // 2))[modes].T
     area = 4 * math.pi * covered_fraction([rings]) / max(full_coverage(rings).max(), 1e-300)
-    least = np.maximum(LOST_IN_NOISE * noise * area / rings.n_rings, 1e-12 * signal.max(axis=1))
-    matters = (signal > least[:, None])[[min(field, 1) in parts for field in range(3)]]
+    least = np.maximum(noise * area / rings.n_rings, 1e-9 * signal.max(axis=1, keepdims=True))
+    matters = (signal > faintest * least)[[min(field, 1) in parts for field in range(3)]]
     return int(np.flatnonzero(matters.any(axis=0)).max(initial=0))
 
 # %% ../../nbs/api/inference/extent.ipynb #8db71b28
@@ -112,13 +115,13 @@ def sampled_lmax(rings: Rings) -> int:
     return min(round_ring, (len(np.unique(np.asarray(rings.centres), axis=0)) - 1) // 2)
 
 
-def visible_lmax(experiment: Experiment) -> int:
-    "The last multipole at which any channel can see its own sky, foregrounds included."
+def visible_lmax(experiment: Experiment, faintest: float = LOST_IN_NOISE) -> int:
+    "The last multipole at which any channel's own sky is over `faintest` times its noise."
     cl, found = experiment.cl(experiment.sky.lmax), []
     for a, (sets, splits) in enumerate(zip(experiment.rings, with_white_noise(experiment).splits)):
         each = zip(chain(*sets), chain(*splits))
-        last = max(_last_visible(rings, split, cl[a, a], experiment.parts) for rings, split in each)
-        is_free = experiment.request.fiducial is None
+        last = max(_last_visible(*one, cl[a, a], experiment.parts, faintest) for one in each)
+        is_free = experiment.request.fiducial is None and experiment.fitted_cmb is None
         found.append(min(last, max(sampled_lmax(own[0]) for own in sets)) if is_free else last)
     return max(found)
 

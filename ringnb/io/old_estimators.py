@@ -34,11 +34,13 @@ def _as_channel_probes(probes: Entry) -> Entry:
     } | under(0, found_under("checks", probes))
 
 # %% ../../nbs/api/io/old_estimators.ipynb #bf290683
-def _has_found_noise(recipe: dict[str, Any]) -> bool:
-    if recipe["builder"] != "ChannelEstimator":
-        return recipe["other"] is not None and recipe["noise"] is None
-    like = recipe["like"] if isinstance(recipe["like"], tuple) else [recipe["like"]]
-    return any(each.fields["noise"] is None and len(each.fields["splits"]) > 1 for each in like)
+def _has_other_filters(recipe: dict[str, Any]) -> bool:
+    like, noise = (e if isinstance(e, tuple) else (e,) for e in (recipe["like"], recipe["noise"]))
+    if recipe["builder"] == "ChannelEstimator":
+        return any(each.fields["noise"] is None and len(each.fields["splits"]) > 1 for each in like)
+    if recipe["other"] is not None:
+        return any(each is None for each in noise)
+    return recipe["fiducial"] is None and getattr(like[0], "kind", "") == "RingSpectra"
 
 
 def _with_same_filters(recipe: dict[str, Any]) -> dict[str, Any]:
@@ -51,7 +53,7 @@ def _with_same_filters(recipe: dict[str, Any]) -> dict[str, Any]:
     lmax = recipe["lmax"] if stored is None else stored.shape[-1] - 1
     if recipe["builder"] == "ChannelEstimator" and recipe["fiducial"] is None:
         sky = {"cl": lcdm_spectra(LCDM_LMAX).cl}
-    probes = {} if _has_found_noise(recipe) else probes
+    probes = {} if _has_other_filters(recipe) else probes
     return recipe | {"lmax": lmax, "results": under("probes", probes) | under("sky", sky)}
 
 

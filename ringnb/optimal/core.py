@@ -16,6 +16,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
+from ..base.storage import Entry
 from ..base.threads import own_threads
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
 from ..diagnostics.ring_power import diagnose_prediction
@@ -49,10 +50,10 @@ from ..values.rings import Rings, ring_weights
 from ..values.sky_spectra import NAMES, dl_factor
 
 # %% auto #0
-__all__ = ['STEEPEST_FALL', 'Filters', 'Route', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result']
+__all__ = ['STEEPEST_FALL', 'BuiltFilters', 'Route', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result']
 
 # %% ../../nbs/api/optimal/core.ipynb #9865a0c0
-class Filters(Protocol):
+class BuiltFilters(Protocol):
     "The filters of all splits, built for one sky."
 
     @property
@@ -77,7 +78,7 @@ class Route(Protocol):
     ) -> tuple[Array, RawMoments]:
         "The raw powers of a channel `alone`, and their mean and response, found cheaply."
 
-    def filters(self, experiment: Experiment) -> Filters:
+    def filters(self, experiment: Experiment) -> BuiltFilters:
         "Those for the experiment's sky."
 
 # %% ../../nbs/api/optimal/core.ipynb #4f9e5149
@@ -126,11 +127,15 @@ def _with_predicted_sky(experiment: Experiment) -> Experiment:
     is_plain = same_value(experiment.foregrounds, Foregrounds()) and not others
     if request.fiducial or not (is_plain and are_predictions(experiment.data)):
         return experiment
-    spectra = [measure_set(each[:1]) for each in sets]
-    _, observed = observe_sets(request, spectra, [each[:1] for each in experiment.splits[0]])
-    longest = max(observed, key=lambda each: needed_lmax(each, request.bands))
-    lmax = model_lmax(request, longest, needed_lmax(longest, request.bands))
-    return replace(experiment, fitted_cmb=model_power(longest, kernel_of(longest, lmax), None).cl)
+
+    def fit() -> Entry:
+        spectra = [measure_set(each[:1]) for each in sets]
+        _, observed = observe_sets(request, spectra, [each[:1] for each in experiment.splits[0]])
+        longest = max(observed, key=lambda each: needed_lmax(each, request.bands))
+        lmax = model_lmax(request, longest, needed_lmax(longest, request.bands))
+        return {"cl": model_power(longest, kernel_of(longest, lmax), None).cl}
+
+    return replace(experiment, fitted_cmb=request.ledger.recall("sky", fit)["cl"])
 
 # %% ../../nbs/api/optimal/core.ipynb #01f4bfe8
 @dataclass(frozen=True, eq=False)
@@ -138,7 +143,7 @@ class OptimalFit:
     "The optimal estimator, solved for one layout."
 
     experiment: Experiment
-    filters: Filters
+    filters: BuiltFilters
     solution: Solution
 
     def __call__(self, data: Sequence[ChannelData]) -> tuple[Any, list[Diagnosis]]:

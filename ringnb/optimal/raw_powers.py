@@ -16,6 +16,8 @@ from ..base.arrays import Array
 from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
 from ..inference.channel_pairs import blend_factors, pair_places
 from ..inference.experiment import Experiment
+from ..inference.guards import model_templates
+from ..inference.plan import Request
 from ringnb.inference.solution import (
     GUARD_RIDGE,
     SIX_FORMS,
@@ -26,8 +28,8 @@ from ringnb.inference.solution import (
 from ..theory.sky_coefficients import Coefficients
 
 # %% auto #0
-__all__ = ['ChannelSkies', 'PROBED_RIDGE', 'field_products', 'raw_powers', 'noise_powers', 'RawMoments', 'by_fields',
-           'total_powers', 'filtered_misfits']
+__all__ = ['ChannelSkies', 'PROBED_RIDGE', 'field_products', 'raw_powers', 'noise_powers', 'exact_templates', 'RawMoments',
+           'by_fields', 'total_powers', 'filtered_misfits']
 
 # %% ../../nbs/api/optimal/raw_powers.ipynb #56baa11b
 ChannelSkies = Sequence[Sequence[Array]]  # y (3, coefficient, sky), by channel and split
@@ -57,6 +59,12 @@ def noise_powers(experiment: Experiment, noise: Array) -> Array:
 
 # %% ../../nbs/api/optimal/raw_powers.ipynb #80f95a4c
 PROBED_RIDGE = 1e-3
+
+
+def exact_templates(request: Request, lmax: int) -> scipy.sparse.csc_array:
+    "The spectral shapes (template, l) that an exact method fits."
+    guard_to = lmax if request.guard else None
+    return model_templates(request.bands, lmax, guard_to, lmax, request.nodes())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -85,7 +85,7 @@ class SampleWeight:
 
     @cached_property
     def depth(self) -> Array:
-        "D, (ring, column)."
+        "W, (ring, column)."
         return self.weights[:, None] * self.coverage.take(self.columns, 1) / self.noise.variance
 
     def _add_on_rings(self, weighted: Array, samples: Array) -> None:

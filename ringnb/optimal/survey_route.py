@@ -21,7 +21,6 @@ from ..diagnostics.diagnosis import Diagnosis
 from ..inference.data_sets import has_equal_splits, warn_of_repeats
 from ..inference.experiment import ChannelData, ChannelRings, Experiment, naming, rings_for
 from ..inference.extent import choose_lmax, visible_lmax
-from ..inference.guards import model_templates
 from .conjugate_gradients import iterative_filter
 from ringnb.optimal.filters import (
     FilteredSky,
@@ -34,6 +33,7 @@ from ringnb.optimal.filters import (
 from .probes import SKIES_PER_SOLVE, coarse_templates, probed_moments
 from ringnb.optimal.raw_powers import (
     RawMoments,
+    exact_templates,
     field_products,
     filtered_misfits,
     raw_powers,
@@ -81,7 +81,7 @@ def _was_fitted_to(experiment: Experiment, rings: Sequence[ChannelRings]) -> boo
 # %% ../../nbs/api/optimal/survey_route.ipynb #45b7b4d7
 @dataclass(frozen=True, eq=False)
 class SurveyFilters:
-    "The `Filters` of any rings."
+    "The `BuiltFilters` of any rings."
 
     experiment: Experiment
     moments: RawMoments
@@ -106,11 +106,14 @@ class SurveyFilters:
         )
         every = filtered_misfits(experiment, self.moments, raw)
         for a, misfits in enumerate([[]] if _was_fitted_to(experiment, rings) else every):
-            warn_of_repeats(spectra := list(map(_plain_spectra, rings[a])))
+            spectra = list(map(_plain_spectra, rings[a]))
+            is_copy = any(map(has_equal_splits, spectra))
+            if not (is_copy and experiment.channels):  # copies with noise were refused
+                warn_of_repeats(spectra)
             models, thetas = [f.model for f in self.filters[a]], [s[0].theta for s in rings[a]]
             both = found[a].residuals, self.residuals[a]
             diagnosis = Diagnosis(misfits, residual_fault(models, cl[a, a], thetas, *both, misfits))
-            diagnoses.append(Diagnosis() if any(map(has_equal_splits, spectra)) else diagnosis)
+            diagnoses.append(Diagnosis() if is_copy else diagnosis)
         return raw, diagnoses
 
 # %% ../../nbs/api/optimal/survey_route.ipynb #b0541e93
@@ -223,9 +226,7 @@ class SurveyRoute:
             iterative = [once_each(iterative_filter, *each) for each in zip(models, self.normals)]
             moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
             return SurveyFilters(experiment, moments, iterative, residuals)
-        templates = model_templates(
-            request.bands, lmax, lmax if request.guard else None, lmax, request.nodes()
-        )
+        templates = exact_templates(request, lmax)
         exact, moments = exact_moments(
             experiment, models, self.normals, templates, self._block_pool
         )

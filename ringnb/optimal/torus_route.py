@@ -15,25 +15,25 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.checks import check_type
+from ..base.checks import check_size
 from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel, diagnose, has_unstated_noise, mode_powers_of
 from ..inference.experiment import ChannelData, Experiment
 from ringnb.inference.extent import (
+    LOST_IN_NOISE,
     choose_lmax,
     has_power_past,
     needed_lmax,
     sampled_lmax,
     visible_lmax,
 )
-from ..inference.guards import model_templates
 from ..inference.mode_covariance import noise_ratios
 from ..inference.model_power import model_power, model_products
 from ..inference.observation import Observation, kernel_of
 from ..inference.plan import observe_sets
 from .filters import UNKNOWN_VARIANCE
-from .raw_powers import RawMoments, filtered_misfits
+from .raw_powers import RawMoments, exact_templates, filtered_misfits
 from .torus_blocks import BlockModel, Geometry, torus_modes
 from .torus_sums import BlockSums, filtered_powers, sum_blocks, torus_moments
 from ..values.pointing import snapshots, torus_slots
@@ -48,7 +48,6 @@ __all__ = ['Torus', 'as_torus', 'noise_unevenness', 'TorusFilters', 'TorusRoute'
 
 # %% ../../nbs/api/optimal/torus_route.ipynb #612d2205
 def _prepared(rings: Rings, drop_ground: bool) -> Rings:
-    check_type("rings", rings, Rings)
     if rings.coverage is not None:
         raise ValueError("the estimator was built for other rings: whole ones, with no coverage")
     try:
@@ -107,9 +106,14 @@ def noise_unevenness(torus: Torus) -> float:
     return float(np.var([(ratios + np.roll(ratios, lag)) / 2 for lag in lags]))
 
 # %% ../../nbs/api/optimal/torus_route.ipynb #30f57b1c
-def _shown_lmax(experiment: Experiment, observation: Observation) -> int:
+def _torus_lmax(experiment: Experiment, observation: Observation) -> int:
+    sampled = sampled_lmax(experiment.rings[0][0][0])
+    if experiment.request.fiducial is not None:
+        if (needed := visible_lmax(experiment)) <= sampled:
+            return needed
+        return sampled if visible_lmax(experiment, 10 * LOST_IN_NOISE) <= sampled else needed
     needed = needed_lmax(observation, experiment.request.bands)
-    most = min(needed, sampled_lmax(experiment.rings[0][0][0]))
+    most = min(needed, sampled)
     is_noise = has_unstated_noise(mode_powers_of(observation, most, None, observation.data))
     return needed if has_power_past(observation, most, observation.data) and not is_noise else most
 
@@ -146,7 +150,7 @@ def _block_models(observation: Observation, geometry: Geometry, cl: Array) -> li
 # %% ../../nbs/api/optimal/torus_route.ipynb #5b48b30d
 @dataclass(frozen=True, eq=False, kw_only=True)
 class TorusFilters:
-    "The `Filters` of one torus."
+    "The `BuiltFilters` of one torus."
 
     experiment: Experiment
     moments: RawMoments
@@ -203,16 +207,14 @@ class TorusRoute:
         _, (observation,) = observe_sets(request, [torus.data], [splits])
         if splits[0].noise is not None:
             observation = _with_plain_noise(observation, torus.ratios)
-        self.lmax = choose_lmax(
-            request,
-            lambda: (
-                visible_lmax(experiment)
-                if request.fiducial
-                else _shown_lmax(experiment, observation)
-            ),
-        )
+        self.lmax = choose_lmax(request, lambda: _torus_lmax(experiment, observation))
         _check_holds(like := torus.splits[0], self.lmax)
         self.geometry = Geometry(like.theta, torus.beta, like.nphi, self.lmax)
+        if keep:
+            size = self.lmax + 1
+            rank = min(round(2 * like.theta / np.pi * size) + 20, size)
+            shape = (len(splits), size // 3, 3 * rank, 3 * size + len(self.geometry.modes))
+            check_size("the torus's filters", shape, "use estimate_torus")
         self.observation, self.kernel = observation, kernel_of(observation, self.lmax)
         self.modes = _modes_of(torus, self.geometry)
         self.drop_ground, self.keep, self.pool = drop_ground, keep, pool
@@ -236,10 +238,8 @@ class TorusRoute:
         return sums.powers[_rows_of(alone)] @ templates.T, moments
 
     def filters(self, experiment: Experiment) -> TorusFilters:
-        request, lmax, cl = experiment.request, self.lmax, experiment.cl(self.lmax)[0, 0]
-        templates = model_templates(
-            request.bands, lmax, lmax if request.guard else None, lmax, request.nodes()
-        )
+        request, cl = experiment.request, experiment.cl(self.lmax)[0, 0]
+        templates = exact_templates(request, self.lmax)
         sums, moments = self._summed(experiment, templates, self.keep)
         products = model_products(self.observation, self.kernel, cl)
         return TorusFilters(

@@ -186,10 +186,6 @@ def sum_blocks(
     "Sum the blocks from n = `first`, with a model for each split. `keep` holds their filters."
     size = len(modes[0])
     check_size("the torus's Fisher matrix", (min(len(models), 2), 6, 6, size, size), "lower lmax")
-    if keep:
-        rank = min(round(2 * models[0].geometry.theta / np.pi * size) + 20, size)
-        shape = (len(models), size // 3, 3 * rank, 3 * size + modes[0].shape[2])
-        check_size("the torus's filters", shape, "use estimate_torus")
     deals = [range(first + start, size, BLOCK_DEALS) for start in range(BLOCK_DEALS)]
     work = partial(_sum_some, models, scipy.sparse.csc_array(templates), modes, keep)
     with closing(in_parts(work, deals, "torus blocks", executor)) as parts:
