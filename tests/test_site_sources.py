@@ -76,7 +76,9 @@ def declared(function):
 def test_reference_keeps_the_signature_and_every_section_and_parameter(name):
     item, text = getattr(ringnb, name), entry(definitions()[f"ringnb.{name}"], [])
     signature, *examples = re.findall(r"```python\n(.*?)```", text, re.DOTALL)
-    shown = ast.parse(f"def {signature.strip()}: ...").body[0].args
+    function = ast.parse(f"def {signature.strip()}: ...").body[0]
+    assert bool(function.returns) != inspect.isclass(item)
+    shown = function.args
     names = [[each.arg for each in part] for part in (shown.args, shown.kwonlyargs)]
     assert tuple(names) == declared(item)
     written = re.findall(r"^(\w+)\n-{3,}$", inspect.getdoc(item), re.M)

@@ -104,7 +104,9 @@ def entry(definition: Definition, members: list[Definition]) -> str:
     "A public name's heading, signature, docstring, proofs and members."
     text, heading, examples = RENDERER.render(definition).partition("**Examples**")
     rows = f"**Members**\n\n{DefinitionList(list(map(row, members)))}" if members else ""
-    blocks = RENDERER.signature(definition), text, proofs(definition), rows, heading + examples
+    returns = f" -> {definition.returns}" if definition.is_function else ""
+    signature = RENDERER.signature(definition).replace(")\n```", f"){returns}\n```")
+    blocks = signature, text, proofs(definition), rows, heading + examples
     title = f"## {short_name(definition)} {{#{definition.path} .public-name}}"
     return f"{title}\n\n{division('reference', *blocks)}"
 
