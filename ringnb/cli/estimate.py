@@ -48,9 +48,8 @@ from ringnb.cli.words import (
     parse_first_modes,
     parse_spectra,
 )
-from ..io.csv import write_csv
+from ..io.exports import check_channel_names, single_bandpass, write_csv, write_sacc
 from ..io.files import check_distinct
-from ..io.sacc import check_channel_names, single_bandpass, write_sacc
 from ..io.store import holds, load_as, save
 from ..optimal.estimator import estimate_optimal
 from ..optimal.torus import estimate_torus
@@ -282,7 +281,8 @@ def _test(options: Namespace) -> NullTest:
     first, second = masked_rings([options.first, options.second], options)
     if options.optimal and first.centres is None:
         raise ValueError(f"--optimal needs rings with centres, and {options.first} has none")
-    settings = removal_from(options) | given(options, "spectra", "mmin", "lmax") | {"beam": beam}
+    settings = removal_from(options) | given(options, "spectra", "mmin", "lmax")
+    settings["beam"] = beam
     noise, estimator = noises[0] and tuple(noises), "optimal" if options.optimal else "rings"
     return null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
 
