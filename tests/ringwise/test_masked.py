@@ -50,7 +50,9 @@ def test_junk_in_the_holes_of_one_split_does_not_reach_a_cross_spectrum():
     first, clean = splits(observe(SKY, THETA, CENTRES, 0, nphi=NPHI))
     first = replace(first, coverage=HOLES)
     dirty = replace(clean, tqu=np.where(HOLES[:, [0, 1, 1]], clean.tqu, 1e6))
-    assert_same(*(rn.estimate(first, BANDS, other=each, fiducial=SKY, **KEPT) for each in (dirty, clean)))
+    assert_same(
+        *(rn.estimate(first, BANDS, other=each, fiducial=SKY, **KEPT) for each in (dirty, clean))
+    )
 
 
 def test_offsets_and_pickup_are_removed():

@@ -1,8 +1,8 @@
 """The covariance of rings on one sky."""
 
-import healpy as hp
 from dataclasses import replace
 
+import healpy as hp
 import numpy as np
 import pytest
 
