@@ -91,8 +91,9 @@ def test_band_powers_agree_with_the_truth_within_errors_like_those_released(esti
     if case.startswith(("drift/", "series/")):  # a prediction has no scatter
         assert np.abs(pulls(powers, program.SKY)).max() < 1e-3
     else:
-        assert np.abs(pulls(powers, program.SKY)).max() < 3.5
-        assert 0.002 < powers.pte(program.SKY) < 0.998
+        ended = rn.SkySpectra(*np.pad(program.SKY.cl, [(0, 0), (0, 200)]))
+        assert np.abs(pulls(powers, ended)).max() < 3.5
+        assert 0.002 < powers.pte(ended) < 0.998
     # A band's plain mean scatters more than the weighted mean of 0.2 did, by up to four times where
     # the spectrum is steep, and never less. With no fiducial, errors may near those with the truth.
     released = [
