@@ -23,11 +23,12 @@ demo: $(READY)
 test: $(READY)
 	$(PYTEST)
 
+# These name their files, because to collect all the tests takes half a minute.
 test-slow: $(READY)
-	$(PYTEST) -m 'slow and not validation'
+	$(PYTEST) -m 'slow and not validation' $$(grep -rl --include='test_*.py' mark.slow tests)
 
 test-notebooks: $(READY)
-	$(PYTEST) -m notebook
+	$(PYTEST) -m notebook tests/test_notebooks.py tests/test_outputs.py
 
 # Old packages call what their own, newer, requirements have deprecated.
 test-oldest: $(OLDEST)/.ready
@@ -93,7 +94,7 @@ docs: site-tools $(READY)
 	"$(BIN)/python" scripts/build_site.py $(PARTS)
 
 test-site: docs $(READY)-browser
-	$(PYTEST) -m browser
+	$(PYTEST) -m browser $$(grep -rl --include='test_*.py' mark.browser tests)
 
 lint-workflows:
 	@sh scripts/conda_tool.sh actionlint

@@ -17,6 +17,7 @@ from quartodoc import MdRenderer
 from quartodoc.ast import ExampleCode
 from quartodoc.pandoc.blocks import DefinitionList
 
+import ringnb
 from site_pages.catalogue import Definition, claims, definitions, is_public, short_name
 from site_pages.markup import DIRECTIVE, division, fold, python_block, rewrite_markdown, typeset
 
@@ -100,13 +101,29 @@ def row(definition: Definition) -> tuple[str, str]:
     return f"[`{term}`]{{#{definition.path}}}", described
 
 
+def signature(definition: Definition) -> str:
+    "Quartodoc's, with the type that is returned. A class may set its own at run time."
+    if "__signature__" in definition.members:
+        definition.final_target["__init__"].parameters = griffe.Parameters(
+            *(
+                griffe.Parameter(
+                    each.name,
+                    annotation=each.annotation,
+                    kind=griffe.ParameterKind[each.kind.name.lower()],
+                    default=None if each.default is each.empty else repr(each.default),
+                )
+                for each in getattr(ringnb, definition.name).__signature__.parameters.values()
+            )
+        )
+    returns = f" -> {definition.returns}" if definition.is_function else ""
+    return RENDERER.signature(definition).replace(")\n```", f"){returns}\n```")
+
+
 def entry(definition: Definition, members: list[Definition]) -> str:
     "A public name's heading, signature, docstring, proofs and members."
     text, heading, examples = RENDERER.render(definition).partition("**Examples**")
     rows = f"**Members**\n\n{DefinitionList(list(map(row, members)))}" if members else ""
-    returns = f" -> {definition.returns}" if definition.is_function else ""
-    signature = RENDERER.signature(definition).replace(")\n```", f"){returns}\n```")
-    blocks = signature, text, proofs(definition), rows, heading + examples
+    blocks = signature(definition), text, proofs(definition), rows, heading + examples
     title = f"## {short_name(definition)} {{#{definition.path} .public-name}}"
     return f"{title}\n\n{division('reference', *blocks)}"
 

@@ -66,6 +66,7 @@ def test_exact_routes_are_the_textbook(method, monkeypatch):
     assert_close(ratios, 1, 1e-2)
 
 
+@pytest.mark.slow
 def test_the_iteration_is_near_the_textbook(monkeypatch):
     monkeypatch.setattr("ringnb.optimal.sky_blocks.MOST_DENSE", 0)
     # These bands hold so few modes that the usual probes give their response only to 20%.

@@ -84,6 +84,7 @@ def test_one_channel_is_estimate(splits, limit):
     assert_close(errors(result), errors(wanted), 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("estimator", "rings"), [("optimal", TORUS), ("rings", TORUS), ("rings", HOLES)]
 )

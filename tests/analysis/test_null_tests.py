@@ -33,6 +33,7 @@ def splits(layouts, noises, seed):
     return [channel.splits[0] for channel in rn.simulate_channels(SKY, plan, rng=seed)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [WHITE, None], ids=["given", "found"])
 @pytest.mark.parametrize("estimator", ["optimal", "rings"])
 @pytest.mark.parametrize("layout", LAYOUTS)

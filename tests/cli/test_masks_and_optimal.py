@@ -93,6 +93,7 @@ def test_a_mask_is_turned_to_the_rings(line, masks, warning, capsys):
     assert "method" not in printed.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line, options, method",
     [

@@ -50,6 +50,7 @@ def test_the_demo_replaces_only_its_own_picture(monkeypatch):
     assert [main(line.split()) for line in lines] == [0, 0, 1]
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_loses_no_file():
     reader, writer = os.pipe()
     os.close(reader)

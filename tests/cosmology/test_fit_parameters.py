@@ -69,6 +69,7 @@ def test_leakage_is_in_the_model():
     assert_close(rn.fit_parameters(leaky, "r", fixed={"tau": 0.08}).best("r"), 0.01, 0.01)
 
 
+@pytest.mark.slow
 def test_walkers_agree_with_the_grid(powers):
     pinned = {"A_lens": stats.norm(1, 1e-3)}
     chain, grid = (

@@ -51,6 +51,7 @@ def test_a_prior_adds_its_information():
     assert_close(both["beta_sync"], alone / np.sqrt(2), 1e-6)
 
 
+@pytest.mark.slow
 def test_a_mask_and_slow_noise_each_cost_something():
     half = np.arange(12 * 8**2) % 32 > 12
     changes = [{}, {"mask": half}, {"knee": 10}]

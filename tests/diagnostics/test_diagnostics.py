@@ -72,6 +72,7 @@ def test_the_factor_is_that_of_the_errors(fit):
     assert_close(float(re.search(r"have (\S+) times", said)[1]), 4, 0.2)
 
 
+@pytest.mark.slow
 def test_a_fiducial_with_no_bb():
     scalar, quiet = rn.lcdm_spectra(40, part="scalar"), rn.Noise.white(0.001)
     torus = partial(rn.estimate_torus, day(noise=quiet), BANDS, fiducial=scalar, noise=quiet)
@@ -105,6 +106,7 @@ def test_splits_that_share_noise(fit):
     assert re.search(r"share [67]\d% of their noise", warning_from(crossed))
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("fiducial", [SKY, None])
 @pytest.mark.parametrize("slip", ["order", "sign of U"])
@@ -124,6 +126,7 @@ MISPLACED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fiducial", [SKY, None])
 @pytest.mark.parametrize("slip", MISPLACED)
 def test_a_torus_whose_rings_disagree_where_they_cross(fiducial, slip):
@@ -131,6 +134,7 @@ def test_a_torus_whose_rings_disagree_where_they_cross(fiducial, slip):
     assert "Check theta, the centres" in warning_from(torus)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("weights", ["optimal", "none"])
 @pytest.mark.parametrize("centres", [None, CENTRES], ids=["apart", "strip"])
 @pytest.mark.parametrize("name", ["EE", "BB"])
@@ -153,6 +157,7 @@ def test_a_ring_whose_last_modes_are_exactly_zero_is_not_blank():
     assert np.all(rn.measure_ring_spectra(rings).levels > 0)
 
 
+@pytest.mark.slow
 def test_a_ring_that_is_masked_whole_is_not_blank():
     def fit(rings):
         return rn.estimate_optimal(rings, BANDS, spectra="EE", noise=NOISE, fiducial=SKY)
@@ -172,6 +177,7 @@ LAYOUTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [40, pytest.param(1000, marks=pytest.mark.validation)])
 @pytest.mark.parametrize("is_cross", [False, True])
 @pytest.mark.parametrize("layout", LAYOUTS)
@@ -192,6 +198,7 @@ def test_false_alarms_are_rare(layout, is_cross, count):
     assert len(caught) < 0.01 * count, caught[0].message
 
 
+@pytest.mark.slow
 def test_rings_of_uneven_depth_have_honest_errors():
     weights, sky, bands = np.r_[np.full(10, 30.0), np.ones(190)], SKY, BANDS
 
@@ -212,6 +219,7 @@ def test_splits_of_thirty_to_one_find_their_own_noise():
     assert_close(errors(crossed(fiducial=SKY)), errors(known), 0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stated", ["mean weight", "plain mean"])
 def test_a_torus_of_uneven_depth(stated):
     weights = np.where(np.arange(81) < 20, 1, 10.0)

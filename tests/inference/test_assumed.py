@@ -36,6 +36,7 @@ def layout(route):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [[0.03], [0.03, 0.04]], ids=["auto", "cross"])
 @pytest.mark.parametrize("route", ROUTES)
 def test_noise_is_what_noise_alone_gives(route, levels, monkeypatch):

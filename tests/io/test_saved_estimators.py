@@ -21,6 +21,7 @@ COSTLY = [
 pytestmark = pytest.mark.usefixtures("always_iterating")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_a_loaded_estimator_gives_the_same_without_the_costly_work(case, tmp_path, monkeypatch):
     estimator = build(case)
@@ -82,6 +83,7 @@ def counted(monkeypatch, module, limit=np.inf):
     return done
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["probed", "channels"])
 def test_an_interrupted_build_resumes_to_the_same_result(case, tmp_path, monkeypatch):
     every = counted(monkeypatch, probes)
@@ -99,6 +101,7 @@ def test_an_interrupted_build_resumes_to_the_same_result(case, tmp_path, monkeyp
     assert np.array_equal(found.covariance, wanted.covariance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [{"rng": 1}, {"noise": rn.Noise.white(0.0101)}, {"data": day(1)}, {"mmin": 1}]
 )

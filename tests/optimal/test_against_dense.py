@@ -130,6 +130,7 @@ def test_auto_spectra(case):
     assert_agree(result, wanted, 2e-3, 2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["arc", "two radii", "mask"])
 def test_cross_spectra(case):
     sets, options, wanted = both_ways(case, True)

@@ -68,6 +68,7 @@ def test_a_pickled_estimator_gives_the_same(route):
     assert_same(pickle.loads(pickle.dumps(built(route)))(rings), built(route)(rings), 1e-12)
 
 
+@pytest.mark.slow
 def test_the_workers_do_not_change_the_result(route):
     with ThreadPoolExecutor(3) as pool:
         result = rn.estimate_optimal(day(route), BANDS, executor=pool, **OPTIONS)
@@ -88,6 +89,7 @@ def test_with_no_mask_it_agrees_with_the_torus(spectra, rms, is_cross):
     assert_same(result, wanted, 2e-3)
 
 
+@pytest.mark.slow
 def test_it_needs_no_fiducial(route):
     rings = day(route)
     result = rn.estimate_optimal(rings, BANDS, beam=BEAM, noise=NOISE)
@@ -109,6 +111,7 @@ def test_more_noise_than_was_stated_is_noticed(route):
         built(route)(day(route, noise=rn.Noise.white(0.03)))
 
 
+@pytest.mark.slow
 def test_forgotten_noise_is_noticed(route):
     with pytest.warns(UserWarning, match="noise that the model lacks"):
         rn.estimate_optimal(day(route), BANDS, spectra=["EE", "BB"], beam=BEAM, fiducial=SKY)

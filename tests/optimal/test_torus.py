@@ -101,6 +101,7 @@ def test_rings_in_any_order_and_precision():
     assert_same(fit(rn.Rings(RINGS.tqu[order], THETA, centres)), fit(), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spin, opens", [(1, True), (-1, True), (-1, False)])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_steady_spin_is_corrected(spin, opens, direction):
@@ -127,6 +128,7 @@ def test_a_slightly_aliased_tail_is_folded():
     assert_same(fit(coarse, beam=None, noise=None), fit(fine, beam=None, noise=None), 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spectra", [None, ["BB"], ["TT"]])
 def test_iteration_finds_what_a_fiducial_would_give(spectra):
     sky = rn.lcdm_spectra(80)
@@ -155,6 +157,7 @@ def test_errors_are_honest_without_a_fiducial():
     )
 
 
+@pytest.mark.slow
 def test_estimator_executor_and_pickle_agree():
     estimator = pickle.loads(
         pickle.dumps(rn.TorusEstimator(RINGS, BANDS, fiducial=SKY, **INSTRUMENT))

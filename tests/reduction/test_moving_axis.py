@@ -56,6 +56,7 @@ def rows(rings, chosen):
     return replace(rings, **parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("per_day", "turns", "sense", "sigmas"),
     # The fastest spin keeps its first and last turns, which are only nearly exact.
@@ -105,6 +106,7 @@ def test_opposite_senses_are_joined_as_the_refusal_advises():
     assert_is_sky(rn.coadd_rings(rn.fold_days(each, SLOTS) for each in both))
 
 
+@pytest.mark.slow
 def test_white_noise_keeps_its_level_and_needs_no_advice():
     stream = observed(500.2, 501, 1)
     noise = np.random.default_rng(0).normal(size=stream.signal.shape)

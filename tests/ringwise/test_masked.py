@@ -36,6 +36,7 @@ def assert_same(found, wanted, tolerance=1e-9):
     assert_close(errors(found), errors(wanted), tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{"fiducial": None}, {"polynomial": 1, "drop_ground": True}])
 def test_what_is_in_a_hole_changes_nothing(options):
     rings = masked()
@@ -70,6 +71,7 @@ def unit_skies():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")  # one coefficient is unlike the fiducial
 @pytest.mark.parametrize(
     "removal, tolerance",

@@ -11,6 +11,7 @@ def torus(beta, count):
     return np.column_stack([np.full(count, beta), np.arange(count) * 2 * np.pi / count])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("beta", "theta", "count"),
     [(1.08, 0.35, 60), (0.02, 0.015, 300), (np.pi / 2, np.pi / 2, 200), (1.5, 0.05, 1000)],
