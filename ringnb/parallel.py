@@ -11,25 +11,40 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
+from dataclasses import replace
 from functools import partial, reduce
+from typing import Any
 
 import numpy as np
 
+from .base.arrays import Array
 from .base.checks import Seed, as_count, as_generator
 from .base.running import Result, in_order, in_parts
 from .io.files import check_distinct
 from .io.store import load_as
 from .values.ring_spectra import RingSpectra, check_addable
-from .values.rings import Rings
+from .values.rings import Rings, ring_shares, ring_weights
 from .values.split_spectra import measure_ring_spectra
+from ringnb.values.taper import (
+    FIELD_SLICES,
+    Removal,
+    field_filters,
+    filtered_samples,
+    go_round_a_parallel,
+    kept_power,
+    make_taper,
+)
 
 # %% auto #0
 __all__ = ['MOST_BATCHES', 'measure_files', 'monte_carlo']
 
 # %% ../nbs/api/parallel.ipynb #20b4729b
-def _measured(path: str) -> RingSpectra:
+def _measured(path: str, ground: Array | None = None) -> RingSpectra:
     value = load_as(path, Rings, RingSpectra)
-    return measure_ring_spectra(value) if isinstance(value, Rings) else value
+    if not isinstance(value, Rings):
+        return value
+    rings = value if ground is None else replace(value, tqu=value.tqu - ground)
+    return measure_ring_spectra(rings, drop_ground=False)
 
 # %% ../nbs/api/parallel.ipynb #49a997d7
 def _as_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
@@ -59,11 +74,49 @@ def _pairwise_sum(parts: Iterable[RingSpectra], names: list[str]) -> RingSpectra
         sums.append(part)
     return reduce(operator.add, sums)
 
+# %% ../nbs/api/parallel.ipynb #fafd926f
+def _summed(
+    names: list[str], executor: Executor | None, ground: Array | None = None
+) -> RingSpectra:
+    with closing(
+        in_order(partial(_measured, ground=ground), names, "ring files", executor)
+    ) as parts:
+        return _pairwise_sum(_without_copies(parts, names), names)
+
+
+def _filtered_sum(path: str) -> Array | None:
+    "The weighted sum (3, nphi) of a file's rings under their tapers, unless it holds spectra."
+    if not isinstance(rings := load_as(path, Rings, RingSpectra), Rings):
+        return None
+    taper, shares = make_taper([rings], Removal(always_taper=True)), ring_shares(rings)
+    assert taper is not None
+    filtered = filtered_samples(field_filters(taper, shares, None), rings.tqu.swapaxes(0, 1))
+    return ring_weights(rings) @ filtered * np.sqrt(kept_power(taper, shares))[[0, 1, 1], None]
+
+
+def _fitted_ground(total: RingSpectra, names: list[str], executor: Executor | None) -> Array | None:
+    "The pickup (3, nphi) of the files whose spectra add up to `total`."
+    with closing(in_order(_filtered_sum, names, "ground", executor)) as found:
+        sums: list[Any] = list(found)
+    if total.taper is None or any(each is None for each in sums):
+        return None
+    shares, mean = ring_shares(total), sum(sums) / ring_weights(total).sum()
+    filters: Any = field_filters(replace(total.taper, ground=1), shares, total.centres)
+    scales = np.sqrt(np.maximum(kept_power(total.taper, shares), 1e-300))
+    return np.vstack(
+        [
+            mean[part] / scale @ f.root @ f.root.T
+            for part, scale, f in zip(FIELD_SLICES, scales, filters)
+        ]
+    )
+
 # %% ../nbs/api/parallel.ipynb #45d9bf43
 def measure_files(
     paths: Iterable[str | os.PathLike[str]], *, executor: Executor | None = None
 ) -> RingSpectra:
     """The ring spectra, in µK², of all the rings in many files, with their centres and weights.
+
+    Files of rings round one parallel that have holes are read three times, to remove their ground.
 
     Parameters
     ----------
@@ -82,8 +135,16 @@ def measure_files(
     20
     """
     names = _as_paths(paths)
-    with closing(in_order(_measured, names, "ring files", executor)) as parts:
-        return _pairwise_sum(_without_copies(parts, names), names)
+    total = _summed(names, executor)
+    if total.taper is None or total.taper.ground or total.autos is not None:
+        return total
+    used = (ring_weights(total) > 0) & total.taper.heights.any(axis=(1, 2))
+    ground = (
+        _fitted_ground(total, names, executor) if go_round_a_parallel(total.centres, used) else None
+    )
+    if ground is None:
+        return total
+    return replace(_summed(names, executor, ground), taper=replace(total.taper, ground=1))
 
 # %% ../nbs/api/parallel.ipynb #560bef48
 def _batch(

@@ -85,11 +85,11 @@ def add_removal_flags(
     group.add_argument("--polynomial", type=parse_count, metavar="DEGREE", help=degree)
     add = group.add_mutually_exclusive_group().add_argument
     ground = (
-        f"what all rings have alike, as {optimal} does by default; "
+        f"what all rings have alike: the default with {optimal}, and for rings round a parallel; "
         "with K, also pickup that varies by up to K - 1 cycles a day"
     )
     add("--drop-ground", type=parse_count, nargs="?", const=1, metavar="K", help=ground)
-    keep = f"with {optimal}, keep what all rings have alike"
+    keep = "keep what all rings have alike"
     add("--keep-ground", action="store_true", help=keep)
     template = (
         "with --optimal, any amount of these saved rings, such as a scanned dust map; "
@@ -107,8 +107,6 @@ def check_removal_flags(options: Namespace) -> None:
         refuse_without("--optimal in place of --torus", options, "polynomial")
         if (options.drop_ground or 0) > 1:
             raise UsageError("--drop-ground above 1 needs --optimal in place of --torus")
-    elif not options.optimal:
-        refuse_without("--torus or --optimal", options, "keep_ground")
     if len(options.template or ()) % len(options.data):
         raise UsageError(f"give --template once for each of the {len(options.data)} data files")
 

@@ -63,7 +63,7 @@ def test_errors_are_honest(options):
 
 def test_windows_are_unbiased_for_flat_bands():
     sky, powers = flat_sky(BANDS, 40)
-    assert_close(expected(fit(), sky), powers, 1e-5)
+    assert_close(expected(fit(guard=False), sky), powers, 1e-5)
 
 
 def test_a_full_sky_gives_its_own_spectra():
@@ -101,6 +101,7 @@ def test_rings_in_any_order_and_precision():
     assert_same(fit(rn.Rings(RINGS.tqu[order], THETA, centres)), fit(), 1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spin, opens", [(1, True), (-1, True), (-1, False)])
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_steady_spin_is_corrected(spin, opens, direction):
@@ -127,6 +128,7 @@ def test_a_slightly_aliased_tail_is_folded():
     assert_same(fit(coarse, beam=None, noise=None), fit(fine, beam=None, noise=None), 0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spectra", [None, ["BB"], ["TT"]])
 def test_iteration_finds_what_a_fiducial_would_give(spectra):
     sky = rn.lcdm_spectra(80)
@@ -155,6 +157,7 @@ def test_errors_are_honest_without_a_fiducial():
     )
 
 
+@pytest.mark.slow
 def test_estimator_executor_and_pickle_agree():
     estimator = pickle.loads(
         pickle.dumps(rn.TorusEstimator(RINGS, BANDS, fiducial=SKY, **INSTRUMENT))
