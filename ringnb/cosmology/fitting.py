@@ -92,7 +92,7 @@ def on_a_grid(target: Target) -> Samples:
     )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #b14bf492
-def _near_peak(target: Target, start: Array) -> tuple[Array, Array]:
+def _near_peak(target: Target, start: Array, ftol: float = 1e-8) -> tuple[Array, Array]:
     "A point near the peak, and a root of the covariance there."
     from scipy.optimize import least_squares
 
@@ -102,7 +102,9 @@ def _near_peak(target: Target, start: Array) -> tuple[Array, Array]:
         return np.nan_to_num(np.r_[target.residuals(point[None])[0], pulls], nan=1e10)
 
     low, high = np.transpose([prior[:2] for prior in target.priors])
-    fit = least_squares(residuals, start.clip(low, high), "3-point", (low, high), x_scale="jac")
+    fit = least_squares(
+        residuals, start.clip(low, high), "3-point", (low, high), ftol=ftol, x_scale="jac"
+    )
     curvature = fit.jac.T @ fit.jac + np.diag(12 / (high - low) ** 2)
     scale = np.diag(curvature) ** -0.5
     levels, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
@@ -215,7 +217,7 @@ def _is_turned_far(powers: BandPowers | CrossPowers, kind: str, best: Mapping[st
     added = (2 * squares**2 / np.diff(powers.edges**2)).sum()
     return bool(precisions[0] > 1.5 * precisions[1] or 9 < squares.sum() < 10 * added)
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #e99eb328
+# %% ../../nbs/api/cosmology/fitting.ipynb #a9300ba5
 def fit_target(
     measure: BandLikelihood, model: Callable[[Array], Array], priors: Mapping[str, Prior]
 ) -> Target:
@@ -227,21 +229,23 @@ def centred_likelihood(
     powers: BandPowers | CrossPowers, kind: str, priors: Mapping[str, Prior], values: Values
 ) -> tuple[BandLikelihood, Array]:
     "The likelihood about the best fit of the parameters that have `priors`, and that fit."
-    model, cl = lcdm_model(powers, list(priors), values), None
-    peak = np.array([values[name] or 1e-3 * (name in AMPLITUDES) for name in priors])
-    for _ in range(8):
-        measure = band_likelihood(powers, kind, cl)
+    model, measure = lcdm_model(powers, list(priors), values), band_likelihood(powers, kind)
+    centre = np.array([values[name] or 1e-3 * (name in AMPLITUDES) for name in priors])
+    for turn in range(8):
         target = fit_target(measure, model, priors)
-        last, peak = peak, on_a_grid(target).peak if len(peak) == 1 else _near_peak(target, peak)[0]
-        before, after = target.log_density(np.array([last, peak]))
-        best = {**values, **dict(zip(priors, peak))}
-        if cl is not None and after < before + 0.1:
+        peak = on_a_grid(target).peak if len(priors) == 1 else _near_peak(target, centre, 1e-3)[0]
+        before, after = target.log_density(np.array([centre, peak]))
+        if turn and after < before + 0.1 * len(priors):
             break
-        cl = lcdm_cl(powers, best)
+        # Whole steps can swing to and fro, where the model does not have the sky's shape.
+        centre = (centre + peak) / 2 if turn else peak
+        sky = lcdm_cl(powers, {**values, **dict(zip(priors, centre))})
+        measure = band_likelihood(powers, kind, sky)
+    best = {**values, **dict(zip(priors, peak))}
     if powers.fiducial is not None and best["angle"] and _is_turned_far(powers, kind, best):
         raise ValueError(
             f"an angle of {best['angle']:.3g} rad turns so much E into B that the errors of these "
-            f"band powers do not hold. Estimate EE, BB and EB with a fiducial that is turned too, "
+            "band powers do not hold. Estimate EE, BB and EB with a fiducial that is turned too, "
             f"as by sky.rotated({best['angle']:.3g}), and fit all three"
         )
     return measure, peak

@@ -177,11 +177,13 @@ def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Arra
     after = _whole_sky_covariance(bands, new_cl, noise + _offsets(new)[1] + shortfall)
     after += 1e-12 * before  # keeps the errors of an empty sky above zero
     shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", layout.blocks(bands.covariance))
+    alike = np.equal.outer(kinds := layout.kinds[layout.spectra], kinds)
+    shares = np.exp(np.log(shares) @ alike / alike.sum(axis=0))
     stretches = np.tile(np.eye(len(old_cl)), (len(before), 1, 1))
     added, placed = np.zeros_like(bands.covariance), np.ix_(layout.spectra, layout.spectra)
     for band, model in enumerate(zip(before, after, shares)):
         if bands.leaky[band]:
-            change = _leaky_change(*model, layout.kinds[layout.spectra])
+            change = _leaky_change(*model, kinds)
             stretches[band][placed], added[:, band, :, band][placed] = change
         else:
             stretches[band][placed] = _stretch(*model)

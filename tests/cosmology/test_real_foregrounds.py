@@ -32,6 +32,23 @@ def pysm_component(folder, name, sed, given, missing):
     return maps | {missing: maps[100] * np.interp(high / low, ratios, factors)}
 
 
+@pytest.fixture(scope="module")
+def northern_channels():
+    "Empty channels on a masked torus, and their estimator."
+    centres = rn.ground_centres(np.radians(28.3), 65)
+    day = rn.Rings(np.zeros((65, 3, 48)), np.radians(20), centres, frame="equatorial")
+    seen = day.masked(galactic_latitudes(64) > 20, mask_frame="galactic")
+    like = [
+        rn.Channel(
+            str(nu), seen, frequency=nu, noise=rn.Noise.from_map_depth(np.radians(d / 60), day)
+        )
+        for nu, d in [(30, 30), (100, 5), (353, 100)]
+    ]
+    guess = {"fiducial": rn.lcdm_spectra(32), "foregrounds": rn.Foregrounds(A_dust=30, A_sync=10)}
+    bands = rn.Bands([2, 11, 18, 25, 33], flat="Cl")
+    return like, rn.ChannelEstimator(like, bands, spectra="BB", **guess)
+
+
 ONE_INDEX = pytest.mark.xfail(
     reason="r should be 0, but the fit takes one spectral index for the whole sky",
     raises=AssertionError,
@@ -40,7 +57,7 @@ ONE_INDEX = pytest.mark.xfail(
 
 
 @pytest.mark.parametrize("indices", [pytest.param("PySM's", marks=ONE_INDEX), "uniform"])
-def test_r_is_zero_under_pysm(public_data, indices):
+def test_r_is_zero_under_pysm(public_data, northern_channels, indices):
     lmax, skies, frequencies, folder = 32, 40, (30, 100, 353), public_data / "maps"
     dust = pysm_component(folder, "check1therm", dust_sed, (100, 353), 30)
     sync = pysm_component(folder, "check2synch", sync_sed, (30, 100), 353)
@@ -49,33 +66,23 @@ def test_r_is_zero_under_pysm(public_data, indices):
         sync = {nu: sync[100] * sync_sed(-3, nu) / sync_sed(-3, 100) for nu in frequencies}
     # The plane is masked anyway, and would ring across the sky when cut at lmax.
     fade = 1e-6 + np.sin(np.pi / 2 * np.clip(galactic_latitudes(64) / 15 - 1 / 3, 0, 1)) ** 2
-    centres, theta = rn.ground_centres(np.radians(28.3), 2 * lmax + 1), np.radians(20)
+    (like, estimator), sky = northern_channels, rn.lcdm_spectra(lmax)
+    centres, theta = like[0].splits[0].centres, like[0].splits[0].theta
     scan = {"lmax": lmax, "nphi": 48, "frame": "equatorial", "map_frame": "galactic"}
     galaxy = [
         rn.scan_map(fade * (dust[nu] + sync[nu]), theta, centres, **scan) for nu in frequencies
     ]
-    empty = (0 * galaxy[0]).masked(galactic_latitudes(64) > 20, mask_frame="galactic")
-    noises = [rn.Noise.from_map_depth(np.radians(d / 60), galaxy[0]) for d in (30, 5, 100)]
-    like = [rn.Channel(str(nu), empty, frequency=nu, noise=n) for nu, n in zip(frequencies, noises)]
-    sky, bands = rn.lcdm_spectra(lmax), rn.Bands([2, 11, 18, 25, 33], flat="Cl")
 
     def observe(seed):
         cmb = rn.simulate_channels(sky, like, rng=seed)
         sums = [replace(c.splits[0], tqu=c.splits[0].tqu + g.tqu) for c, g in zip(cmb, galaxy)]
         return [replace(channel, splits=rings) for channel, rings in zip(cmb, sums)]
 
-    model = rn.Foregrounds(A_dust=30, A_sync=10)
-    with warnings.catch_warnings(action="ignore"):  # the first model is a guess
-        for _ in range(2):
-            estimator = rn.ChannelEstimator(
-                like, bands, spectra="BB", fiducial=sky, foregrounds=model
-            )
-            peak = quick_posterior(estimator(observe(skies)), FREE).peak
-            model = rn.Foregrounds(**dict(zip(FREE[1:], peak[1:])))
+    with warnings.catch_warnings(action="ignore"):  # its model of the Galaxy is a guess
         results = [estimator(observe(seed)) for seed in range(skies)]
     fits = [quick_posterior(each, FREE, {"r": (-0.1, 10)}) for each in results]
     r, errors = np.transpose([(fit.mean("r"), fit.error("r")) for fit in fits])
-    print(f"{model}\nr = {r.mean():.4f} +/- {stats.sem(r):.4f}, error {errors.mean():.4f}")
+    print(f"r = {r.mean():.4f} +/- {stats.sem(r):.4f}, error {errors.mean():.4f}")
     assert abs(r.mean()) < 0.5 * errors.mean()
 
 
