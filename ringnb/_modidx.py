@@ -816,6 +816,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                           'ringnb/inference/solution.py'),
                                            'ringnb.inference.solution._in_bands': ( 'api/inference/solution.html#_in_bands',
                                                                                     'ringnb/inference/solution.py'),
+                                           'ringnb.inference.solution._inner_prior': ( 'api/inference/solution.html#_inner_prior',
+                                                                                       'ringnb/inference/solution.py'),
                                            'ringnb.inference.solution._inverse_among_bands': ( 'api/inference/solution.html#_inverse_among_bands',
                                                                                                'ringnb/inference/solution.py'),
                                            'ringnb.inference.solution._labelled': ( 'api/inference/solution.html#_labelled',

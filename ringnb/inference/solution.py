@@ -29,9 +29,9 @@ from ..values.sky_spectra import NAMES, dl_factor
 
 # %% auto #0
 __all__ = ['GUARD_RIDGE', 'UNRESOLVED_RIDGE', 'BARELY_READ', 'LEAST_EIGENVALUE', 'SIX_FORMS', 'FEWEST_SIMULATIONS',
-           'PAIRS_PER_POWER', 'GIVEN_WANDER', 'FITTED_WANDER', 'WIDE_WANDER', 'guard_ridge', 'Fisher', 'band_rows',
-           'RawPowers', 'RawResponse', 'sky_means', 'simulations_for', 'between_simulations', 'sampled_covariance',
-           'Solution', 'Assumed', 'assumed_by', 'solve']
+           'PAIRS_PER_POWER', 'GIVEN_WANDER', 'FITTED_WANDER', 'WIDE_WANDER', 'InnerPrior', 'guard_ridge', 'Fisher',
+           'band_rows', 'RawPowers', 'RawResponse', 'sky_means', 'simulations_for', 'between_simulations',
+           'sampled_covariance', 'Solution', 'Assumed', 'assumed_by', 'solve']
 
 # %% ../../nbs/api/inference/solution.ipynb #782d2d79
 GUARD_RIDGE = 1e-8
@@ -176,39 +176,55 @@ def _in_bands(bands: Bands, cl: Array) -> list[Array]:
     scaled = cl[..., bands.edges[0] : bands.lmax + 1] / bands.matrix().sum(axis=1)[bands.edges[0] :]
     return np.split(scaled, bands.edges[1:-1] - bands.edges[0], axis=-1)
 
-# %% ../../nbs/api/inference/solution.ipynb #ce04efc3
-def _basis(plan: Plan, pair: ChannelPair, name: str, cl: Array) -> Array:
-    "The templates' amplitudes for each unknown of one spectrum, on the sky `cl` of all channels."
+# %% ../../nbs/api/inference/solution.ipynb #041ea42b
+def _basis(plan: Plan, name: str, cl: Array) -> scipy.sparse.csr_array:
+    "The templates' amplitudes for each unknown of one spectrum, for the model sky `cl` (6, l)."
     x, y = map("TEB".index, name)
-    shared = cl[pair.a, pair.b, x] * (x == y)
-    scale = np.sqrt(np.abs(cl[pair.a, pair.a, x] * cl[pair.b, pair.b, y]))
+    flat_dl = 1 / dl_factor(np.maximum(np.arange(cl.shape[1]), 1))
+    parts = _in_bands(plan.bands, np.array([np.sqrt(np.abs(cl[x] * cl[y])), flat_dl]))
     basis, start = np.eye(plan.templates.shape[0]), len(plan.bands)
-    flat_dl = 1 / dl_factor(np.maximum(np.arange(len(scale)), 1))
-    parts = _in_bands(plan.bands, np.array([shared, scale, flat_dl]))
-    for band, (nodes, (power, size, unit)) in enumerate(zip(plan.nodes, parts)):
+    for band, (nodes, (size, unit)) in enumerate(zip(plan.nodes, parts)):
         if len(nodes) == 1:
             continue
+        shape = _expected_shape(plan, size) if x == y else None
         wander = size * (GIVEN_WANDER if plan.fiducial else FITTED_WANDER)
-        if (shape := _expected_shape(plan, power)) is None:
-            wander = WIDE_WANDER * np.quantile(size / unit, 0.75) * unit
+        if shape is None:
+            shape, wander = np.ones(len(size)), WIDE_WANDER * np.quantile(size / unit, 0.75) * unit
         own = np.r_[band, start : (start := start + len(nodes) - 1)]
-        basis[np.ix_(own, own)] = inner_basis(nodes, size**0 if shape is None else shape, wander)
-    return basis
+        basis[np.ix_(own, own)] = inner_basis(nodes, shape, wander)
+    return scipy.sparse.csr_array(basis)
 
-# %% ../../nbs/api/inference/solution.ipynb #375b6865
-def _pair_rows(plan: Plan, pair: ChannelPair, fisher: Fisher, cl: Array) -> Array:
+# %% ../../nbs/api/inference/solution.ipynb #5639e805
+InnerPrior = dict[frozenset[str], tuple[scipy.sparse.csr_array, Array]]  # by a spectrum's fields
+
+
+def _inner_prior(
+    plan: Plan, pairs: Sequence[ChannelPair], fishers: Sequence[Fisher], cl: Array
+) -> InnerPrior:
+    "Each spectrum's basis, and the ridge of each of its steps, for the sky `cl` (6, l)."
+    autos = [(pair, each.matrix) for pair, each in zip(pairs, fishers) if pair.a == pair.b]
+    pair, matrix = max(autos, key=lambda auto: np.log(np.abs(np.diag(auto[1])) + 1e-300).sum())
+    count, found = plan.templates.shape[0], {}
+    steps = slice(len(plan.bands), sum(map(len, plan.nodes)))
+    for place, name in enumerate(pair.names):
+        basis, own = (
+            _basis(plan, name, cl),
+            slice(place * count, (place + 1) * count),
+        )
+        diagonal = np.diag(basis.T @ matrix[own, own] @ basis)[steps]
+        found[frozenset(name)] = basis, 1 / np.maximum(diagonal, 1e-30)
+    return found
+
+# %% ../../nbs/api/inference/solution.ipynb #55efd977
+def _pair_rows(plan: Plan, pair: ChannelPair, fisher: Fisher, prior: InnerPrior) -> Array:
     is_fitted, count = pair.among(plan.fitted), plan.templates.shape[0]
     names, kept = np.array(pair.names)[is_fitted].tolist(), np.repeat(is_fitted, count)
-    blocks = [_basis(plan, pair, name, cl) for name in names]
-    basis = scipy.sparse.block_diag(list(map(scipy.sparse.csr_array, blocks)), "csr")
-    matrix, change = (
-        None if each is None else basis.T @ each[np.ix_(kept, kept)] @ basis
-        for each in (fisher.matrix, fisher.change)
-    )
+    blocks, of_steps = zip(*(prior[frozenset(name)] for name in names))
+    basis, steps = scipy.sparse.block_diag(blocks, "csr"), slice(len(of_steps[0]))
+    matrix = basis.T @ fisher.matrix[np.ix_(kept, kept)] @ basis
+    change = None if fisher.change is None else basis.T @ fisher.change[np.ix_(kept, kept)] @ basis
     ridge = fisher.ridge * np.ones((len(names), count - len(plan.bands)))
-    inner = slice(sum(len(nodes) - 1 for nodes in plan.nodes))
-    diagonal = np.diag(matrix).reshape(len(names), -1)[:, len(plan.bands) :][:, inner]
-    ridge[:, inner] = np.minimum(ridge[:, inner], 1e-3) + 1 / np.maximum(diagonal, 1e-30)
+    ridge[:, steps] = np.minimum(ridge[:, steps], 1e-3) + of_steps  # no step is switched off
     rows = np.zeros((len(names) * len(plan.bands), len(kept)))
     rows[:, kept] = band_rows(Fisher(matrix, ridge, change), names, plan.bands) @ basis.T
     return rows[np.repeat(pair.among(plan.names)[is_fitted], len(plan.bands))]
@@ -297,9 +313,11 @@ def assumed_by(experiment: Experiment, lmax: int, noise: Array) -> Assumed:
 def solve(plan: Plan, raw: RawPowers, assumed: Assumed, method: str | None = None) -> Solution:
     "Marginalise all that the plan does not report, and find the windows and the covariance."
     cl, each, keys = shared_spectra(assumed.cl, assumed.channels, assumed.foregrounds), [], []
-    for index, pair in enumerate(raw.pairs):
+    fishers = list(map(raw.fisher, range(len(raw.pairs))))
+    prior = _inner_prior(plan, raw.pairs, fishers, cl[0, 0] if len(cl) == 1 else assumed.cl)
+    for pair, fisher in zip(raw.pairs, fishers):
         with naming(assumed.channels, pair.a, pair.b):
-            each.append(_pair_rows(plan, pair, raw.fisher(index), cl))
+            each.append(_pair_rows(plan, pair, fisher, prior))
         keys += [(*pair[:2], str(name)) for name in np.array(pair.names)[pair.among(plan.names)]]
     (response, covariance), rows = raw.combined(each), scipy.linalg.block_diag(*each)
     if plan.renormalise:

@@ -36,7 +36,8 @@ def test_the_depth_is_that_of_a_map():
     day = rn.Rings(np.zeros((49, 3, 48)), 0.35, rn.ground_centres(0.49, 49))
     noise = rn.Noise.from_depth(5 * ARCMIN, 49, np.cos(0.49) * np.sin(0.35))
     channel = rn.Channel("145", day, frequency=145, beam=rn.Beam.gaussian(0.01), noise=noise)
-    wanted = rn.ChannelEstimator([channel], BANDS, spectra=["EE", "BB"], lmax=24).forecast()
+    options = {"spectra": ["EE", "BB"], "fiducial": rn.lcdm_spectra(24)}
+    wanted = rn.ChannelEstimator([channel], BANDS, **options).forecast()
     assert_close(rn.forecast_powers(145, BANDS, **SITE).noise, wanted.noise, 0.1)
 
 

@@ -98,7 +98,8 @@ def test_the_torus_iterates_on_a_cross_spectrum():
         )
         for sky in (None, SKY)
     )
-    assert_close(errors(found), errors(known), 0.5)
+    assert_close(errors(found)[:, 1], errors(known)[:, 1], 0.5)
+    assert_close(errors(found)[:, 0], errors(known)[:, 0], 1)  # its shape is fitted more freely
     assert np.abs(pulls(found, SKY)).max() < 4
 
 
@@ -159,9 +160,10 @@ def test_radii_on_one_sky_have_honest_errors():
 @pytest.mark.parametrize("fiducial", [SKY, None])
 def test_the_same_rings_twice_do_not_shrink_the_errors(fiducial):
     rings = observe(SKY, 0.5, TORUS, 0)
-    once = rn.estimate(rings, BANDS, fiducial=fiducial)
+    options = {"fiducial": fiducial, "guard": False}  # no prior to outweigh
+    once = rn.estimate(rings, BANDS, **options)
     with pytest.warns(UserWarning, match="same data are given twice: 61 ring"):
-        twice = rn.estimate([rings, rings], BANDS, fiducial=fiducial)
+        twice = rn.estimate([rings, rings], BANDS, **options)
     assert_close(errors(twice), errors(once), 1e-3)
 
 
