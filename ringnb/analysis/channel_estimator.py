@@ -83,6 +83,8 @@ class ChannelEstimator(Built):
     ) -> None:
         checkpoint = options.pop("checkpoint", None)
         rng = options["rng"] = repeatable(options.get("rng", 0), checkpoint)
+        if estimator == "rings" and options.get("drop_ground", 0) is None:
+            del options["drop_ground"]  # its default
         request, fit = _chosen(estimator, bands, options)
         kept = {name: each for name, each in options.items() if name not in ("rng", "executor")}
         kept |= {"like": like, "estimator": estimator, "foregrounds": foregrounds}
@@ -123,7 +125,8 @@ def estimate_channels(
         The Galaxy for the filters and the errors; by default none. It is not subtracted.
     options
         Those of `estimate_optimal`, but for the beam and the noise. "rings" takes `spectra`,
-        `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `order`, `checkpoint` and `rng`.
+        `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `drop_ground`, `order`, `checkpoint`
+        and `rng`, as in `estimate`.
         `spectra="EB"` gives BE too. `fiducial` is the CMB alone. By default it is fitted to the
         data of a lone channel. For several it is ΛCDM, and a warning says if the data are far from
         that and the foregrounds.

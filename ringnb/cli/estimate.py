@@ -199,8 +199,6 @@ def _check_channel_usage(options: Namespace) -> None:
     rings = "rings as the data, not channels"
     refuse_without(f"{rings}: each has its own, from ringnb channel", options, *held)
     refuse_without(rings, options, "torus", "weights", "template")
-    if not options.optimal:
-        refuse_without("--optimal, for channels", options, "drop_ground")
     if any(path.suffix.lower() in CSV_SUFFIXES for path in options.out):
         raise UsageError("a .csv table cannot hold several channels: write .h5 or SACC")
 
@@ -290,8 +288,6 @@ def _test(options: Namespace) -> NullTest:
 def _null(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES + PLOT_SUFFIXES)
     check_mask_flags(options)
-    if not options.optimal:
-        refuse_without("--optimal", options, "keep_ground")
     test = _test(options)
     each = ", ".join(f"{name} {pte:.2g}" for name, pte in test.ptes.items())
     total = f"chi2 = {test.chi2:.1f} for {test.powers.values.size} band powers"

@@ -13,8 +13,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.messages import AccuracyWarning, argument
+from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel
+from ..inference.channel_pairs import ChannelPair
 from ..inference.data_sets import as_splits
 from ringnb.inference.experiment import (
     ChannelRings,
@@ -42,6 +44,7 @@ from ringnb.ringwise.channel_modes import (
     simulated_covariance,
 )
 from .estimator import RingFit, fit_models, fit_rings
+from .probes import ground_windows
 from .random_rings import faded_lmax
 from ringnb.ringwise.ring_limits import (
     diagnose_sets,
@@ -50,8 +53,10 @@ from ringnb.ringwise.ring_limits import (
     ring_ridge,
     warn_of_layout,
 )
+from ..theory.components import to_hermitian
 from ..theory.drift_series import as_order
 from ..values.band_powers import BandPowers, with_values
+from ..values.beam import beam_power
 from ..values.cross_powers import CrossPowers
 from ..values.noise import Noise
 from ..values.sky_spectra import SkySpectra
@@ -132,6 +137,40 @@ def _models(experiment: Experiment, removal: Removal, order: int) -> list[list[R
         for each in observed
     ]
 
+# %% ../../nbs/api/ringwise/channel_fit.ipynb #666b1263
+def _lost_windows(
+    modes: ChannelModes, pairs: Sequence[ChannelPair], rows: Sequence[Array]
+) -> Array:
+    "What this set's ground takes from the windows (row, 6, l) of each pair's `rows`."
+    model, units, found = modes.models[0], to_hermitian(np.eye(9)).conj(), []
+    for pair, own, factors in zip(pairs, rows, modes.factors):
+        on_components = np.einsum(
+            "rmjk,cjk->cmr", np.tensordot(own, np.concatenate(factors), 1), units
+        ).real
+        a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
+        kernel = replace(model.kernel, beam_power=beam_power(a, b, model.kernel.lmax))
+        found.append(ground_windows(replace(model, kernel=kernel), on_components))
+    return np.concatenate(found)
+
+
+def _lose_ground(modes: ChannelModes) -> bool:
+    taper = modes.observation[0].rings.taper
+    return taper is not None and taper.ground > 0
+
+# %% ../../nbs/api/ringwise/channel_fit.ipynb #15fd6622
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ChannelPowers(RawResponse):
+    sets: Sequence[ChannelModes]
+    ledger: Ledger
+
+    def combined(self, rows: Sequence[Array]) -> tuple[Array, Array]:
+        (windows, covariance), sets = super().combined(rows), list(filter(_lose_ground, self.sets))
+
+        def lost() -> Entry:
+            return {"windows": np.sum([_lost_windows(e, self.pairs, rows) for e in sets], axis=0)}
+
+        return windows - (self.ledger.recall("ground", lost)["windows"] if sets else 0), covariance
+
 # %% ../../nbs/api/ringwise/channel_fit.ipynb #21e8a166
 def _weighted(
     experiment: Experiment, models: Sequence[Sequence[RingModel]], plan: Plan
@@ -207,13 +246,16 @@ def _fit_pairs(
     limits, caveat = fit_limits(request, models, _follows_data(experiment))
     plan = make_plan(request, experiment.names, experiment.fitted, limits)
     sets, response, ridge = _weighted(experiment, models, plan)
+    plan = replace(plan, renormalise=plan.renormalise or any(map(_lose_ground, sets)))
 
     def covariance(rows: Sequence[Array]) -> Array:
         return request.ledger.recall(
             "simulations", lambda: {"covariance": simulated_covariance(experiment, sets, rows, rng)}
         )["covariance"]
 
-    raw = RawResponse(
+    raw = _ChannelPowers(
+        sets=sets,
+        ledger=request.ledger,
         pairs=experiment.pairs,
         templates=plan.templates,
         response=response,
@@ -288,10 +330,15 @@ def _fit_one_channel(experiment: Experiment, removal: Removal, order: int) -> On
 
 # %% ../../nbs/api/ringwise/channel_fit.ipynb #ee3d0b10
 def fit_ring_channels(
-    experiment: Experiment, *, polynomial: int | None = None, order: int = 2, rng: Seed = 0
+    experiment: Experiment,
+    *,
+    polynomial: int | None = None,
+    drop_ground: bool | int | None = None,
+    order: int = 2,
+    rng: Seed = 0,
 ) -> ChannelFit | OneChannelFit:
     "The paper's estimator for an experiment, with those options of `estimate`."
-    removal, order = Removal(experiment.request.mmin, polynomial), as_order(order)
+    removal, order = Removal(experiment.request.mmin, polynomial, drop_ground), as_order(order)
     # A saved estimator of one channel may hold the errors of the fit of pairs.
     has_pairs = "simulations/covariance" in (experiment.request.ledger.entries or {})
     if len(experiment.channels) == 1 and not has_pairs:

@@ -93,6 +93,7 @@ def test_a_mask_is_turned_to_the_rings(line, masks, warning, capsys):
     assert "method" not in printed.out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "line, options, method",
     [
@@ -156,7 +157,6 @@ def test_measure_keeps_the_holes():
         ("rings.h5 --optimal --torus", 2, "not allowed with"),
         ("rings.h5 --optimal --weights none", 2, "not allowed with"),
         ("rings.h5 --optimal --keep-ground --drop-ground", 2, "not allowed with"),
-        ("rings.h5 --keep-ground", 2, "--keep-ground needs --torus or --optimal"),
         ("rings.h5 --template dust.h5", 2, "--template needs --optimal"),
         ("rings.h5 --torus --polynomial 0", 2, "--polynomial needs --optimal"),
         ("rings.h5 --torus --drop-ground 2", 2, "above 1 needs --optimal"),
