@@ -48,9 +48,8 @@ from ringnb.cli.words import (
     parse_first_modes,
     parse_spectra,
 )
-from ..io.csv import write_csv
+from ..io.exports import check_channel_names, single_bandpass, write_csv, write_sacc
 from ..io.files import check_distinct
-from ..io.sacc import check_channel_names, single_bandpass, write_sacc
 from ..io.store import holds, load_as, save
 from ..optimal.estimator import estimate_optimal
 from ..optimal.torus import estimate_torus
@@ -200,8 +199,6 @@ def _check_channel_usage(options: Namespace) -> None:
     rings = "rings as the data, not channels"
     refuse_without(f"{rings}: each has its own, from ringnb channel", options, *held)
     refuse_without(rings, options, "torus", "weights", "template")
-    if not options.optimal:
-        refuse_without("--optimal, for channels", options, "drop_ground")
     if any(path.suffix.lower() in CSV_SUFFIXES for path in options.out):
         raise UsageError("a .csv table cannot hold several channels: write .h5 or SACC")
 
@@ -282,7 +279,8 @@ def _test(options: Namespace) -> NullTest:
     first, second = masked_rings([options.first, options.second], options)
     if options.optimal and first.centres is None:
         raise ValueError(f"--optimal needs rings with centres, and {options.first} has none")
-    settings = removal_from(options) | given(options, "spectra", "mmin", "lmax") | {"beam": beam}
+    settings = removal_from(options) | given(options, "spectra", "mmin", "lmax")
+    settings["beam"] = beam
     noise, estimator = noises[0] and tuple(noises), "optimal" if options.optimal else "rings"
     return null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
 
@@ -290,8 +288,6 @@ def _test(options: Namespace) -> NullTest:
 def _null(options: Namespace) -> None:
     check_outputs(options, HDF5_SUFFIXES + PLOT_SUFFIXES)
     check_mask_flags(options)
-    if not options.optimal:
-        refuse_without("--optimal", options, "keep_ground")
     test = _test(options)
     each = ", ".join(f"{name} {pte:.2g}" for name, pte in test.ptes.items())
     total = f"chi2 = {test.chi2:.1f} for {test.powers.values.size} band powers"

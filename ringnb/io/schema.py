@@ -196,6 +196,7 @@ def _to_version_2(old: Record) -> Record:
 
 ADDED_IN_3: Schema = {
     "Rings": {"source": "optional MapSource"},
+    "RingSpectra": {"ground": "optional array", "repeated": "optional array"},
     "MapSource": {"maps": "list of ScannedMap"},
     "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
 }

@@ -17,6 +17,7 @@ from ..base.linalg import positive_root
 from ..base.messages import AccuracyWarning, warn
 from ..base.running import in_order, progress
 from ..base.threads import own_threads
+from ..diagnostics.ring_power import RingModel
 from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from .overlap import stokes_factors
@@ -67,17 +68,17 @@ def _filters_of(observation: Observation) -> Filters:
         ring_shares(observation.rings),
     )
     whole = FieldFilter(heights=np.ones((1, nphi)), removed=np.zeros((1, 0, nphi)), shares=shares)
+    if observation.data.centred:
+        whole = replace(whole, cycles=np.ones((1, len(shares))), root=np.eye(nphi))
     return whole, whole
 
 # %% ../../nbs/api/ringwise/probes.ipynb #a9e4f29c
-def _own_sky(radius: WeightedSet, nphi: int) -> RingField:
+def _own_sky(model: RingModel, nphi: int) -> RingField:
     "The sky in all splits of rings that have no centres."
-    observation = replace(radius.observation, noises=0 * radius.observation.noises)
-    whole = replace(radius.kernel, mmax=observation.rings.mmax, coupling=None, drift=None)
+    observation = replace(model.observation, noises=0 * model.observation.noises)
+    whole = replace(model.kernel, mmax=observation.rings.mmax, coupling=None, drift=None)
     to_stokes = np.linalg.inv(STOKES_TO_SPIN)
-    products = (
-        to_stokes @ model_products(observation, whole, radius.model.cl).conj() @ to_stokes.T.conj()
-    )
+    products = to_stokes @ model_products(observation, whole, model.cl).conj() @ to_stokes.T.conj()
     covariance = products.transpose(2, 0, 3, 1, 4).reshape(whole.mmax + 1, 3 * len(products), -1)
     return RingField(positive_root(covariance), nphi)
 
@@ -92,11 +93,11 @@ class _ProbedSet:
     sky: RingField | RingSampler
 
     @classmethod
-    def of(cls, radius: WeightedSet, factors: Array, order: Coefficients) -> _ProbedSet:
-        observation, filters = radius.observation, _filters_of(radius.observation)
+    def of(cls, model: RingModel, factors: Array, order: Coefficients) -> _ProbedSet:
+        observation, filters = model.observation, _filters_of(model.observation)
         if observation.rings.centres is None:
             return cls(
-                observation, filters, _by_row(factors), _own_sky(radius, len(filters[0].heights.T))
+                observation, filters, _by_row(factors), _own_sky(model, len(filters[0].heights.T))
             )
         is_read = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights) > 0
         sampler = RingSampler.of(observation.rings.theta, observation.rings.centres, is_read, order)
@@ -216,7 +217,7 @@ def probed_covariance(
     placed = [radius for radius in radii if radius.observation.rings.centres is not None]
     lmax = max((faded_lmax(cl, each.kernel.beam_power, last_band) for each in placed), default=0)
     order, roots = Coefficients(lmax), covariance_roots(as_matrices(cl[:, : lmax + 1]))
-    sets = [_ProbedSet.of(radius, each, order) for radius, each in zip(radii, factors)]
+    sets = [_ProbedSet.of(radius.model, each, order) for radius, each in zip(radii, factors)]
     rng, rows = np.random.default_rng(0), factors[0].shape[2]
     # A few probes can agree by chance in a few rows, but not in many.
     total, variances, fewest = np.zeros((rows, rows)), [], np.clip(400 // rows, 3, 12)
@@ -256,9 +257,9 @@ def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
     ]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #c4927c71
-def ground_windows(radius: WeightedSet, factors: Array) -> Array:
+def ground_windows(model: RingModel, factors: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
-    probed = _ProbedSet.of(radius, factors, order := Coefficients(radius.kernel.lmax))
+    probed = _ProbedSet.of(model, factors, order := Coefficients(model.kernel.lmax))
     fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares
     lost = np.zeros((len(probed.factors), 6, order.lmax + 1))
     for field, stokes, probe in progress(_ground_shapes(probed.filters), "ground"):
@@ -271,4 +272,4 @@ def ground_windows(radius: WeightedSet, factors: Array) -> Array:
         for row, weighted in zip(lost, map(of_row, range(len(lost)))):
             partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])
             row += _cross_spectra(first, probed.sky.transposed(partner), order.ell)
-    return lost * radius.kernel.beam_power
+    return lost * model.kernel.beam_power

@@ -36,7 +36,8 @@ def test_the_depth_is_that_of_a_map():
     day = rn.Rings(np.zeros((49, 3, 48)), 0.35, rn.ground_centres(0.49, 49))
     noise = rn.Noise.from_depth(5 * ARCMIN, 49, np.cos(0.49) * np.sin(0.35))
     channel = rn.Channel("145", day, frequency=145, beam=rn.Beam.gaussian(0.01), noise=noise)
-    wanted = rn.ChannelEstimator([channel], BANDS, spectra=["EE", "BB"], lmax=24).forecast()
+    options = {"spectra": ["EE", "BB"], "fiducial": rn.lcdm_spectra(24)}
+    wanted = rn.ChannelEstimator([channel], BANDS, **options).forecast()
     assert_close(rn.forecast_powers(145, BANDS, **SITE).noise, wanted.noise, 0.1)
 
 
@@ -51,6 +52,7 @@ def test_a_prior_adds_its_information():
     assert_close(both["beta_sync"], alone / np.sqrt(2), 1e-6)
 
 
+@pytest.mark.slow
 def test_a_mask_and_slow_noise_each_cost_something():
     half = np.arange(12 * 8**2) % 32 > 12
     changes = [{}, {"mask": half}, {"knee": 10}]
