@@ -46,10 +46,10 @@ class MapMatrix:
         "Of a covariance (spectrum, band, spectrum, band), each band's own, among those entries."
         return np.einsum("ibjb->bij", covariance)[:, self.spectra][:, :, self.spectra]
 
-    def leaky(self, covariance: Array) -> Array:
-        "(band,): whether two maps' powers are anticorrelated, as when E is hard to tell from B."
+    def anticorrelation(self, covariance: Array) -> Array:
+        "(band,): the strongest between two maps' own powers, as when E is hard to tell from B."
         own = self.rows == self.columns
-        return correlations(self.blocks(covariance)[:, own][..., own])[0].min(axis=(1, 2)) < -0.3
+        return -correlations(self.blocks(covariance)[:, own][..., own])[0].min(axis=(1, 2))
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #11d1e24c
 def _map_matrix(powers: BandPowers | CrossPowers) -> MapMatrix:
@@ -107,9 +107,9 @@ def _averaged(powers: BandPowers | CrossPowers, weights: Array, cl: Array) -> Av
     covariance = powers.covariance.reshape(powers.values.shape * 2)
     covariance = np.einsum("iab,ibjc,jdc->iajd", weights, covariance, weights, optimize=True)
     windows = weights @ powers.windows[np.arange(len(weights)), :, layout.kinds]
-    return AveragedBands(
-        layout, values, noise, signal, covariance, windows, layout.leaky(covariance)
-    )
+    # The optimal estimator's first band can reach 0.6, yet B's own scatter still sets its limit.
+    leaky = layout.anticorrelation(covariance) > (0.3 if powers.method is None else 0.9)
+    return AveragedBands(layout, values, noise, signal, covariance, windows, leaky)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #cf0f4905
 def cross_offset(signal: Array, noise: Array) -> Array:

@@ -109,3 +109,8 @@ def test_another_truth_brings_its_own_variance():
     wanted = rn.forecast_errors(built, "r")["r"]
     assert wanted > 3 * rn.forecast_errors(plain, "r")["r"]
     assert_close(rn.forecast_errors(plain, "r", at={"r": 0.1})["r"], wanted, 0.2)
+
+
+def test_few_modes_put_the_limit_on_r_well_past_a_gaussians():
+    limit = rn.fit_parameters(dusty(), "r").upper("r")
+    assert limit > 2.3 * rn.forecast_errors(dusty(), "r")["r"]

@@ -33,6 +33,8 @@ def test_r_is_unbiased(splits):
     with warnings.catch_warnings(action="ignore"):  # the fiducial has no tensors
         results = [estimator(observed(likes, sky, GALAXY, seed)) for seed in range(SKIES)]
     fits = [quick_posterior(each, FREE) for each in results]
+    effective = np.median([fit.weights.sum() ** 2 / (fit.weights**2).sum() for fit in fits])
+    print(f"{effective:.0f} effective samples a sky")
     chain = rn.fit_parameters(results[0], FREE)
     assert_close(fits[0].interval("r"), chain.interval("r"), 0.3, scale=chain.error("r"))
     means, errors, low, high = np.transpose(
@@ -44,4 +46,4 @@ def test_r_is_unbiased(splits):
     )
     print(f"error {errors.mean():.2g}, scatter {means.std():.2g}, {bias=:.2f}, {covered=:.0%}")
     assert abs(bias) < 0.3 and abs(means.std() / errors.mean() - 1) < 0.25
-    assert abs(covered - 0.68) < 0.1
+    assert abs(covered - 0.68) < 0.1 and effective > 50

@@ -9,7 +9,9 @@ import pytest
 from scipy import stats
 
 import ringnb as rn
-from tests.support.fits import dust_sed, quick_posterior, sync_sed
+from ringnb.cosmology.fitting import centred_likelihood
+from ringnb.cosmology.parameters import read_parameters
+from tests.support.fits import dust_sed, sync_sed
 
 pytestmark = pytest.mark.validation
 FREE = ["r", "A_dust", "beta_dust", "alpha_dust", "A_sync", "beta_sync", "alpha_sync", "dust_sync"]
@@ -80,10 +82,10 @@ def test_r_is_zero_under_pysm(public_data, northern_channels, indices):
 
     with warnings.catch_warnings(action="ignore"):  # its model of the Galaxy is a guess
         results = [estimator(observe(seed)) for seed in range(skies)]
-    fits = [quick_posterior(each, FREE, {"r": (-0.1, 10)}) for each in results]
-    r, errors = np.transpose([(fit.mean("r"), fit.error("r")) for fit in fits])
-    print(f"r = {r.mean():.4f} +/- {stats.sem(r):.4f}, error {errors.mean():.4f}")
-    assert abs(r.mean()) < 0.5 * errors.mean()
+    priors = read_parameters(FREE, None, {"r": (-0.1, 10)}, results[0].foregrounds)
+    r = np.array([centred_likelihood(each, "hl", *priors)[1][0] for each in results])
+    print(f"the best r is {r.mean():.4f} +/- {stats.sem(r):.4f}, with a scatter of {r.std():.4f}")
+    assert abs(r.mean()) < 3 * stats.sem(r) and r.std() < 0.01
 
 
 def test_a_k_band_template_cleans_wmap(public_data):
