@@ -20,7 +20,7 @@ from ..optimal.estimator import estimate_optimal
 from ..ringwise.estimator import estimate
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
-from ..values.noise import Noise, noise_spectra
+from ..values.noise import Noise, noise_spectra, white_noise_levels
 from ..values.null_results import NullTest
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
@@ -31,7 +31,6 @@ from ringnb.values.rings import (
     variance_factors,
 )
 from ..values.sky_spectra import SkySpectra
-from ..values.split_noise import white_noise_levels
 
 # %% auto #0
 __all__ = ['RingSets', 'half_difference', 'null_test']

@@ -18,10 +18,9 @@ from ..base.checks import MAX_ELL, check_type
 from ..base.messages import InputWarning, argument, warn
 from ..values.bands import Bands
 from ..values.beam import Beam, as_beam
-from ..values.noise import Noise
+from ..values.noise import Noise, white_noise_levels
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import Rings, ring_weights
-from ..values.split_noise import white_noise_levels
 from ..values.split_spectra import SplitSpectra, measure_splits, without_ground
 from ..values.taper import Removal, check_removed
 
