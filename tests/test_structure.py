@@ -110,6 +110,10 @@ def test_public_names_exist_and_are_documented():
     assert all(getattr(ringnb, name).__doc__ for name in ringnb.__all__)
 
 
+def test_the_package_has_few_enough_modules_to_learn():
+    assert len([name for name in SOURCES if not name.endswith("__init__")]) <= 145
+
+
 def test_few_modules_stand_outside_a_subpackage():
     assert len(list((ROOT / "ringnb").glob("*.py"))) <= 5
 

@@ -1,12 +1,10 @@
 """The two solvers agree on which rings can be fitted."""
 
 import numpy as np
-import pytest
 
 from ringnb.reduction import normal_equations as toeplitz
 
 
-@pytest.mark.slow
 def test_the_two_solvers_judge_sparse_rings_alike():
     rng, n, verdicts = np.random.default_rng(4), 121, []
     for count in np.geomspace(3 * n - 5, 12 * n, 30).astype(int):

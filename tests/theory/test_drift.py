@@ -23,7 +23,6 @@ WAVY = 0.6 + np.cos(PHI + 0.3) - 0.7 * np.sin(2 * PHI) + 0.4 * np.cos(5 * PHI)
 RAMP = PHI / np.pi - 0.5
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("shape", [WAVY, RAMP, WAVY[::4]], ids=["wavy", "ramp", "aliased"])
 def test_halving_the_drift_cuts_the_residual(shape):
     sky, residuals = odd_sky(10), []
@@ -124,7 +123,6 @@ def test_estimate_corrects_the_drift_of_its_data(weights):
     assert_close(gaps[0] / gaps[1], 4, 0.1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("with_fiducial", [True, False])
 def test_a_rings_jump_is_not_taken_for_sky(with_fiducial):
     sky, ramp = odd_sky(200), 5e-4 * np.linspace(-1, 1, 512)
@@ -156,7 +154,6 @@ def test_an_estimator_refuses_another_drift():
             estimator(rn.predict_ring_spectra(sky, THETA, drift=drift))
 
 
-@pytest.mark.slow
 def test_a_drift_at_its_own_nyquist_mode_moves_its_whole_variance():
     "Against the scan itself: a zigzag of +-delta has all its power in one Fourier mode."
     sky, zigzag = odd_sky(10), 1e-3 * (-1.0) ** np.arange(12)

@@ -36,7 +36,6 @@ def test_beam_is_healpy_smoothing(alm):
     assert_gamma_close(measured.gamma[:14], predicted.gamma[:14], 1e-8)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("nphi", [7, 12, 25])
 def test_aliasing_is_predicted(nphi):
     sky = odd_sky(16)
