@@ -26,7 +26,7 @@ from ..values.foregrounds import Values
 from ..values.posterior import Posterior
 
 # %% auto #0
-__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'AMPLITUDES', 'BAD_FIT', 'Target', 'Samples',
+__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'AMPLITUDES', 'BAD_FIT', 'Target', 'Draws',
            'on_a_grid', 'by_walkers', 'fit_target', 'centred_likelihood', 'fit_parameters']
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #e7148ad4
@@ -44,7 +44,7 @@ class Target(NamedTuple):
         return np.where(np.isnan(total), -np.inf, total)
 
 
-class Samples(NamedTuple):
+class Draws(NamedTuple):
     "Weighted samples, the best point, and why they cannot be trusted, if so."
 
     samples: Array
@@ -79,7 +79,7 @@ def _refined(target: Target) -> tuple[Array, Array]:
     return nodes, logs
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #cbe9c0bb
-def on_a_grid(target: Target) -> Samples:
+def on_a_grid(target: Target) -> Draws:
     "The posterior of one parameter."
     nodes, logs = _refined(target)
     fine = np.interp(np.arange(0, len(nodes) - 0.99, 1 / 8), np.arange(len(nodes)), nodes)
@@ -87,7 +87,7 @@ def on_a_grid(target: Target) -> Samples:
     weights = np.exp(np.interp(points, nodes, logs) - logs.max()) * np.r_[0, np.diff(fine), 0]
     before, after = nodes.take(logs.argmax() + np.array([-1, 1]), mode="clip")
     close = np.linspace(before, after, 17)[:, None]
-    return Samples(
+    return Draws(
         points[:, None], weights / weights.sum(), close[target.log_density(close).argmax()]
     )
 
@@ -140,7 +140,7 @@ def _steps_needed(chain: Array) -> float:
     return TIMES_NEEDED * float(times.max())
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #61da6d1c
-def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Samples:
+def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Draws:
     "The posterior of several parameters. The search for its peak begins at `start`."
     import emcee
 
@@ -167,7 +167,7 @@ def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Sample
         )
     samples = chain[:: max(len(chain) // 500, 1)].reshape(-1, len(start))
     best = np.array([centre, sampler.get_chain(flat=True)[sampler.get_log_prob().argmax()]])
-    return Samples(samples, np.ones(len(samples)), best[target.log_density(best).argmax()], trouble)
+    return Draws(samples, np.ones(len(samples)), best[target.log_density(best).argmax()], trouble)
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #344c80f4
 AMPLITUDES, BAD_FIT = ("r", "A_lens", "A_dust", "A_sync"), 1e-4
