@@ -55,7 +55,7 @@ from ringnb.ringwise.ring_limits import (
 )
 from ..theory.components import to_hermitian
 from ..theory.drift_series import as_order
-from ..values.band_powers import BandPowers, with_values
+from ..values.band_powers import BandPowers
 from ..values.beam import beam_power
 from ..values.cross_powers import CrossPowers
 from ..values.noise import Noise
@@ -279,8 +279,8 @@ class OneChannelFit:
 
     def __call__(self, rings: Sequence[ChannelRings]) -> tuple[CrossPowers, list[Diagnosis]]:
         sets = [measure_splits(splits, self.removal) for splits in rings[0]]
-        result = self.fit.band_powers(sets)
-        return with_values(self.solution.blank, result.values), [self.fit.diagnosis(sets, result)]
+        result, found = self.fit.checked(sets)
+        return _labelled(self.experiment, result, self.solution.blank.fiducial), [found]
 
 
 def _labelled(experiment: Experiment, powers: BandPowers, cmb: SkySpectra | None) -> CrossPowers:

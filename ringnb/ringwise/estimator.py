@@ -73,17 +73,20 @@ class RingFit:
         ratio = variance_ratio([radius.observation.data for radius in radii], sets)
         return self.solution.result(np.sum(list(map(raw_powers_of, radii, sets)), 0), ratio)
 
-    def diagnosis(self, sets: Sequence[SplitSpectra], result: BandPowers) -> Diagnosis:
-        "What is wrong with the model of `sets`, which gave this `result`."
-        models = [radius.model for radius in self.powers.radii]
-        if found := diagnose_sets(models, sets, result, check_bb=self.free is None):
-            return found
-        held = self.free and held_complaint(result, self.free.band_powers(sets), models[-1].cl)
-        return Diagnosis(cause=MisfitWarning(held) if held else self.caveat)
+    def checked(self, sets: Sequence[SplitSpectra]) -> tuple[BandPowers, Diagnosis]:
+        "The result for `sets`, and what is wrong with their model."
+        result, models = self.band_powers(sets), [radius.model for radius in self.powers.radii]
+        cause: Warning | None = self.caveat
+        if self.free is not None:
+            free = self.free.band_powers(sets)
+            if words := held_complaint(result, free, models[-1].cl):
+                result, cause = free.select(spectra=result.names), MisfitWarning(words)
+        found = diagnose_sets(models, sets, result, check_bb=self.free is None)
+        return result, found or Diagnosis(cause=cause)
 
     def __call__(self, sets: Sequence[SplitSpectra]) -> BandPowers:
-        result, has_fiducial = self.band_powers(sets), self.powers.plan.fiducial is not None
-        warn_of_misfits([self.diagnosis(sets, result)], has_fiducial=has_fiducial)
+        result, found = self.checked(sets)
+        warn_of_misfits([found], has_fiducial=self.powers.plan.fiducial is not None)
         return result
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #46499ac7
@@ -243,6 +246,7 @@ def estimate(
         A second split or channel on the same rings, to cross with `data`.
     spectra
         The names to fit; by default all. The rest are held at the fiducial, or else marginalised.
+        So is EE or BB, with a warning, if the data show that holding it would bias the other.
     weights
         "optimal"; "none", the paper's pseudo-inverse; or the paper's W, (m,) or (m, m) from m = 0.
         All but the first take the spectra to be flat in each band, as the paper does.

@@ -179,7 +179,7 @@ def held_complaint(held: BandPowers, free: BandPowers, cl: Array) -> str | None:
         return None
     first, last = np.flatnonzero(is_off)[[0, -1]]
     return (
-        f"{other} is held at the fiducial, but the data's differs, and that moves {name} by up to "
+        f"{other} was fitted too: held at the fiducial, it would move {name} by up to "
         f"{np.max(is_off * shift / held.error(name)):.3g} errors at l = {held.edges[first]}-"
-        f"{held.edges[last + 1] - 1}. Add {other} to " + argument("spectra")
+        f"{held.edges[last + 1] - 1}. Add {other} to " + argument("spectra") + " to see it"
     )

@@ -125,10 +125,10 @@ def test_bb_with_ee_held_at_the_fiducial():
     assert_close(
         rn.estimate(forecast(sky), BANDS, spectra="BB", fiducial=sky)["BB"], powers[2], 1e-7
     )
-    with pytest.warns(UserWarning, match="EE is held at the fiducial"):
-        wrong = rn.estimate(forecast(sky), BANDS, spectra="BB", fiducial=1.2 * sky)
-    assert np.abs(wrong["BB"] / powers[2] - 1).max() > 0.05
-    assert_close(wrong.expected(sky)["BB"], wrong["BB"], 1e-9)
+    with pytest.warns(UserWarning, match="EE was fitted too"):
+        mended = rn.estimate(forecast(sky), BANDS, spectra="BB", fiducial=1.2 * sky)
+    assert mended.names == ("BB",)
+    assert_close(mended["BB"], powers[2], 1e-7)
 
 
 @pytest.mark.parametrize(
