@@ -283,7 +283,7 @@ def _mean_correlation(sets: tuple[RingSpectra, RingSpectra], sizes: list[int], c
 
 # %% ../../nbs/api/ringwise/overlap.ipynb #3de8988b
 def mean_ring_covariance(first: WeightedRings, second: WeightedRings, cl: Array) -> Array:
-    "As `shared_covariance`, for the spectra of each set's mean, and without each mode's own variance."
+    "As `shared_covariance`, for each set's mean, and without each mode's own variance."
     cl, sets = cl[:, : EXACT_LMAX + 1], (first.rings, second.rings)
     tops = [min(last_mode(each.theta, cl.shape[1] - 1), cl.shape[1] - 1) for each in sets]
     sizes = [min(2 * top + 1, each.nphi or 2 * top + 1) for top, each in zip(tops, sets)]

@@ -211,7 +211,8 @@ def check_joinable(first: Taper | None, second: Taper | None, problem: str) -> N
     known = [each for each in (first, second) if each is not None]
     if any(each.ground for each in known):
         raise ValueError(
-            f"{problem}: they have holes, and the ground was fitted to each alone. Give estimate the list of them, or if there is no pickup measure them with "
+            f"{problem}: they have holes, and the ground was fitted to each alone. "
+            "Use measure_files, give estimate the list of them, or measure them with "
             + argument("drop_ground", "False")
         )
     if len({each and each.polynomial for each in (first, second)}) > 1:
