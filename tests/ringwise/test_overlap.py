@@ -86,8 +86,11 @@ def test_whole_skies_without_a_fiducial():
 def test_coincident_rings_are_one_ring():
     sky, bands = odd_sky(200), rn.Bands.linear(2, 182, 30)
     one, many = (
-        rn.estimate(rn.predict_ring_spectra(sky, THETA, centres=centres), bands, fiducial=sky)
-        for centres in (None, np.ones((30, 2)))
+        # Without guards, the fit does not depend on the number of rings.
+        rn.estimate(
+            rn.predict_ring_spectra(sky, THETA, centres=c), bands, fiducial=sky, guard=False
+        )
+        for c in (None, np.ones((30, 2)))
     )
     assert_covariance_close(many.covariance, one.covariance, 1e-5)
 
