@@ -8,7 +8,7 @@ from __future__ import annotations
 import hashlib
 import operator
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
@@ -55,23 +55,18 @@ def _as_paths(paths: Iterable[str | os.PathLike[str]]) -> list[str]:
     check_distinct(names)
     return names
 
-
-def _without_copies(parts: Iterable[RingSpectra], names: list[str]) -> Iterator[RingSpectra]:
-    digests = []
-    for part in parts:
-        digests.append(hashlib.sha256(part.gamma.tobytes()).digest())
-        yield part
-    check_distinct(names, digests)
-
 # %% ../nbs/api/parallel.ipynb #9c88b0fc
 def _pairwise_sum(parts: Iterable[RingSpectra], names: list[str]) -> RingSpectra:
     sums: list[RingSpectra] = []
+    digests = []
     for count, part in enumerate(parts, 1):
+        digests.append(hashlib.sha256(part.gamma.tobytes()).digest())
         if sums:
             check_addable(sums[0], part, f"{names[count - 1]} does not add to {names[0]}")
         while count % 2 == 0:
             part, count = sums.pop() + part, count // 2
         sums.append(part)
+    check_distinct(names, digests)
     return reduce(operator.add, sums)
 
 # %% ../nbs/api/parallel.ipynb #fafd926f
@@ -81,7 +76,7 @@ def _summed(
     with closing(
         in_order(partial(_measured, ground=ground), names, "ring files", executor)
     ) as parts:
-        return _pairwise_sum(_without_copies(parts, names), names)
+        return _pairwise_sum(parts, names)
 
 
 def _filtered_sum(path: str) -> Array | None:
@@ -103,12 +98,8 @@ def _fitted_ground(total: RingSpectra, names: list[str], executor: Executor | No
     shares, mean = ring_shares(total), sum(sums) / ring_weights(total).sum()
     filters: Any = field_filters(replace(total.taper, ground=1), shares, total.centres)
     scales = np.sqrt(np.maximum(kept_power(total.taper, shares), 1e-300))
-    return np.vstack(
-        [
-            mean[part] / scale @ f.root @ f.root.T
-            for part, scale, f in zip(FIELD_SLICES, scales, filters)
-        ]
-    )
+    fields = zip(FIELD_SLICES, scales, filters)
+    return np.vstack([mean[part] / scale @ f.root @ f.root.T for part, scale, f in fields])
 
 # %% ../nbs/api/parallel.ipynb #45d9bf43
 def measure_files(
@@ -139,10 +130,9 @@ def measure_files(
     if total.taper is None or total.taper.ground or total.autos is not None:
         return total
     used = (ring_weights(total) > 0) & total.taper.heights.any(axis=(1, 2))
-    ground = (
-        _fitted_ground(total, names, executor) if go_round_a_parallel(total.centres, used) else None
-    )
-    if ground is None:
+    if not go_round_a_parallel(total.centres, used):
+        return total
+    if (ground := _fitted_ground(total, names, executor)) is None:
         return total
     return replace(_summed(names, executor, ground), taper=replace(total.taper, ground=1))
 

@@ -30,12 +30,9 @@ from ringnb.cli.masking import (
 )
 from ringnb.cli.outputs import (
     CSV_SUFFIXES,
-    HDF5_SUFFIXES,
-    PLOT_SUFFIXES,
     SACC_SUFFIXES,
     add_output_flags,
     add_report_flags,
-    check_outputs,
     report_result,
     write_each,
 )
@@ -59,7 +56,6 @@ from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.channel import Channel, sets_of
 from ..values.cross_powers import CrossPowers
-from ..values.null_results import NullTest
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.sky_spectra import SkySpectra
@@ -107,7 +103,7 @@ def _estimate_flags(parser: ArgumentParser) -> None:
     add_sky_flags(parser)
     add_beam_file_flags(parser)
     formats = ".h5 keeps everything, .fits or .sacc is SACC, .csv is a table; repeat it for several"
-    add_output_flags(parser, formats, action="append")
+    add_output_flags(parser, formats, *SACC_SUFFIXES, *CSV_SUFFIXES, action="append")
     add = parser.add_argument_group("SACC output").add_argument
     theory = "what the windows act on: Dl for MFLike, Cl for BBPower (default Cl)"
     add("--theory", choices=("Cl", "Dl"), default="Cl", help=theory)
@@ -160,11 +156,8 @@ def _fiducial(options: Namespace, data: Sequence[Rings | RingSpectra]) -> SkySpe
 def _load(options: Namespace) -> tuple[list[Any], list[Any]]:
     "What is in the data files, and in those of the second split."
     paths, count = [*options.data, *(options.other or ())], len(options.data)
-    if options.mask or options.depth:
-        loaded: list[Any] = masked_rings(paths, options)
-    else:
-        kinds = [Rings] if options.torus or options.other else [Rings, RingSpectra]
-        loaded = [load_as(path, *kinds) for path in paths]
+    kinds = [] if options.torus or options.other else [RingSpectra]
+    loaded = masked_rings(paths, options, *kinds)
     for path, each in zip(paths, loaded):
         if options.optimal and each.centres is None:
             raise ValueError(f"--optimal needs rings with centres, and {path} has none")
@@ -216,16 +209,8 @@ def _fit_channels(options: Namespace) -> CrossPowers:
         channels, bands, estimator=estimator, foregrounds=foregrounds, **settings
     )
 
-# %% ../../nbs/api/cli/estimate.ipynb #5d291c3e
-def _tables(powers: BandPowers | CrossPowers) -> str:
-    if isinstance(powers, BandPowers):
-        return str(powers)
-    tables = (f"channel {name}\n{powers[name, name]}" for name in powers.channels)
-    return "\n\n".join([*tables, str(powers)])
-
 # %% ../../nbs/api/cli/estimate.ipynb #38ec1ee7
 def _estimate(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES + SACC_SUFFIXES + CSV_SUFFIXES)
     _check_usage(options)
     check_distinct([*options.data, *(options.other or ())])
     fit: Any = _fit_channels if holds(options.data[0], Channel) else _fit
@@ -237,9 +222,9 @@ def _estimate(options: Namespace) -> None:
         else:
             (write_csv if path.suffix.lower() in CSV_SUFFIXES else save)(powers, path)
 
-    write_each(
-        write, _tables(powers) + f"\n\nmethod: {powers.method}" * bool(powers.method), options
-    )
+    tables = [f"channel {name}\n{powers[name, name]}" for name in getattr(powers, "channels", ())]
+    method = [f"method: {powers.method}"] if powers.method else []
+    write_each(write, "\n\n".join([*tables, str(powers), *method]), options)
 
 
 ESTIMATE = Command(
@@ -273,8 +258,9 @@ def _null_flags(parser: ArgumentParser) -> None:
     add_beam_file_flags(parser)
     add_report_flags(parser, "the test")
 
-# %% ../../nbs/api/cli/estimate.ipynb #83d5b73c
-def _test(options: Namespace) -> NullTest:
+# %% ../../nbs/api/cli/estimate.ipynb #5b6fe598
+def _null(options: Namespace) -> None:
+    check_mask_flags(options)
     (beam,), noises = beams_from(options, 1), noises_from(options, 2)
     first, second = masked_rings([options.first, options.second], options)
     if options.optimal and first.centres is None:
@@ -282,13 +268,7 @@ def _test(options: Namespace) -> NullTest:
     settings = removal_from(options) | given(options, "spectra", "mmin", "lmax")
     settings["beam"] = beam
     noise, estimator = noises[0] and tuple(noises), "optimal" if options.optimal else "rings"
-    return null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
-
-# %% ../../nbs/api/cli/estimate.ipynb #5b6fe598
-def _null(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES + PLOT_SUFFIXES)
-    check_mask_flags(options)
-    test = _test(options)
+    test = null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
     each = ", ".join(f"{name} {pte:.2g}" for name, pte in test.ptes.items())
     total = f"chi2 = {test.chi2:.1f} for {test.powers.values.size} band powers"
     table = f"{test.powers}\n\nPTE of each spectrum: {each}\n{total}: PTE = {test.pte:.2g}"

@@ -14,13 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.messages import table_lines
-from ringnb.cli.outputs import (
-    HDF5_SUFFIXES,
-    PLOT_SUFFIXES,
-    add_report_flags,
-    check_outputs,
-    report_result,
-)
+from .outputs import add_report_flags, report_result
 from .usage import Command, given
 from ringnb.cli.words import (
     by_name,
@@ -63,13 +57,6 @@ def _add_flags(parser: ArgumentParser) -> None:
     add("--channels", type=lambda text: text.split(","), metavar="NAMES", help="such as 95,150")
     add_report_flags(parser, "the posterior")
 
-# %% ../../nbs/api/cli/fit.ipynb #84e94850
-def _selected(options: Namespace) -> BandPowers | CrossPowers:
-    powers = load_as(options.powers, BandPowers, CrossPowers)
-    if options.channels and isinstance(powers, BandPowers):
-        raise ValueError(f"--channels needs band powers of channels, and {options.powers} has none")
-    return powers.select(**given(options, "spectra", "lmin", "lmax", "channels"))
-
 # %% ../../nbs/api/cli/fit.ipynb #ebca957d
 def _in_degrees(posterior: Posterior) -> Posterior:
     scale = [math.degrees(1) if name == "angle" else 1 for name in posterior.names]
@@ -84,18 +71,18 @@ def _table(posterior: Posterior) -> str:
         numbers = [posterior.best(name), posterior.mean(name), posterior.error(name)]
         numbers += [*posterior.interval(name), posterior.upper(name)]
         rows.append([name, *(f"{number:.4g}" for number in numbers)])
-    lines = table_lines(rows)
     quality = f"chi2 = {posterior.chi2:.1f} for {posterior.freedom} degrees of freedom"
-    return "\n".join(
-        [*lines, "", quality + f": PTE = {posterior.pte:.2g}" * (posterior.freedom > 0)]
-    )
+    quality += f": PTE = {posterior.pte:.2g}" * (posterior.freedom > 0)
+    return "\n".join([*table_lines(rows), "", quality])
 
 # %% ../../nbs/api/cli/fit.ipynb #e810f597
 def _run(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES + PLOT_SUFFIXES)
     settings = {name: by_name(options, name) for name in ("fixed", "priors")}
+    powers = load_as(options.powers, BandPowers, CrossPowers)
+    if options.channels and isinstance(powers, BandPowers):
+        raise ValueError(f"--channels needs band powers of channels, and {options.powers} has none")
     posterior = fit_parameters(
-        _selected(options),
+        powers.select(**given(options, "spectra", "lmin", "lmax", "channels")),
         options.free,
         likelihood=options.likelihood,
         rng=options.seed,

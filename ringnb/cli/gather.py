@@ -6,9 +6,6 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
-from concurrent.futures import Executor
-from contextlib import contextmanager
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -17,11 +14,10 @@ import numpy as np
 
 from .instrument import add_beam_file_flags, add_instrument_flags, beams_from, noises_from
 from .masking import add_mask_flags, check_mask_flags, masked_rings
-from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
+from .outputs import add_output_flags, save_output
 from .usage import Command, arguments_prefixed, refuse_without
 from .words import parse_columns, parse_extension, parse_truth
 from ..io.bandpasses import read_bandpass
-from ..io.store import load_as
 from ..parallel import measure_files
 from ..values.bandpass import Bandpass
 from ..values.channel import Channel
@@ -38,24 +34,16 @@ def _measure_flags(parser: ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
     add_output_flags(parser, "ring spectra, as .h5")
 
-# %% ../../nbs/api/cli/gather.ipynb #5a00670a
-@contextmanager
-def _cluster(address: str | None) -> Iterator[Executor | None]:
-    if address is None:
-        yield None
-        return
+# %% ../../nbs/api/cli/gather.ipynb #e5ce994d
+def _measure(options: Namespace) -> None:
+    if options.scheduler is None:
+        return save_output(measure_files(options.data), options)
     try:
         from distributed import Client
     except ImportError:
         raise ImportError('--scheduler needs Dask: pip install "dask[distributed]"') from None
-    with Client(address, set_as_default=False) as client:
-        yield client.get_executor(pure=False)
-
-# %% ../../nbs/api/cli/gather.ipynb #e5ce994d
-def _measure(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES)
-    with _cluster(options.scheduler) as executor:
-        spectra = measure_files(options.data, executor=executor)
+    with Client(options.scheduler, set_as_default=False) as client:
+        spectra = measure_files(options.data, executor=client.get_executor(pure=False))
     save_output(spectra, options)
 
 
@@ -100,11 +88,7 @@ def _bandpass(options: Namespace) -> Bandpass | None:
 # %% ../../nbs/api/cli/gather.ipynb #27a4adf4
 def _splits(options: Namespace) -> list[Any]:
     paths = options.splits
-    splits: list[Any] = (
-        masked_rings(paths, options)
-        if options.mask or options.depth
-        else [load_as(path, Rings, RingSpectra) for path in paths]
-    )
+    splits = masked_rings(paths, options, RingSpectra)
     for path, each in zip(paths, splits):
         if each.centres is None:
             raise ValueError(f"a channel needs rings with centres, and {path} has none")
@@ -120,7 +104,6 @@ def _splits(options: Namespace) -> list[Any]:
 
 # %% ../../nbs/api/cli/gather.ipynb #12014d5b
 def _channel(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES)
     check_mask_flags(options)
     (beam,), (noise,) = beams_from(options, 1), noises_from(options, 1)
     settings: dict[str, Any] = {"bandpass": _bandpass(options), "beam": beam, "noise": noise}

@@ -129,12 +129,8 @@ READ_BEAM_ARGUMENTS = ("columns", "squared", "extension")
 def add_beam_file_flags(parser: ArgumentParser) -> None:
     "Declare the flags that say how to read a beam."
     add = parser.add_argument_group("reading beams").add_argument
-    add(
-        "--beam-columns",
-        type=parse_columns,
-        metavar="NAMES",
-        help="such as l,T,E; - skips a column",
-    )
+    columns = "such as l,T,E; - skips a column"
+    add("--beam-columns", type=parse_columns, metavar="NAMES", help=columns)
     squared = "whether beam files hold the square of b_l, if they do not say"
     add("--beam-squared", type=parse_truth, metavar="{True,False}", help=squared)
     extension = "of a FITS file of several beams"

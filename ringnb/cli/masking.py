@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..base.messages import message_of
-from .usage import UsageError, arguments_prefixed, refuse_without
+from .usage import UsageError, arguments_prefixed, given, refuse_without
 from .words import parse_count
 from ..io.maps import read_mask
 from ..io.store import load_as
@@ -70,10 +70,10 @@ def _masked(path: Path, masks: Sequence[tuple[str, FramedMap]], options: Namespa
     return rings
 
 
-def masked_rings(paths: Sequence[Path], options: Namespace) -> list[Rings]:
-    "The rings in each of these files, under the masks and the depth that the flags name."
+def masked_rings(paths: Sequence[Path], options: Namespace, *others: type) -> list[Any]:
+    "The rings in each file, under the flags' masks and depth. With neither, `others` will do too."
     masks = _read_masks("mask", options) + _read_masks("depth", options)
-    return [_masked(path, masks, options) for path in paths]
+    return [_masked(p, masks, options) if masks else load_as(p, Rings, *others) for p in paths]
 
 # %% ../../nbs/api/cli/masking.ipynb #ed3982ef
 def add_removal_flags(
@@ -124,9 +124,7 @@ def _templates(options: Namespace) -> list[Rings]:
 
 def removal_from(options: Namespace) -> dict[str, Any]:
     "The estimators' `polynomial`, `drop_ground` and `templates`, where the flags give them."
-    found: dict[str, Any] = {}
-    if options.polynomial is not None:
-        found["polynomial"] = options.polynomial
+    found = given(options, "polynomial")
     if options.keep_ground or options.drop_ground is not None:
         count = options.drop_ground or 0
         found["drop_ground"] = count if count > 1 else bool(count)

@@ -25,8 +25,9 @@ HDF5_SUFFIXES, SACC_SUFFIXES, CSV_SUFFIXES = (".h5", ".hdf5"), (".fits", ".sacc"
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def add_output_flags(parser: ArgumentParser, formats: str, **settings: Any) -> None:
-    "Declare `--out`, whose help is `formats`, and `--overwrite`."
+def add_output_flags(parser: ArgumentParser, formats: str, *others: str, **settings: Any) -> None:
+    "Declare `--overwrite`, and `--out`: HDF5 or `others` by its suffix, with `formats` as help."
+    parser.set_defaults(suffixes=HDF5_SUFFIXES + others)
     add = parser.add_argument_group("output").add_argument
     settings.setdefault("required", True)
     add("--out", type=Path, metavar="FILE", help=formats, **settings)
@@ -71,7 +72,7 @@ def save_output(value: Any, options: Namespace) -> None:
 def add_report_flags(parser: ArgumentParser, result: str) -> None:
     "Declare the outputs of a command whose printed table may be all that is wanted."
     formats = f".h5 keeps {result}, and .png, .pdf or .svg draws it; repeat it for several"
-    add_output_flags(parser, formats, action="append", required=False, default=[])
+    add_output_flags(parser, formats, *PLOT_SUFFIXES, action="append", required=False, default=[])
 
 
 def write_each(write: Callable[[Path], None], table: str, options: Namespace) -> None:

@@ -13,7 +13,7 @@ from pathlib import Path
 from ..base.checks import as_count
 from ..base.messages import message_of
 from .instrument import add_layout_flags, centres_from
-from .outputs import HDF5_SUFFIXES, add_output_flags, check_outputs, save_output
+from .outputs import add_output_flags, save_output
 from .usage import Command, UsageError, given
 from ringnb.cli.words import (
     TEMPERATURE_UNITS,
@@ -68,7 +68,6 @@ def _centres_frame(options: Namespace, map_frame: str | None) -> str | None:
 
 # %% ../../nbs/api/cli/rings.ipynb #86b63cc0
 def _scan(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES)
     if (centres := centres_from(options)) is None:
         raise UsageError("say where the rings lie, with --latitude, --precession or --centres")
     maps = read_map(options.map, **given(options, "columns", "unit", "frequency"))
@@ -156,17 +155,12 @@ def _each_set(options: Namespace) -> Iterator[Rings]:
         yield replace(rings, frame=frame)
 
 # %% ../../nbs/api/cli/rings.ipynb #28f162a4
-def _joined(options: Namespace) -> Rings:
+def _rings(options: Namespace) -> None:
+    check_distinct(options.observations)
     sets, settings = _each_set(options), given(options, "tolerance")
     if options.fold is None:
-        return coadd_rings(sets, **settings)
-    return fold_days(sets, as_count("--fold", options.fold, low=1), **settings)
-
-
-def _rings(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES)
-    check_distinct(options.observations)
-    save_output(_joined(options), options)
+        return save_output(coadd_rings(sets, **settings), options)
+    save_output(fold_days(sets, as_count("--fold", options.fold, low=1), **settings), options)
 
 
 RINGS = Command(

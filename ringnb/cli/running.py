@@ -18,6 +18,7 @@ from ..base.messages import message_of
 from .estimate import ESTIMATE, NULL
 from .fit import FIT
 from .gather import CHANNEL, MEASURE
+from .outputs import check_outputs
 from .rings import RINGS, SCAN
 from .simulate import DEMO, PREDICT, SIMULATE
 from .usage import Command, UsageError, report
@@ -95,6 +96,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = show_warning
             options = make_parser().parse_args(arguments)
             flags = options.flags
+            if "suffixes" in options:
+                check_outputs(options, options.suffixes)
             options.run(options)
             sys.stdout.flush()
         return 0

@@ -23,13 +23,7 @@ from ringnb.cli.instrument import (
     centres_from,
     noises_from,
 )
-from ringnb.cli.outputs import (
-    HDF5_SUFFIXES,
-    add_output_flags,
-    check_free,
-    check_outputs,
-    save_output,
-)
+from .outputs import add_output_flags, check_free, save_output
 from .sky import DEFAULT_LCDM_LMAX, add_observed_sky, add_sky_flags, observed_sky
 from .usage import Command, UsageError, refuse_without
 from .words import add_foregrounds_flag, foregrounds_from, parse_count, parse_radius
@@ -97,7 +91,6 @@ def _predict_flags(parser: ArgumentParser) -> None:
 
 # %% ../../nbs/api/cli/simulate.ipynb #31e4fc1c
 def _predict(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES)
     centres = centres_from(options)
     (beam,), (noise,) = beams_from(options, 1), noises_from(options, 1)
     spectra = predict_ring_spectra(
@@ -170,7 +163,6 @@ def _sky_rings(options: Namespace, seed: int) -> Rings:
 
 # %% ../../nbs/api/cli/simulate.ipynb #36e4f920
 def _simulate(options: Namespace) -> None:
-    check_outputs(options, HDF5_SUFFIXES)
     _check_usage(options)
     (noise,), given = noises_from(options, 1), (options.sky_seed, options.noise_seed)
     sky_seed, noise_seed = (secrets.randbits(48) if seed is None else seed for seed in given)

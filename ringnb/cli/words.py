@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import fields
 from typing import Any
 
@@ -25,11 +25,9 @@ __all__ = ['TEMPERATURE_UNITS', 'parse_amount', 'parse_amounts', 'parse_radius',
 
 # %% ../../nbs/api/cli/words.ipynb #f8b40733
 def _number(text: str, low: float, high: float, wanted: str) -> float:
-    try:
+    with suppress(ValueError):
         if low <= float(text) <= high:
             return float(text)
-    except ValueError:
-        pass
     raise ArgumentTypeError(f"must be {wanted}, not {text!r}")
 
 
@@ -175,9 +173,8 @@ def parse_priors(text: str) -> list[tuple[str, Any]]:
 # %% ../../nbs/api/cli/words.ipynb #2b5ba42c
 def by_name(options: Namespace, option: str) -> dict[str, Any]:
     "What a flag of values or priors gave for each parameter."
-    pairs: Iterable[tuple[str, Any]] = getattr(options, option) or ()
     found: dict[str, Any] = {}
-    for name, value in pairs:
+    for name, value in getattr(options, option) or ():
         if name in found:
             raise UsageError(f"{flag_of(option)} names {name} twice")
         found[name] = value

@@ -20,7 +20,6 @@ from ..base.storage import FilePath
 from .files import reading, warn_about
 from .spectrum_labels import label_of
 from ringnb.io.tables import (
-    MAX_TABLE_BYTES,
     Columns,
     Table,
     fits_table,
@@ -140,7 +139,7 @@ def _named_table(
 ) -> tuple[Table, list[str], int]:
     "The file's table, a name for each column, and the l of its first row if no column holds l."
     if from_fits := is_fits(path):
-        with open_fits(path, MAX_TABLE_BYTES) as hdus:
+        with open_fits(path) as hdus:
             table, first = _fits_beam(hdus, extension)
     else:
         table, first = read_text_table(path, is_beam_heading, extension), 0

@@ -113,11 +113,6 @@ def _leakage(powers: BandPowers, fiducial: SkySpectra | None, first: int) -> Arr
             )
         return np.zeros(powers.values.shape)
     length = min(fiducial.lmax + 1, powers.windows.shape[-1])
-    if length < min(powers.edges[-1], powers.windows.shape[-1]):
-        raise ValueError(
-            f"the fiducial ends at l = {fiducial.lmax}, "
-            f"short of the last band's end at l = {powers.edges[-1] - 1}"
-        )
     others = np.repeat(fiducial.cl[None, :, :length], len(own), axis=0)
     others[range(len(own)), own, first:] = 0
     return np.einsum("nbsl,nsl->nb", powers.windows[..., :length], others) + powers.offset
@@ -165,11 +160,6 @@ def _channel_bandpass(band: FrequencyResponse) -> dict[str, Any]:
 def _own_part(powers: CrossPowers, sky: SkySpectra, first: int) -> Array:
     "What each band power's own window, from l = `first`, gives for `sky` and the foregrounds."
     lmax = powers.windows.shape[-1] - 1
-    if sky.lmax < min(powers.edges[-1] - 1, lmax):
-        raise ValueError(
-            f"the fiducial ends at l = {sky.lmax}, "
-            f"short of the last band's end at l = {powers.edges[-1] - 1}"
-        )
     cl = foreground_cl(powers.foregrounds, powers.frequency_responses, lmax)
     cl[..., : sky.lmax + 1] += sky.cl[:, : lmax + 1]
     parts = []
@@ -189,10 +179,8 @@ def _add_channels(
     own = _own_part(powers, sky, first)
     leakage = powers.expected(sky, powers.foregrounds) - own
     if content != "estimate":
-        powers, leakage = (
-            replace(powers, values=own if content == "fiducial" else powers.noise),
-            0 * own,
-        )
+        powers = replace(powers, values=own if content == "fiducial" else powers.noise)
+        leakage = 0 * own
     for key, leaked in zip(powers.spectra, leakage):
         a, b, name = key if key[2] in NAMES else (key[1], key[0], key[2][::-1])
         _add_spectrum(data, powers[a, b], name, _cross_label(key, tracer), leaked, first)
@@ -259,23 +247,27 @@ def write_sacc(
     contents = ["estimate", "noise", "fiducial"][: 3 if isinstance(powers, CrossPowers) else 1]
     if content not in contents:
         raise ValueError(f"content must be one of {contents} here, not {content!r:.80}")
+    sky: Any = fiducial or powers.fiducial
+    if sky is not None and sky.lmax + 1 < min(powers.edges[-1], powers.windows.shape[-1]):
+        raise ValueError(
+            f"the fiducial ends at l = {sky.lmax}, "
+            f"short of the last band's end at l = {powers.edges[-1] - 1}"
+        )
     data, first = import_sacc().Sacc(), 2 if theory == "Dl" else 0
     if isinstance(powers, BandPowers):
         _add_tracers(data, powers, tracer, {} if frequency is None else single_bandpass(frequency))
-        for name, leakage in zip(
-            powers.names, _leakage(powers, fiducial or powers.fiducial, first)
-        ):
+        for name, leakage in zip(powers.names, _leakage(powers, sky, first)):
             _add_spectrum(data, powers, name, _own_label(name, tracer), leakage, first)
     elif frequency is not None:
         raise ValueError("channels have their own frequencies: leave out " + argument("frequency"))
     else:
-        _add_channels(data, powers, fiducial or powers.fiducial, tracer, first, content)
+        _add_channels(data, powers, sky, tracer, first, content)
     data.add_covariance(np.array(powers.covariance, float))
     data.metadata.update(
         written_by=f"ringnb {version('ringnb')}",
         band_powers="Dl in uK^2",
         windows_act_on=f"{theory} in uK^2",
-        leakage_subtracted=(fiducial or powers.fiducial) is not None,
+        leakage_subtracted=sky is not None,
     )
     with replacing(path) as draft:
         data.save_fits(str(draft), overwrite=True)

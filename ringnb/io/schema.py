@@ -239,16 +239,11 @@ def upgraded(record: Record, stored: int) -> Record:
     return record
 
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
-CLASSES: dict[str, type] = {
-    kind.__name__: kind
-    for kind in (SkySpectra, Rings, RingSpectra, DriftMoments, Taper, BandPowers, Posterior)
-}
-CLASSES |= {
-    kind.__name__: kind
-    for kind in (Beam, Noise, Bandpass, Foregrounds, Channel, CrossPowers, NullTest, NullSuite)
-}
-CLASSES |= {"Bands": Bands, "Recipe": Recipe, "MapSource": MapSource, "ScannedMap": ScannedMap}
-ONLY_PARTS = {"DriftMoments", "Taper", "MapSource", "ScannedMap"}
+_PARTS = (DriftMoments, Taper, MapSource, ScannedMap)
+_INPUTS = (SkySpectra, Rings, RingSpectra, Beam, Noise, Bandpass, Foregrounds, Channel, Bands)
+_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Recipe)
+CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _INPUTS + _RESULTS}
+ONLY_PARTS = {kind.__name__ for kind in _PARTS}
 
 
 def file_kinds(number: int) -> list[str]:

@@ -98,17 +98,12 @@ def plate_angle(datasets: Any, given: PlateAngle, count: int, sign: str) -> Arra
         return angle
     if (name := given or "hwp_angle") in datasets:
         return shaped(datasets[name], count)[()]
-    if given or sign:
-        cause = (
-            f"it has no {given!r}, only {list(datasets)}"
-            if given
-            else f"it has {sign}, but no hwp_angle"
-        )
-        raise ValueError(
-            f"{cause}: name the wave plate's angle with "
-            + argument("hwp_angle")
-            + ", or give False there if no plate was in use"
-        )
+    advice = argument("hwp_angle") + ", or give False there if no plate was in use"
+    advice = "name the wave plate's angle with " + advice
+    if given:
+        raise ValueError(f"it has no {given!r}, only {list(datasets)}: " + advice)
+    if sign:
+        raise ValueError(f"it has {sign}, but no hwp_angle: " + advice)
     return None
 
 # %% ../../nbs/api/io/simulators.ipynb #9f4dab2e

@@ -33,7 +33,6 @@ from ringnb.io.spectrum_labels import (
     may_be_spectrum,
 )
 from ringnb.io.tables import (
-    MAX_TABLE_BYTES,
     Columns,
     Table,
     fits_table,
@@ -92,13 +91,10 @@ def _open(
     "The table, the program that wrote it (None for text, empty if unknown), and any LMIN."
     if not is_fits(path):
         return read_text_table(path, is_spectra_heading, extension), None, 0
-    with open_fits(path, MAX_TABLE_BYTES) as hdus:
+    with open_fits(path) as hdus:
         part = _spectra_part(hdus, extension, notes)
-        return (
-            fits_table(part),
-            str(part.header.get("CREATOR", "")).strip(),
-            part.header.get("LMIN"),
-        )
+        creator = str(part.header.get("CREATOR", "")).strip()
+        return fits_table(part), creator, part.header.get("LMIN")
 
 # %% ../../nbs/api/io/spectra.ipynb #b03f5642
 def _labels(names: list[str], path: FilePath) -> dict[int, Label]:
@@ -108,13 +104,8 @@ def _labels(names: list[str], path: FilePath) -> dict[int, Label]:
     if not any(label.spectrum for label in labels):
         cause = f"its columns {names} name no spectrum" if any(names) else "it has no header"
         advice = argument("columns") + ", such as " + argument("columns", '"l TT EE BB TE"')
-        raise ValueError(
-            f"{cause}: name its {len(names)} columns with "
-            + advice
-            + " and "
-            + argument("form", '"Dl"')
-            + " for a lensed file from CAMB"
-        )
+        advice += " and " + argument("form", '"Dl"') + " for a lensed file from CAMB"
+        raise ValueError(f"{cause}: name its {len(names)} columns with " + advice)
     return {index: label for index, label in enumerate(labels) if label.spectrum}
 
 # %% ../../nbs/api/io/spectra.ipynb #70469e4f

@@ -72,7 +72,7 @@ def _check_whole(hdus: Any, source: BinaryIO) -> None:
 
 
 @contextmanager
-def open_fits(path: FilePath, limit: int) -> Iterator[Any]:
+def open_fits(path: FilePath, limit: int = MAX_TABLE_BYTES) -> Iterator[Any]:
     "The parts (HDUs) of a FITS file. A gzipped one may unpack to `limit` bytes."
     from astropy.io import fits
     from astropy.utils.exceptions import AstropyUserWarning

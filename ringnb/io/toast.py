@@ -153,12 +153,6 @@ def _detector_bits(file: Any, names: list[str], rows: list[int], shape: tuple[in
         return bits
     return bits | _detector_data(file["detdata/flags"], rows, shape).astype(np.int64)
 
-
-def _shared_bits(file: Any, count: int) -> Array:
-    if "shared/flags" not in file:
-        return np.zeros(1, np.int64)
-    return shaped(file["shared/flags"], count)[()].astype(np.int64)
-
 # %% ../../nbs/api/io/toast.ipynb #b0bc7d7c
 def _check_layout(file: Any, component: str | Sequence[str]) -> list[Any]:
     "The detector data to read, from a file that has all that a stream needs."
@@ -244,7 +238,9 @@ def read_toast(
         check_size("the pointing", (len(rows), count, 4), FEWER_DETECTORS)
         plane, units = _focal_plane(file, names)
         signal = _signal(parts, rows, shape, unit)
-        own, shared = _detector_bits(file, names, rows, shape), _shared_bits(file, count)
+        flags = _detector_bits(file, names, rows, shape) & detector_mask
+        if "shared/flags" in file:
+            flags = flags | (shaped(file["shared/flags"], count)[()].astype(np.int64) & shared_mask)
         colatitude, longitude, alpha = _pointing(file, plane["quat"], count)
         plate = plate_angle(file["shared"], hwp_angle, count, _plate_sign(file["shared"], count))
         return Stream(
@@ -252,7 +248,7 @@ def read_toast(
             colatitude,
             longitude,
             sign * (alpha + _plate_shift(plate, plane, units)),
-            flags=(own & detector_mask != 0) | (shared & shared_mask != 0),
+            flags=flags != 0,
             names=tuple(names),
             weights=_weights(file, plane, units),
             efficiency=np.multiply(

@@ -31,11 +31,8 @@ NO_UNIT = "it states no unit: pass " + argument("unit", '"uK"') + ', "mK" or "K"
 
 def unit_conflict(stated: str, given: str | None) -> Message:
     "What to say when a header and the user disagree."
-    return (
-        f"its unit is {stated!r}, but "
-        + argument("unit", repr(given))
-        + " was given: leave unit out"
-    )
+    passed = argument("unit", repr(given))
+    return f"its unit is {stated!r}, but " + passed + " was given: leave unit out"
 
 
 def unit_scale(stated: str, unit: str | None) -> float:

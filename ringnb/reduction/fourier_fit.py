@@ -210,14 +210,10 @@ def _listed(causes: dict[int, str]) -> str:
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #a8768261
 def _refuse_incomplete(causes: dict[int, str]) -> None:
-    raise ValueError(
-        f"{_listed(causes)}. Its modes are not all determined: add samples, pass a lower "
-        + argument("nphi")
-        + ", keep what they do cover with "
-        + argument("incomplete", '"cover"')
-        + ", or leave such rings out with "
-        + argument("incomplete", '"drop"')
-    )
+    cover, drop = argument("incomplete", '"cover"'), argument("incomplete", '"drop"')
+    advice = "add samples, pass a lower " + argument("nphi")
+    advice += ", keep what they do cover with " + cover + ", or leave such rings out with " + drop
+    raise ValueError(f"{_listed(causes)}. Its modes are not all determined: " + advice)
 
 
 def _report_dropped(causes: dict[int, str], n_rings: int) -> None:

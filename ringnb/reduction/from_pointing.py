@@ -238,11 +238,8 @@ def _place_moving(
                 rows.append(_turn_geometry(*own, spin, step, nphi))
     starts, slips, radius = map(np.array, zip(*rows))
     colatitude, drift = stretches[0].axis.colatitude, radius - theta
-    warn_of_slip(
-        np.sqrt(slips.mean()) * np.hypot(np.sin(colatitude), np.sin(theta) * np.cos(colatitude)),
-        theta,
-        nphi,
-    )
+    lever = np.hypot(np.sin(colatitude), np.sin(theta) * np.cos(colatitude))
+    warn_of_slip(np.sqrt(slips.mean()) * lever, theta, nphi)
     centres = np.column_stack([np.full(len(rows), colatitude), starts % (2 * np.pi)])
     return _Placed(ring, angles[0], angles[1], centres, drift_beyond(drift, ANGLE_ROUNDING), spin)
 

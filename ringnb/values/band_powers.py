@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # %% auto #0
 __all__ = ['COVARIANCE_ROUNDING', 'NOTICEABLE_SHIFT', 'CLEAR_EVIDENCE', 'as_finite', 'check_band_covariance', 'BandPowers',
-           'bands_within', 'with_values']
+           'assign_band_arrays', 'bands_within', 'band_arrays', 'with_values']
 
 # %% ../../nbs/api/values/band_powers.ipynb #7a7607da
 def _as_spectrum_names(given: Iterable[str]) -> tuple[str, ...]:
@@ -119,7 +119,8 @@ class BandPowers(Frozen):
         check_type("fiducial", self.fiducial, SkySpectra, optional=True)
         check_type("crossed", self.crossed, bool, optional=True)
         check_type("method", self.method, str, optional=True)
-        assign(self, **_clean_fields(self))
+        assign(self, names=_as_spectrum_names(self.names))
+        assign_band_arrays(self, len(self.names), has_noise=self.noise is not None)
 
     @property
     def ell(self) -> Array:
@@ -160,7 +161,11 @@ class BandPowers(Frozen):
         lmax: float | None = None,
     ) -> BandPowers:
         "Only these `spectra`, in the bands that lie wholly from `lmin` to `lmax`."
-        return _selected(self, self.names if spectra is None else spectra, lmin, lmax)
+        spectra = self.names if spectra is None else spectra
+        names = _as_spectrum_names([spectra] if isinstance(spectra, str) else spectra)
+        rows = sorted(name_index(name, self.names) for name in names)
+        arrays = band_arrays(self, rows, bands_within(self.edges, lmin, lmax))
+        return replace(self, names=tuple(self.names[row] for row in rows), **arrays)
 
     def plot(self, sky: SkySpectra | None = None) -> Figure:
         "Draw each spectrum with its errors. With `sky`, draw that too, and the residuals from it."
@@ -169,24 +174,21 @@ class BandPowers(Frozen):
         return plot_band_powers(self, sky)
 
     def __repr__(self) -> str:
-        return _as_text(_table_cells(self))
+        return "\n".join(["Band powers D_l in uK^2", *table_lines(_table_cells(self))])
 
     def _repr_html_(self) -> str:
         return _as_html(_table_cells(self))
 
 # %% ../../nbs/api/values/band_powers.ipynb #8bc052dd
-def _clean_fields(given: BandPowers) -> dict[str, Any]:
-    names, edges = _as_spectrum_names(given.names), Bands(given.edges).edges
-    shape = (len(names), len(edges) - 1)
-    shapes = {
-        "values": shape,
-        "covariance": (math.prod(shape),) * 2,
-        "windows": (*shape, 6, -1),
-        "offset": shape,
-    } | ({} if given.noise is None else {"noise": shape})
-    arrays = {name: as_finite(name, getattr(given, name), shapes[name]) for name in shapes}
-    check_band_covariance(arrays["covariance"])
-    return {"names": names, "edges": edges, **arrays}
+def assign_band_arrays(powers: Any, count: int, *, has_noise: bool = True) -> None:
+    "Check and set the edges and the arrays of a result that holds `count` spectra."
+    assign(powers, edges=Bands(powers.edges).edges)
+    shape = (count, len(powers.edges) - 1)
+    shapes = {"values": shape, "covariance": (math.prod(shape),) * 2, "windows": (*shape, 6, -1)}
+    shapes |= dict.fromkeys(["offset", "noise"] if has_noise else ["offset"], shape)
+    for name in shapes:
+        assign(powers, **{name: as_finite(name, getattr(powers, name), shapes[name])})
+    check_band_covariance(powers.covariance)
 
 # %% ../../nbs/api/values/band_powers.ipynb #2c99e87d
 def _measurement(value: float, error: float) -> str:
@@ -205,10 +207,6 @@ def _table_cells(powers: BandPowers) -> list[list[str]]:
     return [list(row) for row in zip(["l", *ranges], *columns)]
 
 # %% ../../nbs/api/values/band_powers.ipynb #090da886
-def _as_text(table: list[list[str]]) -> str:
-    return "\n".join(["Band powers D_l in uK^2", *table_lines(table)])
-
-
 def _as_html(table: list[list[str]]) -> str:
     header, *rows = table
     head = "".join(f"<th>{cell}</th>" for cell in ["ℓ", *header[1:]])
@@ -290,24 +288,13 @@ def bands_within(edges: Array, lmin: float | None, lmax: float | None) -> slice:
     return slice(inside[0], inside[-1] + 1)
 
 # %% ../../nbs/api/values/band_powers.ipynb #9382d506
-def _selected(
-    powers: BandPowers, spectra: str | Sequence[str], lmin: float | None, lmax: float | None
-) -> BandPowers:
-    names = _as_spectrum_names([spectra] if isinstance(spectra, str) else spectra)
-    rows, edges = sorted(name_index(name, powers.names) for name in names), powers.edges
-    bands = np.r_[bands_within(edges, lmin, lmax)]
-    part = np.ix_(np.array(rows), bands)
-    kept = np.arange(powers.values.size).reshape(powers.values.shape)[part].ravel()
-    return replace(
-        powers,
-        names=tuple(powers.names[row] for row in rows),
-        edges=edges[bands[0] : bands[-1] + 2],
-        values=powers.values[part],
-        covariance=powers.covariance[np.ix_(kept, kept)],
-        windows=powers.windows[part],
-        offset=powers.offset[part],
-        noise=None if powers.noise is None else powers.noise[part],
-    )
+def band_arrays(powers: Any, rows: list[int], bands: slice) -> dict[str, Any]:
+    "The edges and the arrays of a result, for the spectra in these `rows` and these `bands`."
+    kept = np.arange(powers.values.size).reshape(powers.values.shape)[rows, bands].ravel()
+    whole = {name: getattr(powers, name) for name in ("values", "windows", "offset", "noise")}
+    arrays = {name: each[rows, bands] for name, each in whole.items() if each is not None}
+    edges = powers.edges[bands.start : bands.stop + 1]
+    return arrays | {"edges": edges, "covariance": powers.covariance[np.ix_(kept, kept)]}
 
 # %% ../../nbs/api/values/band_powers.ipynb #f6c2e1f5
 def with_values(powers: BandPowers, values: Array, variance_ratio: float = 1) -> BandPowers:

@@ -15,9 +15,8 @@ from scipy.special import chdtrc
 from ..base.arrays import Array, Frozen, assign
 from ..base.checks import as_flag, check_type
 from ..base.linalg import correlations
-from .band_powers import BandPowers, as_finite, bands_within, check_band_covariance
+from .band_powers import BandPowers, assign_band_arrays, band_arrays, bands_within
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
-from .bands import Bands
 from .channel import as_channel_name
 from .foregrounds import Foregrounds, foreground_cl
 from .sky_spectra import NAMES, SkySpectra
@@ -103,8 +102,12 @@ class CrossPowers(Frozen):
     method: str | None = None
 
     def __post_init__(self) -> None:
-        assign(self, **_clean_channels(self))
-        assign(self, **_clean_powers(self))
+        _assign_channels(self)
+        check_type("fiducial", self.fiducial, SkySpectra)
+        check_type("foregrounds", self.foregrounds, Foregrounds)
+        check_type("method", self.method, str, optional=True)
+        assign(self, spectra=_as_keys(self.spectra, self.channels))
+        assign_band_arrays(self, len(self.spectra))
 
     @property
     def ell(self) -> Array:
@@ -167,7 +170,7 @@ class CrossPowers(Frozen):
         )
 
 # %% ../../nbs/api/values/cross_powers.ipynb #527ed320
-def _clean_channels(given: CrossPowers) -> dict[str, Any]:
+def _assign_channels(given: CrossPowers) -> None:
     lists = [given.channels, given.frequencies, given.bandpasses, given.crossed]
     sizes = [len(each) if isinstance(each, list | tuple | np.ndarray) else None for each in lists]
     if len(set(sizes)) > 1 or not sizes[0]:
@@ -181,25 +184,8 @@ def _clean_channels(given: CrossPowers) -> dict[str, Any]:
     for frequency, bandpass in zip(frequencies, given.bandpasses):
         check_type("each of bandpasses", bandpass, Bandpass, optional=True)
         check_band_centre(frequency, bandpass)
-    return {
-        "channels": names,
-        "frequencies": frequencies,
-        "bandpasses": tuple(given.bandpasses),
-        "crossed": tuple(as_flag("crossed", each) for each in given.crossed),
-    }
-
-# %% ../../nbs/api/values/cross_powers.ipynb #c6bd1000
-def _clean_powers(given: CrossPowers) -> dict[str, Any]:
-    check_type("fiducial", given.fiducial, SkySpectra)
-    check_type("foregrounds", given.foregrounds, Foregrounds)
-    check_type("method", given.method, str, optional=True)
-    spectra, edges = _as_keys(given.spectra, given.channels), Bands(given.edges).edges
-    shape = (len(spectra), len(edges) - 1)
-    shapes: dict[str, tuple[int, ...]] = dict.fromkeys(["values", "offset", "noise"], shape)
-    shapes |= {"covariance": (shape[0] * shape[1],) * 2, "windows": (*shape, 6, -1)}
-    arrays = {name: as_finite(name, getattr(given, name), shapes[name]) for name in shapes}
-    check_band_covariance(arrays["covariance"])
-    return {"spectra": spectra, "edges": edges, **arrays}
+    assign(given, channels=names, frequencies=frequencies, bandpasses=tuple(given.bandpasses))
+    assign(given, crossed=tuple(as_flag("crossed", each) for each in given.crossed))
 
 # %% ../../nbs/api/values/cross_powers.ipynb #27cd7842
 def _check_known(what: str, asked: Iterable[Any], known: Sequence[str]) -> None:
@@ -216,25 +202,19 @@ def _of_pair(powers: CrossPowers, pair: tuple[str, str]) -> BandPowers:
     places |= {key: row for row, key in enumerate(powers.spectra)}
     if not (names := tuple(name for name in NAMES if (*pair, name) in places)):
         raise ValueError(f"there are no spectra of {pair[0]!r} with {pair[1]!r} here")
-    arrays = _arrays_of(powers, [places[*pair, name] for name in names], slice(None))
+    rows = [places[*pair, name] for name in names]
+    arrays = band_arrays(powers, rows, slice(0, len(powers.ell)))
     if pair[0] == pair[1]:
         arrays |= _own_assumptions(powers, powers.channels.index(pair[0]))
     else:
         del arrays["noise"]
-    return BandPowers(names=names, edges=powers.edges, method=powers.method, **arrays)
+    return BandPowers(names=names, method=powers.method, **arrays)
 
 
 def _own_assumptions(powers: CrossPowers, place: int) -> dict[str, Any]:
     cmb = powers.fiducial
     galaxy = foreground_cl(powers.foregrounds, [powers.frequency_responses[place]], cmb.lmax)[0, 0]
     return {"fiducial": SkySpectra(*cmb.cl + galaxy), "crossed": powers.crossed[place]}
-
-
-def _arrays_of(powers: CrossPowers, rows: list[int], bands: slice) -> dict[str, Any]:
-    kept = np.arange(powers.values.size).reshape(powers.values.shape)[rows, bands].ravel()
-    names = ["values", "windows", "offset", "noise"]
-    arrays = {name: getattr(powers, name)[rows, bands] for name in names}
-    return arrays | {"covariance": powers.covariance[np.ix_(kept, kept)]}
 
 # %% ../../nbs/api/values/cross_powers.ipynb #d8874ba7
 def _expected(powers: CrossPowers, sky: SkySpectra, foregrounds: Foregrounds | None) -> Array:
@@ -272,5 +252,4 @@ def _part(powers: CrossPowers, rows: list[int], bands: slice) -> CrossPowers:
         name: tuple(item for item, is_used in zip(getattr(powers, name), used) if is_used)
         for name in ["channels", "frequencies", "bandpasses", "crossed"]
     }
-    edges = powers.edges[bands.start : bands.stop + 1]
-    return replace(powers, spectra=spectra, edges=edges, **lists, **_arrays_of(powers, rows, bands))
+    return replace(powers, spectra=spectra, **lists, **band_arrays(powers, rows, bands))

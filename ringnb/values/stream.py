@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -167,7 +166,15 @@ class Stream(Frozen):
     efficiency: Array = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        assign(self, **_clean_stream(self))
+        has_psi = self.psi is not None
+        angles = {"colatitude": self.colatitude, "longitude": self.longitude}
+        samples = _as_samples(self.signal, self.flags, **angles, psi=self.psi if has_psi else 0)
+        count = len(samples["signal"])
+        given = 1 if self.weights is None else plain_weights(self.weights)
+        weights = _per_detector("weights", given, count)
+        assign(self, **samples, names=_as_names(self.names, count))
+        assign(self, weights=as_weights(weights, count, "detectors"))
+        assign(self, efficiency=_as_efficiency(self.efficiency, count, has_psi))
 
     def select(self, names: str | Sequence[str]) -> Stream:
         "The stream of these detectors alone."
@@ -179,23 +186,3 @@ class Stream(Frozen):
         count, samples = self.signal.shape
         detectors = f"{count} detector{'s' * (count != 1)}"
         return f"Stream({detectors}, {samples} samples, {100 * self.flags.mean():.2g}% flagged)"
-
-# %% ../../nbs/api/values/stream.ipynb #2261c2db
-def _clean_stream(given: Stream) -> dict[str, Any]:
-    has_psi = given.psi is not None
-    samples = _as_samples(
-        given.signal,
-        given.flags,
-        colatitude=given.colatitude,
-        longitude=given.longitude,
-        psi=given.psi if has_psi else 0,
-    )
-    count = len(samples["signal"])
-    weights = _per_detector(
-        "weights", 1 if given.weights is None else plain_weights(given.weights), count
-    )
-    return samples | {
-        "names": _as_names(given.names, count),
-        "weights": as_weights(weights, count, "detectors"),
-        "efficiency": _as_efficiency(given.efficiency, count, has_psi),
-    }
