@@ -88,7 +88,8 @@ def test_a_point_moved_by_half_its_error_or_a_new_label_or_colour_is_found(chang
 @pytest.mark.notebook
 def test_a_stale_notebook_is_found_and_stored_and_then_left_untouched(tmp_path):
     path, stale = tmp_path / "third.ipynb", new_output("stream", text="0.334\n")
-    cell = new_code_cell("print(f'{1 / 3:.3f}')", outputs=[stale])
+    (tmp_path / "beside.py").write_text("THIRD = 1 / 3")
+    cell = new_code_cell("from beside import THIRD\nprint(f'{THIRD:.3f}')", outputs=[stale])
     nbformat.write(new_notebook(cells=[cell]), path)
     assert changes(read(path), execute(path)) == ["cell 0: stored '0.334', but now '0.333'"]
     assert refresh(path)
