@@ -251,7 +251,7 @@ def centred_likelihood(
     return measure, peak
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #06b412d3
-def _parameters_used(found: WeightedPoints, priors: Sequence[Prior]) -> int:
+def _parameters_used(found: Draws, priors: Sequence[Prior]) -> int:
     widths = np.sqrt(np.average((found.samples - found.peak) ** 2, 0, found.weights))
     room = np.abs(np.transpose([prior[:2] for prior in priors]) - found.peak).min(axis=0)
     return int((room > 1e-3 * widths).sum())
