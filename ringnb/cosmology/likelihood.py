@@ -68,9 +68,10 @@ def _map_matrix(powers: BandPowers | CrossPowers) -> MapMatrix:
 def _averaging(fisher: Array) -> Array:
     "(band, band): weights that undo the anticorrelation of bands with this inverse covariance."
     correlation, scale = correlations(fisher)
-    weights = positive_root(correlation) * scale
-    left = correlations(weights.clip(0) @ np.linalg.solve(fisher, weights.clip(0).T))[0]
-    weights = weights if left.min() < -0.2 else weights.clip(0)
+    root = positive_root(correlation)
+    few = np.where(root > 0.15, root, 0)
+    left = correlations(few @ np.linalg.solve(correlation, few.T))[0]
+    weights = (root if left.min() < -0.5 else few) * scale
     return weights / np.abs(weights).sum(axis=1, keepdims=True)
 
 
