@@ -26,8 +26,8 @@ from ..values.foregrounds import Values
 from ..values.posterior import Posterior
 
 # %% auto #0
-__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'AMPLITUDES', 'BAD_FIT', 'Target', 'Draws',
-           'on_a_grid', 'by_walkers', 'fit_target', 'centred_likelihood', 'fit_parameters']
+__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'AMPLITUDES', 'BAD_FIT', 'Target',
+           'WeightedPoints', 'on_a_grid', 'by_walkers', 'fit_target', 'centred_likelihood', 'fit_parameters']
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #e7148ad4
 class Target(NamedTuple):
@@ -44,7 +44,7 @@ class Target(NamedTuple):
         return np.where(np.isnan(total), -np.inf, total)
 
 
-class Draws(NamedTuple):
+class WeightedPoints(NamedTuple):
     "Weighted samples, the best point, and why they cannot be trusted, if so."
 
     samples: Array
@@ -79,7 +79,7 @@ def _refined(target: Target) -> tuple[Array, Array]:
     return nodes, logs
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #cbe9c0bb
-def on_a_grid(target: Target) -> Draws:
+def on_a_grid(target: Target) -> WeightedPoints:
     "The posterior of one parameter."
     nodes, logs = _refined(target)
     fine = np.interp(np.arange(0, len(nodes) - 0.99, 1 / 8), np.arange(len(nodes)), nodes)
@@ -87,7 +87,7 @@ def on_a_grid(target: Target) -> Draws:
     weights = np.exp(np.interp(points, nodes, logs) - logs.max()) * np.r_[0, np.diff(fine), 0]
     before, after = nodes.take(logs.argmax() + np.array([-1, 1]), mode="clip")
     close = np.linspace(before, after, 17)[:, None]
-    return Draws(
+    return WeightedPoints(
         points[:, None], weights / weights.sum(), close[target.log_density(close).argmax()]
     )
 
@@ -140,7 +140,7 @@ def _steps_needed(chain: Array) -> float:
     return TIMES_NEEDED * float(times.max())
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #61da6d1c
-def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Draws:
+def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> WeightedPoints:
     "The posterior of several parameters. The search for its peak begins at `start`."
     import emcee
 
@@ -167,7 +167,9 @@ def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Draws:
         )
     samples = chain[:: max(len(chain) // 500, 1)].reshape(-1, len(start))
     best = np.array([centre, sampler.get_chain(flat=True)[sampler.get_log_prob().argmax()]])
-    return Draws(samples, np.ones(len(samples)), best[target.log_density(best).argmax()], trouble)
+    return WeightedPoints(
+        samples, np.ones(len(samples)), best[target.log_density(best).argmax()], trouble
+    )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #344c80f4
 AMPLITUDES, BAD_FIT = ("r", "A_lens", "A_dust", "A_sync"), 1e-4
@@ -251,7 +253,7 @@ def centred_likelihood(
     return measure, peak
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #06b412d3
-def _parameters_used(found: Draws, priors: Sequence[Prior]) -> int:
+def _parameters_used(found: WeightedPoints, priors: Sequence[Prior]) -> int:
     widths = np.sqrt(np.average((found.samples - found.peak) ** 2, 0, found.weights))
     room = np.abs(np.transpose([prior[:2] for prior in priors]) - found.peak).min(axis=0)
     return int((room > 1e-3 * widths).sum())
