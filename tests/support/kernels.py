@@ -31,7 +31,7 @@ ENVIRONMENT = os.environ | {
 @cache
 def parent():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-P", __file__], env=ENVIRONMENT, **pipes)
+    return subprocess.Popen([sys.executable, __file__], env=ENVIRONMENT, **pipes)
 
 
 class Kernel(psutil.Process):
@@ -58,6 +58,7 @@ class ForkingManager(AsyncKernelManager):
 
 
 def serve():
+    del sys.path[0]  # this folder: a kernel has its notebook's instead
     from ipykernel.kernelapp import IPKernelApp
 
     for name in SLOW_IMPORTS:
