@@ -225,7 +225,7 @@ def _one_sky_scores(
 
 # %% ../../nbs/api/inference/fitted_sky.ipynb #e54cb440
 def _before_the_end(name: str, nodes: Array, power: Array, modes: Array) -> slice:
-    "The nodes before `power` falls for good to under a tenth of the prior's shape, as fitted so far."
+    "The nodes before `power` falls for good to under a tenth of the fitted prior shape."
     ratios = power / np.exp(spectrum_prior(name, nodes).shape)
     mean = np.cumsum(ratios * modes) / np.cumsum(modes)
     return slice(max(np.flatnonzero(ratios >= 0.1 * mean).max(initial=0) + 1, 2))
