@@ -171,7 +171,7 @@ def component_factors(
     "(..., channel, component): what each channel reads from each, in µK_CMB."
     sums = [_few_weights(band) for band in responses]
     factors = [[each.emission(nu, values) @ weights for each in components] for nu, weights in sums]
-    return np.moveaxis(factors, (0, 1), (-2, -1))
+    return np.moveaxis(np.array(factors), (0, 1), (-2, -1))
 
 # %% ../../nbs/api/values/foregrounds.ipynb #0c2f74f3
 def component_correlations(components: Sequence[Component], values: Values) -> Array:
