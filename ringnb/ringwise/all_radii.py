@@ -106,7 +106,7 @@ def _overlap(
 # %% ../../nbs/api/ringwise/all_radii.ipynb #5178224c
 def _with_ground(radius: WeightedSet, factors: Array, cl: Array) -> tuple[WeightedSet, Array]:
     "The set as it was before its mean was subtracted, and the covariance that went with that."
-    if not radius.observation.data.centred:
+    if not radius.observation.data.centred or radius.observation.whole_noises is None:
         return radius, np.zeros((factors.shape[2],) * 2)
     observation = replace(radius.observation, noises=radius.observation.whole_noises)
     kernel, by_mode = replace(radius.kernel, ground=None), factors.swapaxes(0, 1)

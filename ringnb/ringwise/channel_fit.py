@@ -283,7 +283,7 @@ class OneChannelFit:
         return _labelled(self.experiment, result, self.solution.blank.fiducial), [found]
 
 
-def _labelled(experiment: Experiment, powers: BandPowers, cmb: SkySpectra | None) -> CrossPowers:
+def _labelled(experiment: Experiment, powers: BandPowers, cmb: SkySpectra) -> CrossPowers:
     (channel,), kept = (
         experiment.channels,
         ("edges", "values", "covariance", "windows", "offset", "noise"),

@@ -76,7 +76,7 @@ class RingFit:
     def checked(self, sets: Sequence[SplitSpectra]) -> tuple[BandPowers, Diagnosis]:
         "The result for `sets`, and what is wrong with their model."
         result, models = self.band_powers(sets), [radius.model for radius in self.powers.radii]
-        cause: Warning | None = self.caveat
+        cause: AccuracyWarning | MisfitWarning | None = self.caveat
         if self.free is not None:
             free = self.free.band_powers(sets)
             if words := held_complaint(result, free, models[-1].cl):

@@ -147,8 +147,9 @@ def _there_and_back(
     samples = np.reshape(
         sum(each.draw(len(chosen), rng) for each in own), (-1, 3, len(chosen), nphi)
     )
-    for splits, beam in beams:
-        samples[splits] += sky.forward(beam * alm)
+    if isinstance(sky, RingSampler):
+        for splits, beam in beams:
+            samples[splits] += sky.forward(beam * alm)
     partners = _partners(filtered_samples(filters, samples))
     weighted = _weighted_samples(probed.factors, partners, filters[0].shares)
 

@@ -76,7 +76,7 @@ PARALLEL_WOBBLE = 6e-3  # radians
 
 def on_one_parallel(centres: Array | None, used: Array) -> bool:
     "Whether the `used` rings have centres, all of one colatitude."
-    return centres is not None and used.any() and np.ptp(centres[used, 0]) < PARALLEL_WOBBLE
+    return bool(centres is not None and used.any() and np.ptp(centres[used, 0]) < PARALLEL_WOBBLE)
 
 
 def go_round_a_parallel(centres: Array | None, used: Array) -> bool:
