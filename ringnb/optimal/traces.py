@@ -157,7 +157,9 @@ def _coadded_noise(
     for v, response in responses.items():
         if not traces.blends[v].is_mean:
             a = traces.blends[v].channel
-            seen = _times_each(response[rows], traces.sky[a, a][ell])
+            model = traces.models[a][0]
+            prior = model.prior[:, model.fields][:, :, model.fields]
+            seen = _times_each(response[rows], prior[ell])
             sky = _diagonal_blocks(seen, response[rows], found.shape[2]).real
             found[a] += sky / (len(noises[a]) - 1)
     return found

@@ -315,7 +315,9 @@ def predict_ring_spectra(
     nphi = None if nphi is None else as_count("nphi", nphi, low=4)
     held = sky.lmax if nphi is None else (nphi - 1) // 2
     mmax = as_multipole("mmax", held if mmax is None else mmax)
-    n_rings, centres, moments = _as_layout(theta, n_rings, centres, drift)
+    n_rings, centres, moments = _as_layout(
+        theta, as_count("n_rings", n_rings, low=1), centres, drift
+    )
     smoothing = beam_power(beam, beam, sky.lmax)
     last = np.flatnonzero(sky.cl.any(axis=0)).max(initial=0)
     warn_of_large_drift(moments, order, smoothing[:, : last + 1])

@@ -127,11 +127,15 @@ def textbook_channels(channels, sky, foregrounds, bands, keys, priors):
         windows.append(rows @ np.tensordot(seen, multipoles, ((1, 2), (1, 2))))
         places = np.zeros((len(streams),) * 2)
         places[tuple(np.transpose(crossed))] = 1 / len(crossed)
+        # Unlike filters pass more sky with themselves than crossed, which counts as their noise.
+        passed = {
+            (i, j): streams[i].seen @ signal(priors[a]) @ streams[j].seen for i in one for j in one
+        }
+        alone = np.mean([passed[i, i] + streams[i].noise for i in one], axis=0)
         for each in np.tensordot(rows, own, 1):
             forms.append((np.kron(places, each) + np.kron(places, each).T) / 2)
-            noises.append(
-                (a == b) * sum(np.vdot(each, streams[i].noise) for i in one) / len(one) ** 2
-            )
+            shared = np.mean([passed[ij] for ij in crossed], axis=0) if a == b else alone
+            noises.append(np.vdot(each, alone - shared) / len(one))
             biases.append(noises[-1] * (len(one) == 1))
     joint = np.block(
         [
