@@ -256,7 +256,7 @@ BAD = {
     "estimator must be": lambda a, b: ([a], {"estimator": "torus"}),
     "foregrounds": lambda a, b: ([a], {"foregrounds": 3.0}),
     "no option beam: each Channel": lambda a, b: ([a], {"beam": a.beam}),
-    "no option drop_ground": lambda a, b: ([a], {"estimator": "rings", "drop_ground": True}),
+    "no option templates": lambda a, b: ([a], {"estimator": "rings", "templates": []}),
     "'150', the rings need centres": lambda a, b: ([a, with_rings(b, centres=None)], {}),
     "different frames": lambda a, b: (
         [with_rings(a, frame="galactic"), with_rings(b, frame="ecliptic")],

@@ -173,7 +173,7 @@ def test_measure_keeps_the_holes():
         ("nowhere.h5 --optimal", 1, "--optimal needs rings with centres, and nowhere.h5"),
         ("nowhere.h5 --drop-ground", 1, "--drop-ground needs rings with centres"),
         ("spectra.h5 --mask belt.fits", 1, "holds RingSpectra, but Rings"),
-        ("spectra.h5 --drop-ground", 1, "--drop-ground needs the rings themselves"),
+        ("spectra.h5 --drop-ground 2", 1, "--drop-ground needs the rings themselves"),
         ("spectra.h5 --polynomial 2", 1, "--polynomial 2 acts on the rings"),
         ("spectra.h5 --optimal", 1, "needs the Rings themselves"),
         ("rings.h5 --torus --mask belt.fits", 1, "--optimal in the shell"),
