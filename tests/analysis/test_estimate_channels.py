@@ -214,7 +214,8 @@ def test_crossed_splits_show_their_own_noise(estimator):
         built(estimator)(data()),
     )
     assert_close(sigmas(result), sigmas(wanted), 0.15)
-    assert_close(result.noise, wanted.noise, 0.2)
+    # The paper's noise band powers take either sign, so one may lie next to zero.
+    assert_close(result.noise, wanted.noise, 0.2, scale=np.abs(wanted.noise).max(1, keepdims=True))
 
 
 @BOTH
