@@ -214,7 +214,8 @@ def test_crossed_splits_show_their_own_noise(estimator):
         built(estimator)(data()),
     )
     assert_close(sigmas(result), sigmas(wanted), 0.15)
-    assert_close(result.noise, wanted.noise, 0.2)
+    # The paper's noise band powers take either sign, so one may lie next to zero.
+    assert_close(result.noise, wanted.noise, 0.2, scale=np.abs(wanted.noise).max(1, keepdims=True))
 
 
 @BOTH
@@ -256,7 +257,7 @@ BAD = {
     "estimator must be": lambda a, b: ([a], {"estimator": "torus"}),
     "foregrounds": lambda a, b: ([a], {"foregrounds": 3.0}),
     "no option beam: each Channel": lambda a, b: ([a], {"beam": a.beam}),
-    "no option drop_ground": lambda a, b: ([a], {"estimator": "rings", "drop_ground": True}),
+    "no option templates": lambda a, b: ([a], {"estimator": "rings", "templates": []}),
     "'150', the rings need centres": lambda a, b: ([a, with_rings(b, centres=None)], {}),
     "different frames": lambda a, b: (
         [with_rings(a, frame="galactic"), with_rings(b, frame="ecliptic")],
