@@ -258,7 +258,7 @@ BAD = {
     "foregrounds": lambda a, b: ([a], {"foregrounds": 3.0}),
     "no option beam: each Channel": lambda a, b: ([a], {"beam": a.beam}),
     "no option templates": lambda a, b: ([a], {"estimator": "rings", "templates": []}),
-    "'150', the rings need centres": lambda a, b: ([a, with_rings(b, centres=None)], {}),
+    "'150', these rings have no centres": lambda a, b: ([a, with_rings(b, centres=None)], {}),
     "different frames": lambda a, b: (
         [with_rings(a, frame="galactic"), with_rings(b, frame="ecliptic")],
         {},

@@ -40,15 +40,18 @@ def chi2(like, sky, foregrounds=None):
     return 2 * (like.logp_const - like.loglike(theory, foregrounds, **CALIBRATION))
 
 
+@pytest.mark.parametrize("guard", [True, False], ids=["shaped bands", "flat bands"])
 @pytest.mark.parametrize("spectra", [["TT", "EE", "TE"], ["TT"], ["EE"]], ids="".join)
-def test_mflike_finds_our_chi2(spectra, tmp_path):
-    powers = rn.estimate(RINGS, BANDS, spectra=spectra, fiducial=SKY)
+def test_mflike_finds_our_chi2(spectra, guard, tmp_path):
+    powers = rn.estimate(RINGS, BANDS, spectra=spectra, fiducial=SKY, guard=guard)
     like = likelihood(powers, tmp_path, frequency=150, theory="Dl")
-    # Power that is flat in a band leaks into no other spectrum, so the file stays exact.
+    assert_close(chi2(like, SKY), powers.chi2(SKY), 1e-8)
+    # Flat power leaks from a flat band into no other spectrum, so the file stays exact. From a
+    # shaped band a trace leaks, which the file's one window for each spectrum cannot hold.
     ell = np.arange(SKY.lmax + 1)
     step = ((ell >= 22) & (ell < 42)) / dl_factor(ell).clip(1)
-    for sky in (SKY, SKY + rn.SkySpectra(**{spectra[0]: 0.3 * SKY.dl(spectra[0])[30] * step})):
-        assert_close(chi2(like, sky), powers.chi2(sky), 1e-8)
+    sky = SKY + rn.SkySpectra(**{spectra[0]: 0.3 * SKY.dl(spectra[0])[30] * step})
+    assert_close(chi2(like, sky), powers.chi2(sky), 2e-3 if guard and spectra[1:] else 1e-8)
     wrong = likelihood(powers, tmp_path, frequency=150, theory="Cl")
     assert chi2(wrong, SKY) > 100 * powers.chi2(SKY)
 

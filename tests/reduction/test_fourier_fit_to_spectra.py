@@ -89,11 +89,12 @@ def test_ground_pickup_survives_crossing_but_not_mmin_or_the_torus():
         )
         return np.abs((biased.values - without.values) / errors(without)).max()
 
-    assert bias(rn.estimate, smooth, mmin=4) < 1e-6
+    assert bias(rn.estimate, smooth, mmin=4, drop_ground=False) < 1e-6
+    assert bias(rn.estimate, sharp) < 1e-6
     assert bias(rn.estimate_torus, sharp) < 1e-6
     for method, ground, options in [
-        (rn.estimate, smooth, {"mmin": 3}),
-        (rn.estimate, sharp, {"mmin": 4}),
+        (rn.estimate, smooth, {"mmin": 3, "drop_ground": False}),
+        (rn.estimate, sharp, {"mmin": 4, "drop_ground": False}),
         (rn.estimate_torus, sharp, {"drop_ground": False}),
     ]:
         with pytest.warns(UserWarning, match="errors there are too small"):

@@ -129,7 +129,9 @@ def test_a_rings_jump_is_not_taken_for_sky(with_fiducial):
     data = rn.predict_ring_spectra(sky, THETA, drift=ramp, nphi=512, n_rings=700)
     bands, fiducial = rn.Bands.linear(2, 182, 30), sky if with_fiducial else None
     result = rn.estimate(data, bands, fiducial=fiducial)
-    plain = rn.estimate(rn.predict_ring_spectra(sky, THETA, n_rings=700), bands, fiducial=fiducial)
+    # The jump hides where this sky ends, so both get one model, and with it the same guards.
+    closed, lmax = rn.predict_ring_spectra(sky, THETA, n_rings=700), result.windows.shape[-1] - 1
+    plain = rn.estimate(closed, bands, fiducial=fiducial, lmax=lmax)
     assert_close(result.values, plain.values, 0.2, scale=errors(plain))
     assert_close(errors(result), errors(plain), 0.1)
 
