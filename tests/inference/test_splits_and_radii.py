@@ -44,7 +44,8 @@ def two_channels(seed, beams, noises=NOISES):
 def crossed_pulls(kind, beams, noises, **options):
     first, second = two_channels(1000, beams, noises)
     estimator = kind(first, BANDS, other=second, beam=beams, fiducial=SKY, **options)
-    results = [estimator(*two_channels(seed, beams, noises)) for seed in range(300)]
+    # The two bands go together and have long tails: over 300 skies an rms scatters by 6%.
+    results = [estimator(*two_channels(seed, beams, noises)) for seed in range(600)]
     pull = np.array([pulls(result, SKY) for result in results])
     assert np.abs(pull.mean(axis=0)).max() < 0.2
     return np.sqrt(np.mean(pull**2, axis=(0, 2))), np.mean([each.chi2(SKY) for each in results])
