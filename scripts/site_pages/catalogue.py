@@ -69,7 +69,8 @@ def definitions() -> dict[str, Definition]:
     package, found = griffe.load("ringnb", search_paths=[NBS.parent], **options), {}
     homes = [package.modules_collection[name] for name in modules() if name != "ringnb"]
     own = [item for home in homes for item in home.members.values() if not item.is_alias]
-    for item in [*(i for i in own if not i.is_module), *map(package.get_member, package.exports)]:
+    own = [item for item in own if not item.is_module and item.name != "__all__"]
+    for item in [*own, *map(package.get_member, package.exports)]:
         methods = [each for each in item.members.values() if each.docstring or each.is_function]
         for each in [item, *methods]:
             found[each.canonical_path] = found[each.path] = each
