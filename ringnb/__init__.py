@@ -9,8 +9,8 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
            'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask', 'read_litebird',
            'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
-           'estimate_torus', 'TorusEstimator', 'null_test', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
-           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
+           'estimate_torus', 'TorusEstimator', 'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters',
+           'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
            'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
            'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
@@ -60,6 +60,7 @@ from .values.bands import Bands
 from .values.beam import Beam
 from .values.channel import Channel
 from .values.cross_powers import CrossPowers
+from .values.cuts import Cuts
 from .values.foregrounds import Foregrounds
 from .values.noise import Noise
 from .values.null_results import NullSuite, NullTest
@@ -120,6 +121,7 @@ _all_ = [
     estimate_torus,
     TorusEstimator,
     null_test,
+    Cuts,
     NullTest,
     NullSuite,
     fit_parameters,

@@ -4,11 +4,12 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREY', 'POINTS_PER_RING', 'GREEN', 'STRETCHES', 'MOST_RINGS_DRAWN', 'LEAST_PTE_DRAWN',
-           'PARAMETER_LABELS', 'plot_band_powers', 'draw_rings', 'plot_cross_powers', 'plot_null_suite',
-           'plot_posterior']
+           'MOST_PANELS', 'MOST_NOTES', 'CUT_COLOURS', 'PARAMETER_LABELS', 'plot_band_powers', 'draw_rings',
+           'plot_cross_powers', 'plot_null_suite', 'plot_cuts', 'plot_posterior']
 
 # %% ../nbs/api/plots.ipynb #e5cd89c2
 import math
+from collections import Counter
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -19,6 +20,7 @@ from .base.checks import as_radius, check_type
 from .base.sphere import ring_pointing, wrapped
 from .values.band_powers import BandPowers
 from .values.cross_powers import CrossPowers
+from .values.cuts import CAUSES, Cut, Cuts
 from .values.foregrounds import Foregrounds
 from .values.null_results import NullSuite
 from .values.posterior import Posterior
@@ -206,6 +208,40 @@ def plot_null_suite(suite: NullSuite) -> Figure:
     right.step([0, *every, 1], [*np.linspace(0, 1, len(every) + 1), 1], where="post", color=BLUE)
     right.set(xlabel="PTE", ylabel="share with a lower PTE")
     figure.legend(loc="outside upper center", ncols=6, frameon=False)
+    return figure
+
+# %% ../nbs/api/plots.ipynb #e727af09
+MOST_PANELS, MOST_NOTES = 12, 6
+CUT_COLOURS = dict(zip(CAUSES, [BLUE, "#56B4E9", ORANGE, "black", GREEN]))
+
+
+def _draw_cuts(ax: Axes, cuts: list[Cut]) -> None:
+    for cause, colour in CUT_COLOURS.items():
+        own = [cut for cut in cuts if cut.cause == cause]
+        if rings := [cut.ring for cut in own if cut.first < 0]:
+            ax.hlines(rings, 0, 1, colour, label=cause, transform=ax.get_yaxis_transform())
+        if runs := [(cut.ring, cut.first, cut.last) for cut in own if cut.first >= 0]:
+            ring, first, last = np.transpose(runs)
+            ax.errorbar(
+                first, ring, None, [0 * ring, last - first], "o", c=colour, ms=3, label=cause
+            )
+    ax.set(xlabel="sample", ylabel="ring", xlim=(-1, None))
+
+
+def plot_cuts(cuts: Cuts) -> Figure:
+    "A panel for each of the places with most cuts, and a note of the cuts that have no ring."
+    places = Counter(cut.place for cut in cuts if cut.ring >= 0).most_common(MOST_PANELS)
+    columns, rows = min(len(places), 3) or 1, math.ceil(len(places) / 3)
+    figure = plt.figure(figsize=(max(3.3 * columns, 6.5), 1.4 + 2.4 * rows), layout="constrained")
+    for index, (place, _) in enumerate(sorted(places), 1):
+        ax = figure.add_subplot(rows, columns, index, title=_as_text(place))
+        _draw_cuts(ax, [cut for cut in cuts if cut.place == place and cut.ring >= 0])
+    entries = {k: v for ax in figure.axes for v, k in zip(*ax.get_legend_handles_labels())}
+    if entries:
+        figure.legend(entries.values(), entries, loc="outside right center", frameon=False)
+    notes = [f"{cut.cause} in {cut.fields} ({cut.place or 'all'})" for cut in cuts if cut.ring < 0]
+    figure.supxlabel(_as_text("\n".join(notes[:MOST_NOTES])), fontsize="small")
+    figure.suptitle(cuts.summary(), fontsize="medium", wrap=True)
     return figure
 
 # %% ../nbs/api/plots.ipynb #9b812a67

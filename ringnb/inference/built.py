@@ -35,6 +35,7 @@ class Recipe:
     mmin: tuple[int, ...] | None = None
     lmax: int | None = None
     guard: bool | None = None
+    screen: bool | None = None
     beam: Any = None
     noise: Any = None
     fiducial: Any = None

@@ -22,6 +22,7 @@ from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
+from ..values.cuts import Cuts
 from ..values.foregrounds import Foregrounds
 from ..values.noise import Noise
 from ..values.null_results import NullSuite, NullTest
@@ -195,8 +196,16 @@ def _to_version_2(old: Record) -> Record:
 
 
 ADDED_IN_3: Schema = {
-    "Rings": {"source": "optional MapSource"},
-    "RingSpectra": {"ground": "optional array", "repeated": "optional array"},
+    "Rings": {"source": "optional MapSource", "cuts": "optional Cuts"},
+    "RingSpectra": {
+        "ground": "optional array",
+        "repeated": "optional array",
+        "cuts": "optional Cuts",
+    },
+    "BandPowers": {"cuts": "optional Cuts"},
+    "CrossPowers": {"cuts": "optional Cuts"},
+    "Cuts": {"causes": "words", "fields": "words", "places": "words", "numbers": "array"},
+    "Recipe": {"screen": "optional flag"},
     "MapSource": {"maps": "list of ScannedMap"},
     "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
 }
@@ -241,7 +250,7 @@ def upgraded(record: Record, stored: int) -> Record:
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
 _PARTS = (DriftMoments, Taper, MapSource, ScannedMap)
 _INPUTS = (SkySpectra, Rings, RingSpectra, Beam, Noise, Bandpass, Foregrounds, Channel, Bands)
-_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Recipe)
+_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, Recipe)
 CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _INPUTS + _RESULTS}
 ONLY_PARTS = {kind.__name__ for kind in _PARTS}
 

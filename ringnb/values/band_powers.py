@@ -21,6 +21,7 @@ from ..base.checks import as_number, check_type
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, table_lines, warn
 from .bands import Bands
+from .cuts import NO_CUTS, Cuts, assign_cuts, html_table
 from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
 
 if TYPE_CHECKING:
@@ -92,6 +93,8 @@ class BandPowers(Frozen):
         The sky for which the covariance holds, given or fitted. None in files from version 0.1.
     crossed
         Whether it is a cross-spectrum of splits. None, for unknown, is taken as no.
+    cuts
+        What was left out of the data, and why.
 
     Examples
     --------
@@ -114,8 +117,10 @@ class BandPowers(Frozen):
     noise: Array | None = None
     fiducial: SkySpectra | None = None
     crossed: bool | None = None
+    cuts: Cuts = NO_CUTS
 
     def __post_init__(self) -> None:
+        assign_cuts(self)
         check_type("fiducial", self.fiducial, SkySpectra, optional=True)
         check_type("crossed", self.crossed, bool, optional=True)
         check_type("method", self.method, str, optional=True)
@@ -174,10 +179,13 @@ class BandPowers(Frozen):
         return plot_band_powers(self, sky)
 
     def __repr__(self) -> str:
-        return "\n".join(["Band powers D_l in uK^2", *table_lines(_table_cells(self))])
+        lines = ["Band powers D_l in uK^2", *table_lines(_table_cells(self))]
+        return "\n".join([*lines, *self.cuts.footnotes()])
 
     def _repr_html_(self) -> str:
-        return _as_html(_table_cells(self))
+        return _as_html(_table_cells(self)) + "".join(
+            map("<p>{}</p>".format, self.cuts.footnotes())
+        )
 
 # %% ../../nbs/api/values/band_powers.ipynb #8bc052dd
 def assign_band_arrays(powers: Any, count: int, *, has_noise: bool = True) -> None:
@@ -208,14 +216,9 @@ def _table_cells(powers: BandPowers) -> list[list[str]]:
 
 # %% ../../nbs/api/values/band_powers.ipynb #090da886
 def _as_html(table: list[list[str]]) -> str:
-    header, *rows = table
-    head = "".join(f"<th>{cell}</th>" for cell in ["ℓ", *header[1:]])
-    cell = '<td style="white-space: nowrap">{}</td>'
-    body = "".join(f"<tr>{''.join(map(cell.format, row))}</tr>" for row in rows)
-    return (
-        "<table><caption>Band powers D<sub>ℓ</sub> in µK²</caption>"
-        f"<thead><tr>{head}</tr></thead><tbody>{body.replace('+/-', '±')}</tbody></table>"
-    )
+    cells = [[cell.replace("+/-", "±") for cell in row] for row in table]
+    cells[0][0] = "ℓ"
+    return html_table("Band powers D<sub>ℓ</sub> in µK²", cells)
 
 # %% ../../nbs/api/values/band_powers.ipynb #4e3eed75
 def _mean_values(powers: BandPowers, sky: SkySpectra) -> Array:

@@ -18,6 +18,7 @@ from ..base.linalg import correlations
 from .band_powers import BandPowers, assign_band_arrays, band_arrays, bands_within
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .channel import as_channel_name
+from .cuts import NO_CUTS, Cuts, assign_cuts
 from .foregrounds import Foregrounds, foreground_cl
 from .sky_spectra import NAMES, SkySpectra
 
@@ -62,7 +63,7 @@ class CrossPowers(Frozen):
         For each channel: True if its own spectra cross its splits, False if noise was subtracted.
     spectra
         Each is (a, b, "XY"): field X of channel a with field Y of channel b, a not after b.
-    edges, method
+    edges, method, cuts
         As in `BandPowers`.
     values, offset
         (spectrum, band), in µK².
@@ -100,8 +101,10 @@ class CrossPowers(Frozen):
     fiducial: SkySpectra
     foregrounds: Foregrounds
     method: str | None = None
+    cuts: Cuts = NO_CUTS
 
     def __post_init__(self) -> None:
+        assign_cuts(self)
         _assign_channels(self)
         check_type("fiducial", self.fiducial, SkySpectra)
         check_type("foregrounds", self.foregrounds, Foregrounds)
@@ -164,10 +167,11 @@ class CrossPowers(Frozen):
 
     def __repr__(self) -> str:
         names = ", ".join(name for name in NAMES if any(key[2] == name for key in self.spectra))
-        return (
+        line = (
             f"CrossPowers({names} among {', '.join(self.channels)}; "
             f"{self.values.size} band powers from l = {self.edges[0]} to {self.edges[-1] - 1})"
         )
+        return "\n".join([line, *self.cuts.footnotes()])
 
 # %% ../../nbs/api/values/cross_powers.ipynb #527ed320
 def _assign_channels(given: CrossPowers) -> None:
@@ -208,7 +212,7 @@ def _of_pair(powers: CrossPowers, pair: tuple[str, str]) -> BandPowers:
         arrays |= _own_assumptions(powers, powers.channels.index(pair[0]))
     else:
         del arrays["noise"]
-    return BandPowers(names=names, method=powers.method, **arrays)
+    return BandPowers(names=names, method=powers.method, cuts=powers.cuts, **arrays)
 
 
 def _own_assumptions(powers: CrossPowers, place: int) -> dict[str, Any]:

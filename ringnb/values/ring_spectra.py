@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import as_count, as_number, check_type
 from ..base.linalg import dagger
+from .cuts import NO_CUTS, Cuts, assign_cuts, listed_cuts
 from .rings import assign_geometry, describe, ring_shares, ring_weights
 from .taper import Taper, check_joinable, joined_taper, kept_power, tapered_count
 
@@ -178,6 +179,8 @@ class RingSpectra(Frozen):
         three such sets, whose powers add.
     repeated
         For rings without centres, the modes in which they were found to repeat one sky.
+    cuts
+        Those of the rings.
 
     Examples
     --------
@@ -201,8 +204,10 @@ class RingSpectra(Frozen):
     taper: Taper | None = None
     ground: Array | None = None
     repeated: Array | None = None
+    cuts: Cuts = NO_CUTS
 
     def __post_init__(self) -> None:
+        assign_cuts(self)
         check_type("drift", self.drift, DriftMoments, optional=True)
         assign(self, **_as_gamma_and_autos(self.gamma, self.autos))
         assign(self, n_rings=as_count("n_rings", self.n_rings, low=1))
@@ -302,4 +307,5 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
         levels=np.concatenate(levels) if len(levels) == len(parts) else None,
         ground=np.average(grounds, axis=0, weights=totals) if len(grounds) == 2 else None,
         repeated=np.unique(np.concatenate(repeated)) if repeated else None,
+        cuts=listed_cuts([*first.cuts, *second.cuts]),
     )

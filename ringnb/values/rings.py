@@ -33,6 +33,7 @@ from ringnb.base.checks import (
 )
 from ..base.messages import AccuracyWarning, InputWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
+from .cuts import NO_CUTS, Cuts, assign_cuts, listed_cuts
 from ringnb.values.frames import (
     DEEPEST_DIP,
     Pointing,
@@ -220,6 +221,8 @@ class Rings(Frozen):
     source
         The maps that `scan_map` cut the rings from, which `masked` needs. They are saved with the
         rings. Set it to None to spare their room once no more masks are to come.
+    cuts
+        What was left out on the way to these rings. An estimate hands it on to its result.
 
     Notes
     -----
@@ -246,8 +249,10 @@ class Rings(Frozen):
     coverage: Array | None = None
     frame: str | None = None
     source: Source | None = None
+    cuts: Cuts = NO_CUTS
 
     def __post_init__(self) -> None:
+        assign_cuts(self)
         if self.source is not None:
             check_type("source", self.source, Source)
         spin = as_count("spin", self.spin, low=-1, high=1)
@@ -531,6 +536,7 @@ def _summed(first: Rings, second: Rings, sign: int) -> Rings:
         band_limited=first.band_limited and second.band_limited,
         frame=first.frame or second.frame,
         source=added_source(first.source, second.source, sign),
+        cuts=listed_cuts([*first.cuts, *second.cuts]),
     )
 
 

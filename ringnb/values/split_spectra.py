@@ -20,6 +20,7 @@ from ..base.linalg import dagger
 from ..base.messages import InputWarning, warn
 from ..base.sphere import even_angles, wrapped
 from ..base.threads import compiled
+from .cuts import listed_cuts
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
 from ringnb.values.ring_spectra import (
     STOKES_TO_SPIN,
@@ -338,6 +339,7 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
         levels=levels,
         ground=ground,
         repeated=_repeated_modes(modes, watched, is_stationary) if watched.size else None,
+        cuts=listed_cuts(cut for each in splits for cut in each.cuts),
     )
     return SplitSpectra(mean, products, centred)
 

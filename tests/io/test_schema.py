@@ -73,7 +73,7 @@ def test_version_2_only_adds_to_what_was_released(kind, tmp_path):
         found, released = layout(new), layout(old)
         assert {name: found[name] for name in released} == released
         added = {**ADDED_IN_2.get(kind, {}), **ADDED_IN_3.get(kind, {})}
-        assert set(found) - set(released) == {f"@{name}" for name in added}
+        assert {name.lstrip("@") for name in set(found) - set(released)} == set(added)
         assert (old.attrs["format_version"], new.attrs["format_version"]) == (1, 3)
 
 
