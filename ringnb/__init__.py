@@ -8,10 +8,10 @@ __all__ = ['SkySpectra', 'Rings', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 
            'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map', 'simulate_stream', 'rings_from_stream',
            'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres',
            'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask', 'read_litebird',
-           'read_toast', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
-           'estimate_torus', 'TorusEstimator', 'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters',
-           'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
-           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
+           'read_toast', 'screen_rings', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal',
+           'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'null_test', 'Cuts', 'NullTest', 'NullSuite',
+           'fit_parameters', 'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors',
+           'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
            'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
@@ -30,6 +30,7 @@ from ringnb.base.messages import (
 )
 from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_errors, forecast_powers
+from .diagnostics.screen import screen_rings
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
 from .io.exports import write_csv, write_sacc
@@ -113,6 +114,7 @@ _all_ = [
     read_mask,
     read_litebird,
     read_toast,
+    screen_rings,
     measure_ring_spectra,
     estimate,
     Estimator,

@@ -18,10 +18,13 @@ from typing import Any
 import numpy as np
 
 from .base.arrays import Array
-from .base.checks import Seed, as_count, as_generator
+from .base.checks import Seed, as_count, as_flag, as_generator
+from .base.messages import DroppedDataWarning, warn
 from .base.running import Result, in_order, in_parts
+from .diagnostics.screen import screen_rings
 from .io.files import check_distinct
 from .io.store import load_as
+from .values.cuts import listed_cuts, placed_in
 from .values.ring_spectra import RingSpectra, check_addable
 from .values.rings import Rings, ring_shares, ring_weights
 from .values.split_spectra import measure_ring_spectra
@@ -39,8 +42,15 @@ from ringnb.values.taper import (
 __all__ = ['MOST_BATCHES', 'measure_files', 'monte_carlo']
 
 # %% ../nbs/api/parallel.ipynb #20b4729b
-def _measured(path: str, ground: Array | None = None) -> RingSpectra:
+def _loaded(path: str, screen: bool) -> Rings | RingSpectra:
     value = load_as(path, Rings, RingSpectra)
+    value = screen_rings(value) if screen and isinstance(value, Rings) else value
+    cuts = listed_cuts(placed_in(os.path.basename(path), value.cuts))
+    return replace(value, cuts=cuts) if cuts else value
+
+
+def _measured(path: str, screen: bool, ground: Array | None = None) -> RingSpectra:
+    value = _loaded(path, screen)
     if not isinstance(value, Rings):
         return value
     rings = value if ground is None else replace(value, tqu=value.tqu - ground)
@@ -71,17 +81,17 @@ def _pairwise_sum(parts: Iterable[RingSpectra], names: list[str]) -> RingSpectra
 
 # %% ../nbs/api/parallel.ipynb #fafd926f
 def _summed(
-    names: list[str], executor: Executor | None, ground: Array | None = None
+    names: list[str], executor: Executor | None, screen: bool, ground: Array | None = None
 ) -> RingSpectra:
     with closing(
-        in_order(partial(_measured, ground=ground), names, "ring files", executor)
+        in_order(partial(_measured, screen=screen, ground=ground), names, "ring files", executor)
     ) as parts:
         return _pairwise_sum(parts, names)
 
 
-def _filtered_sum(path: str) -> Array | None:
+def _filtered_sum(path: str, screen: bool) -> Array | None:
     "The weighted sum (3, nphi) of a file's rings under their tapers, unless it holds spectra."
-    if not isinstance(rings := load_as(path, Rings, RingSpectra), Rings):
+    if not isinstance(rings := _loaded(path, screen), Rings):
         return None
     taper, shares = make_taper([rings], Removal(always_taper=True)), ring_shares(rings)
     assert taper is not None
@@ -89,9 +99,13 @@ def _filtered_sum(path: str) -> Array | None:
     return ring_weights(rings) @ filtered * np.sqrt(kept_power(taper, shares))[[0, 1, 1], None]
 
 
-def _fitted_ground(total: RingSpectra, names: list[str], executor: Executor | None) -> Array | None:
+def _fitted_ground(
+    total: RingSpectra, names: list[str], executor: Executor | None, screen: bool
+) -> Array | None:
     "The pickup (3, nphi) of the files whose spectra add up to `total`."
-    with closing(in_order(_filtered_sum, names, "ground", executor)) as found:
+    with closing(
+        in_order(partial(_filtered_sum, screen=screen), names, "ground", executor)
+    ) as found:
         sums: list[Any] = list(found)
     if total.taper is None or any(each is None for each in sums):
         return None
@@ -103,7 +117,10 @@ def _fitted_ground(total: RingSpectra, names: list[str], executor: Executor | No
 
 # %% ../nbs/api/parallel.ipynb #45d9bf43
 def measure_files(
-    paths: Iterable[str | os.PathLike[str]], *, executor: Executor | None = None
+    paths: Iterable[str | os.PathLike[str]],
+    *,
+    screen: bool = True,
+    executor: Executor | None = None,
 ) -> RingSpectra:
     """The ring spectra, in µK², of all the rings in many files, with their centres and weights.
 
@@ -113,6 +130,8 @@ def measure_files(
     ----------
     paths
         Files that `save` wrote, of `Rings` or `RingSpectra` with one radius and one sampling.
+    screen
+        Whether to pass each file's rings through `screen_rings`. Each cut names its file.
     executor
         Any `concurrent.futures.Executor` whose workers can read those paths.
 
@@ -126,15 +145,17 @@ def measure_files(
     20
     """
     names = _as_paths(paths)
-    total = _summed(names, executor)
+    total = _summed(names, executor, as_flag("screen", screen))
+    if total.cuts:
+        warn(f"the files have blemishes. {total.cuts.summary()}", DroppedDataWarning)
     if total.taper is None or total.taper.ground or total.autos is not None:
         return total
     used = (ring_weights(total) > 0) & total.taper.heights.any(axis=(1, 2))
     if not go_round_a_parallel(total.centres, used):
         return total
-    if (ground := _fitted_ground(total, names, executor)) is None:
+    if (ground := _fitted_ground(total, names, executor, screen)) is None:
         return total
-    return replace(_summed(names, executor, ground), taper=replace(total.taper, ground=1))
+    return replace(_summed(names, executor, screen, ground), taper=replace(total.taper, ground=1))
 
 # %% ../nbs/api/parallel.ipynb #560bef48
 def _batch(

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from ..inference.built import Built, repeatable
-from ..inference.experiment import data_for, make_experiment
+from ..inference.built import repeatable
+from ..inference.experiment import data_for, make_experiment, rings_for
 from ..inference.plan import Request
-from ..optimal.core import checked_result, fit_optimal
+from ..optimal.core import BuiltOnExperiment, checked_result, fit_optimal
 from ..ringwise.channel_fit import fit_ring_channels
 from ..values.bands import Bands
 from ..values.channel import Channel
@@ -28,7 +28,7 @@ _FITS: dict[str, tuple[Callable[..., Any], int]] = {
     "optimal": (fit_optimal, 0),
     "rings": (fit_ring_channels, 2),
 }  # with the default mmin
-_SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "fiducial")
+_SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "screen", "fiducial")
 
 
 def _chosen(
@@ -51,10 +51,10 @@ def _chosen(
     shared = {"mmin": mmin} | {
         name: options.pop(name) for name in _SHARED_OPTIONS if name in options
     }
-    return Request(bands, **shared), partial(fit, **options)  # type: ignore[arg-type]
+    return Request(bands, **shared), fit  # type: ignore[arg-type]
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #26aa16cb
-class ChannelEstimator(Built):
+class ChannelEstimator(BuiltOnExperiment):
     """`estimate_channels`, built once for channels laid out as `like`. Call it on each data set.
 
     It takes the options of `estimate_channels`, and `save` keeps it. The samples of `like` are used
@@ -86,10 +86,10 @@ class ChannelEstimator(Built):
         if estimator == "rings" and options.get("drop_ground", 0) is None:
             del options["drop_ground"]  # its default
         request, fit = _chosen(estimator, bands, options)
-        kept = {name: each for name, each in options.items() if name not in ("rng", "executor")}
-        kept |= {"like": like, "estimator": estimator, "foregrounds": foregrounds}
+        once = {name: options.pop(name) for name in ("rng", "executor") if name in options}
+        kept = options | {"like": like, "estimator": estimator, "foregrounds": foregrounds}
         request = self._begin(request, kept, checkpoint, rng=rng)
-        self._fit = fit(make_experiment(like, request, foregrounds))
+        self._build(make_experiment(like, request, foregrounds), partial(fit, **options), **once)
 
     def forecast(self) -> CrossPowers:
         "The band powers that the fiducial and the foregrounds give on average, with their errors."
@@ -97,7 +97,9 @@ class ChannelEstimator(Built):
 
     def __call__(self, channels: Sequence[Channel]) -> CrossPowers:
         "The band powers of one data set."
-        return checked_result(self._fit, data_for(self._fit.experiment, channels))
+        fit, data = self._fit_for(data_for(self._fit.experiment, channels))
+        rings_for(fit.experiment, data)
+        return checked_result(fit, data)
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #2b33edc6
 def estimate_channels(
@@ -125,8 +127,8 @@ def estimate_channels(
         The Galaxy for the filters and the errors; by default none. It is not subtracted.
     options
         Those of `estimate_optimal`, but for the beam and the noise. "rings" takes `spectra`,
-        `mmin`, `lmax`, `guard`, `fiducial`, `polynomial`, `drop_ground`, `order`, `checkpoint`
-        and `rng`, as in `estimate`.
+        `mmin`, `lmax`, `guard`, `screen`, `fiducial`, `polynomial`, `drop_ground`, `order`,
+        `checkpoint` and `rng`, as in `estimate`.
         `spectra="EB"` gives BE too. `fiducial` is the CMB alone. By default it is fitted to the
         data of a lone channel. For several it is ΛCDM, and a warning says if the data are far from
         that and the foregrounds.
@@ -143,6 +145,7 @@ def estimate_channels(
     >>> powers.spectra
     (('95', '95', 'EE'), ('95', '150', 'EE'), ('150', '150', 'EE'))
     """
-    return ChannelEstimator(
+    fit = ChannelEstimator(
         channels, bands, estimator=estimator, foregrounds=foregrounds, **options
-    )(channels)
+    )._fit
+    return checked_result(fit, data_for(fit.experiment, fit.experiment.channels))

@@ -15,7 +15,15 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_multipole, check_type
 from ..base.messages import NoiseMisfitWarning, SkyMisfitWarning, argument
+from ringnb.diagnostics.screen import (
+    gathered_cuts,
+    past_offsets,
+    screen_for,
+    screened_data,
+    with_cuts,
+)
 from ..inference.data_sets import Split, as_splits
+from ..inference.plan import Request
 from ..optimal.estimator import estimate_optimal
 from ..ringwise.estimator import estimate
 from ..values.band_powers import BandPowers
@@ -52,7 +60,6 @@ def _depth_of_difference(splits: Sequence[Rings], levels: Array) -> tuple[Array,
 # %% ../../nbs/api/analysis/null_tests.ipynb #1af635eb
 def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tuple[Rings, Noise]:
     "(first - second) / 2, with its own depth, and its noise."
-    check_same_rings(first, second, "first and second must be the same rings, but")
     bare = [replace(each, weights=None, coverage=None) for each in (first, second)]
     difference, mmax = bare[0] - bare[1], first.nphi // 2
     if not np.isfinite(variance_factors(first) + variance_factors(second)).any():
@@ -73,7 +80,7 @@ def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tup
 RingSets = Rings | Sequence[Rings]
 
 
-def _half_differences(pair: Sequence[Any], noise: Any) -> tuple[list[Rings], list[Noise]]:
+def _as_pairs(pair: Sequence[Any]) -> list[tuple[Rings, Rings]]:
     firsts, seconds = (list(each) if isinstance(each, list | tuple) else [each] for each in pair)
     if not firsts or len(firsts) != len(seconds):
         raise ValueError(
@@ -81,12 +88,21 @@ def _half_differences(pair: Sequence[Any], noise: Any) -> tuple[list[Rings], lis
         )
     for each in (*firsts, *seconds):
         check_type("each split of a null test", each, Rings)
-    found = list(map(half_difference, firsts, seconds, as_splits(None, noise, [2] * len(firsts))))
+    for one, other in zip(firsts, seconds):
+        check_same_rings(one, other, "first and second must be the same rings, but")
+    return list(zip(firsts, seconds))
+
+
+def _half_differences(
+    pairs: Sequence[Sequence[Any]], splits: Sequence[Sequence[Split]]
+) -> tuple[list[Rings], list[Noise]]:
+    found = [half_difference(*pair, own) for pair, own in zip(pairs, splits)]  # type: ignore[call-arg]
     return [rings for rings, _ in found], [noise for _, noise in found]
 
 
-def _null_estimator(name: str | None, rings: Rings) -> Callable[..., BandPowers]:
-    estimators: dict[str, Any] = {"optimal": estimate_optimal, "rings": estimate}
+def _null_estimator(name: str | None, rings: Rings) -> tuple[Callable[..., BandPowers], int]:
+    "The estimator, with its default `mmin`."
+    estimators: dict[str, Any] = {"optimal": (estimate_optimal, 0), "rings": (estimate, 2)}
     if name is not None and name not in list(estimators):
         raise ValueError(f'estimator must be "optimal" or "rings", not {name!r:.80}')
     return estimators[name or ("rings" if rings.centres is None else "optimal")]
@@ -100,6 +116,7 @@ def null_test(
     noise: Noise | Sequence | None = None,
     other: tuple[RingSets, RingSets] | None = None,
     estimator: str | None = None,
+    screen: bool = True,
     **options: Any,
 ) -> NullTest:
     """Test that half the difference of two splits is noise. It gives `.powers`, `.chi2` and `.pte`.
@@ -119,6 +136,8 @@ def null_test(
         crossed, so that wrong noise changes only the errors.
     estimator
         "optimal", the default for rings with centres, or "rings", the paper's.
+    screen
+        Whether to leave out blemishes first, as an estimate does. The result's `cuts` lists them.
     options
         For that estimator, such as `spectra`, `beam`, `mmin` and `drop_ground`.
 
@@ -134,18 +153,26 @@ def null_test(
     check_type("bands", bands, Bands)
     if "fiducial" in options:
         raise ValueError("a null test has no sky in its errors: leave out " + argument("fiducial"))
-    data, noises = _half_differences((first, second), noise)
-    options["noise"] = noises
-    if other is not None:
-        if not isinstance(other, list | tuple) or len(other) != 2:
-            raise ValueError(f"other must be a pair, like first and second, not {other!r:.80}")
-        options["other"], others = _half_differences(other, noise)
-        options["noise"] = list(zip(noises, others))
+    if other is not None and (not isinstance(other, list | tuple) or len(other) != 2):
+        raise ValueError(f"other must be a pair, like first and second, not {other!r:.80}")
+    pairs = [_as_pairs(each) for each in [(first, second), other] if each is not None]
+    splits = [as_splits(None, noise, [2] * len(each)) for each in pairs]
+    fit, mmin = _null_estimator(estimator, pairs[0][0][0])
+    request = Request(
+        bands, spectra=options.get("spectra"), mmin=options.get("mmin", mmin), screen=screen
+    )
+    sought = screen_for(request, options.get("polynomial"))._replace(most_unshared=None)
+    sets = screened_data(pairs, splits, sought)
+    (data, noises), *others = map(_half_differences, sets, splits)
+    cuts = gathered_cuts([[sum(map(tuple, each), ()) for each in zip(*sets)]])
+    options |= {"noise": noises, "mmin": past_offsets(request.mmin, cuts), "screen": False}
+    if others:
+        options |= {"other": others[0][0], "noise": list(zip(noises, others[0][1]))}
     lmax = as_multipole("lmax", options.get("lmax") or bands.lmax)
     no_sky = SkySpectra(TT=np.zeros(max(lmax, bands.lmax) + 1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SkyMisfitWarning)
         if noise is None:
             warnings.simplefilter("ignore", NoiseMisfitWarning)
-        powers = _null_estimator(estimator, data[0])(data, bands, fiducial=no_sky, **options)
-    return NullTest(powers)
+        powers = fit(data, bands, fiducial=no_sky, **options)
+    return NullTest(with_cuts(powers, cuts))

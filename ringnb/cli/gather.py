@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -32,18 +33,20 @@ def _measure_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, nargs="+", help="saved rings or ring spectra, all of one radius")
     add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
+    add("--no-screen", action="store_true", help="do not look for glitches, jumps and bad rings")
     add_output_flags(parser, "ring spectra, as .h5")
 
 # %% ../../nbs/api/cli/gather.ipynb #e5ce994d
 def _measure(options: Namespace) -> None:
+    measure = partial(measure_files, options.data, screen=not options.no_screen)
     if options.scheduler is None:
-        return save_output(measure_files(options.data), options)
+        return save_output(measure(), options)
     try:
         from distributed import Client
     except ImportError:
         raise ImportError('--scheduler needs Dask: pip install "dask[distributed]"') from None
     with Client(options.scheduler, set_as_default=False) as client:
-        spectra = measure_files(options.data, executor=client.get_executor(pure=False))
+        spectra = measure(executor=client.get_executor(pure=False))
     save_output(spectra, options)
 
 

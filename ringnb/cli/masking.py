@@ -89,6 +89,8 @@ def add_removal_flags(
         "with K, also pickup that varies by up to K - 1 cycles a day"
     )
     add("--drop-ground", type=parse_count, nargs="?", const=1, metavar="K", help=ground)
+    screen = "do not look for glitches, jumps, bad rings and offsets"
+    group.add_argument("--no-screen", action="store_true", help=screen)
     keep = "keep what all rings have alike"
     add("--keep-ground", action="store_true", help=keep)
     template = (
@@ -123,8 +125,8 @@ def _templates(options: Namespace) -> list[Rings]:
 
 
 def removal_from(options: Namespace) -> dict[str, Any]:
-    "The estimators' `polynomial`, `drop_ground` and `templates`, where the flags give them."
-    found = given(options, "polynomial")
+    "The estimators' `screen`, `polynomial`, `drop_ground` and `templates`, as the flags give them."
+    found = given(options, "polynomial") | {"screen": not options.no_screen}
     if options.keep_ground or options.drop_ground is not None:
         count = options.drop_ground or 0
         found["drop_ground"] = count if count > 1 else bool(count)

@@ -32,7 +32,7 @@ def _axes(centres: Array) -> Array:
 def passing_samples(rings: Rings, ring: Array, sample: Array, most: int) -> tuple[Array, Array]:
     """The ring and the sample (place, most) at which other rings come nearest to each place.
 
-    The ring is -1 where no more come within the distance between two samples.
+    The ring is -1 where no more come within one and a half times the samples' spacing.
     """
     found = np.full((2, len(ring), most), -1)
     if rings.centres is None:
@@ -42,7 +42,7 @@ def passing_samples(rings: Rings, ring: Array, sample: Array, most: int) -> tupl
     for place, point in enumerate(np.einsum("pa,pav->pv", local, axes[ring])):
         away = np.abs(np.arccos(np.clip(axes[:, 2] @ point, -1, 1)) - rings.theta)
         away[ring[place]] = np.inf
-        near = np.flatnonzero(away < 2 * np.pi * sine / rings.nphi)
+        near = np.flatnonzero(away < 3 * np.pi * sine / rings.nphi)
         near = near[away[near].argsort()[:most]]
         phase = np.arctan2(axes[near, 1] @ point, axes[near, 0] @ point)
         found[:, place, : len(near)] = near, np.round(phase / (2 * np.pi) * rings.nphi) % rings.nphi
@@ -96,7 +96,7 @@ def _crossings(theta: float, nphi: int, packed_centres: bytes) -> Crossings:
     half = np.arccos(to_other[2].clip(-1, 1)) / 2
     alpha = side * np.arccos(np.clip(np.tan(half) / np.tan(theta), -1, 1))
     sine = np.sin(half) / np.sin(theta)
-    turn = np.exp(-4j * side * np.arcsin(sine.clip(0, 1))) * ((sine > 1e-5) & (sine < 1))
+    turn = np.exp(4j * side * np.arcsin(sine.clip(0, 1))) * ((sine > 1e-5) & (sine < 1))
     phi, far = (
         np.arctan2(to_other[1], to_other[0]) + alpha,
         np.arctan2(to_own[1], to_own[0]) - alpha,

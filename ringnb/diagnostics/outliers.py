@@ -9,17 +9,18 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import correlate1d, maximum_filter1d, minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import correlate1d, maximum_filter1d
 
 from ..base.arrays import Array
-from ..base.threads import compiled_sums
+from ..base.threads import compiled
 from .crossings import passing_samples
 from ..values.rings import Rings
 
 # %% auto #0
-__all__ = ['HALF_WINDOW', 'WINDOW', 'SHAPES', 'FEWEST_WINDOWS', 'MOST_WINDOWS', 'SMOOTH_SKY', 'MOST_WITNESSES', 'LEAST_SCORE',
-           'MOST_ROUNDS', 'NOISIEST', 'Trace', 'window_covariance', 'squared_scores', 'Outliers', 'find_outliers',
-           'predictions']
+__all__ = ['HALF_WINDOW', 'WINDOW', 'SHAPES', 'FEWEST_WINDOWS', 'MOST_WINDOWS', 'SMOOTH_SKY', 'LEAST_SCORE', 'MOST_WITNESSES',
+           'MOST_ROUNDS', 'PRICE', 'NOISIEST', 'Trace', 'ranked', 'window_covariance', 'squared_scores', 'Outliers',
+           'find_outliers', 'predictions']
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #74ac915b
 HALF_WINDOW = 8
@@ -58,50 +59,58 @@ def _precisions(covariance: Array, is_known: Array) -> Array:
     return inverse - sums * sums.swapaxes(1, 2) / (sums.sum(axis=1, keepdims=True) + 1e-300)
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #553f2b47
-FEWEST_WINDOWS, MOST_WINDOWS = 200, 1500
+FEWEST_WINDOWS, MOST_WINDOWS = 200, 1000
+
+
+def ranked(values: Array, share: float = 0.5) -> float:
+    "The value that this `share` of `values` lie under. It is quicker than a true quantile."
+    place = int(share * len(values))
+    return float(np.partition(values, place)[place])
 
 
 def window_covariance(trace: Trace) -> Array | None:
     "C, unless the rings have too few whole windows or do not vary."
-    (count, nphi), rng = trace.factors.shape, np.random.default_rng(0)
-    share = max(np.mean(~np.isnan(trace.factors[:: 1 + count // 50])) ** 2, 0.05)
-    places = rng.choice(count * nphi, min(count * nphi, int(MOST_WINDOWS / share)), replace=False)
-    values, is_known = trace.windows(*np.divmod(places, nphi))
-    rows = values[is_known.all(axis=1)].reshape(-1, len(WINDOW))
-    rows = rows[np.any(rows != rows[:, :1], axis=1)]
-    if len(rows) < FEWEST_WINDOWS * values.shape[1] or nphi < len(WINDOW):
+    if (nphi := trace.factors.shape[1]) <= len(WINDOW):
+        return None
+    some = slice(None, None, 1 + len(trace.factors) // 100)
+    holes = np.isnan(trace.factors[some]).cumsum(axis=1)
+    ring, start = np.nonzero(holes[:, len(WINDOW) :] == holes[:, : nphi - len(WINDOW)])
+    picked = slice(None, None, 1 + len(ring) * trace.values.shape[1] // MOST_WINDOWS)
+    rows = sliding_window_view(trace.values[some], len(WINDOW), 2)[
+        ring[picked], :, start[picked] + 1
+    ]
+    if len(rows := rows[rows[..., 0] != rows[..., -1]]) < FEWEST_WINDOWS:
         return None
     rows, weights = rows - rows.mean(axis=1, keepdims=True), np.ones(len(rows))
-    floor = 1e-6 * np.median(np.mean(np.diff(rows[:200]) ** 2, axis=1))
+    floor = 1e-6 * ranked(np.mean(np.diff(rows[::8]) ** 2, axis=1))
     for _ in range(8):
         found = rows.T * weights @ rows / weights.sum()
         found = (found + found[::-1, ::-1]) / 2
         found += np.trace(found) * (1 + 1e-12 * np.eye(len(found))) + floor * np.eye(len(found))
         distances = np.einsum("wi,wi->w", rows @ np.linalg.inv(found), rows)
-        before, weights = weights, np.minimum(2.5 * np.median(distances) / distances, 1) ** 2
+        before, weights = weights, np.minimum(2.5 * ranked(distances) / distances, 1) ** 2
         if np.min(weights / before) > 0.1:
             break
     return found
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #7fbc4371
-@compiled_sums
+@compiled
 def _whole_scores(values: Array, filters: Array, scores: Array) -> None:
-    nphi, width = values.shape[2], filters.shape[1]
-    row, spike, step = np.empty(nphi + width), np.empty(nphi), np.empty(nphi)
+    nphi, (first, second) = values.shape[2], filters.copy()
+    row = np.empty(nphi + 2 * HALF_WINDOW)
     for ring, field in np.ndindex(values.shape[:2]):
-        for i in range(width // 2):
-            row[i] = values[ring, field, nphi - width // 2 + i]
-            row[nphi + width // 2 + i] = values[ring, field, i]
+        for i in range(-HALF_WINDOW, HALF_WINDOW):
+            row[i + HALF_WINDOW] = row[i + HALF_WINDOW + nphi] = values[ring, field, i]
         for i in range(nphi):
-            row[i + width // 2], spike[i], step[i] = values[ring, field, i], 0, 0
-        for k in range(width):
-            first, second, shifted = filters[0, k], filters[1, k], row[k : k + nphi]
-            for i in range(nphi):
-                spike[i] += first * shifted[i]
-                step[i] += second * shifted[i]
-        for i in range(nphi):
-            scores[0, ring, i] += spike[i] ** 2
-            scores[1, ring, i] += step[i] ** 2
+            row[i + HALF_WINDOW] = values[ring, field, i]
+        spikes, steps = scores[0, ring], scores[1, ring]
+        for i in range(np.uintp(nphi)):
+            spike = step = 0.0
+            for k in range(np.uintp(2 * HALF_WINDOW + 1)):
+                spike += first[k] * row[i + k]
+                step += second[k] * row[i + k]
+            spikes[i] += min(spike**2, 1e30)
+            steps[i] += min(step**2, 1e30)
 
 
 def _filters(covariance: Array, is_known: Array) -> Array:
@@ -112,19 +121,14 @@ def _filters(covariance: Array, is_known: Array) -> Array:
     )
     return weighted / np.sqrt(np.where(squares > 1e-3 / covariance[0, 0], squares, np.inf))
 
-
-def _spread(is_set: Array, reach: int) -> Array:
-    "(ring, nphi): true within `reach` samples of where `is_set` is."
-    return maximum_filter1d(is_set, 2 * reach + 1, mode="wrap")
-
 # %% ../../nbs/api/diagnostics/outliers.ipynb #4fe41a22
 def squared_scores(trace: Trace, covariance: Array) -> Array:
     "z^2 (shape, ring, nphi), summed over the fields. It is 0 in holes."
-    scores, is_hole = np.zeros((2, *trace.factors.shape)), np.isnan(trace.factors)
+    scores, is_hole = np.zeros((2, *trace.factors.shape), np.float32), np.isnan(trace.factors)
     (filters,) = _filters(covariance, np.ones((1, len(WINDOW)), bool))
     _whole_scores(trace.values, filters, scores)
     if is_hole.any() or not trace.closes:
-        is_partial = _spread(is_hole, HALF_WINDOW)
+        is_partial = maximum_filter1d(is_hole, len(WINDOW), mode="wrap")
         is_partial[:, np.r_[-HALF_WINDOW:HALF_WINDOW]] |= not trace.closes
         places = np.nonzero(is_partial & ~is_hole)
         values, is_known = trace.windows(*places)
@@ -142,7 +146,8 @@ def squared_scores(trace: Trace, covariance: Array) -> Array:
 SMOOTH_SKY = np.exp(-np.log(4) * ((WINDOW - WINDOW[:, None]) / 2.5) ** 2)
 
 
-def _is_sharp(trace: Trace, covariance: Array, ring: Array, sample: Array) -> Array:
+def _sharpness(trace: Trace, covariance: Array, ring: Array, sample: Array) -> Array:
+    "z^2 for a spike (place, 7), in the middle of each window, beside any smooth feature."
     values, is_known = trace.windows(ring, sample)
     filled = np.where(is_known[:, None], values, values[..., HALF_WINDOW, None])
     heights = np.sum(np.ptp(filled, axis=2) ** 2, axis=1)[:, None, None]
@@ -151,10 +156,10 @@ def _is_sharp(trace: Trace, covariance: Array, ring: Array, sample: Array) -> Ar
     squares = np.sum((values @ precisions) ** 2, axis=1) / (
         np.einsum("pii->pi", precisions) + 1e-300
     )
-    return np.any((squares > 30) & is_known & (np.abs(WINDOW) <= 3), axis=1)
+    return (squares * is_known)[:, np.abs(WINDOW) <= 3]
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #1a840503
-MOST_WITNESSES = 6
+LEAST_SCORE, MOST_WITNESSES = 7.5**2, 6
 
 
 def _witnessed(trace: Trace, levels: Array, ring: Array, sample: Array) -> Array:
@@ -165,14 +170,20 @@ def _witnessed(trace: Trace, levels: Array, ring: Array, sample: Array) -> Array
 
 
 def _is_no_sky(
-    trace: Trace, covariance: Array, peaks: Array, places: tuple[Array, Array], least_smooth: float
+    trace: Trace, covariance: Array, peaks: Array, places: tuple[Array, Array], has_sky: bool
 ) -> Array:
     "Whether each of the `places` is a blemish, from the larger z^2 of each sample, `peaks`."
     own, seen = peaks[places], _witnessed(trace, peaks, *places).max(axis=2)
     showing = np.sum(seen > np.maximum(own / 30, 12)[:, None], axis=1)
     passing = np.sum(~np.isnan(seen), axis=1)
-    is_alone = (passing >= 2) & (showing == 0) & (own > least_smooth)
-    is_sharp = _is_sharp(trace, covariance, *places) & (2 * showing < np.maximum(passing, 1))
+    sharpness = _sharpness(trace, covariance, *places).max(axis=1)
+    is_alone = (
+        (passing >= 2)
+        & (showing == 0)
+        & (own > (1 + has_sky) * LEAST_SCORE)
+        & (sharpness > 6 * has_sky)
+    )
+    is_sharp = (sharpness > np.where(showing > 1, 300, 30)) & (2 * showing < np.maximum(passing, 1))
     columns, column = np.unique(places[1], return_inverse=True)
     usual = np.nanmedian(peaks[:, columns] + 0 * trace.factors[:, columns], axis=0)[column]
     return (is_alone | is_sharp) & ((own > 15 * usual) | (len(peaks) < 3))
@@ -186,15 +197,33 @@ class Outliers(NamedTuple):
     noisy: Array  # (ring,)
 
 
-LEAST_SCORE, MOST_ROUNDS = 7.5**2, 24
+MOST_ROUNDS, PRICE = 8, 12
 
 
-def _is_jump(trace: Trace, covariance: Array, scores: Array, places: tuple[Array, Array]) -> Array:
-    values, is_known = trace.windows(*places)
-    chi2 = np.sum(values @ _precisions(covariance, is_known) * values, axis=(1, 2))
-    steps = np.sum((values @ _filters(covariance, is_known)[:, 1, :, None]) ** 2, axis=(1, 2))
-    left = (chi2 - 1.02 * steps) / trace.factors[places]
-    return (scores[1][places] > scores[0][places] + 10) & (left < 3 * values[0].size)
+def _explained(trace: Trace, covariance: Array, ring: Array, sample: Array) -> Array:
+    "The gap (place, 17) that best explains each window. It is empty if a step does."
+    values, is_known = trace.windows(ring, sample)
+    precisions = _precisions(covariance, is_known) / trace.factors[ring, sample, None, None]
+    pulls, ridge = values @ precisions, 1e-9 * precisions.max(axis=(1, 2))[:, None, None]
+    steps = 1.0 * (WINDOW >= np.arange(-2, 3)[:, None])
+    sizes = np.einsum("si,pij,sj->ps", steps, precisions, steps) + ridge[:, 0]
+    best = np.max(np.sum((pulls @ steps.T) ** 2, axis=1) / sizes, axis=1) - 1.5 * PRICE
+    gaps, chi2 = np.zeros(is_known.shape, bool), np.sum(pulls * values, axis=(1, 2))
+    for width in range(1, HALF_WINDOW + 1):
+        rows = np.flatnonzero(best < chi2 - PRICE * width)
+        for start in range(
+            max(HALF_WINDOW - 1 - width, 0), min(HALF_WINDOW + 3, len(WINDOW) + 1 - width)
+        ):
+            gap = slice(start, start + width)
+            block, own = (
+                precisions[rows, gap, gap] + ridge[rows] * np.eye(width),
+                pulls[rows, :, gap],
+            )
+            gain = np.sum(own @ np.linalg.inv(block) * own, axis=(1, 2)) - PRICE * width
+            better = rows[gain > best[rows]]
+            best[rows], gaps[better] = np.maximum(gain, best[rows]), False
+            gaps[better, gap] = True
+    return gaps & is_known
 
 
 def _highest(peaks: Array) -> tuple[Array, Array]:
@@ -205,7 +234,7 @@ def _highest(peaks: Array) -> tuple[Array, Array]:
     return rings[row], sample
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #0209118a
-def _cut_events(trace: Trace, covariance: Array, scores: Array, least_smooth: float) -> Outliers:
+def _cut_events(trace: Trace, covariance: Array, scores: Array, has_sky: bool) -> Outliers:
     "The glitches and the jumps. They become holes in `trace`, and `scores` follow."
     found = Outliers(np.zeros(trace.factors.shape), *np.zeros((2, len(trace.factors))))
     for rounds_left in reversed(range(MOST_ROUNDS)):
@@ -214,17 +243,14 @@ def _cut_events(trace: Trace, covariance: Array, scores: Array, least_smooth: fl
             break
         near = (sample[:, None] + WINDOW) % peaks.shape[1]
         is_bad = found.glitches[ring[:, None], near].any(axis=1)
-        is_bad |= _is_no_sky(trace, covariance, peaks, (ring, sample), least_smooth)
+        is_bad |= _is_no_sky(trace, covariance, peaks, (ring, sample), has_sky)
         if not is_bad.any():
             break
         ring, sample, near = ring[is_bad], sample[is_bad], near[is_bad]
-        sizes, is_jump = (
-            peaks[ring, sample] ** 0.5,
-            _is_jump(trace, covariance, scores, (ring, sample)),
-        )
-        worst = near[range(len(ring)), scores[0][ring[:, None], near].argmax(axis=1)]
-        found.glitches[ring, worst], trace.factors[ring, worst] = sizes, np.nan
-        is_jump |= not rounds_left
+        sizes, gaps = peaks[ring, sample] ** 0.5, _explained(trace, covariance, ring, sample)
+        event, is_jump = gaps.nonzero()[0], ~gaps.any(axis=1) | (not rounds_left)
+        found.glitches[ring[event], near[gaps]] = sizes[event]
+        trace.factors[ring[event], near[gaps]] = np.nan
         found.jumps[ring[is_jump]], trace.factors[ring[is_jump]] = sizes[is_jump], np.nan
         rows = np.unique(ring)
         part = replace(trace, values=trace.values[rows], factors=trace.factors[rows])
@@ -235,63 +261,53 @@ def _cut_events(trace: Trace, covariance: Array, scores: Array, least_smooth: fl
 NOISIEST = 3
 
 
-def _ring_medians(levels: Array) -> Array:
-    "The median of each row without its NaN, or 0."
-    ordered, counts = np.sort(levels, axis=1), np.sum(~np.isnan(levels), axis=1)
-    return np.nan_to_num(ordered[range(len(levels)), np.minimum(counts // 2, levels.shape[1] - 1)])
-
-
-def _is_noise(trace: Trace, spikes: Array, rows: Array, usual: Array) -> Array:
-    "Whether the high z^2 of the rings in `rows` is noise. Those in `usual` are sound."
-    both = np.r_[rows, usual]
-    holes = 0 * trace.factors[both]
-    shortest = (
-        np.diff(trace.values[both] + holes[:, None], 8) ** 2 / trace.factors[both, None, 4:-4]
+def _is_noise(trace: Trace, covariance: Array, spikes: Array, rows: Array) -> Array:
+    "Whether the high z^2 of the rings in `rows` is noise."
+    known = [np.flatnonzero(~np.isnan(factors)) for factors in trace.factors[rows]]
+    places = (
+        rows.repeat(16),
+        np.concatenate([each[np.arange(16) * len(each) // 16] for each in known]),
     )
-    is_high = np.ones(len(rows), bool)
-    for levels in map(_ring_medians, (spikes[both] + holes, shortest.sum(axis=1))):
-        is_high &= levels[: len(rows)] >= 2 * np.median(levels[len(rows) :])
-    ring, sample = (each.ravel() for each in np.broadcast_arrays(rows[:, None], np.arange(16)))
-    seen = _witnessed(trace, spikes, ring, sample * spikes.shape[1] // 16).mean(axis=2)
-    quietest = np.fmin.reduce(seen, axis=1).reshape(len(rows), -1)
-    return is_high & (
-        2 * _ring_medians(quietest) < _ring_medians(spikes[rows] + holes[: len(rows)])
+    sharp = _sharpness(trace, covariance, *places).mean(axis=1)
+    quietest = np.nan_to_num(
+        np.fmin.reduce(_witnessed(trace, spikes, *places).mean(axis=2), axis=1)
     )
+    sharp, quietest, own = np.median(
+        np.reshape([sharp, quietest, spikes[places]], (3, -1, 16)), axis=2
+    )
+    return (sharp > 1.2 * trace.values.shape[1]) & (2.5 * quietest < own)
 
 
-def _noisy_rings(trace: Trace, spikes: Array) -> Array:
+def _noisy_rings(trace: Trace, covariance: Array, spikes: Array) -> Array:
     "Each noisy ring's rms over the usual one, and 0 for the others."
     counts = np.sum(~np.isnan(trace.factors), axis=1)
     levels, judged = spikes.sum(axis=1) / np.maximum(counts, 1), np.flatnonzero(counts >= 8)
     if len(judged) < 8:
         return 0 * levels
-    low, usual = np.quantile(levels[judged], [0.16, 0.5]) + 1e-300
-    scatter = np.log(usual / low) * np.sqrt(
-        np.maximum(np.median(counts[judged]) / (counts + 1e-9), 1)
-    )
+    low, usual = (ranked(levels[judged], share) + 1e-30 for share in (0.16, 0.5))
+    scatter = np.log(usual / low) * np.sqrt(np.maximum(ranked(counts[judged]) / (counts + 1e-9), 1))
     least = max(usual, trace.values.shape[1]) * np.exp(np.clip(5.5 * scatter, np.log(NOISIEST), 5))
     is_noisy = (levels > least) & (counts >= 8)
     if is_noisy.any():
-        sound = judged[levels[judged] <= least[judged]]
-        is_noisy[is_noisy] = _is_noise(trace, spikes, np.flatnonzero(is_noisy), sound[:64])
+        is_noisy[is_noisy] = _is_noise(trace, covariance, spikes, np.flatnonzero(is_noisy))
     return np.sqrt(levels / usual) * is_noisy
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #fd847cc9
 def find_outliers(trace: Trace, covariance: Array, *, has_sky: bool = True) -> Outliers:
     "The glitches, jumps and noisy rings of a trace whose windows have this `covariance`."
     scores = squared_scores(trace, covariance)
-    noisy = _noisy_rings(trace, scores[0])
     if scores.max() < LEAST_SCORE:
+        noisy = _noisy_rings(trace, covariance, scores[0])
         return Outliers(np.broadcast_to(0.0, trace.factors.shape), 0 * noisy, noisy)
-    trace = replace(trace, factors=np.where(noisy[:, None] > 0, np.nan, trace.factors))
-    scores[:, noisy > 0] = 0
-    sizes, jumps, _ = _cut_events(trace, covariance, scores, LEAST_SCORE * (4 if has_sky else 1))
-    sizes[jumps > 0] = 0
-    joined = minimum_filter1d(_spread(sizes > 0, 2), 5, mode="wrap")
-    widened = _spread(joined & np.roll(joined, 1, axis=1), 2)
-    return Outliers(
-        np.where(widened, maximum_filter1d(sizes, 11, mode="wrap"), sizes), jumps, noisy
-    )
+    counts = np.sum(~np.isnan(trace.factors), axis=1)
+    rms = np.sqrt(scores[0].sum(axis=1) / np.maximum(counts, 1) / trace.values.shape[1])
+    trace = replace(trace, factors=trace.factors.copy())
+    sizes, jumps, _ = _cut_events(trace, covariance, scores, has_sky)
+    lost = np.count_nonzero(sizes, axis=1)
+    is_riddled = (lost > np.maximum(counts / 4, HALF_WINDOW)) | ((lost > 3) & (jumps > 0))
+    noisy = np.where(is_riddled, rms, _noisy_rings(trace, covariance, scores[0]))
+    sizes[(jumps > 0) | (noisy > 0)] = 0
+    return Outliers(sizes, jumps * (noisy == 0), noisy)
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #82b659c1
 def predictions(trace: Trace, covariance: Array, ring: Array, sample: Array) -> tuple[Array, Array]:

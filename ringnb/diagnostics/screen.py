@@ -19,7 +19,7 @@ from ..base.checks import MAX_ELL, check_type
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.sphere import even_angles
 from .crossings import at_crossings, less_common_part, offset_size, sky_variance
-from .outliers import Trace, find_outliers, predictions, window_covariance
+from .outliers import Trace, find_outliers, predictions, ranked, window_covariance
 from ..inference.data_sets import Split
 from ..inference.experiment import ChannelData, Experiment, naming, same_value
 from ..inference.observation import first_modes
@@ -28,7 +28,6 @@ from ..theory.sky_coefficients import PARTS
 from ..values.beam import as_beam
 from ..values.channel import Channel
 from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
-from ..values.noise import noise_spectra
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
     Rings,
@@ -41,8 +40,8 @@ from ringnb.values.rings import (
 from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['FIELDS', 'MOST_FILLED', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts', 'with_cuts', 'past_offsets',
-           'screened_data', 'screened', 'screen_rings']
+__all__ = ['FIELDS', 'MOST_FILLED', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts', 'with_cuts',
+           'past_offsets', 'screened_data', 'screened', 'with_screened', 'screen_rings']
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #e16c1ea5
 FIELDS = ("T", "QU")
@@ -55,9 +54,7 @@ def _trace(rings: Rings, part: int, other: Rings | None = None) -> Trace:
     if any(each.coverage is not None or each.weights is not None for each in both):
         factors = np.sum([variance_factors(each)[:, part] for each in both], axis=0)
         known = factors[~np.isnan(factors)]
-        factors = np.maximum(
-            factors / np.median(known[:: 1 + len(known) // 9999] if known.size else 1), 1
-        )
+        factors = np.maximum(factors / (ranked(known) if known.size else 1), 1)
     return Trace(rings, values if other is None else values - other.tqu[:, PARTS[part]], factors)
 
 
@@ -150,9 +147,11 @@ def _filled(raw: Rings, cut: Rings) -> Rings:
 def _cleaned(splits: Sequence[Rings], parts: Sequence[int], pairs: Sequence[tuple]) -> list[Rings]:
     "The `splits` without their blemishes. Each of the `pairs` of them has one beam."
     left = list(splits)
-    for find, index, part in product((_constant_cuts, _outlier_cuts), range(len(left)), parts):
+    for find, index, part in product(
+        (_constant_cuts, _outlier_cuts), range(len(left)), parts[::-1]
+    ):
         left[index] = _without(left[index], find(left[index], part))
-    for (first, second), part in product(pairs, parts):
+    for (first, second), part in product(pairs, parts[::-1]):
         cuts = _outlier_cuts(left[first], part, left[second])
         left[first], left[second] = _without(left[first], cuts), _without(left[second], cuts)
     return list(map(_filled, splits, left))
@@ -166,7 +165,10 @@ def _series(rings: Rings, part: int) -> Array:
 
 def _slowness(rings: Rings, split: Split, part: int) -> float:
     "The stated noise at m = 0 over that of the fastest wave which the constant is compared with."
-    noise = field_powers(noise_spectra(split.noise, rings.nphi // 2))[:, part]
+    if split.noise is None or not np.ptp(
+        noise := field_powers(split.noise.ring_spectra(rings.nphi // 2))[:, part]
+    ):
+        return 1.0
     arc = max(np.quantile(np.mean(full_coverage(rings)[:, part] > 0, axis=1), 0.25), 1e-3)
     return float(max(noise[0] / (noise[min(round(2 / arc), len(noise) - 1)] + 1e-300), 1))
 
@@ -180,13 +182,15 @@ def _difference(first: Rings, second: Rings, part: int) -> Array:
     )
     varying = less_common_part(total, 1)
     gain = np.nansum(apart * varying.conj()) / (np.nansum(np.abs(varying) ** 2) + 1e-300)
-    return (apart - gain * total) / np.sqrt(_trace(first, part, second).factors)
+    return (apart - gain * total) * _trace(first, part, second).factors ** -0.5
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #99d1ee11
 def _offsets(
     splits: Sequence[Rings], stated: Sequence[Split], part: int, pairs: Sequence[tuple]
 ) -> list[float]:
     "The size of the offsets in each split. Those that only a difference shows are given to both."
+    if splits[0].centres is None and not pairs:
+        return []
     allowed = max(_slowness(rings, split, part) for rings, split in zip(splits, stated))
     sizes, floor = [0.0] * len(splits), 0.0
     for index, rings in enumerate(splits):
@@ -194,8 +198,8 @@ def _offsets(
         floor = 1e-3 * math.sqrt(np.mean(np.nan_to_num(np.abs(np.diff(series[:64])) ** 2)))
         if rings.centres is not None and floor:
             phi, here, there = at_crossings(rings, series)
-            noise = np.fmin.reduce(_trace(rings, part).factors, axis=1, keepdims=True) ** 0.5
-            sizes[index] = offset_size(phi, (here - there) / noise, floor, allowed)
+            scale = np.fmin.reduce(_trace(rings, part).factors, axis=1, keepdims=True) ** -0.5
+            sizes[index] = offset_size(phi, (here - there) * scale, floor, allowed)
     for first, second in [] if any(sizes) or not floor else pairs:
         apart = _difference(splits[first], splits[second], part)
         size = offset_size(even_angles(splits[0].nphi), apart, floor, allowed)
@@ -240,6 +244,9 @@ class Screen(NamedTuple):
     most_unshared: Sequence[float] | None = None  # of the sky's variance; None allows any
 
 
+NO_SCREEN = Screen(parts=())
+
+
 def screen_for(request: Request, polynomial: int | None = None) -> Screen:
     "The screen for an estimate. If it is off, it has no parts."
     fields = "".join(map(str, np.ravel(request.spectra or "TEB")))
@@ -249,7 +256,7 @@ def screen_for(request: Request, polynomial: int | None = None) -> Screen:
 
 
 def screened_set(splits: Sequence[Any], stated: Sequence[Split], screen: Screen) -> Sequence[Any]:
-    "The `splits` of one set, with their `cuts`. Ring spectra, and rings of zeros, pass as they are."
+    "The `splits` of one set, with their `cuts`. Ring spectra and rings of zeros pass unchanged."
     if not all(isinstance(each, Rings) for each in splits):
         return splits
     for other in splits[1:]:
@@ -324,10 +331,13 @@ def screened_data(
 
 def screened(experiment: Experiment, screen: Screen) -> Experiment:
     "The experiment after the `screen`."
-    channels = experiment.channels
-    data = screened_data(experiment.data, experiment.splits, screen, channels)
-    if not (cuts := gathered_cuts(data)):
-        return experiment
+    data = screened_data(experiment.data, experiment.splits, screen, experiment.channels)
+    return with_screened(experiment, data) if gathered_cuts(data) else experiment
+
+
+def with_screened(experiment: Experiment, data: Sequence[ChannelData]) -> Experiment:
+    "The experiment with these screened `data` in place of its own."
+    channels, cuts = experiment.channels, gathered_cuts(data)
     is_measured = all(isinstance(each, Rings) for sets in data for each in chain(*sets))
     return replace(
         experiment,

@@ -87,6 +87,7 @@ class Built:
     "An estimator that `save` can write."
 
     _known: Mapping[str, Array] = {}
+    _is_loaded = False  # if so, what it is built on has been screened, or never will be
 
     def _begin(
         self, request: Request, options: dict[str, Any], checkpoint: Checkpoint = None, **more: Any
@@ -109,6 +110,6 @@ class Built:
         if (table := options.pop("weight_table")) is not None:
             options["weights"] = table
         estimator = cls.__new__(cls)
-        estimator._known = recipe.results
+        estimator._known, estimator._is_loaded = recipe.results, True
         cls.__init__(estimator, **{name: o for name, o in options.items() if o is not None})
         return estimator

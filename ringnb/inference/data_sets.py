@@ -25,22 +25,8 @@ from ..values.split_spectra import SplitSpectra, measure_splits, without_ground
 from ..values.taper import Removal, check_removed
 
 # %% auto #0
-__all__ = ['Data', 'Other', 'warn_of_zeroed', 'as_sets', 'measure_set', 'Split', 'as_splits', 'with_noise', 'has_equal_splits',
-           'warn_of_repeats', 'check_independent']
-
-# %% ../../nbs/api/inference/data_sets.ipynb #c0e0693d
-def warn_of_zeroed(rings: Rings) -> None:
-    "Warn if parts of the rings are exactly zero, and no coverage says that they are holes."
-    if rings.coverage is not None:
-        return
-    is_zero = np.count_nonzero(rings.tqu[..., :: 1 + rings.nphi // 100], axis=1) == 0
-    partly = is_zero[~is_zero.all(axis=1)]
-    if partly.size and 0 < (partly[:, 1:] & partly[:, :-1]).mean() < 0.7:
-        warn(
-            f"{partly.mean():.1%} of the samples are exactly zero, and will be taken for sky. "
-            "If they are holes, give them no coverage: see Rings.masked",
-            InputWarning,
-        )
+__all__ = ['Data', 'Other', 'as_sets', 'measure_set', 'Split', 'as_splits', 'with_noise', 'has_equal_splits', 'warn_of_repeats',
+           'check_independent']
 
 # %% ../../nbs/api/inference/data_sets.ipynb #ed52ad40
 Data = Rings | RingSpectra | Sequence[Rings | RingSpectra]
@@ -62,9 +48,6 @@ def as_sets(data: Data, other: Other) -> list[tuple[Any, ...]]:
             raise ValueError(
                 "other needs Rings: cross them with measure_ring_spectra(rings, other)"
             )
-    for each in (*items, *others):
-        if isinstance(each, Rings):
-            warn_of_zeroed(each)
     return [(item,) if second is None else (item, second) for item, second in zip(items, others)]
 
 

@@ -348,7 +348,7 @@ def data_for(experiment: Experiment, channels: Sequence[Channel]) -> list[Channe
                 with naming(experiment.channels, place):
                     raise ValueError(f"the estimator was built for another {name}")
     data = [channel_data(by_name[name]) for name in names]
-    _check_independent(experiment, rings := rings_for(experiment, data))
+    _check_independent(experiment, rings := _checked_rings(data, experiment.channels))
     for place, sets in enumerate([] if are_predictions(data) else rings):
         with naming(experiment.channels, place):
             fitted_names(experiment.names, _fields_in(sets))

@@ -29,7 +29,7 @@ from ..values.split_spectra import SplitSpectra, split_pairs
 from ..values.taper import Filters, Taper, field_filters, filtered_noises, unfiltered_noises
 
 # %% auto #0
-__all__ = ['given_weighting', 'usable_modes', 'Observation', 'observe', 'mean_beam_power', 'kernel_of']
+__all__ = ['given_weighting', 'first_modes', 'usable_modes', 'Observation', 'observe', 'mean_beam_power', 'kernel_of']
 
 # %% ../../nbs/api/inference/observation.ipynb #ddec0515
 def _diagonal(weights: Array) -> Array:
@@ -66,11 +66,16 @@ def given_weighting(option: str | ArrayLike, mmax: int) -> Array | None:
     return array
 
 # %% ../../nbs/api/inference/observation.ipynb #c788fd75
-def usable_modes(mmin: int | tuple[int, int], given: Array | None, mmax: int) -> Array:
-    "Which modes of T, Q + iU and Q - iU may be read, (mmax + 1, 3)."
+def first_modes(mmin: int | tuple[int, int]) -> Array:
+    "`mmin` for T and for polarization."
     if np.shape(mmin) not in ((), (2,)):
         raise ValueError(f"mmin must be one number, or a pair for T and polarization, not {mmin}")
-    lowest = np.array([as_multipole("mmin", m) for m in np.broadcast_to(mmin, 2).tolist()])
+    return np.array([as_multipole("mmin", m) for m in np.broadcast_to(mmin, 2).tolist()])
+
+
+def usable_modes(mmin: int | tuple[int, int], given: Array | None, mmax: int) -> Array:
+    "Which modes of T, Q + iU and Q - iU may be read, (mmax + 1, 3)."
+    lowest = first_modes(mmin)
     if lowest.max() > mmax:
         raise ValueError(f"mmin = {mmin} is past the data's last mode, m = {mmax}")
     usable = np.arange(mmax + 1)[:, None] >= lowest[[0, 1, 1]]

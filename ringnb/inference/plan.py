@@ -41,6 +41,7 @@ class Request:
     mmin: int | tuple[int, int] = 0
     lmax: int | None = None
     guard: bool = True
+    screen: bool = True
     fiducial: SkySpectra | None = None
     ledger: Ledger = Ledger()  # by default it keeps nothing
     flat_bands: bool = False  # whether to fit nothing but a flat shape in each band
@@ -49,7 +50,7 @@ class Request:
         check_type("bands", self.bands, Bands)
         check_type("fiducial", self.fiducial, SkySpectra, optional=True)
         as_count("the number of bands", len(self.bands), high=MAX_BANDS)
-        assign(self, guard=as_flag("guard", self.guard))
+        assign(self, guard=as_flag("guard", self.guard), screen=as_flag("screen", self.screen))
         if isinstance(self.spectra, Iterable) and not isinstance(self.spectra, str):
             assign(self, spectra=tuple(sorted(self.spectra, key=str)))
         if self.lmax is not None:

@@ -5,10 +5,11 @@
 # %% ../../nbs/api/optimal/core.ipynb #3c291829
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,10 +17,21 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
-from ..base.storage import Entry
+from ..base.storage import Entry, Ledger
 from ..base.threads import own_threads
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
 from ..diagnostics.ring_power import diagnose_prediction
+from ringnb.diagnostics.screen import (
+    NO_SCREEN,
+    gathered_cuts,
+    past_offsets,
+    screen_for,
+    screened,
+    screened_data,
+    with_cuts,
+    with_screened,
+)
+from ..inference.built import Built
 from ..inference.data_sets import measure_set
 from ringnb.inference.experiment import (
     ChannelData,
@@ -37,7 +49,7 @@ from ..inference.extent import model_lmax, needed_lmax
 from ..inference.fitted_sky import Scores, fitted_sky, raised
 from ..inference.guards import spaced_nodes, tents
 from ..inference.model_power import model_power
-from ..inference.observation import kernel_of
+from ..inference.observation import first_modes, kernel_of
 from ..inference.plan import observe_sets
 from ..inference.solution import Solution, assumed_by, solve
 from .probes import coarse_nodes
@@ -46,11 +58,12 @@ from .survey import Nuisances, as_nuisances
 from .survey_route import SurveyRoute
 from .torus_route import TorusRoute
 from ..values.foregrounds import Foregrounds
-from ..values.rings import Rings, ring_weights
+from ..values.rings import Rings, layout_difference, ring_weights, same_places
 from ..values.sky_spectra import NAMES, dl_factor
 
 # %% auto #0
-__all__ = ['STEEPEST_FALL', 'BuiltFilters', 'Route', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result']
+__all__ = ['STEEPEST_FALL', 'BuiltFilters', 'Route', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result',
+           'BuiltOnExperiment']
 
 # %% ../../nbs/api/optimal/core.ipynb #9865a0c0
 class BuiltFilters(Protocol):
@@ -220,4 +233,42 @@ def checked_result(fit: Any, data: Sequence[ChannelData]) -> Any:
         channels=[each.name for each in experiment.channels],
         foregrounds=experiment.foregrounds if experiment.channels else None,
     )
-    return result
+    return with_cuts(result, gathered_cuts(data, experiment.channels))
+
+# %% ../../nbs/api/optimal/core.ipynb #c89dd88b
+def _needs_own_fit(built: Experiment, data: Sequence[ChannelData]) -> bool:
+    if not gathered_cuts([*built.data, *data]):
+        return False
+    pairs = list(zip(*(chain(*chain(*each)) for each in (built.rings, data))))
+    if not all(isinstance(own, Rings) and same_places(own, like) for like, own in pairs):
+        return False
+    mmin = built.request.mmin
+    has_offsets = any(first_modes(mmin) != first_modes(past_offsets(mmin, gathered_cuts(data))))
+    return has_offsets or any(layout_difference(*pair) for pair in pairs)
+
+
+class BuiltOnExperiment(Built):
+    "An estimator for one `Experiment`, and for others like it."
+
+    def _build(self, experiment: Experiment, fit: Callable[..., Any], **once: Any) -> None:
+        "`once` are options of `fit` that only this first build takes."
+        self._screen = screen_for(experiment.request, self._options.get("polynomial"))
+        self._like = screened(experiment, NO_SCREEN if self._is_loaded else self._screen)
+        if self._like is not experiment:
+            first, *other = (
+                each[0] if len(each) == 1 else each for each in zip(*self._like.data[0])
+            )
+            lone = dict(zip(("like", "other"), [first, *other]))
+            self._options |= {"like": tuple(self._like.channels)} if experiment.channels else lone
+        self._fit, self._fit_anew = fit(self._like, **once), fit
+
+    def _fit_for(self, data: Sequence[ChannelData]) -> tuple[Any, Sequence[ChannelData]]:
+        "The fit that suits `data`, and the data after the screen."
+        like = self._like
+        if [list(map(len, sets)) for sets in data] != [list(map(len, sets)) for sets in like.data]:
+            return self._fit, data  # which it refuses
+        data = screened_data(data, like.splits, self._screen, like.channels)
+        if not _needs_own_fit(like, data):
+            return self._fit, data
+        unrecorded = replace(like, request=replace(like.request, ledger=Ledger()))
+        return self._fit_anew(with_screened(unrecorded, data)), data

@@ -8,15 +8,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..base.checks import Seed
 from ..base.storage import Ledger, build_folder
-from ..inference.built import Built, Checkpoint, repeatable
+from ..diagnostics.screen import screen_for, screened
+from ..inference.built import Checkpoint, repeatable
 from ..inference.data_sets import Data, Other, as_sets
 from ..inference.experiment import lone_experiment
 from ..inference.plan import Request
-from .core import checked_result, fit_optimal
+from .core import BuiltOnExperiment, checked_result, fit_optimal
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
@@ -28,7 +30,7 @@ from ..values.sky_spectra import SkySpectra
 __all__ = ['OptimalEstimator', 'estimate_optimal']
 
 # %% ../../nbs/api/optimal/estimator.ipynb #b771e763
-class OptimalEstimator(Built):
+class OptimalEstimator(BuiltOnExperiment):
     """`estimate_optimal`, built once for rings laid out as `like`. Call it on each data set.
 
     It takes the options of `estimate_optimal`. Without a `fiducial`, it fits one to `like`. The
@@ -57,6 +59,7 @@ class OptimalEstimator(Built):
         templates: Rings | Sequence | None = None,
         lmax: int | None = None,
         guard: bool = True,
+        screen: bool = True,
         beam: Beam | Sequence | None = None,
         noise: Noise | Sequence | None = None,
         fiducial: SkySpectra | None = None,
@@ -65,7 +68,13 @@ class OptimalEstimator(Built):
         rng: Seed = 0,
     ) -> None:
         request = Request(
-            bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial
+            bands,
+            spectra=spectra,
+            mmin=mmin,
+            lmax=lmax,
+            guard=guard,
+            screen=screen,
+            fiducial=fiducial,
         )
         rng = repeatable(rng, checkpoint)
         options = {"like": like, "other": other, "beam": beam, "noise": noise}
@@ -76,11 +85,11 @@ class OptimalEstimator(Built):
         }
         request = self._begin(request, options | removed, checkpoint, rng=rng)
         experiment = lone_experiment(like, other, request, beam, noise)
-        self._fit = fit_optimal(experiment, executor=executor, rng=rng, **removed)
+        self._build(experiment, partial(fit_optimal, **removed), executor=executor, rng=rng)
 
     def __call__(self, data: Data, other: Other = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        return checked_result(self._fit, [as_sets(data, other)])
+        return checked_result(*self._fit_for([as_sets(data, other)]))
 
 # %% ../../nbs/api/optimal/estimator.ipynb #aaac4bf8
 def estimate_optimal(
@@ -95,6 +104,7 @@ def estimate_optimal(
     templates: Rings | Sequence | None = None,
     lmax: int | None = None,
     guard: bool = True,
+    screen: bool = True,
     beam: Beam | Sequence | None = None,
     noise: Noise | Sequence | None = None,
     fiducial: SkySpectra | None = None,
@@ -132,6 +142,9 @@ def estimate_optimal(
         The model's last multipole; by default where the signal is lost in the noise.
     guard
         Whether to fit and marginalise the power outside the bands, and its shape inside each.
+    screen
+        Whether to find and leave out glitches, jumps and bad rings, and to marginalise any offsets
+        from ring to ring. The result's `cuts` says what was found.
     beam
         The beam in the data: one, a pair for two splits, or a list with an item for each set.
     noise
@@ -154,11 +167,14 @@ def estimate_optimal(
     >>> rn.estimate_optimal(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)["TT"].round()
     array([770., 811.])
     """
-    request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
+    request = Request(
+        bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, screen=screen, fiducial=fiducial
+    )
     removed: Any = {"polynomial": polynomial, "drop_ground": drop_ground, "templates": templates}
     rng = repeatable(rng, checkpoint)
     folder = build_folder(checkpoint, (data, other, request, removed, beam, noise, rng))
     request = replace(request, ledger=Ledger(folder=folder))
     experiment = lone_experiment(data, other, request, beam, noise)
+    experiment = screened(experiment, screen_for(request, polynomial))
     fit = fit_optimal(experiment, keep=False, executor=executor, rng=rng, **removed)
     return checked_result(fit, experiment.data)

@@ -8,23 +8,30 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from contextlib import nullcontext
+from functools import partial
 
 import numpy as np
 
 from ..base.checks import as_flag, check_type
 from ..base.threads import own_threads
-from ..inference.built import Built
+from ..diagnostics.screen import screen_for, screened
 from ..inference.data_sets import as_sets
 from ..inference.experiment import Experiment, lone_experiment
 from ..inference.plan import Request
-from .core import OptimalFit, checked_result, fit_optimal, solved_by
+from ringnb.optimal.core import (
+    BuiltOnExperiment,
+    OptimalFit,
+    checked_result,
+    fit_optimal,
+    solved_by,
+)
 from .torus_route import TorusRoute
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.pointing import torus_slots
-from ..values.rings import Rings, full_coverage
+from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
@@ -32,14 +39,15 @@ __all__ = ['TorusEstimator', 'estimate_torus']
 
 # %% ../../nbs/api/optimal/torus.ipynb #eef38947
 def _fit_torus(
-    experiment: Experiment, drop_ground: bool, executor: Executor | None, keep: bool
+    experiment: Experiment, drop_ground: bool, executor: Executor | None = None, keep: bool = True
 ) -> OptimalFit:
     (splits,) = experiment.rings[0]
-    if all(each.coverage is None for each in splits):
+    is_cut = any(each.cuts for each in splits)  # then its holes are no fault of the layout
+    if all(each.coverage is None and (ring_weights(each).all() or not is_cut) for each in splits):
         with own_threads() if executor is None else nullcontext(executor) as pool:
             return solved_by(experiment, TorusRoute(experiment, drop_ground, keep, pool))
     torus_slots(splits[0].centres)
-    if any(np.ptp(full_coverage(each), axis=0).any() for each in splits):
+    if not is_cut and any(np.ptp(full_coverage(each), axis=0).any() for each in splits):
         raise ValueError(
             "the rings are not a torus: their coverage differs. "
             "Use estimate_optimal (--optimal in the shell)"
@@ -47,7 +55,7 @@ def _fit_torus(
     return fit_optimal(experiment, keep, drop_ground=drop_ground, executor=executor)
 
 # %% ../../nbs/api/optimal/torus.ipynb #0301e354
-class TorusEstimator(Built):
+class TorusEstimator(BuiltOnExperiment):
     """`estimate_torus`, built once for rings laid out as `like`. Call it on each data set.
 
     It takes the options of `estimate_torus`. Without a `fiducial`, it iterates on `like`.
@@ -74,6 +82,7 @@ class TorusEstimator(Built):
         mmin: int | tuple[int, int] = 0,
         lmax: int | None = None,
         guard: bool = True,
+        screen: bool = True,
         drop_ground: bool = True,
         beam: Beam | Sequence | None = None,
         noise: Noise | Sequence | None = None,
@@ -81,18 +90,24 @@ class TorusEstimator(Built):
         executor: Executor | None = None,
     ) -> None:
         request = Request(
-            bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial
+            bands,
+            spectra=spectra,
+            mmin=mmin,
+            lmax=lmax,
+            guard=guard,
+            screen=screen,
+            fiducial=fiducial,
         )
         drop_ground = as_flag("drop_ground", drop_ground)
         options = {"other": other, "beam": beam, "noise": noise, "drop_ground": drop_ground}
         request = self._begin(request, options | {"like": like})
         check_type("rings", like, Rings)
         experiment = lone_experiment(like, other, request, beam, noise)
-        self._fit = _fit_torus(experiment, drop_ground, executor, keep=True)
+        self._build(experiment, partial(_fit_torus, drop_ground=drop_ground), executor=executor)
 
     def __call__(self, rings: Rings, other: Rings | None = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        return checked_result(self._fit, [as_sets(rings, other)])
+        return checked_result(*self._fit_for([as_sets(rings, other)]))
 
 # %% ../../nbs/api/optimal/torus.ipynb #af430fe2
 def estimate_torus(
@@ -104,6 +119,7 @@ def estimate_torus(
     mmin: int | tuple[int, int] = 0,
     lmax: int | None = None,
     guard: bool = True,
+    screen: bool = True,
     drop_ground: bool = True,
     beam: Beam | Sequence | None = None,
     noise: Noise | Sequence | None = None,
@@ -128,6 +144,9 @@ def estimate_torus(
         The model's last multipole; by default where the fiducial's or the data's signal ends.
     guard
         Whether to fit and marginalise the power outside the bands, and its shape inside each.
+    screen
+        Whether to find and leave out glitches, jumps and bad rings, and to marginalise any offsets
+        from ring to ring. The result's `cuts` says what was found.
     drop_ground
         Whether to drop the part of the data that is the same on every ring.
     beam
@@ -149,8 +168,10 @@ def estimate_torus(
     >>> rn.estimate_torus(rings, rn.Bands([2, 7, 13]), noise=noise, fiducial=sky)["TT"].round()
     array([768., 740.])
     """
-    request = Request(bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, fiducial=fiducial)
+    request = Request(
+        bands, spectra=spectra, mmin=mmin, lmax=lmax, guard=guard, screen=screen, fiducial=fiducial
+    )
     check_type("rings", rings, Rings)
-    experiment = lone_experiment(rings, other, request, beam, noise)
+    experiment = screened(lone_experiment(rings, other, request, beam, noise), screen_for(request))
     fit = _fit_torus(experiment, as_flag("drop_ground", drop_ground), executor, keep=False)
     return checked_result(fit, experiment.data)

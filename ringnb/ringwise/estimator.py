@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from inspect import Parameter, Signature, signature
 from itertools import chain, repeat
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +21,13 @@ from ..base.checks import check_size
 from ..base.messages import AccuracyWarning, MisfitWarning
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
 from ..diagnostics.ring_power import RingModel
+from ringnb.diagnostics.screen import (
+    gathered_cuts,
+    past_offsets,
+    screen_for,
+    screened_data,
+    with_cuts,
+)
 from ..inference.built import Built
 from ..inference.data_sets import Data, Other, Split, as_sets, as_splits, measure_set
 from ringnb.inference.extent import (
@@ -48,6 +55,7 @@ from ..theory.drift_series import as_order
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
+from ..values.cuts import Cuts
 from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_spectra import NAMES, SkySpectra
@@ -191,13 +199,22 @@ def fit_rings(
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #9f20d457
 def _request(given: SimpleNamespace) -> Request:
-    names = ("spectra", "mmin", "lmax", "guard", "fiducial")
+    names = ("spectra", "mmin", "lmax", "guard", "screen", "fiducial")
     return Request(given.bands, **{name: getattr(given, name) for name in names})
 
 
-def _measured(given: SimpleNamespace) -> tuple[Removal, list[SplitSpectra]]:
-    removal = Removal(given.mmin, given.polynomial, given.drop_ground)
-    return removal, [measure_set(each, removal) for each in as_sets(given.data, given.other)]
+class _Screened(NamedTuple):
+    sets: Sequence[Sequence[Any]]
+    splits: Sequence[Sequence[Split]]
+    cuts: Cuts
+
+
+def _screened(given: SimpleNamespace, request: Request, data: Data, other: Other) -> _Screened:
+    sets = as_sets(data, other)
+    counts = [len(each) + (getattr(each[0], "autos", None) is not None) for each in sets]
+    splits = as_splits(given.beam, given.noise, counts)
+    (found,) = screened_data([sets], [splits], screen_for(request, given.polynomial))
+    return _Screened(found, splits, gathered_cuts([found]))
 
 
 def _removal_for(removal: Removal, like: SplitSpectra) -> Removal:
@@ -207,11 +224,21 @@ def _removal_for(removal: Removal, like: SplitSpectra) -> Removal:
     return removal._replace(drop_ground=taper.ground, always_taper=bool(taper.ground))
 
 
-def _built(given: SimpleNamespace, request: Request, sets: Sequence[SplitSpectra]) -> RingFit:
+def _built(
+    given: SimpleNamespace, data: _Screened, request_for: Callable[..., Request]
+) -> tuple[RingFit, Removal, list[SplitSpectra]]:
+    "The fit, and the spectra with what was removed from them, which `request_for` is told."
     if given.inverse not in ("direct", "series"):
         raise ValueError(f'inverse must be "direct" or "series", not {given.inverse!r}')
-    splits = as_splits(given.beam, given.noise, [len(each) for each in sets])
-    return fit_rings(request, sets, splits, given.weights, given.order, given.inverse == "series")
+    removal = Removal(past_offsets(given.mmin, data.cuts), given.polynomial, given.drop_ground)
+    sets = [measure_set(each, removal) for each in data.sets]
+    options = given.weights, given.order, given.inverse == "series"
+    return fit_rings(request_for(removal, sets), sets, data.splits, *options), removal, sets
+
+
+def _estimated(given: SimpleNamespace, request: Request, data: _Screened) -> BandPowers:
+    fit, _, sets = _built(given, data, lambda removal, _: replace(request, mmin=removal.mmin))
+    return with_cuts(fit(sets), data.cuts)
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #dc977759
 def estimate(
@@ -224,6 +251,7 @@ def estimate(
     mmin: int | tuple[int, int] = 2,
     lmax: int | None = None,
     guard: bool = True,
+    screen: bool = True,
     beam: Beam | Sequence | None = None,
     noise: Noise | Sequence | None = None,
     fiducial: SkySpectra | None = None,
@@ -257,6 +285,9 @@ def estimate(
         The model's last multipole; by default the fiducial's, or as far as the data need.
     guard
         Whether to fit and marginalise the power outside the bands, and its shape inside each.
+    screen
+        Whether to find and leave out glitches, jumps and bad rings, and to marginalise any offsets
+        from ring to ring. The result's `cuts` says what was found.
     beam
         The beam in the data: one, a pair for two splits, or a list with an item for each radius.
         For two radii in two splits, nest them: `[(a, a), (b, b)]`.
@@ -286,8 +317,7 @@ def estimate(
     array([ 927., 1077., 1499.])
     """
     request = _request(given := SimpleNamespace(**locals()))
-    _, sets = _measured(given)
-    return _built(given, request, sets)(sets)
+    return _estimated(given, request, _screened(given, request, data, other))
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #fa6b2fce
 class Estimator(Built):
@@ -296,7 +326,7 @@ class Estimator(Built):
     It takes the options of `estimate`. Without a `fiducial`, the weights and errors come from a
     smooth fit to `like`. Independent rings may differ from `like` in their number;
     rings with centres must have the same ones, and rings with coverage the same coverage.
-    `save` keeps it.
+    Data that the screen cuts get an estimate of their own. `save` keeps it.
 
     Examples
     --------
@@ -319,20 +349,34 @@ class Estimator(Built):
     def __init__(self, like: Data, bands: Bands, **options: Any) -> None:
         (arguments := signature(estimate).bind(like, bands, **options)).apply_defaults()
         request = _request(given := SimpleNamespace(**arguments.arguments))
-        self._removal, sets = _measured(given)
         names = ("weights", "beam", "noise", "order", "inverse", "polynomial")
         kept = {name: getattr(given, name) for name in names}
-        kept["like"] = [each.as_one() for each in sets]
-        if given.drop_ground is not None:
-            kept["drop_ground"] = self._removal.ground
-        self._fit = _built(given, self._begin(request, kept), sets)
+
+        def recorded(removal: Removal, sets: Sequence[SplitSpectra]) -> Request:
+            kept["like"] = [each.as_one() for each in sets]
+            if given.drop_ground is not None:
+                kept["drop_ground"] = removal.ground
+            return self._begin(replace(request, mmin=removal.mmin), kept)
+
+        found = _screened(given, request, like, given.other)
+        self._fit, self._removal, _ = _built(given, found, recorded)
+        self._request, self._was_cut = replace(request, mmin=self._removal.mmin), bool(found.cuts)
+        self._given = SimpleNamespace(**vars(given) | {"data": None, "other": None})
 
     def __call__(self, data: Data, other: Other = None) -> BandPowers:
         "The band powers of one data set, or of its cross-spectrum with `other`."
-        sets, likes = (
-            as_sets(data, other),
-            [each.observation.data for each in self._fit.powers.radii],
+        sets, radii = as_sets(data, other), self._fit.powers.radii
+        likes, screen = (
+            [each.observation.data for each in radii],
+            screen_for(self._request, self._given.polynomial),
         )
+        splits = [[Split(beam, None) for beam in each.observation.beams] for each in radii]
+        if len(sets) == len(likes) and all(len(a) <= len(b) for a, b in zip(sets, likes)):
+            (sets,) = screened_data([sets], [splits], screen)  # type: ignore[assignment]
+        if (cuts := gathered_cuts([sets])) or self._was_cut:
+            request = replace(self._request, screen=False)
+            stated = as_splits(self._given.beam, self._given.noise, list(map(len, likes)))
+            return _estimated(self._given, request, _Screened(sets, stated, cuts))
         removals = chain(
             (_removal_for(self._removal, like) for like in likes), repeat(self._removal)
         )

@@ -16,6 +16,7 @@ from ..base.arrays import Frozen, assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
 from .band_powers import BandPowers
+from .cuts import Cuts
 from .sky_spectra import NAMES, SkySpectra
 
 if TYPE_CHECKING:
@@ -50,6 +51,11 @@ class NullTest(Frozen):
         check_type("powers", self.powers, BandPowers)
 
     @property
+    def cuts(self) -> Cuts:
+        "What was left out of the splits, and so was not tested."
+        return self.powers.cuts
+
+    @property
     def chi2(self) -> float:
         "χ² against zero, with one degree for each band power."
         return self.powers.chi2(_no_sky(self.powers))
@@ -71,7 +77,8 @@ class NullTest(Frozen):
         return self.powers.plot(_no_sky(self.powers))
 
     def __repr__(self) -> str:
-        return f"NullTest(chi2={self.chi2:.1f} for {self.powers.values.size}, pte={self.pte:.2g})"
+        line = f"NullTest(chi2={self.chi2:.1f} for {self.powers.values.size}, pte={self.pte:.2g})"
+        return "\n".join([line, *self.cuts.footnotes()])
 
 # %% ../../nbs/api/values/null_results.ipynb #5f60662c
 @dataclass(frozen=True, repr=False, eq=False)
@@ -123,4 +130,5 @@ def _summary(suite: NullSuite) -> str:
         totals = f"{test.chi2:.1f}", str(test.powers.values.size), f"{test.pte:.2g}"
         table.append([title, *totals, *each])
     lines = table_lines(table)
+    lines += [f"{title}: {test.cuts.summary()}" for title, test in suite.tests.items() if test.cuts]
     return "\n".join([*lines, f"lowest PTE, allowing for {len(table) - 1} tests: {suite.pte:.2g}"])
