@@ -376,6 +376,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._map_matrix': ( 'api/cosmology/likelihood.html#_map_matrix',
                                                                                           'ringnb/cosmology/likelihood.py'),
+                                             'ringnb.cosmology.likelihood._mixed_in': ( 'api/cosmology/likelihood.html#_mixed_in',
+                                                                                        'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._moved': ( 'api/cosmology/likelihood.html#_moved',
                                                                                      'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._nearby_floor': ( 'api/cosmology/likelihood.html#_nearby_floor',

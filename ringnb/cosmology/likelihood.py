@@ -65,11 +65,11 @@ def _map_matrix(powers: BandPowers | CrossPowers) -> MapMatrix:
     return MapMatrix(spectra, rows, columns, np.array([crossed[a] for a, _ in maps], bool), kinds)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #b96fa817
-def _averaging(fisher: Array) -> Array:
+def _averaging(fisher: Array, modes: Array) -> Array:
     "(band, band): weights that undo the anticorrelation of bands with this inverse covariance."
     correlation, scale = correlations(fisher)
     root = positive_root(correlation)
-    few = np.where(root > 0.15, root, 0)
+    few = np.where(root > np.where(modes > 2 * modes[:, None], 0.15, 0.01), root, 0)
     left = correlations(few @ np.linalg.solve(correlation, few.T))[0]
     weights = (root if left.min() < -0.5 else few) * scale
     return weights / np.abs(weights).sum(axis=1, keepdims=True)
@@ -84,7 +84,8 @@ def band_averaging(powers: BandPowers | CrossPowers) -> Array:
     correlation, sigma = correlations(np.einsum("ibic->ibc", covariance))
     sigma = sigma / np.exp(np.log(sigma).mean(axis=1, keepdims=True))
     fishers = np.linalg.inv(correlation) / sigma[:, :, None] / sigma[:, None]
-    weights = {kind: _averaging(fishers[kinds == kind].mean(axis=0)) for kind in set(kinds)}
+    modes = np.diff(powers.edges**2)
+    weights = {kind: _averaging(fishers[kinds == kind].mean(axis=0), modes) for kind in set(kinds)}
     return np.array([weights[kind] for kind in kinds])
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #fa560743
@@ -97,6 +98,8 @@ class AveragedBands(NamedTuple):
     signal: Array  # of the sky for which the covariance holds
     covariance: Array  # (spectrum, band, spectrum, band)
     windows: Array  # (spectrum, band, l): to each spectrum's own C_l
+    weights: Array  # (spectrum, band, band): those of the averaging
+    edges: Array
     leaky: Array  # (band,)
 
 
@@ -110,7 +113,9 @@ def _averaged(powers: BandPowers | CrossPowers, weights: Array, cl: Array) -> Av
     windows = weights @ powers.windows[np.arange(len(weights)), :, layout.kinds]
     # The optimal estimator's first band can reach 0.6, yet B's own scatter still sets its limit.
     leaky = layout.anticorrelation(covariance) > (0.3 if powers.method is None else 0.9)
-    return AveragedBands(layout, values, noise, signal, covariance, windows, leaky)
+    return AveragedBands(
+        layout, values, noise, signal, covariance, windows, weights, powers.edges, leaky
+    )
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #cf0f4905
 def cross_offset(signal: Array, noise: Array) -> Array:
@@ -142,7 +147,7 @@ def _whole_sky_covariance(bands: AveragedBands, cl: Array, offset: Array) -> Arr
     layout, a, b = bands.layout, bands.layout.rows, bands.layout.columns
     sky, found = layout.of(cl[np.arange(len(cl)), layout.kinds]), []
     for windows, added in zip(bands.windows[layout.spectra].swapaxes(0, 1), offset):
-        sizes = np.abs(windows).sum(axis=1)
+        sizes = np.maximum(windows.sum(axis=1), np.abs(windows).max(axis=1))
         ell = np.flatnonzero((np.abs(windows) > 1e-5 * sizes[:, None]).any(axis=0))
         root = np.sqrt(sizes[a == b])
         total = sky[ell] + added / np.outer(root, root)
@@ -150,6 +155,20 @@ def _whole_sky_covariance(bands: AveragedBands, cl: Array, offset: Array) -> Arr
         weights = windows[:, ell] / np.sqrt(2 * ell + 1)
         found.append(np.einsum("il,jl,lij->ij", weights, weights, wick))
     return np.array(found)
+
+# %% ../../nbs/api/cosmology/likelihood.ipynb #81aa6dd3
+def _mixed_in(bands: AveragedBands, cl: Array) -> Array:
+    "(band, map, map): the power of other multipoles of the sky `cl` in each band's scatter."
+    layout, ell = bands.layout, np.arange(cl.shape[2])
+    again = bands.weights / np.einsum("nbb->nb", bands.weights)[:, None]
+    outside = (ell < bands.edges[:-1, None]) | (ell >= bands.edges[1:, None])
+    sky = np.einsum(
+        "nbl,nl->nb", again @ bands.windows * outside, cl[np.arange(len(cl)), layout.kinds]
+    )
+    noise = 2 * (np.einsum("nbc,nc->nb", again, bands.noise) - bands.noise)
+    fields = np.array([[1 if "T" in NAMES[kind] else 2] for kind in layout.kinds])
+    root = positive_root(layout.of(sky + fields * noise))
+    return root @ root  # no combination of maps gets negative power
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #d81a2031
 def _stretch(before: Array, after: Array, shares: Array) -> Array:
@@ -174,8 +193,9 @@ def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> t
 def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Array) -> AveragedBands:
     "The `new` bands, with the covariance of their own sky in place of that of `bands`."
     layout, (noise, for_crosses, shortfall) = bands.layout, _offsets(bands)
-    before = _whole_sky_covariance(bands, old_cl, noise + for_crosses + shortfall)
-    after = _whole_sky_covariance(bands, new_cl, noise + _offsets(new)[1] + shortfall)
+    fixed = noise + shortfall
+    before = _whole_sky_covariance(bands, old_cl, fixed + for_crosses + _mixed_in(bands, old_cl))
+    after = _whole_sky_covariance(bands, new_cl, fixed + _offsets(new)[1] + _mixed_in(new, new_cl))
     after += 1e-12 * before  # keeps the errors of an empty sky above zero
     shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", layout.blocks(bands.covariance))
     alike = np.equal.outer(kinds := layout.kinds[layout.spectra], kinds)

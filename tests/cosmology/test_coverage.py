@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 import ringnb as rn
+from ringnb.base.linalg import correlations
+from ringnb.cosmology.likelihood import band_averaging
 from tests.support.fits import SmallTorus
 
 SKIES = 300
@@ -84,6 +86,13 @@ def test_bands_of_one_multipole_give_the_tau_of_bands_of_two():
         found, wanted = (rn.fit_parameters(each, "tau") for each in (ones, twos))
         assert abs(found.mean("tau") - wanted.mean("tau")) < 0.5 * wanted.error("tau")
         assert abs(found.error("tau") / wanted.error("tau") - 1) < 0.1
+
+
+def test_mildly_anticorrelated_bands_are_made_independent():
+    (powers,) = northern_ee(0.054, 2, True, 1)
+    (weights,) = band_averaging(powers)
+    before, after = (correlations(w @ powers.covariance @ w.T)[0] for w in (np.eye(15), weights))
+    assert before[:6, :6].min() < -0.2 and after.min() > -0.05
 
 
 @pytest.mark.validation

@@ -3,9 +3,10 @@
 import warnings
 from dataclasses import replace
 
+import healpy as hp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
@@ -256,3 +257,42 @@ def test_the_errors_do_not_depend_on_the_fiducial(tau):
     assert_close(*(rn.fit_parameters(each, "tau").error("tau") for each in (wrong, right)), 1e-3)
     moved = rn.forecast_errors(wrong, "tau", at={"tau": tau})
     assert_close(moved["tau"], rn.forecast_errors(right, "tau")["tau"], 1e-4)
+
+
+def northern_cap(width, sky):
+    "The optimal TT of a cap's pixels, for a steep fiducial; and its exact covariance for `sky`."
+    ell, noise, edges = np.arange(2, 18), 5e-5, np.arange(2, 19, width)
+    pixels = np.transpose(hp.pix2vec(8, np.arange(264)))
+    legendre = special.eval_legendre(ell[:, None, None], (pixels @ pixels.T).clip(-1, 1))
+    shapes = legendre * (2 * ell[:, None, None] + 1) / (4 * np.pi)
+    white, fiducial = noise / hp.nside2pixarea(8) * np.eye(264), rn.lcdm_spectra(17)["EE"]
+    held, true = (np.tensordot(cl[2:], shapes, 1) + white for cl in (fiducial, sky))
+    inverse = np.linalg.inv(held)
+    templates = shapes.reshape(-1, width, 264, 264).sum(axis=1)
+    forms = inverse @ templates @ inverse
+    forms = np.tensordot(np.linalg.inv(np.tensordot(forms, templates, ((1, 2), (1, 2)))), forms, 1)
+    windows = np.zeros((1, len(forms), 6, 18))
+    windows[0, :, 0, 2:] = np.tensordot(forms, shapes, ((1, 2), (1, 2)))
+    assumed, exact = (2 * np.tensordot(m := forms @ c, m, ((1, 2), (2, 1))) for c in (held, true))
+    powers = rn.BandPowers(
+        names=["TT"],
+        edges=edges,
+        values=windows[:, :, 0] @ sky,
+        covariance=assumed,
+        windows=windows,
+        offset=np.zeros(windows.shape[:2]),
+        noise=[np.tensordot(forms, white, 2)],
+        fiducial=rn.SkySpectra(TT=fiducial),
+    )
+    return powers, exact
+
+
+@pytest.mark.parametrize("tau", [0.04, 0.08])
+@pytest.mark.parametrize(("width", "accuracy"), [(1, 0.15), (2, 0.05)])
+def test_errors_on_part_of_the_sky_follow_the_exact_ones(width, accuracy, tau):
+    sky = rn.SkySpectra(TT=rn.lcdm_spectra(17, tau=tau)["EE"])
+    powers, exact = northern_cap(width, sky["TT"])
+    measure = band_likelihood(powers, "hl", sky.cl[None])
+    weights, moved = measure.averaging[0], np.linalg.inv(measure.whitening @ measure.whitening.T)
+    ratios = np.sqrt(np.diag(moved) / np.diag(weights @ exact @ weights.T))
+    assert np.abs(ratios - 1).max() < accuracy
