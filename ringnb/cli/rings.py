@@ -97,6 +97,8 @@ def _rings_flags(parser: ArgumentParser) -> None:
         "how far the circles of one ring may differ, which smears the sky (default: rounding)"
     )
     add("--tolerance", type=parse_tolerance, metavar="DEG", help=tolerance)
+    keep = "keep dead and noisy detectors, dropouts and glitches"
+    add("--no-screen", dest="screen", action="store_false", help=keep)
     add = parser.add_argument_group("reading observations").add_argument
     component = "the time streams to add up (default tod, or for TOAST signal)"
     add("--component", type=parse_columns, metavar="NAMES", help=component)
@@ -148,7 +150,9 @@ def _each_set(options: Namespace) -> Iterator[Rings]:
     for path, detectors in _detectors(options).items():
         stream, frame = _read(path, detectors, options)
         try:
-            rings = rings_from_pointing(stream, incomplete="cover", **settings)
+            rings = rings_from_pointing(
+                stream, incomplete="cover", screen=options.screen, **settings
+            )
         except ValueError as error:
             raise ValueError(f"cannot make rings from {path}: " + message_of(error)) from None
         settings["theta"] = rings.theta
@@ -159,8 +163,12 @@ def _rings(options: Namespace) -> None:
     check_distinct(options.observations)
     sets, settings = _each_set(options), given(options, "tolerance")
     if options.fold is None:
-        return save_output(coadd_rings(sets, **settings), options)
-    save_output(fold_days(sets, as_count("--fold", options.fold, low=1), **settings), options)
+        rings = coadd_rings(sets, **settings)
+    else:
+        rings = fold_days(sets, as_count("--fold", options.fold, low=1), **settings)
+    save_output(rings, options)
+    if rings.cuts:
+        print(rings.cuts.summary())
 
 
 RINGS = Command(

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/inference/experiment.ipynb #46dff4e0
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, is_dataclass, replace
@@ -15,10 +16,10 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Array, assign, sealed
+from ..base.arrays import Array, assign, copied_pairs, noise_marks, sealed
 from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
-from ..base.messages import argument, message_of
+from ..base.messages import InputWarning, argument, message_of, warn
 from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
 from .data_sets import Data, Other, Split, as_sets, as_splits, with_noise
 from .plan import Plan, Request, fitted_names
@@ -28,7 +29,13 @@ from ..values.channel import Channel, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
 from ..values.noise import noise_spectra
 from ..values.ring_spectra import RingSpectra
-from ..values.rings import Rings, check_same_rings, full_coverage, layout_difference
+from ringnb.values.rings import (
+    Rings,
+    check_same_rings,
+    full_coverage,
+    layout_difference,
+    ring_weights,
+)
 from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 
 # %% auto #0
@@ -323,18 +330,27 @@ def same_value(first: Any, second: Any) -> bool:
 
 
 def _check_independent(experiment: Experiment, rings: Sequence[ChannelRings]) -> None:
-    noisy = [
-        (place, each.tqu)
+    parts = [
+        (place, each, noise_spectra(split.noise, each.nphi // 2).any())
         for place, (sets, splits) in enumerate(zip(rings, experiment.splits))
         for each, split in zip(chain(*sets), chain(*splits))
-        if noise_spectra(split.noise, each.nphi // 2).any() and each.tqu.any()
     ]
+    problem = "the same samples stand twice, but their noise must be independent"
+    noisy = [(place, each.tqu) for place, each, stated in parts if stated and each.tqu.any()]
     for (first, one), (second, other) in combinations(noisy, 2):
         if np.array_equal(one, other):
             with naming(experiment.channels, first, second):
-                raise ValueError(
-                    "the same samples stand twice, but their noise must be independent"
-                )
+                raise ValueError(problem)
+    marks = [noise_marks(each.tqu, ring_weights(each) > 0) for _, each, _ in parts]
+    owners = np.repeat(range(len(parts)), list(map(len, marks)))
+    shared = Counter(map(tuple, owners[copied_pairs(np.concatenate(marks))].tolist()))
+    for (a, b), count in shared.items():
+        if a != b:
+            names = dict.fromkeys(repr(experiment.channels[parts[i][0]].name) for i in (a, b))
+            text = f"in channel {' with '.join(names)}, on {count} ring(s) {problem}"
+            if parts[a][2] and parts[b][2]:
+                raise ValueError(text)
+            warn(f"{text}. Any that they hold is taken for sky: leave out the copies", InputWarning)
 
 # %% ../../nbs/api/inference/experiment.ipynb #fa62f60f
 def data_for(experiment: Experiment, channels: Sequence[Channel]) -> list[ChannelData]:

@@ -6,21 +6,23 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from ..base.arrays import Array, sealed
+from ..base.arrays import Array, copied_pairs, noise_marks, sealed
 from ..base.checks import as_number, check_size, check_type
-from ..base.messages import argument
+from ..base.messages import InputWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .one_ring import weights_and_coverage
+from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 
 # %% auto #0
-__all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'coadd_rings']
+__all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'SeasonRecord', 'coadd_rings']
 
 # %% ../../nbs/api/reduction/coadd.ipynb #92cf7ef7
 def as_tolerance(value: float) -> float:
@@ -66,6 +68,39 @@ def alike_sets(
     if not first:
         raise ValueError("sets holds no rings: is it an iterator that was already used?")
 
+# %% ../../nbs/api/reduction/coadd.ipynb #f38f0a44
+class SeasonRecord:
+    "The cuts of the sets met so far, and the marks of their rings."
+
+    def __init__(self) -> None:
+        self._marks, self._ends = array("d"), array("q")
+        self._detectors: dict[tuple[str, ...], Cut] = {}
+        self._others: list[tuple[int, Cut]] = []
+
+    def add(self, rings: Rings) -> None:
+        "Take note of the next set."
+        for cut in rings.cuts:
+            if cut.ring < 0 and cut.cause.endswith("detector"):
+                self._detectors.setdefault(cut[:3], cut)
+            else:
+                self._others.append((len(self._ends), cut))
+        self._marks.frombytes(noise_marks(rings.tqu, ring_weights(rings) > 0).tobytes())
+        self._ends.append(len(self._marks) // 3)
+
+    def close(self) -> Cuts:
+        "Warn of any copies, and give all the cuts."
+        if len(pairs := copied_pairs(np.asarray(self._marks).reshape(-1, 3))):
+            first, second = np.searchsorted(self._ends, pairs[pairs[:, 1].argmin()], "right")
+            warn(
+                f"the same data are given twice: {len(pairs)} ring(s) repeat others, first in set "
+                f"{second}, which repeats set {first}. Their noise is counted as independent, so "
+                "the weights are too high. Leave out the copies",
+                InputWarning,
+            )
+        several = len(self._ends) > 1
+        placed = [placed_in(f"set {index}" * several, [cut])[0] for index, cut in self._others]
+        return listed_cuts([*self._detectors.values(), *placed])
+
 # %% ../../nbs/api/reduction/coadd.ipynb #110b9ae8
 Centre = tuple[float, float]  # colatitude and longitude
 
@@ -108,6 +143,7 @@ class _Sums:
     depth: dict[int, Array]  # of the coverage: one number, until a ring has one
     frame: str | None
     source: Source | None
+    cuts: Cuts
     theta_offset: float  # over all places
     theta: float
     spin: int
@@ -135,7 +171,7 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
     tqu: dict[int, Array] = {}
     drift: dict[int, Array] = {}
     depth: dict[int, Array] = {}
-    frame, source = None, None
+    frame, source, record = None, None, SeasonRecord()
     for rings, centres, weights in alike_sets(sets, tolerance):
         found = [places.file(centre) for centre in centres.tolist()]
         check_size("rings", (len(places.centres), 3, rings.nphi), "few of the centres repeat")
@@ -151,7 +187,8 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
         theta, frame = theta or rings.theta, frame or rings.frame
         theta_offset += weights.sum() * (rings.theta - theta)
         source = added_source(source, rings.source, weights.sum())
-    shared = frame, source, theta_offset, theta, rings.spin, rings.band_limited
+        record.add(rings)
+    shared = frame, source, record.close(), theta_offset, theta, rings.spin, rings.band_limited
     return _Sums(np.array(places.centres), geometry, tqu, drift, depth, *shared)
 
 # %% ../../nbs/api/reduction/coadd.ipynb #6c7f1278
@@ -178,6 +215,7 @@ def _mean_rings(sums: _Sums) -> Rings:
         band_limited=sums.band_limited,
         coverage=coverage,
         frame=sums.frame,
+        cuts=sums.cuts,
         source=added_source(None, sums.source, 1 / totals.sum()),
     )
 
@@ -201,6 +239,7 @@ def coadd_rings(sets: Rings | Iterable[Rings], *, tolerance: float = ANGLE_ROUND
         The distinct rings, in the order in which they were first met, less any with no weight.
         Their weights are sums. Their samples, centres, drifts and radius are weighted means.
         If any set has a coverage, each sample counts by it, and the result has their mean coverage.
+        It keeps the `cuts` of every set. Noisy rings that are given twice draw a warning.
 
     Examples
     --------

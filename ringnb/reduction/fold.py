@@ -17,7 +17,7 @@ from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size
 from ..base.messages import AccuracyWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles
-from .coadd import alike_sets, as_tolerance, drift_beyond
+from .coadd import SeasonRecord, alike_sets, as_tolerance, drift_beyond
 from ringnb.reduction.longitude_fit import (
     PHASE_TOLERANCE,
     check_kept,
@@ -31,6 +31,7 @@ from ringnb.reduction.longitude_fit import (
     wave_sums,
 )
 from .one_ring import weights_and_coverage
+from ..values.cuts import Cuts
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 from ..values.split_spectra import SAMPLES_PER_STEP
 
@@ -110,6 +111,7 @@ class _SeasonFit:
     step: float | None  # as given, or as read from the centres
     spin: int
     band_limited: bool
+    cuts: Cuts
 
 # %% ../../nbs/api/reduction/fold.ipynb #b99ac61c
 def _fit_season(
@@ -117,7 +119,7 @@ def _fit_season(
 ) -> _SeasonFit:
     nmax, step_given, squares = (n_rings - 1) // 2, step is not None, 0.0
     moments, seen = np.zeros((1, 1, 2 * nmax + 1), complex), np.zeros(n_rings, bool)
-    frame, source, total = None, None, 0.0
+    frame, source, total, record = None, None, 0.0, SeasonRecord()
     for index, (rings, centres, weights) in enumerate(alike_sets(sets, tolerance)):
         colatitudes, longitudes = centres.T
         if not index:
@@ -136,10 +138,11 @@ def _fit_season(
         frame, total = frame or rings.frame, total + weights.sum()
         source = added_source(source, rings.source, weights.sum())
 
+        record.add(rings)
     _warn_of_offsets(math.sqrt(squares / total), nmax)
     equations = sums.reshape(3, rings.nphi, -1), level.reshape(3, -1), moments, seen
-    mean, spin = added_source(None, source, 1 / total), rings.spin
-    return _SeasonFit(*equations, frame, mean, theta, colatitude, step, spin, rings.band_limited)
+    mean, rest = added_source(None, source, 1 / total), (rings.spin, rings.band_limited)
+    return _SeasonFit(*equations, frame, mean, theta, colatitude, step, *rest, record.close())
 
 # %% ../../nbs/api/reduction/fold.ipynb #da092c50
 def _whole_day(fit: _SeasonFit, column: Array, opens_turn: bool | None) -> Array:
@@ -181,7 +184,7 @@ def _on_slots(fit: _SeasonFit, opens_turn: bool | None) -> Rings:
         parts = weights_and_coverage(depth)
     centres = np.column_stack([np.full(n_rings, fit.colatitude), even_angles(n_rings)])
     parts |= {"band_limited": fit.band_limited, "frame": fit.frame, "source": fit.source}
-    return Rings(tqu, fit.theta, centres, **parts)
+    return Rings(tqu, fit.theta, centres, cuts=fit.cuts, **parts)
 
 # %% ../../nbs/api/reduction/fold.ipynb #bbfa6b61
 def fold_days(
@@ -225,6 +228,7 @@ def fold_days(
         Where depths differ, fold two sets of days and cross them: that has no noise bias.
         If a set has a coverage, or part of the day was not seen, the result has a coverage, and a
         sample's depth is that times its slot's weight. It is 0 where the rings fix no value.
+        It keeps the `cuts` of every set. Noisy rings that are given twice draw a warning.
 
     Examples
     --------

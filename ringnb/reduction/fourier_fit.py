@@ -22,6 +22,7 @@ from ..base.running import in_order, progress
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from ..base.threads import own_threads
 from .coadd import drift_beyond
+from .detectors import StreamCuts, screen_samples
 from ringnb.reduction.one_ring import (
     fit_covered,
     fit_one_ring,
@@ -152,10 +153,10 @@ def with_open_turns(rings: Rings, samples: Samples, runs: list[Runs], drop: bool
     if _at_the_points(samples, rings.nphi):
         return rings
     spans = [_span(each) for each in runs]
-    follows, step = _follows(spans, rings.centres)
+    (follows, step), weights = _follows(spans, rings.centres), ring_weights(rings)
 
     def fit(row: int) -> Array | None:
-        if not (0 < row < len(follows) and follows[row - 1] and follows[row]):
+        if not (0 < row < len(follows) and follows[row - 1] and follows[row] and weights[row]):
             return None
         three = [span for span in spans[row - 1 : row + 2] if span]
         return _across(samples, three, rings.spin, rings.nphi)
@@ -216,6 +217,15 @@ def _refuse_incomplete(causes: dict[int, str]) -> None:
     raise ValueError(f"{_listed(causes)}. Its modes are not all determined: " + advice)
 
 
+def _report_cuts(found: StreamCuts, lost: dict[int, str], n_rings: int) -> None:
+    if len(lost) == n_rings:
+        raise ValueError(
+            f"{found}. Then no ring has all its modes determined: {_listed(lost)}. Add detectors, "
+            "or keep what the rest cover with " + argument("incomplete", '"cover"')
+        )
+    found.report(f"Then {len(lost)} ring(s) cannot be used: {_listed(lost)}. " if lost else "")
+
+
 def _report_dropped(causes: dict[int, str], n_rings: int) -> None:
     if len(causes) == n_rings:
         raise ValueError(f"no ring has all its modes determined: {_listed(causes)}")
@@ -234,15 +244,22 @@ def _each_ring(fit: Callable[..., Any], samples: Samples, runs: list[Runs], nphi
 
 
 def _fit_each(
-    samples: Samples, groups: dict[int, Runs], nphi: int, incomplete: str
+    samples: Samples, groups: dict[int, Runs], nphi: int, incomplete: str, found: StreamCuts
 ) -> tuple[list[int], Array, Array]:
     "The indices of the complete rings, their values (ring, 3, nphi), and their weights."
     check_size("rings", (len(groups), 3, nphi), "is ring the index of each sample's ring?")
     tqu, weights = np.empty((len(groups), 3, nphi)), np.empty(len(groups))
     kept: list[int] = []
     causes: dict[int, str] = {}
-    with closing(_each_ring(fit_one_ring, samples, list(groups.values()), nphi)) as fits:
+    lost: dict[int, str] = {}  # to the cuts
+    sound = found.applied(samples)
+    with closing(_each_ring(fit_one_ring, sound, list(groups.values()), nphi)) as fits:
         for index, fitted in zip(groups, fits):
+            if not fitted and found.cuts and fit_one_ring(samples, groups[index], nphi):
+                lost[index] = why_incomplete(sound, groups[index], nphi)
+                if incomplete == "drop":
+                    continue
+                fitted = np.zeros((3, nphi)), 0.0
             if fitted:
                 tqu[len(kept)], weights[len(kept)] = fitted
                 kept.append(index)
@@ -251,6 +268,7 @@ def _fit_each(
             if incomplete == "refuse":
                 _refuse_incomplete(causes)
     _report_dropped(causes, len(groups))
+    _report_cuts(found, lost, len(groups) - len(causes))
     return kept, tqu[: len(kept)], weights[: len(kept)]
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #40d54279
@@ -292,23 +310,27 @@ def rings_from_samples(
     spin: int,
     incomplete: str,
     drop_smoothed: bool,
+    found: StreamCuts,
 ) -> Rings:
-    "The rings of checked `samples`. The `tables` are their centres and their drift."
+    "The rings of `samples`, less what was `found`. The `tables` are their centres and their drift."
     if incomplete not in ("refuse", "drop", "cover"):
         raise ValueError(f'incomplete must be "refuse", "drop" or "cover", not {incomplete!r}')
     groups = group_by_ring(samples)
     centres, drift = _as_tables(*tables, theta, nphi, max(groups))
     if incomplete == "cover":
         kept = list(groups)
+        found.report()
     else:
-        kept, tqu, weights = _fit_each(samples, groups, nphi, incomplete)
+        kept, tqu, weights = _fit_each(samples, groups, nphi, incomplete, found)
+    samples = found.applied(samples)
+    shared: dict[str, Any] = {"spin": spin, "band_limited": True, "cuts": found.cuts}
     centres = None if centres is None else centres[kept]
     drift = drift[kept] if drift is not None and drift.ndim == 2 else drift
     if incomplete == "cover":
         tqu, depth = _cover_each(samples, list(groups.values()), nphi, centres, spin)
         parts = weights_and_coverage(depth)
-        return Rings(tqu, theta, centres, drift=drift, spin=spin, band_limited=True, **parts)
-    rings = Rings(tqu, theta, centres, weights=weights, drift=drift, spin=spin, band_limited=True)
+        return Rings(tqu, theta, centres, drift=drift, **shared, **parts)
+    rings = Rings(tqu, theta, centres, weights=weights, drift=drift, **shared)
     return with_open_turns(rings, samples, [groups[index] for index in kept], drop_smoothed)
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #7bd13d66
@@ -326,6 +348,7 @@ def rings_from_stream(
     drift: ArrayLike | None = None,
     spin: int = 0,
     incomplete: str = "refuse",
+    screen: bool = True,
 ) -> Rings:
     """T, Q and U on rings, fitted to polarimeters' samples by Fourier least squares.
 
@@ -365,6 +388,11 @@ def rings_from_stream(
         neighbours: "drop" leaves them out, and "refuse" gives them no weight.
         "cover" keeps every ring, with a `coverage` that is 0 at the points that gaps or the ends
         of an arc leave unknown. A ring with such gaps takes a time that grows as nphi cubed.
+    screen
+        Leave out detectors that are constant or have over four times the usual noise, constant
+        stretches, and glitches in single detectors, with a warning. The rings' `cuts` list them,
+        with samples counted along the stream. A ring that they leave incomplete is not refused,
+        but given no weight.
 
     Returns
     -------
@@ -386,6 +414,7 @@ def rings_from_stream(
     theta, nphi = as_radius(theta), as_count("nphi", nphi, low=4, high=4 * MAX_ELL)
     spin = as_count("spin", spin, low=-1, high=1)
     samples = as_samples(signal, phi, psi, ring=ring, flags=flags, weights=weights)
+    found = screen_samples(samples, nphi) if screen else StreamCuts()
     return rings_from_samples(
-        samples, theta, nphi, (centres, drift), spin, incomplete, incomplete == "drop"
+        samples, theta, nphi, (centres, drift), spin, incomplete, incomplete == "drop", found
     )

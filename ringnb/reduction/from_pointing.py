@@ -15,6 +15,7 @@ from ..base.checks import MAX_ELL, as_count, as_number, as_radius, check_size, c
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
 from .coadd import drift_beyond
+from .detectors import StreamCuts, screen_samples
 from .fourier_fit import rings_from_samples
 from .moving_axis import Stretch, place_stretch, steady_motion, warn_of_slip
 from .samples import as_samples
@@ -255,10 +256,21 @@ def _shared_efficiency(stream: Stream) -> float:
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #18f89500
 def _fit_placed(
-    stream: Stream, placed: _Placed, efficiency: float, theta: float, nphi: int, incomplete: str
+    stream: Stream,
+    placed: _Placed,
+    efficiency: float,
+    theta: float,
+    nphi: int,
+    incomplete: str,
+    screen: bool,
 ) -> Rings:
     signal, phi, psi, weights = stream.signal, placed.phi, placed.psi, stream.weights
     flags = stream.flags | (placed.ring < 0)
+    found = StreamCuts()
+    if screen:
+        angles = psi if efficiency else 0
+        given = as_samples(signal, phi, angles, ring=placed.ring, flags=flags, weights=weights)
+        found = screen_samples(given, nphi, stream.names)
     if not efficiency:
         signal, phi, flags = (np.tile(part, (3, 1)) for part in (signal, phi, flags))
         psi = np.repeat(even_angles(3) / 2, len(weights))[:, None]
@@ -266,14 +278,14 @@ def _fit_placed(
     samples = as_samples(signal, phi, psi, ring=placed.ring, flags=flags, weights=weights)
     tables = placed.centres, placed.drift
     fitted = rings_from_samples(
-        samples, theta, nphi, tables, placed.spin, incomplete, drop_smoothed=True
+        samples, theta, nphi, tables, placed.spin, incomplete, drop_smoothed=True, found=found
     )
     gain = 1 / efficiency if efficiency else 0
     return replace(fitted, tqu=fitted.tqu * [[1], [gain], [gain]])
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #5d79fd83
 def _from_sweeps(
-    stream: Stream, sweeps: Sweeps, theta: float | None, nphi: int, tolerance: float
+    stream: Stream, sweeps: Sweeps, theta: float | None, nphi: int, tolerance: float, screen: bool
 ) -> Rings:
     (distance, phi, psi), axis = sweeps.angles, sweeps.axis
     radius = radii(np.nan_to_num(distance), np.isfinite(distance))
@@ -286,7 +298,7 @@ def _from_sweeps(
     steady_turns(whole, theta)
     ring, drift = sweep_numbers(sweeps, theta, nphi), np.full(nphi, mean - theta)
     placed = _Placed(ring, phi, psi, None if axis.rate else centre, drift)
-    arcs = _fit_placed(stream, placed, _shared_efficiency(stream), theta, nphi, "cover")
+    arcs = _fit_placed(stream, placed, _shared_efficiency(stream), theta, nphi, "cover", screen)
     return onto_torus(arcs, sweeps) if axis.rate else arcs
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #5f2a211e
@@ -312,6 +324,7 @@ def rings_from_pointing(
     theta: float | None = None,
     tolerance: float = ANGLE_ROUNDING,
     incomplete: str = "refuse",
+    screen: bool = True,
 ) -> Rings:
     """T, Q and U on the rings that a stream's pointing follows, with their centres and drift.
 
@@ -332,6 +345,9 @@ def rings_from_pointing(
         "refuse" a ring whose samples leave a mode unknown, "drop" it with a warning, or
         "cover" what it can, as in `rings_from_stream`. "cover" also takes sweeps to and fro along
         one circle, which stands still or is carried steadily round the pole.
+    screen
+        Leave out dead and noisy detectors, constant stretches and glitches, as in
+        `rings_from_stream`. The rings' `cuts` give the detectors' names.
 
     Returns
     -------
@@ -357,7 +373,7 @@ def rings_from_pointing(
     theta = None if theta is None else as_radius(theta)
     turns = _turns_or_sweeps(stream, theta, tolerance, incomplete == "cover")
     if isinstance(turns, Sweeps):
-        return _from_sweeps(stream, turns, theta, nphi, tolerance)
+        return _from_sweeps(stream, turns, theta, nphi, tolerance, screen)
     efficiency = _shared_efficiency(stream)
     check_one_radius(stream, turns, tolerance)
     if stretches := steady_motion(stream, turns, tolerance):
@@ -371,4 +387,4 @@ def rings_from_pointing(
         groups = group_turns(stream, turns, steady_turns(turns, theta), tolerance)
         placed = _place(stream, turns, groups, theta, nphi)
     warn_of_unused(stream, turns, placed.ring)
-    return _fit_placed(stream, placed, efficiency, theta, nphi, incomplete)
+    return _fit_placed(stream, placed, efficiency, theta, nphi, incomplete, screen)

@@ -224,4 +224,6 @@ def onto_torus(arcs: Rings, sweeps: Sweeps) -> Rings:
     check_kept(depth, given.sum(), advice)
     centres = np.array([as_centre(axis) for axis in sweeps.axis.at(even_angles(n_rings))])
     parts = weights_and_coverage(depth)
-    return Rings(tqu, arcs.theta, centres, drift=arcs.drift, band_limited=True, **parts)
+    return Rings(
+        tqu, arcs.theta, centres, drift=arcs.drift, band_limited=True, cuts=arcs.cuts, **parts
+    )

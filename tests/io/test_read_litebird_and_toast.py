@@ -292,3 +292,22 @@ def test_each_rank_may_hold_some_of_the_detectors(tmp_path, monkeypatch, capsys)
     assert main([*line.split(), "--detectors", "A,B"]) == 0
     rings = rn.load("rings.h5")
     assert_close(rings.tqu[:, 0], 15 * np.cos(rings.pointing()[1]), 1e-8, scale=15)
+
+
+def test_the_command_names_a_dead_detector_and_a_copied_file(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    longitude = np.linspace(0, 8 * np.pi, 400, endpoint=False)
+    signal = 30 * np.cos(longitude) + np.random.default_rng(0).normal(size=(3, 400))
+    records = [{"name": name, "pol_angle_rad": 0} for name in "ABC"]
+    for name in ("day.h5", "copy.h5"):
+        with h5py.File(name, "w") as file:
+            file["tod"] = 1e-6 * signal * [[1], [0], [1]]
+            file["tod"].attrs.update(sampling_rate_hz=19, detectors=json.dumps(records))
+            file["pointings"] = [np.c_[np.full(400, 0.9), longitude, np.zeros(400)]] * 3
+    line = "rings --nphi 32 --efficiency 0 --hwp-angle False day.h5".split()  # noqa: SIM905
+    assert main([*line, "copy.h5", "--out", "a.h5"]) == 0
+    printed = capsys.readouterr()
+    assert "Left out: 1 dead detector" in printed.out and "given twice" in printed.err
+    assert [cut.place for cut in rn.load("a.h5").cuts] == ["detector B"]
+    assert main([*line, "--no-screen", "--out", "b.h5"]) == 0
+    assert not rn.load("b.h5").cuts
