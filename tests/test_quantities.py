@@ -109,7 +109,7 @@ CALLS = [
         {"centres": (CENTRES[:1], ANGLE), "radius": ([[0.9]], ANGLE), "wander": ([1e-3], ANGLE)},
         {"start": [0], "stop": [9], "spin": [1]},
     ),
-    (rn.coadd_rings, {"tolerance": (0.01, ANGLE)}, {"sets": [RINGS, RINGS]}),
+    (rn.coadd_rings, {"tolerance": (0.01, ANGLE)}, {"sets": RINGS}),
     (
         rn.fold_days,
         {"tolerance": (0.01, ANGLE), "step": (0.1, ANGLE)},
@@ -136,7 +136,8 @@ def numbers(value):
 
 def assert_alike(first, second):
     for one, other in zip(numbers(first), numbers(second), strict=True):
-        assert_close(one, other, 1e-9, scale=np.abs(other).max() or 1)
+        if np.size(one) or np.size(other):
+            assert_close(one, other, 1e-9, scale=np.abs(other).max() or 1)
 
 
 @pytest.mark.parametrize("call, sized, others, name", CASES)

@@ -62,6 +62,8 @@ def in_shell_words(problem: BaseException | str, flags: Collection[str]) -> str:
 
     def spell(named: Argument) -> str:
         flag = flag_of(OTHER_SPELLINGS.get(named.name, named.name))
+        if named.value == "False" and (off := f"--no-{flag[2:]}") in flags:
+            return off
         if flag not in flags:
             return argument(*named)
         return f"{flag} {named.value}" if named.value else flag

@@ -271,7 +271,7 @@ def _screen_ring(
     live: Samples, runs: Runs, bad: Array, trial: Array, nphi: int
 ) -> list[tuple[int, Cut]]:
     "Mark what is `bad` on one ring, and list it. `bad` is among the flags of `live`."
-    found = []
+    found: list[tuple[int, Cut]] = []
     while left := _residuals(live, runs, nphi):
         excess = _noise_excess(left, live.weights)
         if excess.max() <= NOISY:
@@ -353,6 +353,6 @@ def screen_samples(samples: Samples, nphi: int, names: Sequence[str] = ()) -> St
     bad = np.zeros(samples.signal.shape, bool)
     if found := _cut_constant(samples, groups, tallies, bad, nphi):
         tallies = _survey(_flagged(samples, bad), groups)
-    found += _cut_erratic(samples, groups, tallies, bad, nphi)
+    found = sorted(found + _cut_erratic(samples, groups, tallies, bad, nphi))
     cuts = [cut._replace(place=f"detector {names[row] if names else row}") for row, cut in found]
     return StreamCuts((bad,), listed_cuts(cuts)) if cuts else StreamCuts()

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, is_missing
-from ..base.checks import MAX_ELL, as_count, as_radius, check_size
+from ..base.checks import MAX_ELL, as_count, as_flag, as_radius, check_size
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.running import in_order, progress
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
@@ -414,7 +414,7 @@ def rings_from_stream(
     theta, nphi = as_radius(theta), as_count("nphi", nphi, low=4, high=4 * MAX_ELL)
     spin = as_count("spin", spin, low=-1, high=1)
     samples = as_samples(signal, phi, psi, ring=ring, flags=flags, weights=weights)
-    found = screen_samples(samples, nphi) if screen else StreamCuts()
+    found = screen_samples(samples, nphi) if as_flag("screen", screen) else StreamCuts()
     return rings_from_samples(
         samples, theta, nphi, (centres, drift), spin, incomplete, incomplete == "drop", found
     )

@@ -11,7 +11,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import MAX_ELL, as_count, as_number, as_radius, check_size, check_type
+from ringnb.base.checks import (
+    MAX_ELL,
+    as_count,
+    as_flag,
+    as_number,
+    as_radius,
+    check_size,
+    check_type,
+)
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
 from .coadd import drift_beyond
@@ -267,7 +275,7 @@ def _fit_placed(
     signal, phi, psi, weights = stream.signal, placed.phi, placed.psi, stream.weights
     flags = stream.flags | (placed.ring < 0)
     found = StreamCuts()
-    if screen:
+    if as_flag("screen", screen):
         angles = psi if efficiency else 0
         given = as_samples(signal, phi, angles, ring=placed.ring, flags=flags, weights=weights)
         found = screen_samples(given, nphi, stream.names)

@@ -308,6 +308,7 @@ def test_the_command_names_a_dead_detector_and_a_copied_file(tmp_path, monkeypat
     assert main([*line, "copy.h5", "--out", "a.h5"]) == 0
     printed = capsys.readouterr()
     assert "Left out: 1 dead detector" in printed.out and "given twice" in printed.err
+    assert "--no-screen" in printed.err
     assert [cut.place for cut in rn.load("a.h5").cuts] == ["detector B"]
     assert main([*line, "--no-screen", "--out", "b.h5"]) == 0
     assert not rn.load("b.h5").cuts
