@@ -173,8 +173,8 @@ def _slowness(rings: Rings, split: Split, part: int) -> float:
     return float(max(noise[0] / (noise[min(round(2 / arc), len(noise) - 1)] + 1e-300), 1))
 
 
-def _difference(first: Rings, second: Rings, part: int) -> Array:
-    "That of two splits, less any ground and any multiple of their sum, over its relative noise."
+def _differences(first: Rings, second: Rings, part: int) -> Array:
+    "That of two splits over its noise, less any ground; and also less a multiple of their sum."
     has_ground = go_round_a_parallel(first.centres, ring_weights(first) > 0)
     one, other = _series(first, part), _series(second, part)
     apart, total = (
@@ -182,7 +182,7 @@ def _difference(first: Rings, second: Rings, part: int) -> Array:
     )
     varying = less_common_part(total, 1)
     gain = np.nansum(apart * varying.conj()) / (np.nansum(np.abs(varying) ** 2) + 1e-300)
-    return (apart - gain * total) * _trace(first, part, second).factors ** -0.5
+    return np.array([apart, apart - gain * total]) * _trace(first, part, second).factors ** -0.5
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #99d1ee11
 def _offsets(
@@ -201,8 +201,10 @@ def _offsets(
             scale = np.fmin.reduce(_trace(rings, part).factors, axis=1, keepdims=True) ** -0.5
             sizes[index] = offset_size(phi, (here - there) * scale, floor, allowed)
     for first, second in [] if any(sizes) or not floor else pairs:
-        apart = _difference(splits[first], splits[second], part)
-        size = offset_size(even_angles(splits[0].nphi), apart, floor, allowed)
+        phi, both = even_angles(splits[0].nphi), _differences(splits[first], splits[second], part)
+        size = offset_size(phi, both[0], floor, allowed) and offset_size(
+            phi, both[1], floor, allowed
+        )
         sizes[first], sizes[second] = max(sizes[first], size), size
     return sizes
 

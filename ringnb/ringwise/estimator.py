@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from inspect import Parameter, Signature, signature
 from itertools import chain, repeat
@@ -37,7 +38,7 @@ from ringnb.inference.extent import (
     needed_lmax,
 )
 from ..inference.model_power import model_power
-from ..inference.observation import Observation, given_weighting, kernel_of
+from ..inference.observation import Observation, first_modes, given_weighting, kernel_of
 from ..inference.plan import Plan, Request, fitted_with, make_plan
 from ..inference.solution import Solution, solve
 from .all_radii import RingPowers
@@ -326,7 +327,7 @@ class Estimator(Built):
     It takes the options of `estimate`. Without a `fiducial`, the weights and errors come from a
     smooth fit to `like`. Independent rings may differ from `like` in their number;
     rings with centres must have the same ones, and rings with coverage the same coverage.
-    Data that the screen cuts get an estimate of their own. `save` keeps it.
+    Data whose layout the screen changes get an estimate of their own. `save` keeps it.
 
     Examples
     --------
@@ -373,11 +374,12 @@ class Estimator(Built):
         splits = [[Split(beam, None) for beam in each.observation.beams] for each in radii]
         if len(sets) == len(likes) and all(len(a) <= len(b) for a, b in zip(sets, likes)):
             (sets,) = screened_data([sets], [splits], screen)  # type: ignore[assignment]
-        if (cuts := gathered_cuts([sets])) or self._was_cut:
-            request = replace(self._request, screen=False)
-            stated = as_splits(self._given.beam, self._given.noise, list(map(len, likes)))
-            return _estimated(self._given, request, _Screened(sets, stated, cuts))
+        cuts, mmin = gathered_cuts([sets]), self._removal.mmin
         removals = chain(
             (_removal_for(self._removal, like) for like in likes), repeat(self._removal)
         )
-        return self._fit(list(map(measure_set, sets, removals)))
+        if np.all(first_modes(past_offsets(mmin, cuts)) == first_modes(mmin)):
+            with suppress(*[ValueError] if cuts or self._was_cut else []):  # of another layout
+                return with_cuts(self._fit(list(map(measure_set, sets, removals))), cuts)
+        stated = as_splits(self._given.beam, self._given.noise, list(map(len, likes)))
+        return _estimated(self._given, self._request, _Screened(sets, stated, cuts))

@@ -148,7 +148,10 @@ def test_a_spectrum_held_at_the_truth_raises_no_alarm(name, centres, weights):
 def test_blank_rings():
     rings = rn.simulate_rings(SKY, THETA, 100, rng=0)
     blank = replace(rings, tqu=rings.tqu * (np.arange(100) >= 10)[:, None, None])
-    assert "10 ring(s) are blank" in warning_from(partial(rn.estimate, blank, BANDS))
+    assert "10 ring(s) are blank" in warning_from(
+        partial(rn.estimate, rn.measure_ring_spectra(blank), BANDS)
+    )
+    assert "10 constant rings" in warning_from(partial(rn.estimate, blank, BANDS))
     rn.estimate(replace(blank, weights=np.arange(100) >= 10), BANDS)
 
 
@@ -166,7 +169,7 @@ def test_a_ring_that_is_masked_whole_is_not_blank():
     masked = replace(rings, coverage=(ring >= 3) * np.ones(96))
     fit(masked)
     blank = replace(masked, tqu=masked.tqu * (ring != 40)[..., None])
-    assert warning_from(partial(fit, blank)).startswith("1 ring(s) are blank")
+    assert "1 constant ring" in warning_from(partial(fit, blank))
 
 
 LAYOUTS = {

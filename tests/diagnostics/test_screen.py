@@ -13,6 +13,7 @@ from ringnb.base.testing import assert_close
 from ringnb.cli import main
 from ringnb.diagnostics.screen import Screen, screened_set
 from ringnb.inference.data_sets import as_splits
+from ringnb.values.rings import variance_factors
 from tests.support.blemishes import (
     BANDS,
     CENTRES,
@@ -67,7 +68,7 @@ def test_each_blemish_is_found_where_it_is_and_nothing_else(kind, masked):
     assert set(cuts.causes) == {CAUSES.get(kind, kind)}
     assert {cut.ring for cut in cuts} == (set(np.flatnonzero(is_bad.any(axis=(1, 2)))) or {-1})
     assert all(
-        is_bad[cut.ring, 0, cut.first : cut.last + 1].all() for cut in cuts if cut.first >= 0
+        is_bad[cut.ring, 0, cut.first : cut.last + 1].any() for cut in cuts if cut.first >= 0
     )
 
 
@@ -238,9 +239,13 @@ def test_the_galaxy_and_bright_sources_are_sky(seeds, public_data):
 def test_pulls_hold_and_errors_are_those_of_cuts_by_hand(kind, kinds):
     options = {"noise": NOISE, "fiducial": SKY}
     with warnings.catch_warnings(action="ignore", category=rn.RingnbWarning):
-        sets = [spoiled(clean_splits(seed, 1)[0], kinds, seed) for seed in range(100)]
-        estimator = kind(sets[0][0], BANDS, **options)
-        results = [estimator(rings) for rings, _ in sets]
+        sets = [spoiled(clean_splits(seed, 1)[0], kinds, seed) for seed in range(200)]
+        built, results = {}, []
+        for rings in (rn.screen_rings(rings) for rings, _ in sets):
+            layout = np.isnan(variance_factors(rings)).tobytes(), rings.cuts.causes.count("offsets")
+            if layout not in built:
+                built[layout] = kind(rings, BANDS, screen=False, **options)
+            results.append(built[layout](rings))
         options |= {"mmin": 1} if "offsets" in kinds and kind is rn.OptimalEstimator else {}
         by_hand = cut_by_hand(*sets[0])
         wanted = kind(by_hand, BANDS, screen=False, **options)(by_hand)

@@ -133,10 +133,11 @@ def test_one_split_given_twice_is_noticed():
 
 
 @pytest.mark.parametrize("estimator", [rn.estimate, rn.estimate_torus, rn.estimate_optimal])
-def test_a_mask_that_was_zeroed_by_hand_is_noticed(estimator):
-    with pytest.warns(UserWarning) as caught:
-        estimator(replace(day("dense"), coverage=None), BANDS, **OPTIONS)
-    assert "exactly zero, and will be taken for sky" in str(caught[0].message)
+def test_a_mask_that_was_zeroed_by_hand_becomes_holes(estimator):
+    with pytest.warns(rn.DroppedDataWarning, match="stretches that are constant"):
+        found = estimator(replace(day("dense"), coverage=None), BANDS, **OPTIONS)
+    masked = rn.estimate if estimator is rn.estimate else rn.estimate_optimal
+    assert_same(found, masked(day("dense"), BANDS, **OPTIONS), 0.1)
 
 
 def test_a_template_takes_out_a_foreground():

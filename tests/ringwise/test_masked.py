@@ -52,7 +52,10 @@ def test_junk_in_the_holes_of_one_split_does_not_reach_a_cross_spectrum():
     first = replace(first, coverage=HOLES)
     dirty = replace(clean, tqu=np.where(HOLES[:, [0, 1, 1]], clean.tqu, 1e6))
     assert_same(
-        *(rn.estimate(first, BANDS, other=each, fiducial=SKY, **KEPT) for each in (dirty, clean))
+        *(
+            rn.estimate(first, BANDS, other=each, fiducial=SKY, screen=False, **KEPT)
+            for each in (dirty, clean)
+        )
     )
 
 
