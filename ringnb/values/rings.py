@@ -53,7 +53,7 @@ if TYPE_CHECKING:
 __all__ = ['NOISE_FACTOR_TOLERANCE', 'as_centres', 'RingSet', 'assign_geometry', 'describe', 'coverage_cube', 'least_coverage',
            'as_drift', 'Source', 'added_source', 'Rings', 'ring_weights', 'full_coverage', 'variance_factors',
            'ring_shares', 'same_centres', 'check_same_rings', 'same_places', 'layout_difference', 'with_source_holes',
-           'under_masks_of', 'warn_of_noise_factor', 'summed_depth']
+           'warn_of_hits', 'under_masks_of', 'warn_of_noise_factor', 'in_series', 'summed_depth']
 
 # %% ../../nbs/api/values/rings.ipynb #5dde893f
 def as_centres(centres: ArrayLike, n_rings: int | None = None) -> Array:
@@ -437,13 +437,18 @@ def with_source_holes(rings: Rings) -> Rings:
     return rings
 
 
-def _masked(rings: Rings, mask: Array, frame: str | None) -> Rings:
+def warn_of_hits(mask: Array) -> None:
+    "Warn if a mask looks like a map of depth."
     if (most := mask.max()) > 1 + 2 * DEEPEST_DIP and np.any((mask > 0) & (mask < most)):
         warn(
             f"the mask reaches {most:g}, as a map of hits does, but only says which samples to "
             "use. To weight them by it, give it as their depth",
             InputWarning,
         )
+
+
+def _masked(rings: Rings, mask: Array, frame: str | None) -> Rings:
+    warn_of_hits(mask)
     return _times_map(rings, np.array([used_pixels(row) for row in mask]), frame)
 
 # %% ../../nbs/api/values/rings.ipynb #59f1c335
@@ -495,7 +500,7 @@ def _selected(rings: Rings, index: Any) -> Rings:
     return part
 
 # %% ../../nbs/api/values/rings.ipynb #4e7c538b
-def _in_series(first: Array, second: Array) -> Array:
+def in_series(first: Array, second: Array) -> Array:
     "1 / (1 / first + 1 / second), which is 0 where either is."
     total = first + second
     return first * (second / np.where(total > 0, total, 1))
@@ -509,14 +514,14 @@ def summed_depth(first: Rings, second: Rings) -> tuple[Array | None, Array | Non
     given = [each.weights for each in (first, second) if each.weights is not None]
     even = np.full(1, _mean_weight(given[0]) if given else 1.0)
     a, b = (even if each.weights is None else each.weights for each in (first, second))
-    if not (weights := _in_series(a, b)).any():
+    if not (weights := in_series(a, b)).any():
         raise ValueError("no ring has weight in both sets")
     factor = 1 / (1 / _mean_weight(a) + 1 / _mean_weight(b)) / _mean_weight(weights)
     warn_of_noise_factor(float(factor), "rings summed with unlike weights", "the two Noises' sum")
     if first.coverage is None and second.coverage is None:
         return weights, None
     a, b, total = (each[:, None, None] for each in (a, b, np.where(weights > 0, weights, 1)))
-    both = _in_series(a * coverage_cube(first.coverage), b * coverage_cube(second.coverage))
+    both = in_series(a * coverage_cube(first.coverage), b * coverage_cube(second.coverage))
     return weights if given else None, least_coverage(both / total)
 
 # %% ../../nbs/api/values/rings.ipynb #fe13f61b
