@@ -17,7 +17,7 @@ from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
-__all__ = ['DEEPEST_EXACT', 'DEEPEST_ITERATED', 'UNKNOWN_VARIANCE', 'FilterModel', 'filter_model', 'SkyFilter', 'FilteredSky',
+__all__ = ['DEEPEST_EXACT', 'DEEPEST_ITERATED', 'UNKNOWN_VARIANCE', 'FilterModel', 'filter_model', 'SkyFilter', 'FilterOutput',
            'filtered', 'simulated', 'filter_skies']
 
 # %% ../../nbs/api/optimal/filters.ipynb #eb52b5dc
@@ -83,7 +83,7 @@ class SkyFilter(Protocol):
         "y for the solved fields, from what `model.project` gives."
 
 
-class FilteredSky(NamedTuple):
+class FilterOutput(NamedTuple):
     "What a filter makes of some data. A field that is not solved is zero."
 
     model: FilterModel
@@ -95,13 +95,13 @@ class FilteredSky(NamedTuple):
         return per_multipole(self.model.prior, self.model.order, self.weighted)
 
 
-def filtered(sky_filter: SkyFilter, samples: SplitSamples) -> FilteredSky:
+def filtered(sky_filter: SkyFilter, samples: SplitSamples) -> FilterOutput:
     "The sky in one split's `samples`."
     model = sky_filter.model
     solved = sky_filter.solve(model.project(samples))
     skies = np.zeros((3, *solved.shape[1:]), complex)
     skies[model.fields] = solved
-    return FilteredSky(model, skies)
+    return FilterOutput(model, skies)
 
 # %% ../../nbs/api/optimal/filters.ipynb #c13edbb4
 def simulated(surveys: Surveys, skies: Array, rng: np.random.Generator) -> SplitSamples:

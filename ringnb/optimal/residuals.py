@@ -19,7 +19,7 @@ from ..base.storage import Entry, found_under
 from ..diagnostics.misfit import TOLERANCE, Misfit, PowerRatios, cell_means, find_misfit
 from ..diagnostics.ring_power import NOISE_TOLERANCE, POWER_NAMES
 from ..inference.experiment import joint_roots
-from .filters import FilteredSky, FilterModel, SkyFilter, filtered, simulated
+from .filters import FilterModel, FilterOutput, SkyFilter, filtered, simulated
 from .sample_weights import SampleWeight
 from .survey import SplitSamples
 from ..theory.sky_coefficients import PARTS, random_skies
@@ -32,7 +32,7 @@ __all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'fi
 Residuals = dict[tuple[int, int, int], Array]  # by split, part and set: the power (m, sky)
 
 
-def _residuals(sky: FilteredSky, samples: SplitSamples, split: int) -> Residuals:
+def _residuals(sky: FilterOutput, samples: SplitSamples, split: int) -> Residuals:
     best, found = sky.wiener, {}
     for part, survey in sky.model.surveys.items():
         left = list(map(np.subtract, samples[part], survey.observe(best[PARTS[part]])))

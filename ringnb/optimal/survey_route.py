@@ -23,8 +23,8 @@ from ..inference.experiment import ChannelData, ChannelRings, Experiment, naming
 from ..inference.extent import choose_lmax, visible_lmax
 from .conjugate_gradients import iterative_filter
 from ringnb.optimal.filters import (
-    FilteredSky,
     FilterModel,
+    FilterOutput,
     filter_model,
     filter_skies,
     filtered,
@@ -92,7 +92,7 @@ class SurveyFilters:
         surveys = [[each.model.surveys for each in own] for own in self.filters]
         return list(map(split_samples, rings, surveys))
 
-    def skies(self, data: Sequence[ChannelData]) -> list[list[FilteredSky]]:
+    def skies(self, data: Sequence[ChannelData]) -> list[list[FilterOutput]]:
         "The filtered sky of each channel and split."
         samples = self._samples(rings_for(self.experiment, data))
         return [list(map(filtered, *each)) for each in zip(self.filters, samples)]
