@@ -7,13 +7,13 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'Foregrounds', 'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel', 'predict_ring_spectra',
            'simulate_rings', 'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map', 'simulate_stream',
            'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns',
-           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask',
-           'read_litebird', 'read_toast', 'screen_rings', 'measure_ring_spectra', 'estimate', 'Estimator',
-           'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'null_test', 'Cuts', 'NullTest',
-           'NullSuite', 'fit_parameters', 'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers',
-           'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv',
-           'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning',
-           'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map',
+           'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings', 'measure_ring_spectra',
+           'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator',
+           'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior', 'estimate_channels',
+           'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load',
+           'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning',
+           'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -37,6 +37,7 @@ from .io.beams import read_beam
 from .io.exports import write_csv, write_sacc
 from .io.litebird import read_litebird
 from .io.maps import read_map, read_mask
+from .io.noisy_maps import read_sky_map
 from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast
@@ -114,6 +115,7 @@ _all_ = [
     read_beam,
     read_bandpass,
     read_map,
+    read_sky_map,
     read_mask,
     read_litebird,
     read_toast,

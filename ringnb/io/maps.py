@@ -9,7 +9,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,8 @@ from ..values.bandpass import as_frequency, rj_per_cmb
 from ..values.frames import FramedMap, as_mask
 
 # %% auto #0
-__all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'map_header', 'open_map', 'read_map', 'read_mask']
+__all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'in_stated_frame', 'map_header', 'open_map', 'Stokes', 'read_stokes',
+           'read_map', 'read_mask']
 
 # %% ../../nbs/api/io/maps.ipynb #944e9f61
 def _length(table: Any) -> int:
@@ -200,7 +201,7 @@ FRAME_WORDS = {
 }
 
 
-def _in_stated_frame(pixels: Array, header: Mapping[str, Any], path: FilePath) -> FramedMap:
+def in_stated_frame(pixels: Array, header: Mapping[str, Any], path: FilePath) -> FramedMap:
     words = (str(header.get(key) or "").strip().upper() for key in ("COORDSYS", "SKYCOORD"))
     word = next((word for word in words if word not in ("", "UNKNOWN")), "")
     frame = next((frame for frame, words in FRAME_WORDS.items() if word in words), None)
@@ -222,9 +223,19 @@ def open_map(path: FilePath) -> AbstractContextManager[Any]:
     return open_fits(path, MAX_ARRAY_BYTES)
 
 # %% ../../nbs/api/io/maps.ipynb #886c07a9
-def _read(
+class Stokes(NamedTuple):
+    "The sky in a file: its pixels, their columns, their unit there, and that in µK."
+
+    maps: Array
+    fields: Fields
+    unit: str
+    scale: float
+
+
+def read_stokes(
     hdus: Any, columns: Columns, unit: str | None, frequency: float | None, notes: list[str]
-) -> Array:
+) -> Stokes:
+    "T, Q and U from an open file. Doubts are added to `notes`."
     tables, chosen = map_tables(hdus), columns is not None
     header = map_header(hdus, tables)
     polarized = header.get("POLAR") in (True, "T")
@@ -248,10 +259,9 @@ def _read(
     if not chosen and unitless and not notes and _looks_like_coverage(maps[0], scales[0]):
         advice = "if it is a sky, name its columns with " + argument("columns")
         notes.append("it looks like hit counts or a mask: " + advice)
-    notes += _unit_doubts(
-        maps, header, scales[0 if fields[0] else 1 if fields[1] else 2], frequency
-    )
-    return maps
+    first = next(row for row, each in enumerate(fields) if each)
+    notes += _unit_doubts(maps, header, scales[first], frequency)
+    return Stokes(maps, fields, unit or units[first], scales[first])
 
 # %% ../../nbs/api/io/maps.ipynb #1d89a2d1
 def read_map(
@@ -294,10 +304,10 @@ def read_map(
     notes: list[str] = []
     frequency = None if frequency is None else as_frequency("frequency", frequency)
     with reading(path), open_map(path) as hdus:
-        maps = _read(hdus, columns, unit, frequency, notes)
+        maps = read_stokes(hdus, columns, unit, frequency, notes).maps
         header = map_header(hdus, map_tables(hdus))
     warn_about(path, notes)
-    return _in_stated_frame(maps, header, path)
+    return in_stated_frame(maps, header, path)
 
 # %% ../../nbs/api/io/maps.ipynb #538dba2a
 def _only_mask(hdus: Any, tables: list[list[MapColumn]]) -> MapColumn:
@@ -343,4 +353,4 @@ def read_mask(path: FilePath, *, column: str | None = None) -> FramedMap:
         (mask,) = as_mask(whole_field(table, header, chosen.name, 1, is_u=False))
         if not mask.any():
             raise ValueError(f"its column {chosen.name!r} is 0 or missing in every pixel")
-    return _in_stated_frame(mask, header, path)
+    return in_stated_frame(mask, header, path)

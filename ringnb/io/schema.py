@@ -29,12 +29,13 @@ from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
+from ..values.sky_map import SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 
 # %% auto #0
-__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'SCHEMA_3', 'VERSIONS', 'CLASSES', 'ONLY_PARTS',
-           'Record', 'map_records', 'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
+__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'WIDENED_IN_3', 'SCHEMA_3', 'VERSIONS', 'CLASSES',
+           'ONLY_PARTS', 'Record', 'map_records', 'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -206,11 +207,27 @@ ADDED_IN_3: Schema = {
     "CrossPowers": {"cuts": "optional Cuts"},
     "Cuts": {"causes": "words", "fields": "words", "places": "words", "numbers": "array"},
     "Recipe": {"screen": "optional flag"},
+    "SkyMap": {
+        "tqu": "array",
+        "variance": "optional array",
+        "coverage": "optional array",
+        "frame": "optional text",
+        "pixel_window": "flag",
+        "cuts": "optional Cuts",
+    },
     "MapSource": {"maps": "list of ScannedMap"},
     "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
 }
+WIDENED_IN_3: Schema = {
+    "Channel": {"splits": "list of one or more Rings or RingSpectra or SkyMap"},
+    "Recipe": {
+        "like": "one or more Rings or RingSpectra or SkyMap or Channel",
+        "other": "optional one or more optional Rings or SkyMap",
+        "templates": "optional one or more one or more Rings or SkyMap",
+    },
+}
 SCHEMA_3: Schema = {
-    kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {})}
+    kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {}), **WIDENED_IN_3.get(kind, {})}
     for kind in {**SCHEMA_2, **ADDED_IN_3}
 }
 
@@ -249,9 +266,10 @@ def upgraded(record: Record, stored: int) -> Record:
 
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
 _PARTS = (DriftMoments, Taper, MapSource, ScannedMap)
-_INPUTS = (SkySpectra, Rings, RingSpectra, Beam, Noise, Bandpass, Foregrounds, Channel, Bands)
+_DATA = (Rings, RingSpectra, SkyMap, Channel)
+_INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
 _RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, Recipe)
-CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _INPUTS + _RESULTS}
+CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _DATA + _INPUTS + _RESULTS}
 ONLY_PARTS = {kind.__name__ for kind in _PARTS}
 
 

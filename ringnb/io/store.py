@@ -125,9 +125,9 @@ def save(value: Frozen | Built, path: FilePath) -> None:
     Parameters
     ----------
     value
-        A `SkySpectra`, `Rings`, `RingSpectra`, `Beam`, `Noise`, `Bandpass`, `Foregrounds`,
-        `Bands` or `Channel`; a result such as `BandPowers`, `CrossPowers`, `NullTest` or
-        `Posterior`; or a built estimator, with the data that it was built from.
+        A `SkySpectra`, `Rings`, `RingSpectra`, `SkyMap`, `Beam`, `Noise`, `Bandpass`,
+        `Foregrounds`, `Bands` or `Channel`; a result such as `BandPowers`, `CrossPowers`,
+        `NullTest` or `Posterior`; or a built estimator, with the data that it was built from.
     path
         The file, by custom ending in ".h5". Its folder must exist.
 

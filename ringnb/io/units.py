@@ -73,7 +73,7 @@ def map_scale(stated: str, unit: str | None, frequency: float | None) -> float:
     if frequency is None:
         raise ValueError(
             f"its unit is {others[0]!r}, not thermodynamic K, mK or uK: "
-            "read_map converts it, if given its frequency in GHz"
+            "to convert it, give its frequency in GHz with " + argument("frequency")
         )
     scales = [cmb_microkelvin(str(each), frequency) or 0 for each in named]
     if not math.isclose(scales[0], scales[-1]):

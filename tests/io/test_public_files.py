@@ -6,6 +6,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.values.sky_map import healpix_window
 
 LCDM = rn.lcdm_spectra(1500)
 
@@ -16,6 +17,9 @@ def wmap_iqu(path):
         rn.read_map(path)
     maps, unseen = rn.read_map(path, unit="mK"), hp.mask_bad(wanted)
     assert_close(maps, np.where(unseen, hp.UNSEEN, 1e3 * wanted), 1e-15)
+    sky_map = rn.read_sky_map(path, unit="mK")
+    assert_close(sky_map.tqu, np.where(unseen, 0, 1e3 * wanted), 1e-15)
+    assert (sky_map.coverage is not None) == unseen.any()
     assert round(unseen.mean(), 2) == (0.38 if "masked" in path.name else 0)
     if not unseen.any():
         rn.scan_map(maps, 0.7, [(1, 1)], lmax=16)
@@ -77,6 +81,8 @@ def gaussian_beam(path):
 def pixel_window(path):
     wanted = hp.read_cl(path)
     assert_close(rn.read_beam(path).window(wanted.shape[1] - 1), wanted, 1e-15)
+    nside = int(path.stem[-4:])
+    assert_close(healpix_window(nside, 4 * nside), wanted, 5e-4)
 
 
 def text_beam(path):
