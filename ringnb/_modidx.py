@@ -497,6 +497,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'ringnb/diagnostics/outliers.py'),
                                              'ringnb.diagnostics.outliers._is_noise': ( 'api/diagnostics/outliers.html#_is_noise',
                                                                                         'ringnb/diagnostics/outliers.py'),
+                                             'ringnb.diagnostics.outliers._is_pure': ( 'api/diagnostics/outliers.html#_is_pure',
+                                                                                       'ringnb/diagnostics/outliers.py'),
                                              'ringnb.diagnostics.outliers._noisy_rings': ( 'api/diagnostics/outliers.html#_noisy_rings',
                                                                                            'ringnb/diagnostics/outliers.py'),
                                              'ringnb.diagnostics.outliers._precisions': ( 'api/diagnostics/outliers.html#_precisions',

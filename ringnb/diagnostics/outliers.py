@@ -158,6 +158,14 @@ def _sharpness(trace: Trace, covariance: Array, ring: Array, sample: Array) -> A
     )
     return (squares * is_known)[:, np.abs(WINDOW) <= 3]
 
+# %% ../../nbs/api/diagnostics/outliers.ipynb #2886c346
+def _is_pure(trace: Trace, covariance: Array, own: Array, places: tuple[Array, Array]) -> Array:
+    "Whether the shape whose z^2 is `own` is all that is odd in each window."
+    levels, (values, is_known) = np.linalg.eigvalsh(covariance), trace.windows(*places)
+    chi2 = np.sum(values @ _precisions(covariance, is_known) * values, axis=(1, 2))
+    has_floor = levels[4] < 2 * levels[0] and levels[-4] > 100 * levels[0]
+    return has_floor & (chi2 / trace.factors[places] < 1.1 * own + 2 * values[0].size)
+
 # %% ../../nbs/api/diagnostics/outliers.ipynb #1a840503
 LEAST_SCORE, MOST_WITNESSES = 7.5**2, 6
 
@@ -177,6 +185,7 @@ def _is_no_sky(
     showing = np.sum(seen > np.maximum(own / 30, 12)[:, None], axis=1)
     passing = np.sum(~np.isnan(seen), axis=1)
     sharpness = _sharpness(trace, covariance, *places).max(axis=1)
+    sharpness = np.maximum(sharpness, own * _is_pure(trace, covariance, own, places) / 3)
     is_alone = (
         (passing >= 2)
         & (showing == 0)
