@@ -22,12 +22,20 @@ from ringnb.diagnostics.screen import (
     screened_data,
     with_cuts,
 )
-from ..inference.data_sets import Split, as_splits
+from ..inference.data_sets import Sampled, Split, as_splits
+from ringnb.inference.map_noise import (
+    is_stated,
+    noise_of_splits,
+    noise_spectrum,
+    same_pixels,
+    white_levels,
+)
 from ..inference.plan import Request
 from ..optimal.estimator import estimate_optimal
 from ..ringwise.estimator import estimate
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
+from ..values.channel import as_map_noise
 from ..values.noise import Noise, noise_spectra, white_noise_levels
 from ..values.null_results import NullTest
 from ..values.ring_spectra import field_powers
@@ -38,6 +46,7 @@ from ringnb.values.rings import (
     ring_weights,
     variance_factors,
 )
+from ..values.sky_map import SkyMap, pixel_variances
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
@@ -77,35 +86,68 @@ def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tup
     return rings, Noise(table=tables.sum(axis=0) / 4 / weights[weights > 0].mean())
 
 # %% ../../nbs/api/analysis/null_tests.ipynb #7aea8aa1
-RingSets = Rings | Sequence[Rings]
+def _half_map_difference(
+    first: SkyMap, second: SkyMap, splits: Sequence[Split]
+) -> tuple[SkyMap, Noise]:
+    maps, noises = (first, second), [each.noise for each in splits]
+    if not all(is_stated(noise) or each.variance is not None for each, noise in zip(maps, noises)):
+        noises = list(noise_of_splits(maps, white=True))
+    spectra = np.array(list(map(noise_spectrum, maps, noises)))
+    levels = np.median(spectra, axis=2) + 1e-300
+    scales = levels / (np.array(list(map(white_levels, maps))) + 1e-300)
+    tt, qq, qu, uu = np.einsum(
+        "kvp,kv->vp", list(map(pixel_variances, maps)), scales[:, [0, 1, 1, 1]]
+    )
+    variance = np.nan_to_num([tt, 0 * tt, 0 * tt, qq, qu, uu]) / 4
+    half = replace(
+        first, tqu=(first.tqu - second.tqu) / 2, variance=variance, coverage=~np.isnan([tt, qq])
+    )
+    if not half.tqu.any():
+        raise ValueError("first and second are equal, but splits must have independent noise")
+    return half, Noise(
+        table=(white_levels(half) / levels.sum(axis=0))[:, None] * spectra.sum(axis=0)
+    )
 
 
-def _as_pairs(pair: Sequence[Any]) -> list[tuple[Rings, Rings]]:
+RingSets = Sampled | Sequence[Sampled]
+
+
+def _as_pairs(pair: Sequence[Any]) -> list[tuple[Any, Any]]:
     firsts, seconds = (list(each) if isinstance(each, list | tuple) else [each] for each in pair)
     if not firsts or len(firsts) != len(seconds):
         raise ValueError(
             f"first needs one or more items, and second as many: {len(firsts)}, {len(seconds)}"
         )
     for each in (*firsts, *seconds):
-        check_type("each split of a null test", each, Rings)
+        check_type("each split of a null test", each, Rings, SkyMap)
     for one, other in zip(firsts, seconds):
-        check_same_rings(one, other, "first and second must be the same rings, but")
+        if isinstance(one, Rings):
+            check_same_rings(one, other, "first and second must be the same rings, but")
+        elif not (isinstance(other, SkyMap) and same_pixels(one, other)):
+            raise ValueError(
+                f"first and second must have the same pixels, not {one!r} and {other!r}"
+            )
     return list(zip(firsts, seconds))
 
 
 def _half_differences(
     pairs: Sequence[Sequence[Any]], splits: Sequence[Sequence[Split]]
-) -> tuple[list[Rings], list[Noise]]:
-    found = [half_difference(*pair, own) for pair, own in zip(pairs, splits)]  # type: ignore[call-arg]
+) -> tuple[list[Any], list[Noise]]:
+    found = [
+        _half_map_difference(a, b, own) if isinstance(a, SkyMap) else half_difference(a, b, own)
+        for (a, b), own in zip(pairs, splits)
+    ]
     return [rings for rings, _ in found], [noise for _, noise in found]
 
 
-def _null_estimator(name: str | None, rings: Rings) -> tuple[Callable[..., BandPowers], int]:
+def _null_estimator(name: str | None, rings: Sampled) -> tuple[Callable[..., BandPowers], int]:
     "The estimator, with its default `mmin`."
     estimators: dict[str, Any] = {"optimal": (estimate_optimal, 0), "rings": (estimate, 2)}
     if name is not None and name not in list(estimators):
         raise ValueError(f'estimator must be "optimal" or "rings", not {name!r:.80}')
-    return estimators[name or ("rings" if rings.centres is None else "optimal")]
+    return estimators[
+        name or ("rings" if isinstance(rings, Rings) and rings.centres is None else "optimal")
+    ]
 
 # %% ../../nbs/api/analysis/null_tests.ipynb #0baa528f
 def null_test(
@@ -113,7 +155,7 @@ def null_test(
     second: RingSets,
     bands: Bands,
     *,
-    noise: Noise | Sequence | None = None,
+    noise: Any = None,
     other: tuple[RingSets, RingSets] | None = None,
     estimator: str | None = None,
     screen: bool = True,
@@ -124,13 +166,14 @@ def null_test(
     Parameters
     ----------
     first, second
-        The same rings with the same beam and independent noise, or lists with an item for each
-        radius. Their depths and holes may differ. Only samples that both have are used.
+        The same rings, or maps with the same pixels, with one beam and independent noise; or lists
+        of them. Their depths and holes may differ. Only samples that both have are used.
     bands
         Where to test. Each band should hold some tens of modes, or small PTEs come too often.
     noise
         That of one split, or a pair, as for a cross-spectrum in `estimate`. By default it is taken
-        as white, and found from the difference: slow noise then fails the test.
+        as white, and found from the difference: slow noise then fails the test. Maps that have
+        variances are held to those.
     other
         A second pair like `first` and `second`, with independent noise. The two differences are
         crossed, so that wrong noise changes only the errors.
@@ -156,7 +199,7 @@ def null_test(
     if other is not None and (not isinstance(other, list | tuple) or len(other) != 2):
         raise ValueError(f"other must be a pair, like first and second, not {other!r:.80}")
     pairs = [_as_pairs(each) for each in [(first, second), other] if each is not None]
-    splits = [as_splits(None, noise, [2] * len(each)) for each in pairs]
+    splits = [as_splits(None, as_map_noise(noise, pairs), [2] * len(each)) for each in pairs]
     fit, mmin = _null_estimator(estimator, pairs[0][0][0])
     request = Request(
         bands, spectra=options.get("spectra"), mmin=options.get("mmin", mmin), screen=screen

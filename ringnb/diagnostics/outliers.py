@@ -214,7 +214,7 @@ def _explained(trace: Trace, covariance: Array, ring: Array, sample: Array) -> A
     values, is_known = trace.windows(ring, sample)
     precisions = _precisions(covariance, is_known) / trace.factors[ring, sample, None, None]
     pulls, ridge = values @ precisions, 1e-9 * precisions.max(axis=(1, 2))[:, None, None]
-    steps = 1.0 * (WINDOW >= np.arange(-2, 3)[:, None])
+    steps = 1.0 * (np.arange(-2, 3)[:, None] <= WINDOW)
     sizes = np.einsum("si,pij,sj->ps", steps, precisions, steps) + ridge[:, 0]
     best = np.max(np.sum((pulls @ steps.T) ** 2, axis=1) / sizes, axis=1) - 1.5 * PRICE
     gaps, chi2 = np.zeros(is_known.shape, bool), np.sum(pulls * values, axis=(1, 2))

@@ -9,7 +9,7 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, pairwise, product
+from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from ..base.sphere import even_angles
 from .crossings import at_crossings, less_common_part, offset_size, sky_variance
 from .outliers import Trace, find_outliers, predictions, ranked, window_covariance
 from ..inference.data_sets import Split
-from ..inference.experiment import ChannelData, Experiment, naming, same_value
+from ..inference.experiment import ChannelData, Experiment, are_predictions, naming, same_value
 from ..inference.observation import first_modes
 from ..inference.plan import Request
 from ..theory.sky_coefficients import PARTS
@@ -258,9 +258,10 @@ def screen_for(request: Request, polynomial: int | None = None) -> Screen:
 
 
 def screened_set(splits: Sequence[Any], stated: Sequence[Split], screen: Screen) -> Sequence[Any]:
-    "The `splits` of one set, with their `cuts`. Ring spectra and rings of zeros pass unchanged."
+    "The `splits` of one set, with their `cuts`. Only rings with samples are searched."
     if not all(isinstance(each, Rings) for each in splits):
-        return splits
+        each = zip(splits, stated)
+        return [screened_set([a], [b], screen)[0] if isinstance(a, Rings) else a for a, b in each]
     for other in splits[1:]:
         check_same_rings(splits[0], other)
     parts = [p for p in screen.parts if all(_has_part(each, p) for each in splits)]
@@ -340,7 +341,7 @@ def screened(experiment: Experiment, screen: Screen) -> Experiment:
 def with_screened(experiment: Experiment, data: Sequence[ChannelData]) -> Experiment:
     "The experiment with these screened `data` in place of its own."
     channels, cuts = experiment.channels, gathered_cuts(data)
-    is_measured = all(isinstance(each, Rings) for sets in data for each in chain(*sets))
+    is_measured = not are_predictions(data)
     return replace(
         experiment,
         request=replace(experiment.request, mmin=past_offsets(experiment.request.mmin, cuts)),

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import pickle
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -16,21 +16,29 @@ import numpy as np
 
 from ..base.checks import MAX_ELL, check_type
 from ..base.messages import InputWarning, argument, warn
+from .map_noise import is_stated, noise_of_splits, same_pixels
 from ..values.bands import Bands
 from ..values.beam import Beam, as_beam
 from ..values.noise import Noise, white_noise_levels
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import Rings, ring_weights
+from ..values.sky_map import SkyMap
 from ..values.split_spectra import SplitSpectra, measure_splits, without_ground
 from ..values.taper import Removal, check_removed
 
 # %% auto #0
-__all__ = ['Data', 'Other', 'as_sets', 'measure_set', 'Split', 'as_splits', 'with_noise', 'has_equal_splits', 'warn_of_repeats',
-           'check_independent']
+__all__ = ['Sampled', 'Data', 'Other', 'sample_cube', 'as_sets', 'refuse_maps', 'measure_set', 'Split', 'as_splits', 'with_noise',
+           'has_equal_splits', 'warn_of_repeats', 'check_independent']
 
 # %% ../../nbs/api/inference/data_sets.ipynb #ed52ad40
-Data = Rings | RingSpectra | Sequence[Rings | RingSpectra]
-Other = Rings | Sequence[Rings] | None
+Sampled = Rings | SkyMap
+Data = Sampled | RingSpectra | Sequence[Sampled | RingSpectra]
+Other = Sampled | Sequence[Sampled] | None
+
+
+def sample_cube(data: Sampled) -> np.ndarray:
+    "The samples (ring, 3, nphi). A map counts as one ring of pixels."
+    return data.tqu.reshape(-1, *data.tqu.shape[-2:])
 
 
 def as_sets(data: Data, other: Other) -> list[tuple[Any, ...]]:
@@ -43,16 +51,23 @@ def as_sets(data: Data, other: Other) -> list[tuple[Any, ...]]:
             f"data needs one or more items, and other as many: {len(items)}, {len(others)}"
         )
     for item, second in zip(items, others):
-        check_type("data", item, Rings, RingSpectra)
-        if not isinstance(item, Rings) and second is not None:
+        check_type("data", item, Rings, RingSpectra, SkyMap)
+        if isinstance(item, RingSpectra) and second is not None:
             raise ValueError(
                 "other needs Rings: cross them with measure_ring_spectra(rings, other)"
             )
     return [(item,) if second is None else (item, second) for item, second in zip(items, others)]
 
 
+def refuse_maps(items: Iterable[Any]) -> None:
+    "For the paper's estimator."
+    if any(isinstance(each, SkyMap) for each in items):
+        raise ValueError("a SkyMap has no ring spectra: it needs the optimal estimator")
+
+
 def measure_set(splits: Sequence[Any], removal: Removal | None = None) -> SplitSpectra:
     "The spectra of one of those sets."
+    refuse_maps(splits)
     if not isinstance(splits[0], RingSpectra):
         return measure_splits(splits, removal)
     data = SplitSpectra.of(splits[0])
@@ -113,12 +128,32 @@ def as_splits(beam: Any, noise: Any, counts: Sequence[int]) -> list[tuple[Split,
     return sets
 
 # %% ../../nbs/api/inference/data_sets.ipynb #22b07556
-def with_noise(rings: Sequence[Rings], splits: Sequence[Split]) -> Sequence[Split]:
-    "The `splits` of one set. If there are several and none has a noise, it is taken as white."
+def _same_beams(splits: Sequence[Split]) -> bool:
+    last = int(min(MAX_ELL, *(split.beam.lmax for split in splits)))
+    return not np.ptp([split.beam.window(last) for split in splits], axis=0).any()
+
+
+def _with_map_noise(data: Sequence[Any], splits: Sequence[Split]) -> Sequence[Split]:
+    are_alike = all(isinstance(each, SkyMap) and same_pixels(each, data[0]) for each in data)
+    if are_alike and _same_beams(splits) and not any(is_stated(each.noise) for each in splits):
+        return [replace(split, noise=noise) for split, noise in zip(splits, noise_of_splits(data))]
+    for each, split in zip(data, splits):
+        if split.noise is None and getattr(each, "variance", None) is None:
+            raise ValueError(
+                f"the splits differ in their pixels or their beams, so their difference does not "
+                f"show the noise of {each!r}: give a map its variance, and rings "
+                + argument("noise")
+            )
+    return splits
+
+
+def with_noise(rings: Sequence[Any], splits: Sequence[Split]) -> Sequence[Split]:
+    "The `splits` of one set. If there are several and none has a noise, their difference gives it."
+    if len(splits) > 1 and any(isinstance(each, SkyMap) for each in rings):
+        return _with_map_noise(rings, splits)
     if len(splits) == 1 or splits[0].noise is not None:
         return splits
-    last = int(min(MAX_ELL, *(split.beam.lmax for split in splits)))
-    if np.ptp([split.beam.window(last) for split in splits], axis=0).any():
+    if not _same_beams(splits):
         raise ValueError(
             "a cross-spectrum of two different beams needs " + argument("noise") + " for its errors"
         )

@@ -21,13 +21,22 @@ from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
 from ..base.messages import InputWarning, argument, message_of, warn
 from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
-from .data_sets import Data, Other, Split, as_sets, as_splits, with_noise
+from ringnb.inference.data_sets import (
+    Data,
+    Other,
+    Sampled,
+    Split,
+    as_sets,
+    as_splits,
+    sample_cube,
+    with_noise,
+)
+from .map_noise import band_limit, is_stated, same_pixels
 from .plan import Plan, Request, fitted_names
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS
-from ..values.channel import Channel, sets_of
+from ..values.channel import Channel, as_map_noise, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
-from ..values.noise import noise_spectra
 from ..values.ring_spectra import RingSpectra
 from ringnb.values.rings import (
     Rings,
@@ -36,13 +45,14 @@ from ringnb.values.rings import (
     layout_difference,
     ring_weights,
 )
+from ..values.sky_map import SkyMap, pixel_variances
 from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['ChannelData', 'ChannelRings', 'naming', 'are_predictions', 'has_samples', 'shared_spectra', 'unchecked_sky',
-           'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'make_experiment', 'lone_experiment',
-           'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise', 'rings_for', 'same_value',
-           'data_for']
+__all__ = ['ChannelData', 'ChannelRings', 'naming', 'are_predictions', 'working_frame', 'has_samples', 'shared_spectra',
+           'unchecked_sky', 'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'make_experiment',
+           'lone_experiment', 'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise',
+           'sampling_difference', 'rings_for', 'same_value', 'data_for']
 
 # %% ../../nbs/api/inference/experiment.ipynb #c1a0504d
 @contextmanager
@@ -57,12 +67,14 @@ def naming(channels: Sequence[Channel], *places: int) -> Iterator[None]:
         raise ValueError(f"in channel {names}, " + message_of(error)) from None
 
 # %% ../../nbs/api/inference/experiment.ipynb #d3a1ca3f
-ChannelData = Sequence[Sequence[Rings | RingSpectra]]  # by set, then by split
-ChannelRings = Sequence[Sequence[Rings]]
+ChannelData = Sequence[Sequence[Sampled | RingSpectra]]  # by set, then by split
+ChannelRings = Sequence[Sequence[Any]]  # Rings, or for the optimal estimator also SkyMaps
 
 
-def _layout_of(item: Rings | RingSpectra) -> Rings:
-    check_type("each split", item, Rings, RingSpectra)
+def _layout_of(item: Sampled | RingSpectra) -> Sampled:
+    check_type("each split", item, Rings, RingSpectra, SkyMap)
+    if isinstance(item, SkyMap):
+        return item
     if item.centres is None:
         raise ValueError(
             "these rings have no centres, which place them on one sky; "
@@ -83,12 +95,28 @@ def _layout_of(item: Rings | RingSpectra) -> Rings:
 
 def are_predictions(data: Sequence[ChannelData]) -> bool:
     "Whether the channels hold predictions in place of rings."
-    kinds = {type(item) for sets in data for item in chain(*sets)}
+    kinds = {isinstance(item, RingSpectra) for sets in data for item in chain(*sets)}
     if len(kinds) > 1:
         raise ValueError("the data mix Rings with predictions: give one kind")
-    return kinds == {RingSpectra}
+    return kinds == {True}
 
 # %% ../../nbs/api/inference/experiment.ipynb #88f12152
+def working_frame(rings: Sequence[ChannelRings]) -> str | None:
+    "The frame of the sky's coefficients: that of the rings, or else of the first map."
+    every = [each for sets in rings for each in chain(*sets)]
+    of_rings = {each.frame for each in every if isinstance(each, Rings)}
+    if len(known := of_rings - {None}) > 1:
+        raise ValueError(f"the rings are in different frames: {', '.join(sorted(map(str, known)))}")
+    frames = [*(known or of_rings), *(each.frame for each in every if isinstance(each, SkyMap))]
+    if None in frames and any(frames):
+        unknown = next(each for each in every if each.frame is None)
+        raise ValueError(
+            f"some of the data are {next(filter(None, frames))}, but the frame of {unknown!r} is "
+            "not known: give it one, as in " + argument("frame", "'galactic'")
+        )
+    return frames[0]
+
+
 def _checked_rings(data: Sequence[ChannelData], channels: Sequence[Channel]) -> list[ChannelRings]:
     rings: list[ChannelRings] = []
     for place, sets in enumerate(data):
@@ -96,16 +124,17 @@ def _checked_rings(data: Sequence[ChannelData], channels: Sequence[Channel]) -> 
             rings.append([list(map(_layout_of, splits)) for splits in sets])
             for first, *others in rings[-1]:
                 for other in others:
-                    check_same_rings(first, other)
-    if len(frames := {each.frame for sets in rings for each in chain(*sets)} - {None}) > 1:
-        named = ", ".join(sorted(map(str, frames)))
-        raise ValueError(f"the rings are in different frames: {named}")
+                    if isinstance(first, Rings) and isinstance(other, Rings):
+                        check_same_rings(first, other)
+    working_frame(rings)
     return rings
 
 # %% ../../nbs/api/inference/experiment.ipynb #b77f969e
 def _fields_in(sets: ChannelRings) -> Array:
     "Whether every split of every set has temperature, and polarization."
-    return np.array([all(each.tqu[:, part].any() for each in chain(*sets)) for part in PARTS])
+    return np.array(
+        [all(sample_cube(each)[:, part].any() for each in chain(*sets)) for part in PARTS]
+    )
 
 
 def has_samples(rings: Sequence[ChannelRings]) -> bool:
@@ -168,6 +197,11 @@ class Experiment:
         return self.request.fiducial or lcdm_spectra(LCDM_LMAX)
 
     @property
+    def frame(self) -> str | None:
+        "That in which the filtered skies are compared."
+        return working_frame(self.rings)
+
+    @property
     def parts(self) -> list[int]:
         "Those of temperature (0) and polarization (1) that are filtered."
         return sorted({int(field != "T") for field in "".join(self.names)})
@@ -212,6 +246,30 @@ def channel_data(channel: Channel) -> ChannelData:
     return list(zip(*map(sets_of, channel.splits)))
 
 # %% ../../nbs/api/inference/experiment.ipynb #7457b95b
+def _check_resolution(sets: ChannelRings, lmax: int) -> None:
+    for split in zip(*sets):
+        if all(isinstance(each, SkyMap) and band_limit(each) < lmax for each in split):
+            raise ValueError(
+                f"the bands reach l = {lmax}, but a map of nside {split[0].nside} resolves the sky "
+                f"only to l = {band_limit(split[0])}: end them sooner"
+            )
+
+
+def _with_own_noise(sets: ChannelRings, splits: Sequence[Sequence[Split]]) -> list[list[Split]]:
+    "One `Noise` for rings and maps together is that of the rings."
+    pairs = [list(zip(*each)) for each in zip(sets, splits)]
+    of_rings = [split.noise for each, split in chain(*pairs) if isinstance(each, Rings)]
+    return [
+        [
+            replace(split, noise=None)
+            if isinstance(each, SkyMap) and split.noise in of_rings
+            else split
+            for each, split in own
+        ]
+        for own in pairs
+    ]
+
+
 def _new_experiment(
     request: Request,
     data: Sequence[ChannelData],
@@ -224,13 +282,16 @@ def _new_experiment(
     rings, is_forecast = _checked_rings(data, channels), are_predictions(data)
     present = np.ones(2, bool) if is_forecast else _common_fields(rings, channels)
     names = fitted_names(request.spectra, present)
+    for place, sets in enumerate(rings):
+        with naming(channels, place):
+            _check_resolution(sets, request.bands.lmax)
     return Experiment(
         request=request,
         channels=channels,
         foregrounds=foregrounds or Foregrounds(),
         data=data,
         rings=rings,
-        splits=splits,
+        splits=list(map(_with_own_noise, rings, splits)),
         names=names,
         fitted=NAMES if request.fiducial is None else names,
     )
@@ -252,7 +313,7 @@ def lone_experiment(
     data: Data, other: Other, request: Request, beam: Any, noise: Any
 ) -> Experiment:
     "That of one channel with no name, in one split or, with `other`, in two."
-    sets = as_sets(data, other)
+    sets, noise = as_sets(data, other), as_map_noise(noise, [data, other])
     return _new_experiment(request, [sets], [as_splits(beam, noise, list(map(len, sets)))])
 
 # %% ../../nbs/api/inference/experiment.ipynb #6cc789a4
@@ -288,7 +349,8 @@ def check_sky_power(experiment: Experiment, cl: Array) -> None:
     for place, part in product(range(len(cl)), experiment.parts):
         if not cl[place, place, PARTS[part]].any():
             splits = chain(*with_white_noise(experiment).splits[place])
-            if not any(noise_spectra(each.noise, 2).any() for each in splits):
+            maps = (getattr(each, "variance", None) for each in chain(*experiment.rings[place]))
+            if not any(is_stated(each.noise) for each in splits) and all(v is None for v in maps):
                 with naming(experiment.channels, place):
                     raise ValueError(
                         f"the fiducial has no {('TT', 'EE or BB')[part]} power and there is no "
@@ -303,6 +365,16 @@ def lone_noise(experiment: Experiment, noise: Array) -> Array:
     return noise * np.equal(counts, 1)[:, None]
 
 # %% ../../nbs/api/inference/experiment.ipynb #d52b5ed8
+def sampling_difference(like: Sampled, own: Sampled) -> str | None:
+    "The first way in which `own` is not sampled and weighted as `like` is."
+    if isinstance(like, Rings) and isinstance(own, Rings):
+        return layout_difference(like, own)
+    if not (isinstance(like, SkyMap) and isinstance(own, SkyMap) and same_pixels(like, own)):
+        return f"one is {like!r} and the other {own!r}"
+    is_same = np.allclose(pixel_variances(like), pixel_variances(own), 1e-6, 0, equal_nan=True)
+    return None if is_same else "they differ in coverage or variance"
+
+
 def rings_for(experiment: Experiment, data: Sequence[ChannelData]) -> list[ChannelRings]:
     "The rings in each channel's `data`, which must be laid out as the experiment's own."
     problem, rings = (
@@ -314,7 +386,7 @@ def rings_for(experiment: Experiment, data: Sequence[ChannelData]) -> list[Chann
             if list(map(len, likes)) != list(map(len, sets)):
                 raise ValueError(f"{problem}: {len(likes)} set(s) in {len(likes[0])} split(s)")
             for like, own in zip(chain(*likes), chain(*sets)):
-                if difference := layout_difference(like, own):
+                if difference := sampling_difference(like, own):
                     raise ValueError(f"{problem}: {difference}")
     return rings
 
@@ -331,7 +403,7 @@ def same_value(first: Any, second: Any) -> bool:
 
 def _check_independent(experiment: Experiment, rings: Sequence[ChannelRings]) -> None:
     parts = [
-        (place, each, noise_spectra(split.noise, each.nphi // 2).any())
+        (place, each, is_stated(split.noise) or getattr(each, "variance", None) is not None)
         for place, (sets, splits) in enumerate(zip(rings, experiment.splits))
         for each, split in zip(chain(*sets), chain(*splits))
     ]
@@ -341,6 +413,9 @@ def _check_independent(experiment: Experiment, rings: Sequence[ChannelRings]) ->
         if np.array_equal(one, other):
             with naming(experiment.channels, first, second):
                 raise ValueError(problem)
+    parts = [part for part in parts if isinstance(part[1], Rings)]
+    if not parts:
+        return
     marks = [noise_marks(each.tqu, ring_weights(each) > 0) for _, each, _ in parts]
     owners = np.repeat(range(len(parts)), list(map(len, marks)))
     shared = Counter(map(tuple, owners[copied_pairs(np.concatenate(marks))].tolist()))

@@ -17,8 +17,9 @@ from scipy.ndimage import convolve1d
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL
 from ..base.messages import AccuracyWarning, argument
-from .data_sets import Split
+from .data_sets import Sampled, Split
 from .experiment import Experiment, with_white_noise
+from .map_noise import band_limit, map_window, noise_spectrum
 from .mode_covariance import covered_fraction
 from .observation import Observation, mean_beam_power
 from .plan import Request
@@ -27,8 +28,9 @@ from ..theory.mode_coupling import leak_bound
 from ..values.bands import Bands
 from ..values.noise import noise_spectra
 from ..values.ring_spectra import field_powers
-from ..values.rings import Rings, full_coverage
+from ..values.rings import full_coverage
 from ..values.sampling import airy_width, last_mode
+from ..values.sky_map import SkyMap
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
@@ -95,21 +97,32 @@ def needed_lmax(observation: Observation, bands: Bands) -> int:
 LOST_IN_NOISE = 1e-3
 
 
+def _window_and_noise(data: Sampled, split: Split, lmax: int) -> tuple[Array, Array]:
+    "b_l and a rough N_l, each (3, l)."
+    if isinstance(data, SkyMap):
+        last = min(lmax, band_limit(data))
+        window, noise = map_window(data, split.beam, last), noise_spectrum(data, split.noise)
+        return window[[0, 1, 1]], noise[[0, 1, 1], : last + 1]
+    modes = np.minimum(np.arange(lmax + 1) * math.sin(data.theta), data.nphi // 2).astype(int)
+    noise = field_powers(noise_spectra(split.noise, data.nphi // 2))[modes].T
+    area = 4 * math.pi * covered_fraction([data]) / max(full_coverage(data).max(), 1e-300)
+    return split.beam.window(lmax)[[0, 1, 1]], noise * area / data.n_rings
+
+
 def _last_visible(
-    rings: Rings, split: Split, cl: Array, parts: Sequence[int], faintest: float
+    data: Sampled, split: Split, cl: Array, parts: Sequence[int], faintest: float
 ) -> int:
-    known = int(min(cl.shape[1] - 1, split.beam.lmax))
-    signal = cl[:3, : known + 1] * split.beam.window(known)[[0, 1, 1]] ** 2
-    modes = np.minimum(np.arange(known + 1) * math.sin(rings.theta), rings.nphi // 2).astype(int)
-    noise = field_powers(noise_spectra(split.noise, rings.nphi // 2))[modes].T
-    area = 4 * math.pi * covered_fraction([rings]) / max(full_coverage(rings).max(), 1e-300)
-    least = np.maximum(noise * area / rings.n_rings, 1e-9 * signal.max(axis=1, keepdims=True))
+    window, noise = _window_and_noise(data, split, int(min(cl.shape[1] - 1, split.beam.lmax)))
+    signal = cl[:3, : window.shape[1]] * window**2
+    least = np.maximum(noise, 1e-9 * signal.max(axis=1, keepdims=True))
     matters = (signal > faintest * least)[[min(field, 1) in parts for field in range(3)]]
     return int(np.flatnonzero(matters.any(axis=0)).max(initial=0))
 
 # %% ../../nbs/api/inference/extent.ipynb #8db71b28
-def sampled_lmax(rings: Rings) -> int:
-    "The last multipole that these rings sample without aliasing."
+def sampled_lmax(rings: Sampled) -> int:
+    "The last multipole that these rings, or a map, sample without aliasing."
+    if isinstance(rings, SkyMap):
+        return band_limit(rings)
     last_of = partial(last_mode, rings.theta, widths=3)
     round_ring = bisect_right(range(MAX_ELL), (rings.nphi - 1) // 2, key=last_of) - 1
     return min(round_ring, (len(np.unique(np.asarray(rings.centres), axis=0)) - 1) // 2)

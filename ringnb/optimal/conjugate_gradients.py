@@ -6,7 +6,7 @@ r"""Solving $\mathbf Z\mathbf x = \mathbf r$ when $\mathbf Z$ is too large to wr
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -107,7 +107,7 @@ def _part_system(model: FilterModel, part: int, inverses: Sequence[Array]) -> _P
     root = _root(model, part)[:, model.order.ell, None]
     flat = np.concatenate(inverses)
     parts = np.array([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat[None]
-    return _PartSystem(model.surveys[part], root, parts)
+    return _PartSystem(replace(model.surveys[part], rotation=None), root, parts)
 
 
 def _root(model: FilterModel, part: int) -> Array:
@@ -123,12 +123,12 @@ class IterativeFilter:
 
     def solve_part(self, part: int, projected: Array) -> Array:
         "y of one part."
-        system = self.systems[part]
+        # The preconditioner's blocks are those of the survey's own frame.
+        system, survey = self.systems[part], self.model.surveys[part]
         with one_blas_thread():
-            return (
-                conjugate_gradients(system.times, system.guess, system.root * projected)[0]
-                / system.root
-            )
+            right = system.root * survey.turned(projected)
+            solved = conjugate_gradients(system.times, system.guess, right)[0]
+        return survey.turned(solved / system.root, back=True)
 
     def solve(self, projected: Array) -> Array:
         each = np.split(projected, [1]) if len(self.systems) > 1 else [projected]

@@ -97,7 +97,10 @@ class Route(Protocol):
 # %% ../../nbs/api/optimal/core.ipynb #4f9e5149
 def _is_plain(experiment: Experiment, nuisances: Nuisances) -> bool:
     (splits, *more_sets), *more_channels = experiment.rings
-    is_whole = all(each.coverage is None and not np.ptp(ring_weights(each)) for each in splits)
+    is_whole = all(
+        isinstance(each, Rings) and each.coverage is None and not np.ptp(ring_weights(each))
+        for each in splits
+    )
     is_filtered = nuisances.polynomial is not None or nuisances.templates or nuisances.ground > 1
     is_one_set = not (more_sets or more_channels)
     return is_one_set and is_whole and not is_filtered and has_samples(experiment.rings)
@@ -199,7 +202,7 @@ def fit_optimal(
     for place, sets in enumerate(experiment.rings):
         with naming(experiment.channels, place):
             options = experiment.request.mmin, polynomial, drop_ground, templates
-            nuisances.append(as_nuisances([splits[0] for splits in sets], *options))
+            nuisances.append(as_nuisances(sets, *options))
     with own_threads() if executor is None else nullcontext(executor) as pool:
         if _is_plain(experiment, nuisances[0]):
             with suppress(ValueError):
@@ -239,7 +242,8 @@ def checked_result(fit: Any, data: Sequence[ChannelData]) -> Any:
 def _needs_own_fit(built: Experiment, data: Sequence[ChannelData]) -> bool:
     if not gathered_cuts([*built.data, *data]):
         return False
-    pairs = list(zip(*(chain(*chain(*each)) for each in (built.rings, data))))
+    every = zip(*(chain(*chain(*each)) for each in (built.rings, data)))
+    pairs = [(like, own) for like, own in every if isinstance(like, Rings)]
     if not all(isinstance(own, Rings) and same_places(own, like) for like, own in pairs):
         return False
     mmin = built.request.mmin

@@ -22,8 +22,9 @@ from .core import BuiltOnExperiment, checked_result, fit_optimal
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
-from ..values.noise import Noise
+from ..values.channel import as_map_noise
 from ..values.rings import Rings
+from ..values.sky_map import SkyMap
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
@@ -56,12 +57,12 @@ class OptimalEstimator(BuiltOnExperiment):
         mmin: int | tuple[int, int] = 0,
         polynomial: int | None = None,
         drop_ground: bool | int = True,
-        templates: Rings | Sequence | None = None,
+        templates: Rings | SkyMap | Sequence | None = None,
         lmax: int | None = None,
         guard: bool = True,
         screen: bool = True,
         beam: Beam | Sequence | None = None,
-        noise: Noise | Sequence | None = None,
+        noise: Any = None,
         fiducial: SkySpectra | None = None,
         executor: Executor | None = None,
         checkpoint: Checkpoint = None,
@@ -77,7 +78,12 @@ class OptimalEstimator(BuiltOnExperiment):
             fiducial=fiducial,
         )
         rng = repeatable(rng, checkpoint)
-        options = {"like": like, "other": other, "beam": beam, "noise": noise}
+        options = {
+            "like": like,
+            "other": other,
+            "beam": beam,
+            "noise": as_map_noise(noise, [like, other]),
+        }
         removed: Any = {
             "polynomial": polynomial,
             "drop_ground": drop_ground,
@@ -101,30 +107,30 @@ def estimate_optimal(
     mmin: int | tuple[int, int] = 0,
     polynomial: int | None = None,
     drop_ground: bool | int = True,
-    templates: Rings | Sequence | None = None,
+    templates: Rings | SkyMap | Sequence | None = None,
     lmax: int | None = None,
     guard: bool = True,
     screen: bool = True,
     beam: Beam | Sequence | None = None,
-    noise: Noise | Sequence | None = None,
+    noise: Any = None,
     fiducial: SkySpectra | None = None,
     executor: Executor | None = None,
     checkpoint: Checkpoint = None,
     rng: Seed = 0,
 ) -> BandPowers:
-    """Optimal band powers D_b, in µK², from rings with any centres and coverage.
+    """Optimal band powers D_b, in µK², from rings with any centres and coverage, and from maps.
 
     The result's `method` says how it was solved: "blocks", "dense" or "iteration".
 
     Parameters
     ----------
     data
-        Rings with centres, or a list with an item for each radius or group of detectors.
-        A prediction is a forecast.
+        Rings with centres, a `SkyMap`, or a list with an item for each radius or map.
+        A prediction is a forecast. `mmin`, `polynomial` and `drop_ground` touch no map.
     bands
         Where to estimate the spectra.
     other
-        The same rings in a second split or channel, for a cross-spectrum.
+        A second split of the same sky, for a cross-spectrum: the same rings, or any map.
     spectra
         The names to fit; by default all. The rest are held at the fiducial, or else marginalised.
         Temperature or polarization is solved only if one of them needs it.
@@ -137,9 +143,11 @@ def estimate_optimal(
         pickup that varies by up to k - 1 cycles with the centres' longitude.
     templates
         Rings whose amplitudes are marginalised, in T and polarization apart. With several sets of
-        data, a template is a list of Rings, one for each.
+        data, a template is a list of Rings, one for each. One `SkyMap` suits all.
+        A template must have the data's beam.
     lmax
-        The model's last multipole; by default where the signal is lost in the noise.
+        The model's last multipole; by default where the signal is lost in the noise. What the
+        fiducial's sky above it adds to a map is subtracted.
     guard
         Whether to fit and marginalise the power outside the bands, and its shape inside each.
     screen
@@ -150,6 +158,8 @@ def estimate_optimal(
     noise
         As `beam`: that of a ring of mean weight and unit coverage, among rings that have weight.
         A cross-spectrum needs it only for filters and errors, and by default measures it as white.
+        A map needs none. If given, it is the N_l of a pixel of mean depth, in µK² sr: (l,) for T
+        with twice that for E and B, or (2, l). Two splits of a map find it from their difference.
     fiducial
         The sky for the filters and errors; by default it is fitted to the data.
     executor

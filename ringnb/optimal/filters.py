@@ -63,6 +63,9 @@ class FilterModel:
 
 def filter_model(surveys: Surveys, cl: Array, iterate: bool) -> FilterModel:
     "The model for a filter of the sky `cl`."
+    cl = cl.copy()
+    for part, survey in surveys.items():
+        cl[PARTS[part]] += survey.excess_nl
     gains = {part: _gain(survey, cl, iterate) for part, survey in surveys.items()}
     prior = as_matrices(cl) * np.where(np.eye(3), 1, 0 if iterate else 1 - 1e-6)
     floor = np.ones((3, len(prior)))

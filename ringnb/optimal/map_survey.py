@@ -11,14 +11,24 @@ from functools import cached_property
 import numpy as np
 
 from ..base.arrays import Array
-from ..inference.map_noise import noise_spectrum, white_levels
+from ..base.messages import argument
+from ringnb.inference.map_noise import (
+    band_limit,
+    map_window,
+    noise_spectrum,
+    same_pixels,
+    white_levels,
+)
+from .samplers import make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, pixel_transform
 from ..values.beam import Beam
+from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import Noise
+from ..values.rings import Rings
 from ..values.sky_map import SkyMap, healpix_window, pixel_variances
 
 # %% auto #0
-__all__ = ['LEAST_WHITE', 'pixel_pointing', 'MapSampler', 'MapWeight', 'map_weight', 'pixel_means']
+__all__ = ['LEAST_WHITE', 'pixel_pointing', 'MapSampler', 'MapWeight', 'map_weight', 'pixel_means', 'read_along']
 
 # %% ../../nbs/api/optimal/map_survey.ipynb #447b0c78
 def pixel_pointing(nside: int, pixels: Array) -> Array:
@@ -109,15 +119,50 @@ def map_weight(
     return MapWeight(sky_map.nside, np.flatnonzero(is_used), covariance, spectrum / level, excess)
 
 # %% ../../nbs/api/optimal/map_survey.ipynb #3bba26b8
-def pixel_means(sky_map: SkyMap, beam: Beam, skies: Array, order: Coefficients, part: int) -> Array:
-    "What the pixels of a map would read of `skies` (3, coefficient, sky), as (1, npix, sky, field)."
+def pixel_means(sky_map: SkyMap, skies: Array, order: Coefficients, part: int) -> Array:
+    "What a map's pixels would read of `skies` (3, coefficient, sky), as (1, npix, sky, field)."
     from ducc0.healpix import Healpix_Base
 
-    finer, window = 4 if sky_map.pixel_window else 1, beam.window(order.lmax)[part]
+    finer, window = 4 if sky_map.pixel_window else 1, np.ones(order.lmax + 1)
     nside, pixels = finer * sky_map.nside, np.arange(sky_map.tqu.shape[1])
     if sky_map.pixel_window:
         firsts = Healpix_Base(sky_map.nside, "RING").ring2nest(pixels) * finer**2
         pixels = Healpix_Base(nside, "RING").nest2ring((firsts[:, None] + range(finer**2)).ravel())
-        window = window * healpix_window(nside, order.lmax)[part]
+        window = healpix_window(nside, min(order.lmax, 4 * nside))[part]
+        window = np.pad(window, (0, order.lmax + 1 - len(window)))
     samples = MapSampler(order, window, nside, pixels).forward(skies[PARTS[part]])
     return samples.reshape(1, -1, finer**2, *samples.shape[2:]).mean(axis=2)
+
+# %% ../../nbs/api/optimal/map_survey.ipynb #aa2e7821
+def read_along(template: SkyMap, like: Rings | SkyMap) -> Array:
+    "The samples (ring, 3, nphi) that a `template` has in the rings or the map `like`."
+    import healpy as hp
+
+    name, is_hole = argument("templates"), np.isnan(pixel_variances(template))
+    if isinstance(like, SkyMap) and same_pixels(template, like):
+        if np.any(is_hole & ~np.isnan(pixel_variances(like))):
+            raise ValueError(name + " has one with holes where the data have none")
+        return template.tqu[None]
+    if np.any(is_hole.any(axis=1) & ~is_hole.all(axis=1)):
+        raise ValueError(
+            name + f" has {template!r}, whose holes are not on the data's pixels: give it unmasked"
+        )
+    if (template.frame is None) != (like.frame is None):
+        raise ValueError(
+            name + f" and the data must both have a frame, not {template!r} and {like!r}"
+        )
+    order = Coefficients(band_limit(template))
+    windows = 1 / np.maximum(map_window(template, Beam(), order.lmax), 0.1)  # P has none at l < 2
+    if isinstance(like, SkyMap):
+        windows *= map_window(like, Beam(), order.lmax)
+    pointing = (
+        like.pointing()
+        if isinstance(like, Rings)
+        else pixel_pointing(like.nside, np.arange(like.tqu.shape[1]))
+    )
+    turned = turned_pointing(tuple(pointing), rotation_to(template.frame, like.frame))
+    skies = (hp.map2alm(template.tqu, order.lmax) * order.scale)[..., None]
+    each = [
+        make_sampler(p, np.array(turned), windows[p]).forward(skies[PARTS[p]]) for p in range(2)
+    ]
+    return np.concatenate(each, axis=3)[:, :, 0].swapaxes(1, 2)

@@ -20,6 +20,7 @@ from ..diagnostics.misfit import TOLERANCE, Misfit, PowerRatios, cell_means, fin
 from ..diagnostics.ring_power import NOISE_TOLERANCE, POWER_NAMES
 from ..inference.experiment import joint_roots
 from .filters import FilterModel, FilterOutput, SkyFilter, filtered, simulated
+from .map_survey import MapWeight
 from .sample_weights import SampleWeight
 from .survey import SplitSamples
 from ..theory.sky_coefficients import PARTS, random_skies
@@ -38,6 +39,11 @@ def _residuals(sky: FilterOutput, samples: SplitSamples, split: int) -> Residual
         left = list(map(np.subtract, samples[part], survey.observe(best[PARTS[part]])))
         for index, (weight, weighted) in enumerate(zip(survey.noise.sets, survey.noise(left))):
             root = np.sqrt(np.where(weight.depth > 0, weight.depth, np.inf))
+            if isinstance(weight, MapWeight):
+                found[split, part, index] = np.mean((weighted[0] / root.T[..., None]) ** 2, (0, 2))[
+                    None
+                ]
+                continue
             whole = np.zeros((*weight.coverage.shape, *weighted.shape[2:]))
             whole[:, weight.columns] = weighted / root[..., None, None]
             power = np.sum(np.abs(scipy.fft.rfft(whole, axis=1)) ** 2, axis=(0, 3))
@@ -155,6 +161,24 @@ def _cause(
     return None
 
 # %% ../../nbs/api/optimal/residuals.ipynb #d28ed4ea
+def _map_cause(
+    found: float, simulations: Array, part: int, is_auto: bool, misfits: Sequence[Misfit]
+) -> MisfitWarning | None:
+    "A map has one residual: its mean square. A sky that is too bright also raises that."
+    ratio, scatter = found / simulations.mean(), simulations.std() / simulations.mean()
+    if abs(math.log(max(ratio, 1e-300))) < max(
+        math.log(1.1 if is_auto else TOLERANCE), 7 * scatter
+    ):
+        return None
+    kind = MisfitWarning if misfits and ratio > 1 else NoiseMisfitWarning
+    return kind(
+        f"the map less its filtered sky has {ratio:.3g} times the expected power in "
+        f"{POWER_NAMES[part]}" + ", which biases the bands" * is_auto + ". Check its variance and "
+        "its unit, and that the fiducial runs as far as its sky. If the map was smoothed, give "
+        "its N_l as " + argument("noise") + ", or cross two splits"
+    )
+
+
 def residual_fault(
     models: Sequence[FilterModel],
     cl: Array,
@@ -168,10 +192,16 @@ def residual_fault(
     for too_bright, key in product(sorted({0, brightest}), sorted(data, key=lambda k: -k[1])):
         (split, part, index), lmax = key, cl.shape[1] - 1
         model, noise, theta = models[split], models[split].surveys[part].noise, thetas[index]
+        if isinstance(weight := noise.sets[index], MapWeight):
+            if cause := _map_cause(
+                data[key][0, 0], simulations[key][0], part, len(models) == 1, misfits
+            ):
+                return cause
+            continue
         has_sky = np.arange(len(data[key])) <= last_mode(theta, lmax, 2)
         allowance = has_sky * max(too_bright, 2) * _sky_left(model, cl, part)
         allowance += _allowance(model, cl, part, noise.is_stated[index], too_bright)
-        found = _ratios(noise.sets[index], part, data[key], simulations[key], allowance)
+        found = _ratios(weight, part, data[key], simulations[key], allowance)
         flags = len(models) == 1, too_bright < brightest
         if cause := _cause(found, noise.is_stated[index], lmax, theta, *flags):
             return cause

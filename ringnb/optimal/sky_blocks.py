@@ -15,9 +15,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.linalg import dagger
 from ..base.running import as_finished
+from .map_survey import MapWeight
 from .sample_weights import SampleWeight
 from .samplers import ParallelSampler, Sampler, parallel_sampler
-from .survey import Survey, Surveys, weight_map
+from .survey import SetWeight, Survey, Surveys, weight_map
 from ..theory.sky_coefficients import Coefficients
 
 # %% auto #0
@@ -66,8 +67,8 @@ def _parallel_envelope(sampler: ParallelSampler, weight: SampleWeight) -> EvenTo
     return EvenTorus(sampler, depth, lost, (weight.cycles.shape[1] + 1) // 2)
 
 
-def _envelope(sampler: Sampler, weight: SampleWeight, part: int) -> EvenTorus:
-    if isinstance(sampler, ParallelSampler):
+def _envelope(sampler: Sampler, weight: SetWeight, part: int) -> EvenTorus:
+    if isinstance(sampler, ParallelSampler) and isinstance(weight, SampleWeight):
         return _parallel_envelope(sampler, weight)
     lmax = sampler.order.lmax
     rows = int(np.clip(np.sqrt(weight.depth.size / 40), 4, lmax // 2 + 4))
@@ -101,6 +102,7 @@ def is_even(survey: Survey) -> bool:
     "Whether J falls exactly into the blocks of the envelopes."
     return not survey.noise.joins_sets and all(
         isinstance(sampler, ParallelSampler)
+        and isinstance(weight, SampleWeight)
         and len(weight.lost) == 1
         and not np.ptp(np.bincount(_slots(sampler), minlength=sampler.count))
         and np.ptp(weight.weights) <= 1e-9
@@ -146,5 +148,8 @@ def quickest_method(surveys: Sequence[Surveys]) -> str:
     distinct = {id(split): split for split in surveys}.values()
     if all(is_even(each) for split in distinct for each in split.values()):
         return "blocks"
+    weights = [w for split in distinct for each in split.values() for w in each.noise.sets]
+    if any(isinstance(each, MapWeight) and np.ptp(each.colour) for each in weights):
+        return "iteration"  # which simulates the noise, and so need not invert it
     size = sum((1 + part) * (each.order.lmax + 1) ** 2 for part, each in surveys[0].items())
     return "dense" if size * max(len(distinct) / 2, 1) ** 0.5 <= MOST_DENSE else "iteration"

@@ -9,43 +9,50 @@ import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import chain
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import as_count, as_flag, check_type
+from ..base.checks import MAX_ELL, as_count, as_flag, check_type
 from ..base.messages import argument
-from ..inference.data_sets import Split
-from ..inference.experiment import ChannelRings, same_value
+from ..inference.data_sets import Sampled, Split, sample_cube
+from ..inference.experiment import ChannelRings, same_value, sampling_difference
+from ..inference.map_noise import map_window, noise_spectrum
 from ..inference.observation import usable_modes
+from .map_survey import MapSampler, MapWeight, map_weight, pixel_pointing, read_along
 from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
-from ..theory.sky_coefficients import PARTS, Coefficients
+from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
+from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import noise_spectra
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
     Rings,
     full_coverage,
-    layout_difference,
     ring_weights,
     same_places,
     under_masks_of,
 )
+from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['SetSamples', 'Surveys', 'SplitSamples', 'InverseNoise', 'sample_dot', 'IndependentSets', 'weight_map', 'Survey',
-           'Nuisances', 'as_nuisances', 'samples_of', 'make_survey', 'split_surveys', 'split_samples']
+__all__ = ['SetSamples', 'SetWeight', 'Surveys', 'SplitSamples', 'InverseNoise', 'sample_dot', 'IndependentSets', 'weight_map',
+           'Survey', 'Nuisances', 'as_nuisances', 'samples_of', 'make_survey', 'split_surveys', 'split_samples']
 
 # %% ../../nbs/api/optimal/survey.ipynb #c3ee5cc7
 SetSamples = list[Array]  # (ring, column, sky, field), for each set
+
+
+SetWeight = SampleWeight | MapWeight
 
 
 class InverseNoise(Protocol):
     "N^-1 for one part of one split."
 
     @property
-    def sets(self) -> Sequence[SampleWeight]:
+    def sets(self) -> Sequence[SetWeight]:
         "That of each set alone."
 
     @property
@@ -73,7 +80,7 @@ def sample_dot(first: SetSamples, second: SetSamples) -> Array:
 class IndependentSets:
     "The `InverseNoise` of sets with independent noise, blind to some templates."
 
-    sets: Sequence[SampleWeight]
+    sets: Sequence[SetWeight]
     is_stated: Sequence[bool]
     templates: Sequence[SetSamples] = ()  # N^-1 times each, orthonormal
 
@@ -104,7 +111,7 @@ class IndependentSets:
         return replace(self, templates=[*self.templates, [each / size**0.5 for each in weighted]])
 
 # %% ../../nbs/api/optimal/survey.ipynb #e6b1333c
-def weight_map(sampler: Sampler, weight: SampleWeight, rows: int) -> Array:
+def weight_map(sampler: Sampler, weight: SetWeight, rows: int) -> Array:
     "The weight in a unit of area, on a grid (rows, 2 * rows) of colatitude and longitude."
     cells = np.linspace(0, np.pi + 1e-9, rows + 1), np.linspace(0, 2 * np.pi, 2 * rows + 1)
     sums = np.histogramdd(sampler.places.reshape(-1, 2), cells, weights=weight.depth.ravel())[0]
@@ -118,6 +125,7 @@ class Survey:
     part: int
     samplers: Sequence[Sampler]  # one for each set
     noise: InverseNoise
+    rotation: Array | None = None  # from the frame of the sky's coefficients to the samplers'
 
     @property
     def order(self) -> Coefficients:
@@ -131,34 +139,59 @@ class Survey:
         each = [s.window**2 * np.median(w[w > 0]) for s, w in zip(self.samplers, maps)]
         return 1e-100 + np.sum(each, axis=0)
 
+    @property
+    def excess_nl(self) -> Array:
+        "What the noise of a lone map has over white, at each l, with the beam removed."
+        (weight, *others), window = self.noise.sets, self.samplers[0].window
+        if others or not isinstance(weight, MapWeight):
+            return 0 * window
+        excess = np.pad(weight.excess, (0, len(window)))[: len(window)]
+        return excess / np.maximum(window**2, 1e-6)
+
+    def turned(self, skies: Array, back: bool = False) -> Array:
+        "`skies` in the samplers' frame, or `back` from it."
+        rotation = self.rotation.T if back and self.rotation is not None else self.rotation
+        return rotated_skies(skies, self.order, rotation)
+
     def observe(self, skies: Array) -> SetSamples:
         "Y a."
+        skies = self.turned(skies)
         return [sampler.forward(skies) for sampler in self.samplers]
 
     def project(self, samples: SetSamples) -> Array:
         "Y^T N^-1 d."
         each = zip(self.samplers, self.noise(samples))
-        return reduce(np.add, (sampler.transposed(weighted) for sampler, weighted in each))
+        skies = reduce(np.add, (sampler.transposed(weighted) for sampler, weighted in each))
+        return self.turned(skies, back=True)
 
     def normal(self, skies: Array) -> Array:
         "J a."
         return self.project(self.observe(skies))
 
 # %% ../../nbs/api/optimal/survey.ipynb #8f3ff56e
-def _as_template(given: Any, likes: Sequence[Rings]) -> list[Array]:
+def _suits(piece: Sampled, like: Sampled) -> bool:
+    return isinstance(piece, SkyMap) or (isinstance(like, Rings) and same_places(piece, like))
+
+
+def _as_template(given: Any, likes: Sequence[Any]) -> list[Array]:
     name, samples = argument("templates"), {}
+    if isinstance(given, SkyMap):
+        return [read_along(given, like) for like in likes]
     for piece in given if isinstance(given, list | tuple) else [given]:
-        check_type("templates", piece, Rings)
-        free = (i for i, like in enumerate(likes) if i not in samples and same_places(piece, like))
+        check_type("templates", piece, Rings, SkyMap)
+        free = (i for i, like in enumerate(likes) if i not in samples and _suits(piece, like))
         if (place := next(free, None)) is None:
             raise ValueError(name + f" must be scanned on the data's rings, but one is {piece!r}")
+        if isinstance(piece, SkyMap):
+            samples[place] = read_along(piece, likes[place])
+            continue
         if len(frames := {piece.frame, likes[place].frame} - {None}) > 1:
             named = " and ".join(sorted(map(str, frames)))
             raise ValueError(name + f" and the data are in two frames: {named}")
         if np.any((full_coverage(piece) == 0) & (full_coverage(likes[place]) > 0)):
             raise ValueError(name + " has one with holes where the data have none")
         samples[place] = under_masks_of(piece, likes[place]).tqu
-    return [samples.get(index, 0 * like.tqu) for index, like in enumerate(likes)]
+    return [samples.get(index, 0 * sample_cube(like)) for index, like in enumerate(likes)]
 
 # %% ../../nbs/api/optimal/survey.ipynb #f83c58a5
 class Nuisances(NamedTuple):
@@ -167,24 +200,28 @@ class Nuisances(NamedTuple):
     mmin: Sequence[int] = (0, 0)  # for T and for polarization
     polynomial: int | None = None
     ground: int = 1  # one more than the cycles by which pickup may vary in a day
-    templates: Sequence[Sequence[Array]] = ()
+    templates: Sequence[Any] = ()  # as the user gave them
+    last_band: int = MAX_ELL  # up to which a map's noise decides its weight
 
 
 def as_nuisances(
-    likes: Sequence[Rings], mmin: Any, polynomial: Any, drop_ground: Any, templates: Any
+    sets: ChannelRings, mmin: Any, polynomial: Any, drop_ground: Any, templates: Any
 ) -> Nuisances:
-    "The user's options, checked against the sets of rings `likes`."
-    usable = usable_modes(mmin, None, min((like.nphi - 1) // 2 for like in likes))
+    "The user's options, checked against one channel's `sets`."
+    likes = [each for each in chain(*sets) if isinstance(each, Rings)]
+    usable = usable_modes(
+        mmin, None, min(((like.nphi - 1) // 2 for like in likes), default=MAX_ELL)
+    )
     if not isinstance(drop_ground, numbers.Integral):
         drop_ground = as_flag("drop_ground", drop_ground)
     if not isinstance(templates, list | tuple):
         templates = [] if templates is None else [templates]
-    most_cycles = min(32, max(min(like.n_rings for like in likes) // 2, 1))
+    most_cycles = min(32, max(min((like.n_rings for like in likes), default=64) // 2, 1))
     return Nuisances(
         usable[:, :2].argmax(axis=0).tolist(),
         None if polynomial is None else as_count("polynomial", polynomial, high=20),
         as_count("drop_ground", int(drop_ground), high=most_cycles),
-        [_as_template(each, likes) for each in templates],
+        templates,
     )
 
 # %% ../../nbs/api/optimal/survey.ipynb #5da271a3
@@ -203,27 +240,54 @@ def samples_of(tqus: Sequence[Array], noise: InverseNoise, part: int) -> SetSamp
     return [samples.swapaxes(1, 2)[:, :, None].copy() for samples in each]
 
 
+def _sampler(
+    data: Sampled, split: Split, weight: SetWeight, part: int, lmax: int, frame: str | None
+) -> Sampler:
+    "Y for one set, from skies in this `frame`."
+    rotation = rotation_to(frame, data.frame or frame)
+    if isinstance(data, Rings):
+        pointing, window = (
+            np.array(data.pointing())[..., weight.columns],
+            split.beam.window(lmax)[part],
+        )
+        return make_sampler(part, np.array(turned_pointing(tuple(pointing), rotation)), window)
+    window = map_window(data, split.beam, lmax)[part]
+    if rotation is None:
+        return MapSampler(Coefficients(lmax), window, data.nside, weight.columns)
+    pointing = pixel_pointing(data.nside, weight.columns)
+    return make_sampler(part, np.array(turned_pointing(tuple(pointing), rotation)), window)
+
+
+def _variances(data: Sampled, split: Split, part: int) -> Array:
+    "Those of each mode of a ring, or each multipole of a map."
+    if isinstance(data, SkyMap):
+        return noise_spectrum(data, split.noise)[part]
+    return field_powers(noise_spectra(split.noise, data.nphi // 2))[:, part] / (1 + part)
+
+
 def make_survey(
-    sets: Sequence[Rings], splits: Sequence[Split], part: int, lmax: int, nuisances: Nuisances
+    sets: Sequence[Sampled],
+    splits: Sequence[Split],
+    part: int,
+    lmax: int,
+    nuisances: Nuisances,
+    frame: str | None = None,
 ) -> Survey:
-    "One part of one split, from its rings, and its beam and noise, in each set."
-    variances = [
-        field_powers(noise_spectra(split.noise, rings.nphi // 2))[:, part] / (1 + part)
-        for rings, split in zip(sets, splits)
-    ]
+    "One part of one split, from its data, beam and noise in each set. Skies are in this `frame`."
+    variances = [_variances(*each, part) for each in zip(sets, splits)]
     quiet = min((1e-3 * each.max() for each in variances if each.any()), default=1.0)
     weights = [
-        _set_weight(rings, each if each.any() else each + quiet, part, nuisances)
-        for rings, each in zip(sets, variances)
+        map_weight(data, split.noise, part, nuisances.last_band, quiet)
+        if isinstance(data, SkyMap)
+        else _set_weight(data, each if each.any() else each + quiet, part, nuisances)
+        for data, split, each in zip(sets, splits, variances)
     ]
     noise = IndependentSets(weights, [bool(each.any()) for each in variances])
     for template in nuisances.templates:
-        noise = noise.blind_to(samples_of(template, noise, part))
-    samplers = [
-        make_sampler(part, np.array(rings.pointing())[..., w.columns], s.beam.window(lmax)[part])
-        for rings, s, w in zip(sets, splits, weights)
-    ]
-    return Survey(part, samplers, noise)
+        noise = noise.blind_to(samples_of(_as_template(template, sets), noise, part))
+    own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame
+    samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, weights)]
+    return Survey(part, samplers, noise, rotation_to(own, frame or own))
 
 # %% ../../nbs/api/optimal/survey.ipynb #76713ade
 Surveys = Mapping[int, Survey]  # of one split, by part
@@ -236,21 +300,24 @@ def split_surveys(
     parts: Sequence[int],
     lmax: int,
     nuisances: Nuisances,
+    frame: str | None = None,
 ) -> list[Surveys]:
     "The surveys of each split of one channel. Equal ones are one object."
     made: list[Surveys] = []
     for rings, instruments in zip(zip(*sets), zip(*splits)):
-        is_as_first = not any(layout_difference(each[0], own) for each, own in zip(sets, rings))
+        is_as_first = not any(sampling_difference(each[0], own) for each, own in zip(sets, rings))
         if made and is_as_first and same_value(instruments, next(zip(*splits))):
             made.append(made[0])
         else:
-            made.append({p: make_survey(rings, instruments, p, lmax, nuisances) for p in parts})
+            made.append(
+                {p: make_survey(rings, instruments, p, lmax, nuisances, frame) for p in parts}
+            )
     return made
 
 
 def split_samples(sets: ChannelRings, surveys: Sequence[Surveys]) -> list[SplitSamples]:
     "The samples of each split of one channel."
     return [
-        {p: samples_of([each.tqu for each in rings], own[p].noise, p) for p in own}
+        {p: samples_of(list(map(sample_cube, rings)), own[p].noise, p) for p in own}
         for rings, own in zip(zip(*sets), surveys)
     ]

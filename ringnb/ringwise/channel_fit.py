@@ -17,7 +17,7 @@ from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel
 from ..inference.channel_pairs import ChannelPair
-from ..inference.data_sets import as_splits
+from ..inference.data_sets import as_splits, refuse_maps
 from ringnb.inference.experiment import (
     ChannelRings,
     Experiment,
@@ -338,6 +338,7 @@ def fit_ring_channels(
     rng: Seed = 0,
 ) -> ChannelFit | OneChannelFit:
     "The paper's estimator for an experiment, with those options of `estimate`."
+    refuse_maps(each for sets in experiment.rings for splits in sets for each in splits)
     removal, order = Removal(experiment.request.mmin, polynomial, drop_ground), as_order(order)
     # A saved estimator of one channel may hold the errors of the fit of pairs.
     has_pairs = "simulations/covariance" in (experiment.request.ledger.entries or {})

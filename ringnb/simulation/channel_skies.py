@@ -78,6 +78,7 @@ def simulate_skies(
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #f7a3ef26
 def _as_layout(like: Rings | RingSpectra) -> Rings:
+    check_type("each layout to simulate", like, Rings, RingSpectra)
     if like.centres is None:
         raise ValueError("channels share one sky, so their rings need centres")
     if isinstance(like, Rings):

@@ -6,7 +6,7 @@ r"""How the estimators hold a sky's $a_{\ell m}$, draw random ones, and evaluate
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 import scipy.sparse
@@ -17,7 +17,8 @@ from ..base.sphere import healpy_multipoles
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0
-__all__ = ['PARTS', 'Coefficients', 'draw_white', 'covariance_roots', 'per_multipole', 'random_skies', 'draw_skies', 'SkyPoints']
+__all__ = ['PARTS', 'Coefficients', 'draw_white', 'covariance_roots', 'per_multipole', 'random_skies', 'draw_skies', 'SkyPoints',
+           'pixel_transform', 'rotated_skies']
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #ee7539b2
 PARTS = (slice(0, 1), slice(1, 3))
@@ -119,3 +120,32 @@ def _turned(values: Array, turns: Array) -> Array:
         return np.ascontiguousarray(values)
     turned = (values[0] + 1j * values[1]) * turns
     return np.array([turned.real, turned.imag])
+
+# %% ../../nbs/api/theory/sky_coefficients.ipynb #be33480c
+@cache
+def _healpix_geometry(nside: int) -> dict[str, Array]:
+    from ducc0.healpix import Healpix_Base
+
+    return Healpix_Base(nside, "RING").sht_info()
+
+
+def pixel_transform(name: str, nside: int, lmax: int, **source: Array) -> Array:
+    "ducc0's transform of this `name`, for `alm` or a `map` (sky, field, n) of T, or of Q and U."
+    import ducc0
+
+    ((key, array),) = source.items()
+    options = {key: np.ascontiguousarray(array), "spin": 2 * array.shape[1] - 2, "lmax": lmax}
+    return getattr(ducc0.sht, name)(**options, **_healpix_geometry(nside))
+
+# %% ../../nbs/api/theory/sky_coefficients.ipynb #c3b4eda3
+def rotated_skies(skies: Array, order: Coefficients, rotation: Array | None) -> Array:
+    "`skies` in the frame to which the matrix `rotation` leads. None changes nothing."
+    if rotation is None:
+        return skies
+    from ducc0.sht import rotate_alm
+    from scipy.spatial.transform import Rotation
+
+    angles = Rotation.from_matrix(rotation).as_euler("zyz")
+    rows = np.ascontiguousarray(skies.swapaxes(1, 2) / order.scale, complex)
+    turned = [rotate_alm(row, order.lmax, *angles) for row in rows.reshape(-1, rows.shape[2])]
+    return (np.reshape(turned, rows.shape) * order.scale).swapaxes(1, 2).copy()

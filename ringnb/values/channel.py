@@ -9,42 +9,54 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..base.arrays import Frozen, assign
+import numpy as np
+
+from ..base.arrays import Frozen, as_array, assign
 from ..base.checks import check_type
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .beam import Beam
 from .noise import Noise
 from .ring_spectra import RingSpectra
 from .rings import Rings
+from .sky_map import SkyMap
+from .sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['ChannelSplit', 'sets_of', 'as_channel_name', 'Channel']
+__all__ = ['ChannelSplit', 'sets_of', 'as_map_noise', 'as_channel_name', 'Channel']
 
 # %% ../../nbs/api/values/channel.ipynb #2109b4c3
-ChannelSplit = Rings | RingSpectra | tuple[Rings | RingSpectra, ...]
+ChannelSplit = Rings | SkyMap | RingSpectra | tuple[Rings | SkyMap | RingSpectra, ...]
 
 
 def _as_split(given: Any) -> ChannelSplit:
     sets = tuple(given) if isinstance(given, list | tuple) else (given,)
     for each in sets or [given]:
-        check_type("each of splits", each, Rings, RingSpectra)
+        check_type("each of splits", each, Rings, SkyMap, RingSpectra)
     return sets if len(sets) > 1 else sets[0]
 
 
-def sets_of(split: ChannelSplit) -> tuple[Rings | RingSpectra, ...]:
+def sets_of(split: ChannelSplit) -> tuple[Rings | SkyMap | RingSpectra, ...]:
     "The sets of rings in one split."
     return split if isinstance(split, tuple) else (split,)
 
 # %% ../../nbs/api/values/channel.ipynb #9758af90
 def _as_channel_splits(given: Any) -> tuple[ChannelSplit, ...]:
     splits = tuple(map(_as_split, given if isinstance(given, list | tuple) and given else [given]))
-    layouts = [[(round(s.theta, 6), s.n_rings) for s in sets_of(split)] for split in splits]
+    layouts = [
+        [
+            "a map" if isinstance(s, SkyMap) else (round(s.theta, 6), s.n_rings)
+            for s in sets_of(split)
+        ]
+        for split in splits
+    ]
     if other := next((each for each in layouts if each != layouts[0]), None):
         raise ValueError(
             f"splits must be of the same rings, but have (theta, n_rings) of {layouts[0]} and "
             f"{other}. One split of several radii is written [[a, b]]"
         )
-    sets = [each for split in splits for each in sets_of(split) if isinstance(each, Rings)]
+    sets = [
+        each for split in splits for each in sets_of(split) if not isinstance(each, RingSpectra)
+    ]
     measured = [id(each.tqu) for each in sets if each.tqu.any()]
     if len(set(measured)) < len(measured):
         raise ValueError(
@@ -68,6 +80,30 @@ def _one_or_each(name: str, given: Any, kind: type, count: int) -> Any:
     return tuple(given) if count > 1 else given[0]
 
 
+def as_map_noise(noise: Any, data: Any) -> Any:
+    "A user's `noise`, with a `Noise` for each N_l in it, if there is a map among the `data`."
+
+    def has_map(item: Any) -> bool:
+        return (
+            any(map(has_map, item)) if isinstance(item, list | tuple) else isinstance(item, SkyMap)
+        )
+
+    if not has_map(data):
+        return noise
+    if isinstance(noise, list | tuple) and not all(map(np.isscalar, noise)):
+        return tuple(as_map_noise(each, data) for each in noise)
+    if noise is None or isinstance(noise, Noise):
+        return noise
+    rows = noise.cl[:3] if isinstance(noise, SkySpectra) else as_array("noise", noise, unit="uK2")
+    if rows.ndim not in (1, 2) or rows.shape[-1] < 3 or rows.shape[:-1] > (3,):
+        raise ValueError(
+            "the noise of a map is its N_l from l = 0: (l,) for T with twice that for E and B, "
+            f"(2, l) or (3, l), not {rows.shape}. A pixel's variance belongs in the SkyMap"
+        )
+    t, *polarized = np.atleast_2d(rows)
+    return Noise.from_table(t, polarization=np.mean(polarized, axis=0) if polarized else None)
+
+
 def as_channel_name(name: Any) -> str:
     "A channel's name."
     if not isinstance(name, str) or not name.strip():
@@ -77,19 +113,20 @@ def as_channel_name(name: Any) -> str:
 # %% ../../nbs/api/values/channel.ipynb #142cd45f
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Channel(Frozen):
-    """The rings of one frequency, in µK_CMB.
+    """The rings or the maps of one frequency, in µK_CMB.
 
     Parameters
     ----------
     name
         What results call it, such as "95".
     splits
-        One `Rings`, or several of the same sky with independent noise. A split may itself be a
-        list, with one item for each radius. Predictions in place of rings give a forecast.
+        One `Rings` or `SkyMap`, or several of the same sky with independent noise. A split may
+        itself be a list, with one item for each radius. Predictions give a forecast.
     frequency
         In GHz. Foregrounds are taken at this frequency, unless there is a `bandpass`.
     beam, noise
-        One, or one for each radius. The noise is that of one split.
+        One, or one for each radius. The noise is that of one split; for a map, see
+        `estimate_optimal`.
 
     Examples
     --------
@@ -110,12 +147,15 @@ class Channel(Frozen):
     def __init__(
         self,
         name: str,
-        splits: Rings | RingSpectra | Sequence[Rings | RingSpectra | Sequence[Rings | RingSpectra]],
+        splits: Rings
+        | SkyMap
+        | RingSpectra
+        | Sequence[Rings | SkyMap | RingSpectra | Sequence[Rings | SkyMap | RingSpectra]],
         *,
         frequency: float,
         bandpass: Bandpass | None = None,
         beam: Beam | Sequence[Beam] | None = None,
-        noise: Noise | Sequence[Noise] | None = None,
+        noise: Any = None,
     ) -> None:
         assign(self, name=as_channel_name(name), splits=_as_channel_splits(splits))
         assign(self, frequency=as_frequency("frequency", frequency), bandpass=bandpass)
@@ -123,7 +163,7 @@ class Channel(Frozen):
         check_band_centre(self.frequency, bandpass)
         count = len(sets_of(self.splits[0]))
         assign(self, beam=_one_or_each("beam", beam, Beam, count))
-        assign(self, noise=_one_or_each("noise", noise, Noise, count))
+        assign(self, noise=_one_or_each("noise", as_map_noise(noise, splits), Noise, count))
 
     @property
     def frequency_response(self) -> FrequencyResponse:

@@ -255,6 +255,7 @@ def test_pulls_hold_and_errors_are_those_of_cuts_by_hand(kind, kinds):
     )
     mean, rms = np.abs(found.mean(axis=0)).max(), np.sqrt(np.mean(found**2, axis=0))
     print(
-        f"{kinds}: mean {mean:.2f}, rms {rms.min():.2f}-{rms.max():.2f}, errors {ratios.min():.2f}-{ratios.max():.2f}"
+        f"{kinds}: mean {mean:.2f}, rms {rms.min():.2f}-{rms.max():.2f}, "
+        f"errors {ratios.min():.2f}-{ratios.max():.2f}"
     )
     assert mean < 0.4 and np.abs(rms - 1).max() < 0.2 and ratios.max() < 1.1

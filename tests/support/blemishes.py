@@ -1,4 +1,4 @@
-"""A small torus, the ways in which a telescope spoils it, and the cuts that one would make by hand."""
+"""A small torus, the ways in which a telescope spoils it, and the cuts made by hand."""
 
 from dataclasses import replace
 from functools import cache
