@@ -41,7 +41,7 @@ def test_a_mask_in_another_frame_cuts_what_it_touches(nside, mask_nside):
     mask = np.abs(hp.pix2vec(mask_nside, np.arange(12 * mask_nside**2))[2]) > 0.3
     whole = rn.SkyMap(np.ones(12 * nside**2), frame="equatorial")
     kept = whole.masked(mask, mask_frame="galactic").coverage[0] > 0
-    places = hp.pix2ang(128, np.arange(12 * 128**2))
+    places = hp.pix2ang(32 * nside, np.arange(12 * (32 * nside) ** 2))
     is_cut = ~mask[hp.ang2pix(mask_nside, *hp.Rotator(coord=["C", "G"])(*places))]
     pixels = hp.ang2pix(nside, *places)
     shares = np.bincount(pixels, is_cut) / np.bincount(pixels)
