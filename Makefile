@@ -60,7 +60,7 @@ $(READY)-validate: $(READY)
 NAMASTER ?= .tools/namaster
 .PHONY: namaster
 
-bench: $(READY)-bench $(if $(CASES),$(if $(filter %namaster torus-% %b-modes wmap masked-% filtered,$(CASES)),namaster),namaster)
+bench: $(READY)-bench $(if $(CASES),$(if $(filter %namaster torus-% %b-modes wmap% masked-% filtered,$(CASES)),namaster),namaster)
 	NAMASTER="$(NAMASTER)" "$(BIN)/python" benchmarks/run.py $(CASES)
 
 $(READY)-bench: $(READY)

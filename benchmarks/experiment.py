@@ -45,6 +45,8 @@ MASKED_LMAX, MASKED_EDGES = 120, [2, *range(10, 71, 10)]
 FILTERED_MODES = 3  # a filtered experiment removes |m| below this from each ring
 WMAP_LMAX, WMAP_EDGES = 260, list(range(22, 183, 20))
 WMAP_MAP = "maps/wmap_band_smth_imap_r7_9yr_{}_v5.fits"
+WMAP_IQU = "maps/wmap_band_iqumap_r9_7yr_{}_v4_udgraded32.fits"
+WMAP_IQU_EDGES, WMAP_SPECTRA = list(range(2, 63, 10)), ["TT", "EE", "BB"]
 
 
 def masked_fwhm(lmax: int) -> float:

@@ -2,11 +2,12 @@
 
 import csv
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from cases import compare, in_anafasts, namaster, peer, stages
-from experiment import MASKED_EDGES, WMAP_EDGES
+from experiment import MASKED_EDGES, WMAP_EDGES, WMAP_IQU_EDGES, WMAP_SPECTRA
 from tables import duration, figure, memory, print_table
 from timing import namaster_python, run_job
 
@@ -132,3 +133,22 @@ def wmap() -> None:
         rows += [[*_row("its error", found["errors"]), "", "", ""]]
     header = ["band starts at ℓ", *map(str, WMAP_EDGES[:-1]), "χ²", "from NaMaster", "time"]
     print_table(header, rows)
+
+
+def wmap_maps(skies: int = 300) -> None:
+    "WMAP's 7-year V × W at nside 32 under its mask, as `SkyMap`s: D_ℓ in µK²"
+    ours = run_job("masked_jobs.wmap_maps")
+    theirs = _namaster("wmap_maps", cl=ours["cl"], window=ours["window"], skies=skies)
+    rows = []
+    for at, name in enumerate(WMAP_SPECTRA):
+        digits = 0 if name == "TT" else 2
+        rows.append([f"{name}, ΛCDM", *(f"{each:.{digits}f}" for each in ours["model"][at])])
+        for label, found in [("ringnb", ours), ("NaMaster", theirs)]:
+            pairs = zip(found["values"][at], found["errors"][at])
+            rows.append([label, *(f"{a:.{digits}f} ± {b:.{digits}f}" for a, b in pairs)])
+    print_table(["ℓ", *(f"{a}–{b - 1}" for a, b in pairwise(WMAP_IQU_EDGES))], rows)
+    print(
+        f"CPU time: ringnb {duration(ours['seconds'])}, with its covariance. NaMaster "
+        f"{duration(theirs['first'])} for the values, and {duration(theirs['seconds'])} with "
+        f"{skies} simulations for the errors.\n"
+    )

@@ -16,8 +16,11 @@ from experiment import (
     THETA,
     WIDE_THETA,
     WMAP_EDGES,
+    WMAP_IQU,
+    WMAP_IQU_EDGES,
     WMAP_LMAX,
     WMAP_MAP,
+    WMAP_SPECTRA,
     draw_alm,
     galactic_mask,
     masked_fwhm,
@@ -28,6 +31,7 @@ from scipy.fft import next_fast_len
 from timing import Report, time_report, timed
 
 import ringnb as rn
+from ringnb.values.sky_map import healpix_window
 
 PICKUP = 1e3  # µK
 
@@ -136,3 +140,23 @@ def wmap() -> Report:
             "chi2": result.chi2(sky),
         }
     return report
+
+
+def wmap_maps() -> Report:
+    "TT, EE and BB of V × W as they are, with their noise found from their difference."
+    sky, mask = rn.lcdm_spectra(512), galactic_mask("WMAP", 32)
+    start = time.process_time()
+    v, w = (
+        rn.read_sky_map(public_file(WMAP_IQU.format(band)), unit="mK").masked(mask) for band in "VW"
+    )
+    result = rn.estimate_optimal(
+        v, rn.Bands(WMAP_IQU_EDGES), other=w, spectra=WMAP_SPECTRA, fiducial=sky
+    )
+    return {
+        "seconds": time.process_time() - start,
+        "values": [result[name] for name in WMAP_SPECTRA],
+        "errors": [result.error(name) for name in WMAP_SPECTRA],
+        "model": [result.expected(sky)[name] for name in WMAP_SPECTRA],
+        "cl": [sky[name] for name in ("TT", "EE", "BB", "TE")],
+        "window": healpix_window(32, 95),
+    }

@@ -12,6 +12,8 @@ from experiment import (
     MASKED_LMAX,
     THETA,
     WMAP_EDGES,
+    WMAP_IQU,
+    WMAP_IQU_EDGES,
     WMAP_LMAX,
     WMAP_MAP,
     draw_alm,
@@ -111,3 +113,37 @@ def wmap(tt: list[float], beam: list[float]) -> Report:
     found = workspace.decouple_cell(nmt.compute_coupled_cell(*fields))[0]
     ratios = found / (workspace.get_bandpower_windows()[0, :, 0] @ tt)
     return {"ratios": ratios[1 : len(WMAP_EDGES)], "seconds": time.perf_counter() - start}
+
+
+def wmap_maps(cl: list[list[float]], window: list[list[float]], skies: int) -> Report:
+    "TT, EE and BB of V × W. The errors are the scatter of skies with the noise of V - W."
+    mask, start = galactic_mask("WMAP", 32), time.process_time()
+    maps = [1e3 * hp.read_map(public_file(WMAP_IQU.format(b)), (0, 1, 2), float) for b in "VW"]
+    edges = np.array([*WMAP_IQU_EDGES, 72, 84, 96])
+    bins = nmt.NmtBin.from_edges(edges[:-1], edges[1:], is_Dell=True)
+
+    def fields(tqu: np.ndarray) -> list[nmt.NmtField]:
+        t = hp.remove_dipole(np.where(mask > 0, tqu[0], hp.UNSEEN)) * mask
+        parts = zip([[t], tqu[1:]], np.array(window))
+        return [nmt.NmtField(mask, part, beam=beam, n_iter=0) for part, beam in parts]
+
+    workspaces = [nmt.NmtWorkspace.from_fields(each, each, bins) for each in fields(maps[0])]
+
+    def crossed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        t, p = (
+            workspace.decouple_cell(nmt.compute_coupled_cell(a, b))
+            for workspace, a, b in zip(workspaces, fields(first), fields(second))
+        )
+        return np.array([t[0], p[0], p[3]])[:, : len(WMAP_IQU_EDGES) - 1]
+
+    report = {"values": crossed(*maps), "first": time.process_time() - start}
+    rms = np.std((maps[0] - maps[1])[:, mask > 0], axis=1, keepdims=True) / np.sqrt(2)
+    rng, drawn = np.random.default_rng(0), []
+    np.random.seed(0)  # noqa: NPY002 (healpy draws from numpy's global generator)
+    for _ in range(skies):
+        sky = hp.ud_grade(hp.synfast(np.array(cl), 128, lmax=256, new=True), 32)
+        drawn.append(crossed(*sky + rms * rng.normal(size=(2, *sky.shape))))
+    return report | {
+        "errors": np.std(drawn, axis=0, ddof=1),
+        "seconds": time.process_time() - start,
+    }

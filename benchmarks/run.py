@@ -25,6 +25,7 @@ TIMINGS = {
 }
 STUDIES = {"b-modes": b_modes, "masked-b-modes": masked.masked_b_modes, "wmap": masked.wmap}
 STUDIES |= {"masked-estimate": masked.masked_estimate, "filtered": masked.filtered}
+STUDIES |= {"wmap-maps": masked.wmap_maps}
 OPTIMAL = {"optimal": masked.optimal, "dense": masked.dense, "iteration": masked.iteration}
 CASES = TIMINGS | OPTIMAL | STUDIES
 NEED_NAMASTER = {"estimate-namaster", "torus-200", "torus-600", *STUDIES}

@@ -13,8 +13,20 @@ from typing import Any
 
 import numpy as np
 
-from .instrument import add_beam_file_flags, add_instrument_flags, beams_from, noises_from
-from .masking import add_mask_flags, check_mask_flags, masked_rings
+from ringnb.cli.instrument import (
+    add_beam_file_flags,
+    add_instrument_flags,
+    beams_from,
+    noises_from,
+    with_map_noises,
+)
+from ringnb.cli.masking import (
+    add_map_flags,
+    add_mask_flags,
+    check_mask_flags,
+    choose_for_maps,
+    masked_data,
+)
 from .outputs import add_output_flags, save_output
 from .usage import Command, arguments_prefixed, refuse_without
 from .words import parse_columns, parse_extension, parse_truth
@@ -61,12 +73,13 @@ MEASURE = Command(
 # %% ../../nbs/api/cli/gather.ipynb #118bf878
 def _channel_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    splits = "saved rings with centres and independent noise, or predictions; one file a split"
+    splits = "saved rings with centres, maps or predictions; one file for each independent split"
     add("splits", type=Path, nargs="+", help=splits)
     frequency = "at which foregrounds are taken, unless there is a --bandpass"
     add("--frequency", type=float, required=True, metavar="GHZ", help=frequency)
     add("--name", help="what results call the channel (default: its frequency)")
     add_mask_flags(parser)
+    add_map_flags(parser)
     add_instrument_flags(parser, "instrument", note="The noise is that of one split.")
     add_beam_file_flags(parser)
     add = parser.add_argument_group("bandpass").add_argument
@@ -89,11 +102,13 @@ def _bandpass(options: Namespace) -> Bandpass | None:
         return read_bandpass(options.bandpass, **{k: getattr(options, v) for k, v in flags.items()})
 
 # %% ../../nbs/api/cli/gather.ipynb #27a4adf4
-def _splits(options: Namespace) -> list[Any]:
+def _splits(options: Namespace, bandpass: Bandpass | None) -> list[Any]:
     paths = options.splits
-    splits = masked_rings(paths, options, RingSpectra)
+    splits = masked_data(
+        paths, options, RingSpectra, frequency=options.frequency, bandpass=bandpass
+    )
     for path, each in zip(paths, splits):
-        if each.centres is None:
+        if getattr(each, "centres", ()) is None:
             raise ValueError(f"a channel needs rings with centres, and {path} has none")
     for (path, one), (other_path, other) in combinations(zip(paths, splits), 2):
         problem = f"{path} and {other_path} must be splits of the same rings, but"
@@ -101,17 +116,20 @@ def _splits(options: Namespace) -> list[Any]:
             raise ValueError(f"{problem} only one holds Rings")
         if isinstance(one, Rings):
             check_same_rings(one, other, problem)
-            if np.array_equal(one.tqu, other.tqu):
-                raise ValueError(f"{problem} with independent noise, and their samples are equal")
+        if not isinstance(one, RingSpectra) and np.array_equal(one.tqu, other.tqu):
+            raise ValueError(f"{problem} with independent noise, and their samples are equal")
     return splits
 
 # %% ../../nbs/api/cli/gather.ipynb #12014d5b
 def _channel(options: Namespace) -> None:
+    choose_for_maps(options.splits, options)
     check_mask_flags(options)
-    (beam,), (noise,) = beams_from(options, 1), noises_from(options, 1)
-    settings: dict[str, Any] = {"bandpass": _bandpass(options), "beam": beam, "noise": noise}
+    (beam,), noises, bandpass = beams_from(options, 1), noises_from(options, 1), _bandpass(options)
+    splits = _splits(options, bandpass)
+    (noise,) = with_map_noises(options, splits[:1], noises)
+    settings: dict[str, Any] = {"bandpass": bandpass, "beam": beam, "noise": noise}
     name = f"{options.frequency:g}" if options.name is None else options.name
-    save_output(Channel(name, _splits(options), frequency=options.frequency, **settings), options)
+    save_output(Channel(name, splits, frequency=options.frequency, **settings), options)
 
 
 CHANNEL = Command(

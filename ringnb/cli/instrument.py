@@ -17,6 +17,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.storage import FilePath
+from .masking import for_each_map
 from .usage import UsageError, arguments_prefixed, flag_of, refuse_without
 from ringnb.cli.words import (
     parse_amount,
@@ -30,15 +31,17 @@ from ringnb.cli.words import (
 )
 from ..io.beams import read_beam
 from ..io.files import reading
+from ..io.spectra import read_spectra
 from ..io.tables import Table, bare
 from ..io.text_tables import read_text_table
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.pointing import ground_centres, satellite_centres
+from ..values.sky_map import SkyMap
 
 # %% auto #0
 __all__ = ['READ_BEAM_ARGUMENTS', 'read_centres', 'add_layout_flags', 'centres_from', 'add_instrument_flags',
-           'add_beam_file_flags', 'beams_from', 'noises_from']
+           'add_beam_file_flags', 'beams_from', 'noises_from', 'with_map_noises']
 
 # %% ../../nbs/api/cli/instrument.ipynb #102a24c6
 def _angle_name(name: str) -> str:
@@ -172,3 +175,19 @@ def noises_from(options: Namespace, count: int, prefix: str = "") -> list[Noise 
         Noise.one_over_f(rms, knee or 0, slope=1 if slope is None else slope)
         for rms in _for_each_file(options, f"{prefix}noise", count)
     ]
+
+# %% ../../nbs/api/cli/instrument.ipynb #ccbf2696
+def _noise_spectrum(path: Path) -> Noise:
+    t, *polarized = read_spectra(path, form="Cl", unit="uK").cl[:3]
+    stated = [row for row in polarized if row.any()]
+    return Noise.from_table(t, polarization=np.mean(stated, axis=0) if stated else None)
+
+
+def with_map_noises(options: Namespace, data: list[Any], noises: list[Any]) -> list[Any]:
+    "The `noises` of some `data`, with those of the maps among them from --noise-spectrum."
+    places = [at for at, each in enumerate(data) if isinstance(each, SkyMap)]
+    if len(places) == len(data):
+        refuse_without("rings: for a map, give --noise-spectrum", options, "noise")
+    paths = dict(zip(places, for_each_map(options, "noise_spectrum", len(places))))
+    tables = {at: path and _noise_spectrum(path) for at, path in paths.items()}
+    return [tables.get(at, noise) for at, noise in enumerate(noises)]

@@ -48,7 +48,7 @@ def contents():
         (f"{PREDICT} --out out.h5 --beam bare.txt", 1, "--beam-columns"),
         (f"estimate absent.h5 {FIT}", 1, "absent.h5: No such file"),
         (f"estimate cut.h5 {FIT}", 1, "truncated"),
-        (f"estimate map.fits {FIT}", 1, "not an HDF5 file"),
+        (f"estimate beam.txt {FIT}", 1, "not an HDF5 file"),
         (f"estimate sky.h5 {FIT}", 1, "holds SkySpectra"),
         (f"estimate wide.h5 --torus {FIT}", 1, "holds RingSpectra, but Rings"),
         (f"estimate rings.h5 split.h5 --torus {FIT}", 2, "one file"),
