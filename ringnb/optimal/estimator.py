@@ -147,7 +147,7 @@ def estimate_optimal(
         A template must have the data's beam.
     lmax
         The model's last multipole; by default where the signal is lost in the noise. What the
-        fiducial's sky above it adds to a map is subtracted.
+        sky above it adds to a map is subtracted, and is in the errors.
     guard
         Whether to fit and marginalise the power outside the bands, and its shape inside each.
     screen

@@ -9,26 +9,33 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import j0
 
 from ..base.arrays import Array
 from ..base.messages import argument
+from ..inference.data_sets import Split
+from ..inference.experiment import Experiment, shared_spectra
 from ringnb.inference.map_noise import (
     band_limit,
     map_window,
+    mean_variances,
     noise_spectrum,
     same_pixels,
     white_levels,
 )
 from .samplers import make_sampler
+from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients, pixel_transform
 from ..values.beam import Beam
 from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap, healpix_window, pixel_variances
+from ..values.sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
-__all__ = ['LEAST_WHITE', 'pixel_pointing', 'MapSampler', 'MapWeight', 'map_weight', 'pixel_means', 'read_along']
+__all__ = ['LEAST_WHITE', 'FINEST', 'pixel_pointing', 'MapSampler', 'MapWeight', 'map_weight', 'fine_window', 'pixel_means',
+           'fine_variance', 'whole_spectra', 'read_along']
 
 # %% ../../nbs/api/optimal/map_survey.ipynb #447b0c78
 def pixel_pointing(nside: int, pixels: Array) -> Array:
@@ -72,10 +79,18 @@ class MapWeight:
     covariance: Array  # D, (npix, field, field), at the level that is taken as white
     colour: Array  # F_l^2
     excess: Array  # N_l over that level
+    fine: float = 0  # the variance of the sky that the model lacks
+
+    @property
+    def is_exact(self) -> bool:
+        "Whether this is the true inverse of all that the model's sky leaves."
+        return not (self.fine or np.ptp(self.colour))
 
     @cached_property
     def _inverse(self) -> Array:
-        return np.linalg.inv(self.covariance[self.columns])
+        return np.linalg.inv(
+            self.covariance[self.columns] + self.fine * np.eye(self.covariance.shape[1])
+        )
 
     @cached_property
     def depth(self) -> Array:
@@ -102,7 +117,7 @@ LEAST_WHITE = 1e-4  # of the largest N_l in the bands
 
 
 def map_weight(
-    sky_map: SkyMap, noise: Noise | None, part: int, lmax: int, quiet: float
+    sky_map: SkyMap, noise: Noise | None, part: int, lmax: int, quiet: float, fine: float = 0
 ) -> MapWeight:
     "For bands that end at `lmax`. A map with no noise is given the white level `quiet`."
     tt, qq, qu, uu = pixel_variances(sky_map)
@@ -111,27 +126,76 @@ def map_weight(
         raise ValueError(f"{sky_map!r} has no pixel with coverage in {('T', 'Q and U')[part]}")
     covariance[~is_used] = np.median(covariance[is_used, 0, 0]) * np.eye(1 + part)
     spectrum = noise_spectrum(sky_map, noise)[part]
-    spectrum = spectrum if spectrum[2:].any() else 0 * spectrum + quiet
+    spectrum = spectrum if spectrum[2:].any() else 0 * spectrum + (1e-12 * fine or quiet)
     spectrum[:2] = spectrum[2]
     level = max(spectrum[: lmax + 1].min(), LEAST_WHITE * spectrum[: lmax + 1].max())
     covariance *= level / white_levels(sky_map)[part]
     excess = np.maximum(spectrum - level, 0)
-    return MapWeight(sky_map.nside, np.flatnonzero(is_used), covariance, spectrum / level, excess)
+    return MapWeight(
+        sky_map.nside, np.flatnonzero(is_used), covariance, spectrum / level, excess, fine
+    )
 
-# %% ../../nbs/api/optimal/map_survey.ipynb #3bba26b8
-def pixel_means(sky_map: SkyMap, skies: Array, order: Coefficients, part: int) -> Array:
-    "What a map's pixels would read of `skies` (3, coefficient, sky), as (1, npix, sky, field)."
+# %% ../../nbs/api/optimal/map_survey.ipynb #da313833
+FINEST = 8  # the last multipole that is simulated, over nside
+
+
+def fine_window(sky_map: SkyMap, beam: Beam, lmax: int, last: int) -> Array:
+    "The beam (2, l) where a model up to `lmax` lacks the sky of a map. It is cut off at `last`."
+    window = beam.window(int(min(last, FINEST * sky_map.nside, beam.lmax)))
+    window[:, : min(lmax, band_limit(sky_map)) + 1] = 0
+    return window[:, : np.flatnonzero(np.abs(window).max(axis=0) > 1e-4).max(initial=0) + 1]
+
+
+def pixel_means(sky_map: SkyMap, window: Array, skies: Array) -> Array:
+    "What a map's pixels read of `skies` (field, coefficient, sky), as (1, npix, sky, field)."
     from ducc0.healpix import Healpix_Base
 
-    finer, window = 4 if sky_map.pixel_window else 1, np.ones(order.lmax + 1)
+    order, finer = Coefficients(int((2 * skies.shape[1]) ** 0.5) - 1), 1 + sky_map.pixel_window
     nside, pixels = finer * sky_map.nside, np.arange(sky_map.tqu.shape[1])
     if sky_map.pixel_window:
-        firsts = Healpix_Base(sky_map.nside, "RING").ring2nest(pixels) * finer**2
-        pixels = Healpix_Base(nside, "RING").nest2ring((firsts[:, None] + range(finer**2)).ravel())
-        window = healpix_window(nside, min(order.lmax, 4 * nside))[part]
-        window = np.pad(window, (0, order.lmax + 1 - len(window)))
-    samples = MapSampler(order, window, nside, pixels).forward(skies[PARTS[part]])
+        firsts = Healpix_Base(sky_map.nside, "RING").ring2nest(pixels) * 4
+        pixels = Healpix_Base(nside, "RING").nest2ring((firsts[:, None] + range(4)).ravel())
+        window = window * healpix_window(nside, len(window) - 1)[len(skies) - 1]
+    padded = np.pad(window, (0, order.lmax + 1))[: order.lmax + 1]
+    samples = MapSampler(order, padded, nside, pixels).forward(skies)
     return samples.reshape(1, -1, finer**2, *samples.shape[2:]).mean(axis=2)
+
+# %% ../../nbs/api/optimal/map_survey.ipynb #5f3c3aae
+def fine_variance(sky_map: SkyMap, split: Split, cl: Array, part: int, lmax: int) -> float:
+    "That in T, or in Q or U, of the part of the sky `cl` (6, l) that a model to `lmax` lacks."
+    fine = fine_window(sky_map, split.beam, lmax, cl.shape[1] - 1)[part]
+    ell, area = np.arange(len(fine)), 4 * np.pi / sky_map.tqu.shape[1]
+    power = (2 * ell + 1) / (4 * np.pi) * cl[PARTS[part], ell].mean(axis=0)
+    power *= healpix_window(sky_map.nside, ell[-1])[part] ** 2 if sky_map.pixel_window else 1
+    if not (variance := power @ fine**2):
+        return 0.0
+    noise = noise_spectrum(sky_map, split.noise)[part].mean() / area
+    depths = white_levels(sky_map)[part] / area / mean_variances(sky_map)[part]
+    is_deep = (depths[1:] > 0.7) & (depths[:-1] > 0.7)
+    steps = (
+        np.sum(np.diff(sky_map.tqu[PARTS[part]])[:, is_deep] ** 2)
+        / (1 + part)
+        / max(is_deep.sum(), 1)
+    )
+    due = 2 * power * split.beam.window(ell[-1])[part] ** 2 @ (1 - j0(ell * area**0.5))
+    variance *= max((steps - 3 * noise) / due, 1)
+    return float(variance * (variance > 0.01 * noise))
+
+# %% ../../nbs/api/optimal/map_survey.ipynb #0790437a
+def whole_spectra(experiment: Experiment, lmax: int) -> Array:
+    "`experiment.cl`, as far as it is known past the model's `lmax`."
+    cl, first = experiment.sky.cl, experiment.rings[0][0][0]
+    if experiment.fitted_cmb is not None and isinstance(first, SkyMap):
+        lcdm, scales = lcdm_spectra(min(FINEST * first.nside, LCDM_LMAX)).cl, np.zeros(3)
+        for part in experiment.parts:
+            ratios = cl[part, 2 : lmax + 1] / lcdm[part, 2 : lmax + 1]
+            usual, last = (
+                np.median(ratios[lmax // 4 : 2 * lmax // 3]),
+                ratios[-1 - lmax // 8 :].mean(),
+            )
+            scales[PARTS[part]] = min(usual, 2) * (last > 1.3 * usual or lmax < band_limit(first))
+        cl = lcdm * np.sqrt(scales[ROWS] * scales[COLUMNS])[:, None]
+    return shared_spectra(cl, experiment.channels, experiment.foregrounds)
 
 # %% ../../nbs/api/optimal/map_survey.ipynb #aa2e7821
 def read_along(template: SkyMap, like: Rings | SkyMap) -> Array:

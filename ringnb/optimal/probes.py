@@ -30,6 +30,7 @@ from ..inference.plan import Request
 from ..inference.solution import between_simulations, simulations_for, sky_means
 from .conjugate_gradients import IterativeFilter
 from .filters import filtered, simulated
+from .map_survey import whole_spectra
 from .raw_powers import ChannelSkies, RawMoments, field_products, noise_powers
 from .residuals import FilteredData, Residuals, filtered_simulations
 from .traces import among_all_fields, binned_products, response_picker, skyward_blends
@@ -160,8 +161,9 @@ def _job(experiment: Experiment, filters: IterativeFilters, job: tuple) -> Entry
             return {"responses": _responses(experiment, filters, kind, rng)}
         if kind == "noise":
             return {"noise": _simulated_noise(filters, rng)}
-        cl = experiment.cl(filters[0][0].model.order.lmax)
-        return _as_entry(filtered_simulations(filters, cl, SKIES_PER_SOLVE, rng))
+        cl = experiment.cl(lmax := filters[0][0].model.order.lmax)
+        whole = whole_spectra(experiment, lmax)
+        return _as_entry(filtered_simulations(filters, cl, SKIES_PER_SOLVE, rng, whole))
 
 
 def _as_entry(channels: Sequence[FilteredData]) -> Entry:

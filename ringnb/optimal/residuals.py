@@ -23,7 +23,7 @@ from .filters import FilterModel, FilterOutput, SkyFilter, filtered, simulated
 from .map_survey import MapWeight
 from .sample_weights import SampleWeight
 from .survey import SplitSamples
-from ..theory.sky_coefficients import PARTS, random_skies
+from ..theory.sky_coefficients import PARTS, Coefficients, random_skies
 from ..values.sampling import last_mode
 
 # %% auto #0
@@ -82,15 +82,43 @@ def through_filters(filters: Sequence[SkyFilter], splits: Sequence[SplitSamples]
 ChannelFilters = Sequence[Sequence[SkyFilter]]  # by channel and split; equal ones are one object
 
 
+def _add_fine_skies(
+    samples: list[list[dict]],
+    filters: ChannelFilters,
+    cl: Array,
+    count: int,
+    rng: np.random.Generator,
+) -> None:
+    surveys = [survey for own in filters for each in own for survey in each.model.surveys.values()]
+    if not (size := max((len(w) for each in surveys for _, w in each.fine.values()), default=0)):
+        return
+    order = Coefficients(min(size, cl.shape[-1]) - 1)
+    skies = random_skies(joint_roots(cl[..., :size]), order, count, rng, gaussian=True)
+    for sky, own, splits in zip(np.split(skies, len(cl)), filters, samples):
+        for sky_filter, split in zip(own, splits):
+            for part, survey in sky_filter.model.surveys.items():
+                split[part] = survey.with_fine(split[part], sky[PARTS[part]])
+
+
 def filtered_simulations(
-    filters: ChannelFilters, cl: Array, count: int, rng: np.random.Generator
+    filters: ChannelFilters,
+    cl: Array,
+    count: int,
+    rng: np.random.Generator,
+    whole: Array | None = None,
 ) -> list[FilteredData]:
-    "For each channel, `count` simulations of the sky `cl` (channel, channel, 6, l) and noise."
+    """For each channel, `count` simulations of the sky `cl` (channel, channel, 6, l) and noise.
+
+    `whole` is the same sky as far as it goes, for maps to read its finest part.
+    """
     skies = random_skies(joint_roots(cl), filters[0][0].model.order, count, rng, gaussian=True)
-    return [
-        through_filters(own, [simulated(each.model.surveys, sky, rng) for each in own])
+    samples = [
+        [dict(simulated(each.model.surveys, sky, rng)) for each in own]
         for own, sky in zip(filters, np.split(skies, len(cl)))
     ]
+    if whole is not None:
+        _add_fine_skies(samples, filters, whole, count, rng)
+    return list(map(through_filters, filters, samples))
 
 # %% ../../nbs/api/optimal/residuals.ipynb #8de9b8da
 def _allowance(

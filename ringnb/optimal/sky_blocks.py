@@ -149,7 +149,7 @@ def quickest_method(surveys: Sequence[Surveys]) -> str:
     if all(is_even(each) for split in distinct for each in split.values()):
         return "blocks"
     weights = [w for split in distinct for each in split.values() for w in each.noise.sets]
-    if any(isinstance(each, MapWeight) and np.ptp(each.colour) for each in weights):
+    if any(isinstance(each, MapWeight) and not each.is_exact for each in weights):
         return "iteration"  # which simulates the noise, and so need not invert it
     size = sum((1 + part) * (each.order.lmax + 1) ** 2 for part, each in surveys[0].items())
     return "dense" if size * max(len(distinct) / 2, 1) ** 0.5 <= MOST_DENSE else "iteration"

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import chain
 from typing import Any, NamedTuple, Protocol
@@ -21,7 +21,16 @@ from ..inference.data_sets import Sampled, Split, sample_cube
 from ..inference.experiment import ChannelRings, same_value, sampling_difference
 from ..inference.map_noise import map_window, noise_spectrum
 from ..inference.observation import usable_modes
-from .map_survey import MapSampler, MapWeight, map_weight, pixel_pointing, read_along
+from ringnb.optimal.map_survey import (
+    MapSampler,
+    MapWeight,
+    fine_variance,
+    fine_window,
+    map_weight,
+    pixel_means,
+    pixel_pointing,
+    read_along,
+)
 from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
@@ -126,6 +135,7 @@ class Survey:
     samplers: Sequence[Sampler]  # one for each set
     noise: InverseNoise
     rotation: Array | None = None  # from the frame of the sky's coefficients to the samplers'
+    fine: Mapping[int, tuple[SkyMap, Array]] = field(default_factory=dict)  # by set, with a window
 
     @property
     def order(self) -> Coefficients:
@@ -157,6 +167,15 @@ class Survey:
         "Y a."
         skies = self.turned(skies)
         return [sampler.forward(skies) for sampler in self.samplers]
+
+    def with_fine(self, samples: SetSamples, skies: Array) -> SetSamples:
+        "`samples`, plus what each map reads of the part of `skies` that the model lacks."
+        return [
+            each + pixel_means(*self.fine[index], skies)[:, weight.columns]
+            if index in self.fine
+            else each
+            for index, (each, weight) in enumerate(zip(samples, self.noise.sets))
+        ]
 
     def project(self, samples: SetSamples) -> Array:
         "Y^T N^-1 d."
@@ -202,6 +221,7 @@ class Nuisances(NamedTuple):
     ground: int = 1  # one more than the cycles by which pickup may vary in a day
     templates: Sequence[Any] = ()  # as the user gave them
     last_band: int = MAX_ELL  # up to which a map's noise decides its weight
+    sky: Array = np.zeros((6, 1))  # whose finest part is noise to a map
 
 
 def as_nuisances(
@@ -276,18 +296,24 @@ def make_survey(
     "One part of one split, from its data, beam and noise in each set. Skies are in this `frame`."
     variances = [_variances(*each, part) for each in zip(sets, splits)]
     quiet = min((1e-3 * each.max() for each in variances if each.any()), default=1.0)
-    weights = [
-        map_weight(data, split.noise, part, nuisances.last_band, quiet)
-        if isinstance(data, SkyMap)
-        else _set_weight(data, each if each.any() else each + quiet, part, nuisances)
-        for data, split, each in zip(sets, splits, variances)
-    ]
-    noise = IndependentSets(weights, [bool(each.any()) for each in variances])
+    weights: list[SetWeight] = []
+    fine = {}
+    for index, (data, split, each) in enumerate(zip(sets, splits, variances)):
+        if isinstance(data, Rings):
+            weights.append(_set_weight(data, each if each.any() else each + quiet, part, nuisances))
+            continue
+        if variance := fine_variance(data, split, nuisances.sky, part, lmax):
+            fine[index] = (
+                data,
+                fine_window(data, split.beam, lmax, nuisances.sky.shape[1] - 1)[part],
+            )
+        weights.append(map_weight(data, split.noise, part, nuisances.last_band, quiet, variance))
+    noise = IndependentSets(weights, [each.any() or k in fine for k, each in enumerate(variances)])
     for template in nuisances.templates:
         noise = noise.blind_to(samples_of(_as_template(template, sets), noise, part))
     own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame
     samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, weights)]
-    return Survey(part, samplers, noise, rotation_to(own, frame or own))
+    return Survey(part, samplers, noise, rotation_to(own, frame or own), fine)
 
 # %% ../../nbs/api/optimal/survey.ipynb #76713ade
 Surveys = Mapping[int, Survey]  # of one split, by part

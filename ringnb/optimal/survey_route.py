@@ -10,7 +10,6 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
-from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -19,18 +18,15 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.running import once_each
 from ..diagnostics.diagnosis import Diagnosis
-from ..inference.data_sets import Split, has_equal_splits, warn_of_repeats
+from ..inference.data_sets import has_equal_splits, warn_of_repeats
 from ringnb.inference.experiment import (
     ChannelData,
     ChannelRings,
     Experiment,
-    joint_roots,
     naming,
     rings_for,
-    shared_spectra,
 )
 from ..inference.extent import choose_lmax, visible_lmax
-from ..inference.map_noise import band_limit
 from .conjugate_gradients import iterative_filter
 from ringnb.optimal.filters import (
     FilterModel,
@@ -40,7 +36,6 @@ from ringnb.optimal.filters import (
     filtered,
     simulated,
 )
-from .map_survey import pixel_means
 from .probes import SKIES_PER_SOLVE, coarse_templates, probed_moments
 from ringnb.optimal.raw_powers import (
     RawMoments,
@@ -61,7 +56,6 @@ from .sky_blocks import envelope_blocks, quickest_method, whole_matrices
 from ringnb.optimal.survey import (
     Nuisances,
     SplitSamples,
-    Survey,
     Surveys,
     sample_dot,
     split_samples,
@@ -69,14 +63,13 @@ from ringnb.optimal.survey import (
 )
 from .traces import exact_moments
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
-from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies, random_skies
+from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
 from ..values.rings import Rings, full_coverage, ring_weights
-from ..values.sky_map import SkyMap
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
 
 # %% auto #0
-__all__ = ['FINEST', 'FINE_SKIES', 'SurveyFilters', 'SurveyRoute']
+__all__ = ['SurveyFilters', 'SurveyRoute']
 
 # %% ../../nbs/api/optimal/survey_route.ipynb #8c1efcd4
 def _plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
@@ -168,75 +161,6 @@ def _masked_moments(alone: Experiment, unmasked: RawMoments, skies: Sequence[Arr
     mean = raw_powers(alone, [skies], order) @ shapes.T
     return replace(scaled, bias=scaled.bias + mean - scaled.mean(alone))
 
-# %% ../../nbs/api/optimal/survey_route.ipynb #85a973df
-def _whole_cmb(experiment: Experiment, lmax: int) -> Array:
-    "The CMB's spectra (6, l), as far as they are known past the model's `lmax`."
-    cl, first = experiment.sky.cl, experiment.rings[0][0][0]
-    if experiment.fitted_cmb is None or not isinstance(first, SkyMap) or lmax < band_limit(first):
-        return cl
-    lcdm, scales = lcdm_spectra(min(3 * lmax, LCDM_LMAX)).cl, np.zeros(3)
-    for part in experiment.parts:
-        ratios = cl[part, 2:] / lcdm[part, 2 : lmax + 1]
-        usual, last = np.median(ratios[lmax // 3 : 2 * lmax // 3]), ratios[-1 - lmax // 8 :].mean()
-        scales[PARTS[part]] = min(usual, 2) * (last > 1.3 * usual)
-    return lcdm * np.sqrt(scales[ROWS] * scales[COLUMNS])[:, None]
-
-
-def _fine_samples(data: Any, split: Split, survey: Survey, index: int, skies: Array) -> Array:
-    "What one set reads of the part of `skies` that its model lacks. Rings lack nothing."
-    weight, order = survey.noise.sets[index], Coefficients(int((2 * skies.shape[1]) ** 0.5) - 1)
-    if not isinstance(data, SkyMap):
-        return np.zeros((*weight.depth.shape, skies.shape[2], 1 + survey.part))
-    last, window = (
-        int(min(order.lmax, FINEST * data.nside, split.beam.lmax)),
-        np.zeros(order.lmax + 1),
-    )
-    window[: last + 1] = split.beam.window(last)[survey.part]
-    window[: min(survey.order.lmax, band_limit(data)) + 1] = 0
-    return pixel_means(data, skies * window[order.ell, None], order, survey.part)[:, weight.columns]
-
-# %% ../../nbs/api/optimal/survey_route.ipynb #f6d4f218
-FINEST, FINE_SKIES = 8, 8  # the last multipole over nside, and the number of simulations
-
-
-def _less_fine_sky(
-    experiment: Experiment, filters: ChannelFilters, moments: RawMoments, rng: np.random.Generator
-) -> RawMoments:
-    "`moments`, with the raw powers of the sky that is too fine for any map added to their bias."
-    order = filters[0][0].model.order
-    every = chain(*(zip(chain(*a), chain(*b)) for a, b in zip(experiment.rings, experiment.splits)))
-    cmb, last = _whole_cmb(experiment, order.lmax), 0
-    for data, split in every:
-        if isinstance(data, SkyMap):
-            window = split.beam.window(
-                int(min(FINEST * data.nside, cmb.shape[1] - 1, split.beam.lmax))
-            )
-            own = int(np.flatnonzero(np.abs(window).max(axis=0) > 0.01).max(initial=0))
-            last = max(last, own * (own > min(order.lmax, band_limit(data))))
-    if not last or not cmb.any():
-        return moments
-    cl = shared_spectra(cmb[:, : last + 1], experiment.channels, experiment.foregrounds)
-    skies, found = (
-        random_skies(joint_roots(cl), Coefficients(last), FINE_SKIES, rng, gaussian=True),
-        [],
-    )
-    for own, sets, splits, sky in zip(
-        filters, experiment.rings, experiment.splits, np.split(skies, len(cl))
-    ):
-        found.append([])
-        for sky_filter, data, stated in zip(own, zip(*sets), zip(*splits)):
-            samples = {
-                part: [
-                    _fine_samples(*each, survey, index, sky)
-                    for index, each in enumerate(zip(data, stated))
-                ]
-                for part, survey in sky_filter.model.surveys.items()
-            }
-            found[-1].append(filtered(sky_filter, samples).weighted)
-    return replace(
-        moments, bias=moments.bias + raw_powers(experiment, found, order) @ moments.templates.T
-    )
-
 # %% ../../nbs/api/optimal/survey_route.ipynb #f4d5583c
 class SurveyRoute:
     "The `Route` for any rings."
@@ -252,6 +176,7 @@ class SurveyRoute:
         width = sum(1 + part for part in experiment.parts) * lmax
         advice = "pass a lower lmax, or the beam and the noise"
         check_size(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
+        whole = experiment.cl(experiment.sky.lmax)
         self.surveys, self.seed, self.pool = [], int(rng.integers(2**62)), pool
         for a, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
             with naming(experiment.channels, a):
@@ -261,7 +186,9 @@ class SurveyRoute:
                         splits,
                         experiment.parts,
                         lmax,
-                        nuisances[a]._replace(last_band=experiment.request.bands.lmax),
+                        nuisances[a]._replace(
+                            last_band=experiment.request.bands.lmax, sky=whole[a, a]
+                        ),
                         experiment.frame,
                     )
                 )
@@ -321,7 +248,7 @@ class SurveyRoute:
             moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
             return SurveyFilters(
                 experiment,
-                _less_fine_sky(experiment, iterative, moments, rng),
+                moments,
                 iterative,
                 residuals,
             )
@@ -330,5 +257,4 @@ class SurveyRoute:
             experiment, models, self.normals, templates, self._block_pool
         )
         simulations = filtered_simulations(exact, experiment.cl(lmax), 16, rng)
-        moments = _less_fine_sky(experiment, exact, moments, rng)
         return SurveyFilters(experiment, moments, exact, [each.residuals for each in simulations])

@@ -216,7 +216,7 @@ def test_refusals():
 @pytest.mark.parametrize("has_fiducial", [True, False])
 def test_the_sky_above_the_band_limit_is_subtracted(has_fiducial):
     sky, bands, rng = rn.lcdm_spectra(90), rn.Bands([2, 8, 13, 18]), np.random.default_rng(0)
-    maps = [hp.ud_grade(hp.alm2map(sky_alm(seed, sky)[0], 128), 8) for seed in range(200)]
+    maps = [hp.ud_grade(hp.alm2map(sky_alm(seed, sky)[0], 64), 8) for seed in range(100)]
     maps = [
         rn.SkyMap(each + rng.normal(size=768), variance=1).masked(galactic_cut(8)) for each in maps
     ]
@@ -229,7 +229,7 @@ def test_the_sky_above_the_band_limit_is_subtracted(has_fiducial):
             np.mean([pulls(each(one), sky)[0] for one in maps], axis=0) for each in estimators
         )
     print("mean pulls:", found.round(2), "and with the fine sky ignored:", ignored.round(2))
-    assert np.abs(found).max() < 0.3 and ignored[-1] > 0.6
+    assert np.abs(found).max() < 0.4 and ignored[-1] > 3
 
 
 @pytest.mark.validation
