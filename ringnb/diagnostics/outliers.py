@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.ndimage import correlate1d, maximum_filter1d
+from scipy.ndimage import correlate1d, grey_closing, maximum_filter1d
 
 from ..base.arrays import Array
 from ..base.threads import compiled
@@ -312,6 +312,7 @@ def find_outliers(trace: Trace, covariance: Array, *, has_sky: bool = True) -> O
     rms = np.sqrt(scores[0].sum(axis=1) / np.maximum(counts, 1) / trace.values.shape[1])
     trace = replace(trace, factors=trace.factors.copy())
     sizes, jumps, _ = _cut_events(trace, covariance, scores, has_sky)
+    sizes = np.where(sizes > 0, sizes, grey_closing(sizes, (1, 5), mode="wrap"))
     lost = np.count_nonzero(sizes, axis=1)
     is_riddled = (lost > np.maximum(counts / 4, HALF_WINDOW)) | ((lost > 3) & (jumps > 0))
     noisy = np.where(is_riddled, rms, _noisy_rings(trace, covariance, scores[0]))

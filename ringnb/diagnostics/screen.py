@@ -40,8 +40,8 @@ from ringnb.values.rings import (
 from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['FIELDS', 'MOST_FILLED', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts', 'with_cuts',
-           'past_offsets', 'screened_data', 'screened', 'with_screened', 'screen_rings']
+__all__ = ['FIELDS', 'MOST_FILLED', 'MOST_PASSES', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts',
+           'with_cuts', 'past_offsets', 'screened_data', 'screened', 'with_screened', 'screen_rings']
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #e16c1ea5
 FIELDS = ("T", "QU")
@@ -101,9 +101,12 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
     is_whole = np.all(repeats == pairs, axis=1) & (pairs.sum(axis=1) >= 3)
     run = np.cumsum(np.c_[np.ones(len(repeats), bool), ~repeats]).reshape(is_used.shape)
     lengths, is_zero = np.bincount(run.ravel())[run], ~values.any(axis=1)
-    if not (usual := lengths[is_used & ~is_zero & ~is_whole[:, None]]).size:
+    is_live = pairs & ~is_zero[:, 1:] & ~is_whole[:, None]
+    if not (counts := is_live.sum(axis=1)).any():
         return []
-    is_stuck = (lengths >= np.where(is_zero, 2, 8 * np.median(usual))) & ~is_whole[:, None]
+    chance = ranked((repeats & is_live).sum(axis=1)[counts > 0] / counts[counts > 0], 0.25)
+    longest = 2 + math.log(1e-3 / counts.sum()) / math.log(chance + 1e-300)
+    is_stuck = (lengths > np.where(is_zero, 1, longest)) & ~is_whole[:, None]
     whole = [Cut("constant", FIELDS[part], ring=ring) for ring in np.flatnonzero(is_whole).tolist()]
     return [*whole, *_runs("dropout", part, is_stuck)]
 
@@ -121,7 +124,7 @@ def _outlier_cuts(rings: Rings, part: int, other: Rings | None = None) -> list[C
     return [*whole, *_runs("glitch", part, glitches)]
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #a9ac6432
-MOST_FILLED = 0.3
+MOST_FILLED, MOST_PASSES = 0.3, 4
 
 
 def _filled(raw: Rings, cut: Rings) -> Rings:
@@ -147,13 +150,15 @@ def _filled(raw: Rings, cut: Rings) -> Rings:
 def _cleaned(splits: Sequence[Rings], parts: Sequence[int], pairs: Sequence[tuple]) -> list[Rings]:
     "The `splits` without their blemishes. Each of the `pairs` of them has one beam."
     left = list(splits)
-    for find, index, part in product(
-        (_constant_cuts, _outlier_cuts), range(len(left)), parts[::-1]
-    ):
-        left[index] = _without(left[index], find(left[index], part))
-    for (first, second), part in product(pairs, parts[::-1]):
-        cuts = _outlier_cuts(left[first], part, left[second])
-        left[first], left[second] = _without(left[first], cuts), _without(left[second], cuts)
+    for index, part in product(range(len(left)), parts):
+        left[index] = _without(left[index], _constant_cuts(left[index], part))
+    for group, part in product([*((index,) for index in range(len(left))), *pairs], parts[::-1]):
+        for _ in range(MOST_PASSES):
+            cuts = _outlier_cuts(left[group[0]], part, *(left[index] for index in group[1:]))
+            for index in group:
+                left[index] = _without(left[index], cuts)
+            if not cuts:
+                break
     return list(map(_filled, splits, left))
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #b1665a6f

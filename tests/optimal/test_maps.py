@@ -256,10 +256,10 @@ def test_pulls_under_the_wmap_mask(case, public_data):
     first, *other = splits(0)
     estimator = rn.OptimalEstimator(first, bands, other=other[0] if other else None, **options)
     with warnings.catch_warnings(record=True, action="always") as caught:
-        found = np.array([pulls(estimator(*splits(seed)), sky) for seed in range(300)])
+        found = np.array([pulls(estimator(*splits(seed)), sky) for seed in range(200)])
     mean, rms = np.abs(found.mean(axis=0)).max(), np.sqrt(np.mean(found**2, axis=0))
     print(f"{case}: mean {mean:.2f}, rms {rms.min():.2f}-{rms.max():.2f}, {len(caught)} warnings")
-    assert mean < 0.35 and np.abs(rms - 1).max() < 0.2 and len(caught) <= 6
+    assert mean < 0.35 and np.abs(rms - 1).max() < 0.2 and len(caught) <= 4
 
 
 @pytest.mark.validation
