@@ -4,16 +4,16 @@
 
 # %% auto #0
 __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'Bandpass', 'Channel',
-           'Foregrounds', 'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel', 'predict_ring_spectra',
-           'simulate_rings', 'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map', 'simulate_stream',
-           'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns',
-           'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map',
-           'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings', 'measure_ring_spectra',
-           'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator',
-           'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior', 'estimate_channels',
-           'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load',
-           'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning',
-           'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'Foregrounds', 'Component', 'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel',
+           'predict_ring_spectra', 'simulate_rings', 'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map',
+           'simulate_stream', 'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing',
+           'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass',
+           'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings',
+           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus',
+           'TorusEstimator', 'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
+           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
+           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
+           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -64,7 +64,7 @@ from .values.beam import Beam
 from .values.channel import Channel
 from .values.cross_powers import CrossPowers
 from .values.cuts import Cuts
-from .values.foregrounds import Foregrounds
+from .values.foregrounds import Component, Foregrounds
 from .values.noise import Noise
 from .values.null_results import NullSuite, NullTest
 from .values.pointing import ground_centres, satellite_centres
@@ -91,6 +91,7 @@ _all_ = [
     Bandpass,
     Channel,
     Foregrounds,
+    Component,
     CrossPowers,
     lcdm_spectra,
     ring_harmonics,

@@ -35,7 +35,7 @@ from .map_noise import band_limit, is_stated, same_pixels
 from .plan import Plan, Request, fitted_names
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS
-from ..values.channel import Channel, as_map_noise, sets_of
+from ..values.channel import INSTRUMENT_ERRORS, Channel, as_map_noise, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
 from ..values.ring_spectra import RingSpectra
 from ringnb.values.rings import (
@@ -434,7 +434,7 @@ def data_for(experiment: Experiment, channels: Sequence[Channel]) -> list[Channe
     if set(names := [each.name for each in experiment.channels]) != set(by_name):
         raise ValueError(f"the estimator was built for the channels {names}, not {list(by_name)}")
     for place, like in enumerate(experiment.channels):
-        for name in ("frequency", "bandpass", "beam", "noise"):
+        for name in ("frequency", "bandpass", "beam", "noise", *INSTRUMENT_ERRORS):
             if not same_value(getattr(like, name), getattr(by_name[like.name], name)):
                 with naming(experiment.channels, place):
                     raise ValueError(f"the estimator was built for another {name}")

@@ -23,7 +23,7 @@ from .plan import Plan
 from ..values.band_powers import BandPowers, with_values
 from ..values.bands import Bands
 from ..values.channel import Channel
-from ..values.cross_powers import CrossPowers
+from ..values.cross_powers import CrossPowers, channel_labels
 from ..values.foregrounds import Foregrounds
 from ..values.sky_spectra import NAMES, dl_factor
 
@@ -293,9 +293,7 @@ def _labelled(plan: Plan, keys: Sequence[tuple], assumed: Assumed, **arrays: Any
         sky = plan.fiducial or unchecked_sky(assumed.cl)
         return BandPowers(names=plan.names, fiducial=sky, crossed=assumed.crossed[0], **arrays)
     return CrossPowers(
-        channels=tuple(channel.name for channel in channels),
-        frequencies=tuple(channel.frequency for channel in channels),
-        bandpasses=tuple(channel.bandpass for channel in channels),
+        **channel_labels(channels),
         crossed=assumed.crossed,
         spectra=tuple((channels[a].name, channels[b].name, name) for a, b, name in keys),
         fiducial=unchecked_sky(assumed.cl),

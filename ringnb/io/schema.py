@@ -34,8 +34,9 @@ from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 
 # %% auto #0
-__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'WIDENED_IN_3', 'SCHEMA_3', 'VERSIONS', 'CLASSES',
-           'ONLY_PARTS', 'Record', 'map_records', 'Version', 'latest_version', 'upgraded', 'file_kinds', 'value_of']
+__all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'WIDENED_IN_3', 'SCHEMA_3', 'IMPLIED_BEFORE_3',
+           'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records', 'Version', 'latest_version', 'upgraded',
+           'file_kinds', 'value_of']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -204,7 +205,12 @@ ADDED_IN_3: Schema = {
         "cuts": "optional Cuts",
     },
     "BandPowers": {"cuts": "optional Cuts"},
-    "CrossPowers": {"cuts": "optional Cuts"},
+    "CrossPowers": {
+        "cuts": "optional Cuts",
+        **dict.fromkeys(["gain_errors", "angle_errors", "frequency_errors"], "list of number"),
+    },
+    "Channel": dict.fromkeys(["gain_error", "angle_error", "frequency_error"], "number"),
+    "Foregrounds": {"T_dust": "number", "curvature_sync": "number"},
     "Cuts": {"causes": "words", "fields": "words", "places": "words", "numbers": "array"},
     "Recipe": {"screen": "optional flag"},
     "SkyMap": {
@@ -232,8 +238,16 @@ SCHEMA_3: Schema = {
 }
 
 
+IMPLIED_BEFORE_3: Mapping[str, dict[str, Any]] = {
+    "CrossPowers": {"gain_errors": (), "angle_errors": (), "frequency_errors": ()},
+    "Channel": {"gain_error": 0.0, "angle_error": 0.0, "frequency_error": 0.0},
+    "Foregrounds": {"T_dust": 19.6, "curvature_sync": 0.0},
+}
+
+
 def _to_version_3(record: Record) -> Record:
-    record = Record(record.kind, record.fields | dict.fromkeys(ADDED_IN_3.get(record.kind, ())))
+    added = dict.fromkeys(ADDED_IN_3.get(record.kind, ())) | IMPLIED_BEFORE_3.get(record.kind, {})
+    record = Record(record.kind, record.fields | added)
     is_recipe = record.kind == "Recipe"
     return Record("Recipe", recipe_in_format_3(record.fields)) if is_recipe else record
 

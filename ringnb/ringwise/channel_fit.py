@@ -57,7 +57,7 @@ from ..theory.components import to_hermitian
 from ..theory.drift_series import as_order
 from ..values.band_powers import BandPowers
 from ..values.beam import beam_power
-from ..values.cross_powers import CrossPowers
+from ..values.cross_powers import CrossPowers, channel_labels
 from ..values.noise import Noise
 from ..values.sky_spectra import SkySpectra
 from ..values.split_spectra import SplitSpectra, measure_splits
@@ -289,9 +289,7 @@ def _labelled(experiment: Experiment, powers: BandPowers, cmb: SkySpectra) -> Cr
         ("edges", "values", "covariance", "windows", "offset", "noise"),
     )
     return CrossPowers(
-        channels=(channel.name,),
-        frequencies=(channel.frequency,),
-        bandpasses=(channel.bandpass,),
+        **channel_labels([channel]),
         crossed=(len(channel.splits) > 1,),
         spectra=tuple((channel.name, channel.name, name) for name in powers.names),
         fiducial=cmb,

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Frozen, as_array, assign
-from ..base.checks import check_type
+from ..base.checks import as_number, check_type
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .beam import Beam
 from .noise import Noise
@@ -22,7 +22,7 @@ from .sky_map import SkyMap
 from .sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['ChannelSplit', 'sets_of', 'as_map_noise', 'as_channel_name', 'Channel']
+__all__ = ['ChannelSplit', 'INSTRUMENT_ERRORS', 'sets_of', 'as_instrument_error', 'as_map_noise', 'as_channel_name', 'Channel']
 
 # %% ../../nbs/api/values/channel.ipynb #2109b4c3
 ChannelSplit = Rings | SkyMap | RingSpectra | tuple[Rings | SkyMap | RingSpectra, ...]
@@ -64,6 +64,25 @@ def _as_channel_splits(given: Any) -> tuple[ChannelSplit, ...]:
             "As a layout to simulate, give 0 * rings"
         )
     return splits
+
+# %% ../../nbs/api/values/channel.ipynb #a37faa92
+INSTRUMENT_ERRORS = ("gain_error", "angle_error", "frequency_error")
+
+
+def as_instrument_error(name: str, value: Any) -> float:
+    "One of `INSTRUMENT_ERRORS`."
+    error = as_number(name, value, low=0, unit="rad" if name == "angle_error" else "")
+    if name == "angle_error" and error >= 0.2:
+        raise ValueError(
+            f"{name} = {error:g} must be under 0.2: angles are in radians "
+            f"({error:g} degrees is {np.radians(error):.3g})"
+        )
+    if error >= (limit := 0.5 if name == "gain_error" else 0.2):
+        raise ValueError(
+            f"{name} = {error:g} must be under {limit}: it is relative "
+            f"({error:g}% is {error / 100:g})"
+        )
+    return error
 
 # %% ../../nbs/api/values/channel.ipynb #f836ed02
 def _one_or_each(name: str, given: Any, kind: type, count: int) -> Any:
@@ -127,6 +146,10 @@ class Channel(Frozen):
     beam, noise
         One, or one for each radius. The noise is that of one split; for a map, see
         `estimate_optimal`.
+    gain_error, angle_error, frequency_error
+        How well the channel's gain, polarization angle and frequency or bandpass are known:
+        relative, in radians, and relative. Each is the σ of a Gaussian prior, over which
+        `fit_parameters` marginalises.
 
     Examples
     --------
@@ -143,6 +166,9 @@ class Channel(Frozen):
     bandpass: Bandpass | None
     beam: Beam | tuple[Beam, ...] | None
     noise: Noise | tuple[Noise, ...] | None
+    gain_error: float
+    angle_error: float
+    frequency_error: float
 
     def __init__(
         self,
@@ -156,6 +182,9 @@ class Channel(Frozen):
         bandpass: Bandpass | None = None,
         beam: Beam | Sequence[Beam] | None = None,
         noise: Any = None,
+        gain_error: float = 0.0,
+        angle_error: float = 0.0,
+        frequency_error: float = 0.0,
     ) -> None:
         assign(self, name=as_channel_name(name), splits=_as_channel_splits(splits))
         assign(self, frequency=as_frequency("frequency", frequency), bandpass=bandpass)
@@ -164,6 +193,8 @@ class Channel(Frozen):
         count = len(sets_of(self.splits[0]))
         assign(self, beam=_one_or_each("beam", beam, Beam, count))
         assign(self, noise=_one_or_each("noise", as_map_noise(noise, splits), Noise, count))
+        errors = zip(INSTRUMENT_ERRORS, (gain_error, angle_error, frequency_error))
+        assign(self, **{name: as_instrument_error(name, value) for name, value in errors})
 
     @property
     def frequency_response(self) -> FrequencyResponse:

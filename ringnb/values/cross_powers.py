@@ -17,7 +17,7 @@ from ..base.checks import as_flag, check_type
 from ..base.linalg import correlations
 from .band_powers import BandPowers, assign_band_arrays, band_arrays, bands_within
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
-from .channel import as_channel_name
+from .channel import INSTRUMENT_ERRORS, Channel, as_channel_name, as_instrument_error
 from .cuts import NO_CUTS, Cuts, assign_cuts
 from .foregrounds import Foregrounds, foreground_cl
 from .sky_spectra import NAMES, SkySpectra
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['SpectrumKey', 'CROSS_NAMES', 'CrossPowers']
+__all__ = ['SpectrumKey', 'CROSS_NAMES', 'CrossPowers', 'channel_labels']
 
 # %% ../../nbs/api/values/cross_powers.ipynb #481ed0bd
 SpectrumKey = tuple[str, str, str]
@@ -75,6 +75,8 @@ class CrossPowers(Frozen):
         (spectrum, band): the noise of a channel's co-added splits. It is no part of `values`.
     fiducial, foregrounds
         The CMB and the Galaxy for which the covariance holds.
+    gain_errors, angle_errors, frequency_errors
+        For each channel, as in `Channel`; by default zeros. They are not in the covariance.
 
     Examples
     --------
@@ -102,10 +104,14 @@ class CrossPowers(Frozen):
     foregrounds: Foregrounds
     method: str | None = None
     cuts: Cuts = NO_CUTS
+    gain_errors: tuple[float, ...] = ()
+    angle_errors: tuple[float, ...] = ()
+    frequency_errors: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         assign_cuts(self)
         _assign_channels(self)
+        _assign_errors(self)
         check_type("fiducial", self.fiducial, SkySpectra)
         check_type("foregrounds", self.foregrounds, Foregrounds)
         check_type("method", self.method, str, optional=True)
@@ -191,6 +197,24 @@ def _assign_channels(given: CrossPowers) -> None:
     assign(given, channels=names, frequencies=frequencies, bandpasses=tuple(given.bandpasses))
     assign(given, crossed=tuple(as_flag("crossed", each) for each in given.crossed))
 
+
+def _assign_errors(given: CrossPowers) -> None:
+    for name in INSTRUMENT_ERRORS:
+        errors, count = getattr(given, f"{name}s"), len(given.channels)
+        if not isinstance(errors, list | tuple | np.ndarray) or len(errors) not in (0, count):
+            raise ValueError(
+                f"{name}s must list one for each of {count} channels, not {errors!r:.80}"
+            )
+        checked = tuple(as_instrument_error(name, each) for each in errors)
+        assign(given, **{f"{name}s": checked or (0.0,) * count})
+
+
+def channel_labels(channels: Sequence[Channel]) -> dict[str, Any]:
+    "What a `CrossPowers` keeps of its channels."
+    kept = {"channels": "name", "frequencies": "frequency", "bandpasses": "bandpass"}
+    kept |= {f"{name}s": name for name in INSTRUMENT_ERRORS}
+    return {field: tuple(getattr(each, name) for each in channels) for field, name in kept.items()}
+
 # %% ../../nbs/api/values/cross_powers.ipynb #27cd7842
 def _check_known(what: str, asked: Iterable[Any], known: Sequence[str]) -> None:
     if unknown := [each for each in asked if each not in known]:
@@ -254,6 +278,6 @@ def _part(powers: CrossPowers, rows: list[int], bands: slice) -> CrossPowers:
         raise ValueError("none of these spectra is among these channels")
     lists: dict[str, Any] = {
         name: tuple(item for item, is_used in zip(getattr(powers, name), used) if is_used)
-        for name in ["channels", "frequencies", "bandpasses", "crossed"]
+        for name in [*channel_labels([]), "crossed"]
     }
     return replace(powers, spectra=spectra, **lists, **band_arrays(powers, rows, bands))

@@ -5,24 +5,31 @@
 # %% ../../nbs/api/values/foregrounds.ipynb #c14861a5
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 from math import inf
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, assign
 from ..base.checks import as_multipole, as_number, check_type
-from .bandpass import KELVIN_PER_GHZ, FrequencyResponse, band_weights, rj_per_cmb
+from ringnb.values.bandpass import (
+    KELVIN_PER_GHZ,
+    FrequencyResponse,
+    as_frequency,
+    band_weights,
+    rj_per_cmb,
+)
 from .sky_spectra import dl_factor
 
 # %% auto #0
-__all__ = ['Values', 'PIVOT_ELL', 'DUST_KELVIN', 'DUST', 'SYNCHROTRON', 'ParameterRange', 'Component', 'PowerLaw',
-           'foreground_ranges', 'Foregrounds', 'component_factors', 'component_correlations', 'component_cl',
-           'foreground_cl']
+__all__ = ['Values', 'PIVOT_ELL', 'DUST', 'SYNCHROTRON', 'MOMENT_LMAX', 'ParameterRange', 'Component', 'foreground_ranges',
+           'foreground_defaults', 'Foregrounds', 'component_factors', 'component_correlations', 'component_cl',
+           'foreground_cl', 'moment_ranges', 'moment_defaults', 'moment_factors', 'moment_cl']
 
 # %% ../../nbs/api/values/foregrounds.ipynb #dce4abe6
 Values = Mapping[str, Any]
@@ -44,70 +51,208 @@ class ParameterRange(NamedTuple):
             raise ValueError(f"{name} = {number:g} must {span}{note}")
         return number
 
-# %% ../../nbs/api/values/foregrounds.ipynb #f6fc6293
-class Component(Protocol):
-    "One pattern of polarization on the sky."
+# %% ../../nbs/api/values/foregrounds.ipynb #47e1005b
+PIVOT_ELL = 80
+
+_PATTERN_RANGES = {
+    "A": ParameterRange((0, 1e5), (0, inf), "uK2"),
+    "alpha": ParameterRange((-3, 2), (-10, 10)),
+    "EE_to_BB": ParameterRange((0, 10), (0, inf)),
+}
+
+
+def _shape_of(values: Values) -> tuple[int, ...]:
+    return np.broadcast_shapes(*map(np.shape, values.values()))
+
+
+def _as_law_parameter(name: str, given: Any) -> tuple[float, ParameterRange]:
+    if (
+        not isinstance(name, str)
+        or not name.isidentifier()
+        or name in (*_PATTERN_RANGES, "B", "gamma")
+    ):
+        raise ValueError(
+            f"a parameter of law cannot be called {name!r}: use a word other than "
+            f"{', '.join(_PATTERN_RANGES)}, B and gamma, which describe the pattern"
+        )
+    match given:
+        case (value, ParameterRange() as span):
+            return value, span
+        case (value, (first, last)):
+            value, low, high = (as_number(name, each) for each in (value, first, last))
+            if low <= value <= high and low < high:
+                return value, ParameterRange((low, high), (-inf, inf))
+    raise ValueError(
+        f"parameter {name} must be (value, (low, high)), with the value in that range, "
+        f"not {given!r:.80}"
+    )
+
+# %% ../../nbs/api/values/foregrounds.ipynb #0dcc1af5
+_STENCILS = {1: np.array([1, -8, 0, 8, -1]) / 12, 2: np.array([-1, 16, -30, 16, -1]) / 12}
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Component(Frozen):
+    """One kind of polarized emission, for the list that `galaxy=` takes.
+
+        Parameters
+        ----------
+        name
+            One word. It ends the names of the component's parameters, as in `beta_dust`.
+        law
+            `law(nu, **parameters)` is the Rayleigh-Jeans temperature at `nu` GHz, on any scale.
+            It is called with arrays that broadcast.
+        pivot
+            The frequency, in GHz, at which the component's amplitude is given.
+        parameters
+            For each of the law's: `(value, (low, high))`, its usual value and its prior's range.
+            The first is the index, which may vary over the sky.
+        alpha
+            The usual slope of D_l.
+
+        Examples
+        --------
+        >>> import numpy as np
+    from numpy.typing import ArrayLike
+        >>> import ringnb as rn
+        >>> def spinning(nu, peak):
+        ...     return np.exp(-2 * np.log(nu / peak) ** 2) / nu**2
+        >>> ame = rn.Component("ame", spinning, pivot=23, parameters={"peak": (25, (15, 40))})
+        >>> [rn.Component.dust(), rn.Component.synchrotron(), ame]
+        [Component('dust', 353 GHz), Component('sync', 23 GHz), Component('ame', 23 GHz)]
+    """
+
+    name: str
+    law: Callable[..., Any]
+    pivot: float
+    arguments: tuple[str, ...]  # of the law, after the frequency
+    defaults: dict[str, float]
+    ranges: dict[str, ParameterRange]
+
+    def __init__(
+        self,
+        name: str,
+        law: Callable[..., Any],
+        *,
+        pivot: float,
+        parameters: Mapping[str, Any] | None = None,
+        alpha: float = -0.5,
+    ) -> None:
+        assign(self, name=name, law=law, pivot=as_frequency("pivot", pivot))
+        _assign_parameters(self, parameters, alpha)
+        _check_law(self)
+
+    @staticmethod
+    def dust() -> Component:
+        "A black body of temperature `T_dust` times `nu**beta_dust`, with its pivot at 353 GHz."
+        return DUST
+
+    @staticmethod
+    def synchrotron() -> Component:
+        "A power law of index `beta_sync + curvature_sync * ln(nu / 23 GHz)`."
+        return SYNCHROTRON
 
     @property
-    def name(self) -> str:
-        "Its correlation with a later component is the parameter with both names, as dust_sync."
+    def index(self) -> str | None:
+        "The parameter that may vary over the sky, if the law has any."
+        return f"{self.arguments[0]}_{self.name}" if self.arguments else None
 
-    @property
-    def ranges(self) -> Mapping[str, ParameterRange]:
-        "Its own parameters."
+    def _columns(self, names: Iterable[str], values: Values) -> dict[str, Array]:
+        full = {name: f"{name}_{self.name}" for name in names}
+        return {n: np.asarray(values.get(f, self.defaults[f]))[..., None] for n, f in full.items()}
 
-    def emission(self, nu: Array, values: Values) -> Array:
-        "(..., nu): its Rayleigh-Jeans temperature at `nu` GHz, where the pattern is 1."
+    def emission(self, nu: ArrayLike, values: Values) -> Array:
+        """(..., nu): its Rayleigh-Jeans temperature, where it is 1 µK_CMB at the pivot.
+
+        A parameter that is not in `values` has its usual value.
+        """
+        own = self._columns(self.arguments, values)
+        scale = rj_per_cmb(self.pivot) / self.law(np.array([self.pivot]), **own)
+        return self.law(np.asarray(nu, float), **own) * scale
+
+    def index_derivative(self, nu: ArrayLike, values: Values, order: int = 1) -> Array:
+        "(..., nu): the first or second derivative of `emission` by the index; zero without one."
+        if (name := self.index) is None:
+            return 0 * self.emission(nu, values)
+        (low, high), index = self.ranges[name].usual, values.get(name, self.defaults[name])
+        step = 5e-4 * (high - low)
+        return sum(
+            weight / step**order * self.emission(nu, {**values, name: index + place * step})
+            for place, weight in enumerate(_STENCILS[order], -2)
+            if weight
+        )
 
     def dl(self, ell: Array, values: Values) -> Array:
         "(..., 2, ell): the pattern's D_l in EE and BB."
-
-# %% ../../nbs/api/values/foregrounds.ipynb #521ce05a
-PIVOT_ELL, DUST_KELVIN = 80, 19.6
-
-
-@dataclass(frozen=True)
-class PowerLaw:
-    "A component that is a power law in l, and has one spectral index."
-
-    name: str
-    pivot_ghz: float
-    law: Callable[[Any, Array], Array]  # of frequency and index: µK_RJ, on any scale
-    usual_index: tuple[float, float]
-
-    @property
-    def ranges(self) -> dict[str, ParameterRange]:
-        return {
-            f"A_{self.name}": ParameterRange((0, 1e5), (0, inf), "uK2"),
-            f"beta_{self.name}": ParameterRange(self.usual_index, (-10, 10)),
-            f"alpha_{self.name}": ParameterRange((-3, 2), (-10, 10)),
-            f"EE_to_BB_{self.name}": ParameterRange((0, 10), (0, inf)),
-        }
-
-    def emission(self, nu: Array, values: Values) -> Array:
-        beta = np.expand_dims(values[f"beta_{self.name}"], -1)
-        return self.law(nu, beta) / self.law(self.pivot_ghz, beta) * rj_per_cmb(self.pivot_ghz)
-
-    def dl(self, ell: Array, values: Values) -> Array:
-        amplitude, _, alpha, ratio = (np.expand_dims(values[name], -1) for name in self.ranges)
+        amplitude, alpha, ratio = self._columns(_PATTERN_RANGES, values).values()
         bb = amplitude * (ell / PIVOT_ELL) ** alpha
-        return np.stack([ratio * bb, bb], axis=-2)
+        return np.stack(np.broadcast_arrays(ratio * bb, bb), axis=-2)
 
-# %% ../../nbs/api/values/foregrounds.ipynb #71e051cb
-def _grey_body(nu: Any, beta: Array) -> Array:
-    x = KELVIN_PER_GHZ / DUST_KELVIN * nu
+    def __repr__(self) -> str:
+        return f"Component({self.name!r}, {self.pivot:g} GHz)"
+
+# %% ../../nbs/api/values/foregrounds.ipynb #48886a63
+def _assign_parameters(component: Component, parameters: Any, alpha: float) -> None:
+    if not isinstance(name := component.name, str) or not name.isidentifier():
+        raise ValueError(f'a component\'s name must be one word, such as "dust", not {name!r:.80}')
+    if not isinstance(parameters, Mapping | None):
+        raise ValueError(f"parameters must be a dict by name, not {parameters!r:.80}")
+    own = {key: _as_law_parameter(key, given) for key, given in (parameters or {}).items()}
+    usual = {"A": 0.0, "alpha": _PATTERN_RANGES["alpha"].checked("alpha", alpha), "EE_to_BB": 2.0}
+    every = {key: (usual[key], span) for key, span in _PATTERN_RANGES.items()} | own
+    assign(component, arguments=tuple(own))
+    assign(component, defaults={f"{key}_{name}": value for key, (value, _) in every.items()})
+    assign(component, ranges={f"{key}_{name}": span for key, (_, span) in every.items()})
+
+
+def _check_law(component: Component) -> None:
+    name, pivot = component.name, component.pivot
+    points = {key: np.full(2, value) for key, value in component.defaults.items()}
+    try:
+        with np.errstate(all="ignore"):
+            found = component.emission(pivot * np.array([0.9, 1, 1.1]), points)
+    except (TypeError, ValueError) as error:
+        call = ", ".join(["nu", *component.arguments])
+        raise ValueError(f"the law of {name} must take arrays, as law({call}): {error}") from error
+    if np.shape(found)[-1:] != (3,) or not np.isfinite(found).all():
+        raise ValueError(
+            f"the law of {name} must give a finite number for each frequency, and not 0 at the "
+            f"pivot of {pivot:g} GHz"
+        )
+
+# %% ../../nbs/api/values/foregrounds.ipynb #3e2a3017
+def _grey_body(nu: Array, beta: Array, T: Array) -> Array:
+    x = KELVIN_PER_GHZ / T * nu
     return nu ** (beta + 1) * np.exp(-x) / -np.expm1(-x)
 
 
-DUST = PowerLaw("dust", 353.0, _grey_body, (0, 3))
-SYNCHROTRON = PowerLaw("sync", 23.0, np.power, (-5, -1))
+def _curved_power(nu: Array, beta: Array, curvature: Array) -> Array:
+    return (nu / 23) ** (beta + curvature * np.log(nu / 23))
 
 
+_DUST = {
+    "beta": (1.54, ParameterRange((0, 3), (-10, 10))),
+    "T": (19.6, ParameterRange((10, 40), (3, 1000), "K")),
+}
+_SYNCHROTRON = {
+    "beta": (-3.1, ParameterRange((-5, -1), (-10, 10))),
+    "curvature": (0.0, ParameterRange((-0.5, 0.5), (-2, 2))),
+}
+DUST = Component("dust", _grey_body, pivot=353, parameters=_DUST, alpha=-0.42)
+SYNCHROTRON = Component("sync", _curved_power, pivot=23, parameters=_SYNCHROTRON, alpha=-0.6)
+
+# %% ../../nbs/api/values/foregrounds.ipynb #217c2463
 def foreground_ranges(components: Sequence[Component]) -> dict[str, ParameterRange]:
     "Every parameter of these components, and the correlation of each two."
     own = {name: span for each in components for name, span in each.ranges.items()}
     pairs = [f"{a.name}_{b.name}" for a, b in combinations(components, 2)]
     return own | dict.fromkeys(pairs, ParameterRange((-1, 1), (-1, 1)))
+
+
+def foreground_defaults(components: Sequence[Component]) -> dict[str, float]:
+    "The usual value of each of those parameters."
+    own = {name: value for each in components for name, value in each.defaults.items()}
+    return dict.fromkeys(foreground_ranges(components), 0.0) | own
 
 # %% ../../nbs/api/values/foregrounds.ipynb #69fed475
 @dataclass(frozen=True, kw_only=True)
@@ -119,7 +264,7 @@ class Foregrounds(Frozen):
     A_dust, A_sync
         D_l^BB at l = 80, in µK_CMB², at exactly 353 GHz for dust and 23 GHz for synchrotron.
     beta_dust, beta_sync
-        Dust's radiance is `nu**beta` times a black body's at 19.6 K.
+        Dust's radiance is `nu**beta` times a black body's at `T_dust`.
         Synchrotron's Rayleigh-Jeans temperature is `nu**beta`.
     alpha_dust, alpha_sync
         The slope of D_l.
@@ -127,6 +272,10 @@ class Foregrounds(Frozen):
         The correlation of the two patterns, from -1 to 1.
     EE_to_BB_dust, EE_to_BB_sync
         The ratio of EE to BB.
+    T_dust
+        In kelvin.
+    curvature_sync
+        Synchrotron's index is `beta_sync + curvature_sync * ln(nu / 23 GHz)`.
 
     Examples
     --------
@@ -145,6 +294,8 @@ class Foregrounds(Frozen):
     dust_sync: float = 0.0
     EE_to_BB_dust: float = 2.0
     EE_to_BB_sync: float = 2.0
+    T_dust: float = 19.6
+    curvature_sync: float = 0.0
 
     components: ClassVar[tuple[Component, ...]] = (DUST, SYNCHROTRON)
 
@@ -152,7 +303,7 @@ class Foregrounds(Frozen):
         ranges = foreground_ranges(self.components)
         assign(self, **{n: ranges[n].checked(n, value) for n, value in vars(self).items()})
 
-# %% ../../nbs/api/values/foregrounds.ipynb #d7e9163e
+# %% ../../nbs/api/values/foregrounds.ipynb #cc04bd2f
 @lru_cache(64)
 def _few_weights(band: FrequencyResponse) -> tuple[Array, Array]:
     "As `band_weights`, on no more frequencies than a smooth spectrum needs."
@@ -164,20 +315,38 @@ def _few_weights(band: FrequencyResponse) -> tuple[Array, Array]:
     nodes = np.geomspace(nu.min(), nu.max(), count)
     return nodes, weights @ CubicSpline(np.log(nodes), np.eye(count))(np.log(nu))
 
-
+# %% ../../nbs/api/values/foregrounds.ipynb #7382e302
 def component_factors(
-    components: Sequence[Component], values: Values, responses: Sequence[FrequencyResponse]
+    components: Sequence[Component],
+    values: Values,
+    responses: Sequence[FrequencyResponse],
+    *,
+    shifts: ArrayLike | None = None,
+    order: int = 0,
 ) -> Array:
-    "(..., channel, component): what each channel reads from each, in µK_CMB."
-    sums = [_few_weights(band) for band in responses]
-    factors = [[each.emission(nu, values) @ weights for each in components] for nu, weights in sums]
-    return np.moveaxis(np.array(factors), (0, 1), (-2, -1))
+    """(..., channel, component): what each channel reads from each, in µK_CMB.
+
+    `shifts` is (..., channel). An `order` of 1 or 2 gives that derivative by the index.
+    """
+    nodes, rows = zip(*map(_few_weights, responses))
+    owner = np.repeat(np.arange(len(nodes)), [len(each) for each in nodes])
+    nu = np.concatenate(nodes)
+    weights = np.concatenate(rows)[:, None] * np.eye(len(nodes))[owner]
+    moved = nu if shifts is None else nu * (1 + np.asarray(shifts)[..., owner])
+    cmb = (rj_per_cmb(moved) @ weights) / (rj_per_cmb(nu) @ weights)
+    shape = np.broadcast_shapes(_shape_of(values), cmb.shape[:-1])
+    factors = np.empty((*shape, len(nodes), len(components)))
+    for place, each in enumerate(components):
+        seen = (
+            each.index_derivative(moved, values, order) if order else each.emission(moved, values)
+        )
+        factors[..., place] = seen @ weights / cmb
+    return factors
 
 # %% ../../nbs/api/values/foregrounds.ipynb #0c2f74f3
 def component_correlations(components: Sequence[Component], values: Values) -> Array:
     "(..., component, component)."
-    shape = np.broadcast_shapes(*map(np.shape, values.values()))
-    matrix = np.ones((*shape, len(components), len(components)))
+    matrix = np.ones((*_shape_of(values), len(components), len(components)))
     for (i, a), (j, b) in combinations(enumerate(components), 2):
         matrix[..., i, j] = matrix[..., j, i] = values[f"{a.name}_{b.name}"]
     return matrix
@@ -202,3 +371,64 @@ def foreground_cl(
     factors = component_factors(*model, responses)
     cl = np.tensordot(np.einsum("ai,bj->abij", factors, factors), component_cl(*model, lmax))
     return np.pad(cl, [(0, 0), (0, 0), (1, 3), (0, 0)])
+
+# %% ../../nbs/api/values/foregrounds.ipynb #3e0f5803
+def moment_ranges(components: Sequence[Component]) -> dict[str, ParameterRange]:
+    "The amplitude and the slope of each index's own spectrum."
+    spans = {
+        "B": ParameterRange((-10, 10), (-inf, inf)),
+        "gamma": ParameterRange((-6, -2), (-10, 0)),
+    }
+    return {f"{n}_{each.name}": spans[n] for each in components if each.index for n in spans}
+
+
+def moment_defaults(components: Sequence[Component]) -> dict[str, float]:
+    "Values of those parameters at which no index varies."
+    return {name: 0.0 if name.startswith("B_") else -3.5 for name in moment_ranges(components)}
+
+
+def moment_factors(
+    components: Sequence[Component],
+    values: Values,
+    responses: Sequence[FrequencyResponse],
+    *,
+    shifts: ArrayLike | None = None,
+) -> Array:
+    "(..., channel, channel, component, 2): what multiplies each of the terms of `moment_cl`."
+    plain, first, second = (
+        component_factors(components, values, responses, shifts=shifts, order=n) for n in range(3)
+    )
+    mixed = plain[..., :, None, :] * second[..., None, :, :]
+    slopes = first[..., :, None, :] * first[..., None, :, :]
+    return np.stack([slopes, (mixed + mixed.swapaxes(-2, -3)) / 2], axis=-1)
+
+# %% ../../nbs/api/values/foregrounds.ipynb #e4b5d221
+MOMENT_LMAX = 383
+
+
+@lru_cache(2)
+def _legendre_pair(top: int, lmax: int) -> tuple[Array, Array]:
+    "From C_l for l = 2 to `top` to a correlation function, and from a product of two to `lmax`."
+    from scipy.special import roots_legendre
+
+    cosines, weights = roots_legendre(top + lmax // 2 + 1)
+    table = np.polynomial.legendre.legvander(cosines, top)[:, 2:]
+    out = table * (2 * np.arange(2, top + 1) + 1) / (4 * np.pi)
+    return out.T.copy(), 2 * np.pi * weights[:, None] * table[:, : lmax - 1]
+
+
+def moment_cl(components: Sequence[Component], values: Values, lmax: int) -> Array:
+    "(..., component, 2, 2, lmax + 1): the 1×1 and the 0×2 term of each, in EE and BB."
+    top = max(as_multipole("lmax", lmax, low=2), MOMENT_LMAX)
+    ell, (out, back) = np.arange(2, top + 1), _legendre_pair(top, lmax)
+    cl = np.zeros((*_shape_of(values), len(components), 2, 2, lmax + 1))
+    for place, each in enumerate(components):
+        if each.index:
+            size, slope = (np.expand_dims(values[name], -1) for name in moment_ranges([each]))
+            index = 1e-6 * size * (ell / PIVOT_ELL) ** slope
+            pattern = each.dl(ell, values) / dl_factor(ell)
+            product = np.tensordot(pattern, out, 1) * (index @ out)[..., None, :]
+            variance = np.expand_dims(index @ (2 * ell + 1) / (4 * np.pi), (-1, -2))
+            cl[..., place, 0, :, 2:] = np.tensordot(product, back, 1)
+            cl[..., place, 1, :, 2:] = variance * pattern[..., : lmax - 1]
+    return cl

@@ -11,28 +11,18 @@ from ringnb.base.testing import assert_close
 from ringnb.cosmology.band_model import lcdm_model
 from ringnb.cosmology.parameters import CMB_DEFAULTS
 from ringnb.values.bandpass import band_weights, rj_per_cmb
-from ringnb.values.foregrounds import DUST, SYNCHROTRON, ParameterRange, component_factors
+from ringnb.values.foregrounds import DUST, SYNCHROTRON, component_factors
 from ringnb.values.sky_spectra import dl_factor
 from tests.support.fits import WholeSkyChannels
 
-
-class Line:
-    "Emission near 115 GHz, with a flat D_l and B modes alone."
-
-    name = "line"
-    ranges = {"A_line": ParameterRange((0, 10), (0, 10))}
-
-    def emission(self, nu, values):
-        shape = np.exp(-(((nu - 115) / 20) ** 2)) * rj_per_cmb(nu)
-        return np.multiply.outer(np.ones_like(values["A_line"]), shape)
-
-    def dl(self, ell, values):
-        return np.multiply.outer(values["A_line"], np.outer([0, 1], np.ones_like(ell)))
+LINE = rn.Component(
+    "line", lambda nu: np.exp(-(((nu - 115) / 20) ** 2)) * rj_per_cmb(nu), pivot=115, alpha=0
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class WithLine(rn.Foregrounds):
-    components = (DUST, SYNCHROTRON, Line())
+    components = (DUST, SYNCHROTRON, LINE)
     A_line: float = 0.0
     dust_line: float = 0.0
     sync_line: float = 0.0
