@@ -10,8 +10,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+from .fitted_galaxy import with_fitted_galaxy
 from ..inference.built import repeatable
-from ..inference.experiment import data_for, make_experiment, rings_for
+from ..inference.experiment import Experiment, data_for, make_experiment, rings_for
 from ..inference.plan import Request
 from ..optimal.core import BuiltOnExperiment, checked_result, fit_optimal
 from ..ringwise.channel_fit import fit_ring_channels
@@ -29,6 +30,10 @@ _FITS: dict[str, tuple[Callable[..., Any], int]] = {
     "rings": (fit_ring_channels, 2),
 }  # with the default mmin
 _SHARED_OPTIONS = ("spectra", "mmin", "lmax", "guard", "screen", "fiducial")
+
+
+def _fit_under_galaxy(fit: Callable[..., Any], experiment: Experiment, **options: Any) -> Any:
+    return fit(with_fitted_galaxy(experiment, options), **options)
 
 
 def _chosen(
@@ -58,7 +63,7 @@ class ChannelEstimator(BuiltOnExperiment):
     """`estimate_channels`, built once for channels laid out as `like`. Call it on each data set.
 
     It takes the options of `estimate_channels`, and `save` keeps it. The samples of `like` are used
-    only to find a sky or a noise that is not stated, so they may all be zero.
+    only to find a sky, a Galaxy or a noise that is not stated, so they may all be zero.
 
     Examples
     --------
@@ -89,6 +94,7 @@ class ChannelEstimator(BuiltOnExperiment):
         once = {name: options.pop(name) for name in ("rng", "executor") if name in options}
         kept = options | {"like": like, "estimator": estimator, "foregrounds": foregrounds}
         request = self._begin(request, kept, checkpoint, rng=rng)
+        fit = partial(_fit_under_galaxy, fit) if foregrounds is None else fit
         self._build(make_experiment(like, request, foregrounds), partial(fit, **options), **once)
 
     def forecast(self) -> CrossPowers:
@@ -124,7 +130,8 @@ def estimate_channels(
         "optimal", for which each channel may have its own rings and holes; or "rings", the paper's,
         for which all are on the same rings and each has the holes of all.
     foregrounds
-        The Galaxy for the filters and the errors; by default none. It is not subtracted.
+        The Galaxy for the filters and the errors; it is not subtracted. By default it is fitted to
+        the data, if they have several frequencies. `Foregrounds()` is none.
     options
         Those of `estimate_optimal`, but for the beam and the noise. "rings" takes `spectra`,
         `mmin`, `lmax`, `guard`, `screen`, `fiducial`, `polynomial`, `drop_ground`, `order`,

@@ -5,13 +5,15 @@
 # %% ../../nbs/api/analysis/fitted_galaxy.ipynb #24ff0a09
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.running import once_each
 from ringnb.inference.experiment import (
     Experiment,
     are_predictions,
@@ -20,8 +22,10 @@ from ringnb.inference.experiment import (
     with_white_noise,
 )
 from ..inference.guards import tents
-from ..optimal.filters import simulated
+from ..optimal.conjugate_gradients import iterative_filter
+from ..optimal.filters import filter_model, simulated
 from ..optimal.raw_powers import field_products, raw_powers
+from ..optimal.sky_blocks import envelope_blocks
 from ..optimal.survey import Survey, as_nuisances, split_samples, split_surveys
 from ..theory.sky_coefficients import Coefficients, draw_skies
 from ..values.foregrounds import Foregrounds, foreground_cl
@@ -63,9 +67,16 @@ def _rough_surveys(
     return found
 
 
-def _projected(survey: Survey, samples: Any) -> Array:
-    "As (3, coefficient, sky), with no temperature."
-    return np.pad(survey.project(samples), ((1, 0), (0, 0), (0, 0)))
+def _flattener(survey: Survey) -> Callable[[Any], Array]:
+    "From samples to skies (3, coefficient, sky), in which deep places count no more than others."
+    cl = np.outer(
+        np.ones(6) * (np.arange(6) < 3),
+        2 / np.maximum(survey.inverse_nl, 1e-6 * survey.inverse_nl.max()),
+    )
+    sky_filter = iterative_filter(filter_model({1: survey}, cl, True), envelope_blocks({1: survey}))
+    return lambda samples: np.pad(
+        sky_filter.first_guess(1, survey.project(samples)), ((1, 0), (0, 0), (0, 0))
+    )
 
 # %% ../../nbs/api/analysis/fitted_galaxy.ipynb #c68ea517
 def rough_powers(experiment: Experiment, removed: dict[str, Any]) -> RoughPowers:
@@ -78,6 +89,7 @@ def rough_powers(experiment: Experiment, removed: dict[str, Any]) -> RoughPowers
     ranges = np.digitize(np.arange(lmax + 1), edges)[:, None] == np.arange(1, len(edges))
     nodes, order = np.unique(np.geomspace(2, lmax, 7).round().astype(int)), Coefficients(lmax)
     surveys, rng = _rough_surveys(polarized, lmax, removed), np.random.default_rng(0)
+    flatten = {survey: _flattener(survey) for survey in set(chain(*surveys))}
     rows = np.concatenate([np.isin(pair.names, ["EE", "BB"]) for pair in polarized.pairs])
 
     def squares(skies: Sequence[Sequence[Array]]) -> Array:
@@ -87,10 +99,10 @@ def rough_powers(experiment: Experiment, removed: dict[str, Any]) -> RoughPowers
         skies = draw_skies(cl, order, ROUGH_SKIES, rng)
 
         def read(survey: Survey) -> Array:
-            return _projected(
-                survey,
-                simulated({1: survey}, skies, rng)[1] if has_noise else survey.observe(skies[1:]),
+            samples = (
+                simulated({1: survey}, skies, rng)[1] if has_noise else survey.observe(skies[1:])
             )
+            return flatten[survey](samples)
 
         return squares(
             [list(map(read, own)) if has_noise else once_each(read, own) for own in surveys]
@@ -99,7 +111,7 @@ def rough_powers(experiment: Experiment, removed: dict[str, Any]) -> RoughPowers
     samples = (
         split_samples(sets, [{1: s} for s in own]) for sets, own in zip(polarized.rings, surveys)
     )
-    data = [[_projected(s, d[1]) for s, d in zip(*each)] for each in zip(surveys, samples)]
+    data = [[flatten[s](d[1]) for s, d in zip(*each)] for each in zip(surveys, samples)]
     own = [
         np.einsum("lxx->xl", field_products(each[0], each[0], order))[1:] @ ranges for each in data
     ]

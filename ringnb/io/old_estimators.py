@@ -62,4 +62,6 @@ def recipe_in_format_3(recipe: dict[str, Any]) -> dict[str, Any]:
     recipe = _with_same_filters(recipe)
     if recipe["estimator"] == "rings":
         recipe = recipe | {"drop_ground": False}  # which was not yet an option
-    return recipe | {"results": {**recipe["results"], FLAT_BANDS: np.ones(1)}}
+    return recipe | {
+        "results": {**recipe["results"], FLAT_BANDS: np.ones(1), "galaxy/A_dust": np.zeros(1)}
+    }

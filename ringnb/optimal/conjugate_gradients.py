@@ -130,6 +130,12 @@ class IterativeFilter:
             solved = conjugate_gradients(system.times, system.guess, right)[0]
         return survey.turned(solved / system.root, back=True)
 
+    def first_guess(self, part: int, projected: Array) -> Array:
+        "The y that the envelope gives, with no iteration."
+        system, survey = self.systems[part], self.model.surveys[part]
+        guess = system.guess(system.root * survey.turned(projected))
+        return survey.turned(guess / system.root, back=True)
+
     def solve(self, projected: Array) -> Array:
         each = np.split(projected, [1]) if len(self.systems) > 1 else [projected]
         return np.concatenate(list(map(self.solve_part, self.systems, each)))

@@ -13,6 +13,7 @@ from scipy.special import j0
 
 from ..base.arrays import Array
 from ..base.messages import argument
+from ..base.sphere import unit_vectors
 from ..inference.data_sets import Split
 from ..inference.experiment import Experiment, shared_spectra
 from ringnb.inference.map_noise import (
@@ -116,6 +117,18 @@ class MapWeight:
 LEAST_WHITE = 1e-4  # of the largest N_l in the bands
 
 
+def _in_holes(covariance: Array, nside: int) -> Array:
+    "The variance of the nearest pixel in use. Smoothing brings a hole's noise over its edge."
+    from scipy.spatial import KDTree
+
+    variance = np.einsum("pff->p", covariance) / covariance.shape[1]
+    places, is_used = (
+        unit_vectors(*pixel_pointing(nside, np.arange(len(variance)))[:2, 0]),
+        variance > 0,
+    )
+    return variance[is_used][KDTree(places[is_used]).query(places[~is_used])[1]]
+
+
 def map_weight(
     sky_map: SkyMap, noise: Noise | None, part: int, lmax: int, quiet: float, fine: float = 0
 ) -> MapWeight:
@@ -124,7 +137,7 @@ def map_weight(
     covariance = np.moveaxis([[qq, qu], [qu, uu]] if part else [[tt]], 2, 0)
     if not (is_used := covariance[:, 0, 0] > 0).any():
         raise ValueError(f"{sky_map!r} has no pixel with coverage in {('T', 'Q and U')[part]}")
-    covariance[~is_used] = np.median(covariance[is_used, 0, 0]) * np.eye(1 + part)
+    covariance[~is_used] = _in_holes(covariance, sky_map.nside)[:, None, None] * np.eye(1 + part)
     spectrum = noise_spectrum(sky_map, noise)[part]
     spectrum = spectrum if spectrum[2:].any() else 0 * spectrum + (1e-12 * fine or quiet)
     spectrum[:2] = spectrum[2]
