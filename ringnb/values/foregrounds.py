@@ -95,31 +95,30 @@ _STENCILS = {1: np.array([1, -8, 0, 8, -1]) / 12, 2: np.array([-1, 16, -30, 16, 
 class Component(Frozen):
     """One kind of polarized emission, for the list that `galaxy=` takes.
 
-        Parameters
-        ----------
-        name
-            One word. It ends the names of the component's parameters, as in `beta_dust`.
-        law
-            `law(nu, **parameters)` is the Rayleigh-Jeans temperature at `nu` GHz, on any scale.
-            It is called with arrays that broadcast.
-        pivot
-            The frequency, in GHz, at which the component's amplitude is given.
-        parameters
-            For each of the law's: `(value, (low, high))`, its usual value and its prior's range.
-            The first is the index, which may vary over the sky.
-        alpha
-            The usual slope of D_l.
+    Parameters
+    ----------
+    name
+        One word. It ends the names of the component's parameters, as in `beta_dust`.
+    law
+        `law(nu, **parameters)` is the Rayleigh-Jeans temperature at `nu` GHz, on any scale.
+        It is called with arrays that broadcast.
+    pivot
+        The frequency, in GHz, at which the component's amplitude is given.
+    parameters
+        For each of the law's: `(value, (low, high))`, its usual value and its prior's range.
+        The first is the index, which may vary over the sky.
+    alpha
+        The usual slope of D_l.
 
-        Examples
-        --------
-        >>> import numpy as np
-    from numpy.typing import ArrayLike
-        >>> import ringnb as rn
-        >>> def spinning(nu, peak):
-        ...     return np.exp(-2 * np.log(nu / peak) ** 2) / nu**2
-        >>> ame = rn.Component("ame", spinning, pivot=23, parameters={"peak": (25, (15, 40))})
-        >>> [rn.Component.dust(), rn.Component.synchrotron(), ame]
-        [Component('dust', 353 GHz), Component('sync', 23 GHz), Component('ame', 23 GHz)]
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> def spinning(nu, peak):
+    ...     return np.exp(-2 * np.log(nu / peak) ** 2) / nu**2
+    >>> ame = rn.Component("ame", spinning, pivot=23, parameters={"peak": (25, (15, 40))})
+    >>> [rn.Component.dust(), rn.Component.synchrotron(), ame]
+    [Component('dust', 353 GHz), Component('sync', 23 GHz), Component('ame', 23 GHz)]
     """
 
     name: str
