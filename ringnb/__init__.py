@@ -10,8 +10,8 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass',
            'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings',
            'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus',
-           'TorusEstimator', 'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
-           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
+           'TorusEstimator', 'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters', 'clean_powers',
+           'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
            'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'RingnbWarning', 'InputWarning',
            'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
@@ -29,6 +29,7 @@ from ringnb.base.messages import (
     RingnbWarning,
     SkyMisfitWarning,
 )
+from .cosmology.cleaning import clean_powers
 from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_errors, forecast_powers
 from .diagnostics.screen import screen_rings
@@ -133,6 +134,7 @@ _all_ = [
     NullTest,
     NullSuite,
     fit_parameters,
+    clean_powers,
     Posterior,
     estimate_channels,
     ChannelEstimator,

@@ -32,7 +32,7 @@ BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#777777"
 
 
 def _draw_estimate(ax: Axes, result: BandPowers, name: str) -> None:
-    points = result.ell, result[name], result.error(name)
+    points = result.ell, result[name], np.abs(np.array(result.interval(name)) - result[name])
     ax.errorbar(*points, fmt="o", ms=3, lw=1, color=BLUE, label="estimate", zorder=3)
     ax.set_ylabel(rf"$D_\ell^{{{name}}}$ [µK$^2$]")
 

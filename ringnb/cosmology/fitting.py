@@ -10,24 +10,32 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from ..base.arrays import Array
-from ..base.checks import Seed, as_generator, check_type
+from ..base.checks import Seed, as_generator
 from ..base.messages import AccuracyWarning, MisfitWarning, RingnbWarning, warn
 from ..base.threads import one_blas_thread
-from .band_model import lcdm_cl, lcdm_model, sky_angle
-from .likelihood import BandLikelihood, band_likelihood
-from .parameters import Prior, read_parameters
+from ringnb.cosmology.band_model import (
+    foreground_means,
+    lcdm_cl,
+    one_point,
+    sky_angle,
+    spectrum_mixing,
+)
+from .galaxy import SkyLikelihood, sky_likelihood
+from .likelihood import ordinary_chi2
+from .parameters import Galaxy, Parameters, Prior, read_parameters
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import Values
-from ..values.posterior import Posterior
+from ..values.foregrounds import Component, Values, foreground_ranges
+from ..values.posterior import ComponentPowers, Goodness, Posterior
 
 # %% auto #0
-__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'AMPLITUDES', 'BAD_FIT', 'Target',
-           'WeightedPoints', 'on_a_grid', 'by_walkers', 'fit_target', 'centred_likelihood', 'fit_parameters']
+__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_ROUNDS', 'SAMPLES_NEEDED',
+           'SAMPLES_KEPT', 'BAD_FIT', 'Target', 'WeightedPoints', 'on_a_grid', 'by_walkers', 'by_importance',
+           'fit_target', 'centred_likelihood', 'fit_parameters']
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #e7148ad4
 class Target(NamedTuple):
@@ -171,17 +179,75 @@ def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Weight
         samples, np.ones(len(samples)), best[target.log_density(best).argmax()], trouble
     )
 
+# %% ../../nbs/api/cosmology/fitting.ipynb #199802a3
+ROUND, MOST_ROUNDS, SAMPLES_NEEDED, SAMPLES_KEPT = 500, 60, 1000, 4000
+
+
+def _worth(weights: Array) -> float:
+    "The number of equal samples that would be as good."
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+def _evenly(weights: Array, rng: np.random.Generator) -> Array:
+    "The places of samples, each as often as its weight says, in random order."
+    levels = (np.arange(SAMPLES_KEPT) + 0.5) / SAMPLES_KEPT * weights.sum()
+    return rng.permutation(np.searchsorted(weights.cumsum(), levels))
+
+
+def _next_proposal(steps: Array, logs: Array) -> tuple[Array, Array]:
+    "The mean and covariance of points, with their weights evened out until enough of them count."
+    for power in 0.8 ** np.arange(40):
+        if _worth(weights := np.exp(power * (logs - logs.max()))) > 20 + 4 * steps.shape[1]:
+            break
+    spread = np.cov(steps.T, aweights=weights, ddof=0)
+    return np.average(steps, 0, weights), spread + 1e-6 * np.diag(np.diag(spread) + 1e-12)
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #b944e873
+def by_importance(target: Target, start: Array, rng: np.random.Generator) -> WeightedPoints | None:
+    "As `by_walkers`, or None if the posterior is too far from a Gaussian."
+    from scipy.stats import multivariate_t
+
+    centre, root = _near_peak(target, start, 1e-5)
+    (low, high), size = np.transpose([prior[:2] for prior in target.priors]), len(start)
+    steps, logs, drawn_from = np.empty((0, size)), np.empty(0), np.empty(0)
+    proposal, students = (np.zeros(size), np.eye(size)), []
+    for _ in range(MOST_ROUNDS):
+        students.append(student := multivariate_t(*proposal, df=4 + size, allow_singular=True))
+        new = student.rvs(ROUND, random_state=rng)
+        new = new[((low <= (points := centre + new @ root.T)) & (points <= high)).all(axis=1)]
+        if len(new) < 2:
+            return None
+        earlier = logsumexp([each.logpdf(new) for each in students], axis=0)
+        drawn_from = np.r_[
+            np.logaddexp(drawn_from, student.logpdf(steps) if len(steps) else 0), earlier
+        ]
+        steps, logs = np.r_[steps, new], np.r_[logs, target.log_density(centre + new @ root.T)]
+        if not np.isfinite(logs).any():
+            return None
+        ratios = logs - drawn_from
+        if _worth(weights := np.exp(ratios - ratios.max())) >= SAMPLES_NEEDED:
+            points = centre + steps @ root.T
+            best = np.array([centre, points[logs.argmax()]])
+            peak = best[target.log_density(best).argmax()]
+            return WeightedPoints(points[_evenly(weights, rng)], np.ones(SAMPLES_KEPT), peak)
+        proposal = _next_proposal(steps, ratios)
+    return None
+
 # %% ../../nbs/api/cosmology/fitting.ipynb #344c80f4
-AMPLITUDES, BAD_FIT = ("r", "A_lens", "A_dust", "A_sync"), 1e-4
+BAD_FIT = 1e-4
+
+
+def _is_amplitude(name: str) -> bool:
+    return name == "r" or name.startswith("A_")
 
 
 def _leaning(posterior: Posterior, priors: Mapping[str, Prior]) -> Iterator[str]:
-    for (name, prior), values in zip(priors.items(), posterior.samples.T):
-        for edge in prior[:2]:
+    for name, values in zip(posterior.names, posterior.samples.T):
+        for edge in priors[name][int(name in posterior.limits) : 2]:
             near = np.abs(values - edge) < posterior.error(name) / 4
-            is_natural = edge == 0 and name in AMPLITUDES
+            is_natural = edge == 0 and _is_amplitude(name)
             if np.average(near, weights=posterior.weights) > 0.015 and not is_natural:
-                yield f"{name} = {edge:.3g}" + " rad" * (name == "angle")
+                yield f"{name} = {edge:.3g}" + " rad" * name.startswith("angle")
                 break
 
 
@@ -203,15 +269,18 @@ def _cautions(
             AccuracyWarning,
         )
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #1e4af19a
-def _is_turned_far(powers: BandPowers | CrossPowers, kind: str, best: Mapping[str, float]) -> bool:
+# %% ../../nbs/api/cosmology/fitting.ipynb #8dce14a6
+def _is_turned_far(likelihood: SkyLikelihood, best: Mapping[str, float]) -> bool:
+    powers = likelihood.powers
     assert powers.fiducial is not None
-    angles = np.array([sky_angle(powers.fiducial), best["angle"]])
-    model, precisions = lcdm_model(powers, ["angle"], best), []
-    means, nudged = (model(angles[:, None] + step) for step in (0, 1e-6))
-    for angle, *pair in zip(angles, means, nudged):
-        measure = band_likelihood(powers, kind, lcdm_cl(powers, {**best, "angle": angle}))
-        precisions.append(np.linalg.norm(np.diff(measure.plain_residuals(np.array(pair)), axis=0)))
+    angles, precisions = [sky_angle(powers.fiducial), best["angle"]], []
+    means, nudged = (
+        np.vstack([likelihood.model(one_point({**best, "angle": a + step})) for a in angles])
+        for step in (0, 1e-6)
+    )
+    for angle, change in zip(angles, nudged - means):
+        measure = likelihood.about({**best, "angle": angle}).measure
+        precisions.append(np.linalg.norm(measure.whitened(change[None])))
     squares = (means[1] - means[0]) ** 2 / np.diag(powers.covariance)
     squares = squares.reshape(powers.values.shape)
     if measure.terms is not None:
@@ -219,56 +288,207 @@ def _is_turned_far(powers: BandPowers | CrossPowers, kind: str, best: Mapping[st
     added = (2 * squares**2 / np.diff(powers.edges**2)).sum()
     return bool(precisions[0] > 1.5 * precisions[1] or 9 < squares.sum() < 10 * added)
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #a9300ba5
-def fit_target(
-    measure: BandLikelihood, model: Callable[[Array], Array], priors: Mapping[str, Prior]
-) -> Target:
-    "The posterior of the parameters that `model` takes."
-    return Target(lambda points: measure.residuals(model(points)), list(priors.values()))
+# %% ../../nbs/api/cosmology/fitting.ipynb #816de809
+def fit_target(likelihood: SkyLikelihood) -> Target:
+    "The posterior of the parameters that vary."
+    return Target(likelihood.residuals, list(likelihood.parameters.priors.values()))
 
 
 def centred_likelihood(
-    powers: BandPowers | CrossPowers, kind: str, priors: Mapping[str, Prior], values: Values
-) -> tuple[BandLikelihood, Array]:
-    "The likelihood about the best fit of the parameters that have `priors`, and that fit."
-    model, measure = lcdm_model(powers, list(priors), values), band_likelihood(powers, kind)
-    centre = np.array([values[name] or 1e-3 * (name in AMPLITUDES) for name in priors])
+    powers: BandPowers | CrossPowers, parameters: Parameters, kind: str = "hl"
+) -> tuple[SkyLikelihood, Array]:
+    "The likelihood about the best fit of the parameters that vary, and that fit."
+    likelihood, (_, priors, values, *_) = sky_likelihood(powers, parameters, kind), parameters
+    centre = np.array([values[name] or 1e-3 * _is_amplitude(name) for name in priors])
     for turn in range(8):
-        target = fit_target(measure, model, priors)
+        target = fit_target(likelihood)
         peak = on_a_grid(target).peak if len(priors) == 1 else _near_peak(target, centre, 1e-3)[0]
+        peak = _at_limits(parameters, peak)
         before, after = target.log_density(np.array([centre, peak]))
         if turn and after < before + 0.1 * len(priors):
             break
         # Whole steps can swing to and fro, where the model does not have the sky's shape.
         centre = (centre + peak) / 2 if turn else peak
-        sky = lcdm_cl(powers, {**values, **dict(zip(priors, centre))})
-        measure = band_likelihood(powers, kind, sky)
-    best = {**values, **dict(zip(priors, peak))}
-    if powers.fiducial is not None and best["angle"] and _is_turned_far(powers, kind, best):
+        likelihood = likelihood.about(values | dict(zip(priors, centre)))
+    best = values | dict(zip(priors, peak))
+    if powers.fiducial is not None and best["angle"] and _is_turned_far(likelihood, best):
         raise ValueError(
             f"an angle of {best['angle']:.3g} rad turns so much E into B that the errors of these "
             "band powers do not hold. Estimate EE, BB and EB with a fiducial that is turned too, "
             f"as by sky.rotated({best['angle']:.3g}), and fit all three"
         )
-    return measure, peak
+    return likelihood, peak
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #06b412d3
-def _parameters_used(found: WeightedPoints, priors: Sequence[Prior]) -> int:
+# %% ../../nbs/api/cosmology/fitting.ipynb #a6b7d1dc
+def _limits(parameters: Parameters) -> tuple[str, ...]:
+    names = ("r", "A_lens", "tau") if parameters.galaxy.mimics_cmb else ()
+    return tuple(name for name in names if name in parameters.listed)
+
+
+def _at_limits(parameters: Parameters, peak: Array) -> Array:
+    is_limit = np.isin(list(parameters.priors), _limits(parameters))
+    return np.where(is_limit, [np.clip(0, *p[:2]) for p in parameters.priors.values()], peak)
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #49ac594e
+def _freedom(likelihood: SkyLikelihood, found: WeightedPoints) -> int:
+    priors, listed = likelihood.parameters.priors, likelihood.parameters.listed
     widths = np.sqrt(np.average((found.samples - found.peak) ** 2, 0, found.weights))
-    room = np.abs(np.transpose([prior[:2] for prior in priors]) - found.peak).min(axis=0)
-    return int((room > 1e-3 * widths).sum())
+    room = np.abs(np.transpose([prior[:2] for prior in priors.values()]) - found.peak).min(axis=0)
+    before = [p.shape.var() if p.shape and n not in listed else np.inf for n, p in priors.items()]
+    used = (room > 1e-3 * widths) @ np.maximum(1 - widths**2 / before, 0)
+    if (fit := likelihood.matrices) is not None:
+        point = likelihood.parameters.point(found.peak[None])
+        amounts = fit.unbounded(fit.patterns.readings(point), likelihood.model(point))
+        bounded = (fit.levels(amounts)[0] < fit.least).sum(axis=-1)
+        used += amounts.size - (bounded * (bounded + 1) / 2).sum()
+    return max(likelihood.powers.values.size - round(used), 0)
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #14cbfd35
+def _goodness(likelihood: SkyLikelihood, means: Array) -> Goodness:
+    powers, measure, fit = likelihood.powers, likelihood.measure, likelihood.matrices
+    owners = [key[:2] for key in powers.spectra] if isinstance(powers, CrossPowers) else []
+    pairs, bands = list(dict.fromkeys(owners)), np.eye(len(powers.ell), dtype=bool)
+    groups = [np.c_[[owner == pair for owner in owners]] for pair in pairs] + list(bands)
+    fitted = np.linalg.qr(np.empty((means.size, 0)) if fit is None else fit.design.T)[0]
+    (residuals,), found = measure.plain_residuals(means), []
+    for group in (np.broadcast_to(each, powers.values.shape) for each in groups):
+        freed = np.linalg.qr(measure.whitening[group.ravel()].T)[0]
+        axes, sizes, _ = np.linalg.svd(freed - fitted @ (fitted.T @ freed), full_matrices=False)
+        pulls = residuals @ axes[:, sizes > 0.2]
+        excess = np.sum(group.mean(axis=0) * measure.excess) * len(pulls) / group.sum()
+        found.append((ordinary_chi2(float(pulls @ pulls), len(pulls), excess), len(pulls)))
+    chi2, freedom = np.transpose(found)
+    return Goodness(pairs=tuple(pairs), edges=powers.edges, chi2=chi2, freedom=freedom)
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #99222bf6
+def _component_means(
+    likelihood: SkyLikelihood, powers: CrossPowers, best: Values
+) -> dict[str, Array]:
+    galaxy, fit, point = likelihood.parameters.galaxy, likelihood.matrices, one_point(best)
+    cmb = np.einsum("nbsl,nsl->nb", powers.windows, lcdm_cl(powers, Galaxy(), best))
+    found = {"cmb": cmb + powers.offset}
+    if fit is None:
+        alone = {each.name: galaxy._replace(components=(each,)) for each in galaxy.components}
+        mixing = spectrum_mixing(powers, point)
+        return found | {
+            n: foreground_means(powers, each, point, mixing) for n, each in alone.items()
+        }
+    amounts = fit.raised(fit.unbounded(fit.patterns.readings(point), likelihood.model(point)), 0)
+    owners = [each.name for each in (*galaxy.components, *galaxy.varying)]
+    for name in ["galaxy"] if galaxy.mimics_cmb else owners:
+        found[name] = fit.means(fit.patterns.readings(point, np.equal(owners, name)), amounts)
+    return found
 
 
+def _components(likelihood: SkyLikelihood, best: Values) -> ComponentPowers | None:
+    if not isinstance(powers := likelihood.powers, CrossPowers):
+        return None
+    own = {name: [(c, c, name) for c in powers.channels] for name in ("TT", "EE", "BB")}
+    rows = {
+        n: [*map(powers.spectra.index, k)] for n, k in own.items() if set(k) <= set(powers.spectra)
+    }
+    if not rows:
+        return None
+    means = _component_means(likelihood, powers, best)
+    return ComponentPowers(
+        names=tuple(means),
+        spectra=tuple(rows),
+        channels=powers.channels,
+        frequencies=np.array(powers.frequencies),
+        edges=powers.edges,
+        values=np.array([m.reshape(powers.values.shape)[[*rows.values()]] for m in means.values()]),
+    )
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #13e1c2d4
+def _stages(
+    powers: BandPowers | CrossPowers, main: Parameters, fixed: Any, priors: Any
+) -> list[tuple[Parameters, list[str]]]:
+    "One fit or two, each with the listed parameters that it gives."
+    of_galaxy = foreground_ranges(main.galaxy.components if main.galaxy.kind == "moments" else ())
+    own = [name for name in main.listed if name not in of_galaxy]
+    stages = [(main, own)] if own else []
+    if described := [name for name in main.listed if name in of_galaxy]:
+        free = list(dict.fromkeys([*main.listed, *(priors or ())]))
+        laws = Galaxy("uniform", main.galaxy.components)
+        stages += [
+            (read_parameters(powers, free, galaxy=laws, fixed=fixed, priors=priors), described)
+        ]
+    return stages
+
+
+def _sampled(likelihood: SkyLikelihood, start: Array, rng: np.random.Generator) -> WeightedPoints:
+    target = fit_target(likelihood)
+    if len(start) == 1:
+        found = on_a_grid(target)
+    else:
+        is_costly = isinstance(likelihood.powers, CrossPowers)
+        found = is_costly and by_importance(target, start, rng) or by_walkers(target, start, rng)
+    return found._replace(peak=_at_limits(likelihood.parameters, found.peak))
+
+
+def _posterior(
+    powers: BandPowers | CrossPowers, parameters: Parameters, kind: str, rng: np.random.Generator
+) -> Posterior:
+    "Of all that vary. Its cautions are the troubles of the likelihood and the sampler."
+    likelihood, start = centred_likelihood(powers, parameters, kind)
+    found = _sampled(likelihood, start, rng)
+    at_peak = likelihood.about(best := parameters.values | dict(zip(parameters.priors, found.peak)))
+    means, freedom = at_peak.means(found.peak[None]), _freedom(at_peak, found)
+    is_clean = isinstance(powers, BandPowers) and powers.margins is not None
+    return Posterior(
+        names=tuple(parameters.priors),
+        samples=found.samples,
+        weights=found.weights,
+        peak=found.peak,
+        chi2=at_peak.measure.goodness(means, freedom),
+        freedom=freedom,
+        likelihood=kind,
+        cautions=tuple(filter(None, (likelihood.measure.trouble, found.trouble))),
+        galaxy=None if is_clean else parameters.galaxy.kind,
+        limits=_limits(parameters),
+        goodness=_goodness(at_peak, means),
+        components=_components(at_peak, best),
+    )
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #df988f9c
+def _joined(
+    fits: Sequence[Posterior],
+    shares: Sequence[list[str]],
+    names: Sequence[str],
+    rng: np.random.Generator,
+) -> Posterior:
+    "The first of the `fits`, with these `names`, of which each fit gives its share."
+    first, is_one, samples, peak = fits[0], len(fits) == 1, {}, {}
+    for fit, share in zip(fits, shares):
+        drawn = fit.samples if is_one else fit.samples[_evenly(fit.weights, rng)]
+        for name in share:
+            samples[name], peak[name] = drawn[:, fit.names.index(name)], fit.best(name)
+    table, best = np.transpose([samples[n] for n in names]), np.array([peak[n] for n in names])
+    weights = first.weights if is_one else np.ones(len(table))
+    lowest = np.where([*map(_is_amplitude, names)], table.min(axis=0), 0)
+    if (crowds := (lowest > 0) & (lowest < 0.1 * table.std(axis=0))).any():
+        table, weights = np.vstack([table, best * ~crowds]), np.r_[weights, 0]
+    cautions = tuple(each for fit in fits for each in fit.cautions)
+    return replace(
+        first, names=tuple(names), samples=table, weights=weights, peak=best, cautions=cautions
+    )
+
+# %% ../../nbs/api/cosmology/fitting.ipynb #f008b2e2
 def fit_parameters(
     powers: BandPowers | CrossPowers,
     free: str | Sequence[str],
     *,
+    galaxy: str | Sequence[Component] | None = None,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, Any] | None = None,
     likelihood: str = "hl",
     rng: Seed = 0,
 ) -> Posterior:
     """The posterior of some parameters of the Planck 2018 sky, from band powers or a forecast.
+
+    With several frequencies the Galaxy is marginalised, and so are the gain, angle and bandpass
+    shift of each `Channel` that states an error for them. With two or three frequencies, the default
+    model gives r and tau only an upper limit. With one, r includes the Galaxy.
 
     It warns of a bad fit, of a chain that has not converged, and of limits that a prior has set.
     It refuses an angle so far from the fiducial's that the band powers must be estimated again.
@@ -278,14 +498,25 @@ def fit_parameters(
     powers
         All of them are used: choose some with their `select`.
     free
-        Names among "r"; "A_lens", which scales lensing's BB alone; "tau", at fixed A_s exp(-2 tau);
-        "angle", which turns the whole sky, in radians; for CrossPowers, those of `Foregrounds`.
+        The parameters to report: "r"; "A_lens", which scales lensing's BB alone; "tau", at fixed
+        A_s exp(-2 tau); "angle", which turns the whole sky, in radians. For CrossPowers, also those
+        of `Foregrounds`, and for a channel named "93", "gain_93", "angle_93" and "shift_93".
+    galaxy
+        "moments", the default for several frequencies, lets dust's index vary over the sky, and the
+        Galaxy have any power in each band. A list of `Component` does the same for those. Any of
+        the Galaxy's parameters in `free` then come from a second fit, of the "uniform" model, on
+        which the others do not rest. "uniform" has one index and one power law in l for each
+        component. "minimal" adds BBPower's moments, with the parameters `B_dust`, `gamma_dust`,
+        `B_sync` and `gamma_sync`. "none" has no Galaxy.
     fixed
-        Values for the rest. By default r = 0, A_lens = 1, tau = 0.0543 and angle = 0, whatever the
-        fiducial, and the foregrounds are those of `powers`.
+        Values to hold. By default r = 0, A_lens = 1, tau = 0.0543 and angle = 0, whatever the
+        fiducial. An amplitude of 0, as in `{"A_sync": 0}`, leaves its component out. Any other
+        amplitude asks for a power law, and makes "minimal" the default.
     priors
-        For a free parameter, a range (low, high), or a distribution such as
-        `scipy.stats.norm(1.54, 0.11)`. By default each is flat and wide, with r >= 0.
+        A range (low, high), or a distribution such as `scipy.stats.norm(1.54, 0.11)`. By default
+        each is flat and wide, with r >= 0. But a channel's are Gaussians of its stated errors, and
+        unless they are in `free`, beta_dust = 1.54 ± 0.2 and beta_sync = -3.1 ± 0.3. "moments" also
+        varies T_dust = 19.6 ± 3 and curvature_sync = 0 ± 0.1, which the others hold.
     likelihood
         "hl" is that of Hamimeche and Lewis, offset for cross-spectra. "gaussian" keeps the
         fiducial's errors, and is wrong where bands have few modes or the fiducial is far off.
@@ -302,31 +533,17 @@ def fit_parameters(
     >>> round(rn.fit_parameters(forecast.select(spectra="BB"), "r").best("r"), 3)
     0.05
     """
-    check_type("powers", powers, BandPowers, CrossPowers)
-    chosen, values = read_parameters(free, fixed, priors, getattr(powers, "foregrounds", None))
-    generator = as_generator(rng)
+    main = read_parameters(powers, free, galaxy=galaxy, fixed=fixed, priors=priors)
+    stages, generator = _stages(powers, main, fixed, priors), as_generator(rng)
     if powers.windows.shape[-1] > LCDM_LMAX + 1:
         powers.expected(lcdm_spectra(LCDM_LMAX))  # warns if the table's end matters
     with one_blas_thread():
-        measure, start = centred_likelihood(powers, likelihood, chosen, values)
-        model = lcdm_model(powers, list(chosen), values)
-        target = fit_target(measure, model, chosen)
-        found = on_a_grid(target) if len(chosen) == 1 else by_walkers(target, start, generator)
-    freedom = max(powers.values.size - _parameters_used(found, target.priors), 0)
-    at_peak = band_likelihood(
-        powers, likelihood, lcdm_cl(powers, values | dict(zip(chosen, found.peak)))
+        fits = [_posterior(powers, each, likelihood, generator) for each, _ in stages]
+    posterior = _joined(fits, [names for _, names in stages], main.listed, generator)
+    chosen = {name: each.priors[name] for each, names in stages for name in names}
+    cautions = dict.fromkeys(posterior.cautions, AccuracyWarning) | dict(
+        _cautions(posterior, chosen)
     )
-    posterior = Posterior(
-        names=tuple(chosen),
-        samples=found.samples,
-        weights=found.weights,
-        peak=found.peak,
-        chi2=at_peak.goodness(model(found.peak[None]), freedom),
-        freedom=freedom,
-        likelihood=likelihood,
-    )
-    troubles = [(each, AccuracyWarning) for each in (measure.trouble, found.trouble) if each]
-    cautions = dict([*troubles, *_cautions(posterior, chosen)])
     for caution, category in cautions.items():
         warn(caution, category)
     return replace(posterior, cautions=tuple(cautions))

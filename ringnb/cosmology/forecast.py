@@ -189,21 +189,25 @@ def forecast_errors(
     >>> list(rn.forecast_errors(powers, ["r", "tau"]))
     ['r', 'tau']
     """
-    measure, galaxy = band_likelihood(powers, "gaussian"), getattr(powers, "foregrounds", None)
-    chosen, _ = read_parameters(free, None, priors, galaxy)
-    values = parameter_values("at", at, galaxy)
+    measure = band_likelihood(powers, "gaussian")
+    galaxy = "uniform" if isinstance(powers, CrossPowers) else None
+    parameters = read_parameters(powers, free, galaxy=galaxy, priors=priors)
+    chosen = {name: parameters.priors[name] for name in parameters.listed}
+    values = parameter_values("at", at, parameters)
     if powers.fiducial is not None:
         own = sky_parameters(powers.fiducial)
         values |= {name: value for name, value in own.items() if name not in (at or {})}
         if at and powers.noise is not None:
-            measure = band_likelihood(powers, "hl", lcdm_cl(powers, values))
+            measure = band_likelihood(powers, "hl", lcdm_cl(powers, parameters.galaxy, values))
     if flat := [name for name in priors or {} if chosen[name].shape is None]:
         raise ValueError(
             f"the prior of {flat[0]} is a range, which adds nothing to a Fisher matrix"
         )
-    model = lcdm_model(powers, list(chosen), values)
+    parameters = parameters._replace(priors=chosen, values=values)
+    model = lcdm_model(powers, parameters)
     slopes = _slopes(
-        lambda points: measure.plain_residuals(model(points)), {n: values[n] for n in chosen}
+        lambda points: measure.plain_residuals(model(parameters.point(points))),
+        {n: values[n] for n in chosen},
     )
     known = [0 if each.shape is None else 1 / each.shape.var() for each in chosen.values()]
     errors = _marginal_errors(slopes @ slopes.T + np.diag(known), list(chosen))

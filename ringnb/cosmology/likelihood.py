@@ -288,19 +288,24 @@ class BandLikelihood:
     averaging: Array
     whitening: Array
     terms: HLTerms | None = None  # None for a Gaussian
-    excess: float = 0  # of the variance of chi-squared
+    excess: Array | float = 0  # what each band adds to the variance of chi-squared
     trouble: str | None = None  # why it is only rough, if so
 
-    def _averaged(self, means: Array) -> Array:
+    def averaged(self, means: Array) -> Array:
+        "(point, spectrum, band): after the averaging."
         return (self.averaging @ means.T.reshape(*self.values.shape, -1)).transpose(2, 0, 1)
+
+    def whitened(self, changes: Array) -> Array:
+        "(point, band power): changes of the means, in units of the independent errors."
+        return self.averaged(changes).reshape(len(changes), -1) @ self.whitening
 
     def plain_residuals(self, means: Array) -> Array:
         "(point, band power): with no transform, and so of unit variance for one sky only."
-        return (self.values - self._averaged(means)).reshape(len(means), -1) @ self.whitening
+        return (self.values - self.averaged(means)).reshape(len(means), -1) @ self.whitening
 
     def residuals(self, means: Array) -> Array:
         "(point, band power), of unit variance."
-        residuals = self.values - (means := self._averaged(means))
+        residuals = self.values - (means := self.averaged(means))
         if self.terms is not None:
             residuals[:, self.terms.layout.spectra] = self.terms(means)
         return residuals.reshape(len(means), -1) @ self.whitening
@@ -312,7 +317,9 @@ class BandLikelihood:
     def goodness(self, means: Array, freedom: int) -> float:
         "The chi-squared to quote, for the one model whose covariance this likelihood has."
         plain = float((self.plain_residuals(means) ** 2).sum())
-        return ordinary_chi2(plain, freedom, self.excess * freedom / self.values.size)
+        return ordinary_chi2(
+            plain, freedom, float(np.sum(self.excess)) * freedom / self.values.size
+        )
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #332702a4
 def _whitening(covariance: Array) -> Array:
@@ -370,5 +377,5 @@ def band_likelihood(
     variances = np.einsum("bii->bi", bands.layout.blocks(bands.covariance))[:, own]
     modes = 2 / np.mean(variances / (terms.root**2).sum(axis=2) ** 2, axis=1)
     whitening = _whitening(bands.covariance.reshape(whitening.shape))
-    excess = excess_variance(maps, modes).sum()
+    excess = excess_variance(maps, modes)
     return BandLikelihood(bands.values, weights, whitening, terms, excess, _roughness(bands))

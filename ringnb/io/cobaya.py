@@ -58,8 +58,10 @@ class BandPowerLikelihood(Likelihood):
             "tau",
             *(name for name in self.get_can_support_params() if name in self.input_params),
         ]
-        fitted = read_parameters(free, None, None, self._foregrounds)
-        self._measure, _ = centred_likelihood(self._powers, self.likelihood, *fitted)
+        galaxy = "uniform" if self._foregrounds else None
+        self._parameters = read_parameters(self._powers, free, galaxy=galaxy).varying(free)
+        centred, _ = centred_likelihood(self._powers, self._parameters, self.likelihood)
+        self._measure = centred.measure
         if self._measure.trouble:
             warn(self._measure.trouble, AccuracyWarning)
 
@@ -80,8 +82,10 @@ class BandPowerLikelihood(Likelihood):
 
     def logp(self, **given: Any) -> float:
         own = {name: given[name] for name in self.get_can_support_params() if name in given}
-        values = parameter_values("params", own, self._foregrounds)
+        values = parameter_values("params", own, self._parameters)
         point = {name: np.array([value]) for name, value in values.items()}
         responses = sky_responses(self._powers.windows, self._theory()[None])
-        means = model_means(self._powers, responses, np.ones((1, 1)), point)
+        means = model_means(
+            self._powers, self._parameters.galaxy, responses, np.ones((1, 1)), point
+        )
         return -float(self._measure.chi2(means)[0]) / 2

@@ -26,7 +26,7 @@ from ..values.cuts import Cuts
 from ..values.foregrounds import Foregrounds
 from ..values.noise import Noise
 from ..values.null_results import NullSuite, NullTest
-from ..values.posterior import Posterior
+from ..values.posterior import ComponentPowers, Goodness, Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap
@@ -204,7 +204,18 @@ ADDED_IN_3: Schema = {
         "repeated": "optional array",
         "cuts": "optional Cuts",
     },
-    "BandPowers": {"cuts": "optional Cuts"},
+    "BandPowers": {"cuts": "optional Cuts", "margins": "optional array"},
+    "Posterior": {
+        "galaxy": "optional text",
+        "limits": "words",
+        "goodness": "optional Goodness",
+        "components": "optional ComponentPowers",
+    },
+    "Goodness": {"pairs": "list of words", **dict.fromkeys(["edges", "chi2", "freedom"], "array")},
+    "ComponentPowers": {
+        **dict.fromkeys(["names", "spectra", "channels"], "words"),
+        **dict.fromkeys(["frequencies", "edges", "values"], "array"),
+    },
     "CrossPowers": {
         "cuts": "optional Cuts",
         **dict.fromkeys(["gain_errors", "angle_errors", "frequency_errors"], "list of number"),
@@ -241,6 +252,7 @@ SCHEMA_3: Schema = {
 IMPLIED_BEFORE_3: Mapping[str, dict[str, Any]] = {
     "CrossPowers": {"gain_errors": (), "angle_errors": (), "frequency_errors": ()},
     "Channel": {"gain_error": 0.0, "angle_error": 0.0, "frequency_error": 0.0},
+    "Posterior": {"limits": ()},
     "Foregrounds": {"T_dust": 19.6, "curvature_sync": 0.0},
 }
 
@@ -279,7 +291,7 @@ def upgraded(record: Record, stored: int) -> Record:
     return record
 
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
-_PARTS = (DriftMoments, Taper, MapSource, ScannedMap)
+_PARTS = (DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
 _DATA = (Rings, RingSpectra, SkyMap, Channel)
 _INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
 _RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, Recipe)

@@ -95,6 +95,9 @@ class BandPowers(Frozen):
         Whether it is a cross-spectrum of splits. None, for unknown, is taken as no.
     cuts
         What was left out of the data, and why.
+    margins
+        (name, band, 2), in µK², from `clean_powers`: how far each 68% interval reaches below the
+        value and above it. None if `error` serves for both.
 
     Examples
     --------
@@ -118,6 +121,7 @@ class BandPowers(Frozen):
     fiducial: SkySpectra | None = None
     crossed: bool | None = None
     cuts: Cuts = NO_CUTS
+    margins: Array | None = None
 
     def __post_init__(self) -> None:
         assign_cuts(self)
@@ -126,6 +130,10 @@ class BandPowers(Frozen):
         check_type("method", self.method, str, optional=True)
         assign(self, names=_as_spectrum_names(self.names))
         assign_band_arrays(self, len(self.names), has_noise=self.noise is not None)
+        if self.margins is not None:
+            assign(self, margins=as_finite("margins", self.margins, (*self.values.shape, 2)))
+            if (least := self.margins.min()) < 0:
+                raise ValueError(f"margins are distances from the values, and cannot be {least:g}")
 
     @property
     def ell(self) -> Array:
@@ -139,6 +147,11 @@ class BandPowers(Frozen):
         "The standard deviation of each band power of one spectrum, in µK²."
         variance = np.diag(self.covariance).reshape(self.values.shape)
         return np.sqrt(variance[name_index(name, self.names)])
+
+    def interval(self, name: str) -> tuple[Array, Array]:
+        "The low and the high end of each band power's 68% interval, in µK²."
+        below, above = _margins(self, name)
+        return self[name] - below, self[name] + above
 
     def expected(self, sky: SkySpectra) -> dict[str, Array]:
         """The mean band powers of `sky`, by name, in µK².
@@ -199,18 +212,26 @@ def assign_band_arrays(powers: Any, count: int, *, has_noise: bool = True) -> No
     check_band_covariance(powers.covariance)
 
 # %% ../../nbs/api/values/band_powers.ipynb #2c99e87d
-def _measurement(value: float, error: float) -> str:
-    "A value to the second digit of its error."
-    decimals = 1 - int(np.floor(np.log10(error))) if error > 0 else 99
-    if -4 <= decimals <= 7:
-        return f"{value:z.{max(decimals, 0)}f} +/- {error:.{max(decimals, 0)}f}"
-    return f"{value:.3e} +/- {error:.1e}"
+def _margins(powers: BandPowers, name: str) -> Array:
+    "(2, band): the errors below and above."
+    if powers.margins is None:
+        return np.array([powers.error(name)] * 2)
+    return powers.margins[name_index(name, powers.names)].T
+
+
+def _measurement(value: float, below: float, above: float) -> str:
+    "A value to the second digit of its errors."
+    decimals = 1 - int(np.floor(np.log10(below))) if below > 0 else 99
+    fixed = f"z.{max(decimals, 0)}f"
+    whole, short = (fixed, fixed) if -4 <= decimals <= 7 else (".3e", ".1e")
+    errors = f"+/- {below:{short}}" if below == above else f"+{above:{short}} -{below:{short}}"
+    return f"{value:{whole}} {errors}"
 
 
 def _table_cells(powers: BandPowers) -> list[list[str]]:
     ranges = [f"{low}-{high - 1}" for low, high in pairwise(powers.edges)]
     columns = [
-        [name, *map(_measurement, powers[name], powers.error(name))] for name in powers.names
+        [name, *map(_measurement, powers[name], *_margins(powers, name))] for name in powers.names
     ]
     return [list(row) for row in zip(["l", *ranges], *columns)]
 
@@ -295,6 +316,7 @@ def band_arrays(powers: Any, rows: list[int], bands: slice) -> dict[str, Any]:
     "The edges and the arrays of a result, for the spectra in these `rows` and these `bands`."
     kept = np.arange(powers.values.size).reshape(powers.values.shape)[rows, bands].ravel()
     whole = {name: getattr(powers, name) for name in ("values", "windows", "offset", "noise")}
+    whole["margins"] = getattr(powers, "margins", None)
     arrays = {name: each[rows, bands] for name, each in whole.items() if each is not None}
     edges = powers.edges[bands.start : bands.stop + 1]
     return arrays | {"edges": edges, "covariance": powers.covariance[np.ix_(kept, kept)]}
@@ -305,4 +327,6 @@ def with_values(powers: BandPowers, values: Array, variance_ratio: float = 1) ->
     result = copy.copy(powers)
     covariance = sealed(powers.covariance * variance_ratio)
     assign(result, values=as_finite("values", values, powers.values.shape), covariance=covariance)
+    if getattr(powers, "margins", None) is not None:
+        assign(result, margins=None)  # they were those of the old values
     return result

@@ -7,19 +7,106 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ..base.arrays import Array, Frozen, as_array, as_weights, assign
+from ..base.arrays import Array, Frozen, as_array, as_result, as_weights, assign
 from ..base.checks import as_count, as_number, check_type
+from ..base.messages import table_lines
+from .band_powers import as_finite
+from .bands import Bands
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['Posterior']
+__all__ = ['Goodness', 'ComponentPowers', 'Posterior']
+
+# %% ../../nbs/api/values/posterior.ipynb #c2f0712a
+def _as_words(name: str, given: Any) -> tuple[str, ...]:
+    words = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (0,)
+    if not all(isinstance(word, str) for word in words):
+        raise ValueError(f"{name} must be a list of strings, not {given!r:.80}")
+    return tuple(map(str, words))
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Goodness(Frozen):
+    """How well a fit does in each of the `pairs` of channels, and in each band between `edges`.
+
+    `chi2` and `freedom` list the pairs and then the bands. With no freedom, the PTE is NaN.
+    """
+
+    pairs: tuple[tuple[str, ...], ...]
+    edges: Array
+    chi2: Array
+    freedom: Array
+
+    def __post_init__(self) -> None:
+        assign(self, pairs=tuple(_as_words("each of pairs", pair) for pair in self.pairs))
+        assign(self, edges=Bands(self.edges).edges)
+        for name in ("chi2", "freedom"):
+            shape = (len(self.pairs) + len(self.edges) - 1,)
+            assign(self, **{name: as_finite(name, as_result(name, getattr(self, name)), shape)})
+
+    @property
+    def _ptes(self) -> Array:
+        return np.where(self.freedom > 0, chdtrc(np.maximum(self.freedom, 1), self.chi2), np.nan)
+
+    @property
+    def by_pair(self) -> dict[tuple[str, ...], float]:
+        "The PTE of each pair of channels."
+        return dict(zip(self.pairs, self._ptes.tolist()))
+
+    @property
+    def by_band(self) -> Array:
+        "The PTE of each band."
+        return self._ptes[len(self.pairs) :]
+
+    def __repr__(self) -> str:
+        labels = [
+            *map(" x ".join, self.pairs),
+            *(f"l = {a}-{b - 1}" for a, b in pairwise(self.edges)),
+        ]
+        rows = [
+            [label, f"{chi2:.1f}", f"{freedom:.0f}", f"{pte:.2g}" if freedom else "-"]
+            for label, chi2, freedom, pte in zip(labels, self.chi2, self.freedom, self._ptes)
+        ]
+        return "\n".join(table_lines([["", "chi2", "freedom", "PTE"], *rows]))
+
+# %% ../../nbs/api/values/posterior.ipynb #6930cf16
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class ComponentPowers(Frozen):
+    """The best fit's band powers D_b in each channel's own spectra. `result["dust"]` gives one's.
+
+    `values` is (name, spectrum, channel, band), in µK_CMB². The `names` are "cmb" and those of the
+    components, or "galaxy" if the channels cannot tell these apart. Their correlations are left out.
+    """
+
+    names: tuple[str, ...]
+    spectra: tuple[str, ...]
+    channels: tuple[str, ...]
+    frequencies: Array
+    edges: Array
+    values: Array
+
+    def __post_init__(self) -> None:
+        words = {n: _as_words(n, getattr(self, n)) for n in ("names", "spectra", "channels")}
+        assign(self, **words, edges=Bands(self.edges).edges)
+        shape = (*map(len, words.values()), len(self.edges) - 1)
+        assign(self, values=as_finite("values", self.values, shape))
+        assign(self, frequencies=as_finite("frequencies", self.frequencies, shape[2:3]))
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self.names:
+            raise ValueError(f"there is no component {name!r}: choose from {', '.join(self.names)}")
+        return self.values[self.names.index(name)]
+
+    def __repr__(self) -> str:
+        return f"ComponentPowers({', '.join(self.names)} in {', '.join(self.channels)})"
 
 # %% ../../nbs/api/values/posterior.ipynb #3a505c28
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -41,6 +128,15 @@ class Posterior(Frozen):
         "hl" or "gaussian".
     cautions
         The warnings that the fit gave.
+    galaxy
+        The model of the Galaxy: "moments", "minimal", "uniform" or "none". None if that is not
+        known, or if the band powers were already cleaned.
+    limits
+        The parameters that these channels bound only from above. Their `best` is their least.
+    goodness
+        The misfit in each pair of channels and in each band: print it, or see `Goodness`.
+    components
+        For several channels, the best fit's `ComponentPowers`.
 
     Examples
     --------
@@ -62,6 +158,10 @@ class Posterior(Frozen):
     freedom: int
     likelihood: str = "hl"
     cautions: tuple[str, ...] = ()
+    galaxy: str | None = None
+    limits: tuple[str, ...] = ()
+    goodness: Goodness | None = None
+    components: ComponentPowers | None = None
 
     def __post_init__(self) -> None:
         assign(self, **_clean_posterior(self))
@@ -70,6 +170,11 @@ class Posterior(Frozen):
     def pte(self) -> float:
         "The chance of a larger `chi2`, if the model is right. NaN if no freedom is left."
         return float(chdtrc(self.freedom, self.chi2)) if self.freedom else np.nan
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        "What the model of the Galaxy means for these numbers."
+        return _notes(self)
 
     def best(self, name: str) -> float:
         "The value at the peak."
@@ -102,14 +207,10 @@ class Posterior(Frozen):
         return _summary(self)
 
 # %% ../../nbs/api/values/posterior.ipynb #2b1d8dbc
-def _as_words(name: str, given: Any) -> tuple[str, ...]:
-    words = tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (0,)
-    if not all(isinstance(word, str) for word in words):
-        raise ValueError(f"{name} must be a list of strings, not {given!r:.80}")
-    return tuple(map(str, words))
-
-
 def _clean_posterior(given: Posterior) -> dict[str, Any]:
+    check_type("galaxy", given.galaxy, str, optional=True)
+    check_type("goodness", given.goodness, Goodness, optional=True)
+    check_type("components", given.components, ComponentPowers, optional=True)
     check_type("likelihood", given.likelihood, str)
     names, samples = _as_words("names", given.names), as_array("samples", given.samples, ndim=2)
     peak = as_array("peak", given.peak, ndim=1)
@@ -126,6 +227,7 @@ def _clean_posterior(given: Posterior) -> dict[str, Any]:
         "chi2": as_number("chi2", given.chi2, low=0),
         "freedom": as_count("freedom", given.freedom),
         "cautions": _as_words("cautions", given.cautions),
+        "limits": _as_words("limits", given.limits),
     }
 
 # %% ../../nbs/api/values/posterior.ipynb #41e60a6a
@@ -148,19 +250,35 @@ def _quantiles(posterior: Posterior, name: str, levels: list[float]) -> Array:
 
 
 def _interval(posterior: Posterior, name: str, level: float) -> tuple[float, float]:
-    starts = [(1 - level) / 2, 0, 1 - level]
+    starts = [0.0] * 3 if name in posterior.limits else [(1 - level) / 2, 0, 1 - level]
     ends = _quantiles(posterior, name, starts + [start + level for start in starts]).reshape(2, 3)
     low, high = ends[:, (ends[1] - ends[0]).argmin()]
     return float(low), float(high)
 
 # %% ../../nbs/api/values/posterior.ipynb #a122e573
+def _notes(posterior: Posterior) -> tuple[str, ...]:
+    if posterior.limits:
+        return (
+            "these channels cannot tell the CMB from a Galaxy whose indices vary, so "
+            f"{' and '.join(posterior.limits)} can only be bounded from above. That takes four "
+            "frequencies or more; the minimal and uniform models assume more instead",
+        )
+    if posterior.galaxy == "none" and "r" in posterior.names:
+        return ("no foregrounds were modelled, so this r includes the Galaxy",)
+    return ()
+
+
 def _summary(posterior: Posterior) -> str:
     width = max(map(len, posterior.names))
     lines = [f"Posterior: chi2 = {posterior.chi2:.1f} for {posterior.freedom} degrees of freedom"]
     for name in posterior.names:
         low, high = posterior.interval(name)
-        lines.append(
-            f"{name:>{width}} = {posterior.mean(name):.4g} +/- {posterior.error(name):.2g}; "
-            f"68% from {low:.4g} to {high:.4g}; 95% under {posterior.upper(name):.4g}"
+        centre = (
+            f"= {posterior.mean(name):.4g} +/- {posterior.error(name):.2g}; 68% from {low:.4g} to"
         )
+        lines.append(
+            f"{name:>{width}} {'is 68% under' if name in posterior.limits else centre} {high:.4g}; "
+            f"95% under {posterior.upper(name):.4g}"
+        )
+    lines += [f"Note: {each}" for each in posterior.notes]
     return "\n".join([*lines, *(f"Caution: {each}" for each in posterior.cautions)])
