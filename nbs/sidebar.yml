@@ -37,6 +37,7 @@ website:
           - derivations/11_masked_rings.ipynb
           - derivations/12_optimal.ipynb
           - derivations/13_likelihood.ipynb
+          - derivations/15_moments.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb

@@ -408,12 +408,12 @@ MOMENT_LMAX = 383
 @lru_cache(2)
 def _legendre_pair(top: int, lmax: int) -> tuple[Array, Array]:
     "From C_l for l = 2 to `top` to a correlation function, and from a product of two to `lmax`."
-    from scipy.special import roots_legendre
+    from ducc0.misc import GL_thetas, GL_weights
 
-    cosines, weights = roots_legendre(top + lmax // 2 + 1)
-    table = np.polynomial.legendre.legvander(cosines, top)[:, 2:]
+    count = top + lmax // 2 + 1
+    table = np.polynomial.legendre.legvander(np.cos(GL_thetas(count)), top)[:, 2:]
     out = table * (2 * np.arange(2, top + 1) + 1) / (4 * np.pi)
-    return out.T.copy(), 2 * np.pi * weights[:, None] * table[:, : lmax - 1]
+    return out.T.copy(), GL_weights(count, 1)[:, None] * table[:, : lmax - 1]
 
 
 def moment_cl(components: Sequence[Component], values: Values, lmax: int) -> Array:

@@ -1,5 +1,6 @@
 """The simulator and the fit follow the list of components, whatever is in it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import healpy as hp
@@ -65,3 +66,80 @@ def test_a_long_bandpass_with_far_tails_is_summed_in_full():
     values = {"beta_dust": np.array([0, 1.5, 3]), "beta_sync": np.array([-5, -3, -1])}
     wanted = [each.emission(nu, values) @ weights for each in (DUST, SYNCHROTRON)]
     assert_close(component_factors([DUST, SYNCHROTRON], values, [band])[:, 0].T, wanted, 1e-6)
+
+
+def test_a_shift_moves_the_bandpass_or_the_frequency():
+    nu, response = np.array([80.0, 95, 110]), [1, 2, 1.5]
+    shifts, values = np.array([[0.02, -0.01], [-0.03, 0.0]]), {"beta_dust": np.array([1.4, 1.7])}
+    parts = [DUST, SYNCHROTRON, LINE]
+    found = component_factors(parts, values, [rn.Bandpass(nu, response), 220], shifts=shifts)
+    for row, (first, second), beta in zip(found, 1 + shifts, values["beta_dust"], strict=True):
+        moved = [rn.Bandpass(first * nu, response), second * 220]
+        assert_close(row, component_factors(parts, {"beta_dust": beta}, moved), 1e-5)
+
+
+def test_dusts_temperature_and_synchrotrons_curvature_are_simulated():
+    empty, galaxy = 0 * rn.lcdm_spectra(4), rn.Foregrounds(A_dust=1, T_dust=1000)
+    low, high = rn.simulate_skies(empty, [1, 2], foregrounds=galaxy, rng=0)
+    assert_close(np.linalg.norm(high) / np.linalg.norm(low), 2**1.54, 2e-4)
+    galaxy = rn.Foregrounds(A_sync=1, beta_sync=-3, curvature_sync=0.1)
+    low, high = rn.simulate_skies(empty, [23 / np.e**3, 23], foregrounds=galaxy, rng=0)
+    assert_close(np.linalg.norm(low) / np.linalg.norm(high), np.exp(9.9) * rj_per_cmb(23), 1e-4)
+
+
+def test_the_derivative_of_a_users_law_is_that_by_its_first_parameter():
+    given = {"peak": (25, (15, 40)), "width": (0.5, (0.1, 1))}
+    ame = rn.Component(
+        "ame",
+        lambda nu, peak, width: np.exp(-((np.log(nu / peak) / width) ** 2) / 2),
+        pivot=23,
+        parameters=given,
+    )
+    nu, values = np.array([27.0, 39]), {"peak_ame": np.array([20.0, 30])}
+    wanted = ame.emission(nu, values) * np.outer(4 / values["peak_ame"], np.log(nu / 23))
+    assert_close(ame.index_derivative(nu, values), wanted, 1e-8)
+    assert not LINE.index_derivative(nu, {}).any()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"name": "spinning dust"}, "one word"),
+        ({"pivot": 23e9}, "in GHz"),
+        ({"law": 3}, "must take arrays"),
+        ({"law": lambda nu, beta: math.pow(nu, beta)}, "must take arrays"),
+        ({"law": lambda nu, beta: (nu - 23) * beta}, "not 0 at the pivot"),
+        ({"parameters": {"beta": -3}}, r"\(value, \(low, high\)\)"),
+        ({"parameters": {"beta": (-3, (0, 1))}}, "in that range"),
+        ({"parameters": {"alpha": (0, (-1, 1))}}, "cannot be called 'alpha'"),
+    ],
+)
+def test_a_faulty_component_is_refused(changes, cause):
+    good = {"name": "ame", "law": lambda nu, beta: nu**beta, "pivot": 23}
+    with pytest.raises(ValueError, match=cause):
+        rn.Component(**good | {"parameters": {"beta": (-3, (-5, 0))}} | changes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("estimator", "count"), [("optimal", 2), ("rings", 2), ("rings", 1)])
+def test_a_channels_errors_reach_its_results(estimator, count, tmp_path):
+    sky, noise = rn.lcdm_spectra(8), rn.Noise.white(0.1)
+    rings = rn.Rings(np.zeros((18, 3, 32)), 1.0, rn.ground_centres(0.5, 18))
+    errors = {"gain_error": 0.02, "angle_error": 0.01, "frequency_error": 0.03}
+    channels = [
+        rn.Channel("95", rings, frequency=95, noise=noise, **errors),
+        rn.Channel("150", rings, frequency=150, noise=noise),
+    ][:count]
+    channels = rn.simulate_channels(sky, channels, rng=0)
+    rn.save(channels[0], tmp_path / "95.npz")
+    channels[0] = rn.load(tmp_path / "95.npz")
+    options = {"spectra": "EE", "fiducial": sky, "estimator": estimator}
+    built = rn.ChannelEstimator(channels, rn.Bands([2, 9]), **options)
+    rn.save(built.forecast(), tmp_path / "forecast.npz")
+    data = rn.simulate_channels(sky, channels, rng=1)
+    for powers in [built(data), rn.load(tmp_path / "forecast.npz")]:
+        for name, error in errors.items():
+            assert getattr(powers, f"{name}s") == (error, 0)[:count]
+            assert getattr(powers.select(channels="95"), f"{name}s") == (error,)
+    with pytest.raises(ValueError, match="another gain_error"):
+        built([replace(data[0], gain_error=0.01), *data[1:]])
