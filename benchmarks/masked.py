@@ -150,5 +150,5 @@ def wmap_maps(skies: int = 300) -> None:
     print(
         f"CPU time: ringnb {duration(ours['seconds'])}, with its covariance. NaMaster "
         f"{duration(theirs['first'])} for the values, and {duration(theirs['seconds'])} with "
-        f"{skies} simulations for the errors.\n"
+        f"{skies} simulations for the errors and the aliasing.\n"
     )

@@ -24,6 +24,7 @@ from experiment import (
 )
 from filtered_scan import FILTERED_NSIDE, FilteredScan
 from namaster_jobs import BB, EE, NSIDE, sky_maps
+from scipy.ndimage import uniform_filter1d
 from timing import Report
 
 # Apodisations in degrees, and tilts of the weights within a band. Each band takes its best.
@@ -136,14 +137,21 @@ def wmap_maps(cl: list[list[float]], window: list[list[float]], skies: int) -> R
         )
         return np.array([t[0], p[0], p[3]])[:, : len(WMAP_IQU_EDGES) - 1]
 
-    report = {"values": crossed(*maps), "first": time.process_time() - start}
-    rms = np.std((maps[0] - maps[1])[:, mask > 0], axis=1, keepdims=True) / np.sqrt(2)
-    rng, drawn = np.random.default_rng(0), []
+    values, first = crossed(*maps), time.process_time() - start
+    tt, ee, bb = hp.anafast((maps[0] - maps[1]) * mask, iter=0)[:3] / (2 * mask.mean())
+    tt, pp = (np.r_[0, 0, uniform_filter1d(each[2:], 5)] for each in (tt, (ee + bb) / 2))
     np.random.seed(0)  # noqa: NPY002 (healpy draws from numpy's global generator)
+    drawn, cl = [], np.array(cl)
     for _ in range(skies):
-        sky = hp.ud_grade(hp.synfast(np.array(cl), 128, lmax=256, new=True), 32)
-        drawn.append(crossed(*sky + rms * rng.normal(size=(2, *sky.shape))))
-    return report | {
-        "errors": np.std(drawn, axis=0, ddof=1),
+        sky = hp.ud_grade(hp.synfast(cl, 128, lmax=256, new=True), 32)
+        drawn.append(crossed(*(sky + hp.synfast([tt, pp, pp, 0 * tt], 32, new=True) for _ in "VW")))
+    # Sky that is too fine for the pixels aliases into TT. The simulations show by how much.
+    model = workspaces[0].get_bandpower_windows()[0, : values.shape[1], 0] @ cl[0, :96]
+    values[0] -= np.mean(drawn, axis=0)[0] - model
+    errors = np.std(drawn, axis=0, ddof=1)
+    return {
+        "values": values,
+        "errors": errors,
+        "first": first,
         "seconds": time.process_time() - start,
     }
