@@ -9,11 +9,11 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing', 'fit_turns', 'Turns',
            'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass', 'read_map', 'read_mask',
            'read_litebird', 'read_toast', 'screen_rings', 'measure_ring_spectra', 'estimate', 'Estimator',
-           'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'null_test', 'Cuts', 'NullTest',
-           'NullSuite', 'fit_parameters', 'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers',
-           'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv',
-           'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning',
-           'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'estimate_optimal', 'OptimalEstimator', 'estimate_torus', 'TorusEstimator', 'filter_sky', 'FilteredSky',
+           'bin_map', 'depth_map', 'null_test', 'Cuts', 'NullTest', 'NullSuite', 'fit_parameters', 'Posterior',
+           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
+           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'write_map', 'RingnbWarning', 'InputWarning',
+           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -34,15 +34,17 @@ from .cosmology.forecast import forecast_errors, forecast_powers
 from .diagnostics.screen import screen_rings
 from .io.bandpasses import read_bandpass
 from .io.beams import read_beam
-from .io.exports import write_csv, write_sacc
+from .io.exports import write_csv, write_map, write_sacc
 from .io.litebird import read_litebird
 from .io.maps import read_map, read_mask
 from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast
 from .optimal.estimator import OptimalEstimator, estimate_optimal
+from .optimal.sky_filter import FilteredSky, filter_sky
 from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
+from .reduction.binning import bin_map, depth_map
 from .reduction.coadd import coadd_rings
 from .reduction.fold import fold_days
 from .reduction.fourier_fit import rings_from_stream
@@ -125,6 +127,10 @@ _all_ = [
     OptimalEstimator,
     estimate_torus,
     TorusEstimator,
+    filter_sky,
+    FilteredSky,
+    bin_map,
+    depth_map,
     null_test,
     Cuts,
     NullTest,
@@ -141,6 +147,7 @@ _all_ = [
     load,
     write_sacc,
     write_csv,
+    write_map,
     RingnbWarning,
     InputWarning,
     DroppedDataWarning,

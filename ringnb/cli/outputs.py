@@ -56,7 +56,7 @@ def check_outputs(options: Namespace, suffixes: tuple[str, ...]) -> None:
         if path.exists() and any(map(path.samefile, _inputs(options))):
             raise UsageError(f"--out {path} is also an input: choose another name")
         check_free(path, options)
-        if path.suffix.lower() in SACC_SUFFIXES:
+        if path.suffix.lower() in SACC_SUFFIXES and ".sacc" in suffixes:
             import_sacc()
     if len(set(map(writable, paths))) < len(paths):
         raise UsageError("--out names one file twice")

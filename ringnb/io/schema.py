@@ -15,6 +15,7 @@ import numpy as np
 from ..base.arrays import Array, assign
 from ..inference.built import Recipe
 from .old_estimators import recipe_in_format_3
+from ..optimal.sky_filter import FilteredSky
 from ..simulation.scan import MapSource, ScannedMap
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
@@ -205,6 +206,13 @@ ADDED_IN_3: Schema = {
     "BandPowers": {"cuts": "optional Cuts"},
     "CrossPowers": {"cuts": "optional Cuts"},
     "Cuts": {"causes": "words", "fields": "words", "places": "words", "numbers": "array"},
+    "FilteredSky": {
+        "alm": "array",
+        "frame": "optional text",
+        "fiducial": "optional SkySpectra",
+        "method": "optional text",
+        "cuts": "optional Cuts",
+    },
     "Recipe": {"screen": "optional flag"},
     "MapSource": {"maps": "list of ScannedMap"},
     "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
@@ -250,7 +258,7 @@ def upgraded(record: Record, stored: int) -> Record:
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
 _PARTS = (DriftMoments, Taper, MapSource, ScannedMap)
 _INPUTS = (SkySpectra, Rings, RingSpectra, Beam, Noise, Bandpass, Foregrounds, Channel, Bands)
-_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, Recipe)
+_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, FilteredSky, Recipe)
 CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _INPUTS + _RESULTS}
 ONLY_PARTS = {kind.__name__ for kind in _PARTS}
 

@@ -5,8 +5,9 @@ r"""Solving $\mathbf Z\mathbf x = \mathbf r$ when $\mathbf Z$ is too large to wr
 # %% ../../nbs/api/optimal/conjugate_gradients.ipynb #238d7d62
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import scipy.linalg
@@ -21,20 +22,21 @@ from .survey import Survey
 from ..theory.sky_coefficients import PARTS
 
 # %% auto #0
-__all__ = ['ITERATION_TOLERANCE', 'MOST_ITERATIONS', 'Operator', 'conjugate_gradients', 'IterativeFilter', 'iterative_filter']
+__all__ = ['Operator', 'ITERATION_TOLERANCE', 'MOST_ITERATIONS', 'gradient_steps', 'conjugate_gradients', 'IterativeFilter',
+           'iterative_filter']
 
-# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #9a721b0c
-ITERATION_TOLERANCE = 1e-5
-MOST_ITERATIONS = 3000
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #eeccab7d
 Operator = Callable[[Array], Array]
 
 
-def conjugate_gradients(system: Operator, guess: Operator, right: Array) -> tuple[Array, int]:
-    "The solutions for each last index of `right`, and the number of steps that they took."
+def gradient_steps(
+    system: Operator, guess: Operator, right: Array
+) -> Iterator[tuple[Array, Array]]:
+    "After each step, the solutions for each last index of `right`, and their squared errors."
     solution, residual, gains = np.zeros(right.shape, complex), right.copy(), []
     direction = guess(residual)
     size = first = column_dots(residual, direction)
-    for step in range(1, MOST_ITERATIONS + 1):
+    while True:
         image = np.ascontiguousarray(system(direction))
         length = size / np.maximum(column_dots(direction, image), 1e-300)
         add_multiples(solution, length, direction)
@@ -43,10 +45,21 @@ def conjugate_gradients(system: Operator, guess: Operator, right: Array) -> tupl
         improved = guess(residual)
         size, before = column_dots(residual, improved), size
         left = np.sum(gains[-10:], axis=0) / np.maximum(column_dots(solution, solution), 1e-300)
-        if np.all((left < ITERATION_TOLERANCE) | (size <= 1e-24 * first)):
-            return solution, step
+        yield solution, np.where(size <= 1e-24 * first, 0, left)
         add_multiples(improved, size / np.maximum(before, 1e-300), direction)
         direction = improved
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #f70311ae
+ITERATION_TOLERANCE = 1e-5
+MOST_ITERATIONS = 3000
+
+
+def conjugate_gradients(system: Operator, guess: Operator, right: Array) -> tuple[Array, int]:
+    "The solutions for each last index of `right`, and the number of steps that they took."
+    steps = islice(gradient_steps(system, guess, right), MOST_ITERATIONS)
+    for step, (solution, left) in enumerate(steps, 1):
+        if np.all(left < ITERATION_TOLERANCE):
+            return solution, step
     raise ValueError(
         f"the filter did not converge in {MOST_ITERATIONS} steps: the error is still "
         f"{np.nanmax(left) ** 0.5:.2g} of the solution. The data are too deep for so small or "

@@ -62,7 +62,7 @@ from ..values.rings import Rings, layout_difference, ring_weights, same_places
 from ..values.sky_spectra import NAMES, dl_factor
 
 # %% auto #0
-__all__ = ['STEEPEST_FALL', 'BuiltFilters', 'Route', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result',
+__all__ = ['STEEPEST_FALL', 'BuiltFilters', 'Route', 'cmb_from_data', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result',
            'BuiltOnExperiment']
 
 # %% ../../nbs/api/optimal/core.ipynb #9865a0c0
@@ -113,7 +113,7 @@ def _without_cliffs(sky: Array, nodes: Array) -> Array:
     return raised(sky, powers)
 
 # %% ../../nbs/api/optimal/core.ipynb #4eb5a069
-def _cmb_from_data(experiment: Experiment, route: Route) -> Array:
+def cmb_from_data(experiment: Experiment, route: Route) -> Array:
     "Smooth spectra (6, l) that the data support."
     start = route.first_sky(experiment)
     nodes = spaced_nodes(2, route.lmax, route.lmax)
@@ -170,7 +170,7 @@ def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
     is_lone = len(experiment.rings) == 1
     if experiment.request.fiducial is None and is_lone and has_samples(experiment.rings):
         found = experiment.request.ledger.recall(
-            "sky", lambda: {"cl": _cmb_from_data(experiment, route)}
+            "sky", lambda: {"cl": cmb_from_data(experiment, route)}
         )
         experiment = replace(experiment, fitted_cmb=found["cl"][:, : route.lmax + 1])
     check_sky_power(experiment, experiment.cl(route.lmax))

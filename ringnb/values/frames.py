@@ -13,12 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_numeric, is_missing
+from ..base.checks import as_count
 from ..base.messages import InputWarning, argument, warn
 from ..base.sphere import unit_vectors
 
 # %% auto #0
 __all__ = ['FRAME_POLES', 'FRAMES', 'Pointing', 'DEEPEST_DIP', 'frame_rotation', 'turned_pointing', 'FramedMap', 'as_frame',
-           'frame_of', 'rotation_to', 'as_mask', 'used_pixels', 'mask_values']
+           'frame_of', 'rotation_to', 'as_mask', 'as_nside', 'used_pixels', 'mask_values']
 
 # %% ../../nbs/api/values/frames.ipynb #361bc889
 FRAME_POLES = {
@@ -185,6 +186,11 @@ def as_mask(mask: ArrayLike, name: str = "mask") -> Array:
             f"a {name} is 0 where it cuts and above 0 elsewhere, but this has {least:g}"
         )
     return rows
+
+# %% ../../nbs/api/values/frames.ipynb #e4bf6b48
+def as_nside(nside: Any) -> int:
+    "A HEALPix resolution whose maps can fit in memory."
+    return as_count("nside", nside, low=1, high=4096)
 
 # %% ../../nbs/api/values/frames.ipynb #8dc824a4
 def used_pixels(mask: Array) -> Array:

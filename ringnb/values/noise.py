@@ -25,7 +25,7 @@ from .taper import field_filters, go_round_a_parallel, unfiltered_noises
 
 # %% auto #0
 __all__ = ['FOOTPRINT_POINTS', 'MOST_FOOTPRINT_SAMPLES', 'SAME_POLARIZATION', 'footprint', 'Noise', 'noise_of_mean',
-           'measured_noises', 'white_noise_levels', 'noise_spectra']
+           'measured_noises', 'white_noise_levels', 'fastest_noise', 'noise_spectra']
 
 # %% ../../nbs/api/values/noise.ipynb #6cd10ed8
 def _formula_variances(rms: float, knees: tuple[float, float], slope: float, mmax: int) -> Array:
@@ -321,6 +321,22 @@ def white_noise_levels(splits: Sequence[Rings]) -> Array:
     squares = modes @ (mean * multiples / multiples.mean(axis=0)) * modes.sum()
     expected = np.nansum(factors * weights, axis=-1).mean(axis=1) * splits[0].nphi
     return squares[:, :2] / [1, 2] / np.where(expected > 0, expected, np.inf)
+
+# %% ../../nbs/api/values/noise.ipynb #a41019e0
+def fastest_noise(rings: Rings) -> Noise:
+    "The white noise that would give the fastest waves round these rings all their power."
+    factors, levels = variance_factors(rings), np.zeros((2, 1))
+    for part, fields in enumerate(([0], [1, 2])):
+        for length in sorted({min(max(rings.nphi // 4, 3), most) for most in (3, 9, 33)}):
+            taps = np.kaiser(length, min(length - 1, 10)) * (-1) ** np.arange(length)
+            taps -= taps.mean()
+            expected = rings.nphi * convolve1d(factors[:, part], taps**2, mode="wrap")
+            if rings.band_limited and rings.nphi % 2 == 0:  # it has no Nyquist mode
+                expected *= 1 - np.abs(taps).sum() ** 2 / (taps @ taps) / rings.nphi
+            if np.mean(is_whole := expected > 0) > np.mean(factors[:, part] > 0) / 5:
+                squares = np.mean(convolve1d(rings.tqu[:, fields], taps, mode="wrap") ** 2, axis=1)
+                levels[part] = np.mean(squares[is_whole] / expected[is_whole])
+    return Noise(table=levels * np.ones(rings.nphi // 2 + 1))
 
 # %% ../../nbs/api/values/noise.ipynb #1be5a465
 def noise_spectra(noise: Noise | None, mmax: int) -> Array:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,9 @@ from ..base.messages import argument
 from .cuts import NO_CUTS, Cuts, assign_cuts, listed_cuts
 from .frames import as_mask, frame_of, frame_rotation, used_pixels
 from .rings import in_series, warn_of_hits
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # %% auto #0
 __all__ = ['SkyMap', 'pixel_variances', 'healpix_window']
@@ -153,6 +157,12 @@ class SkyMap(Frozen):
         """
         frame = frame_of(mask, "mask_frame", mask_frame, self.frame)
         return _masked_map(self, as_mask(mask), frame)
+
+    def plot(self, fields: str = "TQU") -> Figure:
+        "Draw these fields on the whole sky, with the holes in grey."
+        from ringnb.plots import plot_sky_map
+
+        return plot_sky_map(self, fields)
 
     # A map is one data set: neither a loop nor numpy may take it for a sequence of several.
     __iter__ = None

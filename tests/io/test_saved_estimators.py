@@ -14,7 +14,7 @@ from tests.support.built import BANDS, CASES, GIVEN, applied, build, day
 
 COSTLY = [
     "optimal.probes._job",
-    "optimal.core._cmb_from_data",
+    "optimal.core.cmb_from_data",
     "ringwise.all_radii._covariance_and_ground",
     "ringwise.channel_fit.simulated_covariance",
 ]
