@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -28,11 +28,11 @@ from ringnb.inference.experiment import (
     with_white_noise,
 )
 from ..inference.plan import Request
-from .conjugate_gradients import gradient_steps, iterative_filter
+from .conjugate_gradients import Operator, gradient_steps, iterative_filter
 from .core import cmb_from_data
 from .exact_filter import Block, ExactFilter, factorise
 from .filters import UNKNOWN_VARIANCE, FilterModel, filter_model, filtered
-from .sky_blocks import NormalBlocks
+from .sky_blocks import NormalBlocks, quickest_method, whole_matrices
 from .survey import SplitSamples, Surveys, as_nuisances, split_samples
 from .survey_route import SurveyRoute
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
@@ -181,6 +181,31 @@ def _iterated(
             break
     return x, error
 
+# %% ../../nbs/api/optimal/sky_filter.ipynb #c0e42777
+class _DenseTemperature(NamedTuple):
+    "The system of T, with a guess that is exact."
+
+    times: Operator
+    exact: ExactFilter
+
+    def guess(self, x: Array) -> Array:
+        model = self.exact.model
+        root = np.sqrt(model.prior[model.order.ell, 0, 0])[:, None]
+        return root * self.exact.solve(x / root)
+
+
+def _temperature(model: FilterModel, system: Any, right: Array) -> tuple[Any, Array, float]:
+    "The best system for T alone, its x, and the error."
+    apart = np.zeros((model.order.lmax + 1, 1, 1))
+    x, error = _iterated([system], apart, right, MOST_PICTURE_STEPS)
+    alone = replace(model, surveys={0: model.surveys[0]})
+    if error < PICTURE_TOLERANCE or quickest_method([alone.surveys]) != "dense":
+        return system, x, error
+    with own_threads() as pool:
+        block = factorise(alone, whole_matrices(alone.surveys, pool), Block(model.order, None))
+    system = _DenseTemperature(system.times, ExactFilter(alone, {None: block}))
+    return system, *_iterated([system], apart, right, MOST_PICTURE_STEPS)
+
 # %% ../../nbs/api/optimal/sky_filter.ipynb #bc6fb97d
 def _solved_by_steps(model: FilterModel, normal: NormalBlocks, samples: SplitSamples) -> Array:
     systems, order = list(iterative_filter(model, normal).systems.values()), model.order
@@ -188,10 +213,12 @@ def _solved_by_steps(model: FilterModel, normal: NormalBlocks, samples: SplitSam
     sigma = np.sqrt(np.einsum("lxx->lx", prior))
     joining = np.linalg.inv(prior / sigma[:, None] / sigma[..., None]) - np.eye(sigma.shape[1])
     right = (root := sigma.T[:, order.ell, None]) * model.project(samples)
-    if len(systems) == 1:
-        x, error = _iterated(systems, joining, right, most)
+    if 0 in model.surveys:
+        systems[0], x, error = _temperature(model, systems[0], right[:1])
     else:
-        t, error = _iterated(systems[:1], 0 * joining[:, :1, :1], right[:1], most)
+        x, error = _iterated(systems, joining, right, most)
+    if len(systems) > 1:
+        t = x
         given_t = right[1:] - per_multipole(joining[:, 1:, :1], order, t)
         p, more = _iterated(systems[1:], joining[:, 1:, 1:], given_t, most)
         x, error = np.concatenate([t, p]), max(error, more)
@@ -269,6 +296,9 @@ def filter_sky(
     screen: bool = True,
 ) -> FilteredSky:
     """The most probable T, E and B, without the beam: the Wiener filter of the data.
+
+    Past lmax = 70, deep temperature under a mask leaves the maps a few percent from the exact
+    filter's, in sky that the data hardly fix.
 
     Parameters
     ----------

@@ -19,7 +19,13 @@ from ..base.checks import check_size
 from ..base.running import once_each
 from ..diagnostics.diagnosis import Diagnosis
 from ..inference.data_sets import has_equal_splits, warn_of_repeats
-from ..inference.experiment import ChannelData, ChannelRings, Experiment, naming, rings_for
+from ringnb.inference.experiment import (
+    ChannelData,
+    ChannelRings,
+    Experiment,
+    naming,
+    rings_for,
+)
 from ..inference.extent import choose_lmax, visible_lmax
 from .conjugate_gradients import iterative_filter
 from ringnb.optimal.filters import (
@@ -106,11 +112,16 @@ class SurveyFilters:
         )
         every = filtered_misfits(experiment, self.moments, raw)
         for a, misfits in enumerate([[]] if _was_fitted_to(experiment, rings) else every):
-            spectra = list(map(_plain_spectra, rings[a]))
+            spectra = [
+                _plain_spectra(s) for s in rings[a] if all(isinstance(each, Rings) for each in s)
+            ]
             is_copy = any(map(has_equal_splits, spectra))
             if not (is_copy and experiment.channels):  # copies with noise were refused
                 warn_of_repeats(spectra)
-            models, thetas = [f.model for f in self.filters[a]], [s[0].theta for s in rings[a]]
+            models, thetas = (
+                [f.model for f in self.filters[a]],
+                [max(getattr(each, "theta", 0) for each in s) for s in rings[a]],
+            )
             both = found[a].residuals, self.residuals[a]
             diagnosis = Diagnosis(misfits, residual_fault(models, cl[a, a], thetas, *both, misfits))
             diagnoses.append(Diagnosis() if is_copy else diagnosis)
@@ -165,11 +176,21 @@ class SurveyRoute:
         width = sum(1 + part for part in experiment.parts) * lmax
         advice = "pass a lower lmax, or the beam and the noise"
         check_size(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
+        whole = experiment.cl(experiment.sky.lmax)
         self.surveys, self.seed, self.pool = [], int(rng.integers(2**62)), pool
         for a, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
             with naming(experiment.channels, a):
                 self.surveys.append(
-                    split_surveys(sets, splits, experiment.parts, lmax, nuisances[a])
+                    split_surveys(
+                        sets,
+                        splits,
+                        experiment.parts,
+                        lmax,
+                        nuisances[a]._replace(
+                            last_band=experiment.request.bands.lmax, sky=whole[a, a]
+                        ),
+                        experiment.frame,
+                    )
                 )
         self.method = quickest_method(list(chain(*self.surveys)))
         matrices = (
@@ -225,7 +246,12 @@ class SurveyRoute:
             templates = coarse_templates(request, lmax)
             iterative = [once_each(iterative_filter, *each) for each in zip(models, self.normals)]
             moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
-            return SurveyFilters(experiment, moments, iterative, residuals)
+            return SurveyFilters(
+                experiment,
+                moments,
+                iterative,
+                residuals,
+            )
         templates = exact_templates(request, lmax)
         exact, moments = exact_moments(
             experiment, models, self.normals, templates, self._block_pool
