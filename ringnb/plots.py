@@ -156,11 +156,13 @@ def _mollweide_image(pixels: np.ndarray) -> np.ma.MaskedArray:
     "A RING map from -2 to 2 across and -1 to 1 up, masked in the holes and outside the ellipse."
     import healpy as hp
 
-    x, y = np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in (MAP_WIDTH, MAP_WIDTH // 2)))
+    x, y = np.meshgrid(np.linspace(-1, 1, MAP_WIDTH), np.linspace(-1, 1, MAP_WIDTH // 2))
     angle = np.arcsin(y)
     colatitude = np.arccos((2 * angle + np.sin(2 * angle)) / np.pi)
     nside = hp.npix2nside(len(pixels))
-    image = np.asarray(pixels)[hp.ang2pix(nside, colatitude, -np.pi * x / np.cos(angle))]
+    image = np.asarray(pixels)[
+        hp.ang2pix(nside, colatitude, -np.pi * np.clip(x / np.cos(angle), -1, 1))
+    ]
     return np.ma.array(image, mask=is_missing(image) | (x**2 + y**2 > 1))
 
 

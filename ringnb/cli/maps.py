@@ -36,6 +36,7 @@ from ..reduction.binning import bin_map, depth_map
 from ..theory.lcdm import LCDM_LMAX
 from ..values.channel import Channel
 from ..values.frames import as_nside
+from ..values.sky_map import SkyMap
 
 # %% auto #0
 __all__ = ['BEAM_OPTIONS', 'FILTER_OPTIONS', 'MAP']
@@ -104,7 +105,7 @@ def _filtered(options: Namespace) -> FilteredSky:
         refuse_without("rings as the data: a channel has its own", options, *own)
         return filter_sky(load_as(options.data[0], Channel), **settings)
     settings |= {"beam": beams_from(options, count), "noise": noises_from(options, count)}
-    return filter_sky(masked_rings(options.data, options), **settings)
+    return filter_sky(masked_rings(options.data, options, SkyMap), **settings)
 
 
 def _made(options: Namespace) -> Any:

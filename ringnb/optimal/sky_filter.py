@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, replace
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -27,6 +28,7 @@ from ringnb.inference.experiment import (
     unchecked_sky,
     with_white_noise,
 )
+from ..inference.extent import choose_lmax, visible_lmax
 from ..inference.plan import Request
 from .conjugate_gradients import Operator, gradient_steps, iterative_filter
 from .core import cmb_from_data
@@ -43,6 +45,7 @@ from ..values.cuts import NO_CUTS, Cuts, assign_cuts
 from ..values.frames import FramedMap, as_frame, as_nside
 from ..values.noise import Noise, fastest_noise
 from ..values.rings import Rings
+from ..values.sky_map import SkyMap
 from ..values.sky_spectra import SkySpectra, as_matrices
 
 if TYPE_CHECKING:
@@ -255,30 +258,51 @@ def _as_one_split(experiment: Experiment) -> Experiment:
     alone = [[(each,) for each in sets]]
     return replace(experiment, data=alone, rings=alone, splits=[[(each,) for each in splits]])
 
-# %% ../../nbs/api/optimal/sky_filter.ipynb #8b43584c
-def _wiener_sky(experiment: Experiment, *removed: Any) -> FilteredSky:
-    sets, count = experiment.rings[0], experiment.counts[0]
-    nuisances = as_nuisances([each[0] for each in sets], experiment.request.mmin, *removed)
-    templates = [[piece for piece in each for _ in range(count)] for each in nuisances.templates]
-    cuts, experiment = gathered_cuts(experiment.data), _as_one_split(experiment)
-    with own_threads() as pool:
-        route = SurveyRoute(
-            experiment, [nuisances._replace(templates=templates)], as_generator(0), pool
-        )
-        is_fitted = experiment.request.fiducial is None
-        cl = cmb_from_data(experiment, route) if is_fitted else experiment.sky.cl
-    cl, iterate = cl[:, : route.lmax + 1], route.method == "iteration"
-    model, normal = _true_model(route.surveys[0][0], cl, iterate), route.normals[0][0]
-    (samples,) = split_samples(experiment.rings[0], route.surveys[0])
-    if iterate:
+# %% ../../nbs/api/optimal/sky_filter.ipynb #b72dd578
+def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any) -> SurveyRoute:
+    "The route for one split, whose sets each came from `count` splits."
+    nuisances = as_nuisances(experiment.rings[0], experiment.request.mmin, *removed)
+    templates = [
+        given if isinstance(given, SkyMap) else [p for p in _listed(given) for _ in range(count)]
+        for given in nuisances.templates
+    ]
+    if len(experiment.rings[0]) == 1:  # a lone map's noise can be followed at every l
+        lmax = choose_lmax(experiment.request, lambda: visible_lmax(experiment))
+        request = replace(experiment.request, bands=Bands([2, lmax + 1]), lmax=lmax)
+        experiment = replace(experiment, request=request)
+    return SurveyRoute(experiment, [nuisances._replace(templates=templates)], as_generator(0), pool)
+
+
+def _listed(given: Any) -> Sequence[Any]:
+    return given if isinstance(given, list | tuple) else [given]
+
+# %% ../../nbs/api/optimal/sky_filter.ipynb #0ebf6f1c
+def _most_probable(route: SurveyRoute, cl: Array, samples: SplitSamples) -> Array:
+    "T, E and B in healpy's order."
+    surveys, normal, excess = route.surveys[0][0], route.normals[0][0], np.zeros(cl.shape)
+    for part, survey in surveys.items():
+        excess[PARTS[part]] = survey.excess_nl
+    model = _true_model(surveys, cl + excess, route.method == "iteration")
+    if route.method == "iteration":
         with one_blas_thread():
             solved = _solved_by_steps(model, normal, samples)
     else:
         solved = _solved_exactly(model, normal, samples, route.method == "dense")
-    alm = np.zeros((3, len(model.order.ell)), complex)
-    alm[model.fields] = solved[..., 0] / model.order.scale * (model.order.ell > 1)
-    frame = next(filter(None, (each.frame for each in chain(*sets))), None)
-    return FilteredSky(alm, frame=frame, fiducial=unchecked_sky(cl), method=route.method, cuts=cuts)
+    fields, order = model.fields, model.order
+    of_noise = excess[fields].T[..., None] * np.linalg.inv(model.prior[:, fields][:, :, fields])
+    alm = np.zeros((3, len(order.ell)), complex)
+    alm[fields] = (solved - per_multipole(of_noise, order, solved))[..., 0]
+    return alm / order.scale * (order.ell > 1)
+
+# %% ../../nbs/api/optimal/sky_filter.ipynb #ef572723
+def _wiener_sky(experiment: Experiment, *removed: Any) -> FilteredSky:
+    cuts, alone = gathered_cuts(experiment.data), _as_one_split(experiment)
+    with own_threads() as pool:
+        route = _route_for(alone, experiment.counts[0], pool, *removed)
+        cl = cmb_from_data(alone, route) if alone.request.fiducial is None else alone.sky.cl
+    sky = unchecked_sky(cl[:, : route.lmax + 1])
+    alm = _most_probable(route, sky.cl, *split_samples(alone.rings[0], route.surveys[0]))
+    return FilteredSky(alm, frame=alone.frame, fiducial=sky, method=route.method, cuts=cuts)
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #0ac9e004
 def filter_sky(
@@ -292,7 +316,7 @@ def filter_sky(
     mmin: int | tuple[int, int] = 0,
     polynomial: int | None = None,
     drop_ground: bool | int = True,
-    templates: Rings | Sequence | None = None,
+    templates: Rings | SkyMap | Sequence | None = None,
     screen: bool = True,
 ) -> FilteredSky:
     """The most probable T, E and B, without the beam: the Wiener filter of the data.
@@ -309,6 +333,7 @@ def filter_sky(
     beam, noise
         As for `estimate_optimal`. With no `noise`, that of rings is taken as white, and measured
         from two splits or from each ring's fastest waves. `Noise.white(0)` says that there is none.
+        A map needs no `noise` if it has a variance, and with neither is taken to have none.
     lmax
         The last multipole; by default where the signal is lost in the noise.
     other

@@ -112,6 +112,52 @@ def test_what_is_removed_does_not_reach_the_sky():
     assert_same_sky(filtered(first + dirt, other=second + dirt, **options), wanted, 1e-5)
 
 
+def noisy_map(frame="galactic"):
+    "A masked map with uneven, correlated noise, with its whitened design and data."
+    rng, npix = np.random.default_rng(4), 192
+    sigma = rng.uniform(1, 3, (3, npix)) * np.c_[[5, 0.05, 0.05]]
+    qu = rng.uniform(-0.7, 0.7, npix) * sigma[1] * sigma[2]
+    variance = np.array([sigma[0] ** 2, 0 * qu, 0 * qu, sigma[1] ** 2, qu, sigma[2] ** 2])
+    roots = np.linalg.cholesky(variance[[[0, 1, 2], [1, 3, 4], [2, 4, 5]]].transpose(2, 0, 1))
+    turn = hp.Rotator(coord="EG").rotate_alm if frame == "turned" else np.copy
+    design = np.array([hp.alm2map(turn(smoothed(a, BEAM)), 4) for a in unit_skies(LMAX)[0]]).T
+    tqu = hp.alm2map(smoothed(rn.simulate_skies(SKY, [100], rng=0)[0], BEAM), 4)
+    tqu += np.einsum("pij,pj->ip", roots, rng.normal(size=(npix, 3)))
+    kept, white = np.abs(hp.pix2vec(4, np.arange(npix))[0]) > 0.25, np.linalg.inv(roots)
+    sky_map = rn.SkyMap(tqu, variance=variance, frame="galactic", pixel_window=False).masked(kept)
+    design, data = (white @ design)[kept], (white @ tqu.T[..., None])[kept]
+    return sky_map, design.reshape(data.size, -1), data.ravel()
+
+
+@pytest.mark.parametrize("method", ["dense", "iteration"])
+def test_a_map_gives_the_dense_wiener_filter(method, request):
+    if method == "iteration":
+        request.getfixturevalue("always_iterating")
+    sky_map, design, data = noisy_map()
+    found = filtered(sky_map, noise=None)
+    assert (found.method, found.frame) == (method, "galactic")
+    assert_same_sky(found, dense_wiener(SKY, design, data))
+
+
+@pytest.mark.slow
+def test_a_map_and_rings_in_another_frame_are_one_sky():
+    (sky_map, design, data), rings = noisy_map("turned"), observed()
+    root = np.broadcast_to((NPHI * np.c_[[1, 2, 2]]) ** -0.5 / 0.03, rings.tqu.shape).ravel()
+    design = np.vstack([design, root[:, None] * design_of("ground").reshape(len(root), -1)])
+    found = filtered([sky_map, rings], drop_ground=False)
+    assert found.frame == "ecliptic"
+    assert_same_sky(found, dense_wiener(SKY, design, np.r_[data, root * rings.tqu.ravel()]))
+
+
+def test_a_map_s_noise_need_not_be_white():
+    (alm,), ell = rn.simulate_skies(SKY, [100], rng=0), np.arange(LMAX + 1)
+    sky, nl = rn.SkySpectra(*SKY.cl * np.c_[[1, 1, 1, 0, 0, 0]]), SKY["TT"][5] * 0.6**ell * 10
+    sky_map = rn.SkyMap(hp.alm2map(alm[0], 16), pixel_window=False)
+    found = rn.filter_sky(sky_map, fiducial=sky, noise=rn.Noise.from_table(nl))
+    wanted = hp.almxfl(alm[0], sky["TT"] / (sky["TT"] + nl))
+    assert_close(found.alm[0], wanted, 0.01, scale=wanted.std())
+
+
 def season(alm, noise, seed=0):
     "A masked strip of a sky to l = 24."
     rings = rn.scan_alm(alm, 0.5, rn.ground_centres(0.5, 100), nphi=64)
