@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import ringnb as rn
+from ringnb.values.cuts import Cut, listed_cuts
 from ringnb.base.testing import assert_close
 from tests.support.cross_powers import cross_powers
 from tests.support.skies import THETA, odd_sky
@@ -47,3 +48,16 @@ def test_names_stay_text():
         figure.canvas.draw()
         assert any(text.get_text().startswith(r"\$RUN_\$DAY") for text in figure.findobj(plt.Text))
         plt.close(figure)
+
+
+def test_a_detector_s_cuts_are_counted_along_its_stream():
+    places = "split 1", "split 2, detector 7"
+    figure = listed_cuts(Cut("glitch", "T", place, 3, 50, 51) for place in places).plot()
+    labels = [ax.get_xlabel() for ax in figure.axes]
+    assert labels == ["sample round the ring", "sample along the stream"]
+
+
+def test_a_map_has_a_panel_for_each_field_that_it_holds():
+    figure = rn.SkyMap(np.arange(48.0)).masked(np.arange(48) < 40).plot()
+    assert [ax.get_title() for ax in figure.axes] == ["$T$"]
+    assert figure.axes[0].images[0].get_array().max() == 39

@@ -6,6 +6,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.values.sky_map import pixel_variances
 
 TQU, HITS = np.random.default_rng(0).normal(size=(3, 48)), np.arange(48.0)
 
@@ -35,6 +36,16 @@ def test_a_sky_map(frame, letter, tmp_path):
         "QU_COV",
         True,
     ]
+
+
+@pytest.mark.parametrize("variance", [None, [1, 0, 0, 2, 0.3, 3]])
+def test_read_sky_map_reads_it_back(variance, tmp_path):
+    sky_map = rn.SkyMap(TQU, variance=variance, coverage=HITS, frame="galactic")
+    rn.write_map(sky_map, tmp_path / "map.fits")
+    read = rn.read_sky_map(tmp_path / "map.fits")
+    assert_close(read.tqu, sky_map.tqu, 1e-12)
+    assert_close(pixel_variances(read)[:, 1:], pixel_variances(sky_map)[:, 1:], 1e-12)
+    assert read.frame == "galactic" and not read.coverage[:, 0].any()
 
 
 def test_a_filtered_sky(tmp_path):

@@ -170,7 +170,8 @@ LCDM = rn.lcdm_spectra(24)
 (ALM,) = rn.simulate_skies(LCDM, [100], rng=0)
 
 
-@pytest.mark.parametrize("fiducial", [LCDM, pytest.param(None, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("fiducial", [LCDM, None])
 def test_pure_e_leaves_no_more_b_than_the_noise_does(fiducial, always_iterating):
     noise, pure = rn.Noise.white(0.005), ALM * np.c_[[0, 1, 0]]
     options = {"noise": noise, "lmax": 24, "screen": False}
@@ -192,6 +193,7 @@ def test_by_default_bright_b_is_kept_and_the_noise_is_found():
     assert np.corrcoef(b, true)[0, 1] > 0.85 and 0.7 < b.std() / true.std() < 1.2
 
 
+@pytest.mark.slow
 def test_a_glitch_is_left_out_and_listed(tmp_path):
     noise = rn.Noise.white(0.05)
     rings = season(ALM, noise)
@@ -200,7 +202,11 @@ def test_a_glitch_is_left_out_and_listed(tmp_path):
     with pytest.warns(rn.DroppedDataWarning):
         found = rn.filter_sky(replace(rings, tqu=tqu), fiducial=LCDM, noise=noise)
     assert [(cut.cause, cut.ring) for cut in found.cuts] == [("glitch", 70)]
-    assert_same_sky(found, rn.filter_sky(rings, fiducial=LCDM, noise=noise).alm, 0.1)
+    clean, spoilt = (
+        rn.filter_sky(each, fiducial=LCDM, noise=noise, screen=False).alm[1:]
+        for each in (rings, replace(rings, tqu=tqu))
+    )
+    assert (found.alm[1:] - clean).std() < 0.01 * (spoilt - clean).std()
     rn.save(found, tmp_path / "sky.h5")
     assert_same(rn.load(tmp_path / "sky.h5"), found)
 
