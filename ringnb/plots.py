@@ -168,13 +168,13 @@ def _mollweide_image(pixels: np.ndarray) -> np.ma.MaskedArray:
 
 def _draw_graticule(ax: Axes) -> None:
     angle = np.linspace(-np.pi / 2, np.pi / 2, 200)
-    text = {"fontsize": 7, "color": "0.2", "va": "center"}
+    text = {"fontsize": 8, "color": "0.1", "va": "center"}
     ax.fill(2 * np.cos(2 * angle), np.sin(2 * angle), color="0.8", lw=0, zorder=-1)
     for longitude in range(-180, 181, 60):
         x, is_edge = -longitude / 90, abs(longitude) == 180
         ax.plot(x * np.cos(angle), np.sin(angle), "k", lw=0.5, alpha=1 if is_edge else 0.2)
         if not is_edge:
-            outline = [withStroke(linewidth=1.5, foreground="white")]
+            outline = [withStroke(linewidth=2.5, foreground="white")]
             ax.text(x, -0.08, f"{longitude % 360}°", ha="center", path_effects=outline, **text)
     for latitude in range(-60, 61, 30):
         at = np.interp(np.pi * np.sin(np.radians(latitude)), 2 * angle + np.sin(2 * angle), angle)

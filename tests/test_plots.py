@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from ringnb.values.cuts import Cut, listed_cuts
 from ringnb.base.testing import assert_close
+from ringnb.values.cuts import Cut, listed_cuts
 from tests.support.cross_powers import cross_powers
 from tests.support.skies import THETA, odd_sky
 

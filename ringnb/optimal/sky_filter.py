@@ -227,7 +227,7 @@ def _solved_by_steps(model: FilterModel, normal: NormalBlocks, samples: SplitSam
         x, error = np.concatenate([t, p]), max(error, more)
         left = right - per_multipole(joining, order, x)
         left -= np.concatenate([systems[0].times(t), systems[1].times(p)])
-        most = most if error < 100 * PICTURE_TOLERANCE else most // 20
+        most = most if error < 100 * PICTURE_TOLERANCE else most // 20 + 1
         step, more = _iterated(systems, joining, left, most, np.vdot(x, x).real)
         x, error = x + step, max(error, more)
     if error > 1e-3:
