@@ -43,7 +43,7 @@ from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast
 from .optimal.estimator import OptimalEstimator, estimate_optimal
-from .optimal.sky_filter import FilteredSky, filter_sky
+from .optimal.sky_filter import filter_sky
 from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
 from .reduction.binning import bin_map, depth_map
@@ -74,7 +74,7 @@ from .values.pointing import ground_centres, satellite_centres
 from .values.posterior import Posterior
 from .values.ring_spectra import RingSpectra
 from .values.rings import Rings
-from .values.sky_map import SkyMap
+from .values.sky_map import FilteredSky, SkyMap
 from .values.sky_spectra import SkySpectra
 from .values.split_spectra import measure_ring_spectra
 from .values.stream import Stream

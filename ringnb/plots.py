@@ -25,7 +25,6 @@ from matplotlib.patheffects import withStroke
 from .base.arrays import is_missing
 from .base.checks import as_radius, check_type
 from .base.sphere import ring_pointing, wrapped
-from .optimal.sky_filter import FilteredSky
 from .reduction.binning import DepthMap
 from .values.band_powers import BandPowers
 from .values.beam import Beam
@@ -35,7 +34,7 @@ from .values.foregrounds import Foregrounds
 from .values.null_results import NullSuite
 from .values.posterior import Posterior
 from .values.rings import as_centres, coverage_cube
-from .values.sky_map import SkyMap, pixel_variances
+from .values.sky_map import FilteredSky, SkyMap, pixel_variances
 from .values.sky_spectra import NAMES, SkySpectra
 
 # %% ../nbs/api/plots.ipynb #5d75de35
@@ -168,7 +167,7 @@ def _mollweide_image(pixels: np.ndarray) -> np.ma.MaskedArray:
 
 def _draw_graticule(ax: Axes) -> None:
     angle = np.linspace(-np.pi / 2, np.pi / 2, 200)
-    text = {"fontsize": 8, "color": "0.1", "va": "center"}
+    text: Any = {"fontsize": 8, "color": "0.1", "va": "center"}
     ax.fill(2 * np.cos(2 * angle), np.sin(2 * angle), color="0.8", lw=0, zorder=-1)
     for longitude in range(-180, 181, 60):
         x, is_edge = -longitude / 90, abs(longitude) == 180

@@ -16,11 +16,16 @@ from ringnb.cli.instrument import (
     add_instrument_flags,
     beams_from,
     noises_from,
+    with_map_noises,
 )
 from ringnb.cli.masking import (
+    MAP_OPTIONS,
+    add_map_flags,
     add_mask_flags,
     add_removal_flags,
     check_mask_flags,
+    choose_for_maps,
+    masked_data,
     masked_rings,
     removal_from,
 )
@@ -31,12 +36,12 @@ from .words import parse_count, parse_first_modes
 from ..io.exports import write_map
 from ..io.files import check_distinct
 from ..io.store import holds, load_as, save
-from ..optimal.sky_filter import FilteredSky, filter_sky
+from ..optimal.sky_filter import filter_sky
 from ..reduction.binning import bin_map, depth_map
 from ..theory.lcdm import LCDM_LMAX
 from ..values.channel import Channel
 from ..values.frames import as_nside
-from ..values.sky_map import SkyMap
+from ..values.sky_map import FilteredSky
 
 # %% auto #0
 __all__ = ['BEAM_OPTIONS', 'FILTER_OPTIONS', 'MAP']
@@ -62,6 +67,7 @@ def _add_flags(parser: ArgumentParser) -> None:
     add_removal_flags(parser, "--kind filtered")
     note = "A width or an rms is one number, or a list such as 30,20 with one for each file."
     add_instrument_flags(parser, "instrument", note=note)
+    add_map_flags(parser)
     add_sky_flags(parser)
     add_beam_file_flags(parser)
     formats = (
@@ -76,6 +82,11 @@ FILTER_OPTIONS = ("fiducial", "lmax", "mmin", "polynomial", "drop_ground", "temp
 
 def _check_usage(options: Namespace) -> None:
     check_mask_flags(options)
+    choose_for_maps(options.data, options)
+    if not options.has_maps:
+        refuse_without("a map as the data", options, *(f"map_{name}" for name in MAP_OPTIONS))
+    elif options.kind != "filtered":
+        raise UsageError(f"--kind {options.kind} needs rings, not a map")
     kind, fields = options.kind, options.fields
     letters = "TQUEB" if kind == "filtered" else "TQU"
     if fields is not None and (not fields or set(fields) - set(letters)):
@@ -100,12 +111,13 @@ def _filtered(options: Namespace) -> FilteredSky:
     settings, count = given(options, "lmax", "mmin") | removal_from(options), len(options.data)
     if options.fiducial is not None:
         settings["fiducial"] = sky_from(options.fiducial, options, LCDM_LMAX)
-    if count == 1 and holds(options.data[0], Channel):
+    if count == 1 and not options.has_maps and holds(options.data[0], Channel):
         own = (*BEAM_OPTIONS, "noise", "knee", "slope", "mask", "depth")
         refuse_without("rings as the data: a channel has its own", options, *own)
         return filter_sky(load_as(options.data[0], Channel), **settings)
-    settings |= {"beam": beams_from(options, count), "noise": noises_from(options, count)}
-    return filter_sky(masked_rings(options.data, options, SkyMap), **settings)
+    data = masked_data(options.data, options)
+    noises = with_map_noises(options, data, noises_from(options, count))
+    return filter_sky(data, beam=beams_from(options, count), noise=noises, **settings)
 
 
 def _made(options: Namespace) -> Any:

@@ -18,18 +18,17 @@ from ..base.arrays import Array
 from ..base.checks import UNSEEN, as_positive, check_type
 from ..base.messages import argument
 from ..base.storage import FilePath, replacing
-from ..optimal.sky_filter import FilteredSky
 from ..reduction.binning import DepthMap
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass, FrequencyResponse, fine_curve
 from ..values.cross_powers import CrossPowers, SpectrumKey
 from ..values.foregrounds import foreground_cl
-from ..values.sky_map import SkyMap
+from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor
 
 # %% auto #0
-__all__ = ['DATA_TYPES', 'QUANTITIES', 'HIGHEST_GHZ', 'STOKES_COLUMNS', 'COVARIANCE_COLUMNS', 'Columns', 'write_csv',
-           'import_sacc', 'single_bandpass', 'check_channel_names', 'write_sacc', 'write_map']
+__all__ = ['DATA_TYPES', 'QUANTITIES', 'HIGHEST_GHZ', 'STOKES_COLUMNS', 'COVARIANCE_COLUMNS', 'write_csv', 'import_sacc',
+           'single_bandpass', 'check_channel_names', 'write_sacc', 'write_map']
 
 # %% ../../nbs/api/io/exports.ipynb #d1eb4d7c
 def write_csv(powers: BandPowers, path: FilePath) -> None:
@@ -278,10 +277,10 @@ def write_sacc(
 # %% ../../nbs/api/io/exports.ipynb #0eefd22c
 STOKES_COLUMNS = ("I_STOKES", "Q_STOKES", "U_STOKES")
 COVARIANCE_COLUMNS = ("II_COV", "IQ_COV", "IU_COV", "QQ_COV", "QU_COV", "UU_COV")
-Columns = dict[str, tuple[Array, str]]  # the pixels and the unit, by name
+_Columns = dict[str, tuple[Array, str]]  # the pixels and the unit, by name
 
 
-def _sky_map_columns(sky_map: SkyMap) -> Columns:
+def _sky_map_columns(sky_map: SkyMap) -> _Columns:
     depth = np.ones((2, sky_map.tqu.shape[1])) if sky_map.coverage is None else sky_map.coverage
     roots = np.sqrt(np.where(depth > 0, depth, np.nan))[[0, 1, 1]]
     columns = {name: (x, "uK_CMB") for name, x in zip(STOKES_COLUMNS, sky_map.tqu + 0 * roots)}
@@ -294,7 +293,7 @@ def _sky_map_columns(sky_map: SkyMap) -> Columns:
     return columns
 
 
-def _map_columns(value: SkyMap | FilteredSky | DepthMap, nside: int | None) -> Columns:
+def _map_columns(value: SkyMap | FilteredSky | DepthMap, nside: int | None) -> _Columns:
     if isinstance(value, FilteredSky):
         maps = value.map(2 ** (value.lmax // 2).bit_length() if nside is None else nside, "TQUEB")
         return {name: (x, "uK_CMB") for name, x in zip([*STOKES_COLUMNS, "E_MODE", "B_MODE"], maps)}
@@ -317,7 +316,7 @@ def write_map(
     ----------
     value
         A `SkyMap` gives I_STOKES, Q_STOKES and U_STOKES in uK_CMB, and any variances as II_COV to
-        UU_COV. A `FilteredSky` gives those three, E_MODE and B_MODE. A `depth_map` gives one column.
+        UU_COV. A `FilteredSky` gives those three, E_MODE and B_MODE. A `depth_map` gives one.
     path
         The file. One that exists is replaced, or stays as it was if writing fails.
     nside

@@ -15,7 +15,6 @@ import numpy as np
 from ..base.arrays import Array, assign
 from ..inference.built import Recipe
 from .old_estimators import recipe_in_format_3
-from ..optimal.sky_filter import FilteredSky
 from ..simulation.scan import MapSource, ScannedMap
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
@@ -30,7 +29,7 @@ from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
-from ..values.sky_map import SkyMap
+from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 

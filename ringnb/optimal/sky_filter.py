@@ -5,17 +5,16 @@ r"""`filter_sky`: the most probable $T$, $E$ and $B$, as $a_{\ell m}$ and as map
 # %% ../../nbs/api/optimal/sky_filter.ipynb #87d2276b
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import replace
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, Frozen, as_array, assign
-from ..base.checks import as_generator, check_type
+from ..base.arrays import Array
+from ..base.checks import as_generator
 from ..base.messages import AccuracyWarning, argument, warn
 from ..base.threads import one_blas_thread, own_threads
 from ..diagnostics.screen import gathered_cuts, screen_for, screened
@@ -39,101 +38,15 @@ from .survey import SplitSamples, Surveys, as_nuisances, split_samples
 from .survey_route import SurveyRoute
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.bands import Bands
-from ..values.beam import Beam, as_beam
+from ..values.beam import Beam
 from ..values.channel import Channel
-from ..values.cuts import NO_CUTS, Cuts, assign_cuts
-from ..values.frames import FramedMap, as_frame, as_nside
 from ..values.noise import Noise, fastest_noise
 from ..values.rings import Rings
-from ..values.sky_map import SkyMap
+from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import SkySpectra, as_matrices
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 # %% auto #0
-__all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'FilteredSky', 'filter_sky']
-
-# %% ../../nbs/api/optimal/sky_filter.ipynb #5ba0bd1b
-@dataclass(frozen=True, repr=False, eq=False)
-class FilteredSky(Frozen):
-    """The most probable sky, from `filter_sky`. Its power is below the true sky's.
-
-    Parameters
-    ----------
-    alm
-        (3, nalm): T, E and B in healpy's order, in µK, with no beam, monopole or dipole.
-    frame
-        That of the data: "equatorial", "ecliptic", "galactic", or None if it is not known.
-    fiducial
-        The spectra that the filter assumed.
-    method
-        How it was solved: "blocks", "dense" or "iteration".
-    cuts
-        What was left out of the data.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> import ringnb as rn
-    >>> rn.FilteredSky(np.zeros((3, 66))).map(8, "EB").shape
-    (2, 768)
-    """
-
-    alm: Array
-    _: KW_ONLY
-    frame: str | None = None
-    fiducial: SkySpectra | None = None
-    method: str | None = None
-    cuts: Cuts = NO_CUTS
-
-    def __post_init__(self) -> None:
-        assign_cuts(self)
-        check_type("fiducial", self.fiducial, SkySpectra, optional=True)
-        assign(self, alm=_as_three_alms(self.alm), frame=as_frame("frame", self.frame))
-
-    @property
-    def lmax(self) -> int:
-        "The last multipole."
-        return math.isqrt(2 * self.alm.shape[1]) - 1
-
-    def map(self, nside: int, fields: str = "TQU", *, beam: Beam | None = None) -> FramedMap:
-        """RING maps (field, npix) of any of T, Q, U, E and B, in µK; for one field, (npix,).
-
-        They hold the sky at the pixels' centres, smoothed by any `beam`, and keep the `frame`.
-        """
-        return _synthesised(self, as_nside(nside), fields, as_beam(beam))
-
-    def plot(self, fields: str = "TEB", *, beam: Beam | None = None) -> Figure:
-        "Draw these fields on the whole sky, smoothed by any `beam`."
-        from ringnb.plots import plot_filtered_sky
-
-        return plot_filtered_sky(self, fields, beam)
-
-    def __repr__(self) -> str:
-        notes = ", ".join(filter(None, [f"lmax={self.lmax}", self.frame]))
-        return "\n".join([f"FilteredSky({notes})", *self.cuts.footnotes()])
-
-# %% ../../nbs/api/optimal/sky_filter.ipynb #b6cacbb6
-def _as_three_alms(given: Any) -> Array:
-    alm = as_array("alm", given, ndim=2, dtype=complex, unit="uK")
-    size = math.isqrt(2 * alm.shape[1])
-    if not size or alm.shape != (3, size * (size + 1) // 2):
-        raise ValueError(f"alm must have shape (3, (lmax + 1) (lmax + 2) / 2), not {alm.shape}")
-    return alm
-
-
-def _synthesised(sky: FilteredSky, nside: int, fields: str, beam: Beam) -> FramedMap:
-    import healpy as hp
-
-    if not isinstance(fields, str) or not fields or set(fields) - set("TQUEB"):
-        raise ValueError(f'fields must be letters of "TQUEB", such as "EB", not {fields!r:.80}')
-    alm = sky.alm * beam.window(sky.lmax)[[0, 1, 1]][:, Coefficients(sky.lmax).ell]
-    maps = {name: hp.alm2map(each, nside) for name, each in zip("TEB", alm) if name in fields}
-    if set(fields) & set("QU"):
-        maps["Q"], maps["U"] = hp.alm2map(alm, nside)[1:]
-    pixels = np.squeeze([maps[name] for name in fields])
-    return FramedMap.of(pixels, sky.frame, "the filtered sky")
+__all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'filter_sky']
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #8f8d43da
 DEEPEST_PICTURE = 1e11  # the signal over the noise

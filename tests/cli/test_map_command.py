@@ -30,6 +30,13 @@ def test_the_filtered_sky():
     assert Path("a.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_binned_map_is_filtered_from_its_file():
+    run("map deep.h5 --kind binned --nside 4 --noise 0.01 --out a.fits")
+    found = run("map a.fits --fiducial sky.h5 --out out.h5")
+    wanted = rn.filter_sky(rn.bin_map(sets()[0], 4, noise=NOISES[0]), fiducial=SKY).alm
+    assert_close(found.alm, wanted, 1e-6, scale=wanted.std(axis=1, keepdims=True))
+
+
 def test_a_channel():
     channel = rn.Channel("95", sets(), frequency=95, noise=NOISES[0])
     rn.save(channel, "95.h5")

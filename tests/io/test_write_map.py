@@ -44,7 +44,9 @@ def test_read_sky_map_reads_it_back(variance, tmp_path):
     rn.write_map(sky_map, tmp_path / "map.fits")
     read = rn.read_sky_map(tmp_path / "map.fits")
     assert_close(read.tqu, sky_map.tqu, 1e-12)
-    assert_close(pixel_variances(read)[:, 1:], pixel_variances(sky_map)[:, 1:], 1e-12)
+    found, wanted = (pixel_variances(each)[:, 1:] for each in (read, sky_map))
+    level = 1 if variance else wanted[0, 0] / found[0, 0]  # hits are only relative
+    assert_close(level * found, wanted, 1e-12)
     assert read.frame == "galactic" and not read.coverage[:, 0].any()
 
 
