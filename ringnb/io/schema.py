@@ -29,7 +29,7 @@ from ..values.null_results import NullSuite, NullTest
 from ..values.posterior import ComponentPowers, Goodness, Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
-from ..values.sky_map import SkyMap
+from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
 
@@ -223,6 +223,13 @@ ADDED_IN_3: Schema = {
     "Channel": dict.fromkeys(["gain_error", "angle_error", "frequency_error"], "number"),
     "Foregrounds": {"T_dust": "number", "curvature_sync": "number"},
     "Cuts": {"causes": "words", "fields": "words", "places": "words", "numbers": "array"},
+    "FilteredSky": {
+        "alm": "array",
+        "frame": "optional text",
+        "fiducial": "optional SkySpectra",
+        "method": "optional text",
+        "cuts": "optional Cuts",
+    },
     "Recipe": {"screen": "optional flag"},
     "SkyMap": {
         "tqu": "array",
@@ -294,7 +301,7 @@ def upgraded(record: Record, stored: int) -> Record:
 _PARTS = (DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
 _DATA = (Rings, RingSpectra, SkyMap, Channel)
 _INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
-_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, Recipe)
+_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, FilteredSky, Recipe)
 CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _DATA + _INPUTS + _RESULTS}
 ONLY_PARTS = {kind.__name__ for kind in _PARTS}
 
