@@ -17,10 +17,10 @@ from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, MisfitWarning, warn
 from ..base.threads import one_blas_thread
 from ringnb.cosmology.band_model import (
-    channel_pairs,
     cmb_cl,
     cmb_means,
     fiducial_cl,
+    pair_places,
     sky_responses,
     spectrum_mixing,
 )
@@ -143,7 +143,7 @@ def _cleaned(
     best += covariance @ (ways.precisions * ways.centres)
     _warn_of_misfit(likelihood, peak, best @ ways.changes, count)
     values = likelihood.parameters.values | dict(zip(likelihood.parameters.priors, peak))
-    gains = channel_values(powers, "gain", values)[np.array(channel_pairs(powers))].prod(axis=0)
+    gains = channel_values(powers, "gain", values)[np.array(pair_places(powers))].prod(axis=0)
     weights = weights[:count].reshape(*shape, *powers.values.shape)
     windows = np.tensordot(weights * gains[:, None], powers.windows)
     sky, offset = cmb_cl(windows.shape[-1] - 1, values), np.tensordot(weights, powers.offset)
@@ -203,7 +203,7 @@ def clean_powers(
     is_one = len(set(powers.frequencies)) == 1 and parameters.galaxy != Galaxy()
     if parameters.galaxy.mimics_cmb or is_one:
         raise ValueError(
-            f"channels at {', '.join(f'{each:g}' for each in powers.frequencies)} GHz cannot tell the "
+            f"channels at {', '.join(f'{nu:g}' for nu in powers.frequencies)} GHz cannot tell the "
             "CMB from this Galaxy. Add frequencies, or take an upper limit from fit_parameters"
             + ', or assume more with galaxy="minimal" or "uniform"'
             * (not is_one)

@@ -33,7 +33,7 @@ from ..values.foregrounds import Component, Values, foreground_ranges
 from ..values.posterior import ComponentPowers, Goodness, Posterior
 
 # %% auto #0
-__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_ROUNDS', 'SAMPLES_NEEDED',
+__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_DRAWS', 'SAMPLES_NEEDED',
            'SAMPLES_KEPT', 'BAD_FIT', 'Target', 'WeightedPoints', 'on_a_grid', 'by_walkers', 'by_importance',
            'fit_target', 'centred_likelihood', 'fit_parameters']
 
@@ -180,7 +180,7 @@ def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Weight
     )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #199802a3
-ROUND, MOST_ROUNDS, SAMPLES_NEEDED, SAMPLES_KEPT = 500, 60, 1000, 4000
+ROUND, MOST_DRAWS, SAMPLES_NEEDED, SAMPLES_KEPT = 500, 30_000, 1000, 4000
 
 
 def _worth(weights: Array) -> float:
@@ -211,7 +211,7 @@ def by_importance(target: Target, start: Array, rng: np.random.Generator) -> Wei
     (low, high), size = np.transpose([prior[:2] for prior in target.priors]), len(start)
     steps, logs, drawn_from = np.empty((0, size)), np.empty(0), np.empty(0)
     proposal, students = (np.zeros(size), np.eye(size)), []
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_DRAWS // ROUND):
         students.append(student := multivariate_t(*proposal, df=4 + size, allow_singular=True))
         new = student.rvs(ROUND, random_state=rng)
         new = new[((low <= (points := centre + new @ root.T)) & (points <= high)).all(axis=1)]
@@ -487,8 +487,8 @@ def fit_parameters(
     """The posterior of some parameters of the Planck 2018 sky, from band powers or a forecast.
 
     With several frequencies the Galaxy is marginalised, and so are the gain, angle and bandpass
-    shift of each `Channel` that states an error for them. With two or three frequencies, the default
-    model gives r and tau only an upper limit. With one, r includes the Galaxy.
+    shift of each `Channel` that states an error for them. With two or three frequencies, the
+    default model gives r and tau only an upper limit. With one, r includes the Galaxy.
 
     It warns of a bad fit, of a chain that has not converged, and of limits that a prior has set.
     It refuses an angle so far from the fiducial's that the band powers must be estimated again.

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.linalg import correlations
+from ..base.linalg import correlations, positive_root
 from ringnb.cosmology.band_model import (
     Point,
-    channel_pairs,
     channel_turns,
     lcdm_cl,
     lcdm_model,
     one_point,
+    pair_places,
     pair_readings,
 )
 from .likelihood import BandLikelihood, band_likelihood
@@ -30,10 +30,10 @@ from ..values.foregrounds import PIVOT_ELL, Values
 from ..values.sky_spectra import dl_factor
 
 # %% auto #0
-__all__ = ['MOST_DEFICIT', 'Entries', 'Patterns', 'MatrixFit', 'SkyLikelihood', 'sky_likelihood']
+__all__ = ['MOST_DEFICIT', 'FreeEntries', 'Patterns', 'MatrixFit', 'SkyLikelihood', 'sky_likelihood']
 
 # %% ../../nbs/api/cosmology/galaxy.ipynb #121ad940
-class Entries(NamedTuple):
+class FreeEntries(NamedTuple):
     "The free entries of M, whose rows run over the fields and, within each, the patterns."
 
     rows: Array
@@ -43,7 +43,7 @@ class Entries(NamedTuple):
     own: Array  # the rows whose own power is free
 
 
-def _entries(powers: CrossPowers, patterns: int, ratio: float, has_parity: bool) -> Entries:
+def _entries(powers: CrossPowers, patterns: int, ratio: float, has_parity: bool) -> FreeEntries:
     places = {tuple(sorted(map("TEB".index, key[2]))): n for n, key in enumerate(powers.spectra)}
     places = {(x, y): n for (x, y), n in places.items() if not (has_parity and x < y == 2)}
     pairs = np.transpose(np.triu_indices(3 * patterns))
@@ -57,7 +57,7 @@ def _entries(powers: CrossPowers, patterns: int, ratio: float, has_parity: bool)
     for field, other, factor in [(1, 2, ratio), (2, 1, 1 / ratio)]:
         if (field, field) not in places:
             blocks[:, field, :, field] = factor * blocks[:, other, :, other]
-    return Entries(rows, columns, units, spectra, rows[rows == columns])
+    return FreeEntries(rows, columns, units, spectra, rows[rows == columns])
 
 # %% ../../nbs/api/cosmology/galaxy.ipynb #c5d302c9
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Patterns:
     powers: CrossPowers
     galaxy: Galaxy
     dual: Array  # (pattern, channel): times the basis of F, it gives the unit matrix
-    entries: Entries
+    entries: FreeEntries
     shapes: Array  # (band, l): C_l for one unit of M in each band
     responses: Array  # (spectrum, band of M and two fields, band)
 
@@ -92,7 +92,7 @@ class Patterns:
     def shared(self, readings: Array, amounts: Array) -> Array:
         "(spectrum, point, band, 3, 3): the power between the fields of its two channels."
         both = readings[:, None] @ self.matrices(amounts) @ readings.swapaxes(1, 2)[:, None]
-        (a, b), count = channel_pairs(self.powers), len(self.powers.channels)
+        (a, b), count = pair_places(self.powers), len(self.powers.channels)
         return both.reshape(*both.shape[:2], count, 3, count, 3)[:, :, a, :, b]
 
     def means(self, readings: Array, amounts: Array) -> Array:
@@ -129,6 +129,7 @@ class MatrixFit:
     design: Array  # (amount, band power): what each adds, whitened
     solver: Array  # (band power, amount): the least-squares fit to a residual
     noise_root: Array  # (band, own row, own row): of the noise and the CMB, as an M
+    least: Array  # (band, 1): the lowest eigenvalue that M may have, over that noise
 
     def means(self, readings: Array, amounts: Array) -> Array:
         "What these `amounts` add to the band powers, (point, band power)."
@@ -143,17 +144,12 @@ class MatrixFit:
         levels, vectors = np.linalg.eigh(whiten @ matrices @ whiten.swapaxes(1, 2))
         return levels, self.noise_root @ vectors
 
-    def raised(self, amounts: Array, least: float) -> Array:
+    def raised(self, amounts: Array, least: Array | float) -> Array:
         "The nearest amounts with no eigenvalue under the `least`."
         (levels, axes), entries = self.levels(amounts), self.patterns.entries
         placed = np.eye(entries.units.shape[1])[:, entries.own] @ axes
         lacking = placed * np.maximum(least - levels, 0)[..., None, :] @ placed.swapaxes(2, 3)
         return amounts + lacking[..., entries.rows, entries.columns].swapaxes(1, 2)
-
-    @property
-    def least(self) -> float:
-        "The lowest eigenvalue that a fit may have."
-        return 0 if self.patterns.galaxy.mimics_cmb else -MOST_DEFICIT
 
     def unbounded(self, readings: Array, known: Array) -> Array:
         "The best amounts beside the `known` part (point, band power) of the band powers."
@@ -174,10 +170,10 @@ def _noise_root(patterns: Patterns, readings: Array, hl: BandLikelihood, known: 
         for a, b, name in powers.spectra
         if (a, name[0]) == (b, name[1])
     ]
-    total = hl.terms.layout.of(hl.averaged(known)[0]) + hl.terms.offset
-    correlation, sigma = correlations(total)
+    cmb = positive_root(hl.terms.layout.of(hl.averaged(known - powers.offset.ravel())[0]))
+    correlation, sigma = correlations(cmb @ cmb + hl.terms.offset)
     levels, vectors = np.linalg.eigh(correlation)
-    whiten = vectors / np.sqrt(np.maximum(np.abs(levels), 1e-12))[:, None] / sigma[..., None]
+    whiten = vectors / np.sqrt(levels.clip(1e-12))[:, None] / sigma[..., None]
     return np.linalg.inv(np.linalg.qr(whiten.swapaxes(1, 2) @ readings[0][maps][:, own], "r"))
 
 
@@ -187,7 +183,9 @@ def _matrix_fit(
     shape, readings = hl.values.shape, patterns.readings(point)
     averaging = np.broadcast_to(hl.averaging, (*shape, shape[1]))[patterns.entries.spectra]
     root, nothing = _noise_root(patterns, readings, hl, known), np.empty(0)
-    fit = MatrixFit(patterns, np.linalg.inv(averaging), nothing, nothing, root)
+    scatter = np.sqrt(2 / hl.modes) if patterns.galaxy.mimics_cmb else np.inf
+    least = -np.minimum(scatter, np.full(shape[1], MOST_DEFICIT))[:, None]
+    fit = MatrixFit(patterns, np.linalg.inv(averaging), nothing, nothing, root, least)
     units = np.eye(len(averaging) * shape[1]).reshape(-1, len(averaging), shape[1])
     design = measure.whitened(fit.means(readings, units))
     sizes = np.linalg.norm(design, axis=1).clip(1e-300)

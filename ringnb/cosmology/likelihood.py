@@ -175,9 +175,10 @@ def _stretch(before: Array, after: Array, shares: Array) -> Array:
     "The least change of a band's entries that takes one whole-sky covariance to the other."
     larger = np.maximum.outer(shares, shares)
     correlation, sigma = correlations(before / larger)
-    root = sigma[:, None] * positive_root(correlation + 1e-12 * np.eye(len(sigma)))
+    root = sigma[:, None] * positive_root(correlation + 1e-14 * np.eye(len(sigma)))
     whiten = np.linalg.inv(root)
-    return root @ positive_root(whiten @ (after / larger) @ whiten.T) @ whiten
+    after = after / larger + 1e-14 * np.diag(sigma**2)  # what rounding hides is left as it is
+    return root @ positive_root(whiten @ after @ whiten.T) @ whiten
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #a536b273
 def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> tuple[Array, Array]:
@@ -208,8 +209,11 @@ def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Arra
             stretches[band][placed], added[:, band, :, band][placed] = change
         else:
             stretches[band][placed] = _stretch(*model)
-    moved = np.einsum("bmi,ibjc,cnj->mbnc", stretches, bands.covariance, stretches, optimize=True)
-    return new._replace(covariance=moved + added)
+    # Stretching a root keeps the faint combinations of channels, which a bright Galaxy rounds away.
+    correlation, sigma = correlations(bands.covariance.reshape(bands.values.size, -1))
+    root = (sigma[:, None] * positive_root(correlation)).reshape(*bands.values.shape, -1)
+    root = (stretches @ root.swapaxes(0, 1)).swapaxes(0, 1)
+    return new._replace(covariance=np.tensordot(root, root, (2, 2)) + added)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #7a53ed33
 def hl_transform(ratios: Array, floors: Array) -> Array:
@@ -288,8 +292,14 @@ class BandLikelihood:
     averaging: Array
     whitening: Array
     terms: HLTerms | None = None  # None for a Gaussian
-    excess: Array | float = 0  # what each band adds to the variance of chi-squared
+    modes: Array | float = np.inf  # of each band
     trouble: str | None = None  # why it is only rough, if so
+
+    @property
+    def excess(self) -> Array:
+        "What each band's few modes add to the variance of chi-squared."
+        maps = 0 if self.terms is None else len(self.terms.layout.crossed)
+        return excess_variance(maps, np.asarray(self.modes))
 
     def averaged(self, means: Array) -> Array:
         "(point, spectrum, band): after the averaging."
@@ -322,10 +332,10 @@ class BandLikelihood:
         )
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #332702a4
-def _whitening(covariance: Array) -> Array:
+def _whitening(covariance: Array, least: float = 1e-13) -> Array:
     correlation, sigma = correlations(covariance)
     levels, vectors = np.linalg.eigh(correlation)
-    if levels[0] < 1e-13:
+    if levels[0] < least:
         raise ValueError(
             "the band powers' covariance is singular, as when channels have no noise or a band "
             "has no error: leave some out with select"
@@ -367,7 +377,7 @@ def band_likelihood(
     whitening = _whitening(powers.covariance)
     if kind == "hl":
         _check_assumptions(powers)
-    if kind == "gaussian" or not (maps := len(_map_matrix(powers).crossed)):
+    if kind == "gaussian" or not len(_map_matrix(powers).crossed):
         return BandLikelihood(powers.values, np.eye(len(powers.ell)), whitening)
     weights, fiducial = band_averaging(powers), fiducial_cl(powers)
     bands = _averaged(powers, weights, fiducial)
@@ -376,6 +386,5 @@ def band_likelihood(
     terms, own = _hl_terms(bands), bands.layout.rows == bands.layout.columns
     variances = np.einsum("bii->bi", bands.layout.blocks(bands.covariance))[:, own]
     modes = 2 / np.mean(variances / (terms.root**2).sum(axis=2) ** 2, axis=1)
-    whitening = _whitening(bands.covariance.reshape(whitening.shape))
-    excess = excess_variance(maps, modes)
-    return BandLikelihood(bands.values, weights, whitening, terms, excess, _roughness(bands))
+    whitening = _whitening(bands.covariance.reshape(whitening.shape), 1e-15)
+    return BandLikelihood(bands.values, weights, whitening, terms, modes, _roughness(bands))

@@ -150,7 +150,7 @@ def _as_galaxy(given: Any, powers: BandPowers | CrossPowers) -> Galaxy:
     return Galaxy("moments", tuple(given))
 
 
-NO_FREQUENCY = "but BandPowers have no frequency: foregrounds need the CrossPowers that estimate_channels gives"
+NO_FREQUENCY = "but BandPowers have no frequency: foregrounds need those of estimate_channels"
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #3c6e184b
 class Prior(NamedTuple):

@@ -83,7 +83,7 @@ class ComponentPowers(Frozen):
     """The best fit's band powers D_b in each channel's own spectra. `result["dust"]` gives one's.
 
     `values` is (name, spectrum, channel, band), in µK_CMB². The `names` are "cmb" and those of the
-    components, or "galaxy" if the channels cannot tell these apart. Their correlations are left out.
+    components, or "galaxy" if the channels cannot tell these apart. Correlations are left out.
     """
 
     names: tuple[str, ...]
@@ -194,7 +194,9 @@ class Posterior(Frozen):
         return _interval(self, name, _as_level(level))
 
     def upper(self, name: str, level: float = 0.95) -> float:
-        "The value under which this probability lies."
+        "The value under which this probability lies; or, for one of `limits`, its bound."
+        if name in self.limits:
+            return _bound(self, name, _as_level(level))
         return float(_quantiles(self, name, [_as_level(level)])[0])
 
     def plot(self) -> Figure:
@@ -249,8 +251,17 @@ def _quantiles(posterior: Posterior, name: str, levels: list[float]) -> Array:
     return np.interp(levels, weights.cumsum() - weights / 2, values[order])
 
 
+def _bound(posterior: Posterior, name: str, level: float) -> float:
+    "Where a falling density is down to `1 - level` of its top."
+    values = _quantiles(posterior, name, list(levels := np.linspace(0, 1, 1001)))
+    top = levels[300] / (values[300] - values[0])
+    return float(values[np.argmax(levels - (1 - level) * top * values)])
+
+
 def _interval(posterior: Posterior, name: str, level: float) -> tuple[float, float]:
-    starts = [0.0] * 3 if name in posterior.limits else [(1 - level) / 2, 0, 1 - level]
+    if name in posterior.limits:
+        return float(_quantiles(posterior, name, [0])[0]), _bound(posterior, name, level)
+    starts = [(1 - level) / 2, 0, 1 - level]
     ends = _quantiles(posterior, name, starts + [start + level for start in starts]).reshape(2, 3)
     low, high = ends[:, (ends[1] - ends[0]).argmin()]
     return float(low), float(high)

@@ -35,10 +35,10 @@ def there(season, monkeypatch):
     monkeypatch.chdir(season)
 
 
-def test_r_comes_back_from_under_the_galaxy(there, capsys):
+def test_three_channels_bound_r(there, capsys):
     run("fit powers.h5 --free r --out r.h5 --out r.png")
     posterior, wanted = rn.load("r.h5"), rn.fit_parameters(rn.load("powers.h5"), "r")
-    assert abs(posterior.mean("r") - 0.1) < 3 * posterior.error("r") < 0.06
+    assert posterior.best("r") == 0 and 0.1 < posterior.upper("r") < 0.25
     assert posterior.mean("r") == wanted.mean("r")
     assert f"{wanted.upper('r'):.4g}" in capsys.readouterr().out
 

@@ -42,7 +42,14 @@ def test_the_depth_is_that_of_a_map():
 
 
 def test_the_fisher_error_is_a_gaussian_posteriors_width():
-    posterior = rn.fit_parameters(dusty(), "r", likelihood="gaussian", priors={"r": (-1, 1)})
+    posterior = rn.fit_parameters(
+        dusty(),
+        "r",
+        galaxy="uniform",
+        fixed=vars(dusty().foregrounds),
+        likelihood="gaussian",
+        priors={"r": (-1, 1)},
+    )
     assert_close(rn.forecast_errors(dusty(), "r")["r"], posterior.error("r"), 0.01)
 
 

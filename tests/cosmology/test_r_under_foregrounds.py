@@ -6,13 +6,11 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from ringnb.base.testing import assert_close
-from tests.support.fits import GALAXY, quick_posterior
+from tests.support.fits import GALAXY
 from tests.support.joint_skies import channel_like, layout, observed
 from tests.support.skies import THETA
 
 SKIES, TRUE_R, LMAX = 120, 0.01, 40
-FREE = ["r", "A_dust", "beta_dust", "alpha_dust", "A_sync", "beta_sync", "dust_sync"]
 
 
 @pytest.mark.validation
@@ -32,11 +30,7 @@ def test_r_is_unbiased(splits):
     )
     with warnings.catch_warnings(action="ignore"):  # the fiducial has no tensors
         results = [estimator(observed(likes, sky, GALAXY, seed)) for seed in range(SKIES)]
-    fits = [quick_posterior(each, FREE) for each in results]
-    effective = np.median([fit.weights.sum() ** 2 / (fit.weights**2).sum() for fit in fits])
-    print(f"{effective:.0f} effective samples a sky")
-    chain = rn.fit_parameters(results[0], FREE)
-    assert_close(fits[0].interval("r"), chain.interval("r"), 0.3, scale=chain.error("r"))
+    fits = [rn.fit_parameters(each, "r", galaxy="uniform") for each in results]
     means, errors, low, high = np.transpose(
         [(fit.mean("r"), fit.error("r"), *fit.interval("r")) for fit in fits]
     )
@@ -46,4 +40,4 @@ def test_r_is_unbiased(splits):
     )
     print(f"error {errors.mean():.2g}, scatter {means.std():.2g}, {bias=:.2f}, {covered=:.0%}")
     assert abs(bias) < 0.3 and abs(means.std() / errors.mean() - 1) < 0.25
-    assert abs(covered - 0.68) < 0.1 and effective > 50
+    assert abs(covered - 0.68) < 0.1

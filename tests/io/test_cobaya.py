@@ -51,7 +51,8 @@ def test_cobaya_varies_the_foregrounds_and_the_angle():
     channels = WholeSkyChannels("EB", True, [20, 50, 80], (95, 220))
     powers = channels.measure(SCALAR, GALAXY, 0)
     held = {"r": 0.001, "angle": 0.001}
-    ours = rn.fit_parameters(powers, "A_dust", fixed=held)
+    known = {name: value for name, value in vars(GALAXY).items() if name != "A_dust"}
+    ours = rn.fit_parameters(powers, "A_dust", galaxy="uniform", fixed=held | known)
     params = held | {"A_dust": {"prior": [0, 10]}}
     model = get_model(
         {"likelihood": {OURS: {"powers": powers}}, "theory": {"table": Table}, "params": params}

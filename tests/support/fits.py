@@ -5,12 +5,8 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import stats
 
 import ringnb as rn
-from ringnb.cosmology.band_model import lcdm_model
-from ringnb.cosmology.fitting import _near_peak, centred_likelihood, fit_target
-from ringnb.cosmology.parameters import read_parameters
 from ringnb.values.band_powers import with_values
 from ringnb.values.foregrounds import DUST, SYNCHROTRON, component_factors, foreground_cl
 from ringnb.values.sky_spectra import NAMES, as_matrices
@@ -132,27 +128,3 @@ class WholeSkyChannels:
             bias = self.noise * (np.mean(apart**2, axis=1) if self.crossed else 1)
             spectra[ell] = root @ total @ (root @ total).T / (2 * ell + 1) - bias
         return replace(self.blank, values=(self.binning @ spectra[:, self.first, self.second]).T)
-
-
-def quick_posterior(powers, free, priors=None):
-    "That of `fit_parameters`, by importance sampling: a chain for each sky would take an hour."
-    priors, values = read_parameters(free, None, priors, powers.foregrounds)
-    measure, start = centred_likelihood(powers, "hl", priors, values)
-    target = fit_target(measure, model := lcdm_model(powers, free, values), priors)
-    peak, root = _near_peak(target, start)
-    proposal, rng = (np.zeros(len(free)), np.eye(len(free))), np.random.default_rng(0)
-    for count in (1000, 2000):
-        student = stats.multivariate_t(*proposal, df=5, seed=rng)
-        steps = student.rvs(count)
-        logs = target.log_density(peak + steps @ root.T) - student.logpdf(steps)
-        weights = np.exp(logs - logs.max())
-        spread = np.cov(steps.T, aweights=weights, ddof=0) + 0.1 * np.eye(len(free))
-        proposal = np.average(steps, 0, weights), spread
-    return rn.Posterior(
-        names=free,
-        samples=peak + steps @ root.T,
-        weights=weights,
-        peak=peak,
-        chi2=measure.goodness(model(peak[None]), freedom := powers.values.size - len(free)),
-        freedom=freedom,
-    )

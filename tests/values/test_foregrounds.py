@@ -10,7 +10,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cosmology.band_model import lcdm_model
-from ringnb.cosmology.parameters import CMB_DEFAULTS
+from ringnb.cosmology.parameters import read_parameters
 from ringnb.values.bandpass import band_weights, rj_per_cmb
 from ringnb.values.foregrounds import DUST, SYNCHROTRON, component_factors
 from ringnb.values.sky_spectra import dl_factor
@@ -45,9 +45,11 @@ def test_a_third_component_is_in_the_model():
         WholeSkyChannels("EB", False, [10, 20, 30], (95, 115)).blank, foregrounds=WithLine()
     )
     galaxy = WithLine(A_line=3, A_dust=5, A_sync=1, dust_line=0.5, sync_line=-0.2)
-    model = lcdm_model(powers, ["A_line"], CMB_DEFAULTS | vars(galaxy))
+    parameters = read_parameters(powers, "r", galaxy="uniform", fixed=vars(galaxy))
     wanted = powers.expected(rn.lcdm_spectra(29), galaxy).ravel()
-    assert_close(model(np.array([[1.0], [3.0]]))[1], wanted, 1e-10)
+    assert_close(
+        lcdm_model(powers, parameters)(parameters.point(np.zeros((1, 1))))[0], wanted, 1e-10
+    )
 
 
 @pytest.mark.parametrize("correlation", [-1, 1])
