@@ -172,9 +172,13 @@ def _mark_holes(maps: Array, entries: Entries, path: FilePath) -> None:
     for rows, one, two in [([0], "II", "II"), ([1, 2], "QQ", "UU")]:
         if one not in entries or not (maps[rows].any() or entries[one].any()):
             continue
-        first, second = entries[one], entries[two]
+        first, second, between = (
+            entries[one],
+            entries[two],
+            entries.get(one[0] + two[0], 0) if one != two else 0,
+        )
         with np.errstate(invalid="ignore"):
-            is_good = (first > 0) & (first * second > entries.get("QU", 0) ** 2 * (one != two))
+            is_good = (first > 0) & (first * second > between**2)
         is_seen = np.isfinite(first) & (first != 0)
         if count := np.sum(is_seen & ~is_good & np.isfinite(maps[rows]).all(axis=0)):
             warn(
@@ -265,7 +269,7 @@ def read_sky_map(
     sigma0: ArrayLike | None = None,
     nside: int | None = None,
     bandpass: Bandpass | None = None,
-    pixel_window: bool = True,
+    pixel_window: bool | None = None,
 ) -> SkyMap:
     """A `SkyMap` from a HEALPix FITS file, with the variances or the hits that it holds.
 
@@ -288,7 +292,8 @@ def read_sky_map(
         For a map in MJy/sr, the one that its `Channel` will have. The map is then converted for
         the whole band, and `frequency` is the nominal one.
     pixel_window
-        False for a simulated map whose pixels hold the sky at their centres.
+        False for a simulated map whose pixels hold the sky at their centres. By default it is
+        the header's PIXWIN, or else True.
 
     Examples
     --------
@@ -321,6 +326,8 @@ def read_sky_map(
             entries[name] = _in_larger_pixels(row, nside, 2) * (factor**2 if sigma0 is None else 1)
         frame = frame_of(in_stated_frame(maps, others.header, path), "frame", frame, None)
         frame = frame or ("galactic" if _is_wmap(others.header) else None)
+        if pixel_window is None:
+            pixel_window = others.header.get("PIXWIN", True)
         sky_map = SkyMap(
             maps, frame=frame, pixel_window=pixel_window, **_noise_fields(entries, has_level)
         )

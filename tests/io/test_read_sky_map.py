@@ -68,10 +68,16 @@ def test_the_iau_convention_turns_the_covariances_with_u(write):
 
 def test_bad_pixels_are_holes(write):
     sky, variance = SKY.copy(), VARIANCE.copy()
-    sky[0, 3], variance[:, 5], variance[3, 7], variance[4, 9] = -999e6, 0, np.nan, 1e3
+    sky[0, 3], variance[:, 5], variance[3:, 7], variance[4, 9] = -999e6, 0, np.nan, 1e3
     with pytest.warns(rn.DroppedDataWarning, match="1 pixels"):
         found = rn.read_sky_map(write(planck(sky, variance), BAD_DATA=-999.0))
     assert [np.flatnonzero(row == 0).tolist() for row in found.coverage] == [[3, 5], [5, 7, 9]]
+
+
+def test_the_header_may_say_that_there_is_no_pixel_window(write):
+    path = write(planck(), PIXWIN=False)
+    assert not rn.read_sky_map(path).pixel_window
+    assert rn.read_sky_map(path, pixel_window=True).pixel_window
 
 
 def test_a_radiance_is_converted_with_its_variance(write):
