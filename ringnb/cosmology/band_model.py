@@ -25,7 +25,7 @@ from ringnb.values.foregrounds import (
 from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['Point', 'angle_mixing', 'pair_places', 'channel_turns', 'pair_readings', 'spectrum_mixing', 'sky_responses',
+__all__ = ['Point', 'angle_mixing', 'spectrum_channels', 'channel_turns', 'pair_readings', 'spectrum_mixing', 'sky_responses',
            'cmb_means', 'foreground_means', 'model_means', 'lcdm_model', 'one_point', 'fiducial_cl', 'cmb_cl',
            'lcdm_cl', 'sky_angle', 'sky_parameters']
 
@@ -47,7 +47,7 @@ def angle_mixing(angles: Array) -> Array:
     return turned[..., ROWS, COLUMNS].swapaxes(1, 2)
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #0f01afe6
-def pair_places(powers: CrossPowers) -> tuple[list[int], ...]:
+def spectrum_channels(powers: CrossPowers) -> tuple[list[int], ...]:
     "The first channel of each spectrum, and the second."
     return tuple([powers.channels.index(key[side]) for key in powers.spectra] for side in (0, 1))
 
@@ -72,7 +72,7 @@ def spectrum_mixing(powers: BandPowers | CrossPowers, point: Point) -> Array:
     "(point, spectrum or 1, 6, 6): the spectra that each pair of channels reads, from the sky's."
     if not isinstance(powers, CrossPowers):
         return angle_mixing(point["angle"])[:, None]
-    turns, (a, b) = channel_turns(powers, point), pair_places(powers)
+    turns, (a, b) = channel_turns(powers, point), spectrum_channels(powers)
     if (turns == turns[:, :1]).all():
         return (angle_mixing(point["angle"]) * turns[:, 0, :1, :1] ** 2)[:, None]
     both = turns[:, a, :, None, :, None] * turns[:, b, None, :, None, :]
@@ -108,7 +108,7 @@ def _power_laws(powers: CrossPowers, galaxy: Galaxy, point: Point) -> tuple[Arra
         return None
     model, lmax = (galaxy.components, point), powers.windows.shape[-1] - 1
     seen, shifts = powers.frequency_responses, channel_values(powers, "shift", point)
-    each, (a, b) = component_factors(*model, seen, shifts=shifts), pair_places(powers)
+    each, (a, b) = component_factors(*model, seen, shifts=shifts), spectrum_channels(powers)
     factors, cl = each[:, a, :, None] * each[:, b, None], component_cl(*model, lmax)
     if galaxy.kind == "minimal":
         moments = moment_factors(*model, seen, shifts=shifts)[:, a, b]
@@ -174,7 +174,7 @@ def fiducial_cl(powers: BandPowers | CrossPowers) -> Array:
     cl = _in_each_spectrum(powers, powers.fiducial.cl)
     if isinstance(powers, CrossPowers):
         shared = foreground_cl(powers.foregrounds, powers.frequency_responses, cl.shape[2] - 1)
-        cl += shared[pair_places(powers)]
+        cl += shared[spectrum_channels(powers)]
     return cl
 
 

@@ -20,8 +20,8 @@ from ringnb.cosmology.band_model import (
     cmb_cl,
     cmb_means,
     fiducial_cl,
-    pair_places,
     sky_responses,
+    spectrum_channels,
     spectrum_mixing,
 )
 from .fitting import BAD_FIT, centred_likelihood
@@ -143,7 +143,7 @@ def _cleaned(
     best += covariance @ (ways.precisions * ways.centres)
     _warn_of_misfit(likelihood, peak, best @ ways.changes, count)
     values = likelihood.parameters.values | dict(zip(likelihood.parameters.priors, peak))
-    gains = channel_values(powers, "gain", values)[np.array(pair_places(powers))].prod(axis=0)
+    gains = channel_values(powers, "gain", values)[np.array(spectrum_channels(powers))].prod(axis=0)
     weights = weights[:count].reshape(*shape, *powers.values.shape)
     windows = np.tensordot(weights * gains[:, None], powers.windows)
     sky, offset = cmb_cl(windows.shape[-1] - 1, values), np.tensordot(weights, powers.offset)

@@ -19,8 +19,8 @@ from ringnb.cosmology.band_model import (
     lcdm_cl,
     lcdm_model,
     one_point,
-    pair_places,
     pair_readings,
+    spectrum_channels,
 )
 from .likelihood import BandLikelihood, band_likelihood
 from .parameters import Galaxy, Parameters, channel_weights
@@ -92,7 +92,7 @@ class Patterns:
     def shared(self, readings: Array, amounts: Array) -> Array:
         "(spectrum, point, band, 3, 3): the power between the fields of its two channels."
         both = readings[:, None] @ self.matrices(amounts) @ readings.swapaxes(1, 2)[:, None]
-        (a, b), count = pair_places(self.powers), len(self.powers.channels)
+        (a, b), count = spectrum_channels(self.powers), len(self.powers.channels)
         return both.reshape(*both.shape[:2], count, 3, count, 3)[:, :, a, :, b]
 
     def means(self, readings: Array, amounts: Array) -> Array:
