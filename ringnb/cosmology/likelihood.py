@@ -21,7 +21,7 @@ from ..values.cross_powers import CrossPowers
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['NEARBY_SHARE', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'hl_transform', 'HLTerms',
+__all__ = ['NEARBY_SHARE', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'Offsets', 'hl_transform', 'HLTerms',
            'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'band_likelihood']
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #e7cb2287
@@ -122,7 +122,7 @@ def cross_offset(signal: Array, noise: Array) -> Array:
     "What to add to a cross-spectrum, so that its error is that of an auto-spectrum of the sum."
     return np.hypot(signal + noise, noise) - signal
 
-# %% ../../nbs/api/cosmology/likelihood.ipynb #d08c1250
+# %% ../../nbs/api/cosmology/likelihood.ipynb #8e64e2b4
 def _shortfall(bands: AveragedBands, totals: Array) -> Array:
     "What to add to the `totals` (band, map, map), for each eigenvalue to reach its own error."
     layout, (levels, vectors) = bands.layout, np.linalg.eigh(totals)
@@ -131,15 +131,45 @@ def _shortfall(bands: AveragedBands, totals: Array) -> Array:
     errors = np.sqrt(np.abs((forms * (layout.blocks(bands.covariance) @ forms)).sum(axis=1)))
     return vectors * np.maximum(errors - levels, 0)[:, None] @ vectors.swapaxes(1, 2)
 
+# %% ../../nbs/api/cosmology/likelihood.ipynb #512d8c42
+def _mismatch(bands: AveragedBands, totals: Array) -> Array:
+    "What to add to the `totals` (band, map, map), for all channels to have one number of modes."
+    layout, found = bands.layout, np.zeros_like(totals)
+    kinds, blocks = layout.kinds[layout.spectra], layout.blocks(bands.covariance)
+    for own in (kinds == field for field in range(3) if (kinds == field).sum() > 1):
+        maps = np.unique(layout.rows[own])
+        units = layout.of(np.eye(len(layout.kinds))[:, layout.spectra[own]])[:, maps][..., maps]
+        correlation, sigma = correlations(totals[:, maps][..., maps])
+        root = sigma[..., None] * positive_root(correlation + 1e-14 * np.eye(len(maps)))
+        whiten = np.linalg.inv(root)[:, None]
+        units = whiten @ units @ whiten.swapaxes(2, 3)
+        mixed = np.einsum("bef,bfjk->bejk", blocks[:, own][..., own], units)
+        sums, axes = np.linalg.eigh(np.einsum("beik,bejk->bij", units, mixed))
+        levels = np.sqrt(sums := sums.clip(1e-6 * sums[:, -1:]))
+        for _ in range(20):
+            levels = np.sqrt(levels * sums / (levels.sum(axis=1, keepdims=True) + levels))
+        axes = root @ axes * np.sqrt(np.maximum(levels / levels[:, :1] - 1, 0))[:, None]
+        found[:, maps[:, None], maps] = axes @ axes.swapaxes(1, 2)
+    return found
 
-def _offsets(bands: AveragedBands) -> tuple[Array, Array, Array]:
-    "(band, map, map): the noise, the offsets that replace it for crosses, and the shortfall."
+# %% ../../nbs/api/cosmology/likelihood.ipynb #ea7f0e84
+class Offsets(NamedTuple):
+    "What is added to the signal. Each is (band, map, map)."
+
+    noise: Array
+    for_crosses: Array  # in place of their noise
+    shortfall: Array
+    mismatch: Array
+
+
+def _offsets(bands: AveragedBands) -> Offsets:
     layout, unit = bands.layout, np.eye(len(bands.layout.crossed))
     signal, noise = layout.of(bands.signal), layout.of(bands.noise)
     own_signal, own_noise = (np.maximum(each, 0) * unit for each in (signal, noise))
     for_crosses = cross_offset(own_signal, own_noise) * layout.crossed
     noise = noise * (1 - unit) + own_noise * ~layout.crossed
-    return noise, for_crosses, _shortfall(bands, signal + noise + for_crosses)
+    shortfall = _shortfall(bands, total := signal + noise + for_crosses)
+    return Offsets(noise, for_crosses, shortfall, _mismatch(bands, total + shortfall))
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #7345981a
 def _whole_sky_covariance(bands: AveragedBands, cl: Array, offset: Array) -> Array:
@@ -191,12 +221,23 @@ def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> t
     return np.diag(factors), further @ further * scale / shares[ee].max()
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #490b3ed3
+def _growth(bands: AveragedBands, new: AveragedBands, offset: Array) -> Array:
+    "(band, map, 1): the factor by which the mismatch grows, with the power in each map's field."
+    layout = bands.layout
+    before, after = (np.einsum("bii->bi", layout.of(each.signal) + offset) for each in (bands, new))
+    fields = layout.kinds[layout.spectra][layout.rows == layout.columns]
+    alike = np.equal.outer(fields, fields)
+    logs = np.log(np.clip(after / before, 1e-3, None))
+    return np.exp(logs @ alike / alike.sum(axis=0))[..., None]
+
+
 def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Array) -> AveragedBands:
     "The `new` bands, with the covariance of their own sky in place of that of `bands`."
-    layout, (noise, for_crosses, shortfall) = bands.layout, _offsets(bands)
-    fixed = noise + shortfall
-    before = _whole_sky_covariance(bands, old_cl, fixed + for_crosses + _mixed_in(bands, old_cl))
-    after = _whole_sky_covariance(bands, new_cl, fixed + _offsets(new)[1] + _mixed_in(new, new_cl))
+    layout, old = bands.layout, _offsets(bands)
+    offset = old.noise + old.shortfall + _offsets(new).for_crosses
+    offset += old.mismatch * _growth(bands, new, whole := np.sum(old, axis=0))
+    before = _whole_sky_covariance(bands, old_cl, whole + _mixed_in(bands, old_cl))
+    after = _whole_sky_covariance(bands, new_cl, offset + _mixed_in(new, new_cl))
     after += 1e-12 * before  # keeps the errors of an empty sky above zero
     shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", layout.blocks(bands.covariance))
     alike = np.equal.outer(kinds := layout.kinds[layout.spectra], kinds)
@@ -265,10 +306,10 @@ def _nearby_floor(data: Array, total: Array) -> Array:
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #5ef54a29
 def _hl_terms(bands: AveragedBands) -> HLTerms:
-    layout, (noise, for_crosses, shortfall) = bands.layout, _offsets(bands)
-    offset = noise + for_crosses + shortfall
+    layout, (noise, *others) = bands.layout, _offsets(bands)
+    offset = noise + (least := np.sum(others, axis=0))
     total, data = layout.of(bands.signal) + offset, layout.of(bands.values) + offset
-    floors = for_crosses + shortfall, _nearby_floor(data, total)
+    floors = least, _nearby_floor(data, total)
     return HLTerms(layout, offset, data, positive_root(total), floors, bands.leaky)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #eecd4c79
@@ -344,7 +385,7 @@ def _whitening(covariance: Array, least: float = 1e-13) -> Array:
 
 
 def _roughness(bands: AveragedBands) -> str | None:
-    *offsets, shortfall = (np.einsum("bii->bi", each) for each in _offsets(bands))
+    *offsets, shortfall = (np.einsum("bii->bi", each) for each in _offsets(bands)[:3])
     own = np.einsum("bii->bi", bands.layout.of(bands.signal)) + sum(offsets)
     if (share := np.mean(shortfall > own, axis=0).max()) <= 0.5:
         return None
