@@ -14,6 +14,7 @@ website:
           - guide/own_files.ipynb
           - guide/ground_telescope.ipynb
           - guide/masked_sky.ipynb
+          - guide/blemishes.ipynb
           - guide/season.ipynb
           - guide/forecast.ipynb
           - guide/non_closing_rings.ipynb

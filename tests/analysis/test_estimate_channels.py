@@ -181,11 +181,11 @@ def test_a_mask_widens_a_forecast(estimator):
     ("options", "scale", "words"),
     [
         (
-            {"foregrounds": None},
+            {"foregrounds": rn.Foregrounds()},
             1,
             "in channel '280'.*If that is the Galaxy, pass foregrounds.*'40'",
         ),
-        ({"foregrounds": None, "fiducial": None}, 1, "pass foregrounds=; if not, pass fiducial"),
+        ({"foregrounds": rn.Foregrounds(), "fiducial": None}, 1, "if not, pass fiducial"),
         ({"foregrounds": replace(GALAXY, A_dust=3000)}, 1, "too large.*Correct foregrounds"),
         ({}, 1e-3, "seem to be in mK"),
     ],
@@ -195,6 +195,15 @@ def test_a_wrong_model_gives_one_warning(estimator, options, scale, words):
     with pytest.warns(UserWarning, match=words) as caught:
         rn.estimate_channels(channels, BANDS, estimator=estimator, **OPTIONS | options)
     assert len(caught) == 1
+
+
+@BOTH
+def test_with_no_foregrounds_given_the_errors_hold_those_of_the_data(estimator, tmp_path):
+    options = OPTIONS | {"estimator": estimator, "foregrounds": None}
+    rn.save(rn.ChannelEstimator(data(), BANDS, **options), tmp_path / "built.h5")
+    found, wanted = rn.load(tmp_path / "built.h5")(data()), built(estimator)(data())
+    ratios = sigmas(found) / sigmas(wanted)
+    assert abs(np.median(ratios) - 1) < 0.15 and 0.5 < ratios.min() and ratios.max() < 2
 
 
 @BOTH

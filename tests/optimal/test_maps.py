@@ -258,6 +258,7 @@ def test_pulls_under_the_wmap_mask(case, public_data):
     with warnings.catch_warnings(record=True, action="always") as caught:
         found = np.array([pulls(estimator(*splits(seed)), sky) for seed in range(200)])
     mean, rms = np.abs(found.mean(axis=0)).max(), np.sqrt(np.mean(found**2, axis=0))
+    print(found.mean(axis=0).round(2))
     print(f"{case}: mean {mean:.2f}, rms {rms.min():.2f}-{rms.max():.2f}, {len(caught)} warnings")
     assert mean < 0.35 and np.abs(rms - 1).max() < 0.2 and len(caught) <= 4
 

@@ -61,7 +61,8 @@ def galaxy_channels(folder, pairing):
         frames = {"frame": "equatorial", "map_frame": "galactic"}
         rings = rn.scan_map(hp.smoothing(maps, fwhm, iter=0), THETA, CENTRES, lmax=LMAX, **frames)
         noise = rn.Noise.from_map_depth(np.radians(depth * 2**0.5 / 60), rings)
-        rings = replace(rings.masked(mask, mask_frame="galactic"), source=None)
+        with warnings.catch_warnings(action="ignore", category=rn.AccuracyWarning):  # the sky ends
+            rings = replace(rings.masked(mask, mask_frame="galactic"), source=None)
         channels.append(
             rn.Channel(f"{ghz}", rings, frequency=ghz, beam=rn.Beam.gaussian(fwhm), noise=noise)
         )
