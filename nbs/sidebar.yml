@@ -16,6 +16,7 @@ website:
           - guide/masked_sky.ipynb
           - guide/blemishes.ipynb
           - guide/season.ipynb
+          - guide/pictures.ipynb
           - guide/forecast.ipynb
           - guide/non_closing_rings.ipynb
           - guide/many_files.ipynb
@@ -38,6 +39,7 @@ website:
           - derivations/11_masked_rings.ipynb
           - derivations/12_optimal.ipynb
           - derivations/13_likelihood.ipynb
+          - derivations/15_moments.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb
