@@ -13,6 +13,7 @@ from ringnb.base.testing import assert_close, warning_from
 from ringnb.optimal import traces
 from ringnb.optimal.exact_filter import ExactFilter
 from ringnb.ringwise import channel_modes
+from ringnb.values.foregrounds import foreground_cl
 from tests.support.joint_skies import (
     GALAXY,
     changed,
@@ -201,9 +202,11 @@ def test_a_wrong_model_gives_one_warning(estimator, options, scale, words):
 def test_with_no_foregrounds_given_the_errors_hold_those_of_the_data(estimator, tmp_path):
     options = OPTIONS | {"estimator": estimator, "foregrounds": None}
     rn.save(rn.ChannelEstimator(data(), BANDS, **options), tmp_path / "built.h5")
-    found, wanted = rn.load(tmp_path / "built.h5")(data()), built(estimator)(data())
-    ratios = sigmas(found) / sigmas(wanted)
-    assert abs(np.median(ratios) - 1) < 0.15 and 0.5 < ratios.min() and ratios.max() < 2
+    found = rn.load(tmp_path / "built.h5")(data())
+    stated = rn.estimate_channels(data(), BANDS, **options | {"foregrounds": found.foregrounds})
+    assert_close(sigmas(found), sigmas(stated), 1e-9)
+    fitted, true = (foreground_cl(g, [40, 280], 12)[[0, 1], [0, 1], 1:3, 12] for g in (found.foregrounds, GALAXY))
+    assert_close(fitted, true, 0.5)
 
 
 @BOTH
