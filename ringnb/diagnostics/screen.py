@@ -40,7 +40,7 @@ from ringnb.values.rings import (
 from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['FIELDS', 'MOST_FILLED', 'MOST_PASSES', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts',
+__all__ = ['FIELDS', 'MOST_FILLED', 'MOST_SEARCHES', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts',
            'with_cuts', 'past_offsets', 'screened_data', 'screened', 'with_screened', 'screen_rings']
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #e16c1ea5
@@ -124,7 +124,7 @@ def _outlier_cuts(rings: Rings, part: int, other: Rings | None = None) -> list[C
     return [*whole, *_runs("glitch", part, glitches)]
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #a9ac6432
-MOST_FILLED, MOST_PASSES = 0.3, 4
+MOST_FILLED, MOST_SEARCHES = 0.3, 4
 
 
 def _filled(raw: Rings, cut: Rings) -> Rings:
@@ -153,7 +153,7 @@ def _cleaned(splits: Sequence[Rings], parts: Sequence[int], pairs: Sequence[tupl
     for index, part in product(range(len(left)), parts):
         left[index] = _without(left[index], _constant_cuts(left[index], part))
     for group, part in product([*((index,) for index in range(len(left))), *pairs], parts[::-1]):
-        for _ in range(MOST_PASSES):
+        for _ in range(MOST_SEARCHES):
             cuts = _outlier_cuts(left[group[0]], part, *(left[index] for index in group[1:]))
             for index in group:
                 left[index] = _without(left[index], cuts)

@@ -190,7 +190,7 @@ def _announce(start: float, jobs: Sequence[Any]) -> None:
     left = (time.perf_counter() - start) * sum(costs[1:]) / costs[0]
     if left > LONG_SECONDS and not os.environ.get("TQDM_DISABLE"):
         print(
-            f"ringnb: these rings have no exact blocks, so the optimal estimator iterates. "
+            f"ringnb: these data have no exact blocks, so the optimal estimator iterates. "
             f"That should take about {left / 60:.1f} minutes of one core, shared among workers.",
             file=sys.stderr,
         )

@@ -205,7 +205,10 @@ def test_with_no_foregrounds_given_the_errors_hold_those_of_the_data(estimator, 
     found = rn.load(tmp_path / "built.h5")(data())
     stated = rn.estimate_channels(data(), BANDS, **options | {"foregrounds": found.foregrounds})
     assert_close(sigmas(found), sigmas(stated), 1e-9)
-    fitted, true = (foreground_cl(g, [40, 280], 12)[[0, 1], [0, 1], 1:3, 12] for g in (found.foregrounds, GALAXY))
+    fitted, true = (
+        foreground_cl(g, [40, 280], 12)[[0, 1], [0, 1], 1:3, 12]
+        for g in (found.foregrounds, GALAXY)
+    )
     assert_close(fitted, true, 0.5)
 
 
