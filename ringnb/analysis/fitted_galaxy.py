@@ -172,7 +172,7 @@ def _fitted(
 
 # %% ../../nbs/api/analysis/fitted_galaxy.ipynb #1e851720
 def with_fitted_galaxy(experiment: Experiment, removed: dict[str, Any]) -> Experiment:
-    "The experiment with the foregrounds of its data, if those are polarized at several frequencies."
+    "The experiment with its data's foregrounds, if they are polarized at several frequencies."
     has_data = has_samples(experiment.rings) and not are_predictions(experiment.data)
     if (
         not has_data

@@ -41,13 +41,16 @@ from ringnb.cli.outputs import (
     write_each,
 )
 from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
-from .usage import Command, UsageError, given, refuse_without
 from ringnb.cli.words import (
+    Command,
+    UsageError,
     add_foregrounds_flag,
     foregrounds_from,
+    given,
     parse_bands,
     parse_first_modes,
     parse_spectra,
+    refuse_without,
 )
 from ..io.exports import check_channel_names, single_bandpass, write_csv, write_sacc
 from ..io.files import check_distinct

@@ -15,9 +15,10 @@ from typing import Any
 
 from ..base.messages import table_lines
 from .outputs import add_report_flags, report_result
-from .usage import Command, given
 from ringnb.cli.words import (
+    Command,
     by_name,
+    given,
     parse_count,
     parse_parameters,
     parse_priors,

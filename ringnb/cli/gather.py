@@ -28,8 +28,14 @@ from ringnb.cli.masking import (
     masked_data,
 )
 from .outputs import add_output_flags, save_output
-from .usage import Command, arguments_prefixed, refuse_without
-from .words import parse_columns, parse_extension, parse_truth
+from ringnb.cli.words import (
+    Command,
+    arguments_prefixed,
+    parse_columns,
+    parse_extension,
+    parse_truth,
+    refuse_without,
+)
 from ..io.bandpasses import read_bandpass
 from ..parallel import measure_files
 from ..values.bandpass import Bandpass

@@ -18,8 +18,10 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.storage import FilePath
 from .masking import for_each_map
-from .usage import UsageError, arguments_prefixed, flag_of, refuse_without
 from ringnb.cli.words import (
+    UsageError,
+    arguments_prefixed,
+    flag_of,
     parse_amount,
     parse_amounts,
     parse_columns,
@@ -28,6 +30,7 @@ from ringnb.cli.words import (
     parse_radius,
     parse_truth,
     parse_widths,
+    refuse_without,
 )
 from ..io.beams import read_beam
 from ..io.files import reading

@@ -31,8 +31,14 @@ from ringnb.cli.masking import (
 )
 from .outputs import HDF5_SUFFIXES, PLOT_SUFFIXES, add_output_flags, write_each
 from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
-from .usage import Command, UsageError, given, refuse_without
-from .words import parse_count, parse_first_modes
+from ringnb.cli.words import (
+    Command,
+    UsageError,
+    given,
+    parse_count,
+    parse_first_modes,
+    refuse_without,
+)
 from ..io.exports import write_map
 from ..io.files import check_distinct
 from ..io.store import holds, load_as, save

@@ -14,8 +14,17 @@ from typing import Any
 import numpy as np
 
 from ..base.messages import message_of
-from .usage import UsageError, arguments_prefixed, flag_of, given, refuse_without
-from .words import parse_amounts, parse_columns, parse_count, parse_truth
+from ringnb.cli.words import (
+    UsageError,
+    arguments_prefixed,
+    flag_of,
+    given,
+    parse_amounts,
+    parse_columns,
+    parse_count,
+    parse_truth,
+    refuse_without,
+)
 from ..io.hdf5 import is_hdf5
 from ..io.maps import read_mask
 from ..io.noisy_maps import read_sky_map

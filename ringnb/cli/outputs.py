@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..base.storage import replacing, writable
-from .usage import UsageError, report
+from .words import UsageError, report
 from ..io.exports import import_sacc
 from ..io.store import save
 

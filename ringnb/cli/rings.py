@@ -14,9 +14,11 @@ from ..base.checks import as_count
 from ..base.messages import message_of
 from .instrument import add_layout_flags, centres_from
 from .outputs import add_output_flags, save_output
-from .usage import Command, UsageError, given
 from ringnb.cli.words import (
     TEMPERATURE_UNITS,
+    Command,
+    UsageError,
+    given,
     parse_amount,
     parse_columns,
     parse_radius,

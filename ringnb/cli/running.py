@@ -22,7 +22,7 @@ from .maps import MAP
 from .outputs import check_outputs
 from .rings import RINGS, SCAN
 from .simulate import DEMO, PREDICT, SIMULATE
-from .usage import Command, UsageError, report
+from .words import Command, UsageError, report
 
 # %% auto #0
 __all__ = ['COMMANDS', 'FORESEEN', 'make_parser', 'main']

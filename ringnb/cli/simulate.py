@@ -25,8 +25,15 @@ from ringnb.cli.instrument import (
 )
 from .outputs import add_output_flags, check_free, save_output
 from .sky import DEFAULT_LCDM_LMAX, add_observed_sky, add_sky_flags, observed_sky
-from .usage import Command, UsageError, refuse_without
-from .words import add_foregrounds_flag, foregrounds_from, parse_count, parse_radius
+from ringnb.cli.words import (
+    Command,
+    UsageError,
+    add_foregrounds_flag,
+    foregrounds_from,
+    parse_count,
+    parse_radius,
+    refuse_without,
+)
 from ..io.store import save
 from ..ringwise.estimator import estimate
 from ..simulation.channel_skies import simulate_channels
@@ -35,8 +42,8 @@ from ..theory.kernel import predict_ring_spectra
 from ..theory.lcdm import lcdm_spectra
 from ..values.bands import Bands
 from ..values.channel import Channel
+from ..values.pointing import ring_samples
 from ..values.rings import Rings
-from ..values.sampling import ring_samples
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0

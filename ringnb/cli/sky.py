@@ -9,8 +9,14 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..base.checks import as_multipole
-from .usage import given, refuse_without
-from .words import TEMPERATURE_UNITS, parse_amount, parse_columns, parse_extension
+from ringnb.cli.words import (
+    TEMPERATURE_UNITS,
+    given,
+    parse_amount,
+    parse_columns,
+    parse_extension,
+    refuse_without,
+)
 from ..io.hdf5 import is_hdf5
 from ..io.spectra import read_spectra
 from ..io.store import load_as

@@ -6,22 +6,101 @@
 from __future__ import annotations
 
 import math
+import sys
+import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import suppress
-from dataclasses import fields
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, fields
 from typing import Any
 
-from .usage import UsageError, flag_of
+from tqdm import tqdm
+
+from ..base.messages import Argument, Message, argument, message_of
 from ..cosmology.parameters import PARAMETER_RANGES
 from ..values.bands import Bands
 from ..values.foregrounds import Foregrounds
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['TEMPERATURE_UNITS', 'parse_amount', 'parse_amounts', 'parse_radius', 'parse_latitude', 'parse_tolerance',
-           'parse_widths', 'parse_bands', 'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns',
-           'parse_extension', 'parse_truth', 'parse_parameters', 'parse_values', 'parse_priors', 'by_name',
-           'add_foregrounds_flag', 'foregrounds_from']
+__all__ = ['OTHER_SPELLINGS', 'TEMPERATURE_UNITS', 'Command', 'given', 'UsageError', 'flag_of', 'refuse_without',
+           'in_shell_words', 'arguments_prefixed', 'report', 'parse_amount', 'parse_amounts', 'parse_radius',
+           'parse_latitude', 'parse_tolerance', 'parse_widths', 'parse_bands', 'parse_spectra', 'parse_count',
+           'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth', 'parse_parameters', 'parse_values',
+           'parse_priors', 'by_name', 'add_foregrounds_flag', 'foregrounds_from']
+
+# %% ../../nbs/api/cli/words.ipynb #65ed9576
+@dataclass(frozen=True, kw_only=True)
+class Command:
+    "One of the things that `ringnb` does."
+
+    name: str
+    summary: str
+    example: str  # the words after its name
+    add_flags: Callable[[ArgumentParser], None]
+    run: Callable[[Namespace], None]
+
+
+def given(options: Namespace, *names: str) -> dict[str, Any]:
+    "Those of these options that were typed. The library's own defaults hold for the rest."
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+# %% ../../nbs/api/cli/words.ipynb #65369287
+class UsageError(ValueError):
+    "The options make no sense, whatever the files hold."
+
+
+def flag_of(name: str) -> str:
+    "The flag for an option or an argument of this name."
+    return "--" + name.replace("_", "-")
+
+
+def refuse_without(needed: str, options: Namespace, *names: str) -> None:
+    "Refuse any of these options that was given, since what it needs was not."
+    for name in names:
+        if (value := getattr(options, name)) is not None and value is not False:
+            raise UsageError(f"{flag_of(name)} needs {needed}")
+
+# %% ../../nbs/api/cli/words.ipynb #98512f9d
+OTHER_SPELLINGS = {"templates": "template", "n_rings": "fold"}
+
+
+def in_shell_words(problem: BaseException | str, flags: Collection[str]) -> str:
+    "What an error or a warning says, for a command that has these `flags`."
+
+    def spell(named: Argument) -> str:
+        flag = flag_of(OTHER_SPELLINGS.get(named.name, named.name))
+        if named.value == "False" and (off := f"--no-{flag[2:]}") in flags:
+            return off
+        if flag not in flags:
+            return argument(*named)
+        return f"{flag} {named.value}" if named.value else flag
+
+    return str(message_of(problem).reworded(spell))
+
+# %% ../../nbs/api/cli/words.ipynb #11e65633
+@contextmanager
+def arguments_prefixed(prefix: str) -> Iterator[None]:
+    "Put `prefix` before each argument that a `ValueError` or a warning names."
+
+    def renamed(problem: BaseException | str) -> Message:
+        return message_of(problem).reworded(lambda old: argument(prefix + old.name, old.value))
+
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            yield
+    except ValueError as error:
+        raise ValueError(renamed(error)) from None
+    for each in caught:
+        warnings.warn_explicit(renamed(each.message), each.category, each.filename, each.lineno)
+
+# %% ../../nbs/api/cli/words.ipynb #8344f7a6
+def report(level: str, problem: BaseException | str, flags: Collection[str]) -> None:
+    "Print an error or a warning."
+    lines = in_shell_words(problem, flags).splitlines()
+    text = " ".join(filter(None, map(str.strip, lines)))
+    # tqdm first clears any progress bar from the line.
+    tqdm.write(f"ringnb: {level}: {text}", file=sys.stderr)
 
 # %% ../../nbs/api/cli/words.ipynb #f8b40733
 def _number(text: str, low: float, high: float, wanted: str) -> float:

@@ -28,9 +28,8 @@ from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Foregrounds
 from ..values.frames import frame_of
 from ..values.noise import Noise
-from ..values.pointing import ground_centres
+from ..values.pointing import ground_centres, ring_samples
 from ..values.rings import Rings
-from ..values.sampling import ring_samples
 
 # %% auto #0
 __all__ = ['forecast_powers', 'forecast_errors']

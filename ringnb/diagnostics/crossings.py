@@ -89,8 +89,7 @@ def _crossings(theta: float, nphi: int, packed_centres: bytes) -> Crossings:
     centres = np.frombuffer(packed_centres).reshape(-1, 2)
     count, axes = len(centres), _axes(centres)
     other = np.repeat(_partners(centres, theta, max(4000 // count, nphi // 64, 8)), 2, axis=1)
-    own, side = np.indices(other.shape)
-    side = (-1) ** side
+    own, side = np.arange(count).repeat(other.shape[1]), (-1) ** np.arange(other.shape[1])
     to_other = np.einsum("rav,rcv->arc", axes, axes[other, 2])
     to_own = np.einsum("rcav,rv->arc", axes[other], axes[:, 2])
     half = np.arccos(to_other[2].clip(-1, 1)) / 2

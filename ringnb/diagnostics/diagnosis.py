@@ -5,11 +5,13 @@
 # %% ../../nbs/api/diagnostics/diagnosis.ipynb #f14693c8
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammainc, gammaincc
 
+from ..base.arrays import Array
 from ringnb.base.messages import (
     NoiseMisfitWarning,
     RingnbWarning,
@@ -18,11 +20,81 @@ from ringnb.base.messages import (
     message_of,
     warn,
 )
-from .misfit import Misfit
 from ..values.foregrounds import Foregrounds
 
 # %% auto #0
-__all__ = ['WRONG_UNITS', 'GEOMETRY_ADVICE', 'Diagnosis', 'times', 'warn_of_misfits']
+__all__ = ['FALSE_ALARM', 'TOLERANCE', 'WRONG_UNITS', 'GEOMETRY_ADVICE', 'PowerRatios', 'Misfit', 'cell_means', 'find_misfit',
+           'misfits_in', 'Diagnosis', 'times', 'warn_of_misfits']
+
+# %% ../../nbs/api/diagnostics/diagnosis.ipynb #b9e29ab9
+class PowerRatios(NamedTuple):
+    "The data's power over the model's, in adjacent cells."
+
+    name: str
+    edges: Array  # (cell + 1,)
+    ratios: Array
+    covariance: Array
+    signed: bool = False  # a ratio may scatter below zero, as that of a cross-spectrum can
+
+
+class Misfit(NamedTuple):
+    "A run of cells in which the ratio is not one."
+
+    name: str
+    first: int
+    last: int
+    factor: float
+
+# %% ../../nbs/api/diagnostics/diagnosis.ipynb #abeaa6e1
+def cell_means(read: Array) -> tuple[Array, Array]:
+    "The edges of cells over the modes that are `read` (m,), and a matrix (cell, m) of means."
+    modes = np.flatnonzero(read)
+    _, first, cell = np.unique(np.log(modes + 8) // np.log(1.25), True, True)
+    means = np.zeros((len(first), len(read)))
+    means[cell, modes] = 1 / np.bincount(cell)[cell]
+    return np.r_[modes[first], modes[-1:] + 1], means
+
+# %% ../../nbs/api/diagnostics/diagnosis.ipynb #d33c3d5f
+def _runs(cells: PowerRatios) -> tuple[Array, Array, Array, Array]:
+    "For each run of cells: its start, its stop, its mean ratio, and its number of modes."
+    weights = 1 / np.diag(cells.covariance)
+    start, stop = np.triu_indices(len(weights) + 1, 1)
+    total, ratio = (np.r_[0, np.cumsum(each)] for each in (weights, weights * cells.ratios))
+    square = np.pad((cells.covariance * weights * weights[:, None]).cumsum(0).cumsum(1), (1, 0))
+    variance = square[stop, stop] - square[start, stop] - square[stop, start] + square[start, start]
+    total = np.maximum(total[stop] - total[start], weights.min())
+    modes = 2 * total**2 / np.maximum(variance, total / 4)
+    return start, stop, (ratio[stop] - ratio[start]) / total, modes
+
+# %% ../../nbs/api/diagnostics/diagnosis.ipynb #9571a0de
+FALSE_ALARM = 1e-4  # for each spectrum
+TOLERANCE = 1.5
+
+
+def find_misfit(cells: PowerRatios, tolerance: float = TOLERANCE) -> Misfit | None:
+    "The clearest run whose ratio is off by more than chance, and by more than `tolerance`."
+    if not len(cells.ratios):
+        return None
+    start, stop, ratio, modes = _runs(cells)
+    above = np.abs(ratio - 1) if cells.signed else np.maximum(ratio - 1, 0)
+    ratio, half = np.maximum(ratio, 1e-30), modes / 2
+    below = 1 if cells.signed else gammainc(half, half * ratio)
+    chance = np.minimum(gammaincc(half / 4, half / 4 * (1 + 2 * above)), below)
+    is_off = (chance < FALSE_ALARM / len(cells.ratios)) & (
+        np.abs(np.log(ratio)) > np.log(tolerance)
+    )
+    if not is_off.any():
+        return None
+    best = np.argmax(is_off * modes * np.log(ratio) ** 2)
+    first, last = int(cells.edges[start[best]]), int(cells.edges[stop[best]]) - 1
+    return Misfit(cells.name, first, last, float(ratio[best]))
+
+# %% ../../nbs/api/diagnostics/diagnosis.ipynb #f3617d3e
+def misfits_in(spectra: Iterable[PowerRatios]) -> list[Misfit]:
+    "The misfit of each spectrum that has one."
+    return sorted(
+        filter(None, map(find_misfit, spectra)), key=lambda each: -abs(np.log(each.factor))
+    )
 
 # %% ../../nbs/api/diagnostics/diagnosis.ipynb #16d70d7c
 class Diagnosis(NamedTuple):

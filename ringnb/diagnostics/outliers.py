@@ -130,11 +130,11 @@ def squared_scores(trace: Trace, covariance: Array) -> Array:
     if is_hole.any() or not trace.closes:
         is_partial = maximum_filter1d(is_hole, len(WINDOW), mode="wrap")
         is_partial[:, np.r_[-HALF_WINDOW:HALF_WINDOW]] |= not trace.closes
-        places = np.nonzero(is_partial & ~is_hole)
-        values, is_known = trace.windows(*places)
+        ring, sample = np.nonzero(is_partial & ~is_hole)
+        values, is_known = trace.windows(ring, sample)
         _, first, pattern = np.unique(is_known @ 2 ** np.arange(len(WINDOW)), True, True)
         own = _filters(covariance, is_known[first])[pattern]
-        scores[:, *places] = np.sum(np.einsum("psw,pfw->spf", own, values) ** 2, axis=2)
+        scores[:, ring, sample] = np.sum(np.einsum("psw,pfw->spf", own, values) ** 2, axis=2)
         scores[:, is_hole] = 0
     if np.any(trace.factors > 1):
         factors = np.where(is_hole, 1, trace.factors)

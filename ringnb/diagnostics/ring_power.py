@@ -16,14 +16,16 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import MisfitWarning, NoiseMisfitWarning, SkyMisfitWarning, argument
 from ..base.sphere import unit_vectors
-from .diagnosis import GEOMETRY_ADVICE, Diagnosis, times
-from ringnb.diagnostics.misfit import (
+from ringnb.diagnostics.diagnosis import (
+    GEOMETRY_ADVICE,
     TOLERANCE,
+    Diagnosis,
     Misfit,
     PowerRatios,
     cell_means,
     find_misfit,
     misfits_in,
+    times,
 )
 from ..inference.data_sets import Split, has_equal_splits
 from ..inference.extent import ABOVE_ROUNDING, background_power, has_power_past, needed_lmax

@@ -98,7 +98,7 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
         return []
     is_used = ~np.isnan(_trace(rings, part).factors)
     repeats &= (pairs := is_used[:, 1:] & is_used[:, :-1])
-    is_whole = np.all(repeats == pairs, axis=1) & (pairs.sum(axis=1) >= 3)
+    is_whole = (np.sum(repeats != pairs, axis=1) == 0) & (pairs.sum(axis=1) >= 3)
     run = np.cumsum(np.c_[np.ones(len(repeats), bool), ~repeats]).reshape(is_used.shape)
     lengths, is_zero = np.bincount(run.ravel())[run], ~values.any(axis=1)
     is_live = pairs & ~is_zero[:, 1:] & ~is_whole[:, None]
@@ -350,7 +350,7 @@ def with_screened(experiment: Experiment, data: Sequence[ChannelData]) -> Experi
     return replace(
         experiment,
         request=replace(experiment.request, mmin=past_offsets(experiment.request.mmin, cuts)),
-        channels=[replace(each, splits=list(zip(*sets))) for each, sets in zip(channels, data)],
+        channels=[replace(each, splits=tuple(zip(*sets))) for each, sets in zip(channels, data)],
         data=data,
         rings=data if is_measured else experiment.rings,  # type: ignore[arg-type]
     )

@@ -27,9 +27,9 @@ from ..theory.drift_series import spread_bound
 from ..theory.mode_coupling import leak_bound
 from ..values.bands import Bands
 from ..values.noise import noise_spectra
+from ..values.pointing import airy_width, last_mode
 from ..values.ring_spectra import field_powers
 from ..values.rings import full_coverage
-from ..values.sampling import airy_width, last_mode
 from ..values.sky_map import SkyMap
 from ..values.split_spectra import SplitSpectra
 

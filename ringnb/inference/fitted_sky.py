@@ -17,18 +17,18 @@ from ..base.arrays import Array
 from ..base.linalg import correlations, dagger, partial_inverse, positive_root
 from .guards import spaced_nodes, tents
 from .mode_covariance import inverse_covariance, loaded
-from ringnb.theory.components import (
+from ..theory.kernel import Kernel
+from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..values.pointing import cliff_level
+from ringnb.values.ring_spectra import (
     COUPLING,
     PAIR_OF,
     SKY_TO_SPIN,
+    field_powers,
     spin_covariance,
     to_components,
     to_hermitian,
 )
-from ..theory.kernel import Kernel
-from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
-from ..values.ring_spectra import field_powers
-from ..values.sampling import cliff_level
 from ..values.sky_spectra import COLUMNS, NAMES, ROWS, as_matrices, as_spectra, dl_factor
 
 # %% auto #0

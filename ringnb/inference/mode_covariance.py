@@ -12,8 +12,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.linalg import partial_inverse
 from ..base.sphere import even_angles, ring_pointing
-from ..theory.components import to_components, to_hermitian
-from ..values.ring_spectra import RingSpectra, field_powers
+from ..values.ring_spectra import RingSpectra, field_powers, to_components, to_hermitian
 from ..values.rings import RingSet, ring_shares, ring_weights
 from ..values.split_spectra import split_pairs
 

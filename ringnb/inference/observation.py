@@ -22,9 +22,9 @@ from ..theory.kernel import Kernel, ground_share
 from ..theory.mode_coupling import ModeCoupling, mode_coupling
 from ..values.beam import Beam, beam_power
 from ..values.noise import measured_noises, noise_spectra
+from ..values.pointing import last_mode
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import ring_shares
-from ..values.sampling import last_mode
 from ..values.split_spectra import SplitSpectra, split_pairs
 from ..values.taper import Filters, Taper, field_filters, filtered_noises, unfiltered_noises
 

@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..base.arrays import Array, assign
-from ..inference.built import Recipe
-from .old_estimators import recipe_in_format_3
+from ..base.storage import Entry, found_under, under
+from ..inference.built import FLAT_BANDS, Recipe
+from ..optimal.raw_powers import by_fields
 from ..simulation.scan import MapSource, ScannedMap
+from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -35,8 +37,8 @@ from ..values.taper import Taper
 
 # %% auto #0
 __all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'WIDENED_IN_3', 'SCHEMA_3', 'IMPLIED_BEFORE_3',
-           'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'Record', 'map_records', 'Version', 'latest_version', 'upgraded',
-           'file_kinds', 'value_of']
+           'VERSIONS', 'CLASSES', 'ONLY_PARTS', 'ALL_BUT_EXACT', 'Record', 'map_records', 'Version', 'latest_version',
+           'upgraded', 'file_kinds', 'value_of', 'recipe_in_format_3']
 
 # %% ../../nbs/api/io/schema.ipynb #f0e6d5e9
 Schema = Mapping[str, Mapping[str, str]]
@@ -318,3 +320,52 @@ def _construct(record: Record) -> Any:
 def value_of(record: Record) -> Any:
     "The value that a record of the latest version describes."
     return map_records(_construct, record)
+
+# %% ../../nbs/api/io/schema.ipynb #d0dd889d
+ALL_BUT_EXACT = 10**15
+
+
+def _as_channel_probes(probes: Entry) -> Entry:
+    old = found_under("powers", probes)
+    rows = np.flatnonzero(old["response"].any(axis=(1, 2, 3)))
+    bias = old["bias"][rows]
+    return {
+        "response": by_fields(old["response"][rows]),
+        "bias": bias,
+        "noise": old.get("split_noise", old["bias"])[rows],
+        "squares": old["covariance"][rows][:, :, rows].reshape(bias.size, -1) * ALL_BUT_EXACT,
+        "samples": np.array([ALL_BUT_EXACT]),
+    } | under(0, found_under("checks", probes))
+
+# %% ../../nbs/api/io/schema.ipynb #bf290683
+def _has_other_filters(recipe: dict[str, Any]) -> bool:
+    like, noise = (e if isinstance(e, tuple) else (e,) for e in (recipe["like"], recipe["noise"]))
+    if recipe["builder"] == "ChannelEstimator":
+        return any(each.fields["noise"] is None and len(each.fields["splits"]) > 1 for each in like)
+    if recipe["other"] is not None:
+        return any(each is None for each in noise)
+    return recipe["fiducial"] is None and getattr(like[0], "kind", "") == "RingSpectra"
+
+
+def _with_same_filters(recipe: dict[str, Any]) -> dict[str, Any]:
+    if recipe["builder"] == "Estimator" or recipe["estimator"] == "rings":
+        return recipe
+    probes, sky = (found_under(name, recipe["results"]) for name in ("probes", "sky"))
+    if "powers/response" in probes:
+        probes = dict(_as_channel_probes(probes))
+    stored = probes.get("response", sky.get("cl"))
+    lmax = recipe["lmax"] if stored is None else stored.shape[-1] - 1
+    if recipe["builder"] == "ChannelEstimator" and recipe["fiducial"] is None:
+        sky = {"cl": lcdm_spectra(LCDM_LMAX).cl}
+    probes = {} if _has_other_filters(recipe) else probes
+    return recipe | {"lmax": lmax, "results": under("probes", probes) | under("sky", sky)}
+
+
+def recipe_in_format_3(recipe: dict[str, Any]) -> dict[str, Any]:
+    "The fields of a built estimator, from those that format 2 has."
+    recipe = _with_same_filters(recipe)
+    if recipe["estimator"] == "rings":
+        recipe = recipe | {"drop_ground": False}  # which was not yet an option
+    return recipe | {
+        "results": {**recipe["results"], FLAT_BANDS: np.ones(1), "galaxy/A_dust": np.zeros(1)}
+    }

@@ -10,15 +10,18 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+import scipy.linalg
 
 from ..base.arrays import Array
+from ..base.linalg import dagger
+from .sky_blocks import NormalBlocks, as_real, from_real
 from .survey import SplitSamples, Survey, Surveys
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
 __all__ = ['DEEPEST_EXACT', 'DEEPEST_ITERATED', 'UNKNOWN_VARIANCE', 'FilterModel', 'filter_model', 'SkyFilter', 'FilterOutput',
-           'filtered', 'simulated', 'filter_skies']
+           'filtered', 'simulated', 'filter_skies', 'Block', 'FactorisedBlock', 'factorise', 'ExactFilter']
 
 # %% ../../nbs/api/optimal/filters.ipynb #eb52b5dc
 DEEPEST_EXACT = 1e9
@@ -138,3 +141,80 @@ def filter_skies(cmb: Array, galaxy: Array, inverse_noises: Array) -> Array:
     scales = white[..., None] / np.einsum("pla,ap->pl", weights**2, white)
     roots = np.sqrt(scales[:, [0, 1, 1]])
     return (cmb + left) * roots[:, ROWS] * roots[:, COLUMNS]
+
+# %% ../../nbs/api/optimal/filters.ipynb #f5bf88b0
+class Block(NamedTuple):
+    "The coefficients of wave number `n` in each field, or all real numbers if it is None."
+
+    order: Coefficients
+    n: int | None
+
+    @property
+    def ell(self) -> Array:
+        "The multipole of each."
+        ell = self.order.ell
+        if self.n is None:
+            return np.r_[ell, ell[self.order.lmax + 1 :]]
+        return ell[self.order.waves[self.n]]
+
+    @property
+    def share(self) -> float:
+        "Half the real numbers that each stands for."
+        return 1 if self.n else 0.5
+
+# %% ../../nbs/api/optimal/filters.ipynb #25f8cc1d
+def _sandwiched(factors: Array, matrix: Array) -> Array:
+    "F^T `matrix` F, for `factors` (coefficient, field, field) and a matrix (field, c, field, c)."
+    pairs = [(x, y) for x, y in np.ndindex(factors.shape[1:]) if factors[:, x, y].any()]
+    left, both = np.zeros_like(matrix), np.zeros_like(matrix)
+    for x, y in pairs:
+        left[y] += factors[:, x, y, None, None] * matrix[x]
+    for x, y in pairs:
+        both[:, :, y] += left[:, :, x] * factors[:, x, y]
+    return both
+
+# %% ../../nbs/api/optimal/filters.ipynb #a129a992
+class FactorisedBlock(NamedTuple):
+    "One block of one split's filter."
+
+    roots: Array  # (coefficient, field, field): L
+    lower: Array  # the Cholesky factor of Z
+
+    def solve(self, projected: Array) -> Array:
+        "y, from (field, coefficient, sky)."
+        right = np.einsum("cxy,xck->yck", self.roots, projected)
+        flat = right.reshape(len(self.lower), -1)
+        solved = scipy.linalg.cho_solve((self.lower, True), flat, check_finite=False)
+        return np.einsum("cyx,yck->xck", np.linalg.inv(self.roots), solved.reshape(right.shape))
+
+    def response(self) -> Array:
+        "H, as (field, coefficient, field, coefficient)."
+        (invert,) = scipy.linalg.get_lapack_funcs(("potri",), (self.lower,))
+        half = np.tril(invert(self.lower, lower=True)[0])
+        kept = np.eye(len(half)) - half - dagger(np.tril(half, -1))
+        return _sandwiched(np.linalg.inv(self.roots), kept.reshape(self.roots.shape[1::-1] * 2))
+
+
+def factorise(model: FilterModel, normal: NormalBlocks, block: Block) -> FactorisedBlock:
+    "One block of Z, for a split whose J has the blocks `normal`."
+    matrices, fields = normal(block.n), model.fields
+    roots = np.linalg.cholesky(model.prior[:, fields][:, :, fields])[block.ell]
+    matrix = scipy.linalg.block_diag(*(model.gains[p] * matrices[p] for p in model.surveys))
+    system = _sandwiched(roots, matrix.reshape(roots.shape[1::-1] * 2)).reshape(matrix.shape)
+    system[np.diag_indices(len(system))] += 1
+    return FactorisedBlock(roots, scipy.linalg.cholesky(system, lower=True, check_finite=False))
+
+# %% ../../nbs/api/optimal/filters.ipynb #9e8d3f57
+@dataclass(frozen=True, eq=False)
+class ExactFilter:
+    "A `SkyFilter` whose Z is factorised."
+
+    model: FilterModel
+    blocks: Mapping[int | None, FactorisedBlock]
+
+    def solve(self, projected: Array) -> Array:
+        order = self.model.order
+        if None in self.blocks:
+            return from_real(self.blocks[None].solve(as_real(projected, order)), order)
+        each = [self.blocks[n].solve(projected[:, wave]) for n, wave in enumerate(order.waves)]
+        return np.concatenate(each, axis=1)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import j0
@@ -134,7 +135,7 @@ def map_weight(
 ) -> MapWeight:
     "For bands that end at `lmax`. A map with no noise is given the white level `quiet`."
     tt, qq, qu, uu = pixel_variances(sky_map)
-    covariance = np.moveaxis([[qq, qu], [qu, uu]] if part else [[tt]], 2, 0)
+    covariance = np.array([[qq, qu], [qu, uu]] if part else [[tt]]).transpose(2, 0, 1)
     if not (is_used := covariance[:, 0, 0] > 0).any():
         raise ValueError(f"{sky_map!r} has no pixel with coverage in {('T', 'Q and U')[part]}")
     covariance[~is_used] = _in_holes(covariance, sky_map.nside)[:, None, None] * np.eye(1 + part)
@@ -232,12 +233,12 @@ def read_along(template: SkyMap, like: Rings | SkyMap) -> Array:
     windows = 1 / np.maximum(map_window(template, Beam(), order.lmax), 0.1)  # P has none at l < 2
     if isinstance(like, SkyMap):
         windows *= map_window(like, Beam(), order.lmax)
-    pointing = (
+    pointing: Any = (
         like.pointing()
         if isinstance(like, Rings)
         else pixel_pointing(like.nside, np.arange(like.tqu.shape[1]))
     )
-    turned = turned_pointing(tuple(pointing), rotation_to(template.frame, like.frame))
+    turned = turned_pointing(pointing, rotation_to(template.frame, like.frame))
     skies = (hp.map2alm(template.tqu, order.lmax) * order.scale)[..., None]
     each = [
         make_sampler(p, np.array(turned), windows[p]).forward(skies[PARTS[p]]) for p in range(2)

@@ -13,7 +13,7 @@ import scipy.linalg
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
+from ..diagnostics.diagnosis import Misfit, PowerRatios, misfits_in
 from ..inference.channel_pairs import blend_factors, pair_places
 from ..inference.experiment import Experiment
 from ..inference.guards import model_templates

@@ -16,7 +16,7 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.messages import MisfitWarning, NoiseMisfitWarning, SkyMisfitWarning, argument
 from ..base.storage import Entry, found_under
-from ..diagnostics.misfit import TOLERANCE, Misfit, PowerRatios, cell_means, find_misfit
+from ..diagnostics.diagnosis import TOLERANCE, Misfit, PowerRatios, cell_means, find_misfit
 from ..diagnostics.ring_power import NOISE_TOLERANCE, POWER_NAMES
 from ..inference.experiment import joint_roots
 from .filters import FilterModel, FilterOutput, SkyFilter, filtered, simulated
@@ -24,7 +24,7 @@ from .map_survey import MapWeight
 from .sample_weights import SampleWeight
 from .survey import SplitSamples
 from ..theory.sky_coefficients import PARTS, Coefficients, random_skies
-from ..values.sampling import last_mode
+from ..values.pointing import last_mode
 
 # %% auto #0
 __all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'filtered_simulations', 'residual_fault']

@@ -31,8 +31,15 @@ from ..inference.extent import choose_lmax, visible_lmax
 from ..inference.plan import Request
 from .conjugate_gradients import Operator, gradient_steps, iterative_filter
 from .core import cmb_from_data
-from .exact_filter import Block, ExactFilter, factorise
-from .filters import UNKNOWN_VARIANCE, FilterModel, filter_model, filtered
+from ringnb.optimal.filters import (
+    UNKNOWN_VARIANCE,
+    Block,
+    ExactFilter,
+    FilterModel,
+    factorise,
+    filter_model,
+    filtered,
+)
 from .sky_blocks import NormalBlocks, quickest_method, whole_matrices
 from .survey import SplitSamples, Surveys, as_nuisances, split_samples
 from .survey_route import SurveyRoute

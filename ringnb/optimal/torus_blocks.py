@@ -16,10 +16,9 @@ import scipy.linalg
 
 from ..base.arrays import Array
 from ..base.threads import compiled
-from ..theory.components import SKY_TO_SPIN, spin_covariance
 from ..theory.harmonics import fill_wigner, ring_harmonics
-from ..values.ring_spectra import STOKES_TO_SPIN
-from ..values.sampling import last_mode
+from ..values.pointing import last_mode
+from ..values.ring_spectra import SKY_TO_SPIN, STOKES_TO_SPIN, spin_covariance
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0

@@ -36,10 +36,9 @@ from .filters import UNKNOWN_VARIANCE
 from .raw_powers import RawMoments, exact_templates, filtered_misfits
 from .torus_blocks import BlockModel, Geometry, torus_modes
 from .torus_sums import BlockSums, filtered_powers, sum_blocks, torus_moments
-from ..values.pointing import snapshots, torus_slots
+from ..values.pointing import last_mode, snapshots, torus_slots
 from ..values.ring_spectra import field_powers
 from ..values.rings import Rings, check_same_rings, ring_weights
-from ..values.sampling import last_mode
 from ..values.sky_spectra import NAMES
 from ..values.split_spectra import SplitSpectra, check_same_splits, measure_splits
 

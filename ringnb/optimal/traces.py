@@ -23,8 +23,7 @@ from ..base.running import in_parts, once_each
 from ..base.threads import one_blas_thread
 from ..inference.channel_pairs import Blend, raw_forms
 from ..inference.experiment import Experiment, lone_noise
-from .exact_filter import Block, ExactFilter, FactorisedBlock, factorise
-from .filters import FilterModel
+from .filters import Block, ExactFilter, FactorisedBlock, FilterModel, factorise
 from .raw_powers import RawMoments, noise_powers
 from .sky_blocks import NormalBlocks
 from ..values.sky_spectra import as_matrices

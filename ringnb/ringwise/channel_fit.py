@@ -53,12 +53,12 @@ from ringnb.ringwise.ring_limits import (
     ring_ridge,
     warn_of_layout,
 )
-from ..theory.components import to_hermitian
 from ..theory.drift_series import as_order
 from ..values.band_powers import BandPowers
 from ..values.beam import beam_power
 from ..values.cross_powers import CrossPowers, channel_labels
 from ..values.noise import Noise
+from ..values.ring_spectra import to_hermitian
 from ..values.sky_spectra import SkySpectra
 from ..values.split_spectra import SplitSpectra, measure_splits
 from ..values.taper import Removal

@@ -28,12 +28,11 @@ from ..inference.observation import Observation
 from ..inference.solution import between_simulations, sampled_covariance, simulations_for
 from .random_rings import RingField, RingSampler, noise_field
 from .raw_powers import softened
-from ..theory.components import SKY_TO_SPIN, spin_covariance
 from ..theory.kernel import Kernel
 from ..theory.sky_coefficients import Coefficients, random_skies
-from ..values.ring_spectra import STOKES_TO_SPIN
+from ..values.pointing import last_mode
+from ..values.ring_spectra import SKY_TO_SPIN, STOKES_TO_SPIN, spin_covariance
 from ..values.rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
-from ..values.sampling import last_mode
 from ..values.sky_spectra import COLUMNS, NAMES, ROWS
 from ..values.split_spectra import SplitSpectra, mean_over_pairs, measure_splits
 from ..values.taper import Removal, filtered_samples

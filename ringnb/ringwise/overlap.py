@@ -23,14 +23,19 @@ from ..base.running import progress
 from ..base.sphere import unit_vectors
 from ..base.threads import compiled, own_threads
 from ..inference.mode_covariance import PICKERS
-from ..theory.components import spin_covariance, to_components, to_hermitian
 from ..theory.harmonics import fill_wigner, harmonic_block
 from ..theory.kernel import longitude_waves
 from ..theory.sample_correlation import correlation_table, fill_correlations
 from ..theory.sky_coefficients import Coefficients, SkyPoints
-from ..values.ring_spectra import STOKES_TO_SPIN, RingSpectra
+from ..values.pointing import last_mode
+from ringnb.values.ring_spectra import (
+    STOKES_TO_SPIN,
+    RingSpectra,
+    spin_covariance,
+    to_components,
+    to_hermitian,
+)
 from ..values.rings import ring_shares
-from ..values.sampling import last_mode
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% ../../nbs/api/ringwise/overlap.ipynb #dd6ddef6

@@ -16,11 +16,17 @@ from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import inverse_covariance
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..theory.components import COUPLING, PAIR_OF, to_components
 from ..theory.kernel import Kernel
-from ..values.ring_spectra import RingSpectra, field_powers, same_moments
+from ..values.pointing import cliff_level
+from ringnb.values.ring_spectra import (
+    COUPLING,
+    PAIR_OF,
+    RingSpectra,
+    field_powers,
+    same_moments,
+    to_components,
+)
 from ..values.rings import ring_shares, same_centres
-from ..values.sampling import cliff_level
 from ..values.sky_spectra import COLUMNS, NAMES, ROWS
 from ..values.split_spectra import SplitSpectra, check_same_splits
 from ..values.taper import same_taper

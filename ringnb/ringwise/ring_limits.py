@@ -14,8 +14,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, argument, warn
-from ..diagnostics.diagnosis import Diagnosis
-from ..diagnostics.misfit import Misfit, PowerRatios, misfits_in
+from ..diagnostics.diagnosis import Diagnosis, Misfit, PowerRatios, misfits_in
 from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ..inference.data_sets import Split
 from ..inference.extent import aliasing_warning, last_guard

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -126,7 +127,7 @@ def simulate_channels(
     responses, generator = [channel.frequency_response for channel in channels], as_generator(rng)
     alms = simulate_skies(sky, responses, foregrounds=foregrounds, rng=generator)
 
-    def observe(channel: Channel, alm: Array, index: int, like: Rings | RingSpectra) -> Rings:
+    def observe(channel: Channel, alm: Array, index: int, like: Any) -> Rings:
         beam = channel.beam[index] if isinstance(channel.beam, tuple) else channel.beam
         noise = channel.noise[index] if isinstance(channel.noise, tuple) else channel.noise
         return _observed(_as_layout(like), alm, beam, noise, generator)

@@ -17,9 +17,9 @@ from .scan import scan_alm
 from ..theory.kernel import Kernel
 from ..values.beam import Beam, as_beam, beam_power
 from ..values.noise import Noise, noise_spectra
+from ..values.pointing import ring_samples
 from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.rings import Rings, as_centres
-from ..values.sampling import ring_samples
 from ..values.sky_spectra import SkySpectra, as_matrices
 from ..values.split_spectra import SAMPLES_PER_STEP
 

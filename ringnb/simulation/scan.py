@@ -28,8 +28,8 @@ from ringnb.values.frames import (
     rotation_to,
     turned_pointing,
 )
+from ..values.pointing import ring_samples
 from ..values.rings import Rings, as_centres, as_drift, full_coverage, with_source_holes
-from ..values.sampling import ring_samples
 
 # %% auto #0
 __all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'MOST_PAST_LMAX',

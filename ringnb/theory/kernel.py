@@ -18,7 +18,6 @@ from ..base.arrays import Array
 from ..base.checks import as_count, as_multipole, as_radius, check_type
 from ..base.linalg import correlations, positive_root
 from ..base.running import progress
-from .components import COUPLING, MIRRORED_PAIR, PAIR_OF, to_components, to_hermitian
 from ringnb.theory.drift_series import (
     as_order,
     moving_product,
@@ -29,9 +28,17 @@ from .harmonics import MODES_PER_BLOCK, fill_wigner, harmonic_series, ring_harmo
 from .mode_coupling import ModeCoupling
 from ..values.beam import Beam, as_beam, beam_power
 from ..values.noise import Noise, noise_spectra
-from ..values.ring_spectra import DriftMoments, RingSpectra
+from ..values.pointing import first_multipole, last_mode
+from ringnb.values.ring_spectra import (
+    COUPLING,
+    MIRRORED_PAIR,
+    PAIR_OF,
+    DriftMoments,
+    RingSpectra,
+    to_components,
+    to_hermitian,
+)
 from ..values.rings import as_centres, as_drift
-from ..values.sampling import first_multipole, last_mode
 from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra
 from ..values.taper import go_round_a_parallel
 

@@ -14,8 +14,8 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.sphere import even_angles
 from ..base.threads import compiled
-from .components import spin_covariance
 from .harmonics import fill_wigner
+from ..values.ring_spectra import spin_covariance
 from ..values.sky_spectra import as_matrices
 
 # %% ../../nbs/api/theory/sample_correlation.ipynb #263dd579

@@ -6,19 +6,57 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.checks import as_count, as_number, check_size
+from ..base.checks import MAX_ELL, as_count, as_number, check_size
 from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing, wrapped
 from .frames import Pointing
 
 # %% auto #0
-__all__ = ['FEWEST_IN_RUN', 'PREDICTOR_ORDER', 'CONTINUED', 'ground_centres', 'satellite_centres', 'torus_slots', 'centre_steps',
-           'sample_pointing', 'snapshots', 'even_runs', 'run_snapshots', 'seam_power', 'is_undersampled']
+__all__ = ['FEWEST_IN_RUN', 'PREDICTOR_ORDER', 'CONTINUED', 'airy_width', 'last_mode', 'first_multipole', 'cliff_level',
+           'ring_samples', 'ground_centres', 'satellite_centres', 'torus_slots', 'centre_steps', 'sample_pointing',
+           'snapshots', 'even_runs', 'run_snapshots', 'seam_power', 'is_undersampled']
+
+# %% ../../nbs/api/values/pointing.ipynb #9f9de4f2
+def airy_width(theta: float, turning: Any) -> Any:
+    "The number of modes over which a harmonic dies away past its turning point."
+    return (turning * math.cos(theta) ** 2) ** (1 / 3)
+
+
+def last_mode(theta: float, lmax: int, widths: float = 6) -> int:
+    "The mode that lies `widths` Airy widths past the turning point of `lmax`."
+    turning = lmax * math.sin(theta)
+    # Polarization moves a small ring's modes by two, and the Airy form needs a margin at small m.
+    margin = 2 + widths / 2
+    return min(lmax, math.ceil(turning + widths * airy_width(theta, turning) + margin))
+
+# %% ../../nbs/api/values/pointing.ipynb #f38f0fe9
+def first_multipole(theta: float, m: int) -> int:
+    "A multipole below which the power in mode `m` is far under rounding error."
+    return bisect_left(range(MAX_ELL), m, key=lambda ell: last_mode(theta, ell, widths=10))
+
+# %% ../../nbs/api/values/pointing.ipynb #5f854efb
+def cliff_level(power: Array, theta: float) -> Array:
+    "A tenth of the `power` (m, ...) two Airy widths earlier. A sky's sharp end falls below it."
+    m = np.arange(len(power))
+    return 0.1 * power[m - np.minimum(np.ceil(2 * airy_width(theta, m)), m // 2).astype(int)]
+
+# %% ../../nbs/api/values/pointing.ipynb #344a0770
+def ring_samples(theta: float, lmax: int, n_rings: int, nphi: int | None) -> int:
+    "The user's `nphi`, checked, or one that is quick to transform and does not alias."
+    if nphi is None:
+        # A few empty modes at the top let an estimator see that nothing has aliased.
+        modes = last_mode(theta, lmax) + 3 + math.ceil(airy_width(theta, lmax))
+        nphi = scipy.fft.next_fast_len(2 * modes + 1, real=True)
+    nphi = as_count("nphi", nphi, low=4)
+    check_size("rings", (n_rings, 3, nphi), "make fewer at a time, and add their spectra")
+    return nphi
 
 # %% ../../nbs/api/values/pointing.ipynb #b1b4a7a6
 def _as_latitude(name: str, value: float) -> float:

@@ -17,11 +17,13 @@ from ..base.checks import as_count, as_number, check_type
 from ..base.linalg import dagger
 from .cuts import NO_CUTS, Cuts, assign_cuts, listed_cuts
 from .rings import assign_geometry, describe, ring_shares, ring_weights
+from .sky_spectra import COLUMNS, ROWS, as_matrices
 from .taper import Taper, check_joinable, joined_taper, kept_power, tapered_count
 
 # %% auto #0
-__all__ = ['STOKES_TO_SPIN', 'field_powers', 'DriftMoments', 'mean_moments', 'same_moments', 'RingSpectra', 'check_alike',
-           'check_addable']
+__all__ = ['STOKES_TO_SPIN', 'PAIR_OF', 'MIRRORED_PAIR', 'SKY_TO_SPIN', 'COUPLING', 'field_powers', 'DriftMoments',
+           'mean_moments', 'same_moments', 'RingSpectra', 'check_alike', 'check_addable', 'to_components',
+           'to_hermitian', 'spin_covariance']
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #808df5e8
 STOKES_TO_SPIN = np.array([[1, 0, 0], [0, 1, 1j], [0, 1, -1j]])
@@ -309,3 +311,34 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
         repeated=np.unique(np.concatenate(repeated)) if repeated else None,
         cuts=listed_cuts([*first.cuts, *second.cuts]),
     )
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #5ab9bc3a
+def to_components(gamma: Array) -> Array:
+    "Hermitian matrices (..., 3, 3) as real components (..., 9)."
+    pairs = gamma[..., ROWS, COLUMNS]
+    return np.concatenate([pairs.real, pairs[..., 3:].imag], axis=-1)
+
+
+def to_hermitian(components: Array) -> Array:
+    "Real components (..., 9) as Hermitian matrices (..., 3, 3)."
+    pairs = components[..., :6].astype(complex)
+    pairs[..., 3:] += 1j * components[..., 6:]
+    gamma = np.empty((*components.shape[:-1], 3, 3), complex)
+    gamma[..., COLUMNS, ROWS] = pairs.conj()
+    gamma[..., ROWS, COLUMNS] = pairs
+    return gamma
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #5a7f8230
+PAIR_OF = np.array([0, 1, 2, 3, 4, 5, 3, 4, 5])
+MIRRORED_PAIR = np.array([0, 2, 1, 4, 3, 5])
+
+# %% ../../nbs/api/values/ring_spectra.ipynb #919b06b1
+SKY_TO_SPIN = np.array([[1, 0, 0], [0, -1, -1j], [0, -1, 1j]])
+
+
+def spin_covariance(sky_covariance: Array) -> Array:
+    "A covariance (..., 3, 3) over T, E and B as one over T, Q + iU and Q - iU."
+    return SKY_TO_SPIN.conj() @ sky_covariance @ SKY_TO_SPIN.T
+
+
+COUPLING = to_components(spin_covariance(as_matrices(np.eye(6)))).T  # (component, spectrum)

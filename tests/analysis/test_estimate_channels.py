@@ -11,7 +11,7 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
 from ringnb.optimal import traces
-from ringnb.optimal.exact_filter import ExactFilter
+from ringnb.optimal.filters import ExactFilter
 from ringnb.ringwise import channel_modes
 from ringnb.values.foregrounds import foreground_cl
 from tests.support.joint_skies import (

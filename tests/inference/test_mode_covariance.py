@@ -5,7 +5,7 @@ import numpy as np
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.inference.mode_covariance import inverse_covariance, ring_covariance
-from ringnb.theory.components import to_components
+from ringnb.values.ring_spectra import to_components
 from tests.support.skies import THETA, odd_sky
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
-from ringnb.values.sampling import last_mode
+from ringnb.values.pointing import last_mode
 from tests.support.skies import (
     THETA,
     draw_alm,

@@ -77,7 +77,7 @@ def test_derivatives_against_mpmath(ell, m, degrees, derivative):
 )
 def test_derivatives_solve_the_differential_equation_to_6000(degrees):
     theta, lmax = np.radians(degrees), 6000
-    mmax = rn.values.sampling.last_mode(theta, lmax)
+    mmax = rn.values.pointing.last_mode(theta, lmax)
     value, slope, curve = (
         rn.ring_harmonics(theta, lmax, mmax, derivative=k)[..., -1].copy() for k in range(3)
     )

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ringnb import ring_harmonics
-from ringnb.values.sampling import last_mode
+from ringnb.values.pointing import last_mode
 
 
 @given(st.floats(0.001, 3.14), st.integers(2, 1200))
