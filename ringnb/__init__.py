@@ -11,10 +11,10 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings',
            'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus',
            'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts', 'NullTest',
-           'NullSuite', 'fit_parameters', 'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers',
-           'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'write_map',
-           'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning',
-           'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior', 'estimate_channels', 'ChannelEstimator',
+           'forecast_powers', 'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
+           'write_csv', 'write_map', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning',
+           'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -30,6 +30,7 @@ from ringnb.base.messages import (
     RingnbWarning,
     SkyMisfitWarning,
 )
+from .cosmology.cleaning import clean_powers
 from .cosmology.fitting import fit_parameters
 from .cosmology.forecast import forecast_errors, forecast_powers
 from .diagnostics.screen import screen_rings
@@ -140,6 +141,7 @@ _all_ = [
     NullTest,
     NullSuite,
     fit_parameters,
+    clean_powers,
     Posterior,
     estimate_channels,
     ChannelEstimator,
