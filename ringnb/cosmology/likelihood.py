@@ -21,8 +21,8 @@ from ..values.cross_powers import CrossPowers
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['NEARBY_SHARE', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'Offsets', 'hl_transform', 'HLTerms',
-           'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'band_likelihood']
+__all__ = ['NEARBY_SHARE', 'MOST_MISMATCH', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'Offsets',
+           'hl_transform', 'HLTerms', 'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'band_likelihood']
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #e7cb2287
 @dataclass(frozen=True, eq=False)
@@ -148,7 +148,10 @@ def _mismatch(bands: AveragedBands, totals: Array) -> Array:
         levels = np.sqrt(sums := sums.clip(1e-6 * sums[:, -1:]))
         for _ in range(20):
             levels = np.sqrt(levels * sums / (levels.sum(axis=1, keepdims=True) + levels))
-        axes = root @ axes * np.sqrt(np.maximum(levels / levels[:, :1] - 1, 0))[:, None]
+        autos = own & (layout.rows == layout.columns)
+        variances = np.einsum("bii->bi", blocks)[:, autos]
+        levels *= np.sqrt(np.median(2 * sigma**4 / variances, axis=1, keepdims=True))
+        axes = root @ axes * np.sqrt(np.maximum(levels - 1, 0))[:, None]
         found[:, maps[:, None], maps] = axes @ axes.swapaxes(1, 2)
     return found
 
@@ -221,22 +224,28 @@ def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> t
     return np.diag(factors), further @ further * scale / shares[ee].max()
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #490b3ed3
-def _growth(bands: AveragedBands, new: AveragedBands, offset: Array) -> Array:
-    "(band, map, 1): the factor by which the mismatch grows, with the power in each map's field."
-    layout = bands.layout
-    before, after = (np.einsum("bii->bi", layout.of(each.signal) + offset) for each in (bands, new))
+def _growth(bands: AveragedBands, old_cl: Array, new_cl: Array, offset: Array) -> Array:
+    "(band, map, 1): the factor by which the mismatch grows from one sky to the other."
+    layout, found = bands.layout, np.ones(offset.shape[:2])
     fields = layout.kinds[layout.spectra][layout.rows == layout.columns]
-    alike = np.equal.outer(fields, fields)
-    logs = np.log(np.clip(after / before, 1e-3, None))
-    return np.exp(logs @ alike / alike.sum(axis=0))[..., None]
+    for field in (each for each in range(3) if (fields == each).sum() > 1):
+        window, maps = bands.windows[layout.kinds == field].mean(axis=0).clip(0), fields == field
+        before, after = (
+            (layout.of(cl[:, field] @ window.T) + offset)[:, maps][..., maps]
+            for cl in (old_cl, new_cl)
+        )
+
+        most = np.linalg.eigvals(np.linalg.pinv(before, 1e-14) @ after).real.max(axis=1)
+        found[:, maps] = most[:, None]
+    return found[..., None]
 
 
 def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Array) -> AveragedBands:
     "The `new` bands, with the covariance of their own sky in place of that of `bands`."
     layout, old = bands.layout, _offsets(bands)
     offset = old.noise + old.shortfall + _offsets(new).for_crosses
-    offset += old.mismatch * _growth(bands, new, whole := np.sum(old, axis=0))
-    before = _whole_sky_covariance(bands, old_cl, whole + _mixed_in(bands, old_cl))
+    offset += old.mismatch * _growth(bands, old_cl, new_cl, np.sum(old[:3], axis=0))
+    before = _whole_sky_covariance(bands, old_cl, np.sum(old, axis=0) + _mixed_in(bands, old_cl))
     after = _whole_sky_covariance(bands, new_cl, offset + _mixed_in(new, new_cl))
     after += 1e-12 * before  # keeps the errors of an empty sky above zero
     shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", layout.blocks(bands.covariance))
@@ -305,12 +314,17 @@ def _nearby_floor(data: Array, total: Array) -> Array:
     return NEARBY_SHARE * vectors * shown[:, None] @ vectors.swapaxes(1, 2)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #5ef54a29
+MOST_MISMATCH = 0.6  # of the power of any combination of maps; past it, a band is left Gaussian
+
+
 def _hl_terms(bands: AveragedBands) -> HLTerms:
     layout, (noise, *others) = bands.layout, _offsets(bands)
     offset = noise + (least := np.sum(others, axis=0))
     total, data = layout.of(bands.signal) + offset, layout.of(bands.values) + offset
     floors = least, _nearby_floor(data, total)
-    return HLTerms(layout, offset, data, positive_root(total), floors, bands.leaky)
+    shares = np.linalg.eigvals(np.linalg.pinv(total, 1e-14) @ others[-1]).real
+    is_gaussian = bands.leaky | (shares.max(axis=1) > MOST_MISMATCH)
+    return HLTerms(layout, offset, data, positive_root(total), floors, is_gaussian)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #eecd4c79
 def excess_variance(maps: int, modes: Array) -> Array:
