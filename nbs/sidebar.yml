@@ -15,6 +15,7 @@ website:
           - guide/ground_telescope.ipynb
           - guide/masked_sky.ipynb
           - guide/season.ipynb
+          - guide/real_galaxy.ipynb
           - guide/pictures.ipynb
           - guide/forecast.ipynb
           - guide/non_closing_rings.ipynb

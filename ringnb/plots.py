@@ -4,15 +4,16 @@
 
 # %% auto #0
 __all__ = ['BLUE', 'ORANGE', 'GREY', 'POINTS_PER_RING', 'GREEN', 'STRETCHES', 'MOST_RINGS_DRAWN', 'MAP_WIDTH', 'LEAST_PTE_DRAWN',
-           'MOST_PANELS', 'MOST_NOTES', 'CUT_COLOURS', 'PARAMETER_LABELS', 'plot_band_powers', 'draw_rings',
-           'draw_maps', 'plot_filtered_sky', 'plot_sky_map', 'plot_depth_map', 'plot_cross_powers', 'plot_null_suite',
-           'plot_cuts', 'plot_posterior']
+           'MOST_PANELS', 'MOST_NOTES', 'CUT_COLOURS', 'PARAMETER_LABELS', 'COMPONENT_LABELS', 'plot_band_powers',
+           'draw_rings', 'draw_maps', 'plot_filtered_sky', 'plot_sky_map', 'plot_depth_map', 'plot_cross_powers',
+           'plot_null_suite', 'plot_cuts', 'plot_posterior', 'plot_components']
 
 # %% ../nbs/api/plots.ipynb #e5cd89c2
 import math
 import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -32,7 +33,7 @@ from .values.cross_powers import CrossPowers
 from .values.cuts import CAUSES, Cut, Cuts
 from .values.foregrounds import Foregrounds
 from .values.null_results import NullSuite
-from .values.posterior import Posterior
+from .values.posterior import ComponentPowers, Posterior
 from .values.rings import as_centres, coverage_cube
 from .values.sky_map import FilteredSky, SkyMap, pixel_variances
 from .values.sky_spectra import NAMES, SkySpectra
@@ -410,4 +411,37 @@ def plot_posterior(posterior: Posterior) -> Figure:
     for axis in (each for ax in figure.axes for each in (ax.xaxis, ax.yaxis)):
         (low, high), ticks = axis.get_view_interval(), np.asarray(axis.get_majorticklocs())
         axis.set_ticks(ticks[np.abs(ticks - (low + high) / 2) < 0.45 * (high - low)])
+    return figure
+
+# %% ../nbs/api/plots.ipynb #4530da86
+COMPONENT_LABELS = {"cmb": "CMB", "sync": "synchrotron", "galaxy": "Galaxy"}
+
+
+def plot_components(parts: ComponentPowers | None, spectrum: str | None) -> Figure:
+    "Each component in one `spectrum`, against frequency and against l."
+    if parts is None:
+        raise ValueError("this fit has no components: they need each channel's own TT, EE or BB")
+    if (name := parts.spectra[-1] if spectrum is None else spectrum) not in parts.spectra:
+        raise ValueError(f"there is no spectrum {name!r} here: choose from {list(parts.spectra)}")
+    values, edges = parts.values[:, parts.spectra.index(name)], parts.edges
+    band, order = np.searchsorted(edges[1:-1], 80, "right"), parts.frequencies.argsort()
+    channel, ell = values[1:].sum(axis=(0, 2)).argmin(), (edges[:-1] + edges[1:] - 1) / 2
+    figure, (left, right) = plt.subplots(1, 2, figsize=(8, 3.6), layout="constrained")
+    styles = zip(cycle(["black", ORANGE, BLUE, GREEN, "#CC79A7"]), cycle("os^vDx"))
+    for own, each, (colour, marker) in zip(parts.names, np.ma.masked_less_equal(values, 0), styles):
+        style: Any = {"color": colour, "marker": marker, "ms": 4, "lw": 1}
+        label = COMPONENT_LABELS.get(own, own)
+        left.plot(parts.frequencies[order], each[order, band], label=label, **style)
+        right.plot(ell, each[channel], **style)
+    left.set(xscale="log", xlabel="frequency [GHz]")
+    left.set_xticks(parts.frequencies, [f"{each:g}" for each in parts.frequencies])
+    left.set_xticks([], minor=True)
+    left.set_title(rf"$\ell$ = {edges[band]}–{edges[band + 1] - 1}", fontsize="medium")
+    right.set_title(_as_text(f"channel {parts.channels[channel]}"), fontsize="medium")
+    right.set_xlabel(r"$\ell$")
+    for ax in (left, right):
+        ax.set(
+            yscale="log" if values.max() > 0 else "linear", ylabel=rf"$D_\ell^{{{name}}}$ [µK$^2$]"
+        )
+    figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure

@@ -5,7 +5,9 @@
 # %% ../../nbs/api/cli/gather.ipynb #0e2ef1ff
 from __future__ import annotations
 
-from argparse import ArgumentParser, Namespace
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
 from functools import partial
 from itertools import combinations
 from pathlib import Path
@@ -28,12 +30,12 @@ from ringnb.cli.masking import (
     masked_data,
 )
 from .outputs import add_output_flags, save_output
-from .usage import Command, arguments_prefixed, refuse_without
+from .usage import Command, arguments_prefixed, given, refuse_without
 from .words import parse_columns, parse_extension, parse_truth
 from ..io.bandpasses import read_bandpass
 from ..parallel import measure_files
 from ..values.bandpass import Bandpass
-from ..values.channel import Channel
+from ..values.channel import INSTRUMENT_ERRORS, Channel, as_instrument_error
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings, check_same_rings
 
@@ -71,6 +73,12 @@ MEASURE = Command(
 )
 
 # %% ../../nbs/api/cli/gather.ipynb #118bf878
+def _parse_angle_error(text: str) -> float:
+    with suppress(ValueError):
+        return as_instrument_error("angle_error", math.radians(float(text)))
+    raise ArgumentTypeError(f"must be from 0 to 11 degrees, not {text!r}")
+
+
 def _channel_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     splits = "saved rings with centres, maps or predictions; one file for each independent split"
@@ -90,6 +98,10 @@ def _channel_flags(parser: ArgumentParser) -> None:
     add("--bandpass-columns", type=parse_columns, metavar="NAMES", help=columns)
     source = "whether the response is that to a Rayleigh-Jeans source (default: only LFI's)"
     add("--bandpass-rayleigh-jeans", type=parse_truth, metavar="{True,False}", help=source)
+    add = parser.add_argument_group("errors (default 0), which fit marginalises").add_argument
+    add("--gain-error", type=float, metavar="X", help="relative, such as 0.02")
+    add("--angle-error", type=_parse_angle_error, metavar="DEGREES", help="of the polarization")
+    add("--frequency-error", type=float, metavar="X", help="relative; it shifts a bandpass too")
     add_output_flags(parser, "the channel, as .h5")
 
 # %% ../../nbs/api/cli/gather.ipynb #55eaa3a4
@@ -128,6 +140,7 @@ def _channel(options: Namespace) -> None:
     splits = _splits(options, bandpass)
     (noise,) = with_map_noises(options, splits[:1], noises)
     settings: dict[str, Any] = {"bandpass": bandpass, "beam": beam, "noise": noise}
+    settings |= given(options, *INSTRUMENT_ERRORS)
     name = f"{options.frequency:g}" if options.name is None else options.name
     save_output(Channel(name, splits, frequency=options.frequency, **settings), options)
 

@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 
 from ..base.messages import message_of
 from .estimate import ESTIMATE, NULL
-from .fit import FIT
+from .fit import CLEAN, FIT
 from .gather import CHANNEL, MEASURE
 from .maps import MAP
 from .outputs import check_outputs
@@ -44,7 +44,7 @@ def _add_command(parsers: Any, command: Command) -> None:
     parser.set_defaults(run=command.run, flags=flags)
 
 # %% ../../nbs/api/cli/running.ipynb #58277d93
-COMMANDS = (DEMO, PREDICT, SIMULATE, SCAN, RINGS, MEASURE, NULL, MAP, CHANNEL, ESTIMATE, FIT)
+COMMANDS = (DEMO, PREDICT, SIMULATE, SCAN, RINGS, MEASURE, NULL, MAP, CHANNEL, ESTIMATE, FIT, CLEAN)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -12,16 +12,16 @@ from dataclasses import fields
 from typing import Any
 
 from .usage import UsageError, flag_of
-from ..cosmology.parameters import PARAMETER_RANGES
+from ..cosmology.parameters import FAULTS, PARAMETER_RANGES
 from ..values.bands import Bands
 from ..values.foregrounds import Foregrounds
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['TEMPERATURE_UNITS', 'parse_amount', 'parse_amounts', 'parse_radius', 'parse_latitude', 'parse_tolerance',
-           'parse_widths', 'parse_bands', 'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns',
-           'parse_extension', 'parse_truth', 'parse_parameters', 'parse_values', 'parse_priors', 'by_name',
-           'add_foregrounds_flag', 'foregrounds_from']
+__all__ = ['TEMPERATURE_UNITS', 'PARAMETER_WORDS', 'parse_amount', 'parse_amounts', 'parse_radius', 'parse_latitude',
+           'parse_tolerance', 'parse_widths', 'parse_bands', 'parse_spectra', 'parse_count', 'parse_first_modes',
+           'parse_columns', 'parse_extension', 'parse_truth', 'is_angle', 'parse_parameters', 'parse_values',
+           'parse_priors', 'by_name', 'add_foregrounds_flag', 'foregrounds_from']
 
 # %% ../../nbs/api/cli/words.ipynb #f8b40733
 def _number(text: str, low: float, high: float, wanted: str) -> float:
@@ -117,11 +117,20 @@ def parse_truth(text: str) -> bool:
     return text.casefold() == "true"
 
 # %% ../../nbs/api/cli/words.ipynb #4adfd390
+PARAMETER_WORDS = ", ".join([*PARAMETER_RANGES, *(f"{kind}_CHANNEL" for kind in FAULTS)])
+
+
+def is_angle(name: str) -> bool:
+    "Whether this parameter is the sky's polarization angle, or a channel's."
+    return name.partition("_")[0] == "angle"
+
+
 def parse_parameters(text: str) -> list[str]:
     "The names of some parameters."
     names = [name.strip() for name in text.split(",")]
-    if unknown := [name for name in names if name not in PARAMETER_RANGES]:
-        raise ArgumentTypeError(f"{unknown[0]!r} is not among {', '.join(PARAMETER_RANGES)}")
+    of_channels = tuple(f"{kind}_" for kind in FAULTS)
+    if unknown := [n for n in names if n not in PARAMETER_RANGES and not n.startswith(of_channels)]:
+        raise ArgumentTypeError(f"{unknown[0]!r} is not among {PARAMETER_WORDS}")
     return names
 
 
@@ -132,9 +141,9 @@ def _value(name: str, text: str) -> float:
         number = math.nan
     if not math.isfinite(number):
         raise ArgumentTypeError(f"{name} needs a number, not {text!r}")
-    if name == "angle" and abs(number) > 90:
-        raise ArgumentTypeError(f"angle must be from -90 to 90 degrees, not {text!r}")
-    return math.radians(number) if name == "angle" else number
+    if is_angle(name) and abs(number) > 90:
+        raise ArgumentTypeError(f"{name} must be from -90 to 90 degrees, not {text!r}")
+    return math.radians(number) if is_angle(name) else number
 
 
 def _assignments(text: str) -> list[tuple[str, str]]:

@@ -35,7 +35,7 @@ from ..values.posterior import ComponentPowers, Goodness, Posterior
 # %% auto #0
 __all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_DRAWS', 'SAMPLES_NEEDED',
            'SAMPLES_KEPT', 'BAD_FIT', 'Target', 'WeightedPoints', 'on_a_grid', 'by_walkers', 'by_importance',
-           'fit_target', 'centred_likelihood', 'fit_parameters']
+           'fit_target', 'centred_likelihood', 'fit_stages', 'stage_posterior', 'fit_parameters']
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #e7148ad4
 class Target(NamedTuple):
@@ -400,7 +400,7 @@ def _components(likelihood: SkyLikelihood, best: Values) -> ComponentPowers | No
     )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #13e1c2d4
-def _stages(
+def fit_stages(
     powers: BandPowers | CrossPowers, main: Parameters, fixed: Any, priors: Any
 ) -> list[tuple[Parameters, list[str]]]:
     "One fit or two, each with the listed parameters that it gives."
@@ -426,7 +426,7 @@ def _sampled(likelihood: SkyLikelihood, start: Array, rng: np.random.Generator) 
     return found._replace(peak=_at_limits(likelihood.parameters, found.peak))
 
 
-def _posterior(
+def stage_posterior(
     powers: BandPowers | CrossPowers, parameters: Parameters, kind: str, rng: np.random.Generator
 ) -> Posterior:
     "Of all that vary. Its cautions are the troubles of the likelihood and the sampler."
@@ -534,11 +534,11 @@ def fit_parameters(
     0.05
     """
     main = read_parameters(powers, free, galaxy=galaxy, fixed=fixed, priors=priors)
-    stages, generator = _stages(powers, main, fixed, priors), as_generator(rng)
+    stages, generator = fit_stages(powers, main, fixed, priors), as_generator(rng)
     if powers.windows.shape[-1] > LCDM_LMAX + 1:
         powers.expected(lcdm_spectra(LCDM_LMAX))  # warns if the table's end matters
     with one_blas_thread():
-        fits = [_posterior(powers, each, likelihood, generator) for each, _ in stages]
+        fits = [stage_posterior(powers, each, likelihood, generator) for each, _ in stages]
     posterior = _joined(fits, [names for _, names in stages], main.listed, generator)
     chosen = {name: each.priors[name] for each, names in stages for name in names}
     cautions = dict.fromkeys(posterior.cautions, AccuracyWarning) | dict(

@@ -6,7 +6,8 @@ r"""The band powers that a ground telescope would reach before it has any data, 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,23 @@ from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole, as_positive, check_type
 from ..base.linalg import correlations
-from .band_model import lcdm_cl, lcdm_model, sky_parameters
-from .likelihood import band_likelihood
-from .parameters import PARAMETER_RANGES, parameter_values, read_parameters
+from ..base.messages import AccuracyWarning, warn
+from ..base.threads import one_blas_thread
+from .band_model import lcdm_model, one_point, sky_parameters
+from .fitting import fit_stages, stage_posterior
+from .galaxy import SkyLikelihood, sky_likelihood
+from ringnb.cosmology.parameters import (
+    Parameters,
+    parameter_values,
+    read_parameters,
+)
 from ..theory.lcdm import lcdm_spectra
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
-from ..values.channel import Channel
+from ..values.channel import INSTRUMENT_ERRORS, Channel
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import Foregrounds
+from ..values.foregrounds import Component, Foregrounds
 from ..values.frames import frame_of
 from ..values.noise import Noise
 from ..values.pointing import ground_centres
@@ -43,21 +51,19 @@ def _empty_day(latitude: float, theta: float, lmax: int) -> Rings:
     return Rings(np.zeros((len(centres), 3, nphi)), theta, centres, frame="equatorial")
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #35a3cb1b
-def _channel_table(frequencies: ArrayLike, fwhm: ArrayLike, depth: ArrayLike) -> Array:
-    columns = [
-        as_array(name, given, unit=unit).ravel()
-        for name, given, unit in [
-            ("frequencies", frequencies, "GHz"),
-            ("fwhm", fwhm, "rad"),
-            ("depth", depth, "uK rad"),
-        ]
-    ]
-    count = len(columns[0])
-    if not count or any(len(each) not in (1, count) for each in columns):
-        raise ValueError(
-            f"fwhm and depth must have one number, or one for each of the {count} frequencies, "
-            f"not {len(columns[1])} and {len(columns[2])}"
-        )
+def _channel_table(frequencies: ArrayLike, **others: ArrayLike) -> Array:
+    "A row for each channel: its frequency, and then the `others`, of which depth is the second."
+    units = {"fwhm": "rad", "depth": "uK rad", "angle_error": "rad"}
+    columns = [as_array("frequencies", frequencies, unit="GHz").ravel()]
+    if not (count := len(columns[0])):
+        raise ValueError("frequencies must list one or more")
+    for name, given in others.items():
+        columns.append(as_array(name, given, unit=units.get(name, "")).ravel())
+        if len(columns[-1]) not in (1, count):
+            raise ValueError(
+                f"{name} must have one number, or one for each of the {count} frequencies, "
+                f"not {len(columns[-1])}"
+            )
     as_positive("depth", columns[2].min())
     if (worst := columns[2].max()) > 0.3:
         raise ValueError(
@@ -78,6 +84,9 @@ def forecast_powers(
     mask: ArrayLike | None = None,
     mask_frame: str | None = None,
     foregrounds: Foregrounds | None = None,
+    gain_error: ArrayLike = 0.0,
+    angle_error: ArrayLike = 0.0,
+    frequency_error: ArrayLike = 0.0,
     **options: Any,
 ) -> CrossPowers:
     """The mean band powers and their errors, by the optimal estimator, for a spinning telescope.
@@ -104,6 +113,8 @@ def forecast_powers(
         iteration, and the forecast takes as long as building that estimator.
     foregrounds
         The Galaxy that is left outside the mask; by default none.
+    gain_error, angle_error, frequency_error
+        One number, or one for each channel, as in `Channel`.
     options
         Those of `estimate_channels`. By default `spectra` is EE and BB, and `lmax` is a quarter
         past the last band.
@@ -116,7 +127,11 @@ def forecast_powers(
     ('145', '220')
     """
     check_type("bands", bands, Bands)
-    table, lmax = _channel_table(frequencies, fwhm, depth), options.pop("lmax", None)
+    errors = dict(zip(INSTRUMENT_ERRORS, (gain_error, angle_error, frequency_error)))
+    table, lmax = (
+        _channel_table(frequencies, fwhm=fwhm, depth=depth, **errors),
+        options.pop("lmax", None),
+    )
     lmax = math.ceil(1.25 * bands.lmax) if lmax is None else as_multipole("lmax", lmax)
     day = _empty_day(latitude, theta, lmax)
     rms = Noise.from_map_depth(1, day).rms
@@ -129,20 +144,22 @@ def forecast_powers(
             frequency=frequency,
             beam=Beam.gaussian(width),
             noise=Noise.one_over_f(rms * level, knee),
+            **dict(zip(errors, own)),
         )
-        for frequency, width, level in table
+        for frequency, width, level, *own in table
     ]
     usual: dict[str, Any] = {"spectra": ["EE", "BB"], "fiducial": lcdm_spectra(lmax), "lmax": lmax}
     return ChannelEstimator(channels, bands, foregrounds=foregrounds, **usual | options).forecast()
 
-# %% ../../nbs/api/cosmology/forecast.ipynb #4804cdf3
-def _slopes(residuals: Callable[[Array], Array], at: Mapping[str, float]) -> Array:
+# %% ../../nbs/api/cosmology/forecast.ipynb #d869b085
+def _slopes(likelihood: SkyLikelihood) -> Array:
     "(parameter, band power)."
-    point, ends = np.array([*at.values()]), [PARAMETER_RANGES[name].widest[1] for name in at]
+    _, priors, values, ranges, _ = likelihood.parameters
+    point, ends = np.transpose([(values[name], ranges[name].widest[1]) for name in priors])
     steps = 1e-4 * np.maximum(np.abs(point), 1e-2)
     steps *= np.where(point + steps > ends, -1, 1)
-    found = residuals(np.vstack([point, point + np.diag(steps)]))
-    return (found[1:] - found[0]) / steps[:, None]
+    means = likelihood.means(np.vstack([point, point + np.diag(steps)]))
+    return likelihood.measure.whitened(means[1:] - means[0]) / steps[:, None]
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #b18a9533
 def _marginal_errors(fisher: Array, names: Sequence[str]) -> Array:
@@ -156,30 +173,68 @@ def _marginal_errors(fisher: Array, names: Sequence[str]) -> Array:
         )
     return np.sqrt(directions**2 @ (1 / sizes)) / scale
 
-# %% ../../nbs/api/cosmology/forecast.ipynb #252c52e8
+# %% ../../nbs/api/cosmology/forecast.ipynb #f08c3b84
+def _fisher_errors(likelihood: SkyLikelihood) -> dict[str, float]:
+    listed, priors, *_ = likelihood.parameters
+    known = [
+        1 / shape.var() if shape else 12 / (high - low) ** 2 * (name not in listed)
+        for name, (low, high, shape) in priors.items()
+    ]
+    slopes = _slopes(likelihood)
+    errors = _marginal_errors(slopes @ slopes.T + np.diag(known), list(priors))
+    return dict(zip(priors, errors.tolist()))
+
+# %% ../../nbs/api/cosmology/forecast.ipynb #2a0f02f4
+def _posterior_errors(powers: BandPowers | CrossPowers, given: Parameters) -> dict[str, float]:
+    warn(
+        "these channels cannot tell the CMB from a Galaxy whose indices vary, so they give r and "
+        "tau only upper limits, and each error is the 68% limit less the truth. "
+        'Add a frequency, or assume more with galaxy="minimal" or "uniform"',
+        AccuracyWarning,
+    )
+    with one_blas_thread():
+        fit = stage_posterior(powers, given, "hl", np.random.default_rng(0))
+    limits = {name: fit.upper(name, 0.68) - given.values[name] for name in fit.limits}
+    return {name: fit.error(name) for name in fit.names} | limits
+
+# %% ../../nbs/api/cosmology/forecast.ipynb #cf289117
+def _stage_errors(powers: Any, parameters: Parameters, is_moved: bool) -> dict[str, float]:
+    galaxy, values = parameters.galaxy, parameters.values
+    truth = galaxy._replace(kind="uniform") if galaxy.kind == "moments" else galaxy
+    means = lcdm_model(powers, parameters._replace(galaxy=truth))(one_point(values))
+    powers = replace(powers, values=means.reshape(powers.values.shape))
+    if galaxy.mimics_cmb:
+        return _posterior_errors(powers, parameters)
+    likelihood = sky_likelihood(powers, parameters, "hl" if is_moved else "gaussian")
+    return _fisher_errors(likelihood.about(values))
+
+# %% ../../nbs/api/cosmology/forecast.ipynb #3fab531a
 def forecast_errors(
     powers: BandPowers | CrossPowers,
     free: str | Sequence[str],
     *,
+    galaxy: str | Sequence[Component] | None = None,
     at: Mapping[str, float] | None = None,
+    fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, Any] | None = None,
 ) -> dict[str, float]:
-    """The Fisher error of each `free` parameter, with the others marginalised.
+    """The Fisher error of each `free` parameter, with all that a fit marginalises.
 
     The values of `powers` are not used. A 95% limit is wider than these errors
     suggest where few modes set it: `fit_parameters` on the same forecast gives that.
+    Where the channels give only a limit, it warns, and gives the 68% limit less the truth.
 
     Parameters
     ----------
     powers
         A forecast, as from `forecast_powers`, or an estimate.
-    free
-        Names, as in `fit_parameters`.
+    free, galaxy, fixed
+        As in `fit_parameters`. The true Galaxy has one index for each component.
     at
         The parameters' true values, where they differ from those of the fiducial and the
         foregrounds of `powers`. The errors are still those of the estimator built for these.
     priors
-        For a free parameter, a distribution such as `scipy.stats.norm(1.54, 0.11)`.
+        For a parameter that varies, a distribution such as `scipy.stats.norm(1.54, 0.11)`.
 
     Examples
     --------
@@ -189,26 +244,21 @@ def forecast_errors(
     >>> list(rn.forecast_errors(powers, ["r", "tau"]))
     ['r', 'tau']
     """
-    measure = band_likelihood(powers, "gaussian")
-    galaxy = "uniform" if isinstance(powers, CrossPowers) else None
-    parameters = read_parameters(powers, free, galaxy=galaxy, priors=priors)
-    chosen = {name: parameters.priors[name] for name in parameters.listed}
-    values = parameter_values("at", at, parameters)
-    if powers.fiducial is not None:
-        own = sky_parameters(powers.fiducial)
-        values |= {name: value for name, value in own.items() if name not in (at or {})}
-        if at and powers.noise is not None:
-            measure = band_likelihood(powers, "hl", lcdm_cl(powers, parameters.galaxy, values))
-    if flat := [name for name in priors or {} if chosen[name].shape is None]:
+    if galaxy is None and isinstance(powers, CrossPowers) and len(set(powers.frequencies)) == 1:
+        galaxy = "uniform"  # nothing of it varies, but its variance counts
+    main = read_parameters(powers, free, galaxy=galaxy, fixed=fixed, priors=priors)
+    if flat := [name for name, given in (priors or {}).items() if not hasattr(given, "logpdf")]:
         raise ValueError(
             f"the prior of {flat[0]} is a range, which adds nothing to a Fisher matrix"
         )
-    parameters = parameters._replace(priors=chosen, values=values)
-    model = lcdm_model(powers, parameters)
-    slopes = _slopes(
-        lambda points: measure.plain_residuals(model(parameters.point(points))),
-        {n: values[n] for n in chosen},
-    )
-    known = [0 if each.shape is None else 1 / each.shape.var() for each in chosen.values()]
-    errors = _marginal_errors(slopes @ slopes.T + np.diag(known), list(chosen))
-    return dict(zip(chosen, errors.tolist()))
+    values, moved = parameter_values("at", at, main), {*(at or ()), *(fixed or ())}
+    if powers.fiducial is not None:
+        values |= {
+            n: value for n, value in sky_parameters(powers.fiducial).items() if n not in moved
+        }
+    is_moved = bool(moved) and powers.fiducial is not None and powers.noise is not None
+    errors: dict[str, float] = {}
+    for stage, names in fit_stages(powers, main, fixed, priors):
+        found = _stage_errors(powers, stage._replace(values=values), is_moved)
+        errors |= {name: found[name] for name in names}
+    return {name: errors[name] for name in main.listed}

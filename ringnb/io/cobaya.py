@@ -5,19 +5,22 @@
 # %% ../../nbs/api/io/cobaya.ipynb #e03e1918
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.messages import AccuracyWarning, warn
-from ..cosmology.band_model import model_means, sky_responses
-from ..cosmology.fitting import centred_likelihood
-from ..cosmology.parameters import parameter_values, read_parameters
+from ..base.messages import AccuracyWarning, InputWarning, warn
+from ..base.threads import one_blas_thread
+from ..cosmology.band_model import Point, model_means, sky_responses
+from ..cosmology.fitting import centred_likelihood, fit_target
+from ..cosmology.galaxy import SkyLikelihood
+from ..cosmology.parameters import Parameters, law_names, parameter_values, read_parameters
 from .store import load_as
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import foreground_ranges
+from ..values.foregrounds import foreground_ranges, moment_ranges
 from ..values.sky_spectra import NAMES
 
 try:
@@ -28,16 +31,57 @@ except ImportError as error:
 # %% auto #0
 __all__ = ['BandPowerLikelihood']
 
+# %% ../../nbs/api/io/cobaya.ipynb #c7baeb6f
+def _parameters(powers: BandPowers | CrossPowers, galaxy: Any, named: list[str]) -> Parameters:
+    free, usual = ["r", "tau", *named], read_parameters(powers, "r", galaxy=galaxy).galaxy
+    components = usual.components if usual.kind == "moments" else ()
+    laws = foreground_ranges(components) | moment_ranges(components)
+    if shapes := [name for name in named if name in laws and name not in law_names(components)]:
+        problem = (
+            f"params names {shapes[0]}, but a Galaxy that is free in each band has no such thing"
+        )
+        if galaxy is not None:
+            raise ValueError(f'{problem}: leave it out, or use the galaxy "minimal" or "uniform"')
+        warn(f'{problem}. The galaxy "minimal" is used, which can bias r', InputWarning)
+        galaxy = "minimal"
+    return read_parameters(powers, free, galaxy=galaxy)
+
+# %% ../../nbs/api/io/cobaya.ipynb #afd9691a
+def _best_log(likelihood: SkyLikelihood, point: Array) -> float:
+    "The log of the likelihood and the priors, at the best of the parameters that vary."
+    if not len(point):
+        return -float(np.sum(likelihood.residuals(np.empty((1, 0))) ** 2)) / 2
+    target = fit_target(likelihood)
+    low, high = np.transpose([prior[:2] for prior in target.priors])
+    means, variances = np.transpose(
+        [p.shape.stats() if p.shape else (np.nan, (p.high - p.low) ** 2) for p in target.priors]
+    )
+    for _ in range(6):
+        nudges = 1e-6 * (np.abs(point) + 1) * np.where(point < (low + high) / 2, 1, -1)
+        here, *near = target.residuals(np.vstack([point, point + np.diag(nudges)]))
+        slopes = (near - here) / nudges[:, None]
+        pull = np.nan_to_num(means - point) / variances - slopes @ here
+        is_free = np.where(pull > 0, point < high, point > low)
+        curvature = slopes @ slopes.T * np.outer(is_free, is_free) + np.diag(1 / variances)
+        step = np.linalg.solve(curvature, pull * is_free)
+        tried = np.clip(point + np.outer([0, 1, 0.5, 0.2, 0.05], np.nan_to_num(step)), low, high)
+        point = tried[(logs := target.log_density(tried)).argmax()]
+        if not logs.max() > logs[0] + 0.003:
+            break
+    return float(logs.max())
+
 # %% ../../nbs/api/io/cobaya.ipynb #9053ce38
 class BandPowerLikelihood(Likelihood):
     """The likelihood of `fit_parameters`, for the spectra of a cobaya theory.
 
     Its options are `powers`, which are `BandPowers` or `CrossPowers` or the path of a saved one;
-    `likelihood`, as in `fit_parameters`; and `spectra`, `lmin` and `lmax`, as in their `select`.
+    `galaxy` and `likelihood`, as in `fit_parameters`; and `spectra`, `lmin` and `lmax`, as in
+    their `select`.
     """
 
     type = "CMB"
     powers: Any = None
+    galaxy: Any = None
     likelihood: str = "hl"
     spectra: Any = None
     lmin: Any = None
@@ -49,27 +93,21 @@ class BandPowerLikelihood(Likelihood):
         if not isinstance(powers, BandPowers | CrossPowers):
             powers = load_as(powers, BandPowers, CrossPowers)
         self._powers = powers.select(spectra=self.spectra, lmin=self.lmin, lmax=self.lmax)
-        self._foregrounds = getattr(powers, "foregrounds", None)
         self._length = powers.windows.shape[-1]
 
     def initialize_with_params(self) -> None:
-        free = [
-            "r",
-            "tau",
-            *(name for name in self.get_can_support_params() if name in self.input_params),
-        ]
-        galaxy = "uniform" if self._foregrounds else None
-        self._parameters = read_parameters(self._powers, free, galaxy=galaxy).varying(free)
-        centred, _ = centred_likelihood(self._powers, self._parameters, self.likelihood)
-        self._measure = centred.measure
-        if self._measure.trouble:
-            warn(self._measure.trouble, AccuracyWarning)
+        self._named = [name for name in self.get_can_support_params() if name in self.input_params]
+        parameters = _parameters(self._powers, self.galaxy, self._named)
+        with one_blas_thread():
+            self._centred, best = centred_likelihood(self._powers, parameters, self.likelihood)
+        self._rest = {n: x for n, x in zip(parameters.priors, best) if n not in parameters.listed}
+        if self._centred.measure.trouble:
+            warn(self._centred.measure.trouble, AccuracyWarning)
 
     def get_can_support_params(self) -> list[str]:
-        return [
-            "angle",
-            *foreground_ranges(self._foregrounds.components if self._foregrounds else ()),
-        ]
+        widest = "minimal" if isinstance(self._powers, CrossPowers) else None
+        known = read_parameters(self._powers, "r", galaxy=self.galaxy or widest).ranges
+        return [name for name in known if name not in ("r", "A_lens", "tau")]
 
     def get_requirements(self) -> dict[str, Any]:
         reach = max(2500, self._length + 500)
@@ -81,11 +119,15 @@ class BandPowerLikelihood(Likelihood):
         return np.array([found.get(name.lower(), nothing)[: self._length] for name in NAMES])
 
     def logp(self, **given: Any) -> float:
-        own = {name: given[name] for name in self.get_can_support_params() if name in given}
-        values = parameter_values("params", own, self._parameters)
-        point = {name: np.array([value]) for name, value in values.items()}
+        parameters = self._centred.parameters
+        values = parameter_values("params", {name: given[name] for name in self._named}, parameters)
         responses = sky_responses(self._powers.windows, self._theory()[None])
-        means = model_means(
-            self._powers, self._parameters.galaxy, responses, np.ones((1, 1)), point
+
+        def model(point: Point) -> Array:
+            amounts = np.ones((len(point["angle"]), 1))
+            return model_means(self._powers, parameters.galaxy, responses, amounts, point)
+
+        rest = parameters.varying(self._rest)._replace(values=values)
+        return _best_log(
+            replace(self._centred, model=model, parameters=rest), np.array([*self._rest.values()])
         )
-        return -float(self._measure.chi2(means)[0]) / 2

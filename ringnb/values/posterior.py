@@ -205,6 +205,12 @@ class Posterior(Frozen):
 
         return plot_posterior(self)
 
+    def plot_components(self, spectrum: str | None = None) -> Figure:
+        "Draw the best fit's CMB and Galaxy against frequency and l, by default in BB."
+        from ringnb.plots import plot_components
+
+        return plot_components(self.components, spectrum)
+
     def __repr__(self) -> str:
         return _summary(self)
 

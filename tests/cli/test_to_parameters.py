@@ -9,6 +9,8 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli import main
+from ringnb.cli.words import parse_values
+from tests.support.fits import WholeSkyChannels
 from tests.support.shell import run
 
 SKY = "lcdm --r 0.1 --lmax 24 --theta 50 --latitude 28 --rings 50 --sky-seed 1"
@@ -74,6 +76,11 @@ def test_a_map_in_antenna_units_is_converted(there):
         (f"estimate 40.h5 {FIT} --fwhm 30 --out x.h5", "ringnb channel"),
         (f"estimate 40.h5 {FIT} --out x.csv", "cannot hold several channels"),
         ("fit 40.h5 --free r", "holds Channel"),
+        ("fit powers.h5 --free gain_95", "gain_40"),
+        ("fit powers.h5 --free r --components --out x.h5", "needs an --out that ends in .png"),
+        ("clean powers.h5 --out x.h5", "cannot tell the CMB"),
+        ("channel 40a.h5 --frequency 40 --angle-error 30 --out x.h5", "11 degrees"),
+        ("channel 40a.h5 --frequency 40 --gain-error 2 --out x.h5", "2% is 0.02"),
         ("fit powers.h5 --free n_s", "'n_s' is not among"),
         ("fit powers.h5 --free r --fixed r=0", "both free and fixed"),
         ("fit powers.h5 --free r --channels 95", "95"),
@@ -85,3 +92,45 @@ def test_a_map_in_antenna_units_is_converted(there):
 def test_a_mistake_is_named_and_nothing_is_written(there, season, capsys, line, cause):
     assert main(shlex.split(line)) != 0
     assert cause in capsys.readouterr().err and not list(season.glob("[xy].*"))
+
+
+@pytest.fixture
+def six(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    channels = WholeSkyChannels("B", True, [30, 60, 90], (27, 39, 93, 145, 225, 280))
+    powers = channels.measure(rn.lcdm_spectra(90), rn.Foregrounds(A_dust=5, A_sync=2), 0)
+    rn.save(powers, "six.h5")
+    return powers
+
+
+def test_a_fit_of_channels_prints_its_goodness_and_draws_its_components(six, capsys):
+    run("fit six.h5 --free r --components --out r.h5 --out parts.png")
+    posterior = rn.load("r.h5")
+    assert posterior.galaxy == "moments" and str(posterior.goodness) in capsys.readouterr().out
+    left, right = posterior.plot_components().axes
+    assert [line.get_label() for line in left.lines] == ["CMB", "dust", "synchrotron"]
+    assert_close(left.lines[1].get_ydata(), posterior.components["dust"][0, :, 1], 1e-12)
+    assert right.get_title() == "channel 93"
+
+
+def test_three_channels_print_a_limit_and_no_peak(six, capsys):
+    run("fit six.h5 --free r --channels 39,93,280")
+    out = capsys.readouterr().out
+    assert ["r", "-", "-", "-", "0"] in [line.split()[:5] for line in out.splitlines()]
+    assert "bounded from above" in out
+
+
+def test_clean_gives_the_cmb_alone(six, capsys):
+    run("clean six.h5 --galaxy uniform --out cmb.h5 --out cmb.png")
+    wanted = rn.clean_powers(six, galaxy="uniform")
+    assert_close(rn.load("cmb.h5").interval("BB"), wanted.interval("BB"), 1e-12)
+    assert str(wanted) in capsys.readouterr().out
+
+
+def test_a_channels_errors_and_angle_are_typed_in_degrees(there, tmp_path):
+    errors = "--gain-error 0.02 --angle-error 0.5 --frequency-error 0.01"
+    run(f"channel 40a.h5 --frequency 40 {errors} --out {tmp_path}/40.h5")
+    found = rn.load(tmp_path / "40.h5")
+    wanted = [0.02, np.pi / 360, 0.01]
+    assert_close([found.gain_error, found.angle_error, found.frequency_error], wanted, 1e-15)
+    assert parse_values("angle_40=0.5,gain_40=2") == [("angle_40", np.pi / 360), ("gain_40", 2)]

@@ -11,6 +11,7 @@ from scipy import stats
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.values.foregrounds import foreground_cl
+from tests.support.fits import WholeSkyChannels
 
 ARCMIN, BANDS = np.radians(1 / 60), rn.Bands([2, 6, 12, 20], flat="Cl")
 SITE = {"latitude": 0.49, "theta": 0.35, "fwhm": 0.01, "depth": 5 * ARCMIN}
@@ -28,7 +29,9 @@ def test_the_galaxy_costs_no_more_than_its_cleaning_does():
     total = foreground_cl(GALAXY, FREQUENCIES, 10)[:, :, 2, 10] + np.diag(DEPTHS**2)
     cleaned = np.linalg.inv(total).sum() ** -0.5
     one = rn.forecast_powers(145, BANDS, **SITE | {"depth": cleaned})
-    found, wanted = (rn.forecast_errors(each, ["r", "tau"]) for each in (dusty(), one))
+    found, wanted = (
+        rn.forecast_errors(each, ["r", "tau"], galaxy="none") for each in (dusty(), one)
+    )
     assert_close([*found.values()], [*wanted.values()], 0.25)
 
 
@@ -50,7 +53,7 @@ def test_the_fisher_error_is_a_gaussian_posteriors_width():
         likelihood="gaussian",
         priors={"r": (-1, 1)},
     )
-    assert_close(rn.forecast_errors(dusty(), "r")["r"], posterior.error("r"), 0.01)
+    assert_close(rn.forecast_errors(dusty(), "r", galaxy="none")["r"], posterior.error("r"), 0.01)
 
 
 def test_a_prior_adds_its_information():
@@ -119,5 +122,46 @@ def test_another_truth_brings_its_own_variance():
 
 
 def test_few_modes_put_the_limit_on_r_well_past_a_gaussians():
-    limit = rn.fit_parameters(dusty(), "r").upper("r")
-    assert limit > 2.3 * rn.forecast_errors(dusty(), "r")["r"]
+    known = {"galaxy": "uniform", "fixed": vars(GALAXY)}
+    limit = rn.fit_parameters(dusty(), "r", **known).upper("r")
+    assert limit > 2.3 * rn.forecast_errors(dusty(), "r", **known)["r"]
+
+
+def six_channels(**errors):
+    blank = WholeSkyChannels("B", False, range(30, 111, 20), (27, 39, 93, 145, 225, 280)).blank
+    blank = replace(blank, **errors)
+    return replace(blank, values=blank.expected(blank.fiducial, blank.foregrounds))
+
+
+@pytest.mark.parametrize(
+    ("galaxy", "errors"),
+    [(None, {}), ("uniform", {}), ("uniform", {"gain_errors": [0.02] * 6})],
+)
+def test_a_forecast_marginalises_what_a_fit_does(galaxy, errors):
+    powers = six_channels(**errors)
+    fit = rn.fit_parameters(powers, "r", galaxy=galaxy, priors={"r": (-1, 1)})
+    found = rn.forecast_errors(replace(powers, values=0 * powers.values), "r", galaxy=galaxy)
+    assert_close(found["r"], fit.error("r"), 0.1)
+
+
+def test_each_freedom_of_the_galaxy_costs_something():
+    kinds = ("none", "uniform", "minimal", "moments")
+    errors = [rn.forecast_errors(six_channels(), "r", galaxy=kind)["r"] for kind in kinds]
+    assert np.all(np.diff(errors) > 0)
+    both = rn.forecast_errors(six_channels(), ["A_dust", "r"])
+    uniform = rn.forecast_errors(six_channels(), "A_dust", galaxy="uniform")
+    assert both["r"] == errors[-1] and 1 < both["A_dust"] / uniform["A_dust"] < 1.5
+
+
+def test_three_channels_are_given_the_size_of_their_limit():
+    powers = six_channels().select(channels=["39", "93", "280"])
+    with pytest.warns(rn.AccuracyWarning, match="only upper limits"):
+        found = rn.forecast_errors(powers, "r")["r"]
+    assert_close(found, rn.fit_parameters(powers, "r").upper("r", 0.68), 0.02)
+
+
+def test_a_design_states_its_channels_errors():
+    errors = {"gain_error": [0.01, 0.02], "angle_error": 0.5 * u.deg}
+    powers = rn.forecast_powers([95, 145], rn.Bands([2, 8]), **SITE, **errors)
+    assert powers.gain_errors == (0.01, 0.02) and powers.frequency_errors == (0, 0)
+    assert_close(powers.angle_errors, np.radians(0.5), 1e-12)

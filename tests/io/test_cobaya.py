@@ -53,9 +53,13 @@ def test_cobaya_varies_the_foregrounds_and_the_angle():
     held = {"r": 0.001, "angle": 0.001}
     known = {name: value for name, value in vars(GALAXY).items() if name != "A_dust"}
     ours = rn.fit_parameters(powers, "A_dust", galaxy="uniform", fixed=held | known)
-    params = held | {"A_dust": {"prior": [0, 10]}}
+    params = held | known | {"A_dust": {"prior": [0, 10]}}
     model = get_model(
-        {"likelihood": {OURS: {"powers": powers}}, "theory": {"table": Table}, "params": params}
+        {
+            "likelihood": {OURS: {"powers": powers, "galaxy": "uniform"}},
+            "theory": {"table": Table},
+            "params": params,
+        }
     )
     steps = np.array([-1, 0, 1])
     tried = ours.best("A_dust") + ours.error("A_dust") * steps
@@ -158,3 +162,34 @@ def test_camb_and_class_are_asked_for_all_that_lensing_needs():
         found = model.provider.get_Cl(units="FIRASmuK2")["bb"][2:25]
         print(code, (found / wanted).round(4))
         assert_close(found, wanted, 0.01)
+
+
+def channel_model(powers, params=None, **options):
+    params = {"r": {"prior": [0, 1]}} | (params or {})
+    likelihood = {OURS: {"powers": powers, **options}}
+    return get_model({"likelihood": likelihood, "theory": {"table": Table}, "params": params})
+
+
+@pytest.mark.parametrize("galaxy", [None, "uniform"])
+def test_cobaya_marginalises_the_galaxy_and_the_channels_as_we_do(galaxy):
+    channels = WholeSkyChannels("B", True, [30, 60, 90], (27, 39, 93, 145, 225, 280))
+    powers = channels.measure(rn.lcdm_spectra(120, r=0.05), GALAXY, 0)
+    powers = replace(powers, gain_errors=[0, 0, 0.05, 0, 0, 0])
+    ours, model = (
+        rn.fit_parameters(powers, "r", galaxy=galaxy),
+        channel_model(powers, galaxy=galaxy),
+    )
+    steps = np.array([-1, 0, 1])
+    tried = ours.best("r") + ours.error("r") * steps
+    logs = [model.loglike([each], return_derived=False) for each in tried]
+    assert_close(np.polyfit(steps, logs, 2)[:2], [-0.5, 0], 0.1, scale=1)
+
+
+def test_a_power_laws_parameter_is_never_left_idle():
+    powers = WholeSkyChannels("B", True, [30, 60, 90]).measure(SCALAR, GALAXY, 0)
+    with pytest.raises(ValueError, match="names A_dust"):
+        channel_model(powers, {"A_dust": 5}, galaxy="moments")
+    with pytest.warns(rn.InputWarning, match='"minimal" is used'):
+        model = channel_model(powers, {"A_dust": {"prior": [0, 100]}})
+    near, far = (model.loglike({"r": 0, "A_dust": each}, return_derived=False) for each in (5, 50))
+    assert near > far + 3

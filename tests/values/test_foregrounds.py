@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import healpy as hp
 import numpy as np
 import pytest
+from ducc0.misc import wigner3j_int
+from scipy import constants
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
@@ -145,3 +147,46 @@ def test_a_channels_errors_reach_its_results(estimator, count, tmp_path):
             assert getattr(powers.select(channels="95"), f"{name}s") == (error,)
     with pytest.raises(ValueError, match="another gain_error"):
         built([replace(data[0], gain_error=0.01), *data[1:]])
+
+
+def test_the_minimal_model_is_that_of_azzoni_et_al():
+    "Section 2 of arXiv:2011.11575, with the sums over 3j symbols written out."
+    nu, ell = np.array([27.0, 93, 280]), np.arange(2, 384)
+    given = {"A_dust": 28, "alpha_dust": -0.2, "beta_dust": 1.6, "B_dust": 0.4, "gamma_dust": -3.5}
+    given |= {"A_sync": 1.6, "alpha_sync": -0.9, "beta_sync": -3, "B_sync": 6, "gamma_sync": -2.5}
+    blank = WholeSkyChannels("B", False, [28, 30, 32], tuple(nu)).blank
+    fixed = given | {"dust_sync": 0.3, "A_lens": 0}
+    parameters = read_parameters(blank, "r", galaxy="minimal", fixed=fixed)
+    found = lcdm_model(blank, parameters)(parameters.point(np.zeros((1, 1))))
+
+    def in_cmb_units(radiance, pivot):
+        x = constants.h * 1e9 * np.r_[nu, pivot] / constants.k
+        factors = radiance(x) / x**4 * np.expm1(x / 2.7255) ** 2 / np.exp(x / 2.7255)
+        return factors[:-1] / factors[-1], np.log(nu / pivot)
+
+    laws = {
+        "dust": in_cmb_units(lambda x: x**4.6 / np.expm1(x / 19.6), 353),
+        "sync": in_cmb_units(lambda x: x**-1, 23),
+    }
+    own = {n: given[f"A_{n}"] * (ell / 80) ** given[f"alpha_{n}"] / dl_factor(ell) for n in laws}
+    shared = np.outer(laws["dust"][0], laws["sync"][0])
+    uniform, moments = np.zeros((2, 32, 3, 3))
+    for at in range(28, 32):
+        squares = np.zeros((384, 384 + at))
+        for first in ell:
+            start, symbols = wigner3j_int(at, first, 0, 0)
+            squares[first, start : start + len(symbols)] = symbols**2
+        uniform[at] = 0.3 * (shared + shared.T) * np.sqrt(own["dust"] * own["sync"])[at - 2]
+        for name, (factors, log) in laws.items():
+            index = 1e-6 * given[f"B_{name}"] * (ell / 80) ** given[f"gamma_{name}"]
+            shares, both = (2 * ell + 1) * index / (4 * np.pi), np.outer(factors, factors)
+            one_one = (2 * ell + 1) * own[name] @ squares[2:, 2:384] @ shares
+            zero_two = own[name][at - 2] * shares.sum() * np.add.outer(log**2, log**2) / 2
+            uniform[at] += both * own[name][at - 2]
+            moments[at] += both * (np.outer(log, log) * one_one + zero_two)
+    a, b = np.triu_indices(3)
+    plain, extra = (
+        np.einsum("nbl,ln->nb", blank.windows[:, :, 2], each[:, a, b]).ravel()
+        for each in (uniform, moments)
+    )
+    assert_close(found[0] - plain, extra, 1e-6)
