@@ -15,10 +15,12 @@ from typing import Any
 
 from ..base.messages import table_lines
 from .outputs import PLOT_SUFFIXES, add_report_flags, report_result
-from .usage import Command, UsageError, given
 from ringnb.cli.words import (
     PARAMETER_WORDS,
+    Command,
+    UsageError,
     by_name,
+    given,
     is_angle,
     parse_count,
     parse_parameters,

@@ -11,8 +11,9 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
 from ringnb.optimal import traces
-from ringnb.optimal.exact_filter import ExactFilter
+from ringnb.optimal.filters import ExactFilter
 from ringnb.ringwise import channel_modes
+from ringnb.values.foregrounds import foreground_cl
 from tests.support.joint_skies import (
     GALAXY,
     changed,
@@ -181,11 +182,11 @@ def test_a_mask_widens_a_forecast(estimator):
     ("options", "scale", "words"),
     [
         (
-            {"foregrounds": None},
+            {"foregrounds": rn.Foregrounds()},
             1,
             "in channel '280'.*If that is the Galaxy, pass foregrounds.*'40'",
         ),
-        ({"foregrounds": None, "fiducial": None}, 1, "pass foregrounds=; if not, pass fiducial"),
+        ({"foregrounds": rn.Foregrounds(), "fiducial": None}, 1, "if not, pass fiducial"),
         ({"foregrounds": replace(GALAXY, A_dust=3000)}, 1, "too large.*Correct foregrounds"),
         ({}, 1e-3, "seem to be in mK"),
     ],
@@ -195,6 +196,20 @@ def test_a_wrong_model_gives_one_warning(estimator, options, scale, words):
     with pytest.warns(UserWarning, match=words) as caught:
         rn.estimate_channels(channels, BANDS, estimator=estimator, **OPTIONS | options)
     assert len(caught) == 1
+
+
+@BOTH
+def test_with_no_foregrounds_given_the_errors_hold_those_of_the_data(estimator, tmp_path):
+    options = OPTIONS | {"estimator": estimator, "foregrounds": None}
+    rn.save(rn.ChannelEstimator(data(), BANDS, **options), tmp_path / "built.h5")
+    found = rn.load(tmp_path / "built.h5")(data())
+    stated = rn.estimate_channels(data(), BANDS, **options | {"foregrounds": found.foregrounds})
+    assert_close(sigmas(found), sigmas(stated), 1e-9)
+    fitted, true = (
+        foreground_cl(g, [40, 280], 12)[[0, 1], [0, 1], 1:3, 12]
+        for g in (found.foregrounds, GALAXY)
+    )
+    assert_close(fitted, true, 0.5)
 
 
 @BOTH
