@@ -434,7 +434,9 @@ def plot_components(parts: ComponentPowers | None, spectrum: str | None) -> Figu
         left.plot(parts.frequencies[order], each[order, band], label=label, **style)
         right.plot(ell, each[channel], **style)
     left.set(xscale="log", xlabel="frequency [GHz]")
-    left.set_xticks(parts.frequencies, [f"{each:g}" for each in parts.frequencies])
+    low, high = left.get_xlim()
+    ticks = [each for each in np.outer([1, 10, 100], [1, 2, 3, 5]).flat if low < each < high]
+    left.set_xticks(ticks, map(str, ticks))
     left.set_xticks([], minor=True)
     left.set_title(rf"$\ell$ = {edges[band]}–{edges[band + 1] - 1}", fontsize="medium")
     right.set_title(_as_text(f"channel {parts.channels[channel]}"), fontsize="medium")

@@ -31,6 +31,7 @@ from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Component, Values, foreground_ranges
 from ..values.posterior import ComponentPowers, Goodness, Posterior
+from ..values.sky_spectra import NAMES
 
 # %% auto #0
 __all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_DRAWS', 'SAMPLES_NEEDED',
@@ -365,8 +366,11 @@ def _component_means(
     likelihood: SkyLikelihood, powers: CrossPowers, best: Values
 ) -> dict[str, Array]:
     galaxy, fit, point = likelihood.parameters.galaxy, likelihood.matrices, one_point(best)
-    cmb = np.einsum("nbsl,nsl->nb", powers.windows, lcdm_cl(powers, Galaxy(), best))
-    found = {"cmb": cmb + powers.offset}
+    # Each spectrum's own part: the offset takes out the Galaxy's leakage as well as the CMB's.
+    own = np.equal.outer([key[2] for key in powers.spectra], NAMES)[..., None]
+    found = {
+        "cmb": np.einsum("nbsl,nsl->nb", powers.windows, own * lcdm_cl(powers, Galaxy(), best))
+    }
     if fit is None:
         alone = {each.name: galaxy._replace(components=(each,)) for each in galaxy.components}
         mixing = spectrum_mixing(powers, point)
