@@ -175,11 +175,12 @@ class Component(Frozen):
             return 0 * self.emission(nu, values)
         (low, high), index = self.ranges[name].usual, values.get(name, self.defaults[name])
         step = 5e-4 * (high - low)
-        return sum(
+        total = sum(
             weight / step**order * self.emission(nu, {**values, name: index + place * step})
             for place, weight in enumerate(_STENCILS[order], -2)
             if weight
         )
+        return np.asarray(total)
 
     def dl(self, ell: Array, values: Values) -> Array:
         "(..., 2, ell): the pattern's D_l in EE and BB."
