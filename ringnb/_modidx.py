@@ -538,6 +538,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                       'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._hl_terms': ( 'api/cosmology/likelihood.html#_hl_terms',
                                                                                         'ringnb/cosmology/likelihood.py'),
+                                             'ringnb.cosmology.likelihood._is_mismatched': ( 'api/cosmology/likelihood.html#_is_mismatched',
+                                                                                             'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._leaky_change': ( 'api/cosmology/likelihood.html#_leaky_change',
                                                                                             'ringnb/cosmology/likelihood.py'),
                                              'ringnb.cosmology.likelihood._map_matrix': ( 'api/cosmology/likelihood.html#_map_matrix',

@@ -21,8 +21,8 @@ from ..values.cross_powers import CrossPowers
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['NEARBY_SHARE', 'MOST_MISMATCH', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'Offsets',
-           'hl_transform', 'HLTerms', 'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'band_likelihood']
+__all__ = ['NEARBY_SHARE', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'Offsets', 'hl_transform', 'HLTerms',
+           'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'band_likelihood']
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #e7cb2287
 @dataclass(frozen=True, eq=False)
@@ -174,6 +174,12 @@ def _offsets(bands: AveragedBands) -> Offsets:
     shortfall = _shortfall(bands, total := signal + noise + for_crosses)
     return Offsets(noise, for_crosses, shortfall, _mismatch(bands, total + shortfall))
 
+
+def _is_mismatched(bands: AveragedBands, offsets: Offsets) -> Array:
+    "(band,): whether the mismatch is most of the power of some combination of maps."
+    total = bands.layout.of(bands.signal) + np.sum(offsets, axis=0)
+    return np.linalg.eigvals(np.linalg.pinv(total, 1e-14) @ offsets.mismatch).real.max(axis=1) > 0.6
+
 # %% ../../nbs/api/cosmology/likelihood.ipynb #7345981a
 def _whole_sky_covariance(bands: AveragedBands, cl: Array, offset: Array) -> Array:
     "(band, entry, entry), for the sky `cl` and an `offset` that is white within each band."
@@ -204,14 +210,14 @@ def _mixed_in(bands: AveragedBands, cl: Array) -> Array:
     return root @ root  # no combination of maps gets negative power
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #d81a2031
-def _stretch(before: Array, after: Array, shares: Array) -> Array:
-    "The least change of a band's entries that takes one whole-sky covariance to the other."
-    larger = np.maximum.outer(shares, shares)
-    correlation, sigma = correlations(before / larger)
+def _stretch(before: Array, after: Array, least: float = 0) -> Array:
+    "The least change of a band's entries from one covariance to the other, by `least` or more."
+    correlation, sigma = correlations(before)
     root = sigma[:, None] * positive_root(correlation + 1e-14 * np.eye(len(sigma)))
     whiten = np.linalg.inv(root)
-    after = after / larger + 1e-14 * np.diag(sigma**2)  # what rounding hides is left as it is
-    return root @ positive_root(whiten @ after @ whiten.T) @ whiten
+    after = after + 1e-14 * np.diag(sigma**2)  # what rounding hides is left as it is
+    levels, vectors = np.linalg.eigh(whiten @ after @ whiten.T)
+    return root @ (vectors * np.sqrt(levels.clip(least))) @ vectors.T @ whiten
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #a536b273
 def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> tuple[Array, Array]:
@@ -235,8 +241,9 @@ def _growth(bands: AveragedBands, old_cl: Array, new_cl: Array, offset: Array) -
             for cl in (old_cl, new_cl)
         )
 
+        own = np.einsum("bii->bi", after) / np.einsum("bii->bi", before)
         most = np.linalg.eigvals(np.linalg.pinv(before, 1e-14) @ after).real.max(axis=1)
-        found[:, maps] = most[:, None]
+        found[:, maps] = np.sqrt(np.median(own, axis=1) * most)[:, None]
     return found[..., None]
 
 
@@ -248,7 +255,8 @@ def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Arra
     before = _whole_sky_covariance(bands, old_cl, np.sum(old, axis=0) + _mixed_in(bands, old_cl))
     after = _whole_sky_covariance(bands, new_cl, offset + _mixed_in(new, new_cl))
     after += 1e-12 * before  # keeps the errors of an empty sky above zero
-    shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", layout.blocks(bands.covariance))
+    blocks, is_ruled = layout.blocks(bands.covariance), _is_mismatched(bands, old)
+    shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", blocks)
     alike = np.equal.outer(kinds := layout.kinds[layout.spectra], kinds)
     shares = np.exp(np.log(shares) @ alike / alike.sum(axis=0))
     stretches = np.tile(np.eye(len(old_cl)), (len(before), 1, 1))
@@ -258,7 +266,11 @@ def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Arra
             change = _leaky_change(*model, kinds)
             stretches[band][placed], added[:, band, :, band][placed] = change
         else:
-            stretches[band][placed] = _stretch(*model)
+            larger = np.maximum.outer(shares[band], shares[band])
+            stretch = _stretch(before[band] / larger, wanted := after[band] / larger)
+            if is_ruled[band]:
+                stretch = _stretch(stretch @ blocks[band] @ stretch.T, wanted, 1) @ stretch
+            stretches[band][placed] = stretch
     # Stretching a root keeps the faint combinations of channels, which a bright Galaxy rounds away.
     correlation, sigma = correlations(bands.covariance.reshape(bands.values.size, -1))
     root = (sigma[:, None] * positive_root(correlation)).reshape(*bands.values.shape, -1)
@@ -314,16 +326,12 @@ def _nearby_floor(data: Array, total: Array) -> Array:
     return NEARBY_SHARE * vectors * shown[:, None] @ vectors.swapaxes(1, 2)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #5ef54a29
-MOST_MISMATCH = 0.6  # of the power of any combination of maps; past it, a band is left Gaussian
-
-
 def _hl_terms(bands: AveragedBands) -> HLTerms:
-    layout, (noise, *others) = bands.layout, _offsets(bands)
-    offset = noise + (least := np.sum(others, axis=0))
+    layout, offsets = bands.layout, _offsets(bands)
+    offset = offsets.noise + (least := np.sum(offsets[1:], axis=0))
     total, data = layout.of(bands.signal) + offset, layout.of(bands.values) + offset
     floors = least, _nearby_floor(data, total)
-    shares = np.linalg.eigvals(np.linalg.pinv(total, 1e-14) @ others[-1]).real
-    is_gaussian = bands.leaky | (shares.max(axis=1) > MOST_MISMATCH)
+    is_gaussian = bands.leaky | _is_mismatched(bands, offsets)
     return HLTerms(layout, offset, data, positive_root(total), floors, is_gaussian)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #eecd4c79
