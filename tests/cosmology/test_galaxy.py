@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
@@ -62,7 +62,7 @@ def test_the_best_matrix_is_the_peak_of_the_wishart_density():
     one = WholeSkyChannels("B", False, (12, 13), (30, 95, 150, 220, 270))
     powers = one.measure(rn.lcdm_spectra(12, r=0.01), replace(GALAXY, A_dust=0.05, A_sync=0.05), 0)
     parameters = read_parameters(powers, "r").varying(["r"])
-    likelihood = sky_likelihood(powers, parameters, "hl").about(parameters.values | {"r": 0.01})
+    likelihood = sky_likelihood(powers, parameters, "hl")
     columns = parameters.galaxy.columns(powers, parameters.values)
     unit, data = one.binning[0, 12], np.zeros((5, 5))
     data[one.first, one.second] = data[one.second, one.first] = powers.values[:, 0] / unit
@@ -77,13 +77,16 @@ def test_the_best_matrix_is_the_peak_of_the_wishart_density():
                 + root @ root.T
                 - 0.8 * basis @ basis.T
             )
-            return -2 * stats.wishart(25, model / 25).logpdf(data + one.noise)
+            return 25 * (
+                np.linalg.slogdet(model)[1] + np.linalg.solve(model, data + one.noise).trace()
+            )
 
         return optimize.minimize(misfit, 3 * np.eye(3).ravel()).fun
 
-    tried = [0.01, 0.006, 0.015]
-    found, wanted = (likelihood.residuals(np.c_[tried]) ** 2).sum(axis=1), [*map(exact, tried)]
-    assert_close(found - found[0], np.subtract(wanted, wanted[0]), 0.1)
+    def ours(r):
+        return (likelihood.about(parameters.values | {"r": r}).residuals(np.c_[[r]]) ** 2).sum()
+
+    assert_close(*(np.diff([*map(chi2, [0.006, 0.01, 0.015])]) for chi2 in (ours, exact)), 0.02)
 
 
 @pytest.mark.parametrize("frequencies", [(95, 220), (30, 100, 353), (95, 96, 220, 221)])
@@ -131,7 +134,7 @@ def test_one_channel_says_that_r_includes_the_galaxy():
 def test_goodness_names_the_bad_pair_and_band():
     powers = mean_powers(GALAXY)
     values, place = powers.values.copy(), powers.spectra.index(("39", "145", "BB"))
-    values[place, 1] += powers["39", "145"].error("BB")[1]
+    values[place, 1] += 0.15 * powers.noise[0, 1]
     found = rn.fit_parameters(replace(powers, values=values), "r", fixed=LAWS).goodness
     assert min(found.by_pair, key=found.by_pair.get) == ("39", "145")
     assert found.by_band[1] < 0.5 < found.by_band[0]

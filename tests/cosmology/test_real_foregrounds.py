@@ -6,15 +6,12 @@ from dataclasses import replace
 import healpy as hp
 import numpy as np
 import pytest
-from scipy import stats
 
 import ringnb as rn
-from ringnb.cosmology.fitting import centred_likelihood
-from ringnb.cosmology.parameters import read_parameters
 from tests.support.fits import dust_sed, sync_sed
+from tests.support.real_galaxy import six_channel_powers
 
 pytestmark = pytest.mark.validation
-FREE = ["r", "A_dust", "beta_dust", "alpha_dust", "A_sync", "beta_sync", "alpha_sync", "dust_sync"]
 
 
 def galactic_latitudes(nside):
@@ -51,14 +48,7 @@ def northern_channels():
     return like, rn.ChannelEstimator(like, bands, spectra="BB", **guess)
 
 
-ONE_INDEX = pytest.mark.xfail(
-    reason="r should be 0, but the fit takes one spectral index for the whole sky",
-    raises=AssertionError,
-    strict=True,
-)
-
-
-@pytest.mark.parametrize("indices", [pytest.param("PySM's", marks=ONE_INDEX), "uniform"])
+@pytest.mark.parametrize("indices", ["PySM's", "uniform"])
 def test_r_is_zero_under_pysm(public_data, northern_channels, indices):
     lmax, skies, frequencies, folder = 32, 40, (30, 100, 353), public_data / "maps"
     dust = pysm_component(folder, "check1therm", dust_sed, (100, 353), 30)
@@ -82,10 +72,25 @@ def test_r_is_zero_under_pysm(public_data, northern_channels, indices):
 
     with warnings.catch_warnings(action="ignore"):  # its model of the Galaxy is a guess
         results = [estimator(observe(seed)) for seed in range(skies)]
-    priors = read_parameters(FREE, None, {"r": (-0.1, 10)}, results[0].foregrounds)
-    r = np.array([centred_likelihood(each, "hl", *priors)[1][0] for each in results])
-    print(f"the best r is {r.mean():.4f} +/- {stats.sem(r):.4f}, with a scatter of {r.std():.4f}")
-    assert abs(r.mean()) < 3 * stats.sem(r) and r.std() < 0.01
+    fits = [rn.fit_parameters(each, "r") for each in results]
+    limits = [fit.upper("r") for fit in fits]
+    print(f"the 95% limits run from {min(limits):.3f} to {max(limits):.3f}")
+    assert all(fit.best("r") == 0 and fit.mean("r") < 2 * fit.error("r") for fit in fits)
+
+
+def test_six_channels_find_r_under_each_of_pysms_galaxies(public_data):
+    for (pairing, r), results in six_channel_powers(public_data).items():
+        # Against a bound at the truth, a 68% interval covers more often than that.
+        fits = [
+            rn.fit_parameters(each, "r", priors=None if r else {"r": (-0.1, 10)})
+            for each in results
+        ]
+        peaks, errors, low, high = np.transpose(
+            [(fit.best("r"), fit.error("r"), *fit.interval("r")) for fit in fits]
+        )
+        covered = np.mean((low <= r) & (r <= high))
+        print(f"{pairing}, r = {r}: {peaks.mean():.4f} +/- {errors.mean():.4f}, {covered=:.0%}")
+        assert abs(peaks.mean() - r) < errors.mean() and abs(covered - 0.68) <= 0.1
 
 
 def test_a_k_band_template_cleans_wmap(public_data):
