@@ -81,7 +81,8 @@ def window_covariance(trace: Trace) -> Array | None:
     ]
     if len(rows := rows[rows[..., 0] != rows[..., -1]]) < FEWEST_WINDOWS:
         return None
-    rows, weights = rows - rows.mean(axis=1, keepdims=True), np.ones(len(rows))
+    sizes = np.var(rows := rows - rows.mean(axis=1, keepdims=True), axis=1)
+    weights = np.minimum(100 * ranked(sizes) / sizes, 1) ** 2
     floor = 1e-6 * ranked(np.mean(np.diff(rows[::8]) ** 2, axis=1))
     for _ in range(8):
         found = rows.T * weights @ rows / weights.sum()
@@ -89,7 +90,7 @@ def window_covariance(trace: Trace) -> Array | None:
         found += np.trace(found) * (1 + 1e-12 * np.eye(len(found))) + floor * np.eye(len(found))
         distances = np.einsum("wi,wi->w", rows @ np.linalg.inv(found), rows)
         before, weights = weights, np.minimum(2.5 * ranked(distances) / distances, 1) ** 2
-        if np.min(weights / before) > 0.1:
+        if np.all(weights >= 0.1 * before):
             break
     return found
 
@@ -185,6 +186,7 @@ def _is_no_sky(
     showing = np.sum(seen > np.maximum(own / 30, 12)[:, None], axis=1)
     passing = np.sum(~np.isnan(seen), axis=1)
     sharpness = _sharpness(trace, covariance, *places).max(axis=1)
+    is_spike = sharpness > 1000  # beyond any beam, whatever other rings show
     sharpness = np.maximum(sharpness, own * _is_pure(trace, covariance, own, places) / 3)
     is_alone = (
         (passing >= 2)
@@ -192,10 +194,11 @@ def _is_no_sky(
         & (own > (1 + has_sky) * LEAST_SCORE)
         & (sharpness > 6 * has_sky)
     )
-    is_sharp = (sharpness > np.where(showing > 1, 300, 30)) & (2 * showing < np.maximum(passing, 1))
+    is_doubted = (showing > 1) | np.any(3 * seen > own[:, None], axis=1)
+    is_sharp = (sharpness > np.where(is_doubted, 300, 30)) & (2 * showing < np.maximum(passing, 1))
     columns, column = np.unique(places[1], return_inverse=True)
     usual = np.nanmedian(peaks[:, columns] + 0 * trace.factors[:, columns], axis=0)[column]
-    return (is_alone | is_sharp) & ((own > 15 * usual) | (len(peaks) < 3))
+    return (is_alone | is_sharp | is_spike) & ((own > 15 * usual) | (len(peaks) < 3))
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #049badd9
 class Outliers(NamedTuple):
@@ -284,7 +287,10 @@ def _is_noise(trace: Trace, covariance: Array, spikes: Array, rows: Array) -> Ar
     sharp, quietest, own = np.median(
         np.reshape([sharp, quietest, spikes[places]], (3, -1, 16)), axis=2
     )
-    return (sharp > 1.2 * trace.values.shape[1]) & (2.5 * quietest < own)
+    is_even = np.array(
+        [row[at].mean() < 5 * ranked(row[at]) for row, at in zip(spikes[rows], known)]
+    )
+    return is_even & (sharp > 1.2 * trace.values.shape[1]) & (2.5 * quietest < own)
 
 
 def _noisy_rings(trace: Trace, covariance: Array, spikes: Array) -> Array:

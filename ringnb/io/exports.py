@@ -270,6 +270,7 @@ def write_sacc(
         band_powers="Dl in uK^2",
         windows_act_on=f"{theory} in uK^2",
         leakage_subtracted=sky is not None,
+        **{"cuts": powers.cuts.summary()} if powers.cuts else {},
     )
     with replacing(path) as draft:
         data.save_fits(str(draft), overwrite=True)

@@ -308,9 +308,8 @@ def make_survey(
                 fine_window(data, split.beam, lmax, nuisances.sky.shape[1] - 1)[part],
             )
         weights.append(map_weight(data, split.noise, part, nuisances.last_band, quiet, variance))
-    noise = IndependentSets(
-        weights, [bool(each.any() or k in fine) for k, each in enumerate(variances)]
-    )
+    is_stated = [bool(each.any() or k in fine) for k, each in enumerate(variances)]
+    noise = IndependentSets(weights, is_stated)
     for template in nuisances.templates:
         noise = noise.blind_to(samples_of(_as_template(template, sets), noise, part))
     own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame

@@ -7,6 +7,7 @@ from functools import partial
 import healpy as hp
 import numpy as np
 import pytest
+import sacc
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
@@ -86,6 +87,17 @@ def test_each_estimator_gives_the_bands_of_the_clean_data(fit, kinds):
         assert found.method == sound.method and not sound.cuts
 
 
+@pytest.mark.parametrize(("each", "height"), [(1, 50), (2, 50), (1, 1e25)])
+def test_glitches_on_every_ring_and_of_any_height_are_all_found(each, height):
+    (rings,), rng = clean_splits(0, 1), np.random.default_rng(0)
+    tqu, places = (
+        rings.tqu.copy(),
+        (np.arange(COUNT).repeat(each), 1, rng.integers(NPHI, size=COUNT * each)),
+    )
+    tqu[places] += height
+    assert np.abs(rn.screen_rings(replace(rings, tqu=tqu)).tqu[:, 1]).max() < 10 * SIGMA[1]
+
+
 def test_the_screen_can_be_turned_off():
     (a,) = clean_splits(1, 1)
     with pytest.warns(rn.MisfitWarning):
@@ -140,6 +152,8 @@ def test_the_commands_screen(tmp_path, capsys):
     rn.save(rings, path := tmp_path / "monday.h5")
     words = f"estimate {path} --bands 2,9,17,25 --noise 0.02 --spectra EE,BB --out {tmp_path}"
     assert not main(f"{words}/on.h5".split()) and "3 glitches" in capsys.readouterr().out
+    assert not main(f"{words}/on.fits".split())
+    assert "3 glitches" in sacc.Sacc.load_fits(f"{tmp_path}/on.fits").metadata["cuts"]
     assert not main(f"{words}/off.h5 --no-screen".split()) and not rn.load(tmp_path / "off.h5").cuts
     spectra = dropping(rn.measure_files, [path])
     assert set(rn.estimate(spectra, BANDS, noise=NOISE, **POLARIZED).cuts.places) == {"monday.h5"}
@@ -216,7 +230,7 @@ def bright_skies(folder, seeds):
         stems = [("check1therm", "check2synch"), ("check6therm", "check7synch")][seed % 2]
         galaxy = sum(hp.read_map(folder / f"maps/{s}_{ghz}p0_64.fits", (0, 1, 2)) for s in stems)
         galaxy *= {30: 1.02, 100: 1.29, 353: 12.9}[ghz]  # from Rayleigh-Jeans temperature
-        for fwhm, lmax, nphi in [(0, 40, 96), (4, 90, 128), (4, 90, 256)]:
+        for fwhm, lmax, nphi in [(0, 40, 96), (4, 90, 112), (4, 90, 256)]:
             cmb = hp.alm2map(rn.simulate_skies(rn.lcdm_spectra(lmax), [100], rng=rng)[0], 64)
             maps = with_sources(cmb + galaxy, np.radians(fwhm), lmax, rng)
             centres = rn.ground_centres(0.52, 2 * lmax + 1)
