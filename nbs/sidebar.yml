@@ -16,6 +16,7 @@ website:
           - guide/masked_sky.ipynb
           - guide/blemishes.ipynb
           - guide/season.ipynb
+          - guide/real_galaxy.ipynb
           - guide/pictures.ipynb
           - guide/forecast.ipynb
           - guide/non_closing_rings.ipynb
