@@ -73,7 +73,7 @@ def _without(rings: Rings, cuts: Sequence[Cut]) -> Rings:
         return rings
     kept, weights = np.ones((rings.n_rings, 2, rings.nphi), bool), ring_weights(rings)
     for cut in cuts:
-        some = FIELDS.index(cut.fields), slice(cut.first, cut.last + 1)
+        some = slice(cut.fields[0] != "T", 1 + (cut.fields != "T")), slice(cut.first, cut.last + 1)
         kept[cut.ring][some if cut.first >= 0 else ...] = False
     changes: dict[str, Any] = {"cuts": listed_cuts([*rings.cuts, *cuts])}
     if not (left := weights * kept.any(axis=(1, 2))).any():
@@ -98,7 +98,7 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
         return []
     is_used = ~np.isnan(_trace(rings, part).factors)
     repeats &= (pairs := is_used[:, 1:] & is_used[:, :-1])
-    is_whole = (np.sum(repeats != pairs, axis=1) == 0) & (pairs.sum(axis=1) >= 3)
+    is_whole = np.asarray(np.all(repeats == pairs, axis=1) & (pairs.sum(axis=1) >= 3))
     run = np.cumsum(np.c_[np.ones(len(repeats), bool), ~repeats]).reshape(is_used.shape)
     lengths, is_zero = np.bincount(run.ravel())[run], ~values.any(axis=1)
     is_live = pairs & ~is_zero[:, 1:] & ~is_whole[:, None]
@@ -155,6 +155,8 @@ def _cleaned(splits: Sequence[Rings], parts: Sequence[int], pairs: Sequence[tupl
     for group, part in product([*((index,) for index in range(len(left))), *pairs], parts[::-1]):
         for _ in range(MOST_SEARCHES):
             cuts = _outlier_cuts(left[group[0]], part, *(left[index] for index in group[1:]))
+            if part and len(parts) > 1:
+                cuts = [cut._replace(fields="TQU") for cut in cuts]
             for index in group:
                 left[index] = _without(left[index], cuts)
             if not cuts:

@@ -12,7 +12,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from functools import partial
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
@@ -36,10 +36,11 @@ from .residuals import FilteredData, Residuals, filtered_simulations
 from .traces import among_all_fields, binned_products, response_picker, skyward_blends
 from ..theory.sky_coefficients import PARTS, Coefficients, random_skies
 from ..values.bands import Bands
+from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'NOISE_BATCHES', 'LONG_SECONDS', 'coarse_nodes',
-           'coarse_templates', 'probe_owners', 'powers_between', 'probed_moments']
+__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'NOISE_BATCHES', 'MAP_SIMULATIONS', 'LONG_SECONDS',
+           'coarse_nodes', 'coarse_templates', 'probe_owners', 'powers_between', 'probed_moments']
 
 # %% ../../nbs/api/optimal/probes.ipynb #acc0ed3c
 def coarse_nodes(request: Request) -> list[Array]:
@@ -132,7 +133,7 @@ def powers_between(
     return powers
 
 # %% ../../nbs/api/optimal/probes.ipynb #8c67755b
-NOISE_BATCHES = 2
+NOISE_BATCHES, MAP_SIMULATIONS = 2, 192
 
 
 def _simulated_noise(filters: IterativeFilters, rng: np.random.Generator) -> Array:
@@ -175,6 +176,9 @@ def _jobs(experiment: Experiment, templates: scipy.sparse.csc_array) -> list[Any
     "The simulations of the sky, those of the noise, and then the probes."
     spectra = sum(pair.among(experiment.names).sum() for pair in experiment.pairs)
     batches = math.ceil(simulations_for(spectra * len(experiment.request.bands)) / SKIES_PER_SOLVE)
+    # A map's noise is often most of its power, and its bias is known only from these.
+    has_map = any(isinstance(each, SkyMap) for sets in experiment.rings for each in chain(*sets))
+    batches = max(batches, has_map * MAP_SIMULATIONS // SKIES_PER_SOLVE)
     shape = 3 * len(experiment.blends), templates.shape[1] ** 2, 2 * batches * SKIES_PER_SOLVE
     check_size("the simulated skies", shape, "pass a lower lmax")
     noises = ["noise"] * NOISE_BATCHES * (len(experiment.rings) > 1)

@@ -62,8 +62,9 @@ class Cuts(Frozen):
     >>> import ringnb as rn
     >>> tqu = np.random.default_rng(0).normal(size=(50, 3, 128))
     >>> tqu[7, 0, 30] += 100
-    >>> [(cut.cause, cut.ring, cut.first) for cut in rn.screen_rings(rn.Rings(tqu, 0.9)).cuts]
-    [('glitch', 7, 30)]
+    >>> cuts = rn.screen_rings(rn.Rings(tqu, 0.9)).cuts
+    >>> isinstance(cuts, rn.Cuts), [(cut.cause, cut.ring, cut.first) for cut in cuts]
+    (True, [('glitch', 7, 30)])
     """
 
     causes: tuple[str, ...]
