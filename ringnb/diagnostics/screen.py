@@ -106,7 +106,8 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
         return []
     chance = ranked((repeats & is_live).sum(axis=1)[counts > 0] / counts[counts > 0], 0.25)
     longest = 2 + math.log(1e-3 / counts.sum()) / math.log(chance + 1e-300)
-    is_stuck = (lengths > np.where(is_zero, 1, longest)) & ~is_whole[:, None]
+    is_blank = is_used & ~rings.tqu.any(axis=1)
+    is_stuck = (is_blank | (lengths > np.where(is_zero, 1, longest))) & ~is_whole[:, None]
     whole = [Cut("constant", FIELDS[part], ring=ring) for ring in np.flatnonzero(is_whole).tolist()]
     return [*whole, *_runs("dropout", part, is_stuck)]
 
