@@ -22,6 +22,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import MaxNLocator
 
 from .base.arrays import is_missing
 from .base.checks import as_radius, check_type
@@ -327,6 +328,9 @@ CUT_COLOURS = dict(zip(CAUSES, [BLUE, "#56B4E9", ORANGE, "black", GREEN]))
 
 
 def _draw_cuts(ax: Axes, cuts: list[Cut]) -> None:
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.update_datalim([(0, -1), (0, max(cut.ring for cut in cuts) + 1)])
+    ax.xaxis.set_visible(any(cut.first >= 0 for cut in cuts))
     for cause, colour in CUT_COLOURS.items():
         own = [cut for cut in cuts if cut.cause == cause]
         if rings := [cut.ring for cut in own if cut.first < 0]:
