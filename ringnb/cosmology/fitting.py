@@ -25,7 +25,7 @@ from ringnb.cosmology.band_model import (
 )
 from .galaxy import SkyLikelihood, sky_likelihood
 from .likelihood import ordinary_chi2
-from .parameters import Galaxy, Parameters, Prior, read_parameters
+from .parameters import Galaxy, Parameters, Prior, law_names, read_parameters
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
@@ -105,14 +105,20 @@ def _near_peak(target: Target, start: Array, ftol: float = 1e-8) -> tuple[Array,
     "A point near the peak, and a root of the covariance there."
     from scipy.optimize import least_squares
 
-    def residuals(point: Array) -> Array:
-        shaped = [p.shape.cdf(x) for p, x in zip(target.priors, point) if p.shape is not None]
-        pulls = ndtri(np.clip(shaped, 1e-15, 1 - 1e-15))
-        return np.nan_to_num(np.r_[target.residuals(point[None])[0], pulls], nan=1e10)
+    def residuals(points: Array) -> Array:
+        shaped = [p.shape.cdf(x) for p, x in zip(target.priors, points.T) if p.shape is not None]
+        pulls = ndtri(np.clip(shaped, 1e-15, 1 - 1e-15)).reshape(-1, len(points))
+        return np.nan_to_num(np.c_[target.residuals(points), pulls.T], nan=1e10)
+
+    def slopes(point: Array) -> Array:
+        steps = np.diag(6e-6 * np.maximum(np.abs(point), 1))
+        above, below = (point + steps).clip(low, high), (point - steps).clip(low, high)
+        return (residuals(above) - residuals(below)).T / np.diag(above - below)
 
     low, high = np.transpose([prior[:2] for prior in target.priors])
+    options = {"ftol": ftol, "x_scale": "jac", "max_nfev": 100}
     fit = least_squares(
-        residuals, start.clip(low, high), "3-point", (low, high), ftol=ftol, x_scale="jac"
+        lambda x: residuals(x[None])[0], start.clip(low, high), slopes, (low, high), **options
     )
     curvature = fit.jac.T @ fit.jac + np.diag(12 / (high - low) ** 2)
     scale = np.diag(curvature) ** -0.5
@@ -181,7 +187,7 @@ def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> Weight
     )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #199802a3
-ROUND, MOST_DRAWS, SAMPLES_NEEDED, SAMPLES_KEPT = 500, 30_000, 1000, 4000
+ROUND, MOST_DRAWS, SAMPLES_NEEDED, SAMPLES_KEPT = 500, 15_000, 1000, 4000
 
 
 def _worth(weights: Array) -> float:
@@ -226,7 +232,8 @@ def by_importance(target: Target, start: Array, rng: np.random.Generator) -> Wei
         if not np.isfinite(logs).any():
             return None
         ratios = logs - drawn_from
-        if _worth(weights := np.exp(ratios - ratios.max())) >= SAMPLES_NEEDED:
+        needed = SAMPLES_NEEDED / (4 if len(students) == MOST_DRAWS // ROUND else 1)
+        if _worth(weights := np.exp(ratios - ratios.max())) >= needed:
             points = centre + steps @ root.T
             best = np.array([centre, points[logs.argmax()]])
             peak = best[target.log_density(best).argmax()]
@@ -330,6 +337,36 @@ def _at_limits(parameters: Parameters, peak: Array) -> Array:
     is_limit = np.isin(list(parameters.priors), _limits(parameters))
     return np.where(is_limit, [np.clip(0, *p[:2]) for p in parameters.priors.values()], peak)
 
+# %% ../../nbs/api/cosmology/fitting.ipynb #bc04fbd2
+def _linear(likelihood: SkyLikelihood, all_angles: bool) -> Array:
+    "(name,): whether each parameter is marginalised in closed form."
+    powers, (listed, priors, *_, galaxy) = likelihood.powers, likelihood.parameters
+    if not isinstance(powers, CrossPowers):
+        return np.zeros(len(priors), bool)
+    kinds = ["gain", "shift"] + ["angle"] * (
+        all_angles or any(k[2] == "EB" for k in powers.spectra)
+    )
+    names = {f"{kind}_{name}" for kind in kinds for name in powers.channels} & set(priors)
+    names |= set(law_names(galaxy.components) if names else ())
+    return np.array([n in names and n not in listed and bool(p.shape) for n, p in priors.items()])
+
+
+def _without(target: Target, peak: Array, is_linear: Array) -> Target:
+    "The posterior of the rest, when some parameters are linear about the `peak`."
+    shapes = [prior.shape for prior, linear in zip(target.priors, is_linear) if linear]
+    means, sigmas = np.transpose([(shape.mean(), shape.std()) for shape in shapes])
+    steps = 1e-5 * sigmas[:, None] * np.eye(len(peak))[is_linear]
+    slopes = (target.residuals(peak + steps) - target.residuals(peak - steps)) / 2e-5
+    fitted = np.linalg.qr(np.c_[slopes, np.eye(len(sigmas))].T)[0]
+
+    def residuals(points: Array) -> Array:
+        full = np.tile(peak, (len(points), 1))
+        full[:, ~is_linear] = points
+        found = np.c_[target.residuals(full), (full[:, is_linear] - means) / sigmas]
+        return found - found @ fitted @ fitted.T
+
+    return Target(residuals, [p for p, linear in zip(target.priors, is_linear) if not linear])
+
 # %% ../../nbs/api/cosmology/fitting.ipynb #49ac594e
 def _freedom(likelihood: SkyLikelihood, found: WeightedPoints) -> int:
     priors, listed = likelihood.parameters.priors, likelihood.parameters.listed
@@ -420,13 +457,25 @@ def fit_stages(
     return stages
 
 
-def _sampled(likelihood: SkyLikelihood, start: Array, rng: np.random.Generator) -> WeightedPoints:
-    target = fit_target(likelihood)
-    if len(start) == 1:
+def _sampled(
+    likelihood: SkyLikelihood, start: Array, rng: np.random.Generator, all_angles: bool = False
+) -> WeightedPoints:
+    target, is_linear = fit_target(likelihood), _linear(likelihood, all_angles)
+    if is_linear.any():
+        peak, root = _near_peak(target, start, 1e-4)
+        target, start = _without(target, peak, is_linear), peak
+    found, rest = None, start[~is_linear]
+    if len(rest) == 1:
         found = on_a_grid(target)
-    else:
-        is_costly = isinstance(likelihood.powers, CrossPowers)
-        found = is_costly and by_importance(target, start, rng) or by_walkers(target, start, rng)
+    elif isinstance(likelihood.powers, CrossPowers):
+        found = by_importance(target, rest, rng)
+    if found is None and (_linear(likelihood, True) != is_linear).any():
+        return _sampled(likelihood, start, rng, True)
+    found = found or by_walkers(target, rest, rng)
+    if is_linear.any():
+        samples = peak + rng.normal(size=(len(found.samples), len(peak))) @ root.T
+        samples[:, ~is_linear], peak[~is_linear] = found.samples, found.peak
+        found = found._replace(samples=samples, peak=peak)
     return found._replace(peak=_at_limits(likelihood.parameters, found.peak))
 
 

@@ -230,8 +230,9 @@ class SkyLikelihood:
 def _galaxy_cl(fit: MatrixFit, point: Point, known: Array) -> Array:
     "(spectrum, 6, l): the best M, with no negative power."
     patterns, readings = fit.patterns, fit.patterns.readings(point)
-    is_placed = np.isin([patterns.entries.rows, patterns.entries.columns], patterns.entries.own)
-    amounts = fit.raised(fit.unbounded(readings, known), 0) * is_placed.all(axis=0)[:, None]
+    rows, columns, *_, own = patterns.entries
+    is_placed = np.isin(rows, own) & np.isin(columns, own)
+    amounts = fit.raised(fit.unbounded(readings, known), 0) * is_placed[:, None]
     shared = patterns.shared(readings, amounts)[:, 0]
     return np.einsum("nbxy,nsxy->nsb", shared, pair_readings(patterns.powers)) @ patterns.shapes
 

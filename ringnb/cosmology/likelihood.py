@@ -268,7 +268,8 @@ def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Arra
         else:
             larger = np.maximum.outer(shares[band], shares[band])
             stretch = _stretch(before[band] / larger, wanted := after[band] / larger)
-            if is_ruled[band]:
+            if np.bincount(kinds)[:3].max() > 1:  # several channels
+                wanted = wanted - before[band] / larger * ~is_ruled[band]
                 stretch = _stretch(stretch @ blocks[band] @ stretch.T, wanted, 1) @ stretch
             stretches[band][placed] = stretch
     # Stretching a root keeps the faint combinations of channels, which a bright Galaxy rounds away.
