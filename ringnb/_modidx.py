@@ -408,6 +408,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                        'ringnb/cosmology/fitting.py'),
                                           'ringnb.cosmology.fitting._refined': ( 'api/cosmology/fitting.html#_refined',
                                                                                  'ringnb/cosmology/fitting.py'),
+                                          'ringnb.cosmology.fitting._rough_fit': ( 'api/cosmology/fitting.html#_rough_fit',
+                                                                                   'ringnb/cosmology/fitting.py'),
                                           'ringnb.cosmology.fitting._sampled': ( 'api/cosmology/fitting.html#_sampled',
                                                                                  'ringnb/cosmology/fitting.py'),
                                           'ringnb.cosmology.fitting._steps_needed': ( 'api/cosmology/fitting.html#_steps_needed',

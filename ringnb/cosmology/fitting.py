@@ -302,12 +302,28 @@ def fit_target(likelihood: SkyLikelihood) -> Target:
     return Target(likelihood.residuals, list(likelihood.parameters.priors.values()))
 
 
+def _rough_fit(likelihood: SkyLikelihood, start: Array) -> Array:
+    "By plain least squares. Until the gains are near, the transform and the bound on M mislead."
+    priors, measure = likelihood.parameters.priors, likelihood.measure
+    if (fit := likelihood.matrices) is not None and not fit.patterns.galaxy.mimics_cmb:
+        likelihood = replace(likelihood, matrices=replace(fit, least=fit.least - np.inf))
+    # Without EB, an angle of zero is a saddle.
+    nudges = 1e-3 * np.cos(np.arange(len(start))) * [name.startswith("angle_") for name in priors]
+    plain = Target(
+        lambda points: measure.plain_residuals(likelihood.means(points)), [*priors.values()]
+    )
+    return _near_peak(plain, start + nudges, 1e-4)[0]
+
+
 def centred_likelihood(
     powers: BandPowers | CrossPowers, parameters: Parameters, kind: str = "hl"
 ) -> tuple[SkyLikelihood, Array]:
     "The likelihood about the best fit of the parameters that vary, and that fit."
     likelihood, (_, priors, values, *_) = sky_likelihood(powers, parameters, kind), parameters
     centre = np.array([values[name] or 1e-3 * _is_amplitude(name) for name in priors])
+    if any(name.startswith(("gain_", "shift_", "angle_")) for name in priors):
+        centre = _rough_fit(likelihood, centre)
+        likelihood = likelihood.about(values | dict(zip(priors, centre)))
     for turn in range(8):
         target = fit_target(likelihood)
         peak = on_a_grid(target).peak if len(priors) == 1 else _near_peak(target, centre, 1e-3)[0]

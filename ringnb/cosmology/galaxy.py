@@ -23,7 +23,7 @@ from ringnb.cosmology.band_model import (
     spectrum_channels,
 )
 from .likelihood import BandLikelihood, band_likelihood
-from .parameters import Galaxy, Parameters, channel_weights
+from .parameters import Galaxy, Parameters, channel_values, channel_weights
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import PIVOT_ELL, Values
@@ -76,7 +76,8 @@ class Patterns:
         if self.galaxy.mimics_cmb:
             return np.linalg.inv(self.dual)[None]
         columns = self.galaxy.columns(self.powers, point)
-        return columns * keep @ np.linalg.inv(self.dual @ columns)
+        gains = channel_values(self.powers, "gain", point)[..., None]
+        return columns * keep @ np.linalg.inv(self.dual @ (gains * columns))
 
     def readings(self, point: Point, keep: Array | float = 1) -> Array:
         "(point, channel and field, row of M): what each map reads, with the gains and angles."
@@ -104,7 +105,8 @@ class Patterns:
 def _patterns(powers: CrossPowers, galaxy: Galaxy, values: Values) -> Patterns:
     dual = np.diag(weights := channel_weights(powers))
     if not galaxy.mimics_cmb:
-        dual = np.linalg.qr(weights[:, None] * galaxy.columns(powers, values))[0].T * weights
+        scales = weights * channel_values(powers, "gain", values)
+        dual = np.linalg.qr(scales[:, None] * galaxy.columns(powers, values))[0].T * weights
     first, ell = galaxy.components[0].name, np.arange(2, powers.windows.shape[-1])
     band = np.searchsorted(powers.edges[1:-1], ell, side="right")
     slope = (ell / PIVOT_ELL) ** values[f"alpha_{first}"] / dl_factor(ell)

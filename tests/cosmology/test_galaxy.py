@@ -58,6 +58,7 @@ def test_the_components_are_those_put_in():
     assert_close(found["cmb"][0] / mean_powers().values[own], 1, 0.03)
 
 
+@pytest.mark.slow
 def test_the_best_matrix_is_the_peak_of_the_wishart_density():
     one = WholeSkyChannels("B", False, (12, 13), (30, 95, 150, 220, 270))
     powers = one.measure(rn.lcdm_spectra(12, r=0.01), replace(GALAXY, A_dust=0.05, A_sync=0.05), 0)
@@ -66,6 +67,7 @@ def test_the_best_matrix_is_the_peak_of_the_wishart_density():
     columns = parameters.galaxy.columns(powers, parameters.values)
     unit, data = one.binning[0, 12], np.zeros((5, 5))
     data[one.first, one.second] = data[one.second, one.first] = powers.values[:, 0] / unit
+    cmb = {r: rn.lcdm_spectra(12, r=r)["BB"][12] for r in (0.006, 0.01, 0.015)}
     basis = np.linalg.qr(columns)[0] * one.noise[0, 0] ** 0.5
 
     def exact(r):
@@ -86,7 +88,7 @@ def test_the_best_matrix_is_the_peak_of_the_wishart_density():
     def ours(r):
         return (likelihood.about(parameters.values | {"r": r}).residuals(np.c_[[r]]) ** 2).sum()
 
-    assert_close(*(np.diff([*map(chi2, [0.006, 0.01, 0.015])]) for chi2 in (ours, exact)), 0.02)
+    assert_close(*(np.diff([*map(chi2, cmb)]) for chi2 in (ours, exact)), 0.02)
 
 
 @pytest.mark.parametrize("frequencies", [(95, 220), (30, 100, 353), (95, 96, 220, 221)])
