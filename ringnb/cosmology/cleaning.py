@@ -72,8 +72,8 @@ def _departures(likelihood: SkyLikelihood, peak: Array, names: Sequence[str]) ->
     return Departures(*map(np.array, zip(*ways)))
 
 # %% ../../nbs/api/cosmology/cleaning.ipynb #1c850ccb
-def _least_squares(likelihood: SkyLikelihood, ways: Departures) -> tuple[Array, Array]:
-    "The departures' covariance, and the weights (way, band power) that give them from residuals."
+def _least_squares(likelihood: SkyLikelihood, peak: Array, ways: Departures) -> tuple[Array, ...]:
+    "The departures, their covariance, and their weights (way, band power) on the residuals."
     measure, slopes = likelihood.measure, likelihood.measure.whitened(ways.changes)
     if likelihood.matrices is not None:
         fitted = np.linalg.qr(likelihood.matrices.design.T)[0]
@@ -81,7 +81,23 @@ def _least_squares(likelihood: SkyLikelihood, ways: Departures) -> tuple[Array, 
     correlation, scale = correlations(slopes @ slopes.T + np.diag(ways.precisions))
     covariance = np.linalg.inv(correlation) / np.outer(scale, scale)
     weights = covariance @ slopes @ measure.whitened(np.eye(slopes.shape[1])).T
-    return (covariance + covariance.T) / 2, weights
+    best = weights @ (likelihood.powers.values.ravel() - likelihood.means(peak[None])[0])
+    best += covariance @ (ways.precisions * ways.centres)
+    return best, (covariance + covariance.T) / 2, weights
+
+
+def _recentred(
+    likelihood: SkyLikelihood, peak: Array, names: Sequence[str]
+) -> tuple[SkyLikelihood, Array]:
+    "About the nuisances' values for a free CMB. One that no r can fit would drag them away."
+    listed, priors, values, *_ = likelihood.parameters
+    is_nuisance = np.isin(list(priors), listed, invert=True)
+    for _turn in range(3 * bool(is_nuisance.any())):
+        best = _least_squares(likelihood, peak, _departures(likelihood, peak, names))[0]
+        peak = peak + np.eye(len(peak))[:, is_nuisance] @ best[-is_nuisance.sum() :]
+        peak = peak.clip(*np.transpose([prior[:2] for prior in priors.values()]))
+        likelihood = likelihood.about(values | dict(zip(priors, peak)))
+    return likelihood, peak
 
 # %% ../../nbs/api/cosmology/cleaning.ipynb #aa3b5ce2
 def _margins(
@@ -137,10 +153,9 @@ def _warn_of_misfit(likelihood: SkyLikelihood, peak: Array, shift: Array, used: 
 def _cleaned(
     powers: CrossPowers, likelihood: SkyLikelihood, peak: Array, names: list[str]
 ) -> BandPowers:
+    likelihood, peak = _recentred(likelihood, peak, names)
     ways, shape = _departures(likelihood, peak, names), (len(names), len(powers.ell))
-    (covariance, weights), count = _least_squares(likelihood, ways), shape[0] * shape[1]
-    best = weights @ (powers.values.ravel() - likelihood.means(peak[None])[0])
-    best += covariance @ (ways.precisions * ways.centres)
+    (best, covariance, weights), count = _least_squares(likelihood, peak, ways), shape[0] * shape[1]
     _warn_of_misfit(likelihood, peak, best @ ways.changes, count)
     values = likelihood.parameters.values | dict(zip(likelihood.parameters.priors, peak))
     gains = channel_values(powers, "gain", values)[np.array(spectrum_channels(powers))].prod(axis=0)
