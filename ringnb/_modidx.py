@@ -366,6 +366,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                  'ringnb/cosmology/cleaning.py'),
                                            'ringnb.cosmology.cleaning._recentred': ( 'api/cosmology/cleaning.html#_recentred',
                                                                                      'ringnb/cosmology/cleaning.py'),
+                                           'ringnb.cosmology.cleaning._steps': ( 'api/cosmology/cleaning.html#_steps',
+                                                                                 'ringnb/cosmology/cleaning.py'),
                                            'ringnb.cosmology.cleaning._warn_of_misfit': ( 'api/cosmology/cleaning.html#_warn_of_misfit',
                                                                                           'ringnb/cosmology/cleaning.py'),
                                            'ringnb.cosmology.cleaning.clean_powers': ( 'api/cosmology/cleaning.html#clean_powers',

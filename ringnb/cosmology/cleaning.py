@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, MisfitWarning, warn
 from ..base.threads import one_blas_thread
 from ringnb.cosmology.band_model import (
+    Point,
     cmb_cl,
     cmb_means,
     fiducial_cl,
@@ -44,13 +46,17 @@ class Departures(NamedTuple):
     centres: Array  # (way,): of the priors
 
 
-def _band_changes(likelihood: SkyLikelihood, peak: Array, names: Sequence[str]) -> Array:
-    powers, ell = likelihood.powers, np.arange(likelihood.powers.windows.shape[-1])
+def _steps(powers: BandPowers | CrossPowers, names: Sequence[str]) -> Array:
+    "(name and band, 6, l): skies with a D_l of one in one band of one spectrum."
+    ell = np.arange(powers.windows.shape[-1])
     inside = (ell >= powers.edges[:-1, None]) & (ell < powers.edges[1:, None])
     spectra = np.eye(6)[[NAMES.index(name) for name in names]]
-    skies = np.einsum("ns,bl->nbsl", spectra, inside / dl_factor(ell.clip(1))).reshape(
-        -1, 6, len(ell)
-    )
+    skies = np.einsum("ns,bl->nbsl", spectra, inside / dl_factor(ell.clip(1)))
+    return skies.reshape(-1, 6, len(ell))
+
+
+def _band_changes(likelihood: SkyLikelihood, peak: Array, names: Sequence[str]) -> Array:
+    powers, skies = likelihood.powers, _steps(likelihood.powers, names)
     mixing = spectrum_mixing(powers, likelihood.parameters.point(peak[None]))
     return cmb_means(sky_responses(powers.windows, skies), np.eye(len(skies)), mixing)
 
@@ -88,16 +94,31 @@ def _least_squares(likelihood: SkyLikelihood, peak: Array, ways: Departures) -> 
 
 def _recentred(
     likelihood: SkyLikelihood, peak: Array, names: Sequence[str]
-) -> tuple[SkyLikelihood, Array]:
-    "About the nuisances' values for a free CMB. One that no r can fit would drag them away."
-    listed, priors, values, *_ = likelihood.parameters
-    is_nuisance = np.isin(list(priors), listed, invert=True)
-    for _turn in range(3 * bool(is_nuisance.any())):
+) -> tuple[SkyLikelihood, Array, Array]:
+    "About the CMB (6, l) and the nuisances that the data show, which no r and tau may fit."
+    powers, (listed, priors, values, *_) = likelihood.powers, likelihood.parameters
+    is_nuisance, steps = np.isin(list(priors), listed, invert=True), _steps(powers, names)
+    table, first = (
+        np.zeros(steps.shape[1:]),
+        cmb_cl(steps.shape[2] - 1, values | dict(zip(priors, peak))),
+    )
+    table[:, : first.shape[1]], model, sky = first, likelihood.model, table
+    for _turn in range(4):
         best = _least_squares(likelihood, peak, _departures(likelihood, peak, names))[0]
-        peak = peak + np.eye(len(peak))[:, is_nuisance] @ best[-is_nuisance.sum() :]
+        peak = peak + np.eye(len(peak))[:, is_nuisance] @ best[len(steps) :]
         peak = peak.clip(*np.transpose([prior[:2] for prior in priors.values()]))
-        likelihood = likelihood.about(values | dict(zip(priors, peak)))
-    return likelihood, peak
+        sky = sky + np.tensordot(best[: len(steps)], steps, 1)
+        # A band that scatters low is not measured any better for it.
+        sky[:3], sky[3:] = np.maximum(sky[:3], table[:3]), table[3:]
+        responses = sky_responses(powers.windows, (sky - table)[None])
+
+        def with_steps(point: Point, responses: Array = responses) -> Array:
+            mixing = spectrum_mixing(powers, point)
+            return model(point) + cmb_means(responses, np.ones((len(mixing), 1)), mixing)
+
+        likelihood = replace(likelihood, model=with_steps)
+        likelihood = likelihood.about(values | dict(zip(priors, peak)), sky - table)
+    return likelihood, peak, sky
 
 # %% ../../nbs/api/cosmology/cleaning.ipynb #aa3b5ce2
 def _margins(
@@ -153,7 +174,7 @@ def _warn_of_misfit(likelihood: SkyLikelihood, peak: Array, shift: Array, used: 
 def _cleaned(
     powers: CrossPowers, likelihood: SkyLikelihood, peak: Array, names: list[str]
 ) -> BandPowers:
-    likelihood, peak = _recentred(likelihood, peak, names)
+    likelihood, peak, sky = _recentred(likelihood, peak, names)
     ways, shape = _departures(likelihood, peak, names), (len(names), len(powers.ell))
     (best, covariance, weights), count = _least_squares(likelihood, peak, ways), shape[0] * shape[1]
     _warn_of_misfit(likelihood, peak, best @ ways.changes, count)
@@ -161,8 +182,8 @@ def _cleaned(
     gains = channel_values(powers, "gain", values)[np.array(spectrum_channels(powers))].prod(axis=0)
     weights = weights[:count].reshape(*shape, *powers.values.shape)
     windows = np.tensordot(weights * gains[:, None], powers.windows)
-    sky, offset = cmb_cl(windows.shape[-1] - 1, values), np.tensordot(weights, powers.offset)
-    signal = np.tensordot(windows[..., : sky.shape[1]], sky) + offset
+    offset = np.tensordot(weights, powers.offset)
+    signal = np.tensordot(windows, sky) + offset
     errors = np.sqrt(np.diag(covariance)[:count])
     margins = [
         error * np.array(_margins(likelihood, peak, ways, best, row / error))

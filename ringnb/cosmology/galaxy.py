@@ -21,6 +21,7 @@ from ringnb.cosmology.band_model import (
     one_point,
     pair_readings,
     spectrum_channels,
+    spectrum_mixing,
 )
 from .likelihood import BandLikelihood, band_likelihood
 from .parameters import Galaxy, Parameters, channel_values, channel_weights
@@ -224,9 +225,9 @@ class SkyLikelihood:
             [self.measure.residuals(self.means(each)) for each in batches if len(each)]
         )
 
-    def about(self, values: Values) -> SkyLikelihood:
-        "The same, with the covariance of the sky of these `values` and of its best M."
-        return _about(self, values)
+    def about(self, values: Values, added: Array | None = None) -> SkyLikelihood:
+        "With the covariance of the sky of these `values`, its best M, and an `added` CMB (6, l)."
+        return _about(self, values, added)
 
 # %% ../../nbs/api/cosmology/galaxy.ipynb #5c9667cd
 def _galaxy_cl(fit: MatrixFit, point: Point, known: Array) -> Array:
@@ -239,9 +240,11 @@ def _galaxy_cl(fit: MatrixFit, point: Point, known: Array) -> Array:
     return np.einsum("nbxy,nsxy->nsb", shared, pair_readings(patterns.powers)) @ patterns.shapes
 
 
-def _about(given: SkyLikelihood, values: Values) -> SkyLikelihood:
+def _about(given: SkyLikelihood, values: Values, added: Array | None) -> SkyLikelihood:
     powers, galaxy, point = given.powers, given.parameters.galaxy, one_point(values)
     cl = lcdm_cl(powers, galaxy, values)
+    if added is not None:
+        cl += spectrum_mixing(powers, point)[0] @ added
     is_free = isinstance(powers, CrossPowers) and galaxy.kind == "moments"
     if not is_free or not len((patterns := _patterns(powers, galaxy, values)).entries.rows):  # type: ignore[arg-type]
         return replace(given, measure=band_likelihood(powers, given.kind, cl))
