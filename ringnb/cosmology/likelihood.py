@@ -148,7 +148,10 @@ def _mismatch(bands: AveragedBands, totals: Array) -> Array:
         levels = np.sqrt(sums := sums.clip(1e-6 * sums[:, -1:]))
         for _ in range(20):
             levels = np.sqrt(levels * sums / (levels.sum(axis=1, keepdims=True) + levels))
-        axes = root @ axes * np.sqrt(np.maximum(levels / levels[:, :1] - 1, 0))[:, None]
+        autos = own & (layout.rows == layout.columns)
+        variances = np.einsum("bii->bi", blocks)[:, autos]
+        levels *= np.sqrt(np.median(2 * sigma**4 / variances, axis=1, keepdims=True))
+        axes = root @ axes * np.sqrt(np.maximum(levels - 1, 0))[:, None]
         found[:, maps[:, None], maps] = axes @ axes.swapaxes(1, 2)
     return found
 
@@ -170,6 +173,12 @@ def _offsets(bands: AveragedBands) -> Offsets:
     noise = noise * (1 - unit) + own_noise * ~layout.crossed
     shortfall = _shortfall(bands, total := signal + noise + for_crosses)
     return Offsets(noise, for_crosses, shortfall, _mismatch(bands, total + shortfall))
+
+
+def _is_mismatched(bands: AveragedBands, offsets: Offsets) -> Array:
+    "(band,): whether the mismatch is most of the power of some combination of maps."
+    total = bands.layout.of(bands.signal) + np.sum(offsets, axis=0)
+    return np.linalg.eigvals(np.linalg.pinv(total, 1e-14) @ offsets.mismatch).real.max(axis=1) > 0.6
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #7345981a
 def _whole_sky_covariance(bands: AveragedBands, cl: Array, offset: Array) -> Array:
@@ -201,14 +210,14 @@ def _mixed_in(bands: AveragedBands, cl: Array) -> Array:
     return root @ root  # no combination of maps gets negative power
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #d81a2031
-def _stretch(before: Array, after: Array, shares: Array) -> Array:
-    "The least change of a band's entries that takes one whole-sky covariance to the other."
-    larger = np.maximum.outer(shares, shares)
-    correlation, sigma = correlations(before / larger)
+def _stretch(before: Array, after: Array, least: float = 0) -> Array:
+    "The least change of a band's entries from one covariance to the other, by `least` or more."
+    correlation, sigma = correlations(before)
     root = sigma[:, None] * positive_root(correlation + 1e-14 * np.eye(len(sigma)))
     whiten = np.linalg.inv(root)
-    after = after / larger + 1e-14 * np.diag(sigma**2)  # what rounding hides is left as it is
-    return root @ positive_root(whiten @ after @ whiten.T) @ whiten
+    after = after + 1e-14 * np.diag(sigma**2)  # what rounding hides is left as it is
+    levels, vectors = np.linalg.eigh(whiten @ after @ whiten.T)
+    return root @ (vectors * np.sqrt(levels.clip(least))) @ vectors.T @ whiten
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #a536b273
 def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> tuple[Array, Array]:
@@ -221,25 +230,33 @@ def _leaky_change(before: Array, after: Array, shares: Array, kinds: Array) -> t
     return np.diag(factors), further @ further * scale / shares[ee].max()
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #490b3ed3
-def _growth(bands: AveragedBands, new: AveragedBands, offset: Array) -> Array:
-    "(band, map, 1): the factor by which the mismatch grows, with the power in each map's field."
-    layout = bands.layout
-    before, after = (np.einsum("bii->bi", layout.of(each.signal) + offset) for each in (bands, new))
+def _growth(bands: AveragedBands, old_cl: Array, new_cl: Array, offset: Array) -> Array:
+    "(band, map, 1): the factor by which the mismatch grows from one sky to the other."
+    layout, found = bands.layout, np.ones(offset.shape[:2])
     fields = layout.kinds[layout.spectra][layout.rows == layout.columns]
-    alike = np.equal.outer(fields, fields)
-    logs = np.log(np.clip(after / before, 1e-3, None))
-    return np.exp(logs @ alike / alike.sum(axis=0))[..., None]
+    for field in (each for each in range(3) if (fields == each).sum() > 1):
+        window, maps = bands.windows[layout.kinds == field].mean(axis=0).clip(0), fields == field
+        before, after = (
+            (layout.of(cl[:, field] @ window.T) + offset)[:, maps][..., maps]
+            for cl in (old_cl, new_cl)
+        )
+
+        own = np.einsum("bii->bi", after) / np.einsum("bii->bi", before)
+        most = np.linalg.eigvals(np.linalg.pinv(before, 1e-14) @ after).real.max(axis=1)
+        found[:, maps] = np.sqrt(np.median(own, axis=1) * most)[:, None]
+    return found[..., None]
 
 
 def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Array) -> AveragedBands:
     "The `new` bands, with the covariance of their own sky in place of that of `bands`."
     layout, old = bands.layout, _offsets(bands)
     offset = old.noise + old.shortfall + _offsets(new).for_crosses
-    offset += old.mismatch * _growth(bands, new, whole := np.sum(old, axis=0))
-    before = _whole_sky_covariance(bands, old_cl, whole + _mixed_in(bands, old_cl))
+    offset += old.mismatch * _growth(bands, old_cl, new_cl, np.sum(old[:3], axis=0))
+    before = _whole_sky_covariance(bands, old_cl, np.sum(old, axis=0) + _mixed_in(bands, old_cl))
     after = _whole_sky_covariance(bands, new_cl, offset + _mixed_in(new, new_cl))
     after += 1e-12 * before  # keeps the errors of an empty sky above zero
-    shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", layout.blocks(bands.covariance))
+    blocks, is_ruled = layout.blocks(bands.covariance), _is_mismatched(bands, old)
+    shares = np.einsum("bii->bi", before) / np.einsum("bii->bi", blocks)
     alike = np.equal.outer(kinds := layout.kinds[layout.spectra], kinds)
     shares = np.exp(np.log(shares) @ alike / alike.sum(axis=0))
     stretches = np.tile(np.eye(len(old_cl)), (len(before), 1, 1))
@@ -249,7 +266,12 @@ def _moved(bands: AveragedBands, old_cl: Array, new: AveragedBands, new_cl: Arra
             change = _leaky_change(*model, kinds)
             stretches[band][placed], added[:, band, :, band][placed] = change
         else:
-            stretches[band][placed] = _stretch(*model)
+            larger = np.maximum.outer(shares[band], shares[band])
+            stretch = _stretch(before[band] / larger, wanted := after[band] / larger)
+            if np.bincount(kinds)[:3].max() > 1:  # several channels
+                wanted = wanted - before[band] / larger * ~is_ruled[band]
+                stretch = _stretch(stretch @ blocks[band] @ stretch.T, wanted, 1) @ stretch
+            stretches[band][placed] = stretch
     # Stretching a root keeps the faint combinations of channels, which a bright Galaxy rounds away.
     correlation, sigma = correlations(bands.covariance.reshape(bands.values.size, -1))
     root = (sigma[:, None] * positive_root(correlation)).reshape(*bands.values.shape, -1)
@@ -306,11 +328,12 @@ def _nearby_floor(data: Array, total: Array) -> Array:
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #5ef54a29
 def _hl_terms(bands: AveragedBands) -> HLTerms:
-    layout, (noise, *others) = bands.layout, _offsets(bands)
-    offset = noise + (least := np.sum(others, axis=0))
+    layout, offsets = bands.layout, _offsets(bands)
+    offset = offsets.noise + (least := np.sum(offsets[1:], axis=0))
     total, data = layout.of(bands.signal) + offset, layout.of(bands.values) + offset
     floors = least, _nearby_floor(data, total)
-    return HLTerms(layout, offset, data, positive_root(total), floors, bands.leaky)
+    is_gaussian = bands.leaky | _is_mismatched(bands, offsets)
+    return HLTerms(layout, offset, data, positive_root(total), floors, is_gaussian)
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #eecd4c79
 def excess_variance(maps: int, modes: Array) -> Array:
