@@ -696,6 +696,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                             'ringnb/diagnostics/outliers.py'),
                                              'ringnb.diagnostics.outliers._cut_events': ( 'api/diagnostics/outliers.html#_cut_events',
                                                                                           'ringnb/diagnostics/outliers.py'),
+                                             'ringnb.diagnostics.outliers._evened': ( 'api/diagnostics/outliers.html#_evened',
+                                                                                      'ringnb/diagnostics/outliers.py'),
                                              'ringnb.diagnostics.outliers._explained': ( 'api/diagnostics/outliers.html#_explained',
                                                                                          'ringnb/diagnostics/outliers.py'),
                                              'ringnb.diagnostics.outliers._filters': ( 'api/diagnostics/outliers.html#_filters',

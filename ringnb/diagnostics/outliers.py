@@ -308,9 +308,24 @@ def _noisy_rings(trace: Trace, covariance: Array, spikes: Array) -> Array:
     return np.sqrt(levels / usual) * is_noisy
 
 # %% ../../nbs/api/diagnostics/outliers.ipynb #fd847cc9
+def _evened(trace: Trace, covariance: Array) -> Trace:
+    "`trace`, with any field scaled down whose median z is above that of a unit Gaussian."
+    some = slice(None, None, 1 + len(trace.factors) // 50)
+    fields = (
+        Trace(trace.rings, each, trace.factors[some])
+        for each in np.hsplit(trace.values[some], trace.values.shape[1])
+    )
+    scores = (squared_scores(each, covariance)[0] for each in fields)
+    levels = [ranked(np.r_[0, each[each > 0]]) / 0.455 for each in scores]
+    return replace(trace, values=trace.values / np.sqrt(np.maximum(levels, 1))[:, None])
+
+
 def find_outliers(trace: Trace, covariance: Array, *, has_sky: bool = True) -> Outliers:
     "The glitches, jumps and noisy rings of a trace whose windows have this `covariance`."
     scores = squared_scores(trace, covariance)
+    if scores.max() > LEAST_SCORE:
+        trace = _evened(trace, covariance)
+        scores = squared_scores(trace, covariance)
     if scores.max() < LEAST_SCORE:
         noisy = _noisy_rings(trace, covariance, scores[0])
         return Outliers(np.broadcast_to(0.0, trace.factors.shape), 0 * noisy, noisy)

@@ -238,7 +238,7 @@ def _check_one_sky(
     if apart > (most + 2 * _beam_mismatch(splits[0], stated, part)) * max(total - apart, 0) / 2:
         raise ValueError(
             f"the splits do not hold the same sky in {('T', 'Q and U')[part]}: their difference is "
-            f"itself a sky, with {apart / max(total, apart / 2):.0%} of the power of the two, so "
+            f"itself a sky, with {min(apart / max(total, apart / 2), 1):.0%} of the power of the two, so "
             "the errors of one sky would be too small. To fit a template, give it as "
             + argument("templates")
             + ". Give each frequency a Channel of its own. Or else check the units, the beams and "
