@@ -93,14 +93,14 @@ def _without(rings: Rings, cuts: Sequence[Cut]) -> Rings:
 # %% ../../nbs/api/diagnostics/screen.ipynb #8dc8b4a1
 def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
     values = rings.tqu[:, PARTS[part]]
-    repeats = np.all(values[..., 1:] == values[..., :-1], axis=1)
+    repeats: Array = np.asarray(np.all(values[..., 1:] == values[..., :-1], axis=1))
     if not repeats.any() or repeats.all():
         return []
     is_used = ~np.isnan(_trace(rings, part).factors)
     repeats &= (pairs := is_used[:, 1:] & is_used[:, :-1])
     is_whole = np.asarray(np.all(repeats == pairs, axis=1) & (pairs.sum(axis=1) >= 3))
     run = np.cumsum(np.c_[np.ones(len(repeats), bool), ~repeats]).reshape(is_used.shape)
-    lengths, is_zero = np.bincount(run.ravel())[run], ~values.any(axis=1)
+    lengths, is_zero = np.bincount(run.ravel())[run], ~np.asarray(values.any(axis=1))
     is_live = pairs & ~is_zero[:, 1:] & ~is_whole[:, None]
     if not (counts := is_live.sum(axis=1)).any():
         return []
@@ -238,7 +238,7 @@ def _check_one_sky(
     if apart > (most + 2 * _beam_mismatch(splits[0], stated, part)) * max(total - apart, 0) / 2:
         raise ValueError(
             f"the splits do not hold the same sky in {('T', 'Q and U')[part]}: their difference is "
-            f"itself a sky, with {min(apart / max(total, apart / 2), 1):.0%} of the power of the two, so "
+            f"itself a sky, with {apart / max(total, apart):.0%} of the power of the two, so "
             "the errors of one sky would be too small. To fit a template, give it as "
             + argument("templates")
             + ". Give each frequency a Channel of its own. Or else check the units, the beams and "
