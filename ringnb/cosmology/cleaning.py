@@ -228,8 +228,9 @@ def clean_powers(
     >>> dust = rn.Foregrounds(A_dust=20, A_sync=2)
     >>> bands = rn.Bands([2, 8, 14])
     >>> powers = rn.forecast_powers([27, 39, 93, 145, 280], bands, foregrounds=dust, **site)
-    >>> low, high = rn.clean_powers(powers).interval("EE")
-    >>> bool(0 < low[0] < 0.03 < high[0])
+    >>> cleaned = rn.clean_powers(powers)
+    >>> (low, high), true = cleaned.interval("EE"), cleaned.expected(powers.fiducial)["EE"]
+    >>> bool(((low < true) & (true < high)).all())
     True
     """
     check_type("powers", powers, CrossPowers)

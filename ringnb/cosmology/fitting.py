@@ -576,7 +576,7 @@ def fit_parameters(
         the Galaxy's parameters in `free` then come from a second fit, of the "uniform" model, on
         which the others do not rest. "uniform" has one index and one power law in l for each
         component. "minimal" adds BBPower's moments, with the parameters `B_dust`, `gamma_dust`,
-        `B_sync` and `gamma_sync`. "none" has no Galaxy.
+        `B_sync` and `gamma_sync`; its chain can take minutes. "none" has no Galaxy.
     fixed
         Values to hold. By default r = 0, A_lens = 1, tau = 0.0543 and angle = 0, whatever the
         fiducial. An amplitude of 0, as in `{"A_sync": 0}`, leaves its component out. Any other

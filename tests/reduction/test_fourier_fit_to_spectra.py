@@ -91,11 +91,11 @@ def test_ground_pickup_survives_crossing_but_not_mmin_or_the_torus():
 
     assert bias(rn.estimate, smooth, mmin=4, drop_ground=False) < 1e-6
     assert bias(rn.estimate, sharp) < 1e-6
-    assert bias(rn.estimate_torus, sharp) < 1e-6
+    assert bias(rn.estimate_torus, sharp, mmin=1) < 1e-6  # the drift gives each ring an offset
     for method, ground, options in [
         (rn.estimate, smooth, {"mmin": 3, "drop_ground": False}),
         (rn.estimate, sharp, {"mmin": 4, "drop_ground": False}),
-        (rn.estimate_torus, sharp, {"drop_ground": False}),
+        (rn.estimate_torus, sharp, {"mmin": 1, "drop_ground": False}),
     ]:
         with pytest.warns(UserWarning, match="errors there are too small"):
             assert bias(method, ground, **options) > 10
