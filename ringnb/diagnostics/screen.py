@@ -173,9 +173,9 @@ def _series(rings: Rings, part: int) -> Array:
 
 def _slowness(rings: Rings, split: Split, part: int) -> float:
     "The stated noise at m = 0 over that of the fastest wave which the constant is compared with."
-    if split.noise is None or not np.ptp(
-        noise := field_powers(split.noise.ring_spectra(rings.nphi // 2))[:, part]
-    ):
+    if split.noise is None:
+        return 4 / 3  # as for 1/f noise
+    if not np.ptp(noise := field_powers(split.noise.ring_spectra(rings.nphi // 2))[:, part]):
         return 1.0
     arc = max(np.quantile(np.mean(full_coverage(rings)[:, part] > 0, axis=1), 0.25), 1e-3)
     return float(max(noise[0] / (noise[min(round(2 / arc), len(noise) - 1)] + 1e-300), 1))
@@ -241,8 +241,8 @@ def _check_one_sky(
             f"itself a sky, with {apart / max(total, apart):.0%} of the power of the two, so "
             "the errors of one sky would be too small. To fit a template, give it as "
             + argument("templates")
-            + ". Give each frequency a Channel of its own. Or else check the units, the beams and "
-            "the sign of U"
+            + ". Give each frequency a Channel of its own. Or else check the order of the rings, "
+            "the units, the beams and the sign of U"
         )
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #ce3257df

@@ -207,7 +207,8 @@ def whole_spectra(experiment: Experiment, lmax: int) -> Array:
                 np.median(ratios[lmax // 4 : 2 * lmax // 3]),
                 ratios[-1 - lmax // 8 :].mean(),
             )
-            scales[PARTS[part]] = min(usual, 2) * (last > 1.3 * usual or lmax < band_limit(first))
+            scale = 1 if abs(usual - 1) < 0.3 else min(usual, 2)  # one sky says little of it
+            scales[PARTS[part]] = scale * (last > 1.3 * usual or lmax < band_limit(first))
         cl = lcdm * np.sqrt(scales[ROWS] * scales[COLUMNS])[:, None]
     return shared_spectra(cl, experiment.channels, experiment.foregrounds)
 

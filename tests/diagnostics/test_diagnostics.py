@@ -115,7 +115,10 @@ def test_splits_that_are_not_of_one_sky(fit, fiducial, slip):
     wrong = np.roll(second.tqu, 9, axis=0) if slip == "order" else second.tqu * np.c_[[1, 1, -1]]
     crossed = partial(fit, first, BANDS, fiducial=fiducial, noise=NOISE)
     crossed(other=scaled(second, 1.02))
-    assert "splits differ" in warning_from(partial(crossed, other=replace(second, tqu=wrong)))
+    slipped = partial(crossed, other=replace(second, tqu=wrong))
+    with pytest.raises(ValueError, match="not hold the same sky.*order.*sign of U"):
+        slipped()
+    assert "splits differ" in warning_from(partial(slipped, screen=False))
 
 
 MISPLACED = {
@@ -131,7 +134,12 @@ MISPLACED = {
 @pytest.mark.parametrize("slip", MISPLACED)
 def test_a_torus_whose_rings_disagree_where_they_cross(fiducial, slip):
     torus = partial(rn.estimate_torus, MISPLACED[slip], BANDS, fiducial=fiducial, noise=NOISE)
-    assert "Check theta, the centres" in warning_from(torus)
+    assert "Check theta, the centres" in warning_from(partial(torus, screen=False))
+    with pytest.warns(rn.RingnbWarning) as caught:
+        torus()
+    assert any(issubclass(each.category, rn.MisfitWarning) for each in caught) == (
+        slip != "offsets"
+    )
 
 
 @pytest.mark.slow

@@ -127,7 +127,8 @@ def test_noisy_uneven_folds_give_unbiased_band_powers():
     variances = [rms**2 * np.mean(1 / fold.weights) for fold in folds()]
     noise = [rn.Noise.white(variance**0.5) for variance in variances]
     pairs = [[replace(fold, weights=None) for fold in folds()] for _ in range(trials)]
-    options = {"fiducial": SKY, "lmax": LMAX}
+    # With no weights, the screen would take the shallowest rings for noisy ones.
+    options = {"fiducial": SKY, "lmax": LMAX, "screen": False}
     cross = rn.TorusEstimator(pairs[0][0], bands, other=pairs[0][1], noise=noise, **options)
     auto = rn.TorusEstimator(pairs[0][0], bands, noise=noise[0], **options)
     for results in ([cross(a, b) for a, b in pairs], [auto(a) for a, _ in pairs]):
