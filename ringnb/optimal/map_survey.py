@@ -208,7 +208,7 @@ def whole_spectra(experiment: Experiment, lmax: int) -> Array:
                 ratios[-1 - lmax // 8 :].mean(),
             )
             scale = 1 if abs(usual - 1) < 0.3 else min(usual, 2)  # one sky says little of it
-            scales[PARTS[part]] = scale * (last > 1.3 * usual or lmax < band_limit(first))
+            scales[PARTS[part]] = scale * (last > 1.15 * usual or lmax < band_limit(first))
         cl = lcdm * np.sqrt(scales[ROWS] * scales[COLUMNS])[:, None]
     return shared_spectra(cl, experiment.channels, experiment.foregrounds)
 
