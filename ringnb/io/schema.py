@@ -232,6 +232,7 @@ ADDED_IN_3: Schema = {
         "method": "optional text",
         "cuts": "optional Cuts",
     },
+    "Beam": {"ellipticity": "number", "angle": "number", "asymmetry": "optional array"},
     "Recipe": {"screen": "optional flag"},
     "SkyMap": {
         "tqu": "array",
@@ -242,7 +243,13 @@ ADDED_IN_3: Schema = {
         "cuts": "optional Cuts",
     },
     "MapSource": {"maps": "list of ScannedMap"},
-    "ScannedMap": {"pixels": "array", "seen": "array", "lmax": "number", "rotation": "array"},
+    "ScannedMap": {
+        "beam": "optional Beam",
+        "pixels": "array",
+        "seen": "array",
+        "lmax": "number",
+        "rotation": "array",
+    },
 }
 WIDENED_IN_3: Schema = {
     "Channel": {"splits": "list of one or more Rings or RingSpectra or SkyMap"},
@@ -261,6 +268,7 @@ SCHEMA_3: Schema = {
 IMPLIED_BEFORE_3: Mapping[str, dict[str, Any]] = {
     "CrossPowers": {"gain_errors": (), "angle_errors": (), "frequency_errors": ()},
     "Channel": {"gain_error": 0.0, "angle_error": 0.0, "frequency_error": 0.0},
+    "Beam": {"ellipticity": 0.0, "angle": 0.0},
     "Posterior": {"limits": ()},
     "Foregrounds": {"T_dust": 19.6, "curvature_sync": 0.0},
 }

@@ -15,7 +15,7 @@ from ..base.arrays import Array, sealed
 from ..base.checks import Seed, as_generator, check_size, check_type
 from ..base.sphere import healpy_multipoles
 from .gaussian_rings import draw_alm, simulate_rings
-from .scan import sky_samples, smoothed_alm
+from .scan import sky_samples
 from ..values.bandpass import Bandpass, as_frequency_response
 from ..values.beam import Beam
 from ..values.channel import Channel, sets_of
@@ -91,7 +91,7 @@ def _as_layout(like: Rings | RingSpectra) -> Rings:
 
 # %% ../../nbs/api/simulation/channel_skies.ipynb #bc45059b
 def _observed(like: Rings, alm: Array, beam: Beam | None, noise: Noise | None, rng: Seed) -> Rings:
-    sky = sky_samples(smoothed_alm(alm, beam), like.pointing())
+    sky = sky_samples(alm, like.pointing(), beam)
 
     empty = SkySpectra(TT=[0])
     even = simulate_rings(empty, like.theta, like.n_rings, nphi=like.nphi, noise=noise, rng=rng)

@@ -114,7 +114,9 @@ def simulate_rings(
         tqu = np.zeros((n_rings, 3, nphi))
     else:
         centres = as_centres(centres, n_rings)
-        alm = draw_alm(sky.cl * smoothing, generator)
-        tqu = scan_alm(alm, theta, centres, nphi=nphi).tqu.copy()
+        alm = draw_alm(sky.cl * smoothing if beam.is_round else sky.cl, generator)
+        tqu = scan_alm(
+            alm, theta, centres, nphi=nphi, beam=None if beam.is_round else beam
+        ).tqu.copy()
     _add_draws(tqu, gamma, generator)
     return Rings(sealed(tqu), theta, centres, frame=frame)

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +17,9 @@ from ..base.checks import as_count, as_flag, as_multipole, as_radius
 from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, healpy_multipoles, ring_pointing
+from ..inference.experiment import same_value
 from .inpainting import inpainted
-from ..values.beam import Beam, as_beam
+from ..values.beam import Beam, BeamTerms, as_beam, beam_terms, round_window
 from ringnb.values.frames import (
     Pointing,
     as_frame,
@@ -62,9 +62,12 @@ def as_alm(alm: ArrayLike) -> tuple[Array, int]:
 
 
 def smoothed_alm(alm: Array, beam: Beam | None) -> Array:
-    "Coefficients (3, n), as seen through a `beam`."
+    "Coefficients (3, n), as seen through a round `beam`."
     lmax = _lmax_of(alm)
-    return alm * as_beam(beam).window(lmax)[[0, 1, 1]][:, healpy_multipoles(lmax)]
+    return (
+        alm
+        * round_window(as_beam(beam), lmax, "a smoothed sky")[[0, 1, 1]][:, healpy_multipoles(lmax)]
+    )
 
 # %% ../../nbs/api/simulation/scan.ipynb #477daf87
 SYNTHESIS_ACCURACY = 1e-12
@@ -80,13 +83,36 @@ def _synthesised(alm: Array, spin_weight: int, lmax: int, places: Array) -> Arra
     )
 
 # %% ../../nbs/api/simulation/scan.ipynb #df412562
-def sky_samples(alm: Array, pointing: Pointing) -> Array:
+def _one_term(gradient_curl: Array, n: int, beta: Array, places: Array) -> Array:
+    "The sum of -beta (E + iB) d_mn(theta) exp(i m phi), with the harmonics' norm."
+    lmax = len(beta) - 1
+    beta, (e, b) = beta[healpy_multipoles(lmax)], gradient_curl
+    e, b = beta.real * e - beta.imag * b, beta.imag * e + beta.real * b
+    if n == 0:
+        real, imaginary = (_synthesised(-each[None], 0, lmax, places)[0] for each in (e, b))
+        return real + 1j * imaginary
+    real, imaginary = _synthesised(np.array([e, b if n < 0 else -b]), abs(n), lmax, places)
+    return (-1) ** n * (real + 1j * imaginary) if n < 0 else real - 1j * imaginary
+
+
+def _all_terms(gradient_curl: Array, terms: BeamTerms, pointing: Pointing) -> Array:
+    colatitude, longitude, chi = pointing
+    places, total = (
+        np.column_stack([colatitude.ravel(), longitude.ravel()]),
+        np.zeros(chi.shape, complex),
+    )
+    for n, beta in terms.items():
+        term = _one_term(gradient_curl, n, beta, places).reshape(chi.shape)
+        total += term * np.exp(1j * n * chi) if n else term
+    return total
+
+
+def sky_samples(alm: Array, pointing: Pointing, beam: Beam | None = None) -> Array:
     "T, Q and U (ring, 3, nphi) in each ring's frame, at a `pointing` (ring, nphi)."
-    (colatitude, longitude, chi), lmax = pointing, _lmax_of(alm)
-    places = np.column_stack([colatitude.ravel(), longitude.ravel()])
-    t = _synthesised(alm[:1], 0, lmax, places).reshape(chi.shape)
-    q, u = _synthesised(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
-    polarization = (q + 1j * u) * np.exp(-2j * chi)
+    of_t, of_p = beam_terms(as_beam(beam), _lmax_of(alm))
+    halved = {n: beta * (2 if n else 1) for n, beta in of_t.items() if n <= 0}
+    t = _all_terms(np.array([-alm[0], 0 * alm[0]]), halved, pointing).real
+    polarization = _all_terms(alm[1:], of_p, pointing)
     return np.stack([t, polarization.real, polarization.imag], axis=1)
 
 # %% ../../nbs/api/simulation/scan.ipynb #503ab37e
@@ -94,7 +120,12 @@ SAMPLES_PER_SYNTHESIS = 2**22
 
 
 def _scanned(
-    alm: Array, radius: float | Array, centres: Array, nphi: int, rotation: Array | None = None
+    alm: Array,
+    radius: float | Array,
+    centres: Array,
+    nphi: int,
+    beam: Beam | None,
+    rotation: Array | None = None,
 ) -> Array:
     "The samples (ring, 3, nphi). `rotation` leads from the centres' frame to the sky's."
     tqu = np.empty((len(centres), 3, nphi))
@@ -103,7 +134,7 @@ def _scanned(
         chunk = slice(start, start + step)
         own = np.asarray(radius)[chunk] if np.ndim(radius) == 2 else radius
         pointing = ring_pointing(own, even_angles(nphi), centres[chunk])
-        tqu[chunk] = sky_samples(alm, turned_pointing(pointing, rotation))
+        tqu[chunk] = sky_samples(alm, turned_pointing(pointing, rotation), beam)
     return sealed(tqu)
 
 # %% ../../nbs/api/simulation/scan.ipynb #e758d8d9
@@ -113,6 +144,7 @@ def scan_alm(
     centres: ArrayLike,
     *,
     nphi: int | None = None,
+    beam: Beam | None = None,
     drift: ArrayLike | None = None,
     frame: str | None = None,
 ) -> Rings:
@@ -128,6 +160,8 @@ def scan_alm(
         (ring, 2): colatitude and longitude, in radians.
     nphi
         The samples round each ring; by default enough that nothing aliases.
+    beam
+        Smooths the sky, exactly, whatever its shape.
     drift
         (nphi,) or (ring, nphi), in radians: each sample is taken at `theta` plus this, exactly.
     frame
@@ -147,7 +181,7 @@ def scan_alm(
         drift = as_drift(drift, theta, len(centres), nphi)
         nphi = drift.shape[-1]
     nphi = ring_samples(theta, lmax, len(centres), nphi)
-    tqu = _scanned(alm, theta if drift is None else theta + drift, centres, nphi)
+    tqu = _scanned(alm, theta if drift is None else theta + drift, centres, nphi, as_beam(beam))
     return Rings(tqu, theta, centres, drift=drift, frame=frame)
 
 # %% ../../nbs/api/simulation/scan.ipynb #3950651a
@@ -176,8 +210,10 @@ class ScannedMap(Frozen):
     seen: Array  # (2, npix), for T and polarization: false where the pixels were filled
     lmax: int
     rotation: Array  # from the frame of the rings' centres to the map's
+    beam: Beam | None = None  # through which it was scanned
 
     def __post_init__(self) -> None:
+        as_beam(self.beam)
         pixels, rotation = as_array("pixels", self.pixels), as_array("rotation", self.rotation)
         seen, nside = sealed(np.array(self.seen, bool)), math.isqrt(pixels.size // 36)
         shapes = pixels.shape, seen.shape, rotation.shape
@@ -190,7 +226,7 @@ class ScannedMap(Frozen):
         "Its samples (ring, 3, nphi)."
         alm = _analysed(self.pixels.copy(), self.lmax)
         is_turned = not np.array_equal(self.rotation, np.eye(3))
-        return _scanned(alm, theta, centres, nphi, self.rotation if is_turned else None)
+        return _scanned(alm, theta, centres, nphi, self.beam, self.rotation if is_turned else None)
 
     def without(self, seen: Array) -> ScannedMap:
         "The map with only those of its pixels that are `seen` (1 or 2, npix), and the rest filled."
@@ -235,6 +271,9 @@ def _mixture(rings: Rings, scan: Array) -> Array:
     return mixture
 
 # %% ../../nbs/api/simulation/scan.ipynb #b7773120
+_SCAN_FIELDS = ("lmax", "rotation", "seen", "beam")
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MapSource(Frozen):
     "The `Source` of rings that are a sum of scanned maps."
@@ -259,14 +298,15 @@ class MapSource(Frozen):
         return [(m.seen[:1] if np.array_equal(*m.seen) else m.seen, m.rotation) for m in cut]
 
     def plus(self, other: MapSource, factor: float) -> MapSource:
-        totals: dict[tuple[Any, ...], ScannedMap] = {}
+        totals: list[ScannedMap] = []
         for each in (*self.maps, *other.times(factor).maps):
-            if alike := totals.get(
-                key := (each.lmax, each.rotation.tobytes(), each.seen.tobytes())
-            ):
-                each = replace(each, pixels=sealed(alike.pixels + each.pixels))
-            totals[key] = each
-        return MapSource(tuple(totals.values()))
+            for index, old in enumerate(totals):
+                if all(same_value(getattr(old, key), getattr(each, key)) for key in _SCAN_FIELDS):
+                    totals[index] = replace(each, pixels=sealed(old.pixels + each.pixels))
+                    break
+            else:
+                totals.append(each)
+        return MapSource(tuple(totals))
 
     def times(self, factor: float) -> MapSource:
         return MapSource(tuple(replace(m, pixels=sealed(factor * m.pixels)) for m in self.maps))
@@ -391,6 +431,7 @@ def scan_map(
     *,
     nphi: int | None = None,
     lmax: int | None = None,
+    beam: Beam | None = None,
     nest: bool = False,
     masked: str = "refuse",
     frame: str | None = None,
@@ -414,6 +455,8 @@ def scan_map(
     lmax
         The band limit, up to its default of 3 nside - 1. The analysis is accurate up to about
         2 nside. Keep the default for rings that are to be masked.
+    beam
+        Smooths the map further, exactly, whatever its shape.
     nest
         Whether the pixels are in NESTED order.
     masked
@@ -456,6 +499,7 @@ def scan_map(
     missing = is_missing(pixels)
     centres = _kept_centres(np.asarray(missing.any(axis=0)), theta, centres, rotation, masked)
     scanned = _filled_map(pixels, missing, min(lmax, 3 * nside - 1), rotation)
+    scanned = replace(scanned, beam=beam)
     tqu = scanned.along(theta, centres, nphi)
     rings = Rings(tqu, theta, centres, frame=frame, source=MapSource((scanned,)))
     if masked == "cover" and not full_coverage(rings := with_source_holes(rings)).any():

@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.special
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
@@ -17,7 +18,8 @@ from ..base.messages import InputWarning, warn
 from .sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
-__all__ = ['WIDEST_BEAM', 'VANISHED_BEAM', 'Beam', 'as_beam', 'beam_products', 'beam_power']
+__all__ = ['WIDEST_BEAM', 'VANISHED_BEAM', 'MOST_ELLIPTICITY', 'ELLIPTICAL_KMAX', 'FAINTEST_TERM', 'BeamTerms', 'Beam',
+           'beam_terms', 'as_beam', 'beam_products', 'beam_power', 'round_window', 'same_beam']
 
 # %% ../../nbs/api/values/beam.ipynb #b1e638f2
 def _gaussian_window(fwhm: float, lmax: int) -> Array:
@@ -66,10 +68,129 @@ def _known_to(table: Array) -> float:
     vanished = (size[:, -1] < VANISHED_BEAM * size.max(axis=1)).all()
     return math.inf if vanished else size.shape[1] - 1
 
-# %% ../../nbs/api/values/beam.ipynb #966c19e6
+# %% ../../nbs/api/values/beam.ipynb #7a72c378
+_AXES = np.array([0.5, -0.5])
+MOST_ELLIPTICITY = 2 / 3
+ELLIPTICAL_KMAX = 64  # enough for that ellipticity
+
+
+def _elliptical_terms(fwhm: float, ellipticity: float, angle: float, lmax: int, kmax: int) -> Array:
+    "beta (2, 2 kmax + 1, l), from k = -kmax."
+    ell, k = np.arange(lmax + 1), np.arange(-kmax, kmax + 1)[:, None]
+    x = np.maximum(ell * (ell + 1) - np.array([0, 4])[:, None, None], 0)
+    along, across = (fwhm * (1 + ellipticity * _AXES)) ** 2 / (8 * math.log(2))
+    bessel = scipy.special.ive(np.arange(kmax // 2 + 1)[:, None], x * (along - across) / 4)
+    sizes = bessel[:, np.abs(k[:, 0]) // 2] * np.exp(-x * min(along, across) / 2)
+    return sizes * (k % 2 == 0) * np.exp(1j * k * angle)
+
+
+def _as_ellipticity(value: float) -> float:
+    if abs(ellipticity := as_number("ellipticity", value)) > MOST_ELLIPTICITY:
+        raise ValueError(
+            f"ellipticity = {ellipticity:g} is over 2/3, at which one axis is twice the other. "
+            "It is the difference of the two widths over their mean: 0.1 for 10%"
+        )
+    return ellipticity
+
+
+def _as_turn(value: float) -> float:
+    if abs(angle := as_number("angle", value, unit="rad")) > 2 * math.pi:
+        raise ValueError(
+            f"angle = {angle:g} is more than 2 pi: angles are in radians "
+            f"({angle:g} degrees is {math.radians(angle):.3g})"
+        )
+    return angle
+
+# %% ../../nbs/api/values/beam.ipynb #37740f4f
+def _signed_terms(rows: Array, lmax: int, kmax: int) -> Array:
+    "beta (2, 2 kmax + 5, l), from k = -kmax - 2, of the rows T, E and B."
+    b = np.zeros((3, kmax + 1, lmax + 1), complex)
+    b[:, *np.triu_indices(kmax + 1, m=lmax + 1)] = rows
+    b *= np.sqrt(4 * np.pi / (2 * np.arange(lmax + 1) + 1))
+    mirrored = (b * (-1.0) ** np.arange(kmax + 1)[:, None])[:, :0:-1]
+    t, e, b = np.concatenate([mirrored, b.conj()], axis=1)
+    t, p = np.pad(t, ((2, 2), (0, 0))), np.pad(1j * b - e, ((4, 0), (0, 0)))
+    return np.array([t, p if rows[1:].any() else t])
+
+# %% ../../nbs/api/values/beam.ipynb #dd59ac81
+def _calibrated(beta: Array) -> Array:
+    "The terms with a unit integral, and polarized along x."
+    middle = beta.shape[1] // 2
+    beta = beta / beta[0, middle, 0].real
+    if np.abs(beta[0]).max() > 1.1 or np.abs(beta[0, middle].imag).max() > 1e-6:
+        raise ValueError(
+            "blm is no beam at the pole, whose b_lk are real at k = 0, and no larger than "
+            "sqrt(2l + 1) b_00"
+        )
+    t, p = beta[:, middle, 2]
+    scale = math.sqrt(2) if 0.6 * abs(t) < abs(p) < 0.75 * abs(t) else 1
+    if not 0.75 * abs(t) <= scale * abs(p) <= 1.15 * abs(t) or not p:
+        raise ValueError(
+            f"at l = 2 the E and B of blm respond {abs(p):.3g} to polarization, and its T "
+            f"{abs(t):.3g} to temperature. A polarimeter's are alike: the rows must be T, E and B, "
+            "with k up to 2 or more. Give T alone for a co-polar beam"
+        )
+    beta[1] *= scale * abs(p) / p
+    return beta
+
+# %% ../../nbs/api/values/beam.ipynb #1c56745c
+def _read_terms(rows: Array, kmax: int | None) -> Array:
+    size, found, problem = rows.shape[1], {}, None
+    for k in range(math.isqrt(2 * size)) if kmax is None else [as_multipole("kmax", kmax)]:
+        count, left = divmod(size + k * (k + 1) // 2, k + 1)
+        if not left and max(k, 2) < count <= MAX_ELL + 1:
+            try:
+                found[k] = _calibrated(_signed_terms(rows, count - 1, k))
+            except ValueError as error:
+                problem = error
+    if not found:
+        given = "" if kmax is None else f" with kmax = {kmax}"
+        raise problem or ValueError(f"blm has {size} coefficients, which fits no lmax >= 2{given}")
+    if len(found) > 1 and found[max(found)].shape[2] != max(found) + 1:
+        raise ValueError(f"blm's {size} coefficients fit a kmax of {list(found)}: pass kmax")
+    return found[max(found)]
+
+
+FAINTEST_TERM = 1e-7
+
+
+def _measured(blm: ArrayLike, kmax: int | None) -> tuple[Array, Array | None]:
+    "The window of a measured beam, and the rest of its terms."
+    rows = np.atleast_2d(as_array("blm", blm, dtype=complex))
+    if rows.ndim != 2 or len(rows) not in (1, 3) or not rows.size:
+        raise ValueError(f"blm must have shape (3, n) for T, E and B, or (n,), not {rows.shape}")
+    if rows[0, 0].real <= 0:
+        raise ValueError(f"blm starts with {rows[0, 0].real:g}, but a beam's integral is positive")
+    beta = _read_terms(np.pad(rows, ((0, 3 - len(rows)), (0, 0))), kmax)
+    middle = beta.shape[1] // 2
+    window = beta[:, middle].real.copy()
+    beta[:, middle] -= window
+    if not len(felt := np.flatnonzero(np.abs(beta).max(axis=(0, 2)) > FAINTEST_TERM)):
+        return window, None
+    reach = np.abs(felt - middle).max()
+    return window, beta[:, middle - reach : middle + reach + 1]
+
+# %% ../../nbs/api/values/beam.ipynb #aeede809
+def _up_to(table: Array, lmax: int) -> Array:
+    "A table (..., l) cut at `lmax`, or filled up to it with zeros."
+    kept = table[..., : lmax + 1]
+    return np.pad(kept, [(0, 0)] * (table.ndim - 1) + [(0, lmax + 1 - kept.shape[-1])])
+
+
+def _as_asymmetry(beam: Beam) -> Array:
+    rest = as_array("the beam's asymmetry", beam.asymmetry, ndim=3, dtype=complex)
+    shape = np.shape(beam.table)
+    if beam.fwhm or rest.shape[::2] != shape or rest.shape[1] % 2 == 0:
+        raise ValueError(f"an asymmetry of shape {rest.shape} needs a table alone, not {shape}")
+    return rest
+
+# %% ../../nbs/api/values/beam.ipynb #19ec24ff
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Beam(Frozen):
-    """A round beam. Make one with `Beam.gaussian` or `Beam.from_table`.
+    """A beam. Make one with `Beam.gaussian`, `from_table`, `elliptical` or `from_alm`.
+
+    One that is not round keeps its angle to the ring, and acts exactly. It takes T to T, and
+    Q + iU to Q + iU: the detector's polarization direction turns inside a fixed shape.
 
     Examples
     --------
@@ -78,15 +199,23 @@ class Beam(Frozen):
     >>> beam = rn.Beam.gaussian(np.radians(0.5))
     >>> beam.window(300)[0, ::100].round(2)
     array([1.  , 0.93, 0.76, 0.54])
+    >>> rn.Beam.elliptical(np.radians(0.5), 0.1, np.radians(30))
+    Beam(Gaussian, fwhm=30 arcmin, ellipticity=0.1 at 30 deg)
     """
 
     fwhm: float = 0.0
     table: Array | None = None
+    ellipticity: float = 0.0
+    angle: float = 0.0
+    asymmetry: Array | None = None  # (2, signed k, l): a measured beam's terms, less its `table`
 
     def __post_init__(self) -> None:
-        assign(self, fwhm=_as_fwhm(self.fwhm))
+        assign(self, fwhm=_as_fwhm(self.fwhm), angle=_as_turn(self.angle))
+        assign(self, ellipticity=_as_ellipticity(self.ellipticity))
         if self.table is not None:
             assign(self, table=_as_table("the beam's table", self.table))
+        if self.asymmetry is not None:
+            assign(self, asymmetry=_as_asymmetry(self))
 
     @classmethod
     def gaussian(cls, fwhm: float) -> Beam:
@@ -95,7 +224,7 @@ class Beam(Frozen):
 
     @classmethod
     def from_table(cls, bl: ArrayLike, *, polarization: ArrayLike | None = None) -> Beam:
-        """A beam from its amplitude b_l (not b_l²), a 1-D array from l = 0.
+        """A round beam from its amplitude b_l (not b_l²), a 1-D array from l = 0.
 
         `polarization` is the b_l of E and B where it differs from that of T.
         A pixel window multiplies in, as `beam * window`.
@@ -104,22 +233,52 @@ class Beam(Frozen):
         rows += [] if polarization is None else [as_array("polarization", polarization, ndim=1)]
         return cls(table=as_array("the beam's table", rows))
 
+    @classmethod
+    def elliptical(cls, fwhm: float, ellipticity: float, angle: float = 0.0) -> Beam:
+        """A co-polar Gaussian, `fwhm * (1 ± ellipticity / 2)` wide along and across its long axis.
+
+        `angle` turns that axis from the ring's outward direction towards increasing phase.
+        Both it and `fwhm` are in radians.
+        """
+        return cls(fwhm=fwhm, ellipticity=ellipticity, angle=angle)
+
+    @classmethod
+    def from_alm(cls, blm: ArrayLike, *, kmax: int | None = None) -> Beam:
+        """A beam from its coefficients at the pole, as ducc0's `totalconvolve` takes them.
+
+        `blm` is (3, n) for T, E and B in healpy's order, or (n,) for a co-polar beam. Its x axis
+        is the ring's outward direction. `kmax`, its last order, is needed only if n leaves a doubt.
+
+        Ring T is what the T row reads. Ring Q is what the E and B rows read, with their
+        polarization turned to x inside the same shape; and U, with it turned 45 degrees further.
+        The beam is scaled to a unit integral, and the smaller E and B of `healpy.blm_gauss` by √2.
+        A polarization efficiency stays in the beam, so do not also take it out of the rings.
+        """
+        table, asymmetry = _measured(blm, kmax)
+        return cls(table=table, asymmetry=asymmetry)
+
+    @property
+    def is_round(self) -> bool:
+        "Whether the window says all that there is to say of it."
+        return self.asymmetry is None and not (self.ellipticity and self.fwhm)
+
     @property
     def lmax(self) -> float:
         "The last l at which the beam is known. A table that has fallen to nothing goes on as zero."
         return math.inf if self.table is None else _known_to(self.table)
 
     def window(self, lmax: int) -> Array:
-        "b_l for temperature and for polarization, (2, lmax + 1)."
+        "b_l for temperature and for polarization, (2, lmax + 1), averaged round the beam's axis."
         if (lmax := as_multipole("lmax", lmax)) > self.lmax:
             raise ValueError(
                 f"the beam's table ends at l = {self.lmax}, short of lmax = {lmax}: "
                 "give a longer table or a lower lmax"
             )
-        window = _gaussian_window(self.fwhm, lmax)
-        if self.table is not None:
-            window *= np.pad(self.table, ((0, 0), (0, lmax + 1)))[:, : lmax + 1]
-        return window
+        if self.ellipticity:
+            window = _elliptical_terms(self.fwhm, self.ellipticity, 0, lmax, 0)[:, 0].real
+        else:
+            window = _gaussian_window(self.fwhm, lmax)
+        return window if self.table is None else window * _up_to(self.table, lmax)
 
     def __mul__(self, other: Beam | ArrayLike) -> Beam:
         "Two smoothings in a row, such as a beam and a pixel window, which may be an array."
@@ -129,22 +288,65 @@ class Beam(Frozen):
     __array_ufunc__ = None  # so that an array defers to __rmul__
 
     def __repr__(self) -> str:
-        if self.table is not None:
-            return f"Beam(table to l = {self.table.shape[1] - 1})"
-        return f"Beam(Gaussian, fwhm={math.degrees(self.fwhm) * 60:.4g} arcmin)"
+        parts = [] if self.table is None else [f"table to l = {self.table.shape[1] - 1}"]
+        if self.asymmetry is not None:
+            parts.append(f"k = {self.asymmetry.shape[1] // 2}")
+        elif not (parts and self.is_round):
+            parts.insert(0, f"Gaussian, fwhm={math.degrees(self.fwhm) * 60:.4g} arcmin")
+        if self.ellipticity:
+            parts.append(
+                f"ellipticity={self.ellipticity:.3g} at {math.degrees(self.angle):.4g} deg"
+            )
+        return f"Beam({', '.join(parts)})"
 
-# %% ../../nbs/api/values/beam.ipynb #5bc94c00
+# %% ../../nbs/api/values/beam.ipynb #725df649
+BeamTerms = dict[int, Array]
+
+
+def beam_terms(beam: Beam, lmax: int, least: float = FAINTEST_TERM) -> tuple[BeamTerms, BeamTerms]:
+    "Those of T and of Q + iU, each (lmax + 1,), but for any that nowhere reaches `least`."
+    window = beam.window(lmax)
+    if beam.is_round:
+        return {0: window[0]}, {-2: window[1]}
+    if beam.asymmetry is None:
+        rest = _elliptical_terms(beam.fwhm, beam.ellipticity, beam.angle, lmax, ELLIPTICAL_KMAX)
+        rest *= Beam(table=beam.table).window(lmax)[:, None]
+        rest[:, ELLIPTICAL_KMAX] = 0
+    else:
+        rest = _up_to(beam.asymmetry, lmax)
+    kmax, floor = rest.shape[1] // 2, least * np.abs(window).max()
+    t, p = (
+        {
+            k - spin: row if k else row + mean
+            for k, row in enumerate(rows, -kmax)
+            if not k or (abs(k - spin) <= lmax and np.abs(row).max() > floor)
+        }
+        for spin, rows, mean in zip((0, 2), rest, window)
+    )
+    return t, p
+
+# %% ../../nbs/api/values/beam.ipynb #741735b2
 def _in_a_row(first: Beam, second: Beam | ArrayLike) -> Beam:
     if not isinstance(second, Beam):
         second = Beam(table=_as_table("the window", second))
-    gaussian = Beam(fwhm=math.hypot(first.fwhm, second.fwhm))
+    if not second.is_round:
+        first, second = second, first
+    if not second.is_round:
+        raise ValueError(f"one of two beams in a row must be round, not {first!r} and {second!r}")
+    along, across = np.hypot(first.fwhm * (1 + first.ellipticity * _AXES), second.fwhm)
+    fwhm = (along + across) / 2
+    gaussian = Beam(fwhm=fwhm, ellipticity=fwhm and (along - across) / fwhm, angle=first.angle)
     tables = [each.table for each in (first, second) if each.table is not None]
     if not tables:
         return gaussian
     longest = max(table.shape[1] for table in tables) - 1
     lmax = int(min(longest, MAX_ELL, first.lmax, second.lmax))
     product = np.prod([Beam(table=table).window(lmax) for table in tables], axis=0)
-    return Beam(table=product * gaussian.window(lmax))
+    if not gaussian.is_round:
+        return replace(gaussian, table=product)
+    rest = first.asymmetry
+    rest = None if rest is None else _up_to(rest, lmax) * second.window(lmax)[:, None]
+    return Beam(table=product * gaussian.window(lmax), asymmetry=rest)
 
 # %% ../../nbs/api/values/beam.ipynb #5dc068bf
 def as_beam(beam: Beam | None) -> Beam:
@@ -163,3 +365,21 @@ def beam_power(first: Beam, second: Beam, lmax: int) -> Array:
     "What multiplies each of the six spectra between two splits, (6, lmax + 1)."
     products = beam_products(first, second, lmax)
     return (products[ROWS, COLUMNS] + products[COLUMNS, ROWS]) / 2
+
+# %% ../../nbs/api/values/beam.ipynb #d22461e2
+def round_window(beam: Beam, lmax: int, what: str) -> Array:
+    "The window (2, lmax + 1), for `what` has no scan direction."
+    if not beam.is_round:
+        raise ValueError(
+            f"{beam!r} is not round, and {what} has no scan direction to turn it to. Use rings, "
+            "or a round beam such as its average, Beam.from_table(beam.window(lmax)[0])"
+        )
+    return beam.window(lmax)
+
+
+def same_beam(first: Beam, second: Beam, lmax: int) -> bool:
+    "Whether two beams act alike up to `lmax`."
+    return all(
+        one.keys() == other.keys() and all(np.array_equal(one[n], other[n]) for n in one)
+        for one, other in zip(beam_terms(first, lmax), beam_terms(second, lmax))
+    )
