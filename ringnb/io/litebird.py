@@ -174,6 +174,7 @@ def read_litebird(
             names=tuple(names[row] for row in rows),
             weights=white_weights(net, parts[0].attrs["sampling_rate_hz"]),
             efficiency=np.array(efficiency),
+            sample_rate=parts[0].attrs["sampling_rate_hz"] or None,
         )
     warn_about(path, notes)
     return stream

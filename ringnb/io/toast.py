@@ -93,6 +93,14 @@ def _plate_shift(plate: Array | None, plane: dict[str, Array], units: dict[str, 
     return 2 * (plate - gamma)
 
 # %% ../../nbs/api/io/toast.ipynb #54985023
+def _sample_rate(file: Any) -> float | None:
+    steps = np.diff(file["shared/times"][()]) if "shared/times" in file else []
+    if not len(steps) or not (usual := np.sort(steps)[len(steps) // 2]) > 0:
+        return None
+    # Times since 1970 are rounded to 0.2 µs, which the mean of many steps averages away.
+    return float(1 / np.mean(steps, where=np.abs(steps - usual) <= usual / 2))
+
+
 def _weights(file: Any, plane: dict[str, Array], units: dict[str, str]) -> Array:
     from astropy.units import Unit
 
@@ -100,9 +108,7 @@ def _weights(file: Any, plane: dict[str, Array], units: dict[str, str]) -> Array
         return np.ones(len(plane["name"]))
     unit = Unit(units["psd_net"], parse_strict="silent")
     net = in_unit("its psd_net", plane["psd_net"] << unit, "uK s(1/2)")
-    steps = np.diff(file["shared/times"][()])
-    step = np.median(steps) if len(steps) else 0
-    return white_weights(net, 1 / step if step > 0 else 0)
+    return white_weights(net, _sample_rate(file) or 0)
 
 # %% ../../nbs/api/io/toast.ipynb #fe7c2947
 def _efficiency(plane: dict[str, Array]) -> Array:
@@ -254,4 +260,5 @@ def read_toast(
             efficiency=np.multiply(
                 _efficiency(plane) if efficiency is None else efficiency, polarimeters
             ),
+            sample_rate=_sample_rate(file),
         )

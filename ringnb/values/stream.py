@@ -6,8 +6,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,12 +23,19 @@ from ringnb.base.arrays import (
     is_missing,
     sealed,
 )
-from ..base.checks import as_colatitude, as_number, check_size, plain_weights
+from ringnb.base.checks import (
+    as_colatitude,
+    as_number,
+    as_positive,
+    check_size,
+    in_unit,
+    plain_weights,
+)
 from ..base.messages import InputWarning, warn
 from ..base.sphere import ANGLE_ROUNDING
 
 # %% auto #0
-__all__ = ['check_radians', 'detector_rows', 'Stream']
+__all__ = ['TimeResponse', 'TimeConstants', 'check_radians', 'detector_rows', 'Stream', 'as_time_responses', 'transfer']
 
 # %% ../../nbs/api/values/stream.ipynb #e12d7108
 def _per_sample(name: str, value: ArrayLike, shape: tuple[int, ...], unit: str = "") -> Array:
@@ -145,6 +153,8 @@ class Stream(Frozen):
         (detector,): the inverse noise variance of one sample. By default all are 1.
     efficiency
         (detector,): the polarization efficiency, from 0 to 1. By default 1, or 0 with no `psi`.
+    sample_rate
+        In hertz, if it is known. Correcting a time constant needs it.
 
     Examples
     --------
@@ -164,6 +174,7 @@ class Stream(Frozen):
     names: tuple[str, ...] = None  # type: ignore[assignment]
     weights: Array = None  # type: ignore[assignment]
     efficiency: Array = None  # type: ignore[assignment]
+    sample_rate: float | None = None
 
     def __post_init__(self) -> None:
         has_psi = self.psi is not None
@@ -175,14 +186,51 @@ class Stream(Frozen):
         assign(self, **samples, names=_as_names(self.names, count))
         assign(self, weights=as_weights(weights, count, "detectors"))
         assign(self, efficiency=_as_efficiency(self.efficiency, count, has_psi))
+        if self.sample_rate is not None:
+            assign(self, sample_rate=as_positive("sample_rate", self.sample_rate, unit="Hz"))
 
     def select(self, names: str | Sequence[str]) -> Stream:
         "The stream of these detectors alone."
         rows = detector_rows(self.names, names)
-        fields = {name: np.asarray(value)[rows] for name, value in vars(self).items()}
-        return Stream(**fields)  # type: ignore[arg-type]
+        fields: dict[str, Any] = {
+            name: np.asarray(value)[rows] if np.ndim(value) else value
+            for name, value in vars(self).items()
+        }
+        return Stream(**fields)
 
     def __repr__(self) -> str:
         count, samples = self.signal.shape
         detectors = f"{count} detector{'s' * (count != 1)}"
         return f"Stream({detectors}, {samples} samples, {100 * self.flags.mean():.2g}% flagged)"
+
+# %% ../../nbs/api/values/stream.ipynb #0d11dace
+TimeResponse = float | Callable[[Array], ArrayLike]  # a time constant, or H(f)
+TimeConstants = ArrayLike | TimeResponse | Sequence[TimeResponse] | None
+
+
+def as_time_responses(time_constant: TimeConstants, count: int) -> list[TimeResponse]:
+    "One response for each of `count` detectors. A time constant of 0 is no lag."
+    given: Any = in_unit("time_constant", 0 if time_constant is None else time_constant, "s")
+    each = np.asarray(given, object)
+    if each.shape not in ((), (count,)):
+        raise ValueError(
+            f"time_constant must be one number or function, or one for each of the {count} "
+            f"detectors, but has shape {each.shape}"
+        )
+    return [
+        one if callable(one) else as_number("time_constant", one, low=0)
+        for one in np.broadcast_to(each, count)
+    ]
+
+
+def transfer(response: TimeResponse, frequency: Array) -> Array:
+    "H at each `frequency`, which is in hertz and not negative."
+    if not callable(response):
+        return 1 / (1 + 2j * np.pi * frequency * response)
+    values = as_array("time_constant's response", response(frequency), dtype=complex)
+    if values.shape != frequency.shape:
+        raise ValueError(
+            "time_constant must return one complex response for each frequency: "
+            f"for shape {frequency.shape} it gave {values.shape}"
+        )
+    return values

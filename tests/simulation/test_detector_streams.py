@@ -1,5 +1,7 @@
 """A simulated stream, sample by sample and in its noise."""
 
+import ducc0
+import healpy as hp
 import numpy as np
 import pytest
 import scipy.signal
@@ -45,6 +47,11 @@ def test_the_noise_has_its_net_knee_and_slope():
         ({"net": -1}, "net must be positive"),
         ({"ground": np.ones((2, 9))}, "ground must have shape"),
         ({"beam": 0.1}, "Beam"),
+        ({"beam": [rn.Beam()]}, "holds 1 Beams"),
+        ({"offsets": np.eye(4, 2)}, "pointing=True"),
+        ({"gains": [1, 2]}, "4 detectors"),
+        ({"time_constant": -1}, "at least 0"),
+        ({"time_constant": lambda f: 1}, "for each frequency"),
         ({"alm": np.ones(5)}, "fits no lmax"),
     ],
 )
@@ -52,3 +59,50 @@ def test_bad_input_to_the_simulator(change, message):
     good = {"alm": np.ones(6), "theta": THETA, "centres": [(1, 0)], "period": 3, "sample_rate": 9}
     with pytest.raises(ValueError, match=message):
         rn.simulate_stream(**good | change)
+
+
+ALM, CENTRES = draw_alm(odd_sky(10), np.random.default_rng(0)), [(1.0, 0.5), (2.0, 4.0)]
+PLANE = {"angles": [0.3, 1.0, 2.0], "offsets": [[0.1, -0.05], [0.1, -0.05], [-0.07, 0.2]]}
+MOTIONS = [{}, {"step": 0.2, "direction": -1}, {"sweep": [1, 3]}, {"plate_rate": 0.7}]
+
+
+def observe(alm=ALM, **options):
+    scan = {"period": 2, "sample_rate": 40, "turns": 2, "wobble": 0.2, "pointing": True}
+    return rn.simulate_stream(alm, THETA, CENTRES, **scan | PLANE | options)
+
+
+@pytest.mark.parametrize("motion", MOTIONS)
+def test_each_detector_reads_the_sky_where_its_stream_says(motion):
+    beams, gains = [rn.Beam.gaussian(width) for width in (0.1, 0.2, 0.3)], [1, 0.9, 1.2]
+    stream = observe(**motion, beam=beams, gains=gains)
+    assert stream.select("1").sample_rate == 40
+    for row, (beam, gain) in enumerate(zip(beams, gains)):
+        alm = np.array(hp.smoothalm(ALM, beam.fwhm, inplace=False))
+        at = {"loc": np.c_[stream.colatitude[row], stream.longitude[row]], "epsilon": 1e-10}
+        (t,) = ducc0.sht.synthesis_general(alm=alm[:1], spin=0, lmax=10, **at)
+        q, u = ducc0.sht.synthesis_general(alm=alm[1:], spin=2, lmax=10, **at)
+        wanted = gain * (t + q * np.cos(2 * stream.psi[row]) + u * np.sin(2 * stream.psi[row]))
+        assert_close(stream.signal[row], wanted, 1e-7, scale=q.std())
+
+
+def test_errors_move_the_detectors_and_not_their_record():
+    moved = observe(offsets=[[0.1, 0], [0, 0.1], [0, 0]], angles=[0.3, 1.0, 2.1])
+    errors = {"pointing_errors": [[0.1, 0], [0, 0.1], [0, 0]], "angle_errors": [0, 0, 0.1]}
+    wrong, right = observe(offsets=None, **errors), observe(offsets=None)
+    assert_close(wrong.signal, moved.signal, 1e-9, scale=moved.signal.std())
+    assert np.array_equal([wrong.psi, wrong.longitude], [right.psi, right.longitude])
+
+
+@pytest.mark.parametrize("motion", MOTIONS)
+def test_a_time_constant_obeys_its_differential_equation(motion):
+    tau, options = np.array([0.05, 0.02, 0]), motion | {"sample_rate": 2000, "ground": [1, 5, 2]}
+    quick, slow = observe(**options).signal, observe(**options, time_constant=tau).signal
+    undone = slow + tau[:, None] * np.gradient(slow, axis=1) * 2000
+    assert np.quantile(np.abs(undone - quick), 0.99) < 1e-4 * quick.std() < np.std(slow - quick)
+
+
+def test_the_atmosphere_is_seen_through_each_gain_and_leaves_the_noise_alone():
+    options = {"alm": [0], "net": 1, "knee": [0, 1, 2], "gains": [1, 2, 3], "rng": 4}
+    air = observe(**options, atmosphere=30).signal - observe(**options).signal
+    assert_close(air, np.outer([1, 2, 3], air[0]), 1e-9, scale=air.std())
+    assert air.std() > 30
