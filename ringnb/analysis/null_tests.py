@@ -22,7 +22,7 @@ from ringnb.diagnostics.screen import (
     screened_data,
     with_cuts,
 )
-from ..inference.data_sets import Sampled, Split, as_splits
+from ..inference.data_sets import Sampled, Split, as_splits, with_own_noise
 from ringnb.inference.map_noise import (
     is_stated,
     noise_of_splits,
@@ -70,7 +70,7 @@ def _depth_of_difference(splits: Sequence[Rings], levels: Array) -> tuple[Array,
 def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tuple[Rings, Noise]:
     "(first - second) / 2, with its own depth, and its noise."
     bare = [replace(each, weights=None, coverage=None) for each in (first, second)]
-    difference, mmax = bare[0] - bare[1], first.nphi // 2
+    difference, mmax = (bare[0] - bare[1]) / 2, first.nphi // 2
     if not np.isfinite(variance_factors(first) + variance_factors(second)).any():
         raise ValueError("first and second have no sample with coverage in common")
     if splits[0].noise is None:
@@ -80,7 +80,7 @@ def half_difference(first: Rings, second: Rings, splits: Sequence[Split]) -> tup
         tables = np.array([each.T[:2] / [[1], [2]] for each in powers])
     weights, coverage = _depth_of_difference([first, second], np.median(tables, axis=-1))
     kept = weights if np.ptp(weights) > 1e-9 else None
-    rings = replace(difference, tqu=difference.tqu / 2, weights=kept, coverage=coverage)
+    rings = replace(difference, weights=kept, coverage=coverage)
     if not rings.tqu.any():
         raise ValueError("first and second are equal, but splits must have independent noise")
     return rings, Noise(table=tables.sum(axis=0) / 4 / weights[weights > 0].mean())
@@ -200,6 +200,7 @@ def null_test(
         raise ValueError(f"other must be a pair, like first and second, not {other!r:.80}")
     pairs = [_as_pairs(each) for each in [(first, second), other] if each is not None]
     splits = [as_splits(None, as_map_noise(noise, pairs), [2] * len(each)) for each in pairs]
+    splits = list(map(with_own_noise, pairs, splits))
     fit, mmin = _null_estimator(estimator, pairs[0][0][0])
     request = Request(
         bands, spectra=options.get("spectra"), mmin=options.get("mmin", mmin), screen=screen

@@ -28,6 +28,7 @@ from ..theory.sky_coefficients import PARTS
 from ..values.beam import as_beam
 from ..values.channel import Channel
 from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
+from ..values.noise import noise_in
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
     Rings,
@@ -105,7 +106,7 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
     if not (counts := is_live.sum(axis=1)).any():
         return []
     chance = ranked((repeats & is_live).sum(axis=1)[counts > 0] / counts[counts > 0], 0.25)
-    longest = 2 + math.log(1e-3 / counts.sum()) / math.log(chance + 1e-300)
+    longest = 2 + math.log(1e-3 / counts.sum()) / math.log(np.clip(chance, 1e-300, 0.99))
     is_blank = is_used & ~rings.tqu.any(axis=1)
     is_stuck = (is_blank | (lengths > np.where(is_zero, 1, longest))) & ~is_whole[:, None]
     whole = [Cut("constant", FIELDS[part], ring=ring) for ring in np.flatnonzero(is_whole).tolist()]
@@ -175,7 +176,7 @@ def _slowness(rings: Rings, split: Split, part: int) -> float:
     "The stated noise at m = 0 over that of the fastest wave which the constant is compared with."
     if split.noise is None:
         return 4 / 3  # as for 1/f noise
-    if not np.ptp(noise := field_powers(split.noise.ring_spectra(rings.nphi // 2))[:, part]):
+    if not np.ptp(noise := field_powers(noise_in(rings, split.noise, rings.nphi // 2))[:, part]):
         return 1.0
     arc = max(np.quantile(np.mean(full_coverage(rings)[:, part] > 0, axis=1), 0.25), 1e-3)
     return float(max(noise[0] / (noise[min(round(2 / arc), len(noise) - 1)] + 1e-300), 1))

@@ -27,8 +27,8 @@ from ..values.split_spectra import SplitSpectra, measure_splits, without_ground
 from ..values.taper import Removal, check_removed
 
 # %% auto #0
-__all__ = ['Sampled', 'Data', 'Other', 'sample_cube', 'as_sets', 'refuse_maps', 'measure_set', 'Split', 'as_splits', 'with_noise',
-           'has_equal_splits', 'warn_of_repeats', 'check_independent']
+__all__ = ['Sampled', 'Data', 'Other', 'sample_cube', 'as_sets', 'refuse_maps', 'measure_set', 'Split', 'as_splits',
+           'with_own_noise', 'with_noise', 'has_equal_splits', 'warn_of_repeats', 'check_independent']
 
 # %% ../../nbs/api/inference/data_sets.ipynb #ed52ad40
 Sampled = Rings | SkyMap
@@ -128,6 +128,18 @@ def as_splits(beam: Any, noise: Any, counts: Sequence[int]) -> list[tuple[Split,
     return sets
 
 # %% ../../nbs/api/inference/data_sets.ipynb #22b07556
+def with_own_noise(
+    sets: Sequence[Sequence[Any]], splits: Sequence[Sequence[Split]]
+) -> list[list[Split]]:
+    "The `splits` of these `sets`, with the noise that the rings carry where none was stated."
+    found = []
+    for data, stated in zip(sets, splits):
+        own = [getattr(each, "noise", None) for each in data]
+        is_own = stated[0].noise is None and None not in own and len(own) == len(stated)
+        found.append([replace(s, noise=n) for s, n in zip(stated, own)] if is_own else list(stated))
+    return found
+
+
 def _same_beams(splits: Sequence[Split]) -> bool:
     last = int(min(MAX_ELL, *(split.beam.lmax for split in splits)))
     return not np.ptp([split.beam.window(last) for split in splits], axis=0).any()

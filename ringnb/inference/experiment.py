@@ -30,6 +30,7 @@ from ringnb.inference.data_sets import (
     as_splits,
     sample_cube,
     with_noise,
+    with_own_noise,
 )
 from .map_noise import band_limit, is_stated, same_pixels
 from .plan import Plan, Request, fitted_names
@@ -255,7 +256,7 @@ def _check_resolution(sets: ChannelRings, lmax: int) -> None:
             )
 
 
-def _with_own_noise(sets: ChannelRings, splits: Sequence[Sequence[Split]]) -> list[list[Split]]:
+def _without_map_noise(sets: ChannelRings, splits: Sequence[Sequence[Split]]) -> list[list[Split]]:
     "One `Noise` for rings and maps together is that of the rings."
     pairs = [list(zip(*each)) for each in zip(sets, splits)]
     of_rings = [split.noise for each, split in chain(*pairs) if isinstance(each, Rings)]
@@ -291,7 +292,7 @@ def _new_experiment(
         foregrounds=foregrounds or Foregrounds(),
         data=data,
         rings=rings,
-        splits=list(map(_with_own_noise, rings, splits)),
+        splits=list(map(_without_map_noise, rings, map(with_own_noise, rings, splits))),
         names=names,
         fitted=NAMES if request.fiducial is None else names,
     )

@@ -26,7 +26,7 @@ from .plan import Request
 from ..theory.drift_series import spread_bound
 from ..theory.mode_coupling import leak_bound
 from ..values.bands import Bands
-from ..values.noise import noise_spectra
+from ..values.noise import noise_in
 from ..values.pointing import airy_width, last_mode
 from ..values.ring_spectra import field_powers
 from ..values.rings import full_coverage
@@ -104,7 +104,7 @@ def _window_and_noise(data: Sampled, split: Split, lmax: int) -> tuple[Array, Ar
         window, noise = map_window(data, split.beam, last), noise_spectrum(data, split.noise)
         return window[[0, 1, 1]], noise[[0, 1, 1], : last + 1]
     modes = np.minimum(np.arange(lmax + 1) * math.sin(data.theta), data.nphi // 2).astype(int)
-    noise = field_powers(noise_spectra(split.noise, data.nphi // 2))[modes].T
+    noise = field_powers(noise_in(data, split.noise, data.nphi // 2, with_common=False))[modes].T
     area = 4 * math.pi * covered_fraction([data]) / max(full_coverage(data).max(), 1e-300)
     return split.beam.window(lmax)[[0, 1, 1]], noise * area / data.n_rings
 

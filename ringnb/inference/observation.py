@@ -21,7 +21,7 @@ from .mode_covariance import noise_ratios, rounding_floor
 from ..theory.kernel import Kernel, ground_share
 from ..theory.mode_coupling import ModeCoupling, mode_coupling
 from ..values.beam import Beam, beam_power
-from ..values.noise import measured_noises, noise_spectra
+from ..values.noise import measured_noises, noise_in
 from ..values.pointing import last_mode
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import ring_shares
@@ -129,7 +129,8 @@ def _shares(beams: Sequence[Beam], lmax: float) -> Array:
 # %% ../../nbs/api/inference/observation.ipynb #eb1875f4
 def _noises(data: SplitSpectra, splits: Sequence[Split], same_beams: bool, usable: Array) -> Array:
     if len(splits) == 1 or splits[0].noise is not None:
-        return np.array([noise_spectra(split.noise, data.mean.mmax) for split in splits])
+        rings = data.mean
+        return np.array([noise_in(rings, s.noise or rings.noise, rings.mmax) for s in splits])
     problem = "a cross-spectrum of two different beams needs " + argument("noise")
     if not _shares([split.beam for split in splits], data.mean.mmax).all():
         raise ValueError(problem + " for its errors")

@@ -28,6 +28,7 @@ from ..values.cuts import Cuts
 from ..values.foregrounds import Foregrounds
 from ..values.noise import Noise
 from ..values.null_results import NullSuite, NullTest
+from ..values.own_noise import CommonSignal
 from ..values.posterior import ComponentPowers, Goodness, Posterior
 from ..values.ring_spectra import DriftMoments, RingSpectra
 from ..values.rings import Rings
@@ -199,11 +200,18 @@ def _to_version_2(old: Record) -> Record:
     return Record(old.kind, old.fields | dict.fromkeys(ADDED_IN_2.get(old.kind, ())))
 
 
+_OWN_NOISE = {
+    "noise": "optional Noise",
+    "noise_rise": "optional array",
+    "common": "optional CommonSignal",
+}
 ADDED_IN_3: Schema = {
-    "Rings": {"source": "optional MapSource", "cuts": "optional Cuts"},
+    "CommonSignal": {"label": "text", "coupling": "array", "power": "array"},
+    "Rings": {"source": "optional MapSource", "cuts": "optional Cuts", **_OWN_NOISE},
     "RingSpectra": {
         "ground": "optional array",
         "repeated": "optional array",
+        **_OWN_NOISE,
         "cuts": "optional Cuts",
     },
     "BandPowers": {"cuts": "optional Cuts", "margins": "optional array"},
@@ -300,7 +308,7 @@ def upgraded(record: Record, stored: int) -> Record:
     return record
 
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
-_PARTS = (DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
+_PARTS = (CommonSignal, DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
 _DATA = (Rings, RingSpectra, SkyMap, Channel)
 _INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
 _RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, FilteredSky, Recipe)

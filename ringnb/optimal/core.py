@@ -98,7 +98,11 @@ class Route(Protocol):
 def _is_plain(experiment: Experiment, nuisances: Nuisances) -> bool:
     (splits, *more_sets), *more_channels = experiment.rings
     is_whole = all(
-        isinstance(each, Rings) and each.coverage is None and not np.ptp(ring_weights(each))
+        isinstance(each, Rings)
+        and each.coverage is None
+        and not np.ptp(ring_weights(each))
+        and each.noise_rise is None
+        and each.common is None
         for each in splits
     )
     is_filtered = nuisances.polynomial is not None or nuisances.templates or nuisances.ground > 1

@@ -35,7 +35,7 @@ from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
 from ..values.frames import rotation_to, turned_pointing
-from ..values.noise import noise_spectra
+from ..values.noise import noise_in
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
     Rings,
@@ -282,7 +282,7 @@ def _variances(data: Sampled, split: Split, part: int) -> Array:
     "Those of each mode of a ring, or each multipole of a map."
     if isinstance(data, SkyMap):
         return noise_spectrum(data, split.noise)[part]
-    return field_powers(noise_spectra(split.noise, data.nphi // 2))[:, part] / (1 + part)
+    return field_powers(noise_in(data, split.noise, data.nphi // 2))[:, part] / (1 + part)
 
 
 def make_survey(

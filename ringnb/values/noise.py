@@ -18,6 +18,7 @@ from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import MAX_ELL, as_count, as_number, as_positive, check_type, in_unit
 from ..base.messages import InputWarning, argument, warn
 from ..base.sphere import even_angles, ring_pointing, unit_vectors
+from .own_noise import HasNoise, common_variances, rise_of
 from .ring_spectra import RingSpectra, field_powers
 from .rings import Rings, full_coverage, ring_shares, ring_weights, variance_factors
 from .split_spectra import SplitSpectra, measure_splits
@@ -25,7 +26,7 @@ from .taper import field_filters, go_round_a_parallel, unfiltered_noises
 
 # %% auto #0
 __all__ = ['FOOTPRINT_POINTS', 'MOST_FOOTPRINT_SAMPLES', 'SAME_POLARIZATION', 'footprint', 'Noise', 'noise_of_mean',
-           'measured_noises', 'white_noise_levels', 'fastest_noise', 'noise_spectra']
+           'measured_noises', 'white_noise_levels', 'fastest_noise', 'noise_spectra', 'noise_in']
 
 # %% ../../nbs/api/values/noise.ipynb #6cd10ed8
 def _formula_variances(rms: float, knees: tuple[float, float], slope: float, mmax: int) -> Array:
@@ -230,12 +231,16 @@ class Noise(Frozen):
         """
         return cls(table=noise_of_mean(measure_splits([first, second])))
 
-    def ring_spectra(self, mmax: int) -> Array:
-        "What the noise adds to Γ_m^jk, in µK², (mmax + 1, 3, 3)."
+    def variances(self, mmax: int) -> Array:
+        "N_m of T, and of Q or U, in µK², (2, mmax + 1)."
         mmax = as_count("mmax", mmax)
         if self.table is None:
-            return _diagonal_gamma(_formula_variances(self.rms, self.knees, self.slope, mmax))
-        return _diagonal_gamma(_table_variances(self.table, mmax))
+            return _formula_variances(self.rms, self.knees, self.slope, mmax)
+        return _table_variances(self.table, mmax)
+
+    def ring_spectra(self, mmax: int) -> Array:
+        "What the noise adds to Γ_m^jk, in µK², (mmax + 1, 3, 3)."
+        return _diagonal_gamma(self.variances(mmax))
 
     def __repr__(self) -> str:
         if self.table is not None:
@@ -266,6 +271,7 @@ def noise_of_mean(data: SplitSpectra) -> Array:
         each = np.abs(unfiltered_noises(filters, taper, np.array([noise] * len(data))))
         noise = 1 / np.mean(1 / np.maximum(each, 1e-300), axis=0) * each.all(axis=0)
     table = _smoothed(noise / len(data), rings.n_effective).T[:2] / [[1], [2]]
+    table /= rise_of(rings, rings.mmax)
     return np.c_[table, table[:, -1]]  # one more, for the Nyquist mode
 
 # %% ../../nbs/api/values/noise.ipynb #cf5a20e6
@@ -320,7 +326,9 @@ def white_noise_levels(splits: Sequence[Rings]) -> Array:
     modes = np.r_[1, np.full(len(mean) - 1, 2)]
     squares = modes @ (mean * multiples / multiples.mean(axis=0)) * modes.sum()
     expected = np.nansum(factors * weights, axis=-1).mean(axis=1) * splits[0].nphi
-    return squares[:, :2] / [1, 2] / np.where(expected > 0, expected, np.inf)
+    passed = modes * np.sin(np.pi * np.arange(len(modes)) / splits[0].nphi) ** 4
+    rises = [[np.average(rise_of(each, len(modes) - 1), weights=passed)] for each in splits]
+    return squares[:, :2] / [1, 2] / np.where(expected > 0, expected, np.inf) / rises
 
 # %% ../../nbs/api/values/noise.ipynb #a41019e0
 def fastest_noise(rings: Rings) -> Noise:
@@ -336,10 +344,18 @@ def fastest_noise(rings: Rings) -> Noise:
             if np.mean(is_whole := expected > 0) > np.mean(factors[:, part] > 0) / 5:
                 squares = np.mean(convolve1d(rings.tqu[:, fields], taps, mode="wrap") ** 2, axis=1)
                 levels[part] = np.mean(squares[is_whole] / expected[is_whole])
-    return Noise(table=levels * np.ones(rings.nphi // 2 + 1))
+    last = rings.nphi // 2
+    return Noise(table=levels / rise_of(rings, last)[-1] * np.ones(last + 1))
 
 # %% ../../nbs/api/values/noise.ipynb #1be5a465
 def noise_spectra(noise: Noise | None, mmax: int) -> Array:
     "The noise's ring spectra, or zeros where there is none."
     check_type("noise", noise, Noise, optional=True)
     return (noise or Noise.white(0)).ring_spectra(mmax)
+
+
+def noise_in(rings: HasNoise, noise: Noise | None, mmax: int, with_common: bool = True) -> Array:
+    "Those of this `noise` as it is in `rings`: raised by their time response, plus their `common`."
+    gamma = noise_spectra(noise, mmax) * rise_of(rings, mmax)[:, None, None]
+    gamma[:, 0, 0] += with_common * common_variances(rings.common, mmax)
+    return gamma

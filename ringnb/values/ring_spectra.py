@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -16,6 +17,7 @@ from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import as_count, as_number, check_type
 from ..base.linalg import dagger
 from .cuts import NO_CUTS, Cuts, assign_cuts, listed_cuts
+from .own_noise import CommonSignal, assign_noise, pooled_noise, summed_common
 from .rings import assign_geometry, describe, ring_shares, ring_weights
 from .sky_spectra import COLUMNS, ROWS, as_matrices
 from .taper import Taper, check_joinable, joined_taper, kept_power, tapered_count
@@ -183,6 +185,8 @@ class RingSpectra(Frozen):
         For rings without centres, the modes in which they were found to repeat one sky.
     cuts
         Those of the rings.
+    noise, noise_rise, common
+        As in `Rings`. A cross-spectrum has no `noise`, and only a `common` that its splits share.
 
     Examples
     --------
@@ -207,6 +211,9 @@ class RingSpectra(Frozen):
     ground: Array | None = None
     repeated: Array | None = None
     cuts: Cuts = NO_CUTS
+    noise: Any = None
+    noise_rise: Array | None = None
+    common: CommonSignal | None = None
 
     def __post_init__(self) -> None:
         assign_cuts(self)
@@ -216,6 +223,7 @@ class RingSpectra(Frozen):
         if self.nphi is not None:
             assign(self, nphi=as_count("nphi", self.nphi, low=2 * self.mmax + 1))
         assign_geometry(self)
+        assign_noise(self, self.mmax)
         if self.levels is not None:
             assign(self, levels=_as_levels(self.levels, self.n_rings))
         _check_taper(self)
@@ -310,6 +318,8 @@ def _together(first: RingSpectra, second: RingSpectra) -> RingSpectra:
         ground=np.average(grounds, axis=0, weights=totals) if len(grounds) == 2 else None,
         repeated=np.unique(np.concatenate(repeated)) if repeated else None,
         cuts=listed_cuts([*first.cuts, *second.cuts]),
+        common=summed_common(parts, np.sqrt(totals / np.sum(totals)), first.mmax),
+        **pooled_noise(parts, totals / np.sum(totals), first.mmax),
     )
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #5ab9bc3a

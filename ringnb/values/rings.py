@@ -44,6 +44,14 @@ from ringnb.values.frames import (
     rotation_to,
     used_pixels,
 )
+from ringnb.values.own_noise import (
+    CommonSignal,
+    assign_noise,
+    pooled_noise,
+    rise_of,
+    same_coupling,
+    summed_common,
+)
 from .pointing import sample_pointing
 
 if TYPE_CHECKING:
@@ -223,6 +231,13 @@ class Rings(Frozen):
         rings. Set it to None to spare their room once no more masks are to come.
     cuts
         What was left out on the way to these rings. An estimate hands it on to its result.
+    noise
+        The `Noise` of these rings, which an estimator uses unless it is given another.
+    noise_rise
+        (m,): the factor by which correcting a time response raised each mode's variance. An
+        estimator multiplies any `Noise` by it.
+    common
+        A `CommonSignal` in T, such as the atmosphere, which is no part of `noise`.
 
     Notes
     -----
@@ -250,6 +265,9 @@ class Rings(Frozen):
     frame: str | None = None
     source: Source | None = None
     cuts: Cuts = NO_CUTS
+    noise: Any = None
+    noise_rise: Array | None = None
+    common: CommonSignal | None = None
 
     def __post_init__(self) -> None:
         assign_cuts(self)
@@ -264,6 +282,7 @@ class Rings(Frozen):
         else:
             assign(self, **_as_covered(self.tqu, self.coverage))
         assign_geometry(self)
+        assign_noise(self, (self.nphi - 1) // 2)
         if self.drift is not None:
             assign(self, drift=as_drift(self.drift, self.theta, self.n_rings, self.nphi))
 
@@ -414,6 +433,8 @@ def layout_difference(like: Rings, rings: Rings) -> str | None:
         "coverage": np.allclose(full_coverage(like), full_coverage(rings), 1e-6, 0),
         "weights": np.allclose(ring_shares(like), ring_shares(rings), 1e-6, 0),
         "drift": np.allclose(drifts[0], drifts[1], 0, 1e-9),
+        "noise_rise": np.allclose(*(rise_of(each, like.nphi) for each in (like, rings)), 1e-2, 0),
+        "common": same_coupling(like.common, rings.common),
     }
     return next((f"they differ in {name}" for name, same in agreements.items() if not same), None)
 
@@ -490,7 +511,10 @@ def _selected(rings: Rings, index: Any) -> Rings:
     part = replace(rings, **picked)
     if len(chosen) > 1:
         factor = _mean_weight(ring_weights(rings)) / _mean_weight(ring_weights(part))
-        warn_of_noise_factor(factor, "the selected rings", "the whole set's")
+        if rings.noise is None:
+            warn_of_noise_factor(factor, "the selected rings", "the whole set's")
+        else:
+            part = replace(part, **pooled_noise([rings], [factor], rings.nphi // 2))
         if rings.spin and rings.centres is not None and np.mean(np.diff(chosen) == 1) < 0.5:
             warn(
                 "the selected rings have a spin but are not successive turns, so their centres no "
@@ -542,10 +566,14 @@ def _summed(first: Rings, second: Rings, sign: int) -> Rings:
         frame=first.frame or second.frame,
         source=added_source(first.source, second.source, sign),
         cuts=listed_cuts([*first.cuts, *second.cuts]),
+        common=summed_common([first, second], [1, sign], first.nphi // 2),
+        **pooled_noise([first, second], [1, 1], first.nphi // 2),
     )
 
 
 def _scaled(rings: Rings, factor: float) -> Rings:
     weights = rings.weights / factor**2 if factor and rings.weights is not None else rings.weights
     source = added_source(None, rings.source, factor)
-    return replace(rings, tqu=sealed(factor * rings.tqu), weights=weights, source=source)
+    noise = pooled_noise([rings], [factor**2], rings.nphi // 2)
+    noise["common"] = summed_common([rings], [factor], rings.nphi // 2)
+    return replace(rings, tqu=sealed(factor * rings.tqu), weights=weights, source=source, **noise)

@@ -10,6 +10,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations, combinations_with_replacement, permutations
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -21,6 +22,7 @@ from ..base.messages import InputWarning, warn
 from ..base.sphere import even_angles, wrapped
 from ..base.threads import compiled
 from .cuts import listed_cuts
+from .own_noise import own_noise_of, pooled_noise
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots
 from ringnb.values.ring_spectra import (
     STOKES_TO_SPIN,
@@ -302,6 +304,16 @@ def _repeated_modes(modes: Array, watched: Array, is_stationary: bool) -> Array 
     return watched[found].ravel() if found.any() else None
 
 # %% ../../nbs/api/values/split_spectra.ipynb #0fefbffc
+def _noise_of(splits: Sequence[Rings]) -> dict[str, Any]:
+    "What the spectra of these splits know of their noise."
+    if len(splits) == 1:
+        return own_noise_of(splits[0])
+    labels = [each.common.label for each in splits if each.common]
+    shared = (e.common for e in splits if e.common and labels.count(e.common.label) > 1)
+    rise = pooled_noise(splits, [1] * len(splits), (splits[0].nphi - 1) // 2)["noise_rise"]
+    return {"noise_rise": rise, "common": next(shared, None)}
+
+
 def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> SplitSpectra:
     "The spectra between all of these splits of the same rings."
     rings = splits[0]
@@ -340,6 +352,7 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
         ground=ground,
         repeated=_repeated_modes(modes, watched, is_stationary) if watched.size else None,
         cuts=listed_cuts(cut for each in splits for cut in each.cuts),
+        **_noise_of(splits),
     )
     return SplitSpectra(mean, products, centred)
 
