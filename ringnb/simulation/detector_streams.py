@@ -33,7 +33,6 @@ from ringnb.simulation.scan import (
     SAMPLES_PER_SYNTHESIS,
     as_alm,
     sky_samples,
-    smoothed_alm,
     three_fields,
 )
 from ..values.beam import Beam, as_beam
@@ -227,7 +226,7 @@ def _still_view(
     radii, own = np.unique(detectors.radii, return_inverse=True)
     phi = even_angles(2 * as_alm(alm)[1] + 4)
     places = np.tile(radii, len(centres))[:, None], phi, centres.repeat(len(radii), axis=0)
-    rings = sky_samples(smoothed_alm(alm, beam), ring_pointing(*places))
+    rings = sky_samples(alm, ring_pointing(*places), beam)
     modes = _series(rings).reshape(len(centres), len(radii), 3, -1)
     return lambda index, time: _read_series(modes[index, own], detectors, motion, time)
 
@@ -260,7 +259,7 @@ def _moving_view(
 ) -> _View:
     def view(index: int, time: Array) -> Array:
         pointing, own = _sight_lines(detectors, motion, centres, index, time)
-        fields = sky_samples(smoothed_alm(alm, beam), pointing)
+        fields = sky_samples(alm, pointing, beam)
         return _polarimeter(fields[own], _measured_angles(detectors.angles, motion, time))
 
     return view

@@ -106,3 +106,11 @@ def test_the_atmosphere_is_seen_through_each_gain_and_leaves_the_noise_alone():
     air = observe(**options, atmosphere=30).signal - observe(**options).signal
     assert_close(air, np.outer([1, 2, 3], air[0]), 1e-9, scale=air.std())
     assert air.std() > 30
+
+
+@pytest.mark.parametrize("step", [0, 1e-12])
+def test_a_beam_keeps_its_shape(step):
+    beam, scan = rn.Beam.elliptical(0.3, 0.4, 0.5), {"period": 2, "sample_rate": 12, "step": step}
+    stream = rn.simulate_stream(ALM, THETA, CENTRES, **scan, angles=[0], beam=beam)
+    t, q, _ = rn.scan_alm(ALM, THETA, CENTRES, nphi=24, beam=beam).tqu.swapaxes(0, 1)
+    assert_close(stream["signal"][0], np.ravel(t + q), 1e-8, scale=q.std())
