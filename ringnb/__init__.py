@@ -6,15 +6,15 @@
 __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands', 'Beam', 'Noise', 'CommonSignal', 'Bandpass',
            'Channel', 'Foregrounds', 'Component', 'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel',
            'predict_ring_spectra', 'simulate_rings', 'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map',
-           'simulate_stream', 'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing',
-           'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass',
-           'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings',
-           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus',
-           'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts', 'NullTest',
-           'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior', 'estimate_channels', 'ChannelEstimator',
-           'forecast_powers', 'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
-           'write_csv', 'write_map', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning',
-           'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'simulate_stream', 'rings_from_stream', 'coadd_rings', 'calibrate', 'Calibration', 'fold_days', 'Stream',
+           'rings_from_pointing', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
+           'read_beam', 'read_bandpass', 'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast',
+           'screen_rings', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
+           'estimate_torus', 'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts',
+           'NullTest', 'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior', 'estimate_channels',
+           'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load',
+           'write_sacc', 'write_csv', 'write_map', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning',
+           'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -48,6 +48,7 @@ from .optimal.sky_filter import filter_sky
 from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
 from .reduction.binning import bin_map, depth_map
+from .reduction.calibration import Calibration, calibrate
 from .reduction.coadd import coadd_rings
 from .reduction.fold import fold_days
 from .reduction.fourier_fit import rings_from_stream
@@ -111,6 +112,8 @@ _all_ = [
     simulate_stream,
     rings_from_stream,
     coadd_rings,
+    calibrate,
+    Calibration,
     fold_days,
     Stream,
     rings_from_pointing,

@@ -16,6 +16,7 @@ from ..base.arrays import Array, assign
 from ..base.storage import Entry, found_under, under
 from ..inference.built import FLAT_BANDS, Recipe
 from ..optimal.raw_powers import by_fields
+from ..reduction.calibration import Calibration
 from ..simulation.scan import MapSource, ScannedMap
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
@@ -241,6 +242,12 @@ ADDED_IN_3: Schema = {
         "cuts": "optional Cuts",
     },
     "Beam": {"ellipticity": "number", "angle": "number", "asymmetry": "optional array"},
+    "Calibration": {
+        "names": "words",
+        **dict.fromkeys(["gains", "gain_errors", "angles", "angle_errors"], "array"),
+        **dict.fromkeys(["gain", "gain_error", "angle", "angle_error"], "number"),
+        "method": "text",
+    },
     "Recipe": {"screen": "optional flag"},
     "SkyMap": {
         "tqu": "array",
@@ -318,7 +325,7 @@ def upgraded(record: Record, stored: int) -> Record:
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
 _PARTS = (CommonSignal, DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
 _DATA = (Rings, RingSpectra, SkyMap, Channel)
-_INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
+_INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands, Calibration)
 _RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, FilteredSky, Recipe)
 CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _DATA + _INPUTS + _RESULTS}
 ONLY_PARTS = {kind.__name__ for kind in _PARTS}
