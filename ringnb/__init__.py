@@ -10,11 +10,11 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass',
            'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings',
            'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus',
-           'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts', 'NullTest',
-           'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior', 'estimate_channels', 'ChannelEstimator',
-           'forecast_powers', 'forecast_errors', 'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc',
-           'write_csv', 'write_map', 'RingnbWarning', 'InputWarning', 'DroppedDataWarning', 'AccuracyWarning',
-           'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts', 'Amplitudes',
+           'leakage_templates', 'NullTest', 'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior',
+           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
+           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'write_map', 'RingnbWarning', 'InputWarning',
+           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -57,10 +57,12 @@ from .ringwise.estimator import Estimator, estimate
 from .simulation.channel_skies import simulate_channels, simulate_skies
 from .simulation.detector_streams import simulate_stream
 from .simulation.gaussian_rings import simulate_rings
+from .simulation.leakage import leakage_templates
 from .simulation.scan import scan_alm, scan_map
 from .theory.harmonics import ring_harmonics
 from .theory.kernel import predict_ring_spectra, ring_kernel
 from .theory.lcdm import lcdm_spectra
+from .values.amplitudes import Amplitudes
 from .values.band_powers import BandPowers
 from .values.bandpass import Bandpass
 from .values.bands import Bands
@@ -140,6 +142,8 @@ _all_ = [
     depth_map,
     null_test,
     Cuts,
+    Amplitudes,
+    leakage_templates,
     NullTest,
     NullSuite,
     fit_parameters,

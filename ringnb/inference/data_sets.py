@@ -28,7 +28,8 @@ from ..values.taper import Removal, check_removed
 
 # %% auto #0
 __all__ = ['Sampled', 'Data', 'Other', 'sample_cube', 'as_sets', 'refuse_maps', 'measure_set', 'Split', 'as_splits',
-           'with_own_noise', 'with_noise', 'has_equal_splits', 'warn_of_repeats', 'check_independent']
+           'with_own_noise', 'shares_a_signal', 'with_noise', 'has_equal_splits', 'warn_of_repeats',
+           'check_independent']
 
 # %% ../../nbs/api/inference/data_sets.ipynb #ed52ad40
 Sampled = Rings | SkyMap
@@ -138,6 +139,15 @@ def with_own_noise(
         is_own = stated[0].noise is None and None not in own and len(own) == len(stated)
         found.append([replace(s, noise=n) for s, n in zip(stated, own)] if is_own else list(stated))
     return found
+
+
+def shares_a_signal(channels: Sequence[Sequence[Sequence[Any]]]) -> bool:
+    "Whether a common signal joins any two sets, splits or channels. If not, it is only noise."
+    every = [each for sets in channels for splits in sets for each in splits]
+    held = [each for each in every if getattr(each, "common", None)]
+    labels = [each.common.label for each in held]
+    is_crossed = any(getattr(each, "autos", None) is not None for each in held)
+    return is_crossed or len(set(labels)) < len(labels) or min(len(channels), len(held)) > 1
 
 
 def _same_beams(splits: Sequence[Split]) -> bool:

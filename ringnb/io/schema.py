@@ -18,6 +18,7 @@ from ..inference.built import FLAT_BANDS, Recipe
 from ..optimal.raw_powers import by_fields
 from ..simulation.scan import MapSource, ScannedMap
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..values.amplitudes import Amplitudes, Leakage
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -214,7 +215,11 @@ ADDED_IN_3: Schema = {
         **_OWN_NOISE,
         "cuts": "optional Cuts",
     },
-    "BandPowers": {"cuts": "optional Cuts", "margins": "optional array"},
+    "BandPowers": {
+        "cuts": "optional Cuts",
+        "margins": "optional array",
+        "amplitudes": "optional Amplitudes",
+    },
     "Posterior": {
         "galaxy": "optional text",
         "limits": "words",
@@ -226,8 +231,10 @@ ADDED_IN_3: Schema = {
         **dict.fromkeys(["names", "spectra", "channels"], "words"),
         **dict.fromkeys(["frequencies", "edges", "values"], "array"),
     },
+    "Amplitudes": {"names": "words", "values": "array", "covariance": "array"},
     "CrossPowers": {
         "cuts": "optional Cuts",
+        "amplitudes": "optional Amplitudes",
         **dict.fromkeys(["gain_errors", "angle_errors", "frequency_errors"], "list of number"),
     },
     "Channel": dict.fromkeys(["gain_error", "angle_error", "frequency_error"], "number"),
@@ -257,13 +264,13 @@ WIDENED_IN_3: Schema = {
     "Recipe": {
         "like": "one or more Rings or RingSpectra or SkyMap or Channel",
         "other": "optional one or more optional Rings or SkyMap",
-        "templates": "optional one or more one or more Rings or SkyMap",
+        "templates": "optional one or more one or more Rings or Leakage or SkyMap",
     },
 }
 SCHEMA_3: Schema = {
     kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {}), **WIDENED_IN_3.get(kind, {})}
     for kind in {**SCHEMA_2, **ADDED_IN_3}
-}
+} | {"Leakage": {**SCHEMA_2["Rings"], **ADDED_IN_3["Rings"], "name": "text"}}
 
 
 IMPLIED_BEFORE_3: Mapping[str, dict[str, Any]] = {
@@ -309,9 +316,19 @@ def upgraded(record: Record, stored: int) -> Record:
 
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
 _PARTS = (CommonSignal, DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
-_DATA = (Rings, RingSpectra, SkyMap, Channel)
+_DATA = (Rings, Leakage, RingSpectra, SkyMap, Channel)
 _INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
-_RESULTS = (BandPowers, CrossPowers, Posterior, NullTest, NullSuite, Cuts, FilteredSky, Recipe)
+_RESULTS = (
+    Amplitudes,
+    BandPowers,
+    CrossPowers,
+    Posterior,
+    NullTest,
+    NullSuite,
+    Cuts,
+    FilteredSky,
+    Recipe,
+)
 CLASSES: dict[str, type] = {kind.__name__: kind for kind in _PARTS + _DATA + _INPUTS + _RESULTS}
 ONLY_PARTS = {kind.__name__ for kind in _PARTS}
 

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Array
+from ..base.arrays import Array, assign
 from ..base.checks import Seed, as_generator
 from ..base.storage import Entry, Ledger
 from ..base.threads import own_threads
@@ -55,7 +55,7 @@ from ..inference.solution import Solution, assumed_by, solve
 from .probes import coarse_nodes
 from .raw_powers import RawMoments
 from .survey import Nuisances, as_nuisances
-from .survey_route import SurveyRoute
+from .survey_route import SurveyFilters, SurveyRoute
 from .torus_route import TorusRoute
 from ..values.foregrounds import Foregrounds
 from ..values.rings import Rings, layout_difference, ring_weights, same_places
@@ -169,7 +169,10 @@ class OptimalFit:
     def __call__(self, data: Sequence[ChannelData]) -> tuple[Any, list[Diagnosis]]:
         "The band powers of each channel's `data`, and what is wrong with the model of each."
         raw, diagnoses = self.filters.measure(data)
-        return self.solution.result(raw - self.filters.moments.bias), diagnoses
+        result = self.solution.result(raw - self.filters.moments.bias)
+        if isinstance(self.filters, SurveyFilters):
+            assign(result, amplitudes=self.filters.amplitudes(data))
+        return result, diagnoses
 
 
 def solved_by(experiment: Experiment, route: Route) -> OptimalFit:

@@ -144,7 +144,8 @@ def estimate_optimal(
     templates
         Rings whose amplitudes are marginalised, in T and polarization apart. With several sets of
         data, a template is a list of Rings, one for each. One `SkyMap` suits all.
-        A template must have the data's beam.
+        A template must have the data's beam. See also `leakage_templates`. The result's
+        `amplitudes` says how much of each was found.
     lmax
         The model's last multipole; by default where the signal is lost in the noise. What the
         sky above it adds to a map is subtracted, and is in the errors.

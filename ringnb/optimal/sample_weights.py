@@ -17,6 +17,7 @@ from ..base.sphere import even_angles
 from ..base.threads import compiled
 from ringnb.values.templates import (
     ground_factor,
+    ground_matrix,
     lowest_waves,
     ring_templates,
     stacked_rows,
@@ -88,16 +89,33 @@ class SampleWeight:
         "W, (ring, column)."
         return self.weights[:, None] * self.coverage.take(self.columns, 1) / self.noise.variance
 
+    def on_rings(self, samples: Array) -> Array:
+        "A times `samples` (ring or 1, column, sky): N^-1, but for the ground."
+        weighted = np.zeros((*self.depth.shape, samples.shape[2]))
+        self._add_on_rings(weighted, samples)
+        return weighted
+
+    def on_ring(self, ring: int, samples: Array) -> Array:
+        "The same on one ring, for `samples` (column, sky)."
+        lost = self.lost[ring % len(self.lost)]
+        return self.depth[ring, :, None] * samples - self.weights[ring] * lost @ (lost.T @ samples)
+
+    def ground_matrix(self) -> Array:
+        "E^T A E, (cycle, column, cycle, column)."
+        depth, removed = (
+            self.coverage[:, self.columns] / self.noise.variance,
+            self.lost.swapaxes(1, 2),
+        )
+        return ground_matrix(depth, removed, self.weights, self.cycles.T)
+
     def _add_on_rings(self, weighted: Array, samples: Array) -> None:
-        "Add A times `samples` to `weighted`."
         _add_weighted(weighted, np.ascontiguousarray(self.depth), np.ascontiguousarray(samples))
         if self.lost.shape[2]:
             amplitudes = self.lost.swapaxes(1, 2) @ samples * self.weights[:, None, None]
             weighted -= self.lost @ amplitudes
 
     def __call__(self, samples: Array) -> Array:
-        flat = samples.reshape(*samples.shape[:2], -1)
-        self._add_on_rings(weighted := np.zeros(flat.shape), flat)
+        weighted = self.on_rings(flat := samples.reshape(*samples.shape[:2], -1))
         if self.ground is not None:
             sums = self.cycles.T @ weighted.reshape(len(flat), -1)
             pickup = (self.ground @ sums.reshape(-1, flat.shape[2])).reshape(sums.shape)

@@ -15,10 +15,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.linalg import dagger
 from ..base.running import as_finished
+from .inverse_noise import SetWeight
 from .map_survey import MapWeight
 from .sample_weights import SampleWeight
 from .samplers import ParallelSampler, Sampler, parallel_sampler
-from .survey import SetWeight, Survey, Surveys, weight_map
+from .survey import Survey, Surveys, weight_map
 from ..theory.sky_coefficients import Coefficients
 
 # %% auto #0

@@ -7,20 +7,29 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from itertools import chain
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, check_type
 from ..base.messages import argument
+from ..base.sphere import even_angles
 from ..inference.data_sets import Sampled, Split, sample_cube
 from ..inference.experiment import ChannelRings, same_value, sampling_difference
 from ..inference.map_noise import map_window, noise_spectrum
 from ..inference.observation import usable_modes
+from ringnb.optimal.inverse_noise import (
+    InverseNoise,
+    SetSamples,
+    SetWeight,
+    SharedSignal,
+    blind_to,
+    shared_signal,
+)
 from ringnb.optimal.map_survey import (
     MapSampler,
     MapWeight,
@@ -34,90 +43,24 @@ from ringnb.optimal.map_survey import (
 from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
+from ..values.amplitudes import Leakage
 from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import noise_in
+from ..values.own_noise import common_rows
 from ..values.ring_spectra import field_powers
 from ringnb.values.rings import (
     Rings,
     full_coverage,
     ring_weights,
+    same_centres,
     same_places,
     under_masks_of,
 )
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['SetSamples', 'SetWeight', 'Surveys', 'SplitSamples', 'InverseNoise', 'sample_dot', 'IndependentSets', 'weight_map',
-           'Survey', 'Nuisances', 'as_nuisances', 'samples_of', 'make_survey', 'split_surveys', 'split_samples']
-
-# %% ../../nbs/api/optimal/survey.ipynb #c3ee5cc7
-SetSamples = list[Array]  # (ring, column, sky, field), for each set
-
-
-SetWeight = SampleWeight | MapWeight
-
-
-class InverseNoise(Protocol):
-    "N^-1 for one part of one split."
-
-    @property
-    def sets(self) -> Sequence[SetWeight]:
-        "That of each set alone."
-
-    @property
-    def is_stated(self) -> Sequence[bool]:
-        "Whether each set has noise. If not, its weights only stand in for rounding."
-
-    @property
-    def joins_sets(self) -> bool:
-        "Whether N^-1 is more than `sets`."
-
-    def __call__(self, samples: SetSamples) -> SetSamples:
-        "N^-1 d."
-
-    def draw(self, count: int, fields: int, rng: np.random.Generator) -> SetSamples:
-        "The noise of `count` simulations."
-
-
-def sample_dot(first: SetSamples, second: SetSamples) -> Array:
-    "The dot product for each sky."
-    each = (np.einsum("rckf,rckf->k", *np.broadcast_arrays(*pair)) for pair in zip(first, second))
-    return reduce(np.add, each)
-
-# %% ../../nbs/api/optimal/survey.ipynb #23098c92
-@dataclass(frozen=True, eq=False)
-class IndependentSets:
-    "The `InverseNoise` of sets with independent noise, blind to some templates."
-
-    sets: Sequence[SetWeight]
-    is_stated: Sequence[bool]
-    templates: Sequence[SetSamples] = ()  # N^-1 times each, orthonormal
-
-    @property
-    def joins_sets(self) -> bool:
-        return bool(self.templates)
-
-    def __call__(self, samples: SetSamples) -> SetSamples:
-        weighted = [weight(each) for weight, each in zip(self.sets, samples)]
-        for template in self.templates:
-            amplitudes = sample_dot(template, samples)[:, None]
-            weighted = [each - amplitudes * shape for each, shape in zip(weighted, template)]
-        return weighted
-
-    def draw(self, count: int, fields: int, rng: np.random.Generator) -> SetSamples:
-        shapes = [(*weight.depth.shape, count, fields) for weight in self.sets]
-        each = zip(self.sets, shapes, self.is_stated)
-        return [
-            w.draw(shape, rng) if is_stated else np.zeros(shape) for w, shape, is_stated in each
-        ]
-
-    def blind_to(self, template: SetSamples) -> IndependentSets:
-        "The same, with any amount of `template` marginalised."
-        weighted = self(template)
-        plain = [weight.depth[..., None, None] * each for weight, each in zip(self.sets, template)]
-        if (size := sample_dot(template, weighted)[0]) <= 1e-12 * sample_dot(template, plain)[0]:
-            return self
-        return replace(self, templates=[*self.templates, [each / size**0.5 for each in weighted]])
+__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'Surveys', 'SplitSamples', 'weight_map', 'Survey', 'Nuisances', 'as_nuisances',
+           'samples_of', 'make_survey', 'split_surveys', 'split_samples']
 
 # %% ../../nbs/api/optimal/survey.ipynb #e6b1333c
 def weight_map(sampler: Sampler, weight: SetWeight, rows: int) -> Array:
@@ -177,11 +120,14 @@ class Survey:
             for index, (each, weight) in enumerate(zip(samples, self.noise.sets))
         ]
 
+    def carried_back(self, samples: Mapping[int, Array]) -> Array:
+        "Y^T d, for the samples of some sets."
+        each = (self.samplers[index].transposed(own) for index, own in samples.items())
+        return self.turned(reduce(np.add, each), back=True)
+
     def project(self, samples: SetSamples) -> Array:
         "Y^T N^-1 d."
-        each = zip(self.samplers, self.noise(samples))
-        skies = reduce(np.add, (sampler.transposed(weighted) for sampler, weighted in each))
-        return self.turned(skies, back=True)
+        return self.carried_back(dict(enumerate(self.noise(samples))))
 
     def normal(self, skies: Array) -> Array:
         "J a."
@@ -222,6 +168,7 @@ class Nuisances(NamedTuple):
     templates: Sequence[Any] = ()  # as the user gave them
     last_band: int = MAX_ELL  # up to which a map's noise decides its weight
     sky: Array = np.zeros((6, 1))  # whose finest part is noise to a map
+    common: bool = False  # whether a common signal is marginalised, or else is noise
 
 
 def as_nuisances(
@@ -244,7 +191,7 @@ def as_nuisances(
         templates,
     )
 
-# %% ../../nbs/api/optimal/survey.ipynb #5da271a3
+# %% ../../nbs/api/optimal/survey.ipynb #8026f5f3
 def _set_weight(rings: Rings, variances: Array, part: int, nuisances: Nuisances) -> SampleWeight:
     noise = ring_noise(variances, rings.nphi, nuisances.mmin[part], nuisances.polynomial)
     coverage, weights = full_coverage(rings)[:, part], ring_weights(rings)
@@ -259,7 +206,73 @@ def samples_of(tqus: Sequence[Array], noise: InverseNoise, part: int) -> SetSamp
     each = (tqu[:, PARTS[part], weight.columns] for tqu, weight in zip(tqus, noise.sets))
     return [samples.swapaxes(1, 2)[:, :, None].copy() for samples in each]
 
+# %% ../../nbs/api/optimal/survey.ipynb #97c29097
+TEMPLATE = "template"
 
+
+def _with_templates(
+    noise: InverseNoise, sets: Sequence[Sampled], part: int, given: Sequence[Any]
+) -> InverseNoise:
+    leaks = [each for each in given if isinstance(each, Leakage)]
+    if stray := [leak for leak in leaks if not any(_suits(leak, like) for like in sets)]:
+        raise ValueError(
+            argument("templates") + f" must be made on the data's rings, but one is {stray[0]!r}"
+        )
+    for index, like in enumerate(sets if part else []):
+        if own := list({leak.name: leak for leak in leaks if _suits(leak, like)}.values()):
+            shapes = np.stack(
+                [leak.tqu[:, 1:, noise.sets[index].columns].swapaxes(1, 2) for leak in own], 2
+            )
+            apart = (shapes[:, :, :, None] * np.eye(2)).reshape(*shapes.shape[:2], -1, 2)
+            place = f"set {index + 1}: " * (len(sets) > 1)
+            names = [f"{place}{leak.name} in {field}" for leak in own for field in "QU"]
+            noise = blind_to(noise, {index: apart}, names)
+    if others := [each for each in given if not isinstance(each, Leakage)]:
+        each = zip(*(samples_of(_as_template(template, sets), noise, part) for template in others))
+        names = [f"{TEMPLATE} {k + 1} in {('T', 'QU')[part]}" for k in range(len(others))]
+        noise = blind_to(noise, {i: np.concatenate(own, 2) for i, own in enumerate(each)}, names)
+    return noise
+
+# %% ../../nbs/api/optimal/survey.ipynb #ace3f26d
+FAINTEST_COMMON = 0.01
+
+
+def _common_shapes(sets: Sequence[Any], weights: Sequence[Any]) -> list[Array]:
+    "U for each of the `sets` that share a signal, (column, wave)."
+    mmax = max(each.nphi for each in sets) // 2
+    rows = [common_rows(each.common, mmax) for each in sets]
+    loud = sum(
+        np.abs(c) ** 2 * power * w.coverage.mean() * each.nphi / w.noise.variance
+        for (c, power), each, w in zip(rows, sets, weights)
+    )
+    signal, m = np.nonzero(loud > FAINTEST_COMMON)
+    found = []
+    for (coupling, _), each, weight in zip(rows, sets, weights):
+        is_held = 2 * m < each.nphi + (not each.band_limited)
+        waves = (
+            coupling[signal, m]
+            * is_held
+            * np.exp(1j * np.outer(even_angles(each.nphi)[weight.columns], m))
+        )
+        found.append(np.hstack([waves.real, waves.imag[:, m > 0]]))
+    return found
+
+
+def _shared_signals(
+    sets: Sequence[Any], weights: Sequence[Any]
+) -> list[tuple[list[int], SharedSignal]]:
+    labels = [each.common.label if getattr(each, "common", None) else None for each in sets]
+    found = []
+    for label in dict.fromkeys(each for each in labels if each is not None):
+        indices = [index for index, each in enumerate(labels) if each == label]
+        own, own_weights = [sets[i] for i in indices], [weights[i] for i in indices]
+        if not all(same_centres(own[0].centres, each.centres) for each in own):
+            raise ValueError(f"the sets that share the signal {label!r} differ in their centres")
+        if (shapes := _common_shapes(own, own_weights))[0].size:
+            found.append((indices, shared_signal(own_weights, shapes)))
+    return found
+
+# %% ../../nbs/api/optimal/survey.ipynb #c854bdc1
 def _sampler(
     data: Sampled, split: Split, weight: SetWeight, part: int, lmax: int, frame: str | None
 ) -> Sampler:
@@ -278,11 +291,13 @@ def _sampler(
     return make_sampler(part, np.array(turned_pointing(tuple(pointing), rotation)), window)
 
 
-def _variances(data: Sampled, split: Split, part: int) -> Array:
+def _variances(data: Sampled, split: Split, part: int, with_common: bool) -> Array:
     "Those of each mode of a ring, or each multipole of a map."
     if isinstance(data, SkyMap):
         return noise_spectrum(data, split.noise)[part]
-    return field_powers(noise_in(data, split.noise, data.nphi // 2))[:, part] / (1 + part)
+    return field_powers(noise_in(data, split.noise, data.nphi // 2, with_common))[:, part] / (
+        1 + part
+    )
 
 
 def make_survey(
@@ -294,7 +309,7 @@ def make_survey(
     frame: str | None = None,
 ) -> Survey:
     "One part of one split, from its data, beam and noise in each set. Skies are in this `frame`."
-    variances = [_variances(*each, part) for each in zip(sets, splits)]
+    variances = [_variances(*each, part, not nuisances.common) for each in zip(sets, splits)]
     quiet = min((1e-3 * each.max() for each in variances if each.any()), default=1.0)
     weights: list[SetWeight] = []
     fine = {}
@@ -309,9 +324,10 @@ def make_survey(
             )
         weights.append(map_weight(data, split.noise, part, nuisances.last_band, quiet, variance))
     is_stated = [bool(each.any() or k in fine) for k, each in enumerate(variances)]
-    noise = IndependentSets(weights, is_stated)
-    for template in nuisances.templates:
-        noise = noise.blind_to(samples_of(_as_template(template, sets), noise, part))
+    shared = _shared_signals(sets, weights) if nuisances.common and not part else []
+    noise = _with_templates(
+        InverseNoise(weights, is_stated, shared), sets, part, nuisances.templates
+    )
     own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame
     samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, weights)]
     return Survey(part, samplers, noise, rotation_to(own, frame or own), fine)

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -18,7 +18,7 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.running import once_each
 from ..diagnostics.diagnosis import Diagnosis
-from ..inference.data_sets import has_equal_splits, warn_of_repeats
+from ..inference.data_sets import has_equal_splits, shares_a_signal, warn_of_repeats
 from ringnb.inference.experiment import (
     ChannelData,
     ChannelRings,
@@ -36,6 +36,7 @@ from ringnb.optimal.filters import (
     filtered,
     simulated,
 )
+from .inverse_noise import sample_dot
 from .probes import SKIES_PER_SOLVE, coarse_templates, probed_moments
 from ringnb.optimal.raw_powers import (
     RawMoments,
@@ -53,17 +54,12 @@ from ringnb.optimal.residuals import (
     through_filters,
 )
 from .sky_blocks import envelope_blocks, quickest_method, whole_matrices
-from ringnb.optimal.survey import (
-    Nuisances,
-    SplitSamples,
-    Surveys,
-    sample_dot,
-    split_samples,
-    split_surveys,
-)
+from .survey import Nuisances, SplitSamples, Surveys, split_samples, split_surveys
+from .template_fit import TemplateFit, template_fit
 from .traces import exact_moments
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
+from ..values.amplitudes import Amplitudes
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
@@ -102,6 +98,14 @@ class SurveyFilters:
         "The filtered sky of each channel and split."
         samples = self._samples(rings_for(self.experiment, data))
         return [list(map(filtered, *each)) for each in zip(self.filters, samples)]
+
+    @cached_property
+    def _template_fit(self) -> TemplateFit | None:
+        return template_fit(self.experiment, self.filters)
+
+    def amplitudes(self, data: Sequence[ChannelData]) -> Amplitudes | None:
+        fit = self._template_fit
+        return fit and fit(self._samples(rings_for(self.experiment, data)))
 
     def measure(self, data: Sequence[ChannelData]) -> tuple[Array, list[Diagnosis]]:
         experiment, order = self.experiment, self.filters[0][0].model.order
@@ -177,6 +181,7 @@ class SurveyRoute:
         advice = "pass a lower lmax, or the beam and the noise"
         check_size(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
         whole = experiment.cl(experiment.sky.lmax)
+        is_shared = shares_a_signal(experiment.rings)
         self.surveys, self.seed, self.pool = [], int(rng.integers(2**62)), pool
         for a, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
             with naming(experiment.channels, a):
@@ -187,7 +192,9 @@ class SurveyRoute:
                         experiment.parts,
                         lmax,
                         nuisances[a]._replace(
-                            last_band=experiment.request.bands.lmax, sky=whole[a, a]
+                            last_band=experiment.request.bands.lmax,
+                            sky=whole[a, a],
+                            common=is_shared,
                         ),
                         experiment.frame,
                     )

@@ -33,8 +33,8 @@ from ..values.rings import Rings, as_centres, as_drift, full_coverage, with_sour
 
 # %% auto #0
 __all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'MOST_PAST_LMAX',
-           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'sky_samples', 'scan_alm',
-           'ScannedMap', 'MapSource', 'scan_map']
+           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'synthesised', 'sky_samples',
+           'scan_alm', 'map_coefficients', 'ScannedMap', 'MapSource', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
@@ -70,7 +70,7 @@ def smoothed_alm(alm: Array, beam: Beam | None) -> Array:
 SYNTHESIS_ACCURACY = 1e-12
 
 
-def _synthesised(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
+def synthesised(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
     import ducc0
 
     if lmax < spin_weight or not alm.any():
@@ -84,8 +84,8 @@ def sky_samples(alm: Array, pointing: Pointing) -> Array:
     "T, Q and U (ring, 3, nphi) in each ring's frame, at a `pointing` (ring, nphi)."
     (colatitude, longitude, chi), lmax = pointing, _lmax_of(alm)
     places = np.column_stack([colatitude.ravel(), longitude.ravel()])
-    t = _synthesised(alm[:1], 0, lmax, places).reshape(chi.shape)
-    q, u = _synthesised(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
+    t = synthesised(alm[:1], 0, lmax, places).reshape(chi.shape)
+    q, u = synthesised(alm[1:], 2, lmax, places).reshape(2, *chi.shape)
     polarization = (q + 1j * u) * np.exp(-2j * chi)
     return np.stack([t, polarization.real, polarization.imag], axis=1)
 
@@ -163,6 +163,19 @@ def _analysed(pixels: Array, lmax: int) -> Array:
     alm = hp.map2alm(pixels, lmax, iter=ANALYSIS_ITERATIONS)
     alm[0, 0] += monopole * math.sqrt(4 * math.pi)
     return alm
+
+# %% ../../nbs/api/simulation/scan.ipynb #20fc77e1
+def map_coefficients(name: str, pixels: Array, most: float) -> tuple[Array, int]:
+    "Those of one map of T, with its holes filled, and their lmax, which is at `most` that."
+    if len(pixels) != 12 * (nside := math.isqrt(len(pixels) // 12)) ** 2 or not nside:
+        raise ValueError(f"{name} has {len(pixels)} pixels, which is not 12 * nside**2")
+    if (missing := is_missing(pixels)).all():
+        raise ValueError(f"every pixel of {name} is masked")
+    lmax = int(min(most, 3 * nside - 1))
+    filled = (
+        inpainted(np.where(missing, 0, pixels)[None], ~missing, lmax) if missing.any() else [pixels]
+    )
+    return _analysed(np.pad(np.array(filled, float), ((0, 2), (0, 0))), lmax)[0], lmax
 
 # %% ../../nbs/api/simulation/scan.ipynb #9788dd17
 FIELD_ROWS = (slice(0, 1), slice(1, 3))  # T, and polarization

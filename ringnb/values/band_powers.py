@@ -20,8 +20,9 @@ from ..base.arrays import Array, Frozen, as_result, assign, sealed
 from ..base.checks import as_number, check_type
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, table_lines, warn
+from .amplitudes import Amplitudes
 from .bands import Bands
-from .cuts import NO_CUTS, Cuts, assign_cuts, html_table
+from .cuts import NO_CUTS, Cuts, assign_cuts, html_table, measurement
 from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
 
 if TYPE_CHECKING:
@@ -95,6 +96,8 @@ class BandPowers(Frozen):
         Whether it is a cross-spectrum of splits. None, for unknown, is taken as no.
     cuts
         What was left out of the data, and why.
+    amplitudes
+        Those of any `templates`, with their errors.
     margins
         (name, band, 2), in µK², from `clean_powers`: how far each 68% interval reaches below the
         value and above it. None if `error` serves for both.
@@ -122,9 +125,11 @@ class BandPowers(Frozen):
     crossed: bool | None = None
     cuts: Cuts = NO_CUTS
     margins: Array | None = None
+    amplitudes: Amplitudes | None = None
 
     def __post_init__(self) -> None:
         assign_cuts(self)
+        check_type("amplitudes", self.amplitudes, Amplitudes, optional=True)
         check_type("fiducial", self.fiducial, SkySpectra, optional=True)
         check_type("crossed", self.crossed, bool, optional=True)
         check_type("method", self.method, str, optional=True)
@@ -219,19 +224,10 @@ def _margins(powers: BandPowers, name: str) -> Array:
     return powers.margins[name_index(name, powers.names)].T
 
 
-def _measurement(value: float, below: float, above: float) -> str:
-    "A value to the second digit of its errors."
-    decimals = 1 - int(np.floor(np.log10(below))) if below > 0 else 99
-    fixed = f"z.{max(decimals, 0)}f"
-    whole, short = (fixed, fixed) if -4 <= decimals <= 7 else (".3e", ".1e")
-    errors = f"+/- {below:{short}}" if below == above else f"+{above:{short}} -{below:{short}}"
-    return f"{value:{whole}} {errors}"
-
-
 def _table_cells(powers: BandPowers) -> list[list[str]]:
     ranges = [f"{low}-{high - 1}" for low, high in pairwise(powers.edges)]
     columns = [
-        [name, *map(_measurement, powers[name], *_margins(powers, name))] for name in powers.names
+        [name, *map(measurement, powers[name], *_margins(powers, name))] for name in powers.names
     ]
     return [list(row) for row in zip(["l", *ranges], *columns)]
 

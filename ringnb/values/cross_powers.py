@@ -15,6 +15,7 @@ from scipy.special import chdtrc
 from ..base.arrays import Array, Frozen, assign
 from ..base.checks import as_flag, check_type
 from ..base.linalg import correlations
+from .amplitudes import Amplitudes
 from .band_powers import BandPowers, assign_band_arrays, band_arrays, bands_within
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .channel import INSTRUMENT_ERRORS, Channel, as_channel_name, as_instrument_error
@@ -63,7 +64,7 @@ class CrossPowers(Frozen):
         For each channel: True if its own spectra cross its splits, False if noise was subtracted.
     spectra
         Each is (a, b, "XY"): field X of channel a with field Y of channel b, a not after b.
-    edges, method, cuts
+    edges, method, cuts, amplitudes
         As in `BandPowers`.
     values, offset
         (spectrum, band), in µK².
@@ -104,12 +105,14 @@ class CrossPowers(Frozen):
     foregrounds: Foregrounds
     method: str | None = None
     cuts: Cuts = NO_CUTS
+    amplitudes: Amplitudes | None = None
     gain_errors: tuple[float, ...] = ()
     angle_errors: tuple[float, ...] = ()
     frequency_errors: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
         assign_cuts(self)
+        check_type("amplitudes", self.amplitudes, Amplitudes, optional=True)
         _assign_channels(self)
         _assign_errors(self)
         check_type("fiducial", self.fiducial, SkySpectra)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['CAUSES', 'NO_CUTS', 'Cut', 'Cuts', 'listed_cuts', 'assign_cuts', 'placed_in', 'html_table']
+__all__ = ['CAUSES', 'NO_CUTS', 'Cut', 'Cuts', 'listed_cuts', 'assign_cuts', 'placed_in', 'measurement', 'html_table']
 
 # %% ../../nbs/api/values/cuts.ipynb #7c30c09d
 CAUSES = {  # how to count one, and several
@@ -142,6 +142,15 @@ def _cells(cuts: Cuts) -> list[list[str]]:
         numbers = ["all" if ring < 0 else str(ring), samples, f"{size:.3g}" if size else "-"]
         rows.append([cause, fields, place or "-", *numbers])
     return rows
+
+
+def measurement(value: float, below: float, above: float) -> str:
+    "A value to the second digit of its errors."
+    decimals = 1 - int(np.floor(np.log10(below))) if below > 0 else 99
+    fixed = f"z.{max(decimals, 0)}f"
+    whole, short = (fixed, fixed) if -4 <= decimals <= 7 else (".3e", ".1e")
+    errors = f"+/- {below:{short}}" if below == above else f"+{above:{short}} -{below:{short}}"
+    return f"{value:{whole}} {errors}"
 
 
 def html_table(caption: str, table: list[list[str]]) -> str:

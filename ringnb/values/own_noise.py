@@ -53,7 +53,7 @@ class CommonSignal(Frozen):
         power = as_array("power", self.power, unit="uK2")
         if coupling.shape != power.shape or power.ndim not in (1, 2) or not power.size:
             raise ValueError(
-                f"coupling and power must both have shape (m,), not {coupling.shape} and {power.shape}"
+                f"coupling and power must be (m,), not {coupling.shape} and {power.shape}"
             )
         if power.min() < 0:
             raise ValueError(f"power is a variance, but its least is {power.min():g}")
@@ -118,7 +118,7 @@ def assign_noise(value: HasNoise, mmax: int) -> None:
         rise = as_array("noise_rise", value.noise_rise, ndim=1)
         if len(rise) <= mmax or rise.min() <= 0:
             raise ValueError(
-                f"noise_rise must hold a positive factor for each mode up to m = {mmax}, not {rise!r:.80}"
+                f"noise_rise must be positive for each mode up to m = {mmax}, not {rise!r:.80}"
             )
         assign(value, noise_rise=rise)
 

@@ -16,7 +16,8 @@ from ..base.messages import argument
 from ..base.sphere import even_angles
 
 # %% auto #0
-__all__ = ['waves', 'lowest_waves', 'arc_polynomials', 'stacked_rows', 'ring_templates', 'template_basis', 'ground_factor']
+__all__ = ['waves', 'lowest_waves', 'arc_polynomials', 'stacked_rows', 'ring_templates', 'template_basis', 'ground_matrix',
+           'ground_factor']
 
 # %% ../../nbs/api/values/templates.ipynb #db19df84
 def waves(angles: Array, modes: Array) -> Array:
@@ -70,7 +71,7 @@ def template_basis(templates: Array, weights: Array, tolerance: float) -> Array:
     return basis.swapaxes(-1, -2) * (sizes > tolerance * sizes[..., :1])[..., None]
 
 # %% ../../nbs/api/values/templates.ipynb #a95a901a
-def _ground_matrix(weights: Array, removed: Array, shares: Array, cycles: Array) -> Array:
+def ground_matrix(weights: Array, removed: Array, shares: Array, cycles: Array) -> Array:
     "G, as (cycle, nphi, cycle, nphi)."
     count, nphi = len(cycles), weights.shape[1]
     check_size("the fit of the ground", (count * nphi,) * 2, "lower " + argument("drop_ground"))
@@ -96,7 +97,7 @@ def ground_factor(
     """
     plain = (shares * cycles**2 @ np.broadcast_to(weights, (len(shares), weights.shape[1]))).ravel()
     scale = np.where(plain > 0, plain, np.inf) ** -0.5
-    matrix = _ground_matrix(weights, removed, shares, cycles).reshape(len(scale), -1)
+    matrix = ground_matrix(weights, removed, shares, cycles).reshape(len(scale), -1)
     values, vectors = np.linalg.eigh(matrix * scale * scale[:, None])
     kept = values > tolerance
     return scale[:, None] * vectors[:, kept] / np.sqrt(values[kept]), vectors[:, kept]
