@@ -34,7 +34,7 @@ def sample_dot(first: SetSamples, second: SetSamples) -> Array:
     return reduce(np.add, each)
 
 # %% ../../nbs/api/optimal/inverse_noise.ipynb #94e03294
-COMMON_RIDGE = 1e-6
+COMMON_RIDGE = 1e-7
 
 
 def _lost_on_ring(

@@ -168,7 +168,7 @@ def without_shared_t(request: Request, channels: Sequence[Sequence[Sequence[Any]
     "The `request`, for polarization alone if the data of these `channels` share a signal in T."
     if not shares_a_signal(channels):
         return request
-    problem = "the rings share a signal in T, such as the atmosphere, which only the optimal estimator removes"
+    problem = "the rings share a signal in T, which only the optimal estimator removes"
     if request.spectra is None:
         warn(problem + ": TT, TE and TB were left out", DroppedDataWarning)
         return replace(request, spectra=("EE", "BB", "EB"))
