@@ -22,7 +22,7 @@ from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 
 # %% auto #0
-__all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'SeasonRecord', 'coadd_rings']
+__all__ = ['Centre', 'as_tolerance', 'drift_beyond', 'alike_sets', 'SeasonRecord', 'RingPlaces', 'coadd_rings']
 
 # %% ../../nbs/api/reduction/coadd.ipynb #92cf7ef7
 def as_tolerance(value: float) -> float:
@@ -109,7 +109,7 @@ def _apart(one: Centre, other: Centre) -> float:
     return max(abs(one[0] - other[0]), abs(math.remainder(one[1] - other[1], math.tau)))
 
 # %% ../../nbs/api/reduction/coadd.ipynb #2463405f
-class _Places:
+class RingPlaces:
     "The distinct centres met so far, each as it was first seen."
 
     def __init__(self, tolerance: float) -> None:
@@ -166,7 +166,7 @@ def _refuse_merged_turns(spin: int, found: list[int], centres: Array) -> None:
 
 # %% ../../nbs/api/reduction/coadd.ipynb #d4eea0ae
 def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
-    places, theta, theta_offset = _Places(tolerance), 0.0, 0.0
+    places, theta, theta_offset = RingPlaces(tolerance), 0.0, 0.0
     geometry: dict[int, Array] = {}
     tqu: dict[int, Array] = {}
     drift: dict[int, Array] = {}

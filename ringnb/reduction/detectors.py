@@ -5,7 +5,7 @@
 # %% ../../nbs/api/reduction/detectors.ipynb #94801f3b
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -27,7 +27,7 @@ from ringnb.reduction.samples import (
 from ..values.cuts import NO_CUTS, Cut, Cuts, listed_cuts
 
 # %% auto #0
-__all__ = ['NOISY', 'GLITCH', 'StreamCuts', 'screen_samples']
+__all__ = ['NOISY', 'GLITCH', 'ridge_fit', 'StreamCuts', 'screen_samples']
 
 # %% ../../nbs/api/reduction/detectors.ipynb #6c6367dd
 @compiled_sums
@@ -116,24 +116,37 @@ def _columns(samples: Samples, piece: SampleSlice) -> Array:
     return np.array([np.broadcast_to(each, good.shape)[good] for each in (*places, *parts)], float)
 
 
-def _residuals(samples: Samples, runs: Runs, nphi: int, *aside: Array) -> _Residuals | None:
-    "What a fit leaves of a ring's samples, if there is a fit. It ignores those flagged in `aside`."
+def ridge_fit(samples: Samples, runs: Runs, nphi: int) -> Callable[..., Array] | None:
+    "What a fit to a ring predicts, as a function of phi, psi and efficiency, if there is a fit."
     import ducc0
 
-    fitted = replace(samples, flags=(*samples.flags, *aside))
-    moments, target, offset = normal_equations(fitted, runs, nphi - 1 + nphi % 2)
+    moments, target, offset = normal_equations(samples, runs, nphi - 1 + nphi % 2)
     if not (total := moments[0, 0, 0].real) > 0:
         return None
     moments[0] += 3e-6 * total * np.eye(3)
     total /= 1000  # so that the solver does not take the ridge for zero
     if not (solved := solve_toeplitz(moments / total, target / total)):
         return None
+    grid = np.ascontiguousarray(solved[0].T)
+
+    def predicted(phi: Array, psi: Array, rho: Array | float) -> Array:
+        places = np.array(phi.reshape(-1, 1) % (2 * np.pi))
+        fields = ducc0.nufft.u2nu(grid=grid, coord=places, forward=False, epsilon=1e-9).real
+        t, q, u = fields.reshape(3, *phi.shape)
+        return offset + t + np.sqrt(2) * rho * (q * np.cos(2 * psi) + u * np.sin(2 * psi))
+
+    return predicted
+
+
+def _residuals(samples: Samples, runs: Runs, nphi: int, *aside: Array) -> _Residuals | None:
+    "What a fit leaves of a ring's samples, if there is a fit. It ignores those flagged in `aside`."
+    if not (fit := ridge_fit(replace(samples, flags=(*samples.flags, *aside)), runs, nphi)):
+        return None
     table = np.hstack([_columns(samples, piece) for piece in ring_pieces(runs)])
     detector, index, phi, psi, signal = table[:, np.argsort(table[0], kind="stable")]
-    grid, places = np.ascontiguousarray(solved[0].T), np.array(phi[:, None] % (2 * np.pi))
-    t, q, u = ducc0.nufft.u2nu(grid=grid, coord=places, forward=False, epsilon=1e-9).real
-    sky = offset + t + np.sqrt(2) * (q * np.cos(2 * psi) + u * np.sin(2 * psi))
-    return _Residuals(detector.astype(int), index.astype(int), phi, signal, signal - sky)
+    rows = detector.astype(int)
+    sky = fit(phi, psi, 1.0 if samples.efficiency is None else samples.efficiency[rows])
+    return _Residuals(rows, index.astype(int), phi, signal, signal - sky)
 
 # %% ../../nbs/api/reduction/detectors.ipynb #efbe5294
 def _long_runs(samples: Samples, row: int, usual: float) -> list[tuple[int, int]]:

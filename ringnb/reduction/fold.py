@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ from ..values.rings import Rings, Source, added_source, full_coverage, ring_weig
 from ..values.split_spectra import SAMPLES_PER_STEP
 
 # %% auto #0
-__all__ = ['fold_days']
+__all__ = ['SeasonFit', 'fit_season', 'added_seasons', 'season_on_slots', 'fold_days']
 
 # %% ../../nbs/api/reduction/fold.ipynb #1f196ba9
 def _check_foldable(rings: Rings, offsets: Array, tolerance: float, index: int) -> None:
@@ -99,7 +99,7 @@ def _set_moments(rings: Rings, longitudes: Array, nmax: int) -> Array:
 
 # %% ../../nbs/api/reduction/fold.ipynb #ae2b510d
 @dataclass(frozen=True, eq=False)
-class _SeasonFit:
+class SeasonFit:
     sums: Array  # (3, nphi, n), of the samples less the level
     level: Array  # (3, nphi)
     moments: Array  # (2, nphi, 2 n), or (1, 1, 2 n) if no set has a coverage
@@ -114,9 +114,9 @@ class _SeasonFit:
     cuts: Cuts
 
 # %% ../../nbs/api/reduction/fold.ipynb #b99ac61c
-def _fit_season(
+def fit_season(
     sets: Rings | Iterable[Rings], n_rings: int, step: float | None, tolerance: float
-) -> _SeasonFit:
+) -> SeasonFit:
     nmax, step_given, squares = (n_rings - 1) // 2, step is not None, 0.0
     moments, seen = np.zeros((1, 1, 2 * nmax + 1), complex), np.zeros(n_rings, bool)
     frame, source, total, record = None, None, 0.0, SeasonRecord()
@@ -142,10 +142,26 @@ def _fit_season(
     _warn_of_offsets(math.sqrt(squares / total), nmax)
     equations = sums.reshape(3, rings.nphi, -1), level.reshape(3, -1), moments, seen
     mean, rest = added_source(None, source, 1 / total), (rings.spin, rings.band_limited)
-    return _SeasonFit(*equations, frame, mean, theta, colatitude, step, *rest, record.close())
+    return SeasonFit(*equations, frame, mean, theta, colatitude, step, *rest, record.close())
+
+# %% ../../nbs/api/reduction/fold.ipynb #80201fcc
+def added_seasons(first: SeasonFit, second: SeasonFit, tolerance: float) -> SeasonFit:
+    "The equations of both parts of a season. It keeps the cuts and the source of the first."
+    nmax = first.sums.shape[2] - 1
+    if (apart := abs(first.colatitude - second.colatitude)) > tolerance:
+        raise ValueError(f"the axis has moved to another parallel, {apart:.3g} radians away")
+    if first.step and second.step and abs(first.step - second.step) * nmax > PHASE_TOLERANCE:
+        raise ValueError(
+            f"the centre moves {second.step:.6g} radians a turn, but {first.step:.6g} before: "
+            "reduce each rate on its own"
+        )
+    weights = second.moments[[0, -1, -1], :, : nmax + 1]
+    sums = first.sums + second.sums + (second.level - first.level)[..., None] * weights
+    moments, seen = first.moments + second.moments, first.seen | second.seen
+    return replace(first, sums=sums, moments=moments, seen=seen)
 
 # %% ../../nbs/api/reduction/fold.ipynb #da092c50
-def _whole_day(fit: _SeasonFit, column: Array, opens_turn: bool | None) -> Array:
+def _whole_day(fit: SeasonFit, column: Array, opens_turn: bool | None) -> Array:
     "The values (slot, 3, nphi), from the inverse matrix's first column. The sums are used up."
     n_rings, rows = len(fit.seen), fit.sums.reshape(-1, fit.sums.shape[2])
     for block in _row_blocks(len(rows), 2 * n_rings):
@@ -156,7 +172,7 @@ def _whole_day(fit: _SeasonFit, column: Array, opens_turn: bool | None) -> Array
     return scipy.fft.irfft(waves, n_rings, norm="forward").transpose(2, 0, 1)
 
 # %% ../../nbs/api/reduction/fold.ipynb #f53aa195
-def _with_holes(fit: _SeasonFit, opens_turn: bool | None) -> tuple[Array, Array]:
+def _with_holes(fit: SeasonFit, opens_turn: bool | None) -> tuple[Array, Array]:
     "The values (slot, 3, nphi) and the depths (slot, 2, nphi)."
     if fit.spin < 0 and fit.step and opens_turn is None and not fit.band_limited:
         raise ValueError(
@@ -174,7 +190,7 @@ def _with_holes(fit: _SeasonFit, opens_turn: bool | None) -> tuple[Array, Array]
     return tqu + fit.level, depth
 
 # %% ../../nbs/api/reduction/fold.ipynb #145b07fb
-def _on_slots(fit: _SeasonFit, opens_turn: bool | None) -> Rings:
+def season_on_slots(fit: SeasonFit, opens_turn: bool | None) -> Rings:
     n_rings = len(fit.seen)
     parts: dict[str, Any]
     if fit.moments.shape[1] == 1 and (inverse := invert_moments(fit.moments[0, 0], fit.seen)):
@@ -245,4 +261,4 @@ def fold_days(
         raise ValueError(f"step = {step:g} is more than pi: it is in radians of longitude a turn")
     if opens_turn not in (None, True, False):
         raise ValueError(f"opens_turn must be True, False or None, not {opens_turn!r:.80}")
-    return _on_slots(_fit_season(sets, n_rings, step, tolerance), opens_turn)
+    return season_on_slots(fit_season(sets, n_rings, step, tolerance), opens_turn)

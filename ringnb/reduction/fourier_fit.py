@@ -76,6 +76,7 @@ def _window(samples: Samples, x: Array, span: slice, level: float = 0.0) -> tupl
         ring=np.zeros((1, x.shape[1])),
         flags=(unused,),
         weights=samples.weights,
+        efficiency=samples.efficiency,
     )
     return window, [(slice(0, len(x)), np.zeros(1, int), np.array([x.shape[1]]))]
 

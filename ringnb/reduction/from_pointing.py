@@ -43,7 +43,8 @@ from ..values.rings import Rings
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['MOST_WANDER', 'check_one_radius', 'steady_turns', 'TurnGroup', 'group_turns', 'warn_of_unused', 'rings_from_pointing']
+__all__ = ['MOST_WANDER', 'check_one_radius', 'steady_turns', 'TurnGroup', 'group_turns', 'warn_of_unused', 'Placed',
+           'turns_or_sweeps', 'place_turns', 'rings_from_pointing']
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #837bab05
 def check_one_radius(stream: Stream, turns: Turns, tolerance: float) -> None:
@@ -173,7 +174,7 @@ def _drift(
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #aa145af4
 @dataclass(frozen=True, eq=False)
-class _Placed:
+class Placed:
     "A stream's pointing, as `rings_from_stream` takes it."
 
     ring: Array  # (sample,)
@@ -186,7 +187,7 @@ class _Placed:
 # %% ../../nbs/api/reduction/from_pointing.ipynb #07fb870a
 def _place(
     stream: Stream, turns: Turns, groups: list[TurnGroup], theta: float, nphi: int
-) -> _Placed:
+) -> Placed:
     check_size("rings", (len(groups), 3, nphi), "pass a lower " + argument("nphi"))
     phi, psi = np.zeros((2, *stream.signal.shape))
     ring = np.full(stream.signal.shape[1], -1)
@@ -200,7 +201,7 @@ def _place(
         psi[:, samples][good] = stream.psi[:, samples][good] - frame_angle(axis, *on_sky)
         ring[samples], centres[index] = index, as_centre(axis)
         drift[index] = _drift(stream, turns, group, phi[:, samples], distance - theta, nphi)
-    return _Placed(ring, phi, psi, centres, drift_beyond(drift, ANGLE_ROUNDING))
+    return Placed(ring, phi, psi, centres, drift_beyond(drift, ANGLE_ROUNDING))
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #8297e097
 def _whole(made: Array) -> list[slice]:
@@ -229,7 +230,7 @@ def _turn_geometry(
 # %% ../../nbs/api/reduction/from_pointing.ipynb #f4eedfd9
 def _place_moving(
     stream: Stream, stretches: list[Stretch], spin: int, theta: float, nphi: int
-) -> _Placed:
+) -> Placed:
     count = sum(len(each.edges) for each in stretches)
     check_size("rings", (count, 3, nphi), "pass a lower " + argument("nphi"))
     angles, ring = np.zeros((2, *stream.signal.shape)), np.full(stream.signal.shape[1], -1)
@@ -250,7 +251,7 @@ def _place_moving(
     lever = np.hypot(np.sin(colatitude), np.sin(theta) * np.cos(colatitude))
     warn_of_slip(np.sqrt(slips.mean()) * lever, theta, nphi)
     centres = np.column_stack([np.full(len(rows), colatitude), starts % (2 * np.pi)])
-    return _Placed(ring, angles[0], angles[1], centres, drift_beyond(drift, ANGLE_ROUNDING), spin)
+    return Placed(ring, angles[0], angles[1], centres, drift_beyond(drift, ANGLE_ROUNDING), spin)
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #14a11f9c
 def _shared_efficiency(stream: Stream) -> float:
@@ -265,7 +266,7 @@ def _shared_efficiency(stream: Stream) -> float:
 # %% ../../nbs/api/reduction/from_pointing.ipynb #18f89500
 def _fit_placed(
     stream: Stream,
-    placed: _Placed,
+    placed: Placed,
     efficiency: float,
     theta: float,
     nphi: int,
@@ -305,12 +306,12 @@ def _from_sweeps(
     theta = mean if theta is None else theta
     steady_turns(whole, theta)
     ring, drift = sweep_numbers(sweeps, theta, nphi), np.full(nphi, mean - theta)
-    placed = _Placed(ring, phi, psi, None if axis.rate else centre, drift)
+    placed = Placed(ring, phi, psi, None if axis.rate else centre, drift)
     arcs = _fit_placed(stream, placed, _shared_efficiency(stream), theta, nphi, "cover", screen)
     return onto_torus(arcs, sweeps) if axis.rate else arcs
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #5f2a211e
-def _turns_or_sweeps(
+def turns_or_sweeps(
     stream: Stream, theta: float | None, tolerance: float, cover: bool
 ) -> Turns | Sweeps:
     wide = theta is not None and theta > np.pi / 2
@@ -325,6 +326,25 @@ def _turns_or_sweeps(
         return sweeps
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #d53d583b
+def place_turns(
+    stream: Stream, turns: Turns, theta: float | None, nphi: int, tolerance: float
+) -> tuple[Placed, float, list[Stretch]]:
+    "The samples on their rings, the rings' radius, and any stretches of steady motion."
+    check_one_radius(stream, turns, tolerance)
+    if stretches := steady_motion(stream, turns, tolerance):
+        theta = stretches[0].radius if theta is None else float(theta)
+        # The motion is no fault here, but a theta far from the radius still is.
+        radius = np.full_like(turns.radius, stretches[0].radius)
+        steady_turns(replace(turns, radius=radius, wander=0 * turns.wander), theta)
+        placed = _place_moving(stream, stretches, int(turns.spin[0]), theta, nphi)
+    else:
+        theta = float(np.nanmedian(turns.radius) if theta is None else theta)
+        groups = group_turns(stream, turns, steady_turns(turns, theta), tolerance)
+        placed = _place(stream, turns, groups, theta, nphi)
+    warn_of_unused(stream, turns, placed.ring)
+    return placed, theta, stretches
+
+
 def rings_from_pointing(
     stream: Stream,
     *,
@@ -379,20 +399,9 @@ def rings_from_pointing(
     nphi = as_count("nphi", nphi, low=4, high=4 * MAX_ELL)
     tolerance = as_number("tolerance", tolerance, low=0, unit="rad")
     theta = None if theta is None else as_radius(theta)
-    turns = _turns_or_sweeps(stream, theta, tolerance, incomplete == "cover")
+    turns = turns_or_sweeps(stream, theta, tolerance, incomplete == "cover")
     if isinstance(turns, Sweeps):
         return _from_sweeps(stream, turns, theta, nphi, tolerance, screen)
     efficiency = _shared_efficiency(stream)
-    check_one_radius(stream, turns, tolerance)
-    if stretches := steady_motion(stream, turns, tolerance):
-        theta = stretches[0].radius if theta is None else float(theta)
-        # The motion is no fault here, but a theta far from the radius still is.
-        radius = np.full_like(turns.radius, stretches[0].radius)
-        steady_turns(replace(turns, radius=radius, wander=0 * turns.wander), theta)
-        placed = _place_moving(stream, stretches, int(turns.spin[0]), theta, nphi)
-    else:
-        theta = float(np.nanmedian(turns.radius) if theta is None else theta)
-        groups = group_turns(stream, turns, steady_turns(turns, theta), tolerance)
-        placed = _place(stream, turns, groups, theta, nphi)
-    warn_of_unused(stream, turns, placed.ring)
+    placed, theta, _ = place_turns(stream, turns, theta, nphi, tolerance)
     return _fit_placed(stream, placed, efficiency, theta, nphi, incomplete, screen)

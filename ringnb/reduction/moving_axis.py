@@ -13,12 +13,13 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.messages import AccuracyWarning, warn
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
-from .turn_finding import Turns, as_centre, frame_angle, good_samples
+from ..base.threads import compiled
+from .turn_finding import Turns, as_centre, good_samples
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['SAMPLES_PER_PLACING', 'FEWEST_IN_STRETCH', 'SAMPLES_FITTED', 'FIT_STEPS', 'FEWEST_TURNS', 'MOST_SLIP', 'MovingAxis',
-           'angles_about', 'Stretch', 'golden_picks', 'steady_motion', 'place_stretch', 'warn_of_slip']
+__all__ = ['FEWEST_IN_STRETCH', 'SAMPLES_FITTED', 'FIT_STEPS', 'FEWEST_TURNS', 'MOST_SLIP', 'MovingAxis', 'ring_angles',
+           'axis_terms', 'angles_about', 'Stretch', 'golden_picks', 'steady_motion', 'place_stretch', 'warn_of_slip']
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #abf875d5
 @dataclass(frozen=True)
@@ -43,26 +44,38 @@ class MovingAxis:
         return unit_vectors(np.full(longitudes.shape, self.colatitude), longitudes) @ tilt.T
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #704c98bd
-SAMPLES_PER_PLACING = 2**16
+@compiled
+def ring_angles(colatitude: Array, longitude: Array, axes: Array) -> Array:
+    "Distance, phi and chi (3, sample), about `axes` (3, sample) as `axis_terms` gives them."
+    angles = np.empty((3, len(colatitude)))
+    for i in range(len(colatitude)):
+        sin, z, ahead = axes[0, i], axes[1, i], longitude[i] - axes[2, i]
+        out, up = math.sin(colatitude[i]), math.cos(colatitude[i])
+        across, along = math.sin(ahead), math.cos(ahead)
+        south, east = z * out * along - sin * up, out * across
+        angles[0, i] = math.atan2(math.sqrt(south**2 + east**2), sin * out * along + z * up)
+        angles[1, i] = math.atan2(east, south)
+        angles[2, i] = math.atan2(sin * across, z * out - sin * along * up)
+    return angles
+
+
+def axis_terms(axis: MovingAxis, index: Array) -> Array:
+    "The sine and cosine of its colatitude, and its longitude, at these samples, (3, sample)."
+    x, y, z = axes = axis.at(axis.longitudes(index)).T
+    longitude = np.arctan2(y, x) if axis.rate else np.full(len(z), as_centre(axes[:, 0])[1])
+    return np.array([np.hypot(x, y), z, longitude])
 
 
 def angles_about(stream: Stream, axis: MovingAxis, index: Array) -> Array:
     "Distance from the axis, phi, and psi in the ring's frame, (3, detector, index). NaN if bad."
-    angles = np.empty((3, len(stream.signal), len(index)))
-    for start in range(0, len(index), SAMPLES_PER_PLACING):
-        part = slice(start, start + SAMPLES_PER_PLACING)
-        good = good_samples(stream, some := index[part])
+    angles, axes = np.empty((3, len(stream.signal), len(index))), axis_terms(axis, index)
+    for row, good in enumerate(good_samples(stream, index)):
         colatitude, longitude, psi = (
-            np.where(good, each[:, some], np.nan)
+            np.where(good, each[row, index], np.nan).astype(float)
             for each in (stream.colatitude, stream.longitude, stream.psi)
         )
-        x, y, z = axes = axis.at(axis.longitudes(some)).T
-        ahead = longitude - (np.arctan2(y, x) if axis.rate else as_centre(axes[:, 0])[1])
-        sin, (front, east, up) = np.hypot(x, y), np.moveaxis(unit_vectors(colatitude, ahead), -1, 0)
-        south = z * front - sin * up
-        angles[0, :, part] = np.arctan2(np.hypot(south, east), sin * front + z * up)
-        angles[1, :, part] = np.arctan2(east, south)
-        angles[2, :, part] = psi - frame_angle(np.array([sin, 0 * sin, z]), colatitude, ahead)
+        angles[:, row] = ring_angles(colatitude, longitude, axes)
+        angles[2, row] = psi - angles[2, row]
     return angles
 
 # %% ../../nbs/api/reduction/moving_axis.ipynb #cf2c40c8

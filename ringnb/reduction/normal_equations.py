@@ -52,27 +52,39 @@ def _offset_and_scale(
 
 # %% ../../nbs/api/reduction/normal_equations.ipynb #25022b8e
 @compiled
+def _tracks(phi: Array) -> Array:
+    "A number for each row of `phi`, which neighbouring rows share if they are equal."
+    tracks = np.zeros(len(phi), np.int64)
+    for row in range(1, len(phi)):
+        tracks[row] = tracks[row - 1] + (phi[row] != phi[row - 1]).any()
+    return tracks
+
+
+@compiled
 def _sequences(
-    signal: Array, phi: Array, psi: Array, weights: Array, offset: float, scale: float
+    signal: Array, phi: Array, psi: Array, weights: Array, rho: Array, offset: float, scale: float
 ) -> tuple[Array, Array]:
-    "The angles (point, 1), and the four sequences at them (4, point)."
-    n_detectors, count = signal.shape
-    angles, points = np.zeros((phi.size, 1)), np.zeros((4, phi.size), np.complex128)
+    "The angles (point, 1), and the four or five sequences at them (sequence, point)."
+    (n_detectors, count), tracks, is_ideal = signal.shape, _tracks(phi), (rho == 1).all()
+    angles = np.zeros(((tracks[-1] + 1) * count, 1))
+    points = np.zeros((4 if is_ideal else 5, len(angles)), np.complex128)
     for row in range(n_detectors):
         phi_row, psi_row = row % len(phi), row % len(psi)
         for i in range(count):
             w = weights[row, i]
             if w > 0:
-                place, d = phi_row * count + i, (signal[row, i] - offset) / scale
+                place, d = tracks[phi_row] * count + i, (signal[row, i] - offset) / scale
                 # One tangent is quicker than a sine and a cosine.
                 tangent = math.tan(psi[psi_row, i])
-                norm = math.sqrt(2) / (1 + tangent**2)
+                norm = math.sqrt(2) * rho[row] / (1 + tangent**2)
                 cos, sin = (1 - tangent**2) * norm, 2 * tangent * norm
                 angles[place, 0] = phi[phi_row, i]
                 points[0, place] += complex(w, w * cos)
                 points[1, place] += complex(w * sin, w * cos * cos)
                 points[2, place] += complex(w * cos * sin, w * d)
                 points[3, place] += complex(w * d * cos, w * d * sin)
+                if not is_ideal:
+                    points[4, place] += w * (1 - rho[row] ** 2)
     return angles, points
 
 # %% ../../nbs/api/reduction/normal_equations.ipynb #e26904cd
@@ -89,6 +101,8 @@ def _accumulate(transforms: Array, scale: float, moments: Array, target: Array) 
             moments[k, i, j] += sums[which]
             moments[k, j, i] = moments[k, i, j]
         moments[k, 2, 2] += 2 * sums[0] - sums[3]
+        if len(transforms) > 4:
+            moments[k, 2, 2] -= 2 * transforms[4, middle + k]
         if k <= n // 2:
             for i in range(3):
                 target[n // 2 + k, i] += scale * sums[5 + i]
@@ -103,7 +117,7 @@ def normal_equations(samples: Samples, runs: Runs, n_modes: int) -> tuple[Array,
     import ducc0
 
     moments, target = np.zeros((n_modes, 3, 3), complex), np.zeros((n_modes, 3), complex)
-    transforms, offset = np.empty((4, 2 * n_modes), complex), math.nan
+    offset = math.nan
     for piece in ring_pieces(runs, max(SAMPLES_PER_PIECE, 16 * n_modes)):
         signal, phi, psi = (
             np.array(piece_of(rows, piece), float, order="C")
@@ -113,7 +127,9 @@ def normal_equations(samples: Samples, runs: Runs, n_modes: int) -> tuple[Array,
         offset, scale = _offset_and_scale(signal, phi, psi, weights, offset)
         if math.isnan(scale):
             refuse_missing(samples, piece)
-        angles, points = _sequences(signal, phi, psi, weights, offset, scale)
+        rho = np.ones(len(signal)) if samples.efficiency is None else samples.efficiency[piece[0]]
+        angles, points = _sequences(signal, phi, psi, weights, rho, offset, scale)
+        transforms = np.empty((len(points), 2 * n_modes), complex)
         ducc0.nufft.nu2u(
             points=points, coord=angles, forward=True, epsilon=NUFFT_ACCURACY, out=transforms
         )

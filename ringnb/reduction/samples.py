@@ -63,6 +63,7 @@ class Samples:
     ring: Array  # the index of each sample's ring
     flags: tuple[Array, ...]
     weights: Array  # (detector,)
+    efficiency: Array | None = None  # (detector,), unless all are 1
 
 # %% ../../nbs/api/reduction/samples.ipynb #05e839e9
 def as_samples(

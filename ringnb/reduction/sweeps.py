@@ -208,9 +208,9 @@ def _steady_depths(arcs: Rings) -> Array:
     return depth * ((sides.min(axis=0) > 0) | (counts >= 0.9 * sides.max(axis=0)))
 
 # %% ../../nbs/api/reduction/sweeps.ipynb #9308b96a
-def onto_torus(arcs: Rings, sweeps: Sweeps) -> Rings:
-    "Snapshots at even slots, from one ring for each sweep."
-    nmax = math.ceil(arcs.nphi / (2 * math.sin(arcs.theta)))
+def onto_torus(arcs: Rings, sweeps: Sweeps, nmax: int | None = None) -> Rings:
+    "Snapshots at 2 `nmax` + 1 even slots, from one ring for each sweep."
+    nmax = nmax or math.ceil(arcs.nphi / (2 * math.sin(arcs.theta)))
     n_rings, longitudes = 2 * nmax + 1, _passages(sweeps, arcs.nphi)
     check_size("the torus", (n_rings, 7, arcs.nphi), "pass a lower " + argument("nphi"))
     given = _steady_depths(arcs)

@@ -33,6 +33,7 @@ CAUSES = {  # how to count one, and several
     "offsets": ("set of offsets", "sets of offsets"),
     "dead detector": ("dead detector", "dead detectors"),
     "noisy detector": ("noisy detector", "noisy detectors"),
+    "lone detector": ("detector that lacks partners", "detectors that lack partners"),
 }
 
 
