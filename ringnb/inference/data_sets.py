@@ -9,7 +9,7 @@ import math
 import pickle
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, cycle
 from typing import Any
 
 import numpy as np
@@ -131,13 +131,15 @@ def as_splits(beam: Any, noise: Any, counts: Sequence[int]) -> list[tuple[Split,
 # %% ../../nbs/api/inference/data_sets.ipynb #22b07556
 def with_own_noise(
     sets: Sequence[Sequence[Any]], splits: Sequence[Sequence[Split]]
-) -> list[list[Split]]:
+) -> list[tuple[Split, ...]]:
     "The `splits` of these `sets`, with the noise that the rings carry where none was stated."
     found = []
     for data, stated in zip(sets, splits):
         own = [getattr(each, "noise", None) for each in data]
         is_own = stated[0].noise is None and None not in own and len(own) == len(stated)
-        found.append([replace(s, noise=n) for s, n in zip(stated, own)] if is_own else list(stated))
+        found.append(
+            tuple(replace(s, noise=n) if is_own else s for s, n in zip(stated, cycle(own)))
+        )
     return found
 
 

@@ -144,7 +144,8 @@ class InverseNoise:
         return bool(self.blocks or self.shared)
 
     def __call__(self, samples: SetSamples) -> SetSamples:
-        given, weighted = dict(enumerate(samples)), {}
+        given = dict(enumerate(samples))
+        weighted: dict[int, Array] = {}
         for indices, signal in self.shared:
             weighted |= dict(zip(indices, signal([samples[index] for index in indices])))
         weighted |= {i: self.sets[i](each) for i, each in given.items() if i not in weighted}

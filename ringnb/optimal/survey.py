@@ -245,7 +245,7 @@ def _common_shapes(sets: Sequence[Any], weights: Sequence[Any]) -> list[Array]:
         np.abs(c) ** 2 * power * w.coverage.mean() * each.nphi / w.noise.variance
         for (c, power), each, w in zip(rows, sets, weights)
     )
-    signal, m = np.nonzero(loud > FAINTEST_COMMON)
+    signal, m = np.nonzero(np.greater(loud, FAINTEST_COMMON))
     found = []
     for (coupling, _), each, weight in zip(rows, sets, weights):
         is_held = 2 * m < each.nphi + (not each.band_limited)

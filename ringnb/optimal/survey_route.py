@@ -105,7 +105,7 @@ class SurveyFilters:
 
     def amplitudes(self, data: Sequence[ChannelData]) -> Amplitudes | None:
         fit = self._template_fit
-        return fit and fit(self._samples(rings_for(self.experiment, data)))
+        return fit(self._samples(rings_for(self.experiment, data))) if fit else None
 
     def measure(self, data: Sequence[ChannelData]) -> tuple[Array, list[Diagnosis]]:
         experiment, order = self.experiment, self.filters[0][0].model.order

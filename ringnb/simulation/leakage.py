@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -108,7 +109,7 @@ def leakage_templates(
     Leakage('gain', Rings(1 of radius 20.05 deg, on one sky, nphi=32))
     """
     check_type("beam", beam, Beam)
-    sets = list(rings) if isinstance(rings, list | tuple) else [rings]
+    sets: list[Any] = list(rings) if isinstance(rings, list | tuple) else [rings]
     for each in sets:
         check_type("rings", each, Rings)
     (alm, lmax), found = _smoothed(temperature, beam, as_beam(map_beam)), []
