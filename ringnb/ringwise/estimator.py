@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.messages import AccuracyWarning, MisfitWarning
+from ..base.messages import AccuracyWarning, DroppedDataWarning, MisfitWarning, argument, warn
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
 from ..diagnostics.ring_power import RingModel
 from ringnb.diagnostics.screen import (
@@ -30,7 +30,15 @@ from ringnb.diagnostics.screen import (
     with_cuts,
 )
 from ..inference.built import Built
-from ..inference.data_sets import Data, Other, Split, as_sets, as_splits, measure_set
+from ringnb.inference.data_sets import (
+    Data,
+    Other,
+    Split,
+    as_sets,
+    as_splits,
+    measure_set,
+    shares_a_signal,
+)
 from ringnb.inference.extent import (
     background_power,
     last_signal_mode,
@@ -64,7 +72,7 @@ from ..values.split_spectra import SplitSpectra
 from ..values.taper import Removal
 
 # %% auto #0
-__all__ = ['RingFit', 'fit_models', 'fit_rings', 'estimate', 'Estimator']
+__all__ = ['RingFit', 'without_shared_t', 'fit_models', 'fit_rings', 'estimate', 'Estimator']
 
 # %% ../../nbs/api/ringwise/estimator.ipynb #691321dd
 @dataclass(frozen=True, eq=False)
@@ -155,6 +163,19 @@ def _ring_models(
         RingModel(*each, *model_power(*each, sky), sky is None) for each in zip(observed, kernels)
     ]
 
+# %% ../../nbs/api/ringwise/estimator.ipynb #16e2aa02
+def without_shared_t(request: Request, channels: Sequence[Sequence[Sequence[Any]]]) -> Request:
+    "The `request`, for polarization alone if the data of these `channels` share a signal in T."
+    if not shares_a_signal(channels):
+        return request
+    problem = "the rings share a signal in T, which only the optimal estimator removes"
+    if request.spectra is None:
+        warn(problem + ": TT, TE and TB were left out", DroppedDataWarning)
+        return replace(request, spectra=("EE", "BB", "EB"))
+    if "T" in "".join(request.spectra):
+        raise ValueError(problem + ": use that, or leave T out of " + argument("spectra"))
+    return request
+
 # %% ../../nbs/api/ringwise/estimator.ipynb #b8a24bfd
 def fit_models(
     request: Request,
@@ -190,6 +211,7 @@ def fit_rings(
     series: bool = False,
 ) -> RingFit:
     "The paper's estimator for data like `sets`."
+    request = without_shared_t(request, [[[data.mean] for data in sets]])
     givens = [given_weighting(weighting, data.mean.mmax) for data in sets]
     names, observed = observe_rings(request, sets, splits, givens)
     models = _ring_models(request, observed, len(names), as_order(order))
