@@ -7,11 +7,11 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'Channel', 'Foregrounds', 'Component', 'CrossPowers', 'lcdm_spectra', 'ring_harmonics', 'ring_kernel',
            'predict_ring_spectra', 'simulate_rings', 'simulate_skies', 'simulate_channels', 'scan_alm', 'scan_map',
            'simulate_stream', 'rings_from_stream', 'coadd_rings', 'fold_days', 'Stream', 'rings_from_pointing',
-           'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra', 'read_beam', 'read_bandpass',
-           'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast', 'screen_rings',
-           'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator', 'estimate_torus',
-           'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts', 'Amplitudes',
-           'leakage_templates', 'NullTest', 'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior',
+           'rings_from_focal_plane', 'fit_turns', 'Turns', 'ground_centres', 'satellite_centres', 'read_spectra',
+           'read_beam', 'read_bandpass', 'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast',
+           'screen_rings', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
+           'estimate_torus', 'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts',
+           'Amplitudes', 'leakage_templates', 'NullTest', 'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior',
            'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
            'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'write_map', 'RingnbWarning', 'InputWarning',
            'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
@@ -49,6 +49,7 @@ from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
 from .reduction.binning import bin_map, depth_map
 from .reduction.coadd import coadd_rings
+from .reduction.focal_plane import rings_from_focal_plane
 from .reduction.fold import fold_days
 from .reduction.fourier_fit import rings_from_stream
 from .reduction.from_pointing import rings_from_pointing
@@ -116,6 +117,7 @@ _all_ = [
     fold_days,
     Stream,
     rings_from_pointing,
+    rings_from_focal_plane,
     fit_turns,
     Turns,
     ground_centres,

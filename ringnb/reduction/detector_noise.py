@@ -54,36 +54,52 @@ class _Waves:
 
     frequency: Array
     left: Array  # (3, ...): what is left of the data, of white noise, and of a shared signal
+    apart: Array  # the same, less the mean over detectors at each moment
     white: Array  # that noise as it went in
     shared: Array  # (frequency,): that signal as it went in
     seen: Array  # (detector,): the share of the window that is not flagged
+    worth: float  # of each frequency, since a taper ties it to its neighbours
 
 
-def _waves(
-    groups: Sequence[Samples],
-    window: slice,
-    per_turn: float,
-    taper: Array,
-    nphi: int | None,
-    rng: np.random.Generator,
-) -> _Waves:
-    "With no `nphi`, nothing is fitted, and a detector that has a flag is not used."
-    shared, parts = rng.standard_normal(len(taper)).cumsum(), []
+def _series(
+    groups: Sequence[Samples], window: slice, nphi: int | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """What is left of the three streams, the white noise, and which samples are good,
+    (5, detector, sample); and the shared signal.
+
+    With no `nphi`, nothing is fitted, and a detector that has a flag is not used.
+    """
+    shared, parts = rng.standard_normal(window.stop - window.start).cumsum(), []
     for samples in (_within(each, window) for each in groups):
-        good = sample_weights(samples, (slice(0, len(samples.signal)), slice(0, len(taper)))) > 0
+        good = sample_weights(samples, (slice(0, len(samples.signal)), slice(0, len(shared)))) > 0
         good &= bool(nphi) | good.all(axis=1, keepdims=True)
         white = rng.standard_normal(good.shape) / np.sqrt(samples.weights[:, None] + 1e-300)
         given = np.where(good, [samples.signal, white, np.broadcast_to(shared, good.shape)], 0)
         left = _left_over(samples, given, nphi) if nphi else given
         parts.append(np.where(good, [*left, white, good], 0))
-    series, taper = np.concatenate(parts, axis=1), taper / np.linalg.norm(taper)
-    seen, good = series[4] @ taper**2, series[4]
-    means = series[:4] @ taper / np.maximum(good @ taper, 1e-300)
-    waves = scipy.fft.rfft((series[:4] - means[..., None] * good) * taper)
-    shared = scipy.fft.rfft((shared - shared @ taper / taper.sum()) * taper)
-    return _Waves(scipy.fft.rfftfreq(len(taper), 1 / per_turn), waves[:3], waves[3], shared, seen)
+    return np.concatenate(parts, axis=1), shared
+
+
+def _waves(series: Array, shared: Array, weights: Array, per_turn: float, beta: float) -> _Waves:
+    "Their transforms, under Kaiser's taper of this `beta`."
+    taper, left, good = np.kaiser(len(shared), beta), series[:3], series[4]
+    taper /= np.linalg.norm(taper)
+    left = left - (left @ taper / np.maximum(good @ taper, 1e-300))[..., None] * good
+    mean = (weights @ left)[:, None] / (weights @ good + 1e-300) * (np.count_nonzero(weights) > 1)
+    given = left, left - mean * good, series[3], shared - shared @ taper / taper.sum()
+    waves = [scipy.fft.rfft(each * taper) for each in given]
+    frequency, worth = scipy.fft.rfftfreq(len(taper), 1 / per_turn), 1 / len(taper) / sum(taper**4)
+    return _Waves(frequency, *waves, good @ taper**2, worth)  # type: ignore[call-arg]
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #ee7ad6f0
+def _along(left: Array, weights: Array, shared: Array) -> tuple[Array, Array, Array]:
+    "The pattern with unit size, its squared size, and the part of the other two streams along it."
+    size = weights @ np.abs(left[2]) ** 2
+    size *= (size > 1e-7 * weights.sum() * shared) & (np.count_nonzero(weights) > 1)
+    unit = left[2] / np.sqrt(np.where(size > 0, size, np.inf))
+    return unit, size, weights @ (unit.conj() * left[:2])
+
+
 def _powers(waves: _Waves, weights: Array, partners: Array) -> Array:
     """The power in the data, in the white noise as it came out and as it went in, and the power
     expected of that: (4, series, frequency).
@@ -91,18 +107,15 @@ def _powers(waves: _Waves, weights: Array, partners: Array) -> Array:
     The series are the detectors, their differences from their partners, the common pattern, and
     that pattern for the shared signal.
     """
-    pattern, shared = waves.left[2], np.abs(waves.shared) ** 2
-    size = weights @ np.abs(pattern) ** 2
-    is_seen = (size > 1e-7 * weights.sum() * shared) & (np.count_nonzero(waves.seen) > 1)
-    unit = pattern * is_seen / np.sqrt(np.where(is_seen, size, 1))
-    along = weights @ (unit.conj() * waves.left[:2])
-    rest, ones = waves.left[:2] - along[:, None] * unit, np.ones(len(shared))
-    each = np.concatenate([rest, waves.white[None]])
+    shared, ones = np.abs(waves.shared) ** 2, np.ones(len(waves.shared))
+    unit, _, along = _along(waves.apart, weights, shared)
+    each = np.concatenate([waves.apart[:2] - along[:, None] * unit, waves.white[None]])
+    _, size, along = _along(waves.left, weights, shared)
     expected = np.outer(waves.seen / (weights + 1e-300), ones)
     own = np.concatenate([np.abs(each) ** 2, expected[None]])
     pairs = np.abs(each - each[:, partners]) ** 2, (expected + expected[partners])[None]
-    base = is_seen * np.average(waves.seen, weights=weights * (waves.seen > 0) + 1e-300)
-    common = [[np.abs(along[0]) ** 2, size * is_seen], [base, shared], [ones, ones], [ones, ones]]
+    base = (size > 0) * np.average(waves.seen, weights=weights * (waves.seen > 0) + 1e-300)
+    common = [[np.abs(along[0]) ** 2, size], [base, shared], [ones, ones], [ones, ones]]
     return np.concatenate([own, np.concatenate(pairs), common], axis=1)
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #4e6e86bc
@@ -111,11 +124,16 @@ def _binned(frequency: Array, values: Array, edges: Array) -> Array:
     return values @ (np.searchsorted(edges, frequency)[:, None] == np.arange(1, len(edges)))
 
 
-def _tallies(waves: _Waves, weights: Array, partners: Array, edges: Array, used: Array) -> Array:
+def _tallies(
+    waves: _Waves, weights: Array, partners: Array, edges: Array, used: Array | bool = True
+) -> Array:
     "The binned powers, with a last series that holds the count, and the sum of log f."
     powers, f = _powers(waves, weights, partners), np.maximum(waves.frequency, edges[0])
     places = np.array([f**0, np.log(f), 0 * f, 0 * f])[:, None]
-    return _binned(waves.frequency, np.concatenate([powers, places], axis=1) * used, edges)
+    return (
+        _binned(waves.frequency, np.concatenate([powers, places], axis=1) * used, edges)
+        * waves.worth
+    )
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #23ab9ecd
 SLOPES = np.arange(0.3, 4.01, 0.05)
@@ -142,18 +160,18 @@ SIGNIFICANT = 16  # in -2 ln L
 SLOPE_SCATTER = 0.2
 
 
-def _fit_detectors(y: Array, n: Array, f: Array) -> tuple[Array, float]:
-    "Each series' white level, slow part at f = 1 and slope, (3, series); and their shared slope."
+def _fit_detectors(y: Array, n: Array, f: Array) -> Array:
+    "Each series' white level, slow part at f = 1, and slope, (3, series)."
     white = np.sum(n * y, axis=1) / (n.sum(axis=1) + 1e-300)
     slow, flat, total = f ** -SLOPES[:, None], np.ones(len(f)), n.sum(axis=0)
     pooled = np.sum(n * y / (white[:, None] + 1e-300), axis=0) / (total + 1e-300)
     loss = _fit_lines(pooled, total, flat, slow)[1]
     if loss.min() > -SIGNIFICANT:
-        return np.array([white, 0 * white, 0 * white]), 0.0
+        return np.array([white, 0 * white, 0 * white])
     shared = SLOPES[loss.argmin()]
     lines, loss = _fit_lines(y[:, None], n[:, None], flat, slow)
     best = np.argmin(loss + ((SLOPES - shared) / SLOPE_SCATTER) ** 2, axis=1)
-    return np.array([*lines[:, np.arange(len(y)), best], SLOPES[best]]), float(shared)
+    return np.array([*lines[:, np.arange(len(y)), best], SLOPES[best]])
 
 
 def noise_power(lines: Array, f: Array) -> Array:
@@ -164,19 +182,15 @@ def noise_power(lines: Array, f: Array) -> Array:
 # %% ../../nbs/api/reduction/detector_noise.ipynb #c2aadb23
 def _fit_common(y: Array, n: Array, f: Array, base: Array, gain: Array, m: Array) -> Array | None:
     "The shared signal's P at the modes `m`, if there is one."
-    if not (n > 0).any():
-        return None
-    y, n, f, base, gain = (each[n > 0] for each in (y, n, f, base, gain))
     (a, b), loss = _fit_lines(y, n, base, gain * f ** -SLOPES[:, None])
     best = np.argmin(loss + ((SLOPES - 2) / 0.7) ** 2)
     law = b[best] * f ** -SLOPES[best]
     if loss[best] > -2 * SIGNIFICANT or np.max(gain * law / base) < 0.5 * a[best]:
         return None
-    ratio = (y - a[best] * base) / (gain * law)
-    variance = (1 + a[best] * base / (gain * law)) ** 2 / n
-    shrunk = np.maximum(1 + (ratio - 1) / (1 + variance / 0.3**2), 0.1)
-    m = np.maximum(m, 1)
-    return np.interp(np.log(m), np.log(f), shrunk) * b[best] * m ** -SLOPES[best]
+    excess = np.maximum(y - np.clip(a[best], 0.9, 1.1) * base, 1e-9 * y)
+    trust = 1 / (1 + (2 * y / excess) ** 2 / n)
+    correction, m = trust * np.log(excess / (gain * law)), np.maximum(m, 1)
+    return np.exp(np.interp(np.log(m), np.log(f), correction)) * b[best] * m ** -SLOPES[best]
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #58a1658e
 @dataclass(frozen=True, eq=False)
@@ -193,20 +207,25 @@ class DetectorNoise:
         return bool(self.own[1].any() or self.polarized[1].any())
 
 
-def _fitted(sums: Array, weights: Array, nphi: int) -> DetectorNoise:
+def _detector_lines(sums: Array, weights: Array) -> tuple[Array, Array]:
+    "`own` and `polarized`, from the tallies."
+    sums = sums[..., sums[0, -1] > 0]
     count, f = sums[0, -1], np.exp(sums[1, -1] / sums[0, -1])
     power, out, given, expected = sums[:, :-3].reshape(4, 2, len(weights), -1)
     kept = out / (given + 1e-300)
-    n = np.where(kept > 0.1, kept * count, 0)
-    y = power / np.where(n > 0, kept * expected, np.inf) / (weights[:, None] + 1e-300)
+    n = np.where((kept > 0.1) & (expected > 0) & (weights[:, None] > 0), kept * count, 0)
+    y = power / np.where(n > 0, kept * expected * weights[:, None], np.inf)
     y[1], n[1] = (np.where(n[1] > 0, each[1], each[0]) for each in (y, n))
-    own, polarized = (_fit_detectors(*each, f)[0] for each in zip(y, n))
-    (along, size), (worth, shared) = sums[:2, -3:-1]
+    return _fit_detectors(y[0], n[0], f), _fit_detectors(y[1], n[1], f)
+
+
+def _common_power(sums: Array, own: Array, weights: Array, nphi: int) -> Array | None:
+    sums = sums[..., sums[1, -3] > 0]
+    (along, size, count), (worth, shared, logs) = sums[:2, -3:]
+    f = np.exp(logs / count)
     base = np.average(weights[:, None] * noise_power(own, f), 0, weights > 0) + 1e-300
-    scale = 1 / (worth + 1e-300)
-    gain = size / shared * count * scale
-    common = _fit_common(along * scale, worth, f, base, gain, np.arange(nphi // 2 + 1))
-    return DetectorNoise(own, polarized, common)
+    gain, m = size / shared * count / worth, np.arange(nphi // 2 + 1)
+    return _fit_common(along / worth, worth, f, base, gain, m) if len(f) else None
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #e0501da5
 LONG_WINDOW = 16  # turns
@@ -220,21 +239,30 @@ def fit_noise(
     nphi: int,
     *,
     closed: bool = True,
+    folded: bool = False,
     long_windows: Sequence[slice] = (),
     clear_below: float = np.inf,
 ) -> DetectorNoise:
     """The noise of the `groups`' detectors, whose weights should be near their inverse variances.
 
-    `partners` gives the row of each one's partner, or its own. The `long_windows` must have no sky
-    half-way between the harmonics, up to the frequency `clear_below`.
+    `partners` gives the row of each one's partner, or its own. Rings are `closed` if the axis
+    stands still, and `folded` if successive turns are joined, which undoes their leaks.
+    The `long_windows` hold no sky half-way between the harmonics, up to `clear_below`.
     """
     weights, rng = np.concatenate([each.weights for each in groups]), np.random.default_rng(0)
-    edges, sums = 0.7 * 1.15 ** np.arange(2 + np.log(per_turn) / np.log(1.15)), np.zeros(1)
-    for window, is_long in [(w, False) for w in windows] + [(w, True) for w in long_windows]:
-        length = window.stop - window.start
-        taper = np.kaiser(length, 12 if is_long else 0 if closed else 6)
-        waves = _waves(groups, window, per_turn, taper, None if is_long else nphi, rng)
-        used = np.abs(waves.frequency % 1 - 0.5) < 0.07 if is_long else True
-        used = used & (waves.frequency < (clear_below if is_long else np.inf))
-        sums = sums + _tallies(waves, weights, partners, edges, used)
-    return _fitted(sums[..., sums[0, -1] > 0], weights, nphi)
+    edges = 0.7 * 1.15 ** np.arange(2 + np.log(per_turn) / np.log(1.15))
+    plain, tapered, between = np.zeros((3, 4, 2 * len(weights) + 3, len(edges) - 1))
+    for window in windows:
+        series = _series(groups, window, nphi, rng)
+        for sums, beta in ((plain, 6 * folded), (tapered, 6)):
+            sums += _tallies(_waves(*series, weights, per_turn, beta), weights, partners, edges)
+    for window in long_windows:
+        waves = _waves(*_series(groups, window, None, rng), weights, per_turn, 12)
+        used = (np.abs(waves.frequency % 1 - 0.5) < 0.1) & (waves.frequency < clear_below)
+        between += _tallies(waves, weights, partners, edges, used)
+    if between[3, : len(weights)].any(axis=1)[weights > 0].all():
+        plain = tapered = np.where(edges[1:] < clear_below, between, tapered)
+    lines = _detector_lines(plain if closed else tapered, weights)
+    common = _common_power(tapered, lines[0], weights, nphi)
+    leaking = None if common is None else _common_power(plain, lines[0], weights, nphi)
+    return DetectorNoise(*lines, common if leaking is None else leaking)

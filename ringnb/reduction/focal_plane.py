@@ -44,8 +44,8 @@ from ..values.rings import Rings, full_coverage, ring_weights, same_centres
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['SPREAD_PHASE', 'CROSSED', 'NOISE_SAMPLES', 'FEWEST_WINDOWS', 'LONGEST_WINDOW', 'VOID', 'NO_HALVES', 'LONE_ADVICE',
-           'rings_from_focal_plane']
+__all__ = ['SPREAD_PHASE', 'CROSSED', 'NOISE_SAMPLES', 'FEWEST_WINDOWS', 'LONGEST_WINDOW', 'ROUNDING', 'VOID', 'NO_HALVES',
+           'LONE_ADVICE', 'rings_from_focal_plane']
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #206ffe69
 @dataclass(frozen=True, eq=False)
@@ -230,6 +230,7 @@ class _Group:
     samples: Samples
     radius: Array | None  # (ring, nphi), if the scan wanders
     cuts: tuple[Cut, ...] = ()
+    is_levelled: bool = False  # by taking out offsets, which takes the sky's m = 0 too
 
     def with_samples(self, **changes: Any) -> _Group:
         return replace(self, samples=replace(self.samples, **changes))
@@ -270,6 +271,33 @@ def _placed_group(stream: Stream, scan: _Scan, nphi: int, teams: list[list[int]]
     if radii:
         radius = np.ma.masked_invalid(radii).mean(axis=0).filled(np.nan)
     return _Group(rows, team, replace(samples, phi=phi, psi=psi, **known), radius)
+
+# %% ../../nbs/api/reduction/focal_plane.ipynb #67157ec9
+def _levelled(group: _Group) -> _Group:
+    some = golden_picks(0, group.samples.signal.shape[1], 2000)
+    signal = np.ma.array(group.samples.signal[:, some], mask=group.samples.flags[0][:, some])
+    if not signal.count() or not np.ma.ptp(signal.mean(axis=1)) > np.ma.median(signal.std(axis=1)):
+        return group
+    means = np.ma.array(group.samples.signal, mask=group.samples.flags[0]).mean(axis=1).filled(0)
+    return replace(
+        group.with_samples(signal=group.samples.signal - means[:, None]), is_levelled=True
+    )
+
+
+def _steadied(group: _Group, scan: _Scan) -> _Group:
+    from scipy.interpolate import make_interp_spline
+
+    signal, good = group.samples.signal.astype(float), ~group.samples.flags[0]
+    starts = np.flatnonzero(np.diff(scan.ring, prepend=-2))
+    counts = np.add.reduceat(good, starts, axis=1, dtype=int)
+    means = np.add.reduceat(np.where(good, signal, 0), starts, axis=1) / np.maximum(counts, 1)
+    middles, index = (starts + np.r_[starts[1:], good.shape[1]] - 1) / 2, np.arange(good.shape[1])
+    for row, whole in enumerate(counts > 0.75 * scan.per_turn):
+        if whole.any():
+            known = np.interp(middles, middles[whole], means[row, whole])[scan.ring[starts] >= 0]
+            times = middles[scan.ring[starts] >= 0]
+            signal[row] -= make_interp_spline(times, known, min(5, len(times) - 1))(index)
+    return replace(group.with_samples(signal=signal), is_levelled=True)
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #03bcdb67
 def _screened(stream: Stream, layout: _Layout, settings: _Settings, group: _Group) -> _Group:
@@ -325,6 +353,9 @@ def _long_windows(scan: _Scan, ring: Array, settings: _Settings, n_detectors: in
     return _windows(runs, length, n_detectors) if runs else []
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #ac8aa7ca
+ROUNDING = 1e-4  # of the signal: what a fit may leave of a stream with no noise
+
+
 def _polarized_power(lines: Array, plate: float, nphi: int) -> Array:
     "The noise (detector, m) that reaches Q and U."
     m = np.arange(nphi // 2 + 1)
@@ -351,9 +382,16 @@ def _with_noise(
         scan.per_turn,
         settings.nphi,
         closed=not (scan.step or scan.wanders or scan.sweeps),
+        folded=bool(scan.step or scan.sweeps),
         long_windows=_long_windows(scan, ring, settings, ends[-1]),
         clear_below=plate - settings.nphi / 2 if plate else math.inf,
     )
+    sizes = [
+        each.samples.signal[:, windows[0]][~each.samples.flags[0][:, windows[0]]] for each in groups
+    ]
+    if noise.own[0].max() < ROUNDING**2 * np.concatenate([[0], *sizes]).var():
+        white = noise.own[0].max() * np.outer([1, 0, 0], np.ones(ends[-1]))
+        noise = DetectorNoise(white, white, None)
     power = _polarized_power(noise.polarized, plate, settings.nphi)[:, 1:] + 1e-20
     variances = np.split(1 / np.mean(1 / power, axis=1), ends[1:-1])
     return [_weighted(*each) for each in zip(groups, variances)], noise
@@ -515,12 +553,12 @@ def _with_one_drift(first: Rings, second: Rings) -> list[Rings]:
     return [replace(each, drift=drift) for each in (first, second)]
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #fae7d1e3
-VOID = 1e4  # times the mean square of the rings' means
+VOID = 1e4  # times the rings' mean square
 
 
 def _stated(rings: Rings, terms: Array, sums: _Sums, power: Array, label: str) -> Rings:
     "The `rings` with their noise, their common signal and their cuts."
-    table, means = terms[:2].real.copy(), np.mean(rings.tqu.mean(axis=2) ** 2, axis=0)
+    table, means = terms[:2].real.copy(), np.mean(rings.tqu**2, axis=(0, 2))
     void = VOID * np.maximum([means[0], means[1:].mean()], table[:, 1])
     table[:, 0] = np.where([sums.is_slow or power.any(), sums.is_slow], void, table[:, 0])
     common = CommonSignal(label, terms[3], power) if power.any() else None
@@ -629,7 +667,7 @@ def _each(work: Any, steps: list[Any], label: str, stream: Stream) -> list[Any]:
 def _form_groups(stream: Stream, scan: _Scan, layout: _Layout, settings: _Settings) -> list[_Group]:
     def form(rows: list[int]) -> _Group:
         teams = _teams(rows, layout, stream.efficiency, settings.spread)
-        group = _placed_group(stream, scan, settings.nphi, teams)
+        group = _levelled(_placed_group(stream, scan, settings.nphi, teams))
         return _usable(_screened(stream, layout, settings, group), stream, layout, False)
 
     rows = np.flatnonzero(np.isfinite(layout.radius)).tolist()
@@ -650,6 +688,8 @@ def _add_groups(
         own, start = slice(start, start + len(group.rows)), start + len(group.rows)
         theta = season.radius(np.average(layout.radius[group.rows], weights=group.samples.weights))
         group = _usable(group, stream, layout, noise.common is not None)
+        if scan.spin and (noise.is_slow or noise.common is not None):
+            group = _steadied(group, scan)
         dealt = _dealt(group, layout) if settings.split == "detectors" else [True]
         for sums, chosen in zip(season.sums[theta][half:], dealt):
             part = group.with_samples(weights=group.samples.weights * chosen)
@@ -662,7 +702,7 @@ def _add_groups(
     for (sums, part, own, _), (rings, factors) in zip(jobs, fits):
         terms = _noise_terms(part, noise, own, layout, settings.nphi) * np.c_[[*factors, 1, 1]]
         sums.add(rings, terms, settings)
-        sums.is_slow |= noise.is_slow
+        sums.is_slow |= noise.is_slow or part.is_levelled
 
 
 def _bridged(ring: Array, scan: _Scan) -> Array:
