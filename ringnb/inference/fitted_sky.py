@@ -82,14 +82,17 @@ def ring_spectra_fit(
     response = kernel.project(templates)
     peaks = (response[:3] * usable.T[..., None]).max(axis=(0, 1))
     scale = (peaks > NEGLIGIBLE) / np.maximum(peaks, NEGLIGIBLE)
-    response = (response * scale)[PAIR_OF]
+    entries, feeds, lands = kernel.wiring
+    response = (response * scale)[entries]
 
     def to_modes(amplitudes: Array) -> Array:
         components = to_components(spin_covariance(amplitudes))
-        return to_hermitian(np.einsum("cmt,tc->mc", response, components))
+        return to_hermitian(np.einsum("cmt,tc->mc", response, components @ feeds.T) @ lands)
 
     def to_tents(matrices: Array) -> Array:
-        sums = to_hermitian(np.einsum("cmt,mc->tc", response, to_components(matrices)))
+        sums = to_hermitian(
+            np.einsum("cmt,mc->tc", response, to_components(matrices) @ lands.T) @ feeds
+        )
         return (SKY_TO_SPIN.T @ sums @ SKY_TO_SPIN.conj()).real
 
     amplitudes = _starting_amplitudes(response, measured + background, usable)
@@ -276,7 +279,9 @@ def stiffened(
         fraction * shapes @ (dl_factor(ell) * (2 * ell + 1)),
         np.flatnonzero(is_used.any(axis=0)),
     )
-    design = np.einsum("cx,cmt->mcxt", COUPLING[:, rows], kernel.project(shapes)[PAIR_OF])
+    entries, feeds, lands = kernel.wiring
+    couplings = lands[:, :, None] * (feeds @ COUPLING[:, rows])[:, None]
+    design = np.tensordot(couplings, kernel.project(shapes)[entries], (0, 0)).transpose(2, 0, 1, 3)
     design, signal = design.reshape(len(usable), 9, -1), to_components(measured - background)
     sky = cl[:, nodes] * dl_factor(nodes) * (np.arange(6) < 3)[:, None]
     sky[:3] = np.maximum(sky[:3], 1e-9 * sky[:3].max(axis=1, keepdims=True) + NEGLIGIBLE)

@@ -17,7 +17,7 @@ from .fitted_sky import locally_corrected, ring_spectra_fit, stiffened
 from .mode_covariance import covered_fraction, rounding_floor
 from .observation import Observation
 from ..theory.kernel import Kernel
-from ..values.beam import beam_power
+from ..values.beam import first_alike
 from ..values.ring_spectra import field_powers
 from ..values.sky_spectra import SkySpectra
 
@@ -37,11 +37,11 @@ def model_products(observation: Observation, kernel: Kernel, cl: Array) -> Array
     "The Gamma of the sky `cl` with noise and floor, (split, split, m, 3, 3)."
     count, modes = len(observation.beams), slice(kernel.mmax + 1)
     products = np.empty((count, count, kernel.mmax + 1, 3, 3), complex)
-    signals: dict[bytes, Array] = {}
+    signals: dict[frozenset[int], Array] = {}
+    beams, alike = observation.beams, first_alike(observation.beams, kernel.lmax)
     for a, b in product(range(count), repeat=2):
-        smoothing = beam_power(observation.beams[a], observation.beams[b], kernel.lmax)
-        if (key := smoothing.tobytes()) not in signals:
-            signals[key] = _positive_signal(replace(kernel, beam_power=smoothing), cl)
+        if (key := frozenset((alike[a], alike[b]))) not in signals:
+            signals[key] = _positive_signal(replace(kernel, beams=[(beams[a], beams[b])]), cl)
         products[a, b] = signals[key] + (a == b) * observation.noises[a, modes]
     return products + rounding_floor(
         np.einsum("aa...", products) / count, observation.usable[modes]
@@ -68,7 +68,7 @@ def _fitted_power(observation: Observation, kernel: Kernel) -> tuple[Array, Arra
         observation.usable[modes],
     )
     beam = observation.beams[observation.shares.argmax()]
-    closed = replace(kernel, drift=None, beam_power=beam_power(beam, beam, kernel.lmax))
+    closed = replace(kernel, drift=None, beams=[(beam, beam)])
     cl, signal = ring_spectra_fit(closed, measured, background, usable, n_rings)
     if observation.rings.centres is not None:
         fraction = covered_fraction([observation.rings])

@@ -20,7 +20,7 @@ from .data_sets import Split
 from .mode_covariance import noise_ratios, rounding_floor
 from ..theory.kernel import Kernel, ground_share
 from ..theory.mode_coupling import ModeCoupling, mode_coupling
-from ..values.beam import Beam, beam_power
+from ..values.beam import Beam, beam_power, first_alike
 from ..values.noise import measured_noises, noise_in
 from ..values.pointing import last_mode
 from ..values.ring_spectra import RingSpectra
@@ -122,7 +122,7 @@ class Observation:
 def _shares(beams: Sequence[Beam], lmax: float) -> Array:
     last = int(min(lmax, MAX_ELL, *(beam.lmax for beam in beams)))
     windows = np.array([beam.window(last) for beam in beams])
-    if (windows == windows[0]).all():
+    if not any(first_alike(beams, last)):
         return np.full(len(beams), 1 / len(beams))
     return np.eye(len(beams))[np.abs(windows).sum(axis=(1, 2)).argmax()]
 
@@ -210,12 +210,12 @@ def kernel_of(observation: Observation, lmax: int, order: int = 0) -> Kernel:
     for beam in observation.beams:
         beam.window(lmax)  # refuses a table that ends too soon
     mmax = min(rings.mmax, last_mode(rings.theta, lmax))
-    smoothing = mean_beam_power(observation, lmax)
+    beams = observation.beams
     return Kernel(
         rings.theta,
         lmax,
         mmax,
-        beam_power=smoothing,
+        beams=[(beams[a], beams[b]) for a, b in split_pairs(len(beams))],
         nphi=rings.nphi,
         drift=rings.drift,
         order=order,

@@ -16,7 +16,7 @@ from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import inverse_covariance
 from ..inference.observation import Observation
 from ..inference.plan import Plan
-from ..theory.kernel import Kernel
+from ..theory.kernel import COMPLEX_WIRING, REAL_WIRING, Kernel
 from ..values.pointing import cliff_level
 from ringnb.values.ring_spectra import (
     COUPLING,
@@ -75,12 +75,16 @@ def weighted_square(
 ) -> Array:
     "M^T W M over (spectrum, template). With `other`, the right M is made from that response."
     right = weighting.across(response if other is None else other)
+    entries, feeds, lands = REAL_WIRING if len(response) == 6 else COMPLEX_WIRING
     names, templates = coupling.shape[1], response.shape[2]
     total = np.zeros((names, templates, names, templates))
     # A symmetric result needs only half of the terms.
-    terms = (np.tri(9) - np.eye(9) / 2) if other is None else np.ones((9, 9))
-    for c, d in np.argwhere(terms * weighting.within_modes.any(axis=0)):
-        block = response[PAIR_OF[c]].T * weighting.within_modes[:, c, d] @ right[PAIR_OF[d]]
+    count = len(coupling := feeds @ coupling)
+    terms = (np.tri(count) - np.eye(count) / 2) if other is None else np.ones((count, count))
+    components = lands.argmax(axis=1)
+    within = weighting.within_modes[:, components[:, None], components]
+    for c, d in np.argwhere(terms * within.any(axis=0)):
+        block = response[entries[c]].T * within[:, c, d] @ right[entries[d]]
         factors = terms[c, d] * np.outer(coupling[c], coupling[d])
         for x, y in np.argwhere(factors):
             total[x, :, y] += factors[x, y] * block
@@ -95,7 +99,7 @@ class WeightedSet:
     model: RingModel
     coupling: Array  # (9, fitted spectrum)
     weighting: Weighting
-    response: Array  # (6, m, template): K B for each pair of fields, zero in modes that are cut
+    response: Array  # (entry, m, template): K B, zero in modes that are cut
     peaks: Array  # (template,): the largest response in any mode, cut or not
 
     @property
@@ -112,7 +116,7 @@ class WeightedSet:
 def projected(observation: Observation, kernel: Kernel, plan: Plan) -> tuple[Array, Array]:
     "K B in the modes that are read, and each template's peak in any mode."
     usable, response = observation.usable[: kernel.mmax + 1], kernel.project(plan.templates)
-    read = response * (usable[:, ROWS] & usable[:, COLUMNS]).T[..., None]
+    read = response * (usable[:, ROWS] & usable[:, COLUMNS]).T[PAIR_OF[: len(response)], :, None]
     return read * (np.abs(read).max(axis=(0, 1)) > NEGLIGIBLE), np.abs(response).max(axis=(0, 1))
 
 
@@ -149,15 +153,19 @@ def raw_noise_of(radius: WeightedSet) -> Array:
 def _raw_powers(radius: WeightedSet, gamma: Array) -> Array:
     signal = to_components(gamma)[: radius.kernel.mmax + 1]
     weighted = radius.weighting.across(radius.weighting.within(signal.T[..., None]))[..., 0]
-    by_component = np.array([each @ radius.response[pair] for each, pair in zip(weighted, PAIR_OF)])
-    return radius.observation.rings.n_effective * radius.coupling.T @ by_component
+    entries, feeds, lands = radius.kernel.wiring
+    sums = np.array([each @ radius.response[e] for each, e in zip(lands @ weighted, entries)])
+    return radius.observation.rings.n_effective * (feeds @ radius.coupling).T @ sums
 
 
 def mode_factors(radius: WeightedSet, rows: Array) -> Array:
     "N W M rows^T, as (9, m, row)."
     by_name = rows.T.reshape(radius.coupling.shape[1], radius.response.shape[2], -1)
-    by_component = np.tensordot(radius.observation.rings.n_effective * radius.coupling, by_name, 1)
-    return radius.weighting.within(radius.weighting.across(radius.response[PAIR_OF] @ by_component))
+    entries, feeds, lands = radius.kernel.wiring
+    fed = np.tensordot(radius.observation.rings.n_effective * feeds @ radius.coupling, by_name, 1)
+    by_component = (products := radius.response[entries] @ fed)[:9]
+    by_component[lands[9:].argmax(axis=1)] += products[9:]
+    return radius.weighting.within(radius.weighting.across(by_component))
 
 # %% ../../nbs/api/ringwise/raw_powers.ipynb #62320dc7
 def _same_layout(first: RingSpectra, second: RingSpectra) -> bool:

@@ -109,7 +109,7 @@ def simulate_rings(
     nphi, generator = ring_samples(theta, sky.lmax, n_rings, nphi), as_generator(rng)
     gamma, smoothing = noise_spectra(noise, nphi // 2), beam_power(beam, beam, sky.lmax)
     if centres is None:
-        kernel = Kernel(theta, sky.lmax, nphi // 2, beam_power=smoothing, nphi=nphi)
+        kernel = Kernel(theta, sky.lmax, nphi // 2, beams=[(beam, beam)], nphi=nphi)
         gamma = gamma + kernel.apply(sky.cl)
         tqu = np.zeros((n_rings, 3, nphi))
     else:

@@ -14,10 +14,11 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_colatitude, as_count, as_multipole, check_size
 from ..base.threads import compiled
+from ..values.beam import Beam, BeamTerms, beam_terms
 
 # %% auto #0
 __all__ = ['SCALE_BITS', 'STEPS_PER_RESCALE', 'SPIN_WEIGHTS', 'MODES_PER_BLOCK', 'first_values', 'fill_wigner', 'harmonic_block',
-           'harmonic_series', 'ring_harmonics']
+           'harmonic_series', 'mirrored_terms', 'spin_terms', 'beamed_series', 'ring_harmonics']
 
 # %% ../../nbs/api/theory/harmonics.ipynb #193865fc
 SCALE_BITS = 512
@@ -92,6 +93,8 @@ def fill_wigner(out: Array, theta: float, first_m: int, n: int) -> None:
     `out` must hold zeros and be C-contiguous, and `first_m` must not be negative.
     """
     lowest, lmax = max(first_m, abs(n)), first_m + len(out) - 1
+    if lowest > lmax:
+        return
     rows, m = out[lowest - first_m :], first_m + np.arange(out.shape[1])
     if theta / 2 == 0 or theta == math.pi:
         ell = np.arange(lowest, lmax + 1)[:, None]
@@ -136,6 +139,37 @@ def harmonic_series(theta: float, lmax: int, modes: range, order: int) -> list[A
     for derivative in range(order + 1):
         ladder = _differentiated(ladder, ell) if derivative else ladder
         series.append(ladder[[len(ladder) // 2 - spin_weight for spin_weight in SPIN_WEIGHTS]])
+    return series
+
+# %% ../../nbs/api/theory/harmonics.ipynb #d5652e3d
+def mirrored_terms(terms: BeamTerms) -> BeamTerms:
+    "Those of the field's complex conjugate."
+    return {-n: (-1) ** n * beta.conj() for n, beta in terms.items()}
+
+
+def spin_terms(beam: Beam, lmax: int) -> list[BeamTerms]:
+    "Those of T, Q + iU and Q - iU."
+    of_t, of_p = beam_terms(beam, lmax)
+    return [of_t, of_p, mirrored_terms(of_p)]
+
+
+def beamed_series(
+    theta: float, fields: Sequence[BeamTerms], modes: range, order: int
+) -> list[Array]:
+    "As `harmonic_series`, for `fields` with these terms."
+    lmax, wanted = len(next(iter(fields[0].values()))) - 1, set().union(*fields)
+    ell, top = np.arange(modes.start, lmax + 1)[:, None], max(map(abs, wanted)) + order
+    ladder = _wigner_block(theta, lmax, modes, range(-top, top + 1) if order else [])
+    series = []
+    for derivative in range(order + 1):
+        ladder = _differentiated(ladder, ell) if derivative else ladder
+        total = np.zeros((len(fields), len(ell), len(modes)), complex)
+        for n in wanted:
+            d = ladder[len(ladder) // 2 + n] if order else _wigner_block(theta, lmax, modes, [n])[0]
+            for own, terms in zip(total, fields):
+                if n in terms:
+                    own += terms[n][modes.start :, None] * d
+        series.append(total)
     return series
 
 # %% ../../nbs/api/theory/harmonics.ipynb #fbd81579

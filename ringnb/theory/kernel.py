@@ -6,8 +6,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,14 +26,20 @@ from ringnb.theory.drift_series import (
     staying_product,
     warn_of_large_drift,
 )
-from .harmonics import MODES_PER_BLOCK, fill_wigner, harmonic_series, ring_harmonics
-from .mode_coupling import ModeCoupling
-from ..values.beam import Beam, as_beam, beam_power
+from ringnb.theory.harmonics import (
+    MODES_PER_BLOCK,
+    beamed_series,
+    fill_wigner,
+    harmonic_series,
+    ring_harmonics,
+    spin_terms,
+)
+from .mode_coupling import MIRROR_SIGNS, MIRRORED_COMPONENT, ModeCoupling
+from ..values.beam import Beam, as_beam, beam_power, first_alike
 from ..values.noise import Noise, noise_spectra
 from ..values.pointing import first_multipole, last_mode
 from ringnb.values.ring_spectra import (
     COUPLING,
-    MIRRORED_PAIR,
     PAIR_OF,
     DriftMoments,
     RingSpectra,
@@ -43,15 +51,17 @@ from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra
 from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['ring_kernel', 'Landing', 'folded_landings', 'spread_landings', 'longitude_waves', 'ground_share', 'Kernel',
-           'predict_ring_spectra']
+__all__ = ['REAL_WIRING', 'COMPLEX_WIRING', 'Product', 'Piece', 'ring_kernel', 'Landing', 'folded_landings', 'spread_landings',
+           'longitude_waves', 'ground_share', 'Wiring', 'Kernel', 'predict_ring_spectra']
 
 # %% ../../nbs/api/theory/kernel.ipynb #4c883226
-def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = None) -> Array:
+def ring_kernel(
+    theta: float, lmax: int, j: int, k: int, *, mmax: int | None = None, beam: Beam | None = None
+) -> Array:
     """The paper's matrix P_jk, as an array [m, l] from m = 0 and l = 0.
 
     `theta` is in radians. `j` and `k` are 0, 1 or 2, for T, Q + iU and Q - iU.
-    `mmax` defaults to `lmax`.
+    `mmax` defaults to `lmax`. A `beam` is included, and makes the matrix complex unless it is round.
 
     Examples
     --------
@@ -63,32 +73,36 @@ def ring_kernel(theta: float, lmax: int, j: int, k: int, *, mmax: int | None = N
     """
     j, k = (as_count(f"{name} (from 0)", index, high=2) for name, index in (("j", j), ("k", k)))
     harmonics = ring_harmonics(theta, lmax, mmax)
-    return harmonics[j] * harmonics[k]
+    if (beam := as_beam(beam)).is_round:
+        first, second = beam.window(lmax)[[min(j, 1), min(k, 1)]]
+        return harmonics[j] * harmonics[k] * (first * second)
+    (beamed,) = beamed_series(theta, spin_terms(beam, lmax), range(harmonics.shape[1]), 0)
+    return (beamed[j].conj() * beamed[k]).T
 
 # %% ../../nbs/api/theory/kernel.ipynb #8751f377
 class Landing(NamedTuple):
     "Where a block of the sky's modes arrives among the measured ones."
 
-    pairs: Array  # the measured pair that each of the sky's pairs becomes
+    is_mirrored: bool  # whether they are the modes -n
     rows: slice
     matrix: Array | scipy.sparse.csr_array  # (measured mode in rows, mode of the block)
 
 
-def _both_signs(n: Array) -> list[tuple[Array, Array, Array]]:
-    "For n and for -n: what each pair becomes, the signed modes, and which count. Zero counts once."
-    return [(np.arange(6), n, n >= 0), (MIRRORED_PAIR, -n, n > 0)]
+def _both_signs(n: Array) -> list[tuple[bool, Array, Array]]:
+    "For n and for -n: whether it is the mirror, the signed modes, and which count. Zero counts once."
+    return [(False, n, n >= 0), (True, -n, n > 0)]
 
 # %% ../../nbs/api/theory/kernel.ipynb #52217da9
 def folded_landings(modes: range, mmax: int, nphi: int | None) -> list[Landing]:
     "Modes n and -n, each at the one measured mode that the sampling makes of it."
     landings = []
-    for pairs, signed, counted in _both_signs(np.array(modes)):
+    for is_mirrored, signed, counted in _both_signs(np.array(modes)):
         m = signed if nphi is None else signed % nphi
         if (kept := counted & (m >= 0) & (m <= mmax)).any():
             rows = slice(m[kept].min(), m[kept].max() + 1)
             entries = (np.ones(kept.sum()), (m[kept] - rows.start, np.flatnonzero(kept)))
             matrix = scipy.sparse.csr_array(entries, shape=(rows.stop - rows.start, len(modes)))
-            landings.append(Landing(pairs, rows, matrix))
+            landings.append(Landing(is_mirrored, rows, matrix))
     return landings
 
 # %% ../../nbs/api/theory/kernel.ipynb #6f7de6ba
@@ -98,8 +112,8 @@ def spread_landings(
     "Modes n and -n, spread over all measured modes by the drift's power."
     m = np.arange(mmax + 1)[:, None]
     return [
-        Landing(pairs, slice(None), drift.couplings(m - signed, nphi) * counted)
-        for pairs, signed, counted in _both_signs(np.array(modes))
+        Landing(is_mirrored, slice(None), drift.couplings(m - signed, nphi) * counted)
+        for is_mirrored, signed, counted in _both_signs(np.array(modes))
     ]
 
 # %% ../../nbs/api/theory/kernel.ipynb #3a1152ae
@@ -123,6 +137,21 @@ def ground_share(theta: float, lmax: int, centres: Array, shares: Array) -> Arra
         total[abs(each) :] += (powers[abs(each)] - floor) * d[abs(each) :] ** 2
     return floor + total * (4 * np.pi / (2 * n[:, None] + 1))
 
+# %% ../../nbs/api/theory/kernel.ipynb #573f4df1
+class Wiring(NamedTuple):
+    "The products of the kernel's entries with the sky's components."
+
+    entries: Array  # (product,)
+    feeds: Array  # (product, 9): picks the sky's component, with its sign
+    lands: Array  # (product, 9): picks the ring's
+
+
+_UNIT = np.eye(9)
+REAL_WIRING = Wiring(PAIR_OF, _UNIT, _UNIT)
+COMPLEX_WIRING = Wiring(
+    np.r_[PAIR_OF, 6:9, 6:9], np.r_[_UNIT, -_UNIT[6:], _UNIT[3:6]], np.r_[_UNIT, _UNIT[3:]]
+)
+
 # %% ../../nbs/api/theory/kernel.ipynb #813aebc7
 @dataclass(frozen=True)
 class Kernel:
@@ -132,12 +161,28 @@ class Kernel:
     lmax: int
     mmax: int
     _: KW_ONLY
-    beam_power: Array  # (6, lmax + 1): what the beams multiply each spectrum by
+    beams: Sequence[tuple[Beam, Beam]] = ((Beam(), Beam()),)  # the pairs whose mean is measured
     nphi: int | None = None
     drift: DriftMoments | None = None
     order: int = 2
     coupling: ModeCoupling | None = None  # for rings with holes
     ground: Array | None = None  # (l, m): the part of the power that is removed with the ground
+    odd: bool = False  # for (K_ab - K_ba) / 2i in place of the mean, if a beam is not round
+
+    @property
+    def is_round(self) -> bool:
+        "Whether all its beams are."
+        return all(beam.is_round for pair in self.beams for beam in pair)
+
+    @cached_property
+    def beam_power(self) -> Array:
+        "What the beams' windows multiply each spectrum by, (6, lmax + 1)."
+        return np.mean([beam_power(*pair, self.lmax) for pair in self.beams], axis=0)
+
+    @property
+    def wiring(self) -> Wiring:
+        "How its entries join the sky's components to the ring's."
+        return REAL_WIRING if self.is_round else COMPLEX_WIRING
 
     def apply(self, cl: Array) -> Array:
         "Spectra (6, lmax + 1) to Gamma (mmax + 1, 3, 3)."
@@ -145,15 +190,18 @@ class Kernel:
             whole, coupling = _before_coupling(self, self.coupling)
             components = to_components(whole.apply(cl)).T[..., None]
             return to_hermitian(coupling.apply(components)[..., 0].T)
-        sources = COUPLING @ (cl * self.beam_power)
-        return to_hermitian(_sums(self, [sources] * 6)[PAIR_OF, :, range(9)].T)
+        sources, (entries, feeds, lands) = COUPLING @ (cl * _smoothing(self)), self.wiring
+        sums = _sums(self, [sources] * 6)[entries]
+        return to_hermitian(np.einsum("wms,ws->mw", sums, feeds) @ lands)
 
     def project(self, templates: scipy.sparse.csc_array) -> Array:
-        "Shapes of C_l (template, lmax + 1) to sums P_jk b_j b_k C_l (pair, mmax + 1, template)."
+        "Shapes of C_l (template, lmax + 1) to sums P_jk b_j b_k C_l (entry, mmax + 1, template)."
         if self.coupling is not None:
             whole, coupling = _before_coupling(self, self.coupling)
-            return coupling.on_pairs(whole.project(templates))
-        return _sums(self, [templates.multiply(row).tocsc() for row in self.beam_power])
+            return (coupling.on_pairs if self.is_round else coupling.apply)(
+                whole.project(templates)
+            )
+        return _sums(self, [templates.multiply(row).tocsc() for row in _smoothing(self)])
 
     def adjoint(self, factors: Array) -> Array:
         "Factors on the components (9, mmax + 1, row) to those on the spectra (row, 6, lmax + 1)."
@@ -161,7 +209,7 @@ class Kernel:
             whole, coupling = _before_coupling(self, self.coupling)
             return whole.adjoint(coupling.adjoint(factors))
         windows = _carried_back(self, factors)
-        windows *= self.beam_power[..., None]
+        windows *= _smoothing(self)[..., None]
         return windows.transpose(2, 0, 1)
 
 # %% ../../nbs/api/theory/kernel.ipynb #6fe6ae59
@@ -171,7 +219,8 @@ def _before_coupling(kernel: Kernel, coupling: ModeCoupling) -> tuple[Kernel, Mo
         nmax = coupling.matrices[0].shape[1] - 1  # a fit of the modes has no Nyquist mode
     if kernel.drift is None:
         nmax = min(nmax, last_mode(kernel.theta, kernel.lmax))
-    return replace(kernel, mmax=nmax, coupling=None), coupling.cut(kernel.mmax, nmax)
+    coupling = coupling.cut(kernel.mmax, nmax)
+    return replace(kernel, mmax=nmax, coupling=None), coupling.odd() if kernel.odd else coupling
 
 # %% ../../nbs/api/theory/kernel.ipynb #5fcaa915
 def _sky_modes(kernel: Kernel, order: int) -> int:
@@ -179,6 +228,40 @@ def _sky_modes(kernel: Kernel, order: int) -> int:
     last = last_mode(kernel.theta, kernel.lmax)
     aliased = kernel.nphi is not None and last >= kernel.nphi - kernel.mmax
     return 1 + max(min(kernel.mmax, kernel.lmax), last if aliased or order == 2 else 0)
+
+# %% ../../nbs/api/theory/kernel.ipynb #ce3c70bf
+Product = Callable[[list[Array], int, int], Array]
+Piece = Callable[[Product, int, int], Array]
+
+
+def _smoothing(kernel: Kernel) -> Array:
+    return kernel.beam_power if kernel.is_round else np.ones((6, kernel.lmax + 1))
+
+
+def _pieces(kernel: Kernel, order: int) -> Callable[[range], Piece]:
+    "For a block of modes, what takes a product of the harmonics j and k."
+
+    def plain(modes: range) -> Piece:
+        series = harmonic_series(kernel.theta, kernel.lmax, modes, order)
+        return lambda product, j, k: product(series, j, k)
+
+    if kernel.is_round:
+        return plain
+    beams = [beam for pair in kernel.beams for beam in pair]
+    firsts, which = np.unique(first_alike(beams, kernel.lmax), return_inverse=True)
+    fields = [terms for index in firsts for terms in spin_terms(beams[index], kernel.lmax)]
+    shares: dict[tuple[int, int], complex] = defaultdict(complex)
+    for a, b in 3 * which.reshape(-1, 2):
+        shares[a, b] += (-1j if kernel.odd else 1) / len(beams)
+        shares[b, a] += (1j if kernel.odd else 1) / len(beams)
+
+    def beamed(modes: range) -> Piece:
+        series = [np.r_[e.conj(), e] for e in beamed_series(kernel.theta, fields, modes, order)]
+        return lambda product, j, k: np.sum(
+            [w * product(series, a + j, len(fields) + b + k) for (a, b), w in shares.items()], 0
+        )
+
+    return beamed
 
 # %% ../../nbs/api/theory/kernel.ipynb #f6a8b3fe
 def _without_ground(kernel: Kernel, first: int, product: Array) -> Array:
@@ -189,38 +272,41 @@ def _without_ground(kernel: Kernel, first: int, product: Array) -> Array:
 
 
 def _terms(kernel: Kernel) -> Iterator[tuple[int, int, Array, list[Landing]]]:
-    "For each block of modes and each pair: the first mode, the pair, [l, m], and its landings."
+    "For each block of modes and each entry: the first mode, the entry, [l, m], and its landings."
     drift, mmax, nphi = kernel.drift, kernel.mmax, kernel.nphi
     order = 0 if drift is None else kernel.order
-    n_modes = _sky_modes(kernel, order)
+    n_modes, pieces = _sky_modes(kernel, order), _pieces(kernel, order)
     for first in progress(range(0, n_modes, MODES_PER_BLOCK), "ring kernel"):
         modes = range(first, min(first + MODES_PER_BLOCK, n_modes))
-        series = harmonic_series(kernel.theta, kernel.lmax, modes, order)
-        staying = folded_landings(modes, mmax, nphi)
-        moving = spread_landings(modes, mmax, nphi, drift) if drift and order == 2 else None
+        ways: list[tuple[Product, list[Landing]]] = [
+            (partial(staying_product, drift=drift), folded_landings(modes, mmax, nphi))
+        ]
+        if drift and order == 2:
+            ways.append((moving_product, spread_landings(modes, mmax, nphi, drift)))
+        piece = pieces(modes)
         for pair, (j, k) in enumerate(zip(ROWS, COLUMNS)):
-            yield (
-                first,
-                pair,
-                _without_ground(kernel, first, staying_product(series, j, k, drift)),
-                staying,
-            )
-            if moving:
-                yield (
-                    first,
-                    pair,
-                    _without_ground(kernel, first, moving_product(series, j, k)),
-                    moving,
-                )
+            for product, landings in ways:
+                found = _without_ground(kernel, first, piece(product, j, k))
+                yield first, pair, np.ascontiguousarray(found.real), landings
+                if j != k and not kernel.is_round:
+                    yield first, pair + 3, np.ascontiguousarray(found.imag), landings
+
+
+def _arrival(kernel: Kernel, entry: int, landing: Landing) -> tuple[int, int]:
+    "The measured entry that one of the sky's becomes, and with which sign."
+    if not landing.is_mirrored:
+        return entry, 1
+    return MIRRORED_COMPONENT[entry], MIRROR_SIGNS[entry].item() * (-1 if kernel.odd else 1)
 
 # %% ../../nbs/api/theory/kernel.ipynb #0f8fedc5
 def _sums(kernel: Kernel, sources: Sequence[Array | scipy.sparse.csc_array]) -> Array:
-    "For each pair, its P_jk times its own `sources` (column, l), as (pair, m, column)."
-    sums = np.zeros((6, kernel.mmax + 1, sources[0].shape[0]))
-    for first, pair, product, landings in _terms(kernel):
-        block = (sources[pair][:, first:] @ product).T
-        for pairs, rows, matrix in landings:
-            sums[pairs[pair], rows] += matrix @ block
+    "For each pair, its P_jk times its own `sources` (column, l), as (entry, m, column)."
+    sums = np.zeros((kernel.wiring.entries.max() + 1, kernel.mmax + 1, sources[0].shape[0]))
+    for first, entry, product, landings in _terms(kernel):
+        block = (sources[PAIR_OF[entry]][:, first:] @ product).T
+        for landing in landings:
+            target, sign = _arrival(kernel, entry, landing)
+            sums[target, landing.rows] += sign * (landing.matrix @ block)
     return sums
 
 # %% ../../nbs/api/theory/kernel.ipynb #10758724
@@ -234,15 +320,21 @@ def _carried_back(kernel: Kernel, factors: Array) -> Array:
     "Factors on the components (9, m, row) as factors on the beamed spectra (6, l, row)."
     windows = np.zeros((6, kernel.lmax + 1, factors.shape[2]))
     spans = [_rows_fed(each) for each in factors]
-    for first, pair, product, landings in _terms(kernel):
+    entries, feeds, lands = kernel.wiring
+    components, couplings = lands.argmax(axis=1), feeds @ COUPLING
+    for first, entry, product, landings in _terms(kernel):
         lowest = max(first, first_multipole(kernel.theta, first))
-        for pairs, modes, matrix in landings:
-            for component in np.flatnonzero(pairs[pair] == PAIR_OF):
+        for landing in landings:
+            target, sign = _arrival(kernel, entry, landing)
+            for component, coupling in zip(
+                components[entries == target], couplings[entries == target]
+            ):
                 if (fed := spans[component]) is None:
                     continue
-                window = product[lowest - first :] @ (matrix.T @ factors[component, modes, fed])
-                for spectrum in np.flatnonzero(COUPLING[component]):
-                    windows[spectrum, lowest:, fed] += COUPLING[component, spectrum] * window
+                back = landing.matrix.T @ factors[component, landing.rows, fed]
+                window = product[lowest - first :] @ back
+                for spectrum in np.flatnonzero(coupling):
+                    windows[spectrum, lowest:, fed] += sign * coupling[spectrum] * window
     return windows
 
 # %% ../../nbs/api/theory/kernel.ipynb #1f7cd530
@@ -329,7 +421,7 @@ def predict_ring_spectra(
     last = np.flatnonzero(sky.cl.any(axis=0)).max(initial=0)
     warn_of_large_drift(moments, order, smoothing[:, : last + 1])
     kernel = Kernel(
-        theta, sky.lmax, mmax, beam_power=smoothing, nphi=nphi, drift=moments, order=order
+        theta, sky.lmax, mmax, beams=[(beam, beam)], nphi=nphi, drift=moments, order=order
     )
     signal, own = kernel.apply(sky.cl), noise_spectra(noise, mmax)
     ground = _predicted_ground(kernel, centres, sky.cl, signal + own / n_rings)

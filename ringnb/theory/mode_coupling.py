@@ -17,7 +17,8 @@ from ..values.ring_spectra import MIRRORED_PAIR, PAIR_OF
 from ..values.taper import FieldFilter, Filters, Taper, pooled
 
 # %% auto #0
-__all__ = ['SLIGHT_LOSS', 'LITTLE_WORK', 'LEAK_MARGIN', 'ModeCoupling', 'mode_coupling', 'leak_bound']
+__all__ = ['SLIGHT_LOSS', 'LITTLE_WORK', 'MIRRORED_COMPONENT', 'MIRROR_SIGNS', 'LEAK_MARGIN', 'ModeCoupling', 'mode_coupling',
+           'leak_bound']
 
 # %% ../../nbs/api/theory/mode_coupling.ipynb #8723a006
 @compiled
@@ -91,8 +92,8 @@ def _shifted_columns(spectra: list, shares: Array, signed: Array, modes: int) ->
 
 # %% ../../nbs/api/theory/mode_coupling.ipynb #8bf5c265
 _MATRIX_OF = [0, 2, 2, 1, 1, 2]  # for each pair
-_MIRRORED = [0, 2, 1, 4, 3, 5, 7, 6, 8]
-_SIGNS = np.array([1, 1, 1, 1, 1, 1, -1, -1, 1])[:, None, None]
+MIRRORED_COMPONENT = [0, 2, 1, 4, 3, 5, 7, 6, 8]
+MIRROR_SIGNS = np.array([1, 1, 1, 1, 1, 1, -1, -1, 1])[:, None, None]
 _SKEW = [(3, 6, -1), (4, 7, -1), (6, 3, 1), (7, 4, 1)]  # to, from, and the sign
 
 
@@ -109,6 +110,12 @@ class ModeCoupling:
         skew = None if self.skew is None else self.skew[part]
         return ModeCoupling(tuple(each[part] for each in self.matrices), skew)
 
+    def odd(self) -> ModeCoupling:
+        "That of a kernel which changes sign with the sky's mode."
+        signs = np.array([1, -1])[:, None, None]
+        skew = None if self.skew is None else signs * self.skew
+        return ModeCoupling(tuple(signs * each for each in self.matrices), skew)
+
     def on_pairs(self, sums: Array) -> Array:
         "The real part, from (pair, n, column) to (pair, m, column)."
         both = zip((self.matrices[index] for index in _MATRIX_OF), sums, sums[MIRRORED_PAIR])
@@ -120,7 +127,7 @@ class ModeCoupling:
 
     def apply(self, components: Array) -> Array:
         "From (9, n, column) to (9, m, column)."
-        both = np.stack([components, _SIGNS * components[_MIRRORED]], axis=1)
+        both = np.stack([components, MIRROR_SIGNS * components[MIRRORED_COMPONENT]], axis=1)
         total = np.zeros((9, self.matrices[0].shape[1], components.shape[2]))
         for to, source, sign, matrix in self._terms():
             total[to] += sign * (matrix @ both[source]).sum(axis=0)
@@ -131,7 +138,7 @@ class ModeCoupling:
         both = np.zeros((9, 2, self.matrices[0].shape[2], factors.shape[2]))
         for to, source, sign, matrix in self._terms():
             both[source] += sign * (matrix.swapaxes(1, 2) @ factors[to])
-        return both[:, 0] + _SIGNS * both[_MIRRORED, 1]
+        return both[:, 0] + MIRROR_SIGNS * both[MIRRORED_COMPONENT, 1]
 
 # %% ../../nbs/api/theory/mode_coupling.ipynb #eb592550
 def mode_coupling(filters: Filters, taper: Taper) -> ModeCoupling:

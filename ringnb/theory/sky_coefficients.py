@@ -5,6 +5,7 @@ r"""How the estimators hold a sky's $a_{\ell m}$, draw random ones, and evaluate
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #d20d655b
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
 
@@ -14,11 +15,12 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..base.linalg import correlations, positive_root
 from ..base.sphere import healpy_multipoles
+from ..values.beam import BeamTerms
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0
 __all__ = ['PARTS', 'Coefficients', 'draw_white', 'covariance_roots', 'per_multipole', 'random_skies', 'draw_skies', 'SkyPoints',
-           'pixel_transform', 'rotated_skies']
+           'BeamedPoints', 'pixel_transform', 'rotated_skies']
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #ee7539b2
 PARTS = (slice(0, 1), slice(1, 3))
@@ -97,7 +99,8 @@ class SkyPoints:
     accuracy: float = 1e-11
     threads: int = 1  # 0 is all
 
-    def _transform(self, name: str, spin: int, **source: Array) -> Array:
+    def transform(self, name: str, spin: int, **source: Array) -> Array:
+        "ducc0's transform of this `name`."
         import ducc0
 
         options = {"lmax": self.order.lmax, "epsilon": self.accuracy, "nthreads": self.threads}
@@ -105,13 +108,13 @@ class SkyPoints:
 
     def forward(self, sky: Array) -> Array:
         "T from the coefficients of T, or Q and U from those of E and B."
-        values = self._transform("synthesis_general", 2 * len(sky) - 2, alm=sky / self.order.scale)
+        values = self.transform("synthesis_general", 2 * len(sky) - 2, alm=sky / self.order.scale)
         return _turned(values, self.turns)
 
     def transposed(self, values: Array) -> Array:
         "Such values carried back to the coefficients."
         maps = _turned(values, self.turns.conj())
-        sky = self._transform("adjoint_synthesis_general", 2 * len(maps) - 2, map=maps)
+        sky = self.transform("adjoint_synthesis_general", 2 * len(maps) - 2, map=maps)
         return sky * self.order.scale
 
 
@@ -120,6 +123,58 @@ def _turned(values: Array, turns: Array) -> Array:
         return np.ascontiguousarray(values)
     turned = (values[0] + 1j * values[1]) * turns
     return np.array([turned.real, turned.imag])
+
+# %% ../../nbs/api/theory/sky_coefficients.ipynb #771f7f36
+@dataclass(frozen=True, eq=False)
+class BeamedPoints:
+    "The Y of some `points`, through a beam that turns with their axes."
+
+    points: SkyPoints
+    chi: Array  # (point,)
+    terms: BeamTerms  # of this part
+
+    def _window(self) -> Array | None:
+        first, *others = self.terms.values()
+        return None if others or np.iscomplexobj(first) else first[self.points.order.ell]
+
+    def _each(self, fields: int) -> Iterator[tuple[int, Array, Array]]:
+        "For each term: its spin, its mixing (2, field, l) of the fields, and its readout."
+        for n, beta in self.terms.items():
+            turn = np.array([[beta.real, -beta.imag], [beta.imag, beta.real]])
+            turn[1] *= -1 if n > 0 else 1
+            phases = np.exp(1j * n * self.chi) * (-1 if n == 0 else (-1) ** min(n, 0))
+            readout = np.array([phases, phases * (-1j if n > 0 else 1j)])
+            if fields == 2:
+                yield abs(n), turn, np.array([readout.real, readout.imag])
+            elif n <= 0:
+                rows = slice(2 if n else 1)
+                yield -n, turn[rows, :1] * (-2 if n else -1), readout.real[None, rows]
+
+    def _transform(self, name: str, spin: int, key: str, array: Array) -> Array:
+        blocks = np.ascontiguousarray(array)[None] if spin else np.ascontiguousarray(array)[:, None]
+        return np.vstack([self.points.transform(name, spin, **{key: each}) for each in blocks])
+
+    def forward(self, sky: Array) -> Array:
+        "T from the coefficients of T, or Q and U from those of E and B."
+        if (window := self._window()) is not None:
+            return self.points.forward(sky * window)
+        order, values = self.points.order, np.zeros((len(sky), len(self.chi)))
+        for spin, turn, readout in self._each(len(sky)):
+            alm = (turn[..., order.ell] * sky).sum(axis=1) / order.scale
+            values += (readout * self._transform("synthesis_general", spin, "alm", alm)).sum(axis=1)
+        return values
+
+    def transposed(self, values: Array) -> Array:
+        "Such values carried back to the coefficients."
+        if (window := self._window()) is not None:
+            return self.points.transposed(values) * window
+        order = self.points.order
+        sky = np.zeros((len(values), len(order.ell)), complex)
+        for spin, turn, readout in self._each(len(values)):
+            maps = (readout * values[:, None]).sum(axis=0)
+            alm = self._transform("adjoint_synthesis_general", spin, "map", maps)
+            sky += (turn[..., order.ell] * alm[:, None]).sum(axis=0)
+        return sky * order.scale
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #be33480c
 @cache

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +20,7 @@ from .sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
 __all__ = ['WIDEST_BEAM', 'VANISHED_BEAM', 'MOST_ELLIPTICITY', 'ELLIPTICAL_KMAX', 'FAINTEST_TERM', 'BeamTerms', 'Beam',
-           'beam_terms', 'as_beam', 'beam_products', 'beam_power', 'round_window', 'same_beam']
+           'beam_terms', 'as_beam', 'beam_products', 'beam_power', 'round_window', 'same_beam', 'first_alike']
 
 # %% ../../nbs/api/values/beam.ipynb #b1e638f2
 def _gaussian_window(fwhm: float, lmax: int) -> Array:
@@ -383,3 +384,11 @@ def same_beam(first: Beam, second: Beam, lmax: int) -> bool:
         one.keys() == other.keys() and all(np.array_equal(one[n], other[n]) for n in one)
         for one, other in zip(beam_terms(first, lmax), beam_terms(second, lmax))
     )
+
+
+def first_alike(beams: Sequence[Beam], lmax: int) -> list[int]:
+    "For each of `beams`, the index of the first that acts as it does."
+    return [
+        next(i for i, other in enumerate(beams) if other is beam or same_beam(other, beam, lmax))
+        for beam in beams
+    ]
