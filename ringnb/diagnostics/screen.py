@@ -25,7 +25,7 @@ from ..inference.experiment import ChannelData, Experiment, are_predictions, nam
 from ..inference.observation import first_modes
 from ..inference.plan import Request
 from ..theory.sky_coefficients import PARTS
-from ..values.beam import as_beam
+from ..values.beam import as_beam, beam_terms
 from ..values.channel import Channel
 from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
 from ..values.noise import noise_in
@@ -222,10 +222,13 @@ def _beam_mismatch(rings: Rings, stated: Sequence[Split], part: int) -> float:
     reach = rings.nphi / 2 / math.sin(rings.theta)
     last = int(min(reach, MAX_ELL, *(each.beam.lmax for each in stated)))
     (one, other), modes = (
-        (each.beam.window(last)[part] for each in stated),
-        np.arange(last + 1) + 0.5,
+        (beam_terms(each.beam, last)[part] for each in stated),
+        np.arange(last + 1),
     )
-    return float(modes @ (one - other) ** 2 / (modes @ np.abs(one * other)))
+    apart = sum(np.abs(one.get(n, 0) - other.get(n, 0)) ** 2 for n in one.keys() | other.keys())
+    return float(
+        (modes + 0.5) @ apart / ((modes + 0.5) @ np.abs(one[-2 * part] * other[-2 * part]))
+    )
 
 
 def _check_one_sky(

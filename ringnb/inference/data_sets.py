@@ -18,7 +18,7 @@ from ..base.checks import MAX_ELL, check_type
 from ..base.messages import InputWarning, argument, warn
 from .map_noise import is_stated, noise_of_splits, same_pixels
 from ..values.bands import Bands
-from ..values.beam import Beam, as_beam
+from ..values.beam import Beam, as_beam, first_alike
 from ..values.noise import Noise, white_noise_levels
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import Rings, ring_weights
@@ -142,7 +142,7 @@ def with_own_noise(
 
 def _same_beams(splits: Sequence[Split]) -> bool:
     last = int(min(MAX_ELL, *(split.beam.lmax for split in splits)))
-    return not np.ptp([split.beam.window(last) for split in splits], axis=0).any()
+    return not any(first_alike([split.beam for split in splits], last))
 
 
 def _with_map_noise(data: Sequence[Any], splits: Sequence[Split]) -> Sequence[Split]:

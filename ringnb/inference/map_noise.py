@@ -15,7 +15,7 @@ from scipy.special import chdtrc
 from ..base.arrays import Array
 from ..base.messages import argument
 from ..theory.sky_coefficients import PARTS, Coefficients, pixel_transform
-from ..values.beam import Beam
+from ..values.beam import Beam, round_window
 from ..values.noise import Noise, noise_spectra
 from ..values.ring_spectra import field_powers
 from ..values.sky_map import SkyMap, healpix_window, pixel_variances
@@ -33,7 +33,7 @@ def band_limit(sky_map: SkyMap) -> int:
 def map_window(sky_map: SkyMap, beam: Beam, lmax: int) -> Array:
     "The beam times any pixel window, (2, lmax + 1), and 0 past the band limit."
     last = min(lmax, band_limit(sky_map))
-    window = beam.window(last) * (
+    window = round_window(beam, last, "a SkyMap") * (
         healpix_window(sky_map.nside, last) if sky_map.pixel_window else 1
     )
     return np.pad(window, ((0, 0), (0, lmax - last)))

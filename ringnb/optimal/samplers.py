@@ -6,6 +6,7 @@ r"""The matrix $\mathbf Y$, which smooths a sky with the beam and evaluates it w
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -16,8 +17,9 @@ from ..base.checks import check_size
 from ..base.linalg import thin_product, thin_transposed
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from ..base.threads import compiled
-from ..theory.harmonics import ring_harmonics
-from ..theory.sky_coefficients import PARTS, Coefficients, SkyPoints
+from ..theory.harmonics import beamed_series, mirrored_terms, ring_harmonics
+from ..theory.sky_coefficients import PARTS, BeamedPoints, Coefficients, SkyPoints
+from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
 
 # %% auto #0
 __all__ = ['Sampler', 'ParallelSampler', 'parallel_sampler', 'GeneralSampler', 'make_sampler']
@@ -104,10 +106,26 @@ class ParallelSampler:
     window: Array
     places: Array
     tables: Array  # (1 or 2, coefficient, parallel): beamed harmonics of T, or of Q + iU and Q - iU
-    parallels: Array  # of each column
+    parallels: (
+        Array  # of each column; for complex harmonics, of their real and then imaginary parts
+    )
     phases: Array  # (n, column), for n from 0, or for signed n in an FFT's order
     count: int  # of slots
     slots: Array | None  # of each ring; None if each has its own, in order
+
+    @property
+    def _is_complex(self) -> bool:
+        return len(self.parallels) > self.places.shape[1]
+
+    def wave(self, n: int, side: int) -> tuple[Array, Array]:
+        "The harmonics (column, l - n) and phases (column, 1) of T or Q + iU (0), or Q - iU (1)."
+        rows = self.order.waves[n]
+        harmonics = (self.tables[side, rows].T * self.order.scale[rows])[self.parallels]
+        phases = self.phases[-n if side else n, : self.places.shape[1], None]
+        if self._is_complex:
+            real, imaginary = np.split(harmonics, 2)
+            harmonics = real + (-1j if side else 1j) * imaginary
+        return harmonics, phases.conj() if side else phases
 
     def forward(self, skies: Array) -> Array:
         "The samples of `skies`."
@@ -116,6 +134,8 @@ class ParallelSampler:
         modes = np.zeros((*self.phases.shape, skies.shape[2]), complex)
         skies = np.ascontiguousarray(skies, complex)
         _to_waves(self.tables, self.parallels, self.phases, skies, modes)
+        if self._is_complex:
+            modes = np.add(*np.split(modes, 2, axis=1))
         if len(skies) == 1:
             samples = c2r(modes, (0,), self.count, forward=False)
         else:
@@ -137,6 +157,7 @@ class ParallelSampler:
             modes = r2c(samples[..., 0], (0,))
         else:
             modes = c2c(np.ascontiguousarray(samples).view(complex)[..., 0], (0,))
+        modes = np.tile(modes, (1, 2, 1)) if self._is_complex else modes
         skies = np.zeros((*self.tables.shape[:2], samples.shape[2]), complex)
         _from_waves(self.tables, self.parallels, self.phases, np.ascontiguousarray(modes), skies)
         skies[:, self.order.waves[0]].imag = 0
@@ -165,6 +186,28 @@ def parallel_sampler(
         order, window, _places(pointing), tables, parallels, phases, count, slots
     )
 
+# %% ../../nbs/api/optimal/samplers.ipynb #7140eb20
+def _beamed_sampler(
+    terms: BeamTerms, part: int, pointing: Array, window: Array, count: int, slots: Array | None
+) -> ParallelSampler:
+    order, (colatitude, longitude, chi) = Coefficients(len(window) - 1), pointing[:, 0]
+    check_size(
+        "the harmonics", shape := (1 + part, len(order.ell), 2, len(chi)), "pass a lower lmax"
+    )
+    tables, (m, ell) = np.empty(shape), np.triu_indices(order.lmax + 1)
+    for column, (angle, turn) in enumerate(zip(colatitude, chi)):
+        turned = {n: beta * np.exp(1j * n * turn) for n, beta in terms.items()}
+        fields = [turned, mirrored_terms(turned)][: 1 + part]
+        own = beamed_series(angle, fields, range(order.lmax + 1), 0)[0][:, ell, m] / order.scale
+        own[1:] = own[1:].conj()
+        tables[..., 0, column], tables[..., 1, column] = own.real, own.imag
+    n = scipy.fft.fftfreq(count, 1 / count) if part else np.arange(count // 2 + 1)
+    phases = np.kron([1, 1j], np.exp(1j * np.outer(n, longitude)))
+    tables, parallels = tables.reshape(*shape[:2], -1), np.arange(2 * len(chi))
+    return ParallelSampler(
+        order, window, _places(pointing), tables, parallels, phases, count, slots
+    )
+
 # %% ../../nbs/api/optimal/samplers.ipynb #776c4efa
 @dataclass(frozen=True, eq=False)
 class GeneralSampler:
@@ -173,20 +216,21 @@ class GeneralSampler:
     order: Coefficients
     window: Array
     places: Array
-    turns: Array  # (ring, column): exp(-2i chi)
+    chi: Array  # (ring, column)
+    terms: BeamTerms
 
-    def _points(self) -> SkyPoints:
-        return SkyPoints(self.order, self.places.reshape(-1, 2), self.turns.ravel())
+    @cached_property
+    def _points(self) -> BeamedPoints:
+        points = SkyPoints(self.order, self.places.reshape(-1, 2), np.exp(-2j * self.chi.ravel()))
+        return BeamedPoints(points, self.chi.ravel(), self.terms)
 
     def forward(self, skies: Array) -> Array:
-        smoothed = np.moveaxis(skies, 2, 0) * self.window[self.order.ell]
-        values = np.array([self._points().forward(sky) for sky in smoothed])
-        return np.moveaxis(values, 2, 0).reshape(*self.turns.shape, -1, len(skies)).copy()
+        values = np.array([self._points.forward(sky) for sky in np.moveaxis(skies, 2, 0)])
+        return np.moveaxis(values, 2, 0).reshape(*self.chi.shape, -1, len(skies)).copy()
 
     def transposed(self, samples: Array) -> Array:
         each = np.moveaxis(samples.reshape(-1, *samples.shape[2:]), 0, 2)
-        skies = np.stack([self._points().transposed(values) for values in each], axis=2)
-        return skies * self.window[self.order.ell, None]
+        return np.stack([self._points.transposed(values) for values in each], axis=2)
 
 # %% ../../nbs/api/optimal/samplers.ipynb #f5016870
 def _longitude_grid(pointing: Array) -> tuple[int, Array] | None:
@@ -203,12 +247,17 @@ def _longitude_grid(pointing: Array) -> tuple[int, Array] | None:
     return (count, slots % count) if is_grid else None
 
 
-def make_sampler(part: int, pointing: Array, window: Array) -> Sampler:
-    "The quickest Y for the colatitude, longitude and chi (3, ring, column), and the beam b_l."
-    order = Coefficients(len(window) - 1)
+def make_sampler(part: int, pointing: Array, window: Array, beam: Beam | None = None) -> Sampler:
+    """The quickest Y for the colatitude, longitude and chi (3, ring, column), and the window b_l.
+
+    A `beam` that is not round acts whole, in place of its window.
+    """
+    order, is_round = Coefficients(len(window) - 1), beam is None or beam.is_round
+    terms = {-2 * part: window} if is_round else beam_terms(as_beam(beam), order.lmax)[part]
     if (grid := _longitude_grid(pointing)) is None:
-        return GeneralSampler(order, window, _places(pointing), np.exp(-2j * pointing[2]))
+        return GeneralSampler(order, window, _places(pointing), pointing[2], terms)
     finer = 2 * order.lmax // grid[0] + 1
     count, slots = finer * grid[0], finer * grid[1]
     in_order = np.array_equal(slots, np.arange(count))
-    return parallel_sampler(part, pointing, window, count, None if in_order else slots)
+    layout = part, pointing, window, count, None if in_order else slots
+    return parallel_sampler(*layout) if is_round else _beamed_sampler(terms, *layout)

@@ -36,14 +36,12 @@ class EvenTorus(NamedTuple):
 
     def block(self, n: int) -> Array:
         "J_n, square over (field, l - n)."
-        order, squares = self.sampler.order, []
-        wave = order.waves[n]
-        for sign, table in zip((1, -1), self.sampler.tables):
-            harmonics = table[wave].T * order.scale[wave] * (n >= self.first)
-            harmonics = harmonics[self.sampler.parallels]
-            phases = self.sampler.phases[sign * n, :, None]
-            lost = (self.lost * (phases if sign > 0 else phases.conj())).T @ harmonics
-            squares.append(harmonics.T * self.depth @ harmonics - dagger(lost) @ lost)
+        squares = []
+        for side in range(len(self.sampler.tables)):
+            harmonics, phases = self.sampler.wave(n, side)
+            harmonics = harmonics * (n >= self.first)
+            lost = (self.lost * phases).T @ harmonics
+            squares.append(dagger(harmonics) * self.depth @ harmonics - dagger(lost) @ lost)
         if len(squares) == 1:
             return squares[0]
         mean, mixing = (squares[0] + squares[1]) / 2, 0.5j * (squares[0] - squares[1])

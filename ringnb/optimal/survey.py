@@ -270,7 +270,8 @@ def _sampler(
             np.array(data.pointing())[..., weight.columns],
             split.beam.window(lmax)[part],
         )
-        return make_sampler(part, np.array(turned_pointing(tuple(pointing), rotation)), window)
+        turned = np.array(turned_pointing(tuple(pointing), rotation))
+        return make_sampler(part, turned, window, split.beam)
     window = map_window(data, split.beam, lmax)[part]
     if rotation is None:
         return MapSampler(Coefficients(lmax), window, data.nside, weight.columns)

@@ -16,7 +16,8 @@ import scipy.linalg
 
 from ..base.arrays import Array
 from ..base.threads import compiled
-from ..theory.harmonics import fill_wigner, ring_harmonics
+from ..theory.harmonics import beamed_series, fill_wigner, ring_harmonics, spin_terms
+from ..values.beam import Beam
 from ..values.pointing import last_mode
 from ..values.ring_spectra import SKY_TO_SPIN, STOKES_TO_SPIN, spin_covariance
 from ..values.sky_spectra import as_matrices
@@ -47,22 +48,25 @@ class Geometry:
         last = min(last_mode(self.theta, self.lmax), (self.nphi - 1) // 2)
         return np.arange(-last, last + 1)
 
-    @cached_property
-    def _harmonics(self) -> Array:
+    def signed(self, positive: Array) -> Array:
         "P[k, m, l] for signed m, over sqrt((2l + 1) / 4 pi), which `fill_wigner` puts back."
-        positive = ring_harmonics(self.theta, self.lmax, last_mode(self.theta, self.lmax))
         positive = positive / np.sqrt((2 * np.arange(self.lmax + 1) + 1) / (4 * np.pi))
-        negative = positive[[0, 2, 1]] * (-1.0) ** np.arange(positive.shape[1])[:, None]
+        negative = positive[[0, 2, 1]].conj() * (-1.0) ** np.arange(positive.shape[1])[:, None]
         return np.ascontiguousarray(np.concatenate([negative[:, :0:-1], positive], axis=1))
 
-    def design(self, n: int) -> Array:
-        "Y[k, m, l - n]: from the coefficients of T, Q + iU and Q - iU to the block's data."
-        last = self._harmonics.shape[1] // 2
+    @cached_property
+    def _harmonics(self) -> Array:
+        return self.signed(ring_harmonics(self.theta, self.lmax, last_mode(self.theta, self.lmax)))
+
+    def design(self, n: int, harmonics: Array | None = None) -> Array:
+        "Y[k, m, l - n], from the sky's T, Q + iU and Q - iU. A beam may give its own `harmonics`."
+        harmonics = self._harmonics if harmonics is None else harmonics
+        last = harmonics.shape[1] // 2
         d = np.zeros((2, self.lmax + 1, last + 1))
         fill_wigner(d[0], self.beta, 0, -n)
         fill_wigner(d[1], self.beta, 0, n)
         d[1] *= (-1.0) ** (np.arange(last + 1) - n)
-        design = self._harmonics[..., n:] * np.hstack([d[0, n:, :0:-1], d[1, n:]]).T
+        design = harmonics[..., n:] * np.hstack([d[0, n:, :0:-1], d[1, n:]]).T
         if 2 * last < self.nphi:
             return design
         return ((self.modes[:, None] - np.arange(-last, last + 1)) % self.nphi == 0) @ design
@@ -78,6 +82,18 @@ class BlockModel:
     noise: Array  # (3, m): the variance of each of the torus's modes
     floor: Array  # (3,): rounding, which counts as noise but is not subtracted
     usable: Array  # (3, m)
+    beam: Beam = Beam()  # if it is not round, it acts in place of the window
+
+    @cached_property
+    def beamed(self) -> tuple[Array | None, Array]:
+        "The beam's harmonics, of order one, or None if it is round; and their sizes (2, l)."
+        if self.beam.is_round:
+            return None, self.window
+        theta, lmax = self.geometry.theta, self.geometry.lmax
+        fields = spin_terms(self.beam, lmax)
+        sizes = np.array([np.abs(list(each.values())).max(axis=0) for each in fields]) + 1e-100
+        (harmonics,) = beamed_series(theta, fields, range(last_mode(theta, lmax) + 1), 0)
+        return self.geometry.signed(harmonics.swapaxes(1, 2) / sizes[:, None]), sizes[:2]
 
     @cached_property
     def sky(self) -> Array:
@@ -117,15 +133,19 @@ BLOCK_FLOOR = 1e-12
 def _compressed(model: BlockModel, n: int) -> tuple[dict[int, Array], dict[int, Array]]:
     "For each field that is read: the rows that compress its modes, and the beamed Y after them."
     compressions, designs = {}, {}
-    every_design = model.geometry.design(n)
+    harmonics, windows = model.beamed
+    every_design = model.geometry.design(n, harmonics)
     for k in (1, 2, 0):  # with T last, most of its part of R is zero
         design = every_design[k]
         if not model.usable[k].any():
             continue
-        window = model.window[min(k, 1), n:]
-        power = np.einsum("ml,ml->l", design, design) @ (window**2 * model.sky[n:, k, k].real)
+        window = windows[min(k, 1), n:]
+        power = np.einsum("ml,ml->l", design.conj(), design).real @ (
+            window**2 * model.sky[n:, k, k].real
+        )
         whitening = model.usable[k] / np.sqrt(model.noise[k] + model.floor[k] + BLOCK_FLOOR * power)
-        compressions[k] = _span(design * (whitening / whitening.max())[:, None]).T * whitening
+        parts = design if harmonics is None else np.hstack([design.real, design.imag])
+        compressions[k] = _span(parts * (whitening / whitening.max())[:, None]).T * whitening
         designs[k] = compressions[k] @ design * window
     return compressions, designs
 
@@ -203,9 +223,11 @@ def solve_block(model: BlockModel, n: int) -> SolvedBlock:
     "The filter of wave number `n`, with its response and its noise."
     sky, (compressions, designs) = model.sky[n:], _compressed(model, n)
     rows = _rows_of(designs)
-    covariance = np.eye(sum(map(len, designs.values())), dtype=sky.dtype)
+    covariance = np.eye(
+        sum(map(len, designs.values())), dtype=np.result_type(sky, *designs.values())
+    )
     for k, j in combinations_with_replacement(designs, 2):
-        covariance[rows[j], rows[k]] += designs[j] * sky[:, j, k] @ designs[k].T
+        covariance[rows[j], rows[k]] += designs[j] * sky[:, j, k] @ designs[k].conj().T
     inverse = _inverse_factor(covariance)
     root = _times_design(inverse, designs, is_lower=True)
     matrix = _times_design(inverse.conj().T @ inverse, designs)

@@ -139,6 +139,7 @@ def _block_models(observation: Observation, geometry: Geometry, cl: Array) -> li
             geometry=geometry,
             cl=cl,
             window=beam.window(geometry.lmax),
+            beam=beam,
             noise=field_powers(noise)[m].T / count,
             floor=np.diag(observation.floor) / count,
             usable=observation.usable[m].T,

@@ -100,7 +100,9 @@ def add_fisher(
     fisher: Array, templates: scipy.sparse.csc_array, first: Array, second: Array, share: float
 ) -> None:
     "Add the products of two H to `fisher` (6, template, 6, l), at its highest l."
-    phases = share * (_TERM_PHASES if np.iscomplexobj(first) else _TERM_PHASES.real)
+    phases = share * (
+        _TERM_PHASES if np.result_type(first, second).kind == "c" else _TERM_PHASES.real
+    )
     bins = templates.indptr, templates.indices, templates.data
     _add_products(fisher, bins, _TERMS[phases != 0], phases[phases != 0], first, second)
 

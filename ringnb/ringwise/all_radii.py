@@ -142,7 +142,8 @@ def _joint_covariance(
     placed = [i for i, radius in enumerate(radii) if radius.observation.rings.centres is not None]
     cl = _shared_cl(radii) if placed else radii[0].model.cl
     is_mixed = len({radii[i].observation.data.centred for i in placed}) > 1
-    if is_mixed or any(radius.observation.rings.taper for radius in radii):
+    is_round = all(radii[i].kernel.is_round for i in placed)
+    if is_mixed or not is_round or any(radius.observation.rings.taper for radius in radii):
         return probed_covariance(radii, factors, cl, last_band)
     whole, of_means = zip(*(_with_ground(*each, cl) for each in zip(radii, factors)))
     covariance = np.sum([_own_covariance(*each, cl) for each in zip(whole, factors)], axis=0)

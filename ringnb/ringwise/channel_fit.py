@@ -41,6 +41,7 @@ from ringnb.ringwise.channel_modes import (
     mode_powers,
     mode_weights,
     pair_factors,
+    pair_kernels,
     simulated_covariance,
 )
 from .estimator import RingFit, fit_models, fit_rings
@@ -54,8 +55,9 @@ from ringnb.ringwise.ring_limits import (
     warn_of_layout,
 )
 from ..theory.drift_series import as_order
+from ..theory.kernel import NO_BEAMS
 from ..values.band_powers import BandPowers
-from ..values.beam import beam_power
+from ..values.beam import same_beam
 from ..values.cross_powers import CrossPowers, channel_labels
 from ..values.noise import Noise
 from ..values.ring_spectra import to_hermitian
@@ -146,10 +148,13 @@ def _lost_windows(
     for pair, own, factors in zip(pairs, rows, modes.factors):
         on_components = np.einsum(
             "rmjk,cjk->cmr", np.tensordot(own, np.concatenate(factors), 1), units
-        ).real
+        )
         a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
-        kernel = replace(model.kernel, beam_power=beam_power(a, b, model.kernel.lmax))
-        found.append(ground_windows(replace(model, kernel=kernel), on_components))
+        kernel = replace(model.kernel, beams=[(a, b)])
+        found.append(ground_windows(replace(model, kernel=kernel), on_components.real))
+        if not kernel.is_round and not same_beam(a, b, kernel.lmax):
+            odd = replace(model, kernel=replace(kernel, odd=True))
+            found[-1] += ground_windows(odd, on_components.imag)
     return np.concatenate(found)
 
 
@@ -179,14 +184,16 @@ def _weighted(
     sets, response, read, peaks = [], np.zeros(()), [], []
     for channels in models:
         entries, observation = (
-            entry_kernel(channels[0].kernel),
+            entry_kernel(replace(channels[0].kernel, beams=NO_BEAMS)),
             [each.observation for each in channels],
         )
         weights = [mode_weights(each.observation, each.products) for each in channels]
+        beams = [each.beams[0] for each in observation]
+        kernels = pair_kernels(channels[0].kernel, entries, beams, experiment.pairs)
         factors, responses = zip(
             *(
-                pair_factors(pair, entries, observation, weights, plan.templates)
-                for pair in experiment.pairs
+                pair_factors(*each, weights, plan.templates)
+                for each in zip(experiment.pairs, kernels)
             )
         )
         sets.append(ChannelModes(channels, factors))

@@ -6,7 +6,7 @@ r"""The paper's $\Gamma_m$ between all channels on one set of rings: how it is m
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -30,16 +30,17 @@ from .random_rings import RingField, RingSampler, noise_field
 from .raw_powers import softened
 from ..theory.kernel import Kernel
 from ..theory.sky_coefficients import Coefficients, random_skies
+from ..values.beam import Beam, beam_products, first_alike
 from ..values.pointing import last_mode
-from ..values.ring_spectra import SKY_TO_SPIN, STOKES_TO_SPIN, spin_covariance
+from ..values.ring_spectra import SKY_TO_SPIN, STOKES_TO_SPIN, spin_covariance, to_hermitian
 from ..values.rings import Rings, check_same_rings, full_coverage, ring_shares, ring_weights
 from ..values.sky_spectra import COLUMNS, NAMES, ROWS
 from ..values.split_spectra import SplitSpectra, mean_over_pairs, measure_splits
 from ..values.taper import Removal, filtered_samples
 
 # %% auto #0
-__all__ = ['MODES_AT_ONCE', 'MODES_HELD', 'SMALLEST_GROUP', 'measure_channels', 'entry_kernel', 'mode_weights', 'pair_factors',
-           'mode_powers', 'ChannelModes', 'simulated_covariance']
+__all__ = ['MODES_AT_ONCE', 'MODES_HELD', 'SMALLEST_GROUP', 'measure_channels', 'entry_kernel', 'pair_kernels', 'mode_weights',
+           'pair_factors', 'mode_powers', 'ChannelModes', 'simulated_covariance']
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #4584351b
 def _with_common_weights(splits: Sequence[Rings]) -> Sequence[Rings]:
@@ -97,9 +98,10 @@ def measure_channels(
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #1ff5e964
 def entry_kernel(kernel: Kernel) -> Array:
-    "K (3, 3, m, l), without the beams."
-    kernel = replace(kernel, beam_power=np.ones_like(kernel.beam_power))
+    "K (3, 3, m, l), with the kernel's beams."
     pairs = kernel.project(scipy.sparse.csc_array(scipy.sparse.identity(kernel.lmax + 1))) + 0j
+    if not kernel.is_round:
+        return np.moveaxis(to_hermitian(np.moveaxis(pairs.real, 0, 2)), (2, 3), (0, 1))
     if kernel.coupling is not None and kernel.coupling.skew is not None:
         for pair in (3, 4):
             units = np.eye(9)[pair + 3, :, None, None] * np.eye(kernel.mmax + 1)
@@ -107,6 +109,21 @@ def entry_kernel(kernel: Kernel) -> Array:
     entries = np.empty((3, 3, *pairs.shape[1:]), complex)
     entries[COLUMNS, ROWS], entries[ROWS, COLUMNS] = pairs.conj(), pairs
     return entries
+
+
+def pair_kernels(
+    kernel: Kernel, bare: Array, beams: Sequence[Beam], pairs: Sequence[ChannelPair]
+) -> Iterator[Array]:
+    "K (3, 3, m, l) for each of the `pairs` of channels with these `beams`. `bare` has none."
+    alike = first_alike(beams, kernel.lmax)
+    for a, b, _ in pairs:
+        own = replace(kernel, beams=[(beams[a], beams[b])])
+        if own.is_round:
+            yield bare * beam_products(beams[a], beams[b], kernel.lmax)[:, :, None]
+        elif alike[a] == alike[b]:
+            yield entry_kernel(own)
+        else:
+            yield entry_kernel(own) + 1j * entry_kernel(replace(own, odd=True))
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #5348ee68
 def mode_weights(observation: Observation, products: Array) -> Array:
@@ -120,16 +137,11 @@ def mode_weights(observation: Observation, products: Array) -> Array:
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #69d67f88
 def pair_factors(
     pair: ChannelPair,
-    entries: Array,
-    observation: Sequence[Observation],
+    beamed: Array,
     weights: Sequence[Array],
     templates: scipy.sparse.csc_array,
 ) -> tuple[Array, Array]:
-    "The factors (spectrum, template, m, 3, 3) of a pair, and the response of their raw powers."
-    first, second = (
-        observation[c].beams[0].window(entries.shape[3] - 1)[[0, 1, 1]] for c in pair[:2]
-    )
-    beamed = entries * (first[:, None] * second)[:, :, None]
+    "The factors (spectrum, template, m, 3, 3) of a pair whose K is `beamed`, and their response."
     binned = (beamed @ templates.toarray().T).transpose(3, 2, 0, 1)
     binned *= np.abs(binned).max(axis=(1, 2, 3), keepdims=True) > NEGLIGIBLE
     factors = (
@@ -168,18 +180,18 @@ class _Simulator:
     "One set of rings in all channels."
 
     modes: ChannelModes
-    sampler: RingSampler
-    beams: Sequence[Array]  # for each channel, (3, coefficient)
+    samplers: Sequence[RingSampler]  # for each channel, with its beam
+    is_read: Array  # (3, 1): for T, E and B
     noises: Sequence[RingField]
     spins: Array  # from T, Q and U to those of T, Q + iU and Q - iU that are read
 
     def blended(self, blends: Sequence[Blend], alms: Array, rng: np.random.Generator) -> Array:
         "The modes (blend, m, spin, ring) of one simulation, each ring times the root of its share."
         observation, samples = self.modes.observation[0], []
-        for channel, (alm, beam, noise) in enumerate(zip(alms, self.beams, self.noises)):
+        for channel, (alm, sampler, noise) in enumerate(zip(alms, self.samplers, self.noises)):
             splits = np.split(drawn := noise.draw(observation.rings.n_rings, rng), len(drawn) // 3)
             mean, *differences = (each.of(splits) for each in blends if each.channel == channel)
-            samples += [mean + self.sampler.forward(beam * alm), *differences]
+            samples += [mean + sampler.forward(self.is_read * alm), *differences]
         tqu = np.array(samples)
         tqu = tqu if observation.filters is None else filtered_samples(observation.filters, tqu)
         if observation.data.centred:
@@ -197,11 +209,9 @@ def _simulator(modes: ChannelModes, spins: Array, order: Coefficients) -> _Simul
         rings.theta, rings.centres, np.ones((rings.n_rings, nphi), bool), order
     )
     is_read = np.isin(range(3), spins)[:, None]
-    windows = (each.beams[0].window(order.lmax)[[0, 1, 1]] * is_read for each in modes.observation)
+    samplers = [sampler.through(each.beams[0]) for each in modes.observation]
     noises = [noise_field(each, nphi, np.arange(rings.n_rings)) for each in modes.observation]
-    return _Simulator(
-        modes, sampler, [w[:, order.ell] for w in windows], noises, STOKES_TO_SPIN[spins]
-    )
+    return _Simulator(modes, samplers, is_read, noises, STOKES_TO_SPIN[spins])
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #2a8a22eb
 MODES_AT_ONCE = 8
@@ -228,10 +238,10 @@ def _group_samples(
     rng: np.random.Generator,
 ) -> Array:
     "Samples (row, pair) of the band powers' scatter, from `count` simulations."
-    blends, tables, order = experiment.blends, [], simulators[0].sampler.points.order
+    blends, tables, order = experiment.blends, [], simulators[0].samplers[0].points.order
     for each in simulators:
         shape = len(blends), each.modes.kernel.mmax + 1, len(each.spins), count
-        tables.append(np.empty((*shape, len(each.sampler.is_read)), np.complex64))
+        tables.append(np.empty((*shape, len(each.samplers[0].is_read)), np.complex64))
     for sky in progress(range(count), "simulations"):
         alms = random_skies(roots, order, 1, rng, gaussian=False).reshape(-1, 3, len(order.ell))
         for table, each in zip(tables, simulators):

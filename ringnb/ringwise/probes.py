@@ -30,6 +30,7 @@ from ringnb.ringwise.random_rings import (
 )
 from .raw_powers import WeightedSet
 from ..theory.sky_coefficients import Coefficients, covariance_roots, random_skies
+from ..values.beam import FAINTEST_TERM, first_alike
 from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
@@ -126,11 +127,10 @@ def _variance_shares(observation: Observation) -> Array:
     return shares * (1 if taper is None else np.sqrt(taper.moments[1].sum(axis=1)))
 
 # %% ../../nbs/api/ringwise/probes.ipynb #84b93587
-def _beam_groups(observation: Observation, order: Coefficients) -> list[tuple[Array, Array]]:
-    "Which splits have each of the different beams, and that beam (3, coefficient)."
-    windows = np.array([beam.window(order.lmax)[[0, 1, 1]] for beam in observation.beams])
-    distinct, which = np.unique(windows, axis=0, return_inverse=True)
-    return [(which.ravel() == index, each[:, order.ell]) for index, each in enumerate(distinct)]
+def _beam_groups(observation: Observation, sky: RingSampler) -> list[tuple[Array, RingSampler]]:
+    "Which splits have each of the different beams, and the sampler with that beam."
+    alike = np.array(first_alike(observation.beams, sky.points.order.lmax))
+    return [(alike == index, sky.through(observation.beams[index])) for index in np.unique(alike)]
 
 
 def _there_and_back(
@@ -140,22 +140,21 @@ def _there_and_back(
     observation, sky, filters = probed.observation, probed.sky, probed.filters
     chosen, own, beams = np.arange(observation.rings.n_rings), [], []
     if isinstance(sky, RingSampler):
-        beams = _beam_groups(observation, sky.points.order)
+        beams = _beam_groups(observation, sky)
     else:
         (chosen, filters), own = _some_rings(filters, _variance_shares(observation), rng), [sky]
     own.append(noise_field(observation, nphi := filters[0].heights.shape[1], chosen))
     samples = np.reshape(
         sum(each.draw(len(chosen), rng) for each in own), (-1, 3, len(chosen), nphi)
     )
-    if isinstance(sky, RingSampler):
-        for splits, beam in beams:
-            samples[splits] += sky.forward(beam * alm)
+    for splits, beamed in beams:
+        samples[splits] += beamed.forward(alm)
     partners = _partners(filtered_samples(filters, samples))
     weighted = _weighted_samples(probed.factors, partners, filters[0].shares)
 
     def of_row(row: int) -> tuple[Array | int, list[Array]]:
         back = filtered_samples(filters, weighted(row), transposed=True)
-        shared = sum(beam * sky.transposed(back[splits].sum(axis=0)) for splits, beam in beams)
+        shared = sum(beamed.transposed(back[splits].sum(axis=0)) for splits, beamed in beams)
         return shared, [each.transposed(back.reshape(-1, len(chosen), nphi)) for each in own]
 
     return of_row
@@ -258,9 +257,9 @@ def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
     ]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #c4927c71
-def ground_windows(model: RingModel, factors: Array) -> Array:
-    "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
-    probed = _ProbedSet.of(model, factors, order := Coefficients(model.kernel.lmax))
+def _lost_between(probed: _ProbedSet, first: RingSampler, second: RingSampler) -> Array:
+    "The lost windows (row, 6, l), with the ground seen by `first` and its partner by `second`."
+    order = first.points.order
     fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares
     lost = np.zeros((len(probed.factors), 6, order.lmax + 1))
     for field, stokes, probe in progress(_ground_shapes(probed.filters), "ground"):
@@ -268,9 +267,26 @@ def ground_windows(model: RingModel, factors: Array) -> Array:
             continue
         shape = np.zeros((3, len(shares), field.heights.shape[1]))
         shape[stokes] = field.from_ground(probe)
-        first = probed.sky.transposed(shares[:, None] * shape)
+        ground = first.transposed(shares[:, None] * shape)
         of_row = _weighted_samples(probed.factors, shape, shares)
         for row, weighted in zip(lost, map(of_row, range(len(lost)))):
             partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])
-            row += _cross_spectra(first, probed.sky.transposed(partner), order.ell)
-    return lost * model.kernel.beam_power
+            row += _cross_spectra(ground, second.transposed(partner), order.ell)
+    return lost
+
+
+def ground_windows(model: RingModel, factors: Array) -> Array:
+    "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
+    probed = _ProbedSet.of(model, factors, order := Coefficients(model.kernel.lmax))
+    assert isinstance(sky := probed.sky, RingSampler)
+    if model.kernel.is_round:
+        return _lost_between(probed, sky, sky) * model.kernel.beam_power
+    beams = [beam for pair in model.kernel.beams for beam in pair]
+    pairs = np.reshape(first_alike(beams, order.lmax), (-1, 2))
+    orders, counts = np.unique(np.r_[pairs, pairs[:, ::-1]], axis=0, return_counts=True)
+    lost = []
+    for a, b in orders:
+        turn = (1j if a < b else -1j) * (a != b) if model.kernel.odd else 1
+        samplers = (sky.through(beams[each], FAINTEST_TERM) for each in (a, b))
+        lost.append(_lost_between(replace(probed, factors=turn * probed.factors), *samplers))
+    return np.average(lost, axis=0, weights=counts)

@@ -5,7 +5,8 @@
 # %% ../../nbs/api/ringwise/random_rings.ipynb #2be160b8
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,13 +17,14 @@ from ..base.sphere import even_angles, ring_pointing
 from ..base.threads import compiled
 from ..inference.mode_covariance import noise_ratios
 from ..inference.observation import Observation
-from ..theory.sky_coefficients import PARTS, Coefficients, SkyPoints, draw_white
+from ..theory.sky_coefficients import PARTS, BeamedPoints, Coefficients, SkyPoints, draw_white
+from ..values.beam import Beam, BeamTerms, beam_terms
 from ..values.ring_spectra import field_powers
 from ..values.rings import ring_shares
 from ..values.taper import depth_sigmas, inverse_weights
 
 # %% auto #0
-__all__ = ['PROBE_ACCURACY', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler', 'faded_lmax']
+__all__ = ['PROBE_ACCURACY', 'FAINTEST_PROBED', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler', 'faded_lmax']
 
 # %% ../../nbs/api/ringwise/random_rings.ipynb #71c82a30
 @compiled
@@ -87,6 +89,7 @@ def noise_field(observation: Observation, nphi: int, chosen: Array) -> RingField
 
 # %% ../../nbs/api/ringwise/random_rings.ipynb #662bddbe
 PROBE_ACCURACY = 1e-9
+FAINTEST_PROBED = 1e-4  # a beam's smaller terms do not show in the errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +98,8 @@ class RingSampler:
 
     points: SkyPoints
     is_read: Array  # (ring, nphi)
+    chi: Array  # (point,)
+    terms: Sequence[BeamTerms] = ()  # of T and of Q + iU; by default there is no beam
 
     @classmethod
     def of(cls, theta: float, centres: Array, is_read: Array, order: Coefficients) -> RingSampler:
@@ -103,23 +108,31 @@ class RingSampler:
         threads = int(order.lmax < 200)  # they cost more than they save on a small transform
         turns = np.exp(-2j * chi)
         return cls(
-            SkyPoints(order, np.column_stack(places), turns, PROBE_ACCURACY, threads), is_read
+            SkyPoints(order, np.column_stack(places), turns, PROBE_ACCURACY, threads), is_read, chi
         )
+
+    def through(self, beam: Beam, least: float = FAINTEST_PROBED) -> RingSampler:
+        "The same with a `beam`, less its terms under `least`."
+        return replace(self, terms=beam_terms(beam, self.points.order.lmax, least))
+
+    def _parts(self) -> Iterator[tuple[slice, SkyPoints | BeamedPoints]]:
+        beamed = [BeamedPoints(self.points, self.chi, terms) for terms in self.terms]
+        return zip(PARTS, beamed or [self.points] * 2)
 
     def forward(self, sky: Array) -> Array:
         "The sky on the rings."
         samples = np.zeros((3, *self.is_read.shape))
-        for part in PARTS:
+        for part, points in self._parts():
             if sky[part].any():
-                samples[part, self.is_read] = self.points.forward(sky[part])
+                samples[part, self.is_read] = points.forward(sky[part])
         return samples
 
     def transposed(self, samples: Array) -> Array:
         "Samples carried back to the sky."
         sky, values = np.zeros((3, len(self.points.order.ell)), complex), samples[:, self.is_read]
-        for part in PARTS:
+        for part, points in self._parts():
             if values[part].any():
-                sky[part] = self.points.transposed(values[part])
+                sky[part] = points.transposed(values[part])
         return sky
 
 # %% ../../nbs/api/ringwise/random_rings.ipynb #50b1d76a

@@ -51,8 +51,8 @@ from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra
 from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['REAL_WIRING', 'COMPLEX_WIRING', 'Product', 'Piece', 'ring_kernel', 'Landing', 'folded_landings', 'spread_landings',
-           'longitude_waves', 'ground_share', 'Wiring', 'Kernel', 'predict_ring_spectra']
+__all__ = ['REAL_WIRING', 'COMPLEX_WIRING', 'NO_BEAMS', 'Product', 'Piece', 'ring_kernel', 'Landing', 'folded_landings',
+           'spread_landings', 'longitude_waves', 'ground_share', 'Wiring', 'Kernel', 'predict_ring_spectra']
 
 # %% ../../nbs/api/theory/kernel.ipynb #4c883226
 def ring_kernel(
@@ -61,7 +61,7 @@ def ring_kernel(
     """The paper's matrix P_jk, as an array [m, l] from m = 0 and l = 0.
 
     `theta` is in radians. `j` and `k` are 0, 1 or 2, for T, Q + iU and Q - iU.
-    `mmax` defaults to `lmax`. A `beam` is included, and makes the matrix complex unless it is round.
+    `mmax` defaults to `lmax`. A `beam` is included: unless round, it makes the matrix complex.
 
     Examples
     --------
@@ -89,7 +89,7 @@ class Landing(NamedTuple):
 
 
 def _both_signs(n: Array) -> list[tuple[bool, Array, Array]]:
-    "For n and for -n: whether it is the mirror, the signed modes, and which count. Zero counts once."
+    "For n and for -n: which is the mirror, the signed modes, and which count. Zero counts once."
     return [(False, n, n >= 0), (True, -n, n > 0)]
 
 # %% ../../nbs/api/theory/kernel.ipynb #52217da9
@@ -153,6 +153,9 @@ COMPLEX_WIRING = Wiring(
 )
 
 # %% ../../nbs/api/theory/kernel.ipynb #813aebc7
+NO_BEAMS = ((Beam(), Beam()),)
+
+
 @dataclass(frozen=True)
 class Kernel:
     "The linear map from unbeamed spectra up to `lmax` to ring spectra up to `mmax`."
@@ -161,7 +164,7 @@ class Kernel:
     lmax: int
     mmax: int
     _: KW_ONLY
-    beams: Sequence[tuple[Beam, Beam]] = ((Beam(), Beam()),)  # the pairs whose mean is measured
+    beams: Sequence[tuple[Beam, Beam]] = NO_BEAMS  # the pairs whose mean is measured
     nphi: int | None = None
     drift: DriftMoments | None = None
     order: int = 2

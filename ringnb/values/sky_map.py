@@ -17,7 +17,7 @@ from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, is_missin
 from ..base.checks import as_flag, as_number, check_type
 from ..base.messages import argument
 from ..base.sphere import healpy_multipoles
-from .beam import Beam, as_beam
+from .beam import Beam, as_beam, round_window
 from .cuts import NO_CUTS, Cuts, assign_cuts, listed_cuts
 from ringnb.values.frames import (
     FramedMap,
@@ -418,7 +418,7 @@ def _synthesised(sky: FilteredSky, nside: int, fields: str, beam: Beam) -> Frame
 
     if not isinstance(fields, str) or not fields or set(fields) - set("TQUEB"):
         raise ValueError(f'fields must be letters of "TQUEB", such as "EB", not {fields!r:.80}')
-    alm = sky.alm * beam.window(sky.lmax)[[0, 1, 1]][:, healpy_multipoles(sky.lmax)]
+    alm = sky.alm * round_window(beam, sky.lmax, "a map")[[0, 1, 1]][:, healpy_multipoles(sky.lmax)]
     maps = {name: hp.alm2map(each, nside) for name, each in zip("TEB", alm) if name in fields}
     if set(fields) & set("QU"):
         maps["Q"], maps["U"] = hp.alm2map(alm, nside)[1:]
