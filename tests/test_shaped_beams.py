@@ -2,50 +2,22 @@
 
 from dataclasses import replace
 
-import ducc0
 import healpy as hp
 import numpy as np
 import pytest
+from astropy.io import fits
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.cli import main
+from ringnb.diagnostics.screen import Screen, screened_set
+from ringnb.inference.data_sets import Split
 from ringnb.values.beam import beam_terms
+from tests.support.beams import LOPSIDED, OVAL, convolved, lopsided, pattern_alm, sky_alm
+from tests.support.shell import run
 
 LMAX, THETA = 20, np.radians(40)
 CENTRES = np.array([[1.0, 0.3], [THETA, 2.0], [2.5, 4.0]])
-
-
-def pattern_alm(pattern, lmax, kmax, turn=0.0):
-    "T, E and B of a `pattern(x, y)`, whose phase and `turn` set its polarization's direction."
-    theta = ducc0.misc.GL_thetas(150)[:, None]
-    phi = 2 * np.pi * np.arange(128) / 128
-    shape = pattern(theta * np.cos(phi), theta * np.sin(phi))
-    polarized = shape * np.exp(2j * (turn - phi))
-    options = {"lmax": lmax, "mmax": kmax, "geometry": "GL"}
-    t = ducc0.sht.analysis_2d(map=np.abs(shape)[None], spin=0, **options)
-    p = ducc0.sht.analysis_2d(map=np.array([polarized.real, polarized.imag]), spin=2, **options)
-    return np.vstack([t, p]) / (t[0, 0].real * np.sqrt(4 * np.pi))
-
-
-def lopsided(x, y):
-    "Off centre, oval, and with a polarization direction that varies across it."
-    u, v = x - 0.03, y + 0.02
-    return np.exp(-(u**2 + 0.8 * u * v + 1.6 * v**2) / (2 * 0.09**2) + 2j * x - 20j * x * y)
-
-
-def convolved(alm, blm, kmax, pointing):
-    lmax = hp.Alm.getlmax(alm.shape[1])
-    plan = ducc0.totalconvolve.Interpolator(alm, blm, False, lmax, kmax, epsilon=1e-11, nthreads=1)
-    return plan.interpol(np.reshape(pointing, (3, -1)).T.copy()).reshape(np.shape(pointing)[1:])
-
-
-def sky_alm(lmax, rng=0):
-    flat = np.r_[0, 0, np.ones(lmax - 1)]
-    return rn.simulate_skies(rn.SkySpectra(TT=flat, EE=flat, BB=flat), [150], rng=rng)[0]
-
-
-LOPSIDED = rn.Beam.from_alm(pattern_alm(lopsided, 40, 5), kmax=5)
-OVAL = rn.Beam.elliptical(np.radians(10), 0.3, 0.5)
 
 
 @pytest.mark.parametrize("turn", [0.0, 0.7])
@@ -135,3 +107,90 @@ def test_healpys_gaussian_is_recognised(lmax):
 def test_what_is_no_beam_is_refused(make, cause):
     with pytest.raises(ValueError, match=cause):
         make()
+
+
+def assert_acts_as(beam, wanted, within):
+    found, true = (rn.scan_alm(sky_alm(LMAX), THETA, CENTRES, beam=b).tqu for b in (beam, wanted))
+    assert_close(found, true, within, scale=true.std())
+
+
+def alm_table(index, values):
+    columns = {"index": index, "real": values.real, "imag": values.imag}
+    return fits.BinTableHDU(np.rec.fromarrays(list(columns.values()), names=list(columns)))
+
+
+def test_coefficients_are_read_as_healpy_writes_them(tmp_path):
+    blm, path = pattern_alm(lopsided, 40, 5), tmp_path / "blm.fits"
+    hp.write_alm(path, blm, mmax_in=5, out_dtype=np.float32)
+    assert_acts_as(rn.read_beam(path), LOPSIDED, 1e-5)
+    assert_acts_as(rn.read_beam(path, extension=1), rn.Beam.from_alm(blm[0], kmax=5), 1e-5)
+    with pytest.raises(ValueError, match="coefficients, not its window"):
+        rn.read_beam(path, squared=True)
+
+
+def test_coefficients_may_be_shuffled_scaled_and_gzipped(tmp_path):
+    ell, k = (each[: hp.Alm.getsize(40, 5)] for each in hp.Alm.getlm(40))
+    order = np.random.default_rng(0).permutation(len(ell))
+    index, rows = (ell * ell + ell + k + 1)[order], pattern_alm(lopsided, 40, 5)[:, order] / 2
+    tables = [alm_table(index, row) for row in [*rows, 0 * rows[0]]]
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(tmp_path / "blm.fits.gz")
+    assert_acts_as(rn.read_beam(tmp_path / "blm.fits.gz"), LOPSIDED, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("index", "count", "cause"),
+    [
+        ([0, 2, 6], 1, "index holds 0"),
+        ([1, 2, 7], 1, "k = -1"),
+        ([1, 3, 3], 1, "twice"),
+        ([1, 3, 7], 2, "2 tables"),
+    ],
+)
+def test_faulty_coefficients_are_refused(index, count, cause, tmp_path):
+    tables = [alm_table(np.array(index), np.ones(3, complex)) for _ in range(count)]
+    fits.HDUList([fits.PrimaryHDU(), *tables]).writeto(tmp_path / "blm.fits")
+    with pytest.raises(ValueError, match=cause):
+        rn.read_beam(tmp_path / "blm.fits")
+
+
+@pytest.mark.parametrize(
+    ("flags", "beam"),
+    [
+        ("--fwhm 600 --ellipticity 0.3 --beam-angle -40", replace(OVAL, angle=np.radians(-40))),
+        ("--fwhm 60 --beam blm.fits", LOPSIDED * rn.Beam.gaussian(np.radians(1))),
+    ],
+)
+def test_commands_take_shaped_beams(flags, beam, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    hp.write_alm("blm.fits", pattern_alm(lopsided, 40, 5), mmax_in=5)
+    rn.save(rn.scan_alm(sky_alm(LMAX), THETA, CENTRES), "rings.npz")
+    channel = run(f"channel rings.npz --frequency 95 --noise 1 {flags} --out out.h5")
+    assert_acts_as(channel.beam, beam, 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("flags", "needed"),
+    [("--ellipticity 0.1", "--fwhm"), ("--fwhm 30 --beam-angle 10", "--ellipticity")],
+)
+def test_commands_refuse_half_a_shape(flags, needed, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rn.save(rn.scan_alm(sky_alm(LMAX), THETA, CENTRES), "rings.npz")
+    assert main(f"channel rings.npz --frequency 95 {flags} --out out.h5".split()) == 2
+    assert needed in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("beam", [OVAL, LOPSIDED])
+@pytest.mark.parametrize(
+    ("theta", "centres"),
+    [(1.48, rn.satellite_centres(81, precession=0.13)), (0.5, rn.ground_centres(0.5, 81))],
+)
+def test_screen_tells_offsets_from_a_turned_beam(beam, theta, centres):
+    for seed in range(3):
+        alm = rn.simulate_skies(rn.lcdm_spectra(40), [150], rng=seed)[0]
+        rings, stated = rn.scan_alm(alm, theta, centres, beam=beam), [Split(beam, None)]
+        assert not screened_set([rings], stated, Screen())[0].cuts
+        offsets = (
+            np.random.default_rng(seed).normal(size=(81, 3, 1)) * rings.tqu.std(axis=2)[..., None]
+        )
+        (spoilt,) = screened_set([replace(rings, tqu=rings.tqu + offsets)], stated, Screen())
+        assert [cut.cause for cut in spoilt.cuts] == ["offsets"] * 2

@@ -14,6 +14,7 @@ from typing import Any
 from ..analysis.channel_estimator import estimate_channels
 from ..analysis.null_tests import null_test
 from ringnb.cli.instrument import (
+    BEAM_FLAGS,
     READ_BEAM_ARGUMENTS,
     add_beam_file_flags,
     add_instrument_flags,
@@ -145,7 +146,7 @@ def _instrument(options: Namespace, data: list[Any], others: list[Any]) -> dict[
     "The estimators' `beam` and `noise`: an item for each file, which for two splits is a pair."
     crossed = [bool(others) or getattr(each, "autos", None) is not None for each in data]
     if not all(crossed):
-        refuse_without("--other", options, "other_fwhm", "other_beam", "other_noise")
+        refuse_without("--other", options, *(f"other_{name}" for name in (*BEAM_FLAGS, "noise")))
     count, found = len(crossed), {}
     for name, make in (("beam", beams_from), ("noise", noises_from)):
         firsts: list[Any] = make(options, count)
@@ -206,7 +207,7 @@ def _fit(options: Namespace) -> BandPowers:
 
 # %% ../../nbs/api/cli/estimate.ipynb #856c244c
 def _check_channel_usage(options: Namespace) -> None:
-    own = ("fwhm", "beam", "noise", "knee", "slope")
+    own = (*BEAM_FLAGS, "noise", "knee", "slope")
     held = [*own, *(f"other_{name}" for name in own), "other", "mask", "depth", "frequency"]
     held += [f"beam_{name}" for name in READ_BEAM_ARGUMENTS]
     held += [f"map_{name}" for name in MAP_OPTIONS]

@@ -29,6 +29,7 @@ from ringnb.cli.words import (
     parse_latitude,
     parse_radius,
     parse_truth,
+    parse_turn,
     parse_widths,
     refuse_without,
 )
@@ -43,7 +44,7 @@ from ..values.pointing import ground_centres, satellite_centres
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['READ_BEAM_ARGUMENTS', 'read_centres', 'add_layout_flags', 'centres_from', 'add_instrument_flags',
+__all__ = ['READ_BEAM_ARGUMENTS', 'BEAM_FLAGS', 'read_centres', 'add_layout_flags', 'centres_from', 'add_instrument_flags',
            'add_beam_file_flags', 'beams_from', 'noises_from', 'with_map_noises']
 
 # %% ../../nbs/api/cli/instrument.ipynb #102a24c6
@@ -120,7 +121,11 @@ def add_instrument_flags(
     group = parser.add_argument_group(title, note and textwrap.fill(note, 76))
     add, flag = group.add_argument, flag_of(prefix)
     add(f"{flag}fwhm", type=parse_widths, metavar="ARCMIN", help="width of a Gaussian beam")
-    tables = "table of b_l; repeat it for a pixel window: all beams multiply"
+    oval = "its long less its short width, over their mean"
+    add(f"{flag}ellipticity", type=float, metavar="E", help=oval)
+    angle = "from the ring's outward direction to its long axis, towards increasing phase"
+    add(f"{flag}beam-angle", type=parse_turn, metavar="DEG", help=angle)
+    tables = "table of b_l, or FITS file of b_lk; repeat it for a pixel window: all beams multiply"
     add(f"{flag}beam", type=Path, action="append", metavar="FILE", help=tables)
     level = "rms of T averaged round one ring, in uK"
     add(f"{flag}noise", type=parse_amounts, metavar="UK", help=level)
@@ -130,6 +135,7 @@ def add_instrument_flags(
 
 # %% ../../nbs/api/cli/instrument.ipynb #94782b5b
 READ_BEAM_ARGUMENTS = ("columns", "squared", "extension")
+BEAM_FLAGS = ("fwhm", "ellipticity", "beam_angle", "beam")
 
 
 def add_beam_file_flags(parser: ArgumentParser) -> None:
@@ -156,13 +162,23 @@ def _read_beam(path: Path, options: Namespace) -> Beam:
         return read_beam(path, **settings)
 
 
+def _gaussians(options: Namespace, count: int, prefix: str) -> list[list[Beam]]:
+    "For each file, its Gaussian if it has one."
+    fwhm, oval, angle = (prefix + name for name in ("fwhm", "ellipticity", "beam_angle"))
+    for needed, other in [(fwhm, oval), (oval, angle)]:
+        if getattr(options, needed) is None:
+            refuse_without(flag_of(needed), options, other)
+    shape = getattr(options, oval) or 0, getattr(options, angle) or 0
+    widths = _for_each_file(options, fwhm, count)
+    return [[] if width is None else [Beam.elliptical(width, *shape)] for width in widths]
+
+
 def beams_from(options: Namespace, count: int, prefix: str = "") -> list[Beam | None]:
     "One split's beam in each of `count` files, or None where the flags give none."
     if not options.beam and not vars(options).get("other_beam"):
         refuse_without("--beam", options, *(f"beam_{name}" for name in READ_BEAM_ARGUMENTS))
     tables = [_read_beam(path, options) for path in getattr(options, f"{prefix}beam") or []]
-    widths = _for_each_file(options, f"{prefix}fwhm", count)
-    factors = [tables if fwhm is None else [Beam.gaussian(fwhm), *tables] for fwhm in widths]
+    factors = [[*own, *tables] for own in _gaussians(options, count, prefix)]
     return [reduce(mul, each) if each else None for each in factors]
 
 # %% ../../nbs/api/cli/instrument.ipynb #b6a897b1

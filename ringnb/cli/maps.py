@@ -11,6 +11,7 @@ from typing import Any
 
 from ..base.storage import replacing
 from ringnb.cli.instrument import (
+    BEAM_FLAGS,
     READ_BEAM_ARGUMENTS,
     add_beam_file_flags,
     add_instrument_flags,
@@ -82,7 +83,7 @@ def _add_flags(parser: ArgumentParser) -> None:
     add_output_flags(parser, formats, ".fits", *PLOT_SUFFIXES, action="append")
 
 # %% ../../nbs/api/cli/maps.ipynb #d1a960c8
-BEAM_OPTIONS = ("fwhm", "beam", *(f"beam_{name}" for name in READ_BEAM_ARGUMENTS))
+BEAM_OPTIONS = (*BEAM_FLAGS, *(f"beam_{name}" for name in READ_BEAM_ARGUMENTS))
 FILTER_OPTIONS = ("fiducial", "lmax", "mmin", "polynomial", "drop_ground", "template", "no_screen")
 
 

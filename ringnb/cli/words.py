@@ -25,9 +25,10 @@ from ..values.sky_spectra import NAMES
 # %% auto #0
 __all__ = ['OTHER_SPELLINGS', 'TEMPERATURE_UNITS', 'PARAMETER_WORDS', 'Command', 'given', 'UsageError', 'flag_of',
            'refuse_without', 'in_shell_words', 'arguments_prefixed', 'report', 'parse_amount', 'parse_amounts',
-           'parse_radius', 'parse_latitude', 'parse_tolerance', 'parse_widths', 'parse_bands', 'parse_spectra',
-           'parse_count', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth', 'is_angle',
-           'parse_parameters', 'parse_values', 'parse_priors', 'by_name', 'add_foregrounds_flag', 'foregrounds_from']
+           'parse_radius', 'parse_turn', 'parse_latitude', 'parse_tolerance', 'parse_widths', 'parse_bands',
+           'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth',
+           'is_angle', 'parse_parameters', 'parse_values', 'parse_priors', 'by_name', 'add_foregrounds_flag',
+           'foregrounds_from']
 
 # %% ../../nbs/api/cli/words.ipynb #65ed9576
 @dataclass(frozen=True, kw_only=True)
@@ -123,6 +124,11 @@ def parse_amounts(text: str) -> list[float]:
 def parse_radius(text: str) -> float:
     "A ring's radius, from degrees."
     return math.radians(_number(text, 1e-9, 180 - 1e-9, "between 0 and 180 degrees"))
+
+
+def parse_turn(text: str) -> float:
+    "An angle of either sign, from degrees."
+    return math.radians(_number(text, -360, 360, "from -360 to 360 degrees"))
 
 
 def parse_latitude(text: str) -> float:

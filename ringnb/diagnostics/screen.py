@@ -24,8 +24,9 @@ from ..inference.data_sets import Split
 from ..inference.experiment import ChannelData, Experiment, are_predictions, naming, same_value
 from ..inference.observation import first_modes
 from ..inference.plan import Request
+from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS
-from ..values.beam import as_beam, beam_terms
+from ..values.beam import Beam, as_beam, beam_terms
 from ..values.channel import Channel
 from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
 from ..values.noise import noise_in
@@ -41,8 +42,8 @@ from ringnb.values.rings import (
 from ..values.taper import go_round_a_parallel
 
 # %% auto #0
-__all__ = ['FIELDS', 'MOST_FILLED', 'MOST_SEARCHES', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set', 'gathered_cuts',
-           'with_cuts', 'past_offsets', 'screened_data', 'screened', 'with_screened', 'screen_rings']
+__all__ = ['FIELDS', 'MOST_FILLED', 'MOST_SEARCHES', 'BEAM_MARGIN', 'NO_SCREEN', 'Screen', 'screen_for', 'screened_set',
+           'gathered_cuts', 'with_cuts', 'past_offsets', 'screened_data', 'screened', 'with_screened', 'screen_rings']
 
 # %% ../../nbs/api/diagnostics/screen.ipynb #e16c1ea5
 FIELDS = ("T", "QU")
@@ -193,6 +194,24 @@ def _differences(first: Rings, second: Rings, part: int) -> Array:
     gain = np.nansum(apart * varying.conj()) / (np.nansum(np.abs(varying) ** 2) + 1e-300)
     return np.array([apart, apart - gain * total]) * _trace(first, part, second).factors ** -0.5
 
+# %% ../../nbs/api/diagnostics/screen.ipynb #1a2dfed4
+BEAM_MARGIN = 4
+
+
+def _beam_floor(rings: Rings, beam: Beam, part: int, series: Array, phi: Array) -> float:
+    "The rms that the beam's shape alone gives to a ring's mean difference at its crossings `phi`."
+    if beam.is_round:
+        return 0.0
+    sine = math.sin(rings.theta)
+    ell = np.arange(1 + int(min(max(rings.nphi / 2 / sine, 2), LCDM_LMAX, beam.lmax)))
+    sky = (2 * ell + 1) * lcdm_spectra(int(ell[-1])).cl[part]
+    powers = {n: sky * np.abs(beta) ** 2 for n, beta in beam_terms(beam, ell[-1])[part].items()}
+    total, m = np.sum(list(powers.values()), axis=0), (ell * sine).astype(int)
+    waves = np.exp(1j * np.arange(m[-1] + 1)[:, None, None] * phi[:: 1 + len(phi) // 8])
+    kept = np.cumsum(np.mean(np.abs(waves.mean(axis=2)) ** 2, axis=1))[m] / (m + 1)
+    share = kept @ (total - powers[-2 * part]) / (total.sum() + 1e-300)
+    return math.sqrt(BEAM_MARGIN * max(share * sky_variance(rings, series, series)[0], 0))
+
 # %% ../../nbs/api/diagnostics/screen.ipynb #99d1ee11
 def _offsets(
     splits: Sequence[Rings], stated: Sequence[Split], part: int, pairs: Sequence[tuple]
@@ -208,7 +227,8 @@ def _offsets(
         if rings.centres is not None and floor:
             phi, here, there = at_crossings(rings, series)
             scale = np.fmin.reduce(_trace(rings, part).factors, axis=1, keepdims=True) ** -0.5
-            sizes[index] = offset_size(phi, (here - there) * scale, floor, allowed)
+            turned = _beam_floor(rings, stated[index].beam, part, series, phi) if phi.size else 0
+            sizes[index] = offset_size(phi, (here - there) * scale, max(floor, turned), allowed)
     for first, second in [] if any(sizes) or not floor else pairs:
         phi, both = even_angles(splits[0].nphi), _differences(splits[first], splits[second], part)
         size = offset_size(phi, both[0], floor, allowed) and offset_size(

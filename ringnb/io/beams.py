@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..base.arrays import Array
-from ..base.checks import MAX_ELL
+from ..base.checks import MAX_ELL, check_size
 from ..base.messages import argument
 from ..base.storage import FilePath
 from .files import reading, warn_about
@@ -212,6 +212,49 @@ def _beams_left_out(table: Table, names: list[str]) -> Iterator[str]:
                 if 0.5 < table.column(index).max() < 2:
                     yield f"its column {name!r} was left out: name it with " + argument("columns")
 
+# %% ../../nbs/api/io/beams.ipynb #b8e0aff1
+def _holds_coefficients(hdu: Any) -> bool:
+    names = [plain(name) for name in hdu.columns.names] if is_table(hdu) else []
+    return len(names) >= 3 and names[0].startswith("index") and names[1].startswith("real")
+
+
+def _coefficients(hdu: Any) -> tuple[Array, Array, Array]:
+    "The l, the k and the value of each row."
+    index, real, imaginary = map(fits_table(hdu).column, range(3))
+    if not len(index) or (wrong := (index % 1 != 0) | (index < 1) | (index > 4e9)).any():
+        found = f"holds {index[wrong][0]:g}" if len(index) else "is empty"
+        raise ValueError(f"its index {found}, but must be l * l + l + k + 1")
+    ell = np.sqrt(index - 1).astype(int)
+    if (k := (index - 1 - ell * (ell + 1)).astype(int)).min() < 0:
+        raise ValueError(f"its index holds k = {k.min()}: a real beam needs only k from 0")
+    if len(np.unique(index)) < len(index):
+        raise ValueError("its index holds a coefficient twice")
+    return ell, k, real + 1j * imaginary
+
+
+def _shaped_beam(parts: list[Any]) -> Beam:
+    if len(parts) not in (1, 3, 4):  # a fourth is circular polarization
+        advice = "choose that of T with " + argument("extension")
+        raise ValueError(f"it has {len(parts)} tables of coefficients, not T, E and B: " + advice)
+    tables = [_coefficients(hdu) for hdu in parts[:3]]
+    lmax = min(max(ell.max() for ell, _, _ in tables), MAX_ELL)
+    kmax = min(max(k.max() for _, k, _ in tables), lmax)
+    check_size("the beam", shape := (len(tables), kmax + 1, lmax + 1), "drop its highest k")
+    blm = np.zeros(shape, complex)
+    for own, (ell, k, values) in zip(blm, tables):
+        own[k[ell <= lmax], ell[ell <= lmax]] = values[ell <= lmax]
+    return Beam.from_alm(blm[:, *np.triu_indices(kmax + 1, m=lmax + 1)], kmax=kmax)
+
+
+def _read_coefficients(path: FilePath, extension: str | int | None) -> Beam | None:
+    "The beam of a file of coefficients, or None for any other file."
+    if not is_fits(path):
+        return None
+    with open_fits(path) as hdus:
+        chosen = hdus if extension is None else [part_of(hdus, extension)]
+        parts = list(filter(_holds_coefficients, chosen))
+        return _shaped_beam(parts) if parts else None
+
 # %% ../../nbs/api/io/beams.ipynb #c95a4a01
 def read_beam(
     path: FilePath,
@@ -224,6 +267,9 @@ def read_beam(
 
     Rows count from l = 0 unless a column holds l. If the file has no window for polarization,
     that of temperature serves for it, with no spin-2 factor.
+
+    A FITS file of a_lm, as `healpy.write_alm` writes it, goes to `Beam.from_alm`: one table for a
+    co-polar beam, or three for T, E and B.
 
     Parameters
     ----------
@@ -248,6 +294,13 @@ def read_beam(
     if squared not in (None, True, False):
         raise ValueError(f"squared must be True or False, not {squared!r:.80}")
     with reading(path):
+        if (shaped := _read_coefficients(path, extension)) is not None:
+            if columns is not None or squared:
+                named = argument("columns") + " and " + argument("squared")
+                raise ValueError(
+                    "it holds a beam's coefficients, not its window: leave out " + named
+                )
+            return shaped
         table, names, first = _named_table(path, columns, squared, extension)
         found = _amplitudes(table, names, squared)
         ell = multipole_column(table, names)

@@ -34,6 +34,7 @@ from ringnb.optimal.map_survey import (
 from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
+from ..values.beam import round_window
 from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import noise_in
 from ..values.ring_spectra import field_powers
@@ -312,6 +313,9 @@ def make_survey(
     is_stated = [bool(each.any() or k in fine) for k, each in enumerate(variances)]
     noise = IndependentSets(weights, is_stated)
     for template in nuisances.templates:
+        pieces = template if isinstance(template, list | tuple) else [template]
+        for split in splits if any(isinstance(each, SkyMap) for each in pieces) else ():
+            round_window(split.beam, 0, "a template that is a SkyMap")
         noise = noise.blind_to(samples_of(_as_template(template, sets), noise, part))
     own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame
     samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, weights)]

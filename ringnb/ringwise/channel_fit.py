@@ -57,7 +57,6 @@ from ringnb.ringwise.ring_limits import (
 from ..theory.drift_series import as_order
 from ..theory.kernel import NO_BEAMS
 from ..values.band_powers import BandPowers
-from ..values.beam import same_beam
 from ..values.cross_powers import CrossPowers, channel_labels
 from ..values.noise import Noise
 from ..values.ring_spectra import to_hermitian
@@ -151,10 +150,7 @@ def _lost_windows(
         )
         a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
         kernel = replace(model.kernel, beams=[(a, b)])
-        found.append(ground_windows(replace(model, kernel=kernel), on_components.real))
-        if not kernel.is_round and not same_beam(a, b, kernel.lmax):
-            odd = replace(model, kernel=replace(kernel, odd=True))
-            found[-1] += ground_windows(odd, on_components.imag)
+        found.append(ground_windows(replace(model, kernel=kernel), on_components))
     return np.concatenate(found)
 
 

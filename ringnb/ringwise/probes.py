@@ -30,7 +30,7 @@ from ringnb.ringwise.random_rings import (
 )
 from .raw_powers import WeightedSet
 from ..theory.sky_coefficients import Coefficients, covariance_roots, random_skies
-from ..values.beam import FAINTEST_TERM, first_alike
+from ..values.beam import first_alike
 from ..values.ring_spectra import STOKES_TO_SPIN
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
@@ -277,16 +277,21 @@ def _lost_between(probed: _ProbedSet, first: RingSampler, second: RingSampler) -
 
 def ground_windows(model: RingModel, factors: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
-    probed = _ProbedSet.of(model, factors, order := Coefficients(model.kernel.lmax))
+    probed = _ProbedSet.of(model, factors.real, order := Coefficients(model.kernel.lmax))
     assert isinstance(sky := probed.sky, RingSampler)
     if model.kernel.is_round:
         return _lost_between(probed, sky, sky) * model.kernel.beam_power
     beams = [beam for pair in model.kernel.beams for beam in pair]
     pairs = np.reshape(first_alike(beams, order.lmax), (-1, 2))
     orders, counts = np.unique(np.r_[pairs, pairs[:, ::-1]], axis=0, return_counts=True)
-    lost = []
-    for a, b in orders:
-        turn = (1j if a < b else -1j) * (a != b) if model.kernel.odd else 1
-        samplers = (sky.through(beams[each], FAINTEST_TERM) for each in (a, b))
-        lost.append(_lost_between(replace(probed, factors=turn * probed.factors), *samplers))
+    # Between two channels the factors are complex: their form is not the same in both orders.
+    odd = 1j * _by_row(factors.imag)
+    lost = [
+        _lost_between(
+            replace(probed, factors=probed.factors + np.sign(b - a) * odd),
+            sky.through(beams[a]),
+            sky.through(beams[b]),
+        )
+        for a, b in orders
+    ]
     return np.average(lost, axis=0, weights=counts)

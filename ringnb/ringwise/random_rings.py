@@ -111,9 +111,9 @@ class RingSampler:
             SkyPoints(order, np.column_stack(places), turns, PROBE_ACCURACY, threads), is_read, chi
         )
 
-    def through(self, beam: Beam, least: float = FAINTEST_PROBED) -> RingSampler:
-        "The same with a `beam`, less its terms under `least`."
-        return replace(self, terms=beam_terms(beam, self.points.order.lmax, least))
+    def through(self, beam: Beam) -> RingSampler:
+        "The same with a `beam`."
+        return replace(self, terms=beam_terms(beam, self.points.order.lmax, FAINTEST_PROBED))
 
     def _parts(self) -> Iterator[tuple[slice, SkyPoints | BeamedPoints]]:
         beamed = [BeamedPoints(self.points, self.chi, terms) for terms in self.terms]

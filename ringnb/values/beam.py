@@ -124,8 +124,9 @@ def _calibrated(beta: Array) -> Array:
             "sqrt(2l + 1) b_00"
         )
     t, p = beta[:, middle, 2]
-    scale = math.sqrt(2) if 0.6 * abs(t) < abs(p) < 0.75 * abs(t) else 1
-    if not 0.75 * abs(t) <= scale * abs(p) <= 1.15 * abs(t) or not p:
+    efficiency = abs(p) / (abs(t) ** (1 / 3) + 1e-300)  # l(l + 1) - 4 is a third of l(l + 1)
+    scale = math.sqrt(2) if 0.6 < efficiency < 0.75 else 1
+    if not 0.75 <= scale * efficiency <= 1.15:
         raise ValueError(
             f"at l = 2 the E and B of blm respond {abs(p):.3g} to polarization, and its T "
             f"{abs(t):.3g} to temperature. A polarimeter's are alike: the rows must be T, E and B, "

@@ -31,9 +31,9 @@ def design(rings, lmax, beam):
     for field in range(3):
         for number, (index, value) in enumerate(units):
             alm = np.zeros((3, len(ell)), complex)
-            alm[field, index] = value * beam.window(lmax)[min(field, 1), ell[index]]
+            alm[field, index] = value
             scanned = rn.scan_alm(
-                alm, rings.theta, rings.centres, nphi=rings.nphi, drift=rings.drift
+                alm, rings.theta, rings.centres, nphi=rings.nphi, drift=rings.drift, beam=beam
             )
             columns[:, field, number] = scanned.tqu.ravel()
     return columns, ell[[index for index, _ in units]]
