@@ -12,10 +12,18 @@ from typing import Any
 
 from .fitted_galaxy import with_fitted_galaxy
 from ..inference.built import repeatable
-from ..inference.experiment import Experiment, data_for, make_experiment, rings_for
+from ringnb.inference.experiment import (
+    Experiment,
+    as_channels,
+    channel_data,
+    data_for,
+    make_experiment,
+    rings_for,
+)
 from ..inference.plan import Request
 from ..optimal.core import BuiltOnExperiment, checked_result, fit_optimal
 from ..ringwise.channel_fit import fit_ring_channels
+from ..ringwise.estimator import without_shared_t
 from ..values.bands import Bands
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
@@ -91,6 +99,8 @@ class ChannelEstimator(BuiltOnExperiment):
         if estimator == "rings" and options.get("drop_ground", 0) is None:
             del options["drop_ground"]  # its default
         request, fit = _chosen(estimator, bands, options)
+        if estimator == "rings":
+            request = without_shared_t(request, list(map(channel_data, as_channels(like))))
         once = {name: options.pop(name) for name in ("rng", "executor") if name in options}
         kept = options | {"like": like, "estimator": estimator, "foregrounds": foregrounds}
         request = self._begin(request, kept, checkpoint, rng=rng)
