@@ -15,15 +15,22 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, as_numeric
 from ..base.checks import check_type
 from ..base.sphere import healpy_multipoles
-from .scan import map_coefficients, synthesised, three_fields
+from .scan import all_terms, map_coefficients, three_fields
 from ..values.amplitudes import Leakage
-from ..values.beam import Beam, as_beam
-from ..values.frames import frame_of, rotation_to, turned_pointing
+from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
+from ..values.frames import Pointing, frame_of, rotation_to, turned_pointing
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap, healpix_window, pixel_variances
 
 # %% auto #0
 __all__ = ['LEAKS', 'leakage_templates']
+
+# %% ../../nbs/api/simulation/leakage.ipynb #90c6c8f6
+def _variance(beam: Beam) -> float:
+    "σ², in square radians."
+    window = beam.window(int(min(beam.lmax, 6000)))[0]
+    ell = int(np.argmax(np.r_[window[:-1], 0] < 0.9 * window.max())) or len(window) - 1
+    return -2 * math.log(max(window[ell] / window.max(), 1e-300)) / (ell * (ell + 1))
 
 # %% ../../nbs/api/simulation/leakage.ipynb #8562c677
 LEAKS = (
@@ -36,42 +43,39 @@ LEAKS = (
 )
 
 
-def _leaks(alm: Array, lmax: int, variance: float, pointing: Sequence[Array]) -> Array:
-    "The templates (6, ring, nphi), from the smoothed coefficients of T."
-    (colatitude, longitude, chi), ell = pointing, healpy_multipoles(lmax)
-    places, square = np.column_stack([colatitude.ravel(), longitude.ravel()]), ell * (ell + 1.0)
+def _lowered(terms: BeamTerms, ell: Array) -> BeamTerms:
+    "Those of a beam's derivative along x plus i times that along y."
+    return {
+        n - 1: beta * np.sqrt(np.maximum((ell + n) * (ell - n + 1), 0)) for n, beta in terms.items()
+    }
 
-    def derivative(spin: int, factors: Array) -> Array:
-        first, second = synthesised(np.array([factors * alm, 0 * alm]), spin, lmax, places)
-        return (first + 1j * second) * np.exp(-1j * spin * chi.ravel())
 
-    t, laplacian = (synthesised(k * alm[None], 0, lmax, places)[0] for k in (1, -square))
-    slope = derivative(1, np.sqrt(square))
-    shear = derivative(2, -np.sqrt(square * np.abs(square - 2))) * variance / 2
-    rows = [t, slope.real, slope.imag, variance * laplacian, shear.real, shear.imag]
-    return np.reshape(rows, (6, *chi.shape)) / 2
-
-# %% ../../nbs/api/simulation/leakage.ipynb #90c6c8f6
-def _variance(beam: Beam) -> float:
-    "σ², in square radians."
-    window = beam.window(int(min(beam.lmax, 6000)))[0]
-    ell = int(np.argmax(np.r_[window[:-1], 0] < 0.9 * window.max())) or len(window) - 1
-    return -2 * math.log(max(window[ell] / window.max(), 1e-300)) / (ell * (ell + 1))
+def _leaks(alm: Array, lmax: int, beam: Beam, pointing: Pointing) -> Array:
+    "The templates (6, ring, nphi), from the coefficients of T."
+    terms, ell, variance = beam_terms(beam, lmax)[0], np.arange(lmax + 1.0), _variance(beam)
+    curved = {n: beta * (n**2 - ell * (ell + 1)) for n, beta in terms.items()}
+    t, slope, laplacian, shear = (
+        all_terms(
+            np.array([-alm, 0 * alm]), {n: b for n, b in each.items() if abs(n) <= lmax}, pointing
+        )
+        for each in (terms, _lowered(terms, ell), curved, _lowered(_lowered(terms, ell), ell))
+    )
+    second = variance * np.array([laplacian.real, shear.real / 2, shear.imag / 2])
+    return np.array([t.real, slope.real, slope.imag, *second]) / 2
 
 # %% ../../nbs/api/simulation/leakage.ipynb #9cfa9dc5
-def _smoothed(temperature: SkyMap | ArrayLike, beam: Beam, map_beam: Beam) -> tuple[Array, int]:
-    "The coefficients of T under the data's `beam`, and their lmax."
+def _unsmoothed(temperature: SkyMap | ArrayLike, most: float, map_beam: Beam) -> tuple[Array, int]:
+    "The coefficients of T with no beam, and their lmax, which is at `most` that."
     if isinstance(temperature, SkyMap):
         has_window, pixels = temperature.pixel_window, temperature.tqu[0].copy()
         pixels[np.isnan(pixel_variances(temperature)[0])] = np.nan
     else:
         given = as_numeric("temperature", temperature, unit="uK")
         has_window, pixels = False, three_fields("temperature", given, "T, Q and U")[0]
-    alm, lmax = map_coefficients("temperature", pixels, min(beam.lmax, map_beam.lmax))
+    alm, lmax = map_coefficients("temperature", pixels, min(most, map_beam.lmax))
     own = map_beam.window(lmax)[0]
     own *= healpix_window(math.isqrt(len(pixels) // 12), lmax)[0] if has_window else 1
-    ratio = beam.window(lmax)[0] / np.where(own > 1e-3, own, np.inf)
-    return alm * ratio[healpy_multipoles(lmax)], lmax
+    return alm / np.where(own > 1e-3, own, np.inf)[healpy_multipoles(lmax)], lmax
 
 
 def leakage_templates(
@@ -112,13 +116,13 @@ def leakage_templates(
     sets: list[Any] = list(rings) if isinstance(rings, list | tuple) else [rings]
     for each in sets:
         check_type("rings", each, Rings)
-    (alm, lmax), found = _smoothed(temperature, beam, as_beam(map_beam)), []
+    (alm, lmax), found = _unsmoothed(temperature, beam.lmax, as_beam(map_beam)), []
     for each in sets:
         frame = getattr(temperature, "frame", None) or frame_of(
             temperature, "frame", None, each.frame
         )
         pointing = turned_pointing(each.pointing(), rotation_to(frame, each.frame))
-        for name, leak in zip(LEAKS, _leaks(alm, lmax, _variance(beam), pointing)):
+        for name, leak in zip(LEAKS, _leaks(alm, lmax, beam, pointing)):
             tqu = leak[:, None] * np.array([[0], [1], [1]])
             found.append(Leakage(tqu, each.theta, each.centres, frame=each.frame, name=name))
     return found

@@ -33,7 +33,7 @@ from ..values.rings import Rings, as_centres, as_drift, full_coverage, with_sour
 
 # %% auto #0
 __all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'MOST_PAST_LMAX',
-           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'synthesised', 'sky_samples',
+           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'all_terms', 'sky_samples',
            'scan_alm', 'map_coefficients', 'ScannedMap', 'MapSource', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
@@ -73,7 +73,7 @@ def smoothed_alm(alm: Array, beam: Beam | None) -> Array:
 SYNTHESIS_ACCURACY = 1e-12
 
 
-def synthesised(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
+def _synthesised(alm: Array, spin_weight: int, lmax: int, places: Array) -> Array:
     import ducc0
 
     if lmax < spin_weight or not alm.any():
@@ -89,13 +89,13 @@ def _one_term(gradient_curl: Array, n: int, beta: Array, places: Array) -> Array
     beta, (e, b) = beta[healpy_multipoles(lmax)], gradient_curl
     e, b = beta.real * e - beta.imag * b, beta.imag * e + beta.real * b
     if n == 0:
-        real, imaginary = (synthesised(-each[None], 0, lmax, places)[0] for each in (e, b))
+        real, imaginary = (_synthesised(-each[None], 0, lmax, places)[0] for each in (e, b))
         return real + 1j * imaginary
-    real, imaginary = synthesised(np.array([e, b if n < 0 else -b]), abs(n), lmax, places)
+    real, imaginary = _synthesised(np.array([e, b if n < 0 else -b]), abs(n), lmax, places)
     return (-1) ** n * (real + 1j * imaginary) if n < 0 else real - 1j * imaginary
 
 
-def _all_terms(gradient_curl: Array, terms: BeamTerms, pointing: Pointing) -> Array:
+def all_terms(gradient_curl: Array, terms: BeamTerms, pointing: Pointing) -> Array:
     colatitude, longitude, chi = pointing
     places, total = (
         np.column_stack([colatitude.ravel(), longitude.ravel()]),
@@ -111,8 +111,8 @@ def sky_samples(alm: Array, pointing: Pointing, beam: Beam | None = None) -> Arr
     "T, Q and U (ring, 3, nphi) in each ring's frame, at a `pointing` (ring, nphi)."
     of_t, of_p = beam_terms(as_beam(beam), _lmax_of(alm))
     halved = {n: beta * (2 if n else 1) for n, beta in of_t.items() if n <= 0}
-    t = _all_terms(np.array([-alm[0], 0 * alm[0]]), halved, pointing).real
-    polarization = _all_terms(alm[1:], of_p, pointing)
+    t = all_terms(np.array([-alm[0], 0 * alm[0]]), halved, pointing).real
+    polarization = all_terms(alm[1:], of_p, pointing)
     return np.stack([t, polarization.real, polarization.imag], axis=1)
 
 # %% ../../nbs/api/simulation/scan.ipynb #503ab37e

@@ -194,3 +194,11 @@ def test_leaks_are_read_in_the_maps_own_frame_and_beam():
     plain = rn.leakage_templates(rings, hp.alm2map(alm[0], 16), beam=BEAM)
     for found, wanted in zip(rn.leakage_templates(rings, galactic, beam=BEAM, map_beam=own), plain):
         assert_close(found.tqu, wanted.tqu, 0.02, scale=np.abs(wanted.tqu).max())
+
+
+def test_leaks_are_those_of_the_mean_beams_own_shape():
+    alm, beam = draw_alm(SKY, np.random.default_rng(6)), rn.Beam.elliptical(0.3, 0.2, 0.4)
+    inner, outer = (rn.scan_alm(alm, 1 + d, CENTRES, nphi=NPHI, beam=beam) for d in (0, 1e-6))
+    gain, outward, *_ = rn.leakage_templates(inner, hp.alm2map(alm[0], 16), beam=beam)
+    for found, wanted in [(gain, inner.tqu / 2), (outward, (outer.tqu - inner.tqu) / 2e-6)]:
+        assert_close(found.tqu[:, 1], wanted[:, 0], 2e-3, scale=np.abs(wanted[:, 0]).max())
