@@ -44,6 +44,7 @@ from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
 from ..values.amplitudes import Leakage
+from ..values.beam import round_window
 from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import noise_in
 from ..values.own_noise import common_rows
@@ -283,7 +284,8 @@ def _sampler(
             np.array(data.pointing())[..., weight.columns],
             split.beam.window(lmax)[part],
         )
-        return make_sampler(part, np.array(turned_pointing(tuple(pointing), rotation)), window)
+        turned = np.array(turned_pointing(tuple(pointing), rotation))
+        return make_sampler(part, turned, window, split.beam)
     window = map_window(data, split.beam, lmax)[part]
     if rotation is None:
         return MapSampler(Coefficients(lmax), window, data.nside, weight.columns)
@@ -324,6 +326,9 @@ def make_survey(
             )
         weights.append(map_weight(data, split.noise, part, nuisances.last_band, quiet, variance))
     is_stated = [bool(each.any() or k in fine) for k, each in enumerate(variances)]
+    if any(isinstance(each, SkyMap) for each in nuisances.templates):
+        for split in splits:
+            round_window(split.beam, 0, "a template that is a SkyMap")
     shared = _shared_signals(sets, weights) if nuisances.common and not part else []
     noise = _with_templates(
         InverseNoise(weights, is_stated, shared), sets, part, nuisances.templates
