@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
+from experiment import STREAM_SAMPLES
 from tables import duration, figure, memory, print_table
 from timing import Report, namaster_python, run_job
 
@@ -93,6 +94,18 @@ def stream() -> None:
             for n_rings, nphi in [(100, 1024), (1000, 256), (1000, 1024)]
         )
     )
+
+
+def focal_plane() -> None:
+    "`rings_from_focal_plane`, from pointing on the sky to rings and their noise: 100 detectors"
+    binned = STREAM_SAMPLES / peer("binning")["seconds"]
+    rows = []
+    for turns in (10, 1):
+        report = ours("focal_plane", turns=turns)
+        rate = STREAM_SAMPLES / report["seconds"]
+        rows.append([turns, f"{rate:.2g}", f"{binned:.2g}", figure(rate / binned), memory(report["mib"])])
+    header = ["turns a ring", "samples a second", "numpy binning's", "ratio", "peak memory"]
+    print_table(header, rows)
 
 
 def overlap() -> None:

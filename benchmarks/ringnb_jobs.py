@@ -63,6 +63,28 @@ def stream(n_rings: int, nphi: int) -> Report:
     return time_report(lambda: rn.rings_from_stream(signal, phi, psi, THETA, nphi=nphi, ring=ring))
 
 
+def focal_plane(turns: int) -> Report:
+    "Ten million samples: 25 radii of two pairs each, 100 turns of 1000 samples, and an atmosphere."
+    alm = rn.simulate_skies(rn.lcdm_spectra(30), [150], rng=0)[0]
+    pixels = [(outward, along) for outward in np.linspace(-4, 4, 25) for along in (-2, 2)]
+    stream = rn.simulate_stream(
+        alm,
+        WIDE_THETA,
+        rn.ground_centres(0.5, STREAM_SAMPLES // (100 * 1000 * turns)),
+        period=10,
+        sample_rate=100.003,
+        turns=turns,
+        offsets=np.radians(np.repeat(pixels, 2, axis=0)),
+        angles=np.radians(25 * [0, 90, 45, 135]),
+        net=10,
+        knee=0.2,
+        atmosphere=300,
+        pointing=True,
+        rng=0,
+    )
+    return time_report(lambda: rn.rings_from_focal_plane(stream, nphi=256))
+
+
 def estimate(lmax: int = 2000, n_rings: int = 700, fiducial: bool = True) -> Report:
     sky, bands = _sky(lmax), _forty_bands(lmax)
     rings = rn.simulate_rings(sky, WIDE_THETA, n_rings, rng=0)

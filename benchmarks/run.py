@@ -16,6 +16,7 @@ TIMINGS = {
     "estimate-namaster": cases.estimate_namaster,
     "simulate": cases.simulate,
     "stream": cases.stream,
+    "focal-plane": cases.focal_plane,
     "overlap": cases.overlap,
     "torus-200": cases.torus_200,
     "torus-600": cases.torus_600,

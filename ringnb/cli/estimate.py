@@ -264,8 +264,10 @@ ESTIMATE = Command(
 # %% ../../nbs/api/cli/estimate.ipynb #4501949f
 def _null_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("first", type=Path, help="saved rings, or a map")
-    add("second", type=Path, help="the same rings or pixels, with one beam and independent noise")
+    first = "saved rings, or a map; a file for each radius"
+    add("first", type=Path, nargs="+", help=first)
+    second = "as many of the same rings or pixels, with one beam and independent noise"
+    add("second", type=Path, help=second)
     bands = "START:STOP:WIDTH, or edges such as 2,30,100; each band should hold tens of modes"
     add("--bands", type=parse_bands, required=True, help=bands)
     spectra = "those to test, such as EE,BB (default all)"
@@ -278,8 +280,8 @@ def _null_flags(parser: ArgumentParser) -> None:
     add_map_flags(parser)
     add_removal_flags(parser, "--optimal", templates=False)
     note = (
-        "--noise is that of one split, or a pair such as 3,4. Without it the noise is taken "
-        "as white and found from the difference, so slow noise fails the test."
+        "--noise is that of one split, or a pair such as 3,4. Without it, rings that have no "
+        "noise of their own are taken as white, so slow noise fails the test."
     )
     add_instrument_flags(parser, "instrument", note=note)
     add_beam_file_flags(parser)
@@ -287,16 +289,21 @@ def _null_flags(parser: ArgumentParser) -> None:
 
 # %% ../../nbs/api/cli/estimate.ipynb #5b6fe598
 def _null(options: Namespace) -> None:
-    choose_for_maps([options.first, options.second], options)
+    paths = [*options.first, options.second]
+    if len(paths) % 2:
+        raise UsageError(f"give the files of one half, then as many of the other, not {len(paths)}")
+    choose_for_maps(paths, options)
     check_mask_flags(options)
     (beam,), noises = beams_from(options, 1), noises_from(options, 2)
-    first, second = masked_data([options.first, options.second], options)
-    if options.optimal and getattr(first, "centres", ()) is None:
-        raise ValueError(f"--optimal needs rings with centres, and {options.first} has none")
+    data, count = masked_data(paths, options), len(paths) // 2
+    first, second = (data[:count], data[count:]) if count > 1 else data
+    if options.optimal and getattr(data[0], "centres", ()) is None:
+        raise ValueError(f"--optimal needs rings with centres, and {paths[0]} has none")
     settings = removal_from(options) | given(options, "spectra", "mmin", "lmax")
     settings["beam"] = beam
-    noises = with_map_noises(options, [first, second], noises)
-    noise, estimator = noises[0] and tuple(noises), "optimal" if options.optimal else "rings"
+    noises = with_map_noises(options, data[::count], noises)
+    noise = noises[0] and (tuple(noises) if count == 1 else [tuple(noises)] * count)
+    estimator = "optimal" if options.optimal else "rings"
     test = null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
     each = ", ".join(f"{name} {pte:.2g}" for name, pte in test.ptes.items())
     total = f"chi2 = {test.chi2:.1f} for {test.powers.values.size} band powers"

@@ -5,15 +5,17 @@
 # %% ../../nbs/api/cli/rings.ipynb #38a367c9
 from __future__ import annotations
 
+import inspect
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from ..base.checks import as_count
-from ..base.messages import message_of
+from ..base.messages import InputWarning, message_of, warn
 from .instrument import add_layout_flags, centres_from
-from .outputs import add_output_flags, save_output
+from .outputs import add_output_flags, check_free, save_output
 from ringnb.cli.words import (
     TEMPERATURE_UNITS,
     Command,
@@ -23,6 +25,7 @@ from ringnb.cli.words import (
     parse_columns,
     parse_radius,
     parse_tolerance,
+    refuse_without,
 )
 from ..io.files import check_distinct
 from ..io.litebird import read_litebird
@@ -30,9 +33,11 @@ from ..io.maps import read_map
 from ..io.simulators import detector_names, is_toast, open_observation
 from ..io.toast import read_toast
 from ..reduction.coadd import coadd_rings
+from ..reduction.focal_plane import rings_from_focal_plane
 from ..reduction.fold import fold_days
 from ..reduction.from_pointing import rings_from_pointing
 from ..simulation.scan import scan_map
+from ..values.cuts import listed_cuts
 from ..values.frames import FRAMES
 from ..values.rings import Rings
 from ..values.stream import Stream, detector_rows
@@ -90,8 +95,13 @@ SCAN = Command(
 def _rings_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("observations", type=Path, nargs="+", help="HDF5 files of litebird_sim or TOAST 3")
-    add("--nphi", type=int, required=True, metavar="N", help="samples round each ring")
-    theta = "the radius to give the rings (default: that fitted to the first file)"
+    nphi = "points round each ring (default: two thirds of the samples in a turn)"
+    add("--nphi", type=int, metavar="N", help=nphi)
+    split = "make two halves with independent noise, for null or estimate --other"
+    add("--split", choices=("detectors", "time", "direction"), help=split)
+    spread = "how far the radii in one set may differ, which smears the sky (default: very little)"
+    add("--spread", type=parse_tolerance, metavar="DEG", help=spread)
+    theta = "make one set of this radius, with the files' own weights and no fit of the noise"
     add("--theta", type=parse_radius, metavar="DEG", help=theta)
     fold = "fold a ground telescope's days onto N rings: best odd, and over twice the sky's lmax"
     add("--fold", type=int, metavar="N", help=fold)
@@ -104,7 +114,7 @@ def _rings_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("reading observations").add_argument
     component = "the time streams to add up (default tod, or for TOAST signal)"
     add("--component", type=parse_columns, metavar="NAMES", help=component)
-    detectors = "those to use, all at one radius; a file may hold only some (default all)"
+    detectors = "those to use; a file may hold only some (default all)"
     add("--detectors", type=parse_columns, metavar="NAMES", help=detectors)
     unit = "if TOAST states none, or litebird_sim's sky was not in K"
     add("--unit", choices=TEMPERATURE_UNITS, help=unit)
@@ -119,7 +129,7 @@ def _rings_flags(parser: ArgumentParser) -> None:
         "--efficiency", type=parse_amount, metavar="X", help="of polarization (default: the files')"
     )
     add("--iau", action="store_true", help="for TOAST, if U entered with the opposite sign")
-    add_output_flags(parser, "rings, as .h5")
+    add_output_flags(parser, "rings, as .h5; several sets get -00, -01, and halves -a and -b")
 
 # %% ../../nbs/api/cli/rings.ipynb #1c5f019d
 def _detectors(options: Namespace) -> dict[Path, list[str] | None]:
@@ -147,35 +157,87 @@ def _read(path: Path, detectors: list[str] | None, options: Namespace) -> tuple[
     return read_litebird(path, **settings), "ecliptic"
 
 # %% ../../nbs/api/cli/rings.ipynb #0ab98229
-def _each_set(options: Namespace) -> Iterator[Rings]:
-    settings = given(options, "nphi", "theta", "tolerance")
+def _each_stream(options: Namespace, frames: dict[Path, str | None]) -> Iterator[Stream]:
+    "The observations. `frames` holds those that were read, and the last is the one at work."
     for path, detectors in _detectors(options).items():
-        stream, frame = _read(path, detectors, options)
-        try:
-            rings = rings_from_pointing(
-                stream, incomplete="cover", screen=options.screen, **settings
-            )
-        except ValueError as error:
-            raise ValueError(f"cannot make rings from {path}: " + message_of(error)) from None
-        settings["theta"] = rings.theta
-        yield replace(rings, frame=frame)
+        stream, frames[path] = _read(path, detectors, options)
+        if len(known := set(frames.values()) - {None}) > 1:
+            raise ValueError(f"the files differ in frame: {sorted(map(str, known))}")
+        yield stream
+
+
+def _one_set(streams: Iterator[Stream], options: Namespace) -> Rings:
+    settings, tolerance = given(options, "nphi", "theta", "screen"), given(options, "tolerance")
+    sets = (rings_from_pointing(x, incomplete="cover", **settings, **tolerance) for x in streams)
+    if options.fold is None:
+        return coadd_rings(sets, **tolerance)
+    return fold_days(sets, options.fold, **tolerance)
+
+
+def _halves(options: Namespace) -> list[list[Rings]]:
+    frames: dict[Path, str | None] = {}
+    streams = _each_stream(options, frames)
+    settings = given(options, "split", "nphi", "tolerance", "screen")
+    settings |= {"n_rings": options.fold, "spread": options.spread or options.tolerance or None}
+    try:
+        found = (
+            [_one_set(streams, options)]
+            if options.theta
+            else rings_from_focal_plane(streams, **settings)
+        )
+    except ValueError as error:
+        if inspect.getgeneratorstate(streams) != inspect.GEN_SUSPENDED:
+            raise
+        raise ValueError(
+            f"cannot make rings from {list(frames)[-1]}: " + message_of(error)
+        ) from None
+    frame = next(filter(None, frames.values()), None)
+    return [
+        [replace(x, frame=frame) for x in half] for half in (found if options.split else [found])
+    ]
 
 # %% ../../nbs/api/cli/rings.ipynb #28f162a4
+def _siblings(out: Path) -> set[Path]:
+    "The files that an earlier run with this `--out` may have written."
+    pattern = re.escape(out.stem) + r"(-[ab]|(-[ab])?-\d\d+)" + re.escape(out.suffix)
+    return {path for path in out.parent.iterdir() if re.fullmatch(pattern, path.name)}
+
+
+def _named(halves: list[list[Rings]], out: Path) -> dict[Path, Rings]:
+    named, digits = {}, max(2, len(str(len(halves[0]) - 1)))
+    for letter, half in zip(["-a", "-b"] if len(halves) > 1 else [""], halves):
+        for index, rings in enumerate(half):
+            number = f"-{index:0{digits}}" * (len(half) > 1)
+            named[out.with_stem(out.stem + letter + number)] = rings
+    return named
+
+
 def _rings(options: Namespace) -> None:
     check_distinct(options.observations)
-    sets, settings = _each_set(options), given(options, "tolerance")
-    if options.fold is None:
-        rings = coadd_rings(sets, **settings)
-    else:
-        rings = fold_days(sets, as_count("--fold", options.fold, low=1), **settings)
-    save_output(rings, options)
-    if rings.cuts:
-        print(rings.cuts.summary())
+    if options.theta is not None:
+        refuse_without("the fit of a focal plane, with no --theta", options, "split", "spread")
+        if options.nphi is None:
+            raise UsageError("--theta needs --nphi")
+    if options.fold is not None:
+        as_count("--fold", options.fold, low=1)
+    for path in sorted(_siblings(options.out)):
+        check_free(path, options)
+        if any(map(path.samefile, options.observations)):
+            raise UsageError(
+                f"--out {options.out} may replace the input {path}: choose another name"
+            )
+    named = _named(_halves(options), options.out)
+    for path, rings in named.items():
+        save_output(rings, Namespace(out=path, overwrite=options.overwrite))
+    if cuts := listed_cuts(cut for rings in named.values() for cut in rings.cuts):
+        print(cuts.summary())
+    if stale := sorted(map(str, _siblings(options.out) - set(named))):
+        warn(f"{', '.join(stale):.300} remain from an earlier run", InputWarning)
 
 
 RINGS = Command(
     name="rings",
-    summary="fit rings to the time streams of litebird_sim or TOAST, keeping gaps as holes",
+    summary="fit rings and their noise to a focal plane of litebird_sim or TOAST",
     example="observation.h5 --nphi 16 --out rings.h5",
     add_flags=_rings_flags,
     run=_rings,

@@ -7,12 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from .detectors import ridge_fit
+from ..base.running import in_order
+from ..base.threads import own_threads
+from .detectors import responses, ridge_fit
+from .normal_equations import phi_tracks
 from .samples import Samples, sample_weights
 
 # %% auto #0
@@ -36,10 +40,14 @@ def _left_over(samples: Samples, signals: Array, nphi: int) -> Array:
     "What a fit of one ring leaves of each of the `signals` (signal, detector, sample)."
     rows, count = slice(0, signals.shape[1]), signals.shape[2]
     runs, left = [(rows, np.zeros(1, int), np.array([count]))], np.zeros(signals.shape)
-    rho = 1.0 if samples.efficiency is None else samples.efficiency[:, None]
+    response = responses(
+        samples.psi, 1.0 if samples.efficiency is None else samples.efficiency[:, None]
+    )
+    tracks = phi_tracks(phi := np.ascontiguousarray(samples.phi))
     for signal, own in zip(signals, left):
-        if fit := ridge_fit(replace(samples, signal=signal), runs, nphi):
-            own[:] = signal - fit(samples.phi, samples.psi, rho)
+        if fields := ridge_fit(replace(samples, signal=signal), runs, nphi):
+            fitted = fields(phi[np.unique(tracks, return_index=True)[1]])[:, tracks]
+            own[:] = signal - np.sum(response * fitted, axis=0)
     return left
 
 
@@ -115,7 +123,12 @@ def _powers(waves: _Waves, weights: Array, partners: Array) -> Array:
     own = np.concatenate([np.abs(each) ** 2, expected[None]])
     pairs = np.abs(each - each[:, partners]) ** 2, (expected + expected[partners])[None]
     base = (size > 0) * np.average(waves.seen, weights=weights * (waves.seen > 0) + 1e-300)
-    common = [[np.abs(along[0]) ** 2, size], [base, shared], [ones, ones], [ones, ones]]
+    common = [
+        [np.abs(along[0]) ** 2, size],
+        [base, shared],
+        [np.abs(along[1]) ** 2, ones],
+        [ones, ones],
+    ]
     return np.concatenate([own, np.concatenate(pairs), common], axis=1)
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #4e6e86bc
@@ -124,9 +137,7 @@ def _binned(frequency: Array, values: Array, edges: Array) -> Array:
     return values @ (np.searchsorted(edges, frequency)[:, None] == np.arange(1, len(edges)))
 
 
-def _tallies(
-    waves: _Waves, weights: Array, partners: Array, edges: Array, used: Array | bool = True
-) -> Array:
+def _tallies(waves: _Waves, weights: Array, partners: Array, edges: Array, used: Array) -> Array:
     "The binned powers, with a last series that holds the count, and the sum of log f."
     powers, f = _powers(waves, weights, partners), np.maximum(waves.frequency, edges[0])
     places = np.array([f**0, np.log(f), 0 * f, 0 * f])[:, None]
@@ -220,7 +231,8 @@ def _detector_lines(sums: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def _common_power(sums: Array, own: Array, weights: Array, nphi: int) -> Array | None:
-    sums = sums[..., sums[1, -3] > 0]
+    # Where white noise does not come out along the pattern, the pattern is only rounding.
+    sums = sums[..., sums[2, -3] > 0.5 * sums[1, -3]]
     (along, size, count), (worth, shared, logs) = sums[:2, -3:]
     f = np.exp(logs / count)
     base = np.average(weights[:, None] * noise_power(own, f), 0, weights > 0) + 1e-300
@@ -249,17 +261,22 @@ def fit_noise(
     stands still, and `folded` if successive turns are joined, which undoes their leaks.
     The `long_windows` hold no sky half-way between the harmonics, up to `clear_below`.
     """
-    weights, rng = np.concatenate([each.weights for each in groups]), np.random.default_rng(0)
+    weights = np.concatenate([each.weights for each in groups])
     edges = 0.7 * 1.15 ** np.arange(2 + np.log(per_turn) / np.log(1.15))
-    plain, tapered, between = np.zeros((3, 4, 2 * len(weights) + 3, len(edges) - 1))
-    for window in windows:
-        series = _series(groups, window, nphi, rng)
-        for sums, beta in ((plain, 6 * folded), (tapered, 6)):
-            sums += _tallies(_waves(*series, weights, per_turn, beta), weights, partners, edges)
-    for window in long_windows:
-        waves = _waves(*_series(groups, window, None, rng), weights, per_turn, 12)
-        used = (np.abs(waves.frequency % 1 - 0.5) < 0.1) & (waves.frequency < clear_below)
-        between += _tallies(waves, weights, partners, edges, used)
+
+    def tally(window: slice, fitted: int | None, betas: Sequence[float]) -> Array:
+        series, found = _series(groups, window, fitted, np.random.default_rng(window.start)), {}
+        for beta in set(betas):
+            waves = _waves(*series, weights, per_turn, beta)
+            used = (np.abs(waves.frequency % 1 - 0.5) < 0.1) & (waves.frequency < clear_below)
+            found[beta] = _tallies(waves, weights, partners, edges, used | bool(fitted))
+        return np.array([found[beta] for beta in betas])
+
+    with own_threads() as pool:
+        work = partial(tally, fitted=nphi, betas=(6 * folded, 6))
+        plain, tapered = sum(in_order(work, windows, "fitting the noise", pool))
+        work = partial(tally, fitted=None, betas=[12])
+        (between,) = sum(pool.map(work, long_windows), 0 * plain[None])
     if between[3, : len(weights)].any(axis=1)[weights > 0].all():
         plain = tapered = np.where(edges[1:] < clear_below, between, tapered)
     lines = _detector_lines(plain if closed else tapered, weights)

@@ -27,7 +27,7 @@ from ringnb.reduction.samples import (
 from ..values.cuts import NO_CUTS, Cut, Cuts, listed_cuts
 
 # %% auto #0
-__all__ = ['NOISY', 'GLITCH', 'ridge_fit', 'StreamCuts', 'screen_samples']
+__all__ = ['NOISY', 'GLITCH', 'ridge_fit', 'responses', 'StreamCuts', 'screen_samples']
 
 # %% ../../nbs/api/reduction/detectors.ipynb #6c6367dd
 @compiled_sums
@@ -117,7 +117,7 @@ def _columns(samples: Samples, piece: SampleSlice) -> Array:
 
 
 def ridge_fit(samples: Samples, runs: Runs, nphi: int) -> Callable[..., Array] | None:
-    "What a fit to a ring predicts, as a function of phi, psi and efficiency, if there is a fit."
+    "The fields (3, ...) of a fit to a ring, as a function of phi, if there is a fit."
     import ducc0
 
     moments, target, offset = normal_equations(samples, runs, nphi - 1 + nphi % 2)
@@ -129,13 +129,19 @@ def ridge_fit(samples: Samples, runs: Runs, nphi: int) -> Callable[..., Array] |
         return None
     grid = np.ascontiguousarray(solved[0].T)
 
-    def predicted(phi: Array, psi: Array, rho: Array | float) -> Array:
+    def fields(phi: Array) -> Array:
         places = np.array(phi.reshape(-1, 1) % (2 * np.pi))
-        fields = ducc0.nufft.u2nu(grid=grid, coord=places, forward=False, epsilon=1e-9).real
-        t, q, u = fields.reshape(3, *phi.shape)
-        return offset + t + np.sqrt(2) * rho * (q * np.cos(2 * psi) + u * np.sin(2 * psi))
+        values = ducc0.nufft.u2nu(grid=grid, coord=places, forward=False, epsilon=1e-9).real
+        values[0] += offset
+        return values.reshape(3, *phi.shape)
 
-    return predicted
+    return fields
+
+
+def responses(psi: Array, rho: Array | float) -> Array:
+    "What multiplies those fields in each sample, (3, ...)."
+    polarized = np.sqrt(2) * rho * np.array([np.cos(2 * psi), np.sin(2 * psi)])
+    return np.concatenate([np.ones_like(polarized[:1]), polarized])
 
 
 def _residuals(samples: Samples, runs: Runs, nphi: int, *aside: Array) -> _Residuals | None:
@@ -145,7 +151,8 @@ def _residuals(samples: Samples, runs: Runs, nphi: int, *aside: Array) -> _Resid
     table = np.hstack([_columns(samples, piece) for piece in ring_pieces(runs)])
     detector, index, phi, psi, signal = table[:, np.argsort(table[0], kind="stable")]
     rows = detector.astype(int)
-    sky = fit(phi, psi, 1.0 if samples.efficiency is None else samples.efficiency[rows])
+    rho = 1.0 if samples.efficiency is None else samples.efficiency[rows]
+    sky = np.sum(responses(psi, rho) * fit(phi), axis=0)
     return _Residuals(rows, index.astype(int), phi, signal, signal - sky)
 
 # %% ../../nbs/api/reduction/detectors.ipynb #efbe5294

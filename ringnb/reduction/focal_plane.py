@@ -44,8 +44,8 @@ from ..values.rings import Rings, full_coverage, ring_weights, same_centres
 from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['SPREAD_PHASE', 'CROSSED', 'NOISE_SAMPLES', 'FEWEST_WINDOWS', 'LONGEST_WINDOW', 'ROUNDING', 'VOID', 'NO_HALVES',
-           'LONE_ADVICE', 'rings_from_focal_plane']
+__all__ = ['SPREAD_PHASE', 'CROSSED', 'NOISE_SAMPLES', 'NOISE_TURNS', 'FEWEST_TURNS_FITTED', 'LONGEST_WINDOW', 'ROUNDING', 'VOID',
+           'NO_HALVES', 'LONE_ADVICE', 'rings_from_focal_plane']
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #206ffe69
 @dataclass(frozen=True, eq=False)
@@ -325,10 +325,11 @@ def _weighted(group: _Group, variances: Array) -> _Group:
     return group.with_samples(weights=weights)
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #3b69433b
-NOISE_SAMPLES, FEWEST_WINDOWS, LONGEST_WINDOW = 2**20, 16, 64  # the last is in turns
+NOISE_SAMPLES, NOISE_TURNS = 2**20, 2000  # over all detectors
+FEWEST_TURNS_FITTED, LONGEST_WINDOW = 20, 64  # turns
 
 
-def _windows(runs: list[slice], longest: float, n_detectors: int) -> list[slice]:
+def _windows(runs: list[slice], longest: float, scan: _Scan, n_detectors: int) -> list[slice]:
     "Some of the `runs`, cut to at most the `longest`."
     windows = []
     for run in runs:
@@ -336,8 +337,10 @@ def _windows(runs: list[slice], longest: float, n_detectors: int) -> list[slice]
         windows += [slice(round(a), round(b)) for a, b in zip(edges, edges[1:]) if b - a >= 8]
     if not windows:
         raise ValueError("no ring has eight samples in a row, which the fit of the noise needs")
-    each = n_detectors * np.mean([window.stop - window.start for window in windows])
-    count = min(len(windows), max(FEWEST_WINDOWS, math.ceil(NOISE_SAMPLES / each)))
+    each = np.mean([window.stop - window.start for window in windows])
+    turns = max(NOISE_TURNS / n_detectors, FEWEST_TURNS_FITTED)
+    wanted = max(NOISE_SAMPLES / n_detectors, turns * scan.per_turn)
+    count = min(len(windows), max(2, round(wanted / each)))
     return [windows[index] for index in np.linspace(0, len(windows) - 1, count).round().astype(int)]
 
 
@@ -350,7 +353,7 @@ def _long_windows(scan: _Scan, ring: Array, settings: _Settings, n_detectors: in
         range(run.start, run.stop - length, length // 3) for run in _runs(np.minimum(ring, 0))
     ]
     runs = [slice(start, start + length) for each in starts for start in each]
-    return _windows(runs, length, n_detectors) if runs else []
+    return _windows(runs, length, scan, n_detectors) if runs else []
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #ac8aa7ca
 ROUNDING = 1e-4  # of the signal: what a fit may leave of a stream with no noise
@@ -367,7 +370,7 @@ def _with_noise(
 ) -> tuple[list[_Group], DetectorNoise]:
     "The `groups` with their final weights, and the noise of their detectors, in that order."
     ends = np.cumsum([0, *(len(each.rows) for each in groups)])
-    windows = _windows(_runs(ring), LONGEST_WINDOW * scan.per_turn, ends[-1])
+    windows = _windows(_runs(ring), LONGEST_WINDOW * scan.per_turn, scan, ends[-1])
     rough = [
         _weighted(each, rough_variances(each.samples, windows[::4]) + 1e-20) for each in groups
     ]
@@ -387,11 +390,13 @@ def _with_noise(
         clear_below=plate - settings.nphi / 2 if plate else math.inf,
     )
     sizes = [
-        each.samples.signal[:, windows[0]][~each.samples.flags[0][:, windows[0]]] for each in groups
+        np.ma.array(x.samples.signal[:, windows[0]], mask=x.samples.flags[0][:, windows[0]])
+        for x in groups
     ]
-    if noise.own[0].max() < ROUNDING**2 * np.concatenate([[0], *sizes]).var():
+    if noise.own[0].max() <= ROUNDING**2 * np.ma.median(np.ma.vstack(sizes).var(axis=1)):
         white = noise.own[0].max() * np.outer([1, 0, 0], np.ones(ends[-1]))
-        noise = DetectorNoise(white, white, None)
+        given = [_weighted(each, 1 / (each.samples.weights + 1e-300)) for each in groups]
+        return given, DetectorNoise(white, white, None)
     power = _polarized_power(noise.polarized, plate, settings.nphi)[:, 1:] + 1e-20
     variances = np.split(1 / np.mean(1 / power, axis=1), ends[1:-1])
     return [_weighted(*each) for each in zip(groups, variances)], noise
@@ -605,7 +610,7 @@ class _Season:
 # %% ../../nbs/api/reduction/focal_plane.ipynb #311a7850
 NO_HALVES = {
     "detectors": "each half of a group needs three angles, or a wave plate",
-    "time": "the scan must come back to its rings, on another turn or, from the ground, another day",
+    "time": "the scan must come back to its rings, on another turn or another day",
     "direction": "the scan must go round its rings both ways",
 }
 LONE_ADVICE = (
@@ -624,7 +629,7 @@ def _report(season: _Season, n_kept: int) -> None:
     cuts = listed_cuts([*season.cuts, *(cut for each in every for cut in each.cuts)])
     advice = LONE_ADVICE + f": it is {season.settings.spread:.2g} radians. "
     if not any(each.weight for each in every) and not (split and season.sums):
-        raise ValueError(f"no group of detectors can make rings. {cuts.summary()}. {advice}")
+        raise ValueError(f"no group of detectors can make rings. {cuts.summary()}. " + advice)
     n_found = sum(any(half.weight for half in each) for each in season.sums.values())
     if split and (n_kept < len(season.sums) if split == "detectors" else n_kept < n_found):
         problem = f"{len(season.sums) - n_kept} of {len(season.sums)} groups cannot be split by "
@@ -632,8 +637,9 @@ def _report(season: _Season, n_kept: int) -> None:
             raise ValueError(f"{problem}{split}: {NO_HALVES[split]}")
         warn(f"{problem}{split}, and were left out: {NO_HALVES[split]}", DroppedDataWarning)
     if cuts:
-        advice *= "lone detector" in cuts.causes
-        warn(f"{StreamCuts((), cuts)}. {advice}See the rings' cuts", DroppedDataWarning)
+        advice = advice if "lone detector" in cuts.causes else ""
+        advice += "See the rings' cuts, or keep bad samples with " + argument("screen", "False")
+        warn(f"{StreamCuts((), cuts)}. " + advice, DroppedDataWarning)
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #55677e08
 def _without(group: _Group, lone: Array, stream: Stream) -> _Group:
@@ -659,9 +665,9 @@ def _usable(group: _Group, stream: Stream, layout: _Layout, has_common: bool) ->
 
 def _each(work: Any, steps: list[Any], label: str, stream: Stream) -> list[Any]:
     "`work` on each group, in threads if the stream is long."
-    with own_threads() if stream.signal.size > THREADED_SAMPLES else nullcontext() as pool:
-        with closing(in_order(work, steps, label, pool)) as results:
-            return list(results)
+    threads = own_threads() if stream.signal.size > THREADED_SAMPLES else nullcontext()
+    with threads as pool, closing(in_order(work, steps, label, pool)) as results:
+        return list(results)
 
 
 def _form_groups(stream: Stream, scan: _Scan, layout: _Layout, settings: _Settings) -> list[_Group]:
@@ -746,14 +752,14 @@ def rings_from_focal_plane(
     tolerance: float = ANGLE_ROUNDING,
     screen: bool = True,
 ) -> Any:
-    """A set of rings for each group of detectors of like radius, with its noise fitted from the data.
+    """A set of rings for each group of detectors of like radius, with its fitted noise.
 
     Parameters
     ----------
     stream
         Detectors that turn about one axis, each at its own place, angle and efficiency. Or any
         iterable of such streams in order of time, which is read once, a stream at a time.
-        Their weights matter only where they are 0.
+        Their weights are fitted anew, but one of 0 leaves a detector out.
     split
         "detectors" deals each group's pairs into two halves. "time" parts each ring's first turns
         from its last, or alternate visits, or alternate days from the ground. "direction" parts

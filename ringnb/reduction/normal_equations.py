@@ -25,8 +25,8 @@ from ringnb.reduction.samples import (
 )
 
 # %% auto #0
-__all__ = ['LARGEST_VALUE', 'NUFFT_ACCURACY', 'SINGULAR', 'RESIDUAL', 'COLUMN_RESIDUAL', 'MOST_DIRECT_MODES', 'normal_equations',
-           'solve_directly', 'point_variances', 'solve_iteratively', 'solve_toeplitz']
+__all__ = ['LARGEST_VALUE', 'NUFFT_ACCURACY', 'SINGULAR', 'RESIDUAL', 'COLUMN_RESIDUAL', 'MOST_DIRECT_MODES', 'phi_tracks',
+           'normal_equations', 'solve_directly', 'point_variances', 'solve_iteratively', 'solve_toeplitz']
 
 # %% ../../nbs/api/reduction/normal_equations.ipynb #a89c4346
 LARGEST_VALUE = 0.999 * abs(UNSEEN)
@@ -52,7 +52,7 @@ def _offset_and_scale(
 
 # %% ../../nbs/api/reduction/normal_equations.ipynb #25022b8e
 @compiled
-def _tracks(phi: Array) -> Array:
+def phi_tracks(phi: Array) -> Array:
     "A number for each row of `phi`, which neighbouring rows share if they are equal."
     tracks = np.zeros(len(phi), np.int64)
     for row in range(1, len(phi)):
@@ -65,7 +65,7 @@ def _sequences(
     signal: Array, phi: Array, psi: Array, weights: Array, rho: Array, offset: float, scale: float
 ) -> tuple[Array, Array]:
     "The angles (point, 1), and the four or five sequences at them (sequence, point)."
-    (n_detectors, count), tracks, is_ideal = signal.shape, _tracks(phi), (rho == 1).all()
+    (n_detectors, count), tracks, is_ideal = signal.shape, phi_tracks(phi), (rho == 1).all()
     angles = np.zeros(((tracks[-1] + 1) * count, 1))
     points = np.zeros((4 if is_ideal else 5, len(angles)), np.complex128)
     for row in range(n_detectors):
