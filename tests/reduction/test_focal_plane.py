@@ -159,7 +159,8 @@ def test_halves_are_the_same_rings_with_independent_noise(split):
 
 
 @pytest.mark.parametrize(
-    ("split", "cause"), [("detectors", "three angles"), ("time", "come back"), ("direction", "both")]
+    ("split", "cause"),
+    [("detectors", "three angles"), ("time", "come back"), ("direction", "both")],
 )
 def test_a_split_that_cannot_be_made_is_refused_by_cause(split, cause):
     with pytest.raises(ValueError, match=cause):
