@@ -112,15 +112,16 @@ def _powers(waves: _Waves, weights: Array, partners: Array) -> Array:
     """The power in the data, in the white noise as it came out and as it went in, and the power
     expected of that: (4, series, frequency).
 
-    The series are the detectors, their differences from their partners, the common pattern, and
-    that pattern for the shared signal.
+    The series are the detectors apart from that pattern, the detectors as they are, their
+    differences from their partners, the pattern, and the pattern for the shared signal.
     """
     shared, ones = np.abs(waves.shared) ** 2, np.ones(len(waves.shared))
     unit, _, along = _along(waves.apart, weights, shared)
-    each = np.concatenate([waves.apart[:2] - along[:, None] * unit, waves.white[None]])
+    apart = np.concatenate([waves.apart[:2] - along[:, None] * unit, waves.white[None]])
+    each = np.concatenate([waves.left[:2], waves.white[None]])
     _, size, along = _along(waves.left, weights, shared)
     expected = np.outer(waves.seen / (weights + 1e-300), ones)
-    own = np.concatenate([np.abs(each) ** 2, expected[None]])
+    own = [np.concatenate([np.abs(x) ** 2, expected[None]]) for x in (apart, each)]
     pairs = np.abs(each - each[:, partners]) ** 2, (expected + expected[partners])[None]
     base = (size > 0) * np.average(waves.seen, weights=weights * (waves.seen > 0) + 1e-300)
     common = [
@@ -129,7 +130,7 @@ def _powers(waves: _Waves, weights: Array, partners: Array) -> Array:
         [np.abs(along[1]) ** 2, ones],
         [ones, ones],
     ]
-    return np.concatenate([own, np.concatenate(pairs), common], axis=1)
+    return np.concatenate([*own, np.concatenate(pairs), common], axis=1)
 
 # %% ../../nbs/api/reduction/detector_noise.ipynb #4e6e86bc
 def _binned(frequency: Array, values: Array, edges: Array) -> Array:
@@ -218,11 +219,11 @@ class DetectorNoise:
         return bool(self.own[1].any() or self.polarized[1].any())
 
 
-def _detector_lines(sums: Array, weights: Array) -> tuple[Array, Array]:
-    "`own` and `polarized`, from the tallies."
+def _detector_lines(sums: Array, weights: Array, apart: bool) -> tuple[Array, Array]:
+    "`own` and `polarized`, from the tallies: `apart` from the common pattern, or with it."
     sums = sums[..., sums[0, -1] > 0]
     count, f = sums[0, -1], np.exp(sums[1, -1] / sums[0, -1])
-    power, out, given, expected = sums[:, :-3].reshape(4, 2, len(weights), -1)
+    power, out, given, expected = sums[:, :-3].reshape(4, 3, len(weights), -1)[:, [1 - apart, 2]]
     kept = out / (given + 1e-300)
     n = np.where((kept > 0.1) & (expected > 0) & (weights[:, None] > 0), kept * count, 0)
     y = power / np.where(n > 0, kept * expected * weights[:, None], np.inf)
@@ -279,7 +280,9 @@ def fit_noise(
         (between,) = sum(pool.map(work, long_windows), 0 * plain[None])
     if between[3, : len(weights)].any(axis=1)[weights > 0].all():
         plain = tapered = np.where(edges[1:] < clear_below, between, tapered)
-    lines = _detector_lines(plain if closed else tapered, weights)
-    common = _common_power(tapered, lines[0], weights, nphi)
-    leaking = None if common is None else _common_power(plain, lines[0], weights, nphi)
+    sums = plain if closed else tapered
+    lines = _detector_lines(sums, weights, True)
+    if (common := _common_power(tapered, lines[0], weights, nphi)) is None:
+        return DetectorNoise(*_detector_lines(sums, weights, False), None)
+    leaking = _common_power(plain, lines[0], weights, nphi)
     return DetectorNoise(*lines, common if leaking is None else leaking)

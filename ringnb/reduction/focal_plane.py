@@ -446,6 +446,9 @@ def _fit_group(
     fitted = samples if rho else _as_polarimeters(samples)
     tables = centres, drift
     rings = rings_from_samples(fitted, theta, nphi, tables, scan.spin, "cover", False, StreamCuts())
+    if scan.spin and group.is_levelled:  # slow noise spoils a turn that lacks a neighbour
+        seen = np.pad(ring_weights(rings) > 0, 1)
+        rings = replace(rings, weights=ring_weights(rings) * (seen[:-2] & seen[2:]))
     if scan.sweeps and scan.step:
         parts = [(index, phi + phase) for index, phi in scan.sweeps.parts]
         rings = onto_torus(rings, replace(scan.sweeps, parts=parts), settings.n_rings // 2)

@@ -27,20 +27,24 @@ every_run = pytest.mark.parametrize(
 )
 
 
-@pytest.fixture(scope="module")
-def written(tmp_path_factory):
-    "A function that gives the folder of a package's files."
+def run_script(name, *arguments):
     environment = os.environ.get("RINGNB_SIMULATORS", TESTS.parent / ".tools" / "simulators")
     python = Path(environment) / "bin" / "python"
     if not python.exists():
         pytest.fail(f"no {python}: run make validate, or set RINGNB_SIMULATORS")
+    script = TESTS / "simulators" / f"run_{name}.py"
+    subprocess.run([python, "-E", script, *map(str, arguments)], check=True, timeout=900)
+
+
+@pytest.fixture(scope="module")
+def written(tmp_path_factory):
+    "A function that gives the folder of a package's files."
 
     @cache
     def run(package):
         folder = tmp_path_factory.mktemp(package)
         hp.write_alm(folder / "alm.fits", list(1e-6 * ALM))
-        script = TESTS / "simulators" / f"run_{package}.py"
-        subprocess.run([python, "-E", script, folder], check=True, timeout=900)
+        run_script(package, folder)
         return folder
 
     return run
@@ -132,3 +136,19 @@ def test_toast_sweeps_give_the_sky_where_they_have_coverage(written, plate, hour
     assert_close(seen.mean(), hours / 24 * arc / 360, 0.25)
     # Aberration moves the pointing by 1e-4 radians, which is lmax times that in the signal.
     assert error.max() < 16 * 1e-4
+
+
+def test_a_noisy_precessing_focal_plane_gives_band_powers_with_true_errors(tmp_path):
+    "Eight detectors at two radii, with 1/f noise, on 50 skies. Nothing is told of the noise."
+    rng, sky, bands = np.random.default_rng(1), rn.lcdm_spectra(16), rn.Bands([2, 7, 12, 17])
+    for index in range(50):
+        hp.write_alm(tmp_path / f"alm_{index:02}.fits", list(1e-6 * draw_alm(sky, rng)))
+    run_script("litebird_plane", tmp_path, 0.1)
+    found = []
+    for path in sorted(tmp_path.glob("alm_*.h5")):
+        sets = rn.rings_from_focal_plane(rn.read_litebird(path), nphi=NPHI)
+        assert len(sets) == 2
+        found.append(pulls(rn.estimate_optimal(sets, bands, fiducial=sky), sky))
+    mean, rms = np.mean(found, axis=0), np.std(found, axis=0)
+    print(f"mean pulls {mean.round(2)}, their scatter {rms.round(2)}")
+    assert np.abs(mean).max() < 0.5 and np.abs(rms - 1).max() < 0.25

@@ -82,9 +82,10 @@ def test_efficiencies_may_differ_even_within_a_pair():
 
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_moving_axis_is_folded_onto_one_torus(direction):
-    first, second = reduced(observed(**GROUND, direction=direction))
+    first, second = reduced(observed(**GROUND, direction=direction, net=1e-3))
     assert first.spin == 0 and np.array_equal(first.centres, second.centres)
-    assert_exact([first, second], 1e-3 * first.tqu[:, 0].std())
+    for rings in (first, second):
+        assert np.ptp(error_of(rings), axis=2).max() < 1e-3 * rings.tqu[:, 0].std()
 
 
 def test_sweeps_give_the_arc_and_split_by_direction():
@@ -223,7 +224,7 @@ def test_halves_go_straight_to_a_null_suite():
     stream, bands = observed(40, net=0.01, knee=2, atmosphere=0.3, **TWICE), rn.Bands([2, 6, 10])
     halves = {split: reduced(stream, split=split) for split in ("detectors", "time")}
     suite = rn.NullSuite({name: rn.null_test(*each, bands) for name, each in halves.items()})
-    assert all(1e-3 < suite[name].pte < 0.999 for name in halves)
+    assert all(1e-3 < suite.tests[name].pte < 0.999 for name in halves)
     first, second = halves["time"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
