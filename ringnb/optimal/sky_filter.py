@@ -44,6 +44,7 @@ from .sky_blocks import NormalBlocks, quickest_method, whole_matrices
 from .survey import SplitSamples, Surveys, as_nuisances, split_samples
 from .survey_route import SurveyRoute
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
+from ..values.amplitudes import Leakage
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.channel import Channel
@@ -183,7 +184,9 @@ def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any
     "The route for one split, whose sets each came from `count` splits."
     nuisances = as_nuisances(experiment.rings[0], experiment.request.mmin, *removed)
     templates = [
-        given if isinstance(given, SkyMap) else [p for p in _listed(given) for _ in range(count)]
+        given
+        if isinstance(given, SkyMap | Leakage)
+        else [p for p in _listed(given) for _ in range(count)]
         for given in nuisances.templates
     ]
     if len(experiment.rings[0]) == 1:  # a lone map's noise can be followed at every l

@@ -202,3 +202,15 @@ def test_leaks_are_those_of_the_mean_beams_own_shape():
     gain, outward, *_ = rn.leakage_templates(inner, hp.alm2map(alm[0], 16), beam=beam)
     for found, wanted in [(gain, inner.tqu / 2), (outward, (outer.tqu - inner.tqu) / 2e-6)]:
         assert_close(found.tqu[:, 1], wanted[:, 0], 2e-3, scale=np.abs(wanted[:, 0]).max())
+
+
+def test_a_filtered_sky_is_blind_to_a_leak_in_one_split():
+    rng = np.random.default_rng(7)
+    alm = draw_alm(SKY, rng)
+    first, second = (noisy(alm, 1.0, rng) for _ in "ab")
+    leaks = rn.leakage_templates(first, hp.alm2map(alm[0], 8), beam=BEAM)
+    leaky = replace(second, tqu=second.tqu + leaks[1].tqu * [[0], [0.1], [0]])
+    a, b = (
+        rn.filter_sky(first, other=each, templates=leaks, **OPTIONS) for each in (second, leaky)
+    )
+    assert_close(a.alm[1:], b.alm[1:], 1e-6, scale=np.abs(a.alm[1:]).max())

@@ -1,0 +1,34 @@
+"""From the time stream of an imperfect focal plane to band powers and r, with the defaults."""
+
+import numpy as np
+import pytest
+
+from tests.support.instrument import FAULTS, SKY, ignored, linear_r, observe, treated
+from tests.support.skies import pulls
+
+CASES = [*([fault] for fault in FAULTS), FAULTS]
+
+
+@pytest.mark.slow
+def test_all_faults_at_once_leave_no_r():
+    alm, stream = observe(FAULTS, 0)
+    powers = treated(FAULTS, alm, stream)
+    r, error = linear_r(powers)
+    assert np.abs(pulls(powers, SKY)).max() < 3.5 and abs(r) < 3 * error
+    assert linear_r(ignored(stream))[0] > 30 * error
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("faults", CASES, ids=" and ".join)
+def test_errors_hold_for_a_real_instrument(faults):
+    found, r, naive = [], [], []
+    for seed in range(50):
+        alm, stream = observe(faults, seed)
+        found.append(pulls(powers := treated(faults, alm, stream), SKY))
+        r.append(linear_r(powers))
+        naive.append(linear_r(ignored(stream))[0])
+    mean, rms = np.mean(found, axis=0), np.sqrt(np.mean(np.square(found), axis=0))
+    print(f"largest mean pull {np.abs(mean).max():.2f}, rms {rms.min():.2f} to {rms.max():.2f}")
+    print(f"1000 r, ignored {1e3 * np.mean(naive):.2f}; treated and error {1e3 * np.mean(r, 0)}")
+    print(mean.round(2), rms.round(2), sep="\n")
+    assert np.abs(mean).max() < 0.5 and np.abs(rms - 1).max() < 0.25
