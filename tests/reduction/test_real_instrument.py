@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.support.instrument import FAULTS, SKY, ignored, linear_r, observe, treated
-from tests.support.skies import pulls
+from tests.support.skies import errors, pulls
 
 CASES = [*([fault] for fault in FAULTS), FAULTS]
 
@@ -21,14 +21,19 @@ def test_all_faults_at_once_leave_no_r():
 @pytest.mark.validation
 @pytest.mark.parametrize("faults", CASES, ids=" and ".join)
 def test_errors_hold_for_a_real_instrument(faults):
-    found, r, naive = [], [], []
+    found, r, naive, shifts = [], [], [], []
     for seed in range(50):
         alm, stream = observe(faults, seed)
         found.append(pulls(powers := treated(faults, alm, stream), SKY))
         r.append(linear_r(powers))
-        naive.append(linear_r(ignored(stream))[0])
+        if seed < 12:
+            naive.append(linear_r(plain := ignored(stream))[0] - r[-1][0])
+            shifts.append((plain.values - powers.values) / errors(powers))
     mean, rms = np.mean(found, axis=0), np.sqrt(np.mean(np.square(found), axis=0))
     print(f"largest mean pull {np.abs(mean).max():.2f}, rms {rms.min():.2f} to {rms.max():.2f}")
-    print(f"1000 r, ignored {1e3 * np.mean(naive):.2f}; treated and error {1e3 * np.mean(r, 0)}")
+    print(
+        f"1000 r and its error {1e3 * np.mean(r, 0)}, moved by {1e3 * np.mean(naive):.2f} if ignored"
+    )
+    print(f"the worst band is then moved by {np.abs(np.mean(shifts, 0)).max():.2f} errors")
     print(mean.round(2), rms.round(2), sep="\n")
     assert np.abs(mean).max() < 0.5 and np.abs(rms - 1).max() < 0.25

@@ -72,7 +72,7 @@ def ignored(stream):
             sets.append(rn.rings_from_pointing(group, nphi=NPHI, screen=False))
             noises.append(rn.Noise.white(sets[-1].weights.mean() ** -0.5))
         options = {"beam": rn.Beam.gaussian(FWHM), "fiducial": SKY, "screen": False}
-        return rn.estimate_optimal(sets, BANDS, noise=noises, spectra=["EE", "BB"], **options)
+        return rn.estimate_optimal(sets, BANDS, noise=noises, **options)
 
 
 def linear_r(powers):
