@@ -136,15 +136,12 @@ def own_noise_of(value: HasNoise) -> dict[str, Any]:
 # %% ../../nbs/api/values/own_noise.ipynb #305a9a31
 def pooled_noise(parts: Sequence[HasNoise], factors: Sequence[float], mmax: int) -> dict[str, Any]:
     "The `noise` and the `noise_rise` of a total whose variance has these `factors` of each part's."
-    is_known, noise, rise = all(each.noise is not None for each in parts), None, None
-    tables = np.array(
-        [
-            k * (each.noise.variances(mmax) if is_known else np.ones((2, mmax + 1)))
-            for k, each in zip(factors, parts)
-        ]
-    )
-    if is_known:
-        noise = parts[0].noise.from_table(tables[:, 0].sum(0), polarization=tables[:, 1].sum(0))
+    known, noise, rise = [each.noise for each in parts if each.noise], None, None
+    unstated = np.full((2, mmax + 1), 0.0 if known else 1.0)
+    own = [each.noise.variances(mmax) if each.noise else unstated for each in parts]
+    tables = np.multiply(own, np.reshape(factors, (-1, 1, 1)))
+    if known:
+        noise = known[0].from_table(tables[:, 0].sum(0), polarization=tables[:, 1].sum(0))
     if any(each.noise_rise is not None for each in parts):
         rise = np.average([rise_of(each, mmax) for each in parts], 0, tables.sum(axis=1) + 1e-300)
     return {"noise": noise, "noise_rise": rise}

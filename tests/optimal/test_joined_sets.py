@@ -32,7 +32,7 @@ def noisy(alm, theta, rng, rise=1.0):
 
 def under_air(seed, strength=1.0, radii=RADII, masked=False):
     rng, sets = np.random.default_rng(seed), []
-    alm, air = draw_alm(SKY, rng), np.fft.rfft(coloured(AIR * (M < M[-1]), rng))
+    alm, air = draw_alm(SKY, rng), np.fft.rfft(coloured(AIR * (M[-1] > M), rng))
     for theta, lead in zip(radii, LEADS):
         rings, coupling = noisy(alm, theta, rng), np.exp(-1j * M * lead)
         tqu = rings.tqu + strength * np.fft.irfft(air * coupling)[:, None] * [[1], [0], [0]]
@@ -76,6 +76,9 @@ def test_own_noise_follows_arithmetic_selection_and_a_file(tmp_path):
     half = (first - second) / 2
     assert_close(half.noise.variances(3), NOISE.variances(3) / 2, 1e-12)
     assert_close(half.common.coupling, (1 - np.exp(-0.9j * M)) / 2, 1e-12, scale=1)
+    assert_close(
+        (first + replace(second, noise=None)).noise.variances(3), NOISE.variances(3), 1e-12
+    )
     uneven = replace(first, weights=np.arange(21) + 1.0, noise_rise=1 + M)
     assert_close(uneven[:5].noise.variances(3), NOISE.variances(3) * 11 / 3, 1e-12)
     rn.save(uneven, tmp_path / "rings.h5")
