@@ -103,7 +103,9 @@ def focal_plane() -> None:
     for turns in (10, 1):
         report = ours("focal_plane", turns=turns)
         rate = STREAM_SAMPLES / report["seconds"]
-        rows.append([turns, f"{rate:.2g}", f"{binned:.2g}", figure(rate / binned), memory(report["mib"])])
+        rows.append(
+            [turns, f"{rate:.2g}", f"{binned:.2g}", figure(rate / binned), memory(report["mib"])]
+        )
     header = ["turns a ring", "samples a second", "numpy binning's", "ratio", "peak memory"]
     print_table(header, rows)
 

@@ -561,13 +561,13 @@ def _with_one_drift(first: Rings, second: Rings) -> list[Rings]:
     return [replace(each, drift=drift) for each in (first, second)]
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #fae7d1e3
-VOID = 1e4  # times the rings' mean square
+VOID = 3e6  # times the white noise: much more would cost the estimators their digits
 
 
 def _stated(rings: Rings, terms: Array, sums: _Sums, power: Array, label: str) -> Rings:
     "The `rings` with their noise, their common signal and their cuts."
-    table, means = terms[:2].real.copy(), np.mean(rings.tqu**2, axis=(0, 2))
-    void = VOID * np.maximum([means[0], means[1:].mean()], table[:, 1])
+    table = terms[:2].real.copy()
+    void = VOID * table.min(axis=1)
     table[:, 0] = np.where([sums.is_slow or power.any(), sums.is_slow], void, table[:, 0])
     common = CommonSignal(label, terms[3], power) if power.any() else None
     return replace(rings, noise=Noise(table=table), common=common, cuts=listed_cuts(sums.cuts))

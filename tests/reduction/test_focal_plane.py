@@ -221,7 +221,10 @@ def test_days_from_the_ground_state_their_noise_and_split_in_time():
 
 @pytest.mark.slow
 def test_halves_go_straight_to_a_null_suite():
-    stream, bands = observed(40, net=0.01, knee=2, atmosphere=0.3, **TWICE), rn.Bands([2, 6, 10])
+    stream, bands = (
+        observed(40, net=0.01, knee=2, atmosphere=0.3, rng=1, **TWICE),
+        rn.Bands([2, 6, 10]),
+    )
     halves = {split: reduced(stream, split=split) for split in ("detectors", "time")}
     suite = rn.NullSuite({name: rn.null_test(*each, bands) for name, each in halves.items()})
     assert all(1e-3 < suite.tests[name].pte < 0.999 for name in halves)
