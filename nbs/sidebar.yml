@@ -41,6 +41,7 @@ website:
           - derivations/12_optimal.ipynb
           - derivations/13_likelihood.ipynb
           - derivations/15_moments.ipynb
+          - derivations/16_beams.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb

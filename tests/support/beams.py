@@ -9,7 +9,7 @@ import ringnb as rn
 
 def pattern_alm(pattern, lmax, kmax, turn=0.0):
     "T, E and B of a `pattern(x, y)`, whose phase and `turn` set its polarization's direction."
-    theta = ducc0.misc.GL_thetas(150)[:, None]
+    theta = ducc0.misc.GL_thetas(max(150, 5 * lmax))[:, None]
     phi = 2 * np.pi * np.arange(128) / 128
     shape = pattern(theta * np.cos(phi), theta * np.sin(phi))
     polarized = shape * np.exp(2j * (turn - phi))
