@@ -32,7 +32,7 @@ def noisy(alm, theta, rng, rise=1.0):
 
 def under_air(seed, strength=1.0, radii=RADII, masked=False):
     rng, sets = np.random.default_rng(seed), []
-    alm, air = draw_alm(SKY, rng), np.fft.rfft(coloured(AIR * (M < M[-1]), rng))
+    alm, air = draw_alm(SKY, rng), np.fft.rfft(coloured(AIR * (M[-1] > M), rng))
     for theta, lead in zip(radii, LEADS):
         rings, coupling = noisy(alm, theta, rng), np.exp(-1j * M * lead)
         tqu = rings.tqu + strength * np.fft.irfft(air * coupling)[:, None] * [[1], [0], [0]]
@@ -76,6 +76,9 @@ def test_own_noise_follows_arithmetic_selection_and_a_file(tmp_path):
     half = (first - second) / 2
     assert_close(half.noise.variances(3), NOISE.variances(3) / 2, 1e-12)
     assert_close(half.common.coupling, (1 - np.exp(-0.9j * M)) / 2, 1e-12, scale=1)
+    assert_close(
+        (first + replace(second, noise=None)).noise.variances(3), NOISE.variances(3), 1e-12
+    )
     uneven = replace(first, weights=np.arange(21) + 1.0, noise_rise=1 + M)
     assert_close(uneven[:5].noise.variances(3), NOISE.variances(3) * 11 / 3, 1e-12)
     rn.save(uneven, tmp_path / "rings.h5")
@@ -202,3 +205,15 @@ def test_leaks_are_those_of_the_mean_beams_own_shape():
     gain, outward, *_ = rn.leakage_templates(inner, hp.alm2map(alm[0], 16), beam=beam)
     for found, wanted in [(gain, inner.tqu / 2), (outward, (outer.tqu - inner.tqu) / 2e-6)]:
         assert_close(found.tqu[:, 1], wanted[:, 0], 2e-3, scale=np.abs(wanted[:, 0]).max())
+
+
+def test_a_filtered_sky_is_blind_to_a_leak_in_one_split():
+    rng = np.random.default_rng(7)
+    alm = draw_alm(SKY, rng)
+    first, second = (noisy(alm, 1.0, rng) for _ in "ab")
+    leaks = rn.leakage_templates(first, hp.alm2map(alm[0], 8), beam=BEAM)
+    leaky = replace(second, tqu=second.tqu + leaks[1].tqu * [[0], [0.1], [0]])
+    a, b = (
+        rn.filter_sky(first, other=each, templates=leaks, **OPTIONS) for each in (second, leaky)
+    )
+    assert_close(a.alm[1:], b.alm[1:], 1e-6, scale=np.abs(a.alm[1:]).max())
