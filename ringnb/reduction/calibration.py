@@ -31,8 +31,8 @@ from ..values.stream import Stream, detector_rows
 
 # %% auto #0
 __all__ = ['DIFFERENCES', 'SECOND_DIFFERENCE', 'LEAST_GAIN', 'LEAST_ATMOSPHERE', 'MOST_ERROR', 'MOST_CELLS', 'READINGS_PER_LEVEL',
-           'FEWEST_REGIONS', 'UNKNOWN_GAIN', 'GOOD_ENOUGH', 'LEAST_BEAM', 'LARGEST_LMAX', 'REGION_NSIDE',
-           'ENOUGH_REGIONS', 'Calibration', 'relative_gains', 'calibrate']
+           'FEWEST_REGIONS', 'UNKNOWN_GAIN', 'SKY_ERROR_FACTOR', 'SKY_ERROR_FLOOR', 'GOOD_ENOUGH', 'LEAST_BEAM',
+           'LARGEST_LMAX', 'REGION_NSIDE', 'ENOUGH_REGIONS', 'Calibration', 'relative_gains', 'calibrate']
 
 # %% ../../nbs/api/reduction/calibration.ipynb #fafce06e
 def _likely(values: Array, errors: Array, common: float) -> Array:
@@ -194,7 +194,8 @@ def _common_series(y: Array) -> tuple[Array, Array, Array]:
     "Gains, their errors, and the series z, from `y` (detector, difference) with NaN in gaps."
     seen = np.isfinite(y) & (np.isfinite(y).sum(axis=1, keepdims=True) >= 8)
     y, freedom = np.where(seen, y, 0), np.maximum(seen.sum(axis=1) - 1, 4)
-    gains, weights = np.ones(len(y)), _ratio(np.ones(len(y)), np.sum(y**2, axis=1))
+    gains, sizes = np.ones(len(y)), np.sum(y**2, axis=1)
+    weights = _ratio(np.ones(1), np.maximum(sizes, np.median(sizes)))
     for _ in range(8):
         z = _ratio(weights * gains @ y, weights * gains**2 @ seen)
         gains = _ratio(y @ z, seen @ z**2)
@@ -274,7 +275,9 @@ class _Cells(NamedTuple):
     counts: Array  # (pixel, detector)
     read: Array  # (pixel, detector)
     design: Array  # (pixel, detector, 6)
-    times: csr_array  # (detector pixel, stretch): the share of the samples in each stretch of time
+    times: (
+        csr_array  # (detector and pixel, level): the share of the samples in each stretch of time
+    )
 
 
 READINGS_PER_LEVEL = 20
@@ -392,9 +395,14 @@ def _reweighted(read: Array, weights: Array, bases: Array) -> Array:
     return weights / np.maximum(variances, floor)
 
 
+# Both are measured on simulations. The scatter misses what the levels in time absorb of a gain's
+# signal, and the sky's detail within a pixel, which does not average away at the scan's edges.
+SKY_ERROR_FACTOR, SKY_ERROR_FLOOR = 1.5, 1e-3
+
+
 def _sky_gains(stream: Stream, good: Array) -> tuple[Array, Array]:
     pixels, counts, read, design, times = _cells(stream, good, _shared_nside(stream, good))
-    region, wide = (np.unique(pixels >> shift, return_inverse=True)[1] for shift in (4, 8))
+    region = np.unique(pixels >> 4, return_inverse=True)[1]
     gains, errors, live = np.ones(len(good)), np.full(len(good), np.inf), read.any(axis=0)
     if region.max() < FEWEST_REGIONS or live.sum() < 2:
         return gains, errors
@@ -404,14 +412,15 @@ def _sky_gains(stream: Stream, good: Array) -> tuple[Array, Array]:
         bases = _bases(design, weights)
         level = _destriped(read / gains, weights, bases, times)
         read, weights = gains * level, _reweighted(level, weights, bases)
-        equations = _sky_equations(level, weights, _bases(design, weights), wide)
+        equations = _sky_equations(level, weights, _bases(design, weights), region)
         step, errors = _gain_step(*equations, region, live)
         gains = gains * np.exp(np.clip(step, -1, 1))
         live = live & (gains > LEAST_GAIN * np.median(gains[live]))
         weights = weights * live
-    # The levels take their share of a gain's signal, and of the residuals.
     gains = np.where(live, gains / gains[live].mean(), 1)
-    return gains, np.where(live, errors * gains / (1 - 2 / READINGS_PER_LEVEL), np.inf)
+    return gains, np.where(
+        live, gains * np.hypot(SKY_ERROR_FACTOR * errors, SKY_ERROR_FLOOR), np.inf
+    )
 
 # %% ../../nbs/api/reduction/calibration.ipynb #4a5c7751
 GOOD_ENOUGH = 0.01

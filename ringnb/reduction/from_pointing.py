@@ -40,7 +40,7 @@ from ringnb.reduction.turn_finding import (
     radii,
 )
 from ..values.rings import Rings
-from ..values.stream import Stream
+from ..values.stream import Stream, TimeConstants, as_time_responses
 
 # %% auto #0
 __all__ = ['MOST_WANDER', 'check_one_radius', 'steady_turns', 'TurnGroup', 'group_turns', 'warn_of_unused', 'Placed',
@@ -272,6 +272,7 @@ def _fit_placed(
     nphi: int,
     incomplete: str,
     screen: bool,
+    time_constant: TimeConstants,
 ) -> Rings:
     signal, phi, psi, weights = stream.signal, placed.phi, placed.psi, stream.weights
     flags = stream.flags | (placed.ring < 0)
@@ -280,6 +281,7 @@ def _fit_placed(
         angles = psi if efficiency else 0
         given = as_samples(signal, phi, angles, ring=placed.ring, flags=flags, weights=weights)
         found = screen_samples(given, nphi, stream.names)
+    responses = as_time_responses(time_constant, len(signal)) * (1 if efficiency else 3)
     if not efficiency:
         signal, phi, flags = (np.tile(part, (3, 1)) for part in (signal, phi, flags))
         psi = np.repeat(even_angles(3) / 2, len(weights))[:, None]
@@ -287,14 +289,29 @@ def _fit_placed(
     samples = as_samples(signal, phi, psi, ring=placed.ring, flags=flags, weights=weights)
     tables = placed.centres, placed.drift
     fitted = rings_from_samples(
-        samples, theta, nphi, tables, placed.spin, incomplete, drop_smoothed=True, found=found
+        samples,
+        theta,
+        nphi,
+        tables,
+        placed.spin,
+        incomplete,
+        drop_smoothed=True,
+        found=found,
+        time_constant=responses,
+        sample_rate=stream.sample_rate,
     )
     gain = 1 / efficiency if efficiency else 0
     return replace(fitted, tqu=fitted.tqu * [[1], [gain], [gain]])
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #5d79fd83
 def _from_sweeps(
-    stream: Stream, sweeps: Sweeps, theta: float | None, nphi: int, tolerance: float, screen: bool
+    stream: Stream,
+    sweeps: Sweeps,
+    theta: float | None,
+    nphi: int,
+    tolerance: float,
+    screen: bool,
+    time_constant: TimeConstants,
 ) -> Rings:
     (distance, phi, psi), axis = sweeps.angles, sweeps.axis
     radius = radii(np.nan_to_num(distance), np.isfinite(distance))
@@ -307,7 +324,9 @@ def _from_sweeps(
     steady_turns(whole, theta)
     ring, drift = sweep_numbers(sweeps, theta, nphi), np.full(nphi, mean - theta)
     placed = Placed(ring, phi, psi, None if axis.rate else centre, drift)
-    arcs = _fit_placed(stream, placed, _shared_efficiency(stream), theta, nphi, "cover", screen)
+    arcs = _fit_placed(
+        stream, placed, _shared_efficiency(stream), theta, nphi, "cover", screen, time_constant
+    )
     return onto_torus(arcs, sweeps) if axis.rate else arcs
 
 # %% ../../nbs/api/reduction/from_pointing.ipynb #5f2a211e
@@ -353,6 +372,7 @@ def rings_from_pointing(
     tolerance: float = ANGLE_ROUNDING,
     incomplete: str = "refuse",
     screen: bool = True,
+    time_constant: TimeConstants = None,
 ) -> Rings:
     """T, Q and U on the rings that a stream's pointing follows, with their centres and drift.
 
@@ -376,6 +396,9 @@ def rings_from_pointing(
     screen
         Leave out dead and noisy detectors, constant stretches and glitches, as in
         `rings_from_stream`. The rings' `cuts` give the detectors' names.
+    time_constant
+        The detectors' response in time, which is undone, as in `rings_from_stream`. The stream
+        needs its `sample_rate`.
 
     Returns
     -------
@@ -401,7 +424,7 @@ def rings_from_pointing(
     theta = None if theta is None else as_radius(theta)
     turns = turns_or_sweeps(stream, theta, tolerance, incomplete == "cover")
     if isinstance(turns, Sweeps):
-        return _from_sweeps(stream, turns, theta, nphi, tolerance, screen)
+        return _from_sweeps(stream, turns, theta, nphi, tolerance, screen, time_constant)
     efficiency = _shared_efficiency(stream)
     placed, theta, _ = place_turns(stream, turns, theta, nphi, tolerance)
-    return _fit_placed(stream, placed, efficiency, theta, nphi, incomplete, screen)
+    return _fit_placed(stream, placed, efficiency, theta, nphi, incomplete, screen, time_constant)
