@@ -109,7 +109,7 @@ def _rings_flags(parser: ArgumentParser) -> None:
         "how far the circles of one ring may differ, which smears the sky (default: rounding)"
     )
     add("--tolerance", type=parse_tolerance, metavar="DEG", help=tolerance)
-    lag = "the detectors' time constant, which is undone"
+    lag = "the detectors' time constant, which is undone; all must be at one radius"
     add("--time-constant", type=parse_amount, metavar="SECONDS", help=lag)
     keep = "keep dead and noisy detectors, dropouts and glitches"
     add("--no-screen", dest="screen", action="store_false", help=keep)
@@ -178,6 +178,8 @@ def _one_set(streams: Iterator[Stream], options: Namespace) -> Rings:
 
 
 def _halves(options: Namespace) -> list[list[Rings]]:
+    if options.time_constant and options.split:
+        raise UsageError("--time-constant makes one set of rings, so it takes no --split")
     frames: dict[Path, str | None] = {}
     streams = _each_stream(options, frames)
     settings = given(options, "split", "nphi", "tolerance", "screen")
@@ -185,7 +187,7 @@ def _halves(options: Namespace) -> list[list[Rings]]:
     try:
         found = (
             [_one_set(streams, options)]
-            if options.theta
+            if options.theta or options.time_constant
             else rings_from_focal_plane(streams, **settings)
         )
     except ValueError as error:

@@ -106,7 +106,7 @@ def _assign_measures(found: Calibration) -> None:
 # %% ../../nbs/api/reduction/calibration.ipynb #5faafcb1
 @dataclass(frozen=True, repr=False, eq=False)
 class Calibration(Frozen):
-    """Gains and polarization angles, from `calibrate`. What the data cannot tell has infinite error.
+    """Gains and polarization angles, from `calibrate`. What is not known has infinite error.
 
     Parameters
     ----------
@@ -265,9 +265,9 @@ def _shared_nside(stream: Stream, good: Array) -> int:
         visitors = np.unique(np.concatenate(hits), return_counts=True)[1]
         crowded = np.median(visitors) >= min(len(live), 12) and samples >= 2 * visitors.sum()
         if crowded and len(visitors) * len(good) <= MOST_CELLS:
-            break
+            return int(nside)
         hits = [np.unique(each >> 2) for each in hits]
-    return int(nside)
+    return 4
 
 
 class _Cells(NamedTuple):
@@ -406,7 +406,7 @@ def _sky_gains(stream: Stream, good: Array) -> tuple[Array, Array]:
     gains, errors, live = np.ones(len(good)), np.full(len(good), np.inf), read.any(axis=0)
     if region.max() < FEWEST_REGIONS or live.sum() < 2:
         return gains, errors
-    # The sky within a pixel does not average away, so many samples count for less than their number.
+    # The sky within a pixel does not average away, so its samples count for less.
     weights = live * stream.weights * counts / (counts + np.median(counts[counts > 0]))
     for _ in range(6):
         bases = _bases(design, weights)

@@ -142,9 +142,9 @@ def _motion(samples: Samples, known: Array, nphi: int, rate: float) -> tuple[Arr
     speeds = np.quantile(steps, (np.arange(24) + 0.5) / 24)
     if (top := (nphi - 1) // 2 * speeds[-1] + plate) > 0.5:
         raise ValueError(
-            f"the last mode of nphi = {nphi} reaches {rate * top:.3g} Hz, past half the sample rate "
-            f"of {rate:g} Hz, so time_constant cannot be undone: keep the samples in order of "
-            "time, or pass a lower " + argument("nphi")
+            f"the last mode of nphi = {nphi} reaches {rate * top:.3g} Hz, past half the sample "
+            f"rate of {rate:g} Hz, so time_constant cannot be undone: keep the samples in order "
+            "of time, or pass a lower " + argument("nphi")
         )
     return speeds, plate, top
 

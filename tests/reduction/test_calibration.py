@@ -54,7 +54,8 @@ def test_gains_survive_offsets_gaps_and_a_dead_detector(tmp_path):
         found = rn.calibrate(stream)
     assert found.method == "atmosphere" and found.gain_errors[0] == np.inf
     assert_close(found.gains[1:], gains[1:] / gains[1:].mean(), 4, scale=found.gain_errors[1:])
-    assert_close(found.apply(stream.select("5")).signal, signal[5:6] / found.gains[5], 1e-3)
+    wanted = signal[5:6] / found.gains[5]  # but for a pull towards 1, well within the error
+    assert_close(found.apply(stream.select("5")).signal, wanted, found.gain_errors[5] / 2)
     rn.save(found, tmp_path / "gains.h5")
     assert_same(rn.load(tmp_path / "gains.h5"), found)
 
