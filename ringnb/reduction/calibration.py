@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
@@ -470,7 +471,8 @@ def _far_from_holes(seen: Array, lmax: int) -> Array:
 # %% ../../nbs/api/reduction/calibration.ipynb #0c52f6cb
 def _drawn_noise(reference: SkyMap) -> Array:
     tt, qq, qu, uu = np.nan_to_num(pixel_variances(reference))
-    a, b, c = np.random.default_rng(2103_00561).standard_normal((3, len(tt)))
+    # Seeded by the map: one fixed draw would give every map of a layout the same error.
+    a, b, c = np.random.default_rng(zlib.crc32(reference.tqu.data)).standard_normal((3, len(tt)))
     shared = _ratio(qu, np.sqrt(qq))
     return np.array([np.sqrt(tt) * a, np.sqrt(qq) * b, shared * b + np.sqrt(uu - shared**2) * c])
 

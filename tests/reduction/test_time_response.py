@@ -5,6 +5,8 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from tests.support import instrument as model
+from tests.support.skies import draw_alm, pulls
 
 ALM = rn.simulate_skies(rn.lcdm_spectra(24), [150], rng=0)[0]
 SCAN = {"theta": 0.6, "centres": [(1, 0), (2, 1)], "period": 2, "sample_rate": 100.3, "turns": 2}
@@ -59,3 +61,28 @@ def test_a_stream_with_pointing_needs_its_rate():
     unknown = rn.Stream(slow.signal, slow.colatitude, slow.longitude, slow.psi)
     with pytest.raises(ValueError, match="give it a sample_rate"):
         rn.rings_from_pointing(unknown, nphi=49, time_constant=0.04)
+
+
+@pytest.mark.validation
+@pytest.mark.parametrize("sweep", [None, (0.5, 0.5 + np.pi)], ids=["turning", "sweeping"])
+def test_errors_hold_with_a_lag_of_one_beam_crossing(sweep):
+    beam, tau = rn.Beam.gaussian(model.FWHM), model.CROSSING
+    scan = {"period": model.PERIOD, "sample_rate": 96.7, "turns": 4, "sweep": sweep, "beam": beam}
+    fit = {"nphi": model.NPHI, "incomplete": "cover" if sweep else "refuse", "screen": False}
+    built, found, r = {}, [], {tau: [], None: []}
+    for seed in range(50):
+        rng = np.random.default_rng(seed)
+        sky = draw_alm(model.SKY, rng), model.THETA, model.CENTRES
+        stream = rn.simulate_stream(*sky, **scan, net=0.06, time_constant=tau, rng=rng)
+        for lag in (tau, None) if seed < 5 else (tau,):
+            rings = rn.rings_from_stream(**stream, **fit, time_constant=lag)
+            if lag not in built:
+                noise = rn.Noise.white(rings.weights.mean() ** -0.5)
+                options = {"beam": beam, "noise": noise, "fiducial": model.SKY, "screen": False}
+                built[lag] = rn.OptimalEstimator(rings, model.BANDS, **options)
+            r[lag].append(model.linear_r(powers := built[lag](rings)))
+            found += [pulls(powers, model.SKY)] if lag else []
+    mean, rms = np.mean(found, axis=0), np.sqrt(np.mean(np.square(found), axis=0))
+    print(f"r and its error: {np.mean(r[tau], 0)} treated, {np.mean(r[None], 0)} ignored")
+    print(mean.round(2), rms.round(2), sep="\n")
+    assert np.abs(mean).max() < 0.5 and np.abs(rms - 1).max() < 0.25
