@@ -203,9 +203,9 @@ def _beamed_sampler(
         tables[..., 0, column], tables[..., 1, column] = own.real, own.imag
     n = scipy.fft.fftfreq(count, 1 / count) if part else np.arange(count // 2 + 1)
     phases = np.kron([1, 1j], np.exp(1j * np.outer(n, longitude)))
-    tables, parallels = tables.reshape(*shape[:2], -1), np.arange(2 * len(chi))
+    joined, parallels = tables.reshape(*shape[:2], -1), np.arange(2 * len(chi))
     return ParallelSampler(
-        order, window, _places(pointing), tables, parallels, phases, count, slots
+        order, window, _places(pointing), joined, parallels, phases, count, slots
     )
 
 # %% ../../nbs/api/optimal/samplers.ipynb #776c4efa

@@ -222,7 +222,7 @@ def probed_covariance(
     # A few probes can agree by chance in a few rows, but not in many.
     total, variances, fewest = np.zeros((rows, rows)), [], np.clip(400 // rows, 3, 12)
     with own_threads() as pool:
-        for count in progress(range(1, MOST_PROBES + 1), "errors of masked rings"):
+        for count in progress(range(1, MOST_PROBES + 1), "probing the errors"):
             total += (found := _one_probe(sets, roots, order, rng, pool))
             variances.append(np.diag(found))
             if count >= fewest and _error_scatter(np.array(variances)) < ERROR_SCATTER:

@@ -117,7 +117,7 @@ class RingSampler:
 
     def _parts(self) -> Iterator[tuple[slice, SkyPoints | BeamedPoints]]:
         beamed = [BeamedPoints(self.points, self.chi, terms) for terms in self.terms]
-        return zip(PARTS, beamed or [self.points] * 2)
+        return zip(PARTS, beamed) if beamed else zip(PARTS, [self.points] * 2)
 
     def forward(self, sky: Array) -> Array:
         "The sky on the rings."

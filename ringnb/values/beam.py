@@ -179,9 +179,9 @@ def _up_to(table: Array, lmax: int) -> Array:
     return np.pad(kept, [(0, 0)] * (table.ndim - 1) + [(0, lmax + 1 - kept.shape[-1])])
 
 
-def _as_asymmetry(beam: Beam) -> Array:
-    rest = as_array("the beam's asymmetry", beam.asymmetry, ndim=3, dtype=complex)
-    shape = np.shape(beam.table)
+def _as_asymmetry(value: Array, beam: Beam) -> Array:
+    rest = as_array("the beam's asymmetry", value, ndim=3, dtype=complex)
+    shape = () if beam.table is None else beam.table.shape
     if beam.fwhm or rest.shape[::2] != shape or rest.shape[1] % 2 == 0:
         raise ValueError(f"an asymmetry of shape {rest.shape} needs a table alone, not {shape}")
     return rest
@@ -217,7 +217,7 @@ class Beam(Frozen):
         if self.table is not None:
             assign(self, table=_as_table("the beam's table", self.table))
         if self.asymmetry is not None:
-            assign(self, asymmetry=_as_asymmetry(self))
+            assign(self, asymmetry=_as_asymmetry(self.asymmetry, self))
 
     @classmethod
     def gaussian(cls, fwhm: float) -> Beam:
