@@ -225,5 +225,12 @@ def onto_torus(arcs: Rings, sweeps: Sweeps, nmax: int | None = None) -> Rings:
     centres = np.array([as_centre(axis) for axis in sweeps.axis.at(even_angles(n_rings))])
     parts = weights_and_coverage(depth)
     return Rings(
-        tqu, arcs.theta, centres, drift=arcs.drift, band_limited=True, cuts=arcs.cuts, **parts
+        tqu,
+        arcs.theta,
+        centres,
+        drift=arcs.drift,
+        band_limited=True,
+        cuts=arcs.cuts,
+        noise_rise=arcs.noise_rise,
+        **parts,
     )

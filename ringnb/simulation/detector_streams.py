@@ -552,8 +552,9 @@ def simulate_stream(
     -------
     dict or Stream
         The dict holds arguments for `rings_from_stream`: `signal` and `psi` (detector, sample),
-        `phi` (sample,) unwrapped, `theta`, `ring` (sample,), `weights` (detector,) and `centres`;
-        and `spin`, if there is a `step`. With offsets along the ring, each detector has a `phi`.
+        `phi` (sample,) unwrapped, `theta`, `ring` (sample,), `weights` (detector,), `centres` and
+        `sample_rate`; and `spin`, if there is a `step`. With offsets along the ring, each
+        detector has a `phi`.
 
     Examples
     --------
@@ -591,4 +592,5 @@ def simulate_stream(
         colatitude, longitude, psi = _on_the_sky(recorded, motion, centres, spans)
         rate = motion.sample_rate
         return Stream(signal, colatitude, longitude, psi, weights=weights, sample_rate=rate)
-    return dict(signal=signal, weights=weights) | _on_rings(recorded, motion, centres, phi, ring)
+    read = dict(signal=signal, weights=weights, sample_rate=motion.sample_rate)
+    return read | _on_rings(recorded, motion, centres, phi, ring)

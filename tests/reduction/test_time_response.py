@@ -1,0 +1,61 @@
+"""A detector's lag is undone, however it scans, and the noise follows."""
+
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+
+ALM = rn.simulate_skies(rn.lcdm_spectra(24), [150], rng=0)[0]
+SCAN = {"theta": 0.6, "centres": [(1, 0), (2, 1)], "period": 2, "sample_rate": 100.3, "turns": 2}
+LAGS = [0.05, 0.03, 0.04, lambda f: 0.9 / (1 + 0.2j * f) + 0.1 / (1 + 0.5j * f)]
+
+
+@pytest.mark.parametrize(
+    ("motion", "flagged"),
+    [
+        ({}, 0),
+        ({"wobble": 0.3, "direction": -1}, 0.03),
+        ({"sweep": [1, 4]}, 0),
+        ({"step": 0.05, "turns": 8, "centres": [(1, 0)]}, 0.01),
+    ],
+)
+def test_the_rings_are_those_of_prompt_detectors(motion, flagged):
+    quick, slow = (rn.simulate_stream(ALM, **SCAN | motion, time_constant=t) for t in (0, LAGS))
+    flags = np.random.default_rng(0).random(slow["signal"].shape) < flagged
+    slow["signal"][flags] = np.nan
+    options = {"nphi": 49, "incomplete": "cover", "screen": False}
+    wanted = rn.rings_from_stream(**quick, **options)
+    ignored, found = (
+        rn.rings_from_stream(**slow, **options, flags=flags, time_constant=t) for t in (None, LAGS)
+    )
+    inner = slice(10, 29) if "sweep" in motion else slice(None)
+    errors = [np.std((each.tqu - wanted.tqu)[..., inner]) for each in (found, ignored)]
+    assert errors[0] < 0.01 * errors[1]
+
+
+@pytest.mark.parametrize("wobble", [0, 0.3])
+def test_the_noise_rises_as_the_rings_say(wobble):
+    scan = SCAN | {"centres": rn.ground_centres(0, 100), "turns": 4, "wobble": wobble}
+    stream = rn.simulate_stream([0], **scan, net=1, rng=0)
+    rings = rn.rings_from_stream(**stream, nphi=49, time_constant=0.03)
+    power = (
+        np.abs(np.fft.rfft(rings.tqu[:, 1:], norm="forward")) ** 2 * rings.weights[:, None, None]
+    )
+    ratio = power.mean(axis=(0, 1)) / (2 * rings.noise_rise)
+    assert_close(ratio[1:].reshape(3, 8).mean(axis=1), 1, 0.1)
+    assert rings.noise_rise[-1] > 6
+    assert_close(rn.coadd_rings(rings).noise_rise, rings.noise_rise, 1e-12)
+    assert_close(rn.fold_days(rings, 21).noise_rise, rings.noise_rise, 1e-12)
+
+
+def test_a_stream_with_pointing_needs_its_rate():
+    quick, slow = (
+        rn.simulate_stream(ALM, **SCAN, pointing=True, time_constant=t) for t in (0, 0.04)
+    )
+    wanted = rn.rings_from_pointing(quick, nphi=49).tqu
+    found = rn.rings_from_pointing(slow, nphi=49, time_constant=0.04).tqu
+    assert_close(found, wanted, 0.01, scale=wanted.std())
+    unknown = rn.Stream(slow.signal, slow.colatitude, slow.longitude, slow.psi)
+    with pytest.raises(ValueError, match="give it a sample_rate"):
+        rn.rings_from_pointing(unknown, nphi=49, time_constant=0.04)
