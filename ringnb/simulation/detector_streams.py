@@ -147,7 +147,7 @@ def _moved(radii: Array, phases: Array, name: str, by: ArrayLike | None) -> tupl
 
 
 def _as_beams(beam: Beam | Sequence[Beam] | None, count: int) -> list[Beam]:
-    if not isinstance(beam, list | tuple | np.ndarray):
+    if not isinstance(beam, Sequence | np.ndarray):
         return [as_beam(beam)] * count
     if len(beam) != count:
         raise ValueError(f"beam holds {len(beam)} Beams, but there are {count} detectors in angles")
