@@ -172,8 +172,8 @@ def null_test(
         Where to test. Each band should hold some tens of modes, or small PTEs come too often.
     noise
         That of one split, or a pair, as for a cross-spectrum in `estimate`. By default it is the
-        rings' own. If they have none it is taken as white, and found from the difference: slow noise
-        then fails the test. Maps that have variances are held to those.
+        rings' own. If they have none it is taken as white, and found from the difference: slow
+        noise then fails the test. Maps that have variances are held to those.
     other
         A second pair like `first` and `second`, with independent noise. The two differences are
         crossed, so that wrong noise changes only the errors.

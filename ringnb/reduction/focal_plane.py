@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from ringnb.reduction.detector_noise import (
     noise_power,
     rough_variances,
 )
-from .detectors import StreamCuts, screen_samples
+from .detectors import NOISY, StreamCuts, screen_samples
 from .fold import SeasonFit, added_seasons, fit_season, season_on_slots
 from .fourier_fit import THREADED_SAMPLES, rings_from_samples
 from .from_pointing import place_turns, turns_or_sweeps
@@ -245,6 +246,11 @@ def _runs(ring: Array) -> list[slice]:
     return [slice(start, stop) for start, stop in zip(edges, edges[1:]) if ring[start] >= 0]
 
 
+def _pieces(run: slice, count: int) -> list[slice]:
+    edges = np.linspace(run.start, run.stop, 1 + max(count, 1)).round().astype(int).tolist()
+    return [slice(*ends) for ends in pairwise(edges)]
+
+
 def _ring_radii(distance: Array, phi: Array, good: Array, scan: _Scan, nphi: int) -> Array:
     "One detector's distance from each ring's centre, (ring, nphi), or NaN."
     radius, grid = np.full((scan.ring.max() + 1, nphi), np.nan), even_angles(nphi)
@@ -299,11 +305,30 @@ def _steadied(group: _Group, scan: _Scan) -> _Group:
             signal[row] -= make_interp_spline(times, known, min(5, len(times) - 1))(index)
     return replace(group.with_samples(signal=signal), is_levelled=True)
 
+# %% ../../nbs/api/reduction/focal_plane.ipynb #b64ada62
+def _without_noisy_turns(group: _Group, scan: _Scan) -> _Group:
+    samples, flags = group.samples, group.samples.flags[0].copy()
+    each = (_pieces(run, round((run.stop - run.start) / scan.per_turn)) for run in _runs(scan.ring))
+    turns = [turn for pieces in each for turn in pieces if turn.stop - turn.start > 16]
+    if len(turns) < 5:
+        return group
+    starts, stops = np.transpose([(turn.start, turn.stop - 7) for turn in turns])
+    index = np.linspace(starts, stops, 32, axis=1).astype(int)[..., None] + np.arange(7)
+    sizes = np.abs(np.diff(np.ma.array(samples.signal[:, index], mask=flags[:, index]), 6))[..., 0]
+    levels = np.ma.median(sizes, axis=2)
+    excess = np.ma.median(levels / np.ma.median(levels, axis=1)[:, None], axis=0).filled(0)
+    cuts = []
+    for turn, size in zip(turns, excess.tolist()):
+        if size > NOISY:
+            flags[:, turn], ring = True, int(scan.ring[turn.start])
+            cuts.append(Cut("noisy turn", "TQU", "", ring, turn.start, turn.stop - 1, size))
+    return replace(group.with_samples(flags=(flags,)), cuts=(*group.cuts, *cuts))
+
 # %% ../../nbs/api/reduction/focal_plane.ipynb #03bcdb67
 def _screened(stream: Stream, layout: _Layout, settings: _Settings, group: _Group) -> _Group:
     names = [stream.names[row] for row in group.rows]
     found = screen_samples(group.samples, settings.nphi, names) if settings.screen else StreamCuts()
-    flags, cuts = np.any(found.applied(group.samples).flags, axis=0), list(found.cuts)
+    flags, cuts = np.any(found.applied(group.samples).flags, axis=0), [*group.cuts, *found.cuts]
     is_dead, team = flags.all(axis=1), group.team.copy()
     for number in range(team.max() + 1):
         members = np.flatnonzero(group.team == number)
@@ -331,10 +356,8 @@ FEWEST_TURNS_FITTED, LONGEST_WINDOW = 20, 64  # turns
 
 def _windows(runs: list[slice], longest: float, scan: _Scan, n_detectors: int) -> list[slice]:
     "Some of the `runs`, cut to at most the `longest`."
-    windows = []
-    for run in runs:
-        edges = np.linspace(run.start, run.stop, 1 + math.ceil((run.stop - run.start) / longest))
-        windows += [slice(round(a), round(b)) for a, b in zip(edges, edges[1:]) if b - a >= 8]
+    cut = (_pieces(run, math.ceil((run.stop - run.start) / longest)) for run in runs)
+    windows = [window for pieces in cut for window in pieces if window.stop - window.start >= 8]
     if not windows:
         raise ValueError("no ring has eight samples in a row, which the fit of the noise needs")
     each = np.mean([window.stop - window.start for window in windows])
@@ -677,6 +700,7 @@ def _form_groups(stream: Stream, scan: _Scan, layout: _Layout, settings: _Settin
     def form(rows: list[int]) -> _Group:
         teams = _teams(rows, layout, stream.efficiency, settings.spread)
         group = _levelled(_placed_group(stream, scan, settings.nphi, teams))
+        group = _without_noisy_turns(group, scan) if settings.screen else group
         return _usable(_screened(stream, layout, settings, group), stream, layout, False)
 
     rows = np.flatnonzero(np.isfinite(layout.radius)).tolist()
@@ -780,7 +804,7 @@ def rings_from_focal_plane(
     tolerance
         In radians. Turns whose circles agree this well make one ring.
     screen
-        Leave out dead and noisy detectors, constant stretches and glitches, with a warning.
+        Leave out dead and noisy detectors, noisy turns, constant stretches and glitches, with a warning.
 
     Returns
     -------

@@ -30,6 +30,7 @@ CAUSES = {  # how to count one, and several
     "jump": ("ring with a jump", "rings with jumps"),
     "constant": ("constant ring", "constant rings"),
     "noisy": ("noisy ring", "noisy rings"),
+    "noisy turn": ("noisy turn", "noisy turns"),
     "offsets": ("set of offsets", "sets of offsets"),
     "dead detector": ("dead detector", "dead detectors"),
     "noisy detector": ("noisy detector", "noisy detectors"),

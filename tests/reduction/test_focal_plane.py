@@ -10,7 +10,9 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.messages import DroppedDataWarning
+from ringnb.base.sphere import ring_pointing
 from ringnb.base.testing import assert_close
+from ringnb.simulation.scan import sky_samples
 from ringnb.values.rings import full_coverage
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -95,6 +97,23 @@ def test_sweeps_give_the_arc_and_split_by_direction():
         assert_exact(half, 0.05)
 
 
+@pytest.mark.slow
+def test_sweeps_from_the_ground_share_one_torus():
+    time = np.arange(12_000)
+    phi = 2 + 1.2 * np.abs(time / 30.3 % 2 - 1)
+    centres = np.column_stack([np.ones(len(time)), 2e-4 * time])
+    rows = []
+    for radius, lead in [(THETA, 0.0), (THETA + 0.1, 0.05)]:
+        colatitude, longitude, chi = ring_pointing(radius, (phi + lead)[:, None], centres)
+        t, q, u = sky_samples(ALM, (colatitude, longitude, chi))[..., 0].T
+        for psi in np.radians([0, 90, 45, 135]):
+            signal = t + q * np.cos(2 * psi) + u * np.sin(2 * psi)
+            rows.append([signal, colatitude[:, 0], longitude[:, 0], chi[:, 0] + psi])
+    first, second = reduced(rn.Stream(*np.swapaxes(rows, 0, 1)))
+    assert np.array_equal(first.centres, second.centres) and full_coverage(second).mean() > 0.02
+    assert_exact([first, second], 0.05)
+
+
 def test_one_pair_with_no_plate_is_refused_or_left_out_by_cause():
     stream = observed()
     with pytest.raises(ValueError, match="three angles"):
@@ -143,9 +162,13 @@ def test_faults_are_found_under_an_atmosphere():
     signal = stream.signal.copy()
     signal[1], signal[12, 500] = 0, signal[12, 500] + 30
     signal[6] += np.random.default_rng(0).normal(size=signal.shape[1])
+    signal[2:, 1205:1285] += np.random.default_rng(1).normal(size=(14, 80))
+    signal[0, 1205:1285] += np.random.default_rng(2).normal(size=80)
     with pytest.warns(DroppedDataWarning, match="dead detector"):
         sets = reduced(replace(stream, signal=signal))
-    found = {(cut.cause, int(cut.place.split()[1])) for rings in sets for cut in rings.cuts}
+    cuts = {cut for rings in sets for cut in rings.cuts}
+    assert {(cut.cause, cut.ring) for cut in cuts if not cut.place} == {("noisy turn", 5)}
+    found = {(cut.cause, int(cut.place.split()[1])) for cut in cuts if cut.place}
     lone = {("lone detector", 0), ("lone detector", 7)}
     assert found == {("dead detector", 1), ("noisy detector", 6), ("glitch", 12), *lone}
 
