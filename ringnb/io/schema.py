@@ -16,6 +16,7 @@ from ..base.arrays import Array, assign
 from ..base.storage import Entry, found_under, under
 from ..inference.built import FLAT_BANDS, Recipe
 from ..optimal.raw_powers import by_fields
+from ..reduction.calibration import Calibration
 from ..simulation.scan import MapSource, ScannedMap
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.amplitudes import Amplitudes, Leakage
@@ -239,6 +240,12 @@ ADDED_IN_3: Schema = {
     },
     "Channel": dict.fromkeys(["gain_error", "angle_error", "frequency_error"], "number"),
     "Foregrounds": {"T_dust": "number", "curvature_sync": "number"},
+    "Calibration": {
+        "names": "words",
+        **dict.fromkeys(["gains", "gain_errors", "angles", "angle_errors"], "array"),
+        **dict.fromkeys(["gain", "gain_error", "angle", "angle_error"], "number"),
+        "method": "text",
+    },
     "Cuts": {"causes": "words", "fields": "words", "places": "words", "numbers": "array"},
     "FilteredSky": {
         "alm": "array",
@@ -325,7 +332,7 @@ def upgraded(record: Record, stored: int) -> Record:
 # %% ../../nbs/api/io/schema.ipynb #6fd8eed0
 _PARTS = (CommonSignal, DriftMoments, Taper, MapSource, ScannedMap, Goodness, ComponentPowers)
 _DATA = (Rings, Leakage, RingSpectra, SkyMap, Channel)
-_INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
+_INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands, Calibration)
 _RESULTS = (
     Amplitudes,
     BandPowers,

@@ -19,6 +19,7 @@ from ..base.messages import InputWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from .one_ring import weights_and_coverage
 from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
+from ..values.own_noise import rise_of
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 
 # %% auto #0
@@ -76,6 +77,8 @@ class SeasonRecord:
         self._marks, self._ends = array("d"), array("q")
         self._detectors: dict[tuple[str, ...], Cut] = {}
         self._others: list[tuple[int, Cut]] = []
+        self._rises: Array | float = 0.0
+        self._weight, self._is_raised = 0.0, False
 
     def add(self, rings: Rings) -> None:
         "Take note of the next set."
@@ -86,6 +89,15 @@ class SeasonRecord:
                 self._others.append((len(self._ends), cut))
         self._marks.frombytes(noise_marks(rings.tqu, ring_weights(rings) > 0).tobytes())
         self._ends.append(len(self._marks) // 3)
+        weight = ring_weights(rings).sum()
+        self._rises = self._rises + weight * rise_of(rings, rings.nphi // 2)
+        self._weight += weight
+        self._is_raised |= rings.noise_rise is not None
+
+    @property
+    def noise_rise(self) -> Array | None:
+        "That of the sets' weighted mean."
+        return np.divide(self._rises, self._weight) if self._is_raised else None
 
     def close(self) -> Cuts:
         "Warn of any copies, and give all the cuts."
@@ -148,6 +160,7 @@ class _Sums:
     theta: float
     spin: int
     band_limited: bool
+    noise_rise: Array | None
 
 
 def _add_rows(sums: dict[int, Array], places: list[int], weights: Array, rows: Array) -> None:
@@ -189,7 +202,7 @@ def _sum_repeats(sets: Rings | Iterable[Rings], tolerance: float) -> _Sums:
         source = added_source(source, rings.source, weights.sum())
         record.add(rings)
     shared = frame, source, record.close(), theta_offset, theta, rings.spin, rings.band_limited
-    return _Sums(np.array(places.centres), geometry, tqu, drift, depth, *shared)
+    return _Sums(np.array(places.centres), geometry, tqu, drift, depth, *shared, record.noise_rise)
 
 # %% ../../nbs/api/reduction/coadd.ipynb #6c7f1278
 def _mean_rings(sums: _Sums) -> Rings:
@@ -216,6 +229,7 @@ def _mean_rings(sums: _Sums) -> Rings:
         coverage=coverage,
         frame=sums.frame,
         cuts=sums.cuts,
+        noise_rise=sums.noise_rise,
         source=added_source(None, sums.source, 1 / totals.sum()),
     )
 

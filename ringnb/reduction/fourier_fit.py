@@ -38,7 +38,9 @@ from ringnb.reduction.samples import (
     ring_pieces,
     sample_weights,
 )
+from .time_response import without_lag
 from ..values.rings import Rings, as_centres, as_drift, ring_weights
+from ..values.stream import TimeConstants, as_time_responses
 
 # %% auto #0
 __all__ = ['MOST_LEFT_OUT', 'THREADED_SAMPLES', 'with_open_turns', 'covered_turns', 'rings_from_samples', 'rings_from_stream']
@@ -303,6 +305,14 @@ def _as_tables(
     return centres, drift_beyond(drift, ANGLE_ROUNDING)
 
 # %% ../../nbs/api/reduction/fourier_fit.ipynb #f23d1aef
+def _jumps(centres: Array | None, spin: int, last: int) -> Array:
+    "The rings at whose start the telescope has moved to another place."
+    if not spin or centres is None or len(centres) < 2:
+        return np.arange(last + 1)
+    moves = np.hypot(*wrapped(np.diff(centres, axis=0)).T)
+    return 1 + np.flatnonzero(moves > 1.5 * np.median(moves))
+
+
 def rings_from_samples(
     samples: Samples,
     theta: float,
@@ -312,12 +322,23 @@ def rings_from_samples(
     incomplete: str,
     drop_smoothed: bool,
     found: StreamCuts,
+    time_constant: TimeConstants = None,
+    sample_rate: float | None = None,
 ) -> Rings:
     "The rings of `samples`, less what was `found`. The `tables` are their centres and their drift."
     if incomplete not in ("refuse", "drop", "cover"):
         raise ValueError(f'incomplete must be "refuse", "drop" or "cover", not {incomplete!r}')
     groups = group_by_ring(samples)
     centres, drift = _as_tables(*tables, theta, nphi, max(groups))
+    rise = None
+    if any(responses := as_time_responses(time_constant, len(samples.signal))):
+        jumps, given = _jumps(centres, spin, max(groups)), samples.flags
+        samples, rise = without_lag(found.applied(samples), responses, sample_rate, nphi, jumps)
+        if found.flags:
+            # What the screen alone cut stays its own, so that a ring it costs is not refused.
+            (unseen,) = samples.flags
+            samples = replace(samples, flags=tuple(unseen & (each != 0) for each in given))
+            found = replace(found, flags=(unseen,))
     if incomplete == "cover":
         kept = list(groups)
         found.report()
@@ -325,6 +346,7 @@ def rings_from_samples(
         kept, tqu, weights = _fit_each(samples, groups, nphi, incomplete, found)
     samples = found.applied(samples)
     shared: dict[str, Any] = {"spin": spin, "band_limited": True, "cuts": found.cuts}
+    shared["noise_rise"] = rise
     centres = None if centres is None else centres[kept]
     drift = drift[kept] if drift is not None and drift.ndim == 2 else drift
     if incomplete == "cover":
@@ -350,6 +372,8 @@ def rings_from_stream(
     spin: int = 0,
     incomplete: str = "refuse",
     screen: bool = True,
+    time_constant: TimeConstants = None,
+    sample_rate: float | None = None,
 ) -> Rings:
     """T, Q and U on rings, fitted to polarimeters' samples by Fourier least squares.
 
@@ -394,6 +418,12 @@ def rings_from_stream(
         stretches, and glitches in single detectors, with a warning. The rings' `cuts` list them,
         with samples counted along the stream. A ring that they leave incomplete is not refused,
         but given no weight.
+    time_constant
+        The detectors' lag in seconds, or a function that gives their complex response at an array
+        of frequencies in hertz; or one of these for each detector. It is undone, and the rings'
+        `noise_rise` says what that did to the noise. The samples must be in order of time.
+    sample_rate
+        In hertz. Only `time_constant` needs it.
 
     Returns
     -------
@@ -417,5 +447,14 @@ def rings_from_stream(
     samples = as_samples(signal, phi, psi, ring=ring, flags=flags, weights=weights)
     found = screen_samples(samples, nphi) if as_flag("screen", screen) else StreamCuts()
     return rings_from_samples(
-        samples, theta, nphi, (centres, drift), spin, incomplete, incomplete == "drop", found
+        samples,
+        theta,
+        nphi,
+        (centres, drift),
+        spin,
+        incomplete,
+        incomplete == "drop",
+        found,
+        time_constant,
+        sample_rate,
     )
