@@ -109,8 +109,10 @@ def _rings_flags(parser: ArgumentParser) -> None:
         "how far the circles of one ring may differ, which smears the sky (default: rounding)"
     )
     add("--tolerance", type=parse_tolerance, metavar="DEG", help=tolerance)
-    lag = "the detectors' time constant, which is undone; all must be at one radius"
+    lag = "the detectors' time constant, which is undone"
     add("--time-constant", type=parse_amount, metavar="SECONDS", help=lag)
+    gains = "keep the detectors' gains, even if they differ"
+    add("--no-calibrate", dest="calibrate", action="store_false", help=gains)
     keep = "keep dead and noisy detectors, dropouts and glitches"
     add("--no-screen", dest="screen", action="store_false", help=keep)
     add = parser.add_argument_group("reading observations").add_argument
@@ -178,16 +180,14 @@ def _one_set(streams: Iterator[Stream], options: Namespace) -> Rings:
 
 
 def _halves(options: Namespace) -> list[list[Rings]]:
-    if options.time_constant and options.split:
-        raise UsageError("--time-constant makes one set of rings, so it takes no --split")
     frames: dict[Path, str | None] = {}
     streams = _each_stream(options, frames)
-    settings = given(options, "split", "nphi", "tolerance", "screen")
+    settings = given(options, "split", "nphi", "tolerance", "screen", "time_constant", "calibrate")
     settings |= {"n_rings": options.fold, "spread": options.spread or options.tolerance or None}
     try:
         found = (
             [_one_set(streams, options)]
-            if options.theta or options.time_constant
+            if options.theta
             else rings_from_focal_plane(streams, **settings)
         )
     except ValueError as error:

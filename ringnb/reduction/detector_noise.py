@@ -275,7 +275,7 @@ def fit_noise(
 
     with own_threads() as pool:
         work = partial(tally, fitted=nphi, betas=(6 * folded, 6))
-        plain, tapered = sum(in_order(work, windows, "fitting the noise", pool))
+        plain, tapered = np.sum(list(in_order(work, windows, "fitting the noise", pool)), axis=0)
         work = partial(tally, fitted=None, betas=[12])
         (between,) = sum(pool.map(work, long_windows), 0 * plain[None])
     if between[3, : len(weights)].any(axis=1)[weights > 0].all():

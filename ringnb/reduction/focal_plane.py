@@ -18,10 +18,11 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, as_number, check_type
-from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
+from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
 from ..base.running import in_order
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from ..base.threads import own_threads
+from .calibration import relative_gains
 from .coadd import RingPlaces, as_tolerance, coadd_rings
 from ringnb.reduction.detector_noise import (
     LONG_WINDOW,
@@ -40,13 +41,13 @@ from .sweeps import Sweeps, onto_torus, sweep_numbers
 from .turn_finding import as_centre
 from ..values.cuts import Cut, listed_cuts, placed_in
 from ..values.noise import Noise
-from ..values.own_noise import CommonSignal
+from ..values.own_noise import CommonSignal, rise_of
 from ..values.rings import Rings, full_coverage, ring_weights, same_centres
-from ..values.stream import Stream
+from ..values.stream import Stream, TimeConstants, TimeResponse, as_time_responses, transfer
 
 # %% auto #0
 __all__ = ['SPREAD_PHASE', 'CROSSED', 'NOISE_SAMPLES', 'NOISE_TURNS', 'FEWEST_TURNS_FITTED', 'LONGEST_WINDOW', 'ROUNDING', 'VOID',
-           'NO_HALVES', 'LONE_ADVICE', 'rings_from_focal_plane']
+           'NO_HALVES', 'LONE_ADVICE', 'MISMATCH', 'rings_from_focal_plane']
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #206ffe69
 @dataclass(frozen=True, eq=False)
@@ -201,6 +202,8 @@ class _Settings:
     tolerance: float
     split: str | None
     screen: bool
+    time_constant: TimeConstants = None
+    calibrate: bool = True
 
 
 def _settle(stream: Stream, scan: _Scan, layout: _Layout, given: dict[str, Any]) -> _Settings:
@@ -219,7 +222,8 @@ def _settle(stream: Stream, scan: _Scan, layout: _Layout, given: dict[str, Any])
             AccuracyWarning,
         )
     spread = given["spread"] or max(2 * SPREAD_PHASE * size / nphi, 2 * ANGLE_ROUNDING)
-    return _Settings(**given | {"nphi": nphi, "n_rings": n_rings, "spread": spread})
+    chosen: dict[str, Any] = {"nphi": nphi, "n_rings": n_rings, "spread": spread}
+    return _Settings(**given | chosen)
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #3d1f7d05
 @dataclass(frozen=True, eq=False)
@@ -230,6 +234,9 @@ class _Group:
     team: Array  # the number of each one's team
     samples: Samples
     radius: Array | None  # (ring, nphi), if the scan wanders
+    responses: tuple[TimeResponse, ...] = ()  # in time
+    rate: float | None = None  # of sampling
+    mismatch: float = 0.0  # the scatter of the gains that were divided out
     cuts: tuple[Cut, ...] = ()
     is_levelled: bool = False  # by taking out offsets, which takes the sky's m = 0 too
 
@@ -272,7 +279,7 @@ def _placed_group(stream: Stream, scan: _Scan, nphi: int, teams: list[list[int]]
                 radii.append(_ring_radii(distance, own_phi, ~flags[place], scan, nphi))
         phi[place], psi[place] = own_phi, stream.psi[row] - chi
     samples = as_samples(stream.signal[rows], 0, 0, ring=scan.ring, flags=flags)
-    known = {"weights": stream.weights[rows], "efficiency": stream.efficiency[rows]}
+    known: dict[str, Any] = {"weights": stream.weights[rows], "efficiency": stream.efficiency[rows]}
     team, radius = np.repeat(np.arange(len(teams)), list(map(len, teams))), None
     if radii:
         radius = np.ma.masked_invalid(radii).mean(axis=0).filled(np.nan)
@@ -344,7 +351,7 @@ def _screened(stream: Stream, layout: _Layout, settings: _Settings, group: _Grou
 
 def _weighted(group: _Group, variances: Array) -> _Group:
     "The group with weights from these `variances`, which make w rho the same within each team."
-    rho = np.where(np.asarray(group.samples.efficiency) > 0, group.samples.efficiency, 1)
+    rho = np.asarray(group.samples.efficiency) + (group.samples.efficiency == 0)
     is_live, shared = group.samples.weights > 0, group.team_means(variances) * rho
     weights = group.team_means(rho) / np.where(is_live & (shared > 0), shared, np.inf)
     return group.with_samples(weights=weights)
@@ -388,6 +395,22 @@ def _polarized_power(lines: Array, plate: float, nphi: int) -> Array:
     return (noise_power(lines, m + plate) + noise_power(lines, np.abs(m - plate))) / 2
 
 
+def _equally_slow(group: _Group, scan: _Scan, like: tuple[TimeResponse, ...]) -> Samples:
+    "The samples as they would be if every detector had the response in `like`."
+    if not group.rate or set(group.responses) <= set(like):
+        return group.samples
+    signal, good = group.samples.signal.astype(float), ~group.samples.flags[0]
+    for run in _runs(np.minimum(scan.ring, 0) if scan.spin else scan.ring):
+        time = np.arange(run.stop - run.start)
+        hertz = np.fft.rfftfreq(3 * len(time), 1 / group.rate)
+        for row in np.flatnonzero(good[:, run].any(axis=1)):
+            filled = np.interp(time, time[good[row, run]], signal[row, run][good[row, run]])
+            waves = np.fft.rfft(np.pad(filled, len(time), "reflect", reflect_type="odd"))
+            ratio = transfer(like[0], hertz) / transfer(group.responses[row], hertz)
+            signal[row, run] = np.fft.irfft(waves * ratio, 3 * len(time))[len(time) : -len(time)]
+    return replace(group.samples, signal=signal)
+
+
 def _with_noise(
     groups: list[_Group], scan: _Scan, ring: Array, plate: float, settings: _Settings
 ) -> tuple[list[_Group], DetectorNoise]:
@@ -402,7 +425,7 @@ def _with_noise(
         pairs = start + np.flatnonzero(np.bincount(group.team)[group.team] == 2)
         partners[pairs] = pairs.reshape(-1, 2)[:, ::-1].ravel()
     noise = fit_noise(
-        [each.samples for each in rough],
+        [_equally_slow(each, scan, groups[0].responses[:1]) for each in rough],
         partners,
         windows,
         scan.per_turn,
@@ -468,13 +491,17 @@ def _fit_group(
         samples = replace(samples, efficiency=np.round(np.asarray(samples.efficiency) / rho, 12))
     fitted = samples if rho else _as_polarimeters(samples)
     tables = centres, drift
-    rings = rings_from_samples(fitted, theta, nphi, tables, scan.spin, "cover", False, StreamCuts())
+    lag = list(group.responses) * (1 if rho else 3) or None, group.rate
+    rings = rings_from_samples(
+        fitted, theta, nphi, tables, scan.spin, "cover", False, StreamCuts(), *lag
+    )
     if scan.spin and group.is_levelled:  # slow noise spoils a turn that lacks a neighbour
         seen = np.pad(ring_weights(rings) > 0, 1)
         rings = replace(rings, weights=ring_weights(rings) * (seen[:-2] & seen[2:]))
     if scan.sweeps and scan.step:
         parts = [(index, phi + phase) for index, phi in scan.sweeps.parts]
-        rings = onto_torus(rings, replace(scan.sweeps, parts=parts), settings.n_rings // 2)
+        torus = onto_torus(rings, replace(scan.sweeps, parts=parts), settings.n_rings // 2)
+        rings = replace(torus, noise_rise=rings.noise_rise)
     if not rho:
         return replace(rings, coverage=full_coverage(rings) * [[1], [0]]), np.ones(2)
     rings, factors = _evened(replace(rings, tqu=rings.tqu / [[1], [rho], [rho]]), bool(scan.spin))
@@ -591,7 +618,7 @@ def _stated(rings: Rings, terms: Array, sums: _Sums, power: Array, label: str) -
     "The `rings` with their noise, their common signal and their cuts."
     table = terms[:2].real.copy()
     void = VOID * table.min(axis=1)
-    table[:, 0] = np.where([sums.is_slow or power.any(), sums.is_slow], void, table[:, 0])
+    table[:, 0] = np.where(np.array([sums.is_slow or power.any(), sums.is_slow]), void, table[:, 0])
     common = CommonSignal(label, terms[3], power) if power.any() else None
     return replace(rings, noise=Noise(table=table), common=common, cuts=listed_cuts(sums.cuts))
 
@@ -603,6 +630,7 @@ class _Season:
         self.settings, self.calendar, self.mark = settings, _Calendar(settings.tolerance), 0
         self.sums: dict[float, list[_Sums]] = {}
         self.cuts: list[Cut] = []  # of detectors that are in no set
+        self.scatter = 0.0  # of the gains that were divided out
 
     def radius(self, own: float) -> float:
         "That of the set which detectors at their `own` radius join."
@@ -621,7 +649,7 @@ class _Season:
         totals, terms = zip(*(each.total(settings) for each in sums))
         sets, halves = _aligned(list(totals), settings.tolerance), []
         for start in range(0, len(sets), 2) if settings.split else ():
-            _check_overlap(*sets[start : start + 2], str(settings.split))
+            _check_overlap(sets[start], sets[start + 1], str(settings.split))
             sets[start : start + 2] = _with_one_drift(*sets[start : start + 2])
         for half in range(count):
             is_shared = settings.split in (None, "detectors")
@@ -653,7 +681,7 @@ def _check_overlap(first: Rings, second: Rings, split: str) -> None:
 def _report(season: _Season, n_kept: int) -> None:
     every, split = [half for each in season.sums.values() for half in each], season.settings.split
     cuts = listed_cuts([*season.cuts, *(cut for each in every for cut in each.cuts)])
-    advice = LONE_ADVICE + f": it is {season.settings.spread:.2g} radians. "
+    advice: str = LONE_ADVICE + f": it is {season.settings.spread:.2g} radians. "
     if not any(each.weight for each in every) and not (split and season.sums):
         raise ValueError(f"no group of detectors can make rings. {cuts.summary()}. " + advice)
     n_found = sum(any(half.weight for half in each) for each in season.sums.values())
@@ -662,10 +690,33 @@ def _report(season: _Season, n_kept: int) -> None:
         if not n_kept:
             raise ValueError(f"{problem}{split}: {NO_HALVES[split]}")
         warn(f"{problem}{split}, and were left out: {NO_HALVES[split]}", DroppedDataWarning)
+    if season.scatter:
+        warn(
+            f"the detectors' gains differ by about {100 * season.scatter:.2g}%, and were divided "
+            "out. To keep them, pass " + argument("calibrate", "False"),
+            InputWarning,
+        )
     if cuts:
         advice = advice if "lone detector" in cuts.causes else ""
         advice += "See the rings' cuts, or keep bad samples with " + argument("screen", "False")
         warn(f"{StreamCuts((), cuts)}. " + advice, DroppedDataWarning)
+
+# %% ../../nbs/api/reduction/focal_plane.ipynb #1d268d12
+def _matched(group: _Group) -> _Group:
+    signal, gains = group.samples.signal, np.ones(len(group.rows))
+    some = golden_picks(0, signal.shape[1], 4000)
+    for pair in np.flatnonzero(np.bincount(group.team)[group.team] == 2).reshape(-1, 2):
+        a, b = signal[pair[:, None], some[~group.samples.flags[0][pair[0], some]]]
+        if len(a) > 100:
+            (both, shared), (_, apart) = np.cov(a + b, a - b)
+            if 0.8 * math.sqrt(both * apart) < abs(shared) and MISMATCH < abs(shared) / both < 0.3:
+                gains[pair] += np.array([1, -1]) * shared / both
+    if not np.ptp(gains):
+        return group
+    return replace(group.with_samples(signal=signal / gains[:, None]), mismatch=float(gains.std()))
+
+
+MISMATCH = 0.01  # less than this could be the sky's own polarization
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #55677e08
 def _without(group: _Group, lone: Array, stream: Stream) -> _Group:
@@ -697,11 +748,16 @@ def _each(work: Any, steps: list[Any], label: str, stream: Stream) -> list[Any]:
 
 
 def _form_groups(stream: Stream, scan: _Scan, layout: _Layout, settings: _Settings) -> list[_Group]:
+    responses = as_time_responses(settings.time_constant, len(stream.signal))
+
     def form(rows: list[int]) -> _Group:
         teams = _teams(rows, layout, stream.efficiency, settings.spread)
         group = _levelled(_placed_group(stream, scan, settings.nphi, teams))
+        own = tuple(responses[row] for row in group.rows)
+        group = replace(group, responses=own, rate=stream.sample_rate)
         group = _without_noisy_turns(group, scan) if settings.screen else group
-        return _usable(_screened(stream, layout, settings, group), stream, layout, False)
+        group = _screened(stream, layout, settings, group)
+        return _usable(_matched(group) if settings.calibrate else group, stream, layout, False)
 
     rows = np.flatnonzero(np.isfinite(layout.radius)).tolist()
     return _each(form, _like(layout.radius, rows, settings.spread), "placing groups", stream)
@@ -734,6 +790,7 @@ def _add_groups(
     )
     for (sums, part, own, _), (rings, factors) in zip(jobs, fits):
         terms = _noise_terms(part, noise, own, layout, settings.nphi) * np.c_[[*factors, 1, 1]]
+        terms[2] *= rise_of(rings, settings.nphi // 2)
         sums.add(rings, terms, settings)
         sums.is_slow |= noise.is_slow or part.is_levelled
 
@@ -753,6 +810,7 @@ def _add_stream(season: _Season, stream: Stream, scan: _Scan, layout: _Layout, p
     def cuts(group: _Group) -> list[Cut]:
         return [placed_in(place * (cut.ring >= 0), [cut])[0] for cut in group.cuts]
 
+    season.scatter = max(season.scatter, *(each.mismatch for each in every))
     season.mark = zlib.crc32(stream.signal[scan.guide].tobytes(), season.mark)
     season.cuts += [cut for each in every if not each.samples.weights.any() for cut in cuts(each)]
     halves = np.zeros(len(scan.ring), int)
@@ -768,6 +826,23 @@ def _add_stream(season: _Season, stream: Stream, scan: _Scan, layout: _Layout, p
         ):
             sums.cuts += cuts(group)
 
+# %% ../../nbs/api/reduction/focal_plane.ipynb #a7ac3de1
+def _calibrated(stream: Stream) -> tuple[Stream, float]:
+    "The stream with equal gains, and their scatter before; or as it is, and 0."
+    if np.count_nonzero(stream.weights) < 2:
+        return stream, 0.0
+    found = relative_gains(stream)
+    known = (np.abs(np.log(np.abs(found.gains / np.median(found.gains)) + 1e-9)) < 0.5) & (
+        found.gain_errors < 0.1
+    )
+    if known.sum() < 2:
+        return stream, 0.0
+    gains = np.where(known, found.gains / found.gains[known].mean(), 1)
+    errors = np.where(known, found.gain_errors, np.inf)
+    if np.sum(((gains - 1) / np.hypot(errors, ROUNDING)) ** 2) < 30 + 4 * known.sum():
+        return stream, 0.0
+    return replace(found, gains=gains, gain_errors=errors).apply(stream), float(gains[known].std())
+
 # %% ../../nbs/api/reduction/focal_plane.ipynb #74127d5e
 def rings_from_focal_plane(
     stream: Stream | Iterable[Stream],
@@ -777,6 +852,8 @@ def rings_from_focal_plane(
     n_rings: int | None = None,
     spread: float | None = None,
     tolerance: float = ANGLE_ROUNDING,
+    time_constant: TimeConstants = None,
+    calibrate: bool = True,
     screen: bool = True,
 ) -> Any:
     """A set of rings for each group of detectors of like radius, with its fitted noise.
@@ -803,8 +880,15 @@ def rings_from_focal_plane(
         it shifts the last mode by 0.02 radians. A larger one smears the sky, and mixes E with B.
     tolerance
         In radians. Turns whose circles agree this well make one ring.
+    time_constant
+        The detectors' response in time, which is undone, as in `rings_from_stream`. The stream
+        needs its `sample_rate`.
+    calibrate
+        Measure each stream's relative gains, and divide them out, with a warning, if they differ
+        by far more than their errors. Their mean is kept.
     screen
-        Leave out dead and noisy detectors, noisy turns, constant stretches and glitches, with a warning.
+        Leave out dead and noisy detectors, noisy turns, constant stretches and glitches, with a
+        warning.
 
     Returns
     -------
@@ -836,16 +920,21 @@ def rings_from_focal_plane(
     """
     if split is not None and split not in list(NO_HALVES):
         raise ValueError(f"split must be None or one of {list(NO_HALVES)}, not {split!r:.80}")
-    given = _given(nphi, n_rings, spread) | {"tolerance": as_tolerance(tolerance), "split": split}
-    given["screen"], season = as_flag("screen", screen), None
+    given = _given(nphi, n_rings, spread)
+    given |= {"tolerance": as_tolerance(tolerance), "screen": as_flag("screen", screen)}
+    given |= {"split": split, "time_constant": time_constant}
+    given["calibrate"], season = as_flag("calibrate", calibrate), None
     is_one = not isinstance(stream, Iterable) or isinstance(stream, str)
-    for index, each in enumerate([stream] if is_one else stream):  # type: ignore[arg-type]
+    streams: Any = [stream] if is_one else stream
+    for index, each in enumerate(streams):
         check_type("stream" if is_one else f"stream {index}", each, Stream)
         scan = _fit_scan(
             each, season.settings.nphi if season else given["nphi"], given["tolerance"]
         )
+        each, own = _calibrated(each) if calibrate else (each, 0.0)
         layout = _fit_layout(each, scan)
         season = season or _Season(_settle(each, scan, layout, given))
+        season.scatter = max(season.scatter, own)
         _add_stream(season, each, scan, layout, "" if is_one else f"stream {index}")
     if season is None:
         raise ValueError("stream holds no streams: is it an iterator that was already used?")

@@ -138,6 +138,7 @@ def test_toast_sweeps_give_the_sky_where_they_have_coverage(written, plate, hour
     assert error.max() < 16 * 1e-4
 
 
+@pytest.mark.filterwarnings("default::ringnb.SkyMisfitWarning")  # given by a few skies in 50
 def test_a_noisy_precessing_focal_plane_gives_band_powers_with_true_errors(tmp_path):
     "Eight detectors at two radii, with 1/f noise, on 50 skies. Nothing is told of the noise."
     rng, sky, bands = np.random.default_rng(1), rn.lcdm_spectra(16), rn.Bands([2, 7, 12, 17])

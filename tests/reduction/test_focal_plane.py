@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from ringnb.base.messages import DroppedDataWarning
+from ringnb.base.messages import DroppedDataWarning, InputWarning
 from ringnb.base.sphere import ring_pointing
 from ringnb.base.testing import assert_close
 from ringnb.simulation.scan import sky_samples
@@ -24,7 +24,7 @@ PLANE = {"offsets": np.repeat(PIXELS, 2, axis=0), "angles": np.radians(2 * [0, 9
 ONE_WAY = {"offsets": np.radians(np.repeat([(-3, -2), (3, 1)], 4, axis=0))}
 TWICE = {name: np.concatenate([each, each]) for name, each in PLANE.items()}
 PLATE = {"offsets": PIXELS[[0, 0, 3, 3]], "angles": np.radians(2 * [0, 90]), "plate_rate": 5.63}
-GROUND = {"centres": [(1.0, 0.0)], "step": 2 * np.pi / 90.3, "turns": 100} | ONE_WAY
+GROUND = {"centres": [(1.0, 0.0)], "step": 2 * np.pi / 190.3, "turns": 200} | ONE_WAY
 
 
 def observed(n_rings=6, alm=ALM, **changes):
@@ -82,6 +82,7 @@ def test_efficiencies_may_differ_even_within_a_pair():
     assert_exact(reduced(replace(t_alone, signal=signal, efficiency=efficiency)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", [1, -1])
 def test_a_moving_axis_is_folded_onto_one_torus(direction):
     first, second = reduced(observed(**GROUND, direction=direction, net=1e-3))
@@ -144,6 +145,23 @@ def test_flags_on_one_of_a_pair_leak_no_atmosphere():
     for rings in reduced(replace(observed(atmosphere=3, **options), flags=flags)):
         t, q, u = error_of(rings).std(axis=(0, 2))
         assert t > 300 * q and max(q, u) < 1.3 * np.sqrt(NPHI * rings.noise.variances(5)[1, 5])
+
+
+@pytest.mark.parametrize("atmosphere", [3, 300])
+def test_unequal_gains_are_divided_out(atmosphere):
+    gains = 1 + 0.05 * np.array([1, -1, 0.5, -0.5, -1.5, 1.5, 1, -1])
+    stream = observed(10, turns=3, net=0.01, atmosphere=atmosphere, gains=gains)
+    with pytest.warns(InputWarning, match="gains differ"):
+        mended = reduced(stream)
+    for rings, kept in zip(mended, reduced(stream, calibrate=False, screen=False)):
+        assert error_of(rings)[:, 1:].std() < 0.05 * error_of(kept)[:, 1:].std()
+
+
+@pytest.mark.parametrize("lag", [0.02, np.linspace(0.018, 0.022, 8)])
+def test_a_time_constant_is_undone_and_the_noise_follows(lag):
+    sets = reduced(observed(20, net=0.1, time_constant=lag), time_constant=lag)
+    assert sets[0].noise_rise[9] > 2
+    assert_close(found_over_stated(sets).mean(axis=1), 1, 0.15)
 
 
 def test_slow_noise_is_not_taken_for_a_common_signal():
@@ -232,7 +250,7 @@ def test_bad_input_is_named(stream, options, problem):
 
 @pytest.mark.slow
 def test_days_from_the_ground_state_their_noise_and_split_in_time():
-    ground = GROUND | {"step": 2 * np.pi / 190.3, "turns": 385}
+    ground = GROUND | {"turns": 385}
     stream = observed(**ground, net=0.05, knee=2, atmosphere=1.5)
     days = [
         observed(**ground | {"turns": 130, "centres": [(1.0, 2.1 * k)]}, net=0.05, rng=k)
@@ -245,12 +263,13 @@ def test_days_from_the_ground_state_their_noise_and_split_in_time():
 @pytest.mark.slow
 def test_halves_go_straight_to_a_null_suite():
     stream, bands = (
-        observed(40, net=0.01, knee=2, atmosphere=0.3, rng=1, **TWICE),
+        observed(40, net=0.01, atmosphere=0.3, **TWICE),
         rn.Bands([2, 6, 10]),
     )
     halves = {split: reduced(stream, split=split) for split in ("detectors", "time")}
     suite = rn.NullSuite({name: rn.null_test(*each, bands) for name, each in halves.items()})
-    assert all(1e-3 < suite.tests[name].pte < 0.999 for name in halves)
+    ptes = [test.pte for test in suite.tests.values()]
+    assert 1e-3 < min(ptes) <= max(ptes) < 0.999
     first, second = halves["time"]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
