@@ -8,7 +8,7 @@ from __future__ import annotations
 import inspect
 import re
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -161,7 +161,7 @@ def _read(path: Path, detectors: list[str] | None, options: Namespace) -> tuple[
     return read_litebird(path, **settings), "ecliptic"
 
 # %% ../../nbs/api/cli/rings.ipynb #0ab98229
-def _each_stream(options: Namespace, frames: dict[Path, str | None]) -> Iterator[Stream]:
+def _each_stream(options: Namespace, frames: dict[Path, str | None]) -> Generator[Stream]:
     "The observations. `frames` holds those that were read, and the last is the one at work."
     for path, detectors in _detectors(options).items():
         stream, frames[path] = _read(path, detectors, options)
@@ -196,7 +196,7 @@ def _halves(options: Namespace) -> list[list[Rings]]:
         raise ValueError(
             f"cannot make rings from {list(frames)[-1]}: " + message_of(error)
         ) from None
-    frame = next(filter(None, frames.values()), None)
+    frame = next((each for each in frames.values() if each), None)
     return [
         [replace(x, frame=frame) for x in half] for half in (found if options.split else [found])
     ]
