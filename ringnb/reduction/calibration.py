@@ -404,7 +404,8 @@ SKY_ERROR_FACTOR, SKY_ERROR_FLOOR = 1.5, 1e-3
 def _sky_gains(stream: Stream, good: Array) -> tuple[Array, Array]:
     pixels, counts, read, design, times = _cells(stream, good, _shared_nside(stream, good))
     region = np.unique(pixels >> 4, return_inverse=True)[1]
-    gains, errors, live = np.ones(len(good)), np.full(len(good), np.inf), read.any(axis=0)
+    gains, errors = np.ones(len(good)), np.full(len(good), np.inf)
+    live = np.asarray(read.any(axis=0))
     if region.max() < FEWEST_REGIONS or live.sum() < 2:
         return gains, errors
     # The sky within a pixel does not average away, so its samples count for less.
@@ -547,7 +548,7 @@ def _set_path(data: Rings | SkyMap) -> _Path:
     kept = np.isfinite(variances).any(axis=0)
     weights, zero = _ratio(np.ones(1), variances[:, kept]), np.zeros(kept.sum())
     kinds = [(zero, 1, 0), (zero, 0, 1), (zero + np.pi / 4, 0, 1)]
-    rows = [_Row(*each, *kind) for *each, kind in zip(tqu[:, kept], weights, kinds)]
+    rows = [_Row(read, own, *kind) for read, own, kind in zip(tqu[:, kept], weights, kinds)]
     return _Path(pointing[:, kept], rows)
 
 # %% ../../nbs/api/reduction/calibration.ipynb #d09f72a1
@@ -652,11 +653,12 @@ def _gain_and_angle(tables: Array) -> tuple[float, float, float, float]:
     moves = (tables @ np.r_[-amplitudes, 1]) @ inverse.T / (1 - leverage)
     along, across = np.linalg.norm(moves[:, 1:] @ [[cos, -sin], [sin, cos]], axis=0)
     gain_error = float(np.linalg.norm(moves[:, 0]))
-    of_t = (gain, gain_error) if abs(gain) > gain_error else (1.0, math.inf)
+    if not abs(gain) > gain_error:
+        gain, gain_error = 1.0, math.inf
     if not (felt[1:].all() and (size := cos**2 + sin**2) > 3 * along):
-        return *of_t, 0.0, math.inf
-    sign = math.copysign(1, of_t[0])
-    return *of_t, math.atan2(sign * sin, sign * cos) / 2, across / size / 2
+        return gain, gain_error, 0.0, math.inf
+    sign = math.copysign(1, gain)
+    return gain, gain_error, math.atan2(sign * sin, sign * cos) / 2, across / size / 2
 
 # %% ../../nbs/api/reduction/calibration.ipynb #f127361b
 def _against_reference(
@@ -701,7 +703,7 @@ def _all_sums(
 
 
 def _beam_of_each(beam: Beam | Sequence[Beam] | None, count: int) -> list[Beam]:
-    beams = list(beam) if isinstance(beam, list | tuple) else [as_beam(beam)] * count
+    beams = list(beam) if isinstance(beam, Sequence) else [as_beam(beam)] * count
     if len(beams) != count:
         raise ValueError(f"beam holds {len(beams)} Beams, for {count} detectors or sets")
     return [as_beam(each) for each in beams]
