@@ -11,10 +11,11 @@ __all__ = ['SkySpectra', 'Rings', 'SkyMap', 'RingSpectra', 'BandPowers', 'Bands'
            'read_beam', 'read_bandpass', 'read_map', 'read_sky_map', 'read_mask', 'read_litebird', 'read_toast',
            'screen_rings', 'measure_ring_spectra', 'estimate', 'Estimator', 'estimate_optimal', 'OptimalEstimator',
            'estimate_torus', 'TorusEstimator', 'filter_sky', 'FilteredSky', 'bin_map', 'depth_map', 'null_test', 'Cuts',
-           'Amplitudes', 'leakage_templates', 'NullTest', 'NullSuite', 'fit_parameters', 'clean_powers', 'Posterior',
-           'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors', 'measure_files',
-           'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'write_map', 'RingnbWarning', 'InputWarning',
-           'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning', 'NoiseMisfitWarning']
+           'Amplitudes', 'leakage_templates', 'NullTest', 'NullSuite', 'low_modes', 'LowModes', 'fit_parameters',
+           'clean_powers', 'Posterior', 'estimate_channels', 'ChannelEstimator', 'forecast_powers', 'forecast_errors',
+           'measure_files', 'monte_carlo', 'save', 'load', 'write_sacc', 'write_csv', 'write_map', 'RingnbWarning',
+           'InputWarning', 'DroppedDataWarning', 'AccuracyWarning', 'MisfitWarning', 'SkyMisfitWarning',
+           'NoiseMisfitWarning']
 
 # %% ../nbs/api/index.ipynb #04ae6a7c
 from importlib.metadata import version as _version
@@ -43,6 +44,7 @@ from .io.noisy_maps import read_sky_map
 from .io.spectra import read_spectra
 from .io.store import load, save
 from .io.toast import read_toast
+from .optimal.compression import low_modes
 from .optimal.estimator import OptimalEstimator, estimate_optimal
 from .optimal.sky_filter import filter_sky
 from .optimal.torus import TorusEstimator, estimate_torus
@@ -72,6 +74,7 @@ from .values.channel import Channel
 from .values.cross_powers import CrossPowers
 from .values.cuts import Cuts
 from .values.foregrounds import Component, Foregrounds
+from .values.low_modes import LowModes
 from .values.noise import Noise
 from .values.null_results import NullSuite, NullTest
 from .values.own_noise import CommonSignal
@@ -148,6 +151,8 @@ _all_ = [
     leakage_templates,
     NullTest,
     NullSuite,
+    low_modes,
+    LowModes,
     fit_parameters,
     clean_powers,
     Posterior,

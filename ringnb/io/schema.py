@@ -27,6 +27,7 @@ from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
 from ..values.cuts import Cuts
 from ..values.foregrounds import Foregrounds
+from ..values.low_modes import LowModes
 from ..values.noise import Noise
 from ..values.null_results import NullSuite, NullTest
 from ..values.own_noise import CommonSignal
@@ -231,6 +232,15 @@ ADDED_IN_3: Schema = {
         **dict.fromkeys(["names", "spectra", "channels"], "words"),
         **dict.fromkeys(["frequencies", "edges", "values"], "array"),
     },
+    "LowModes": {
+        "lmax": "number",
+        "fields": "text",
+        "projected": "optional array",
+        "information": "array",
+        "fiducial": "SkySpectra",
+        "amplitudes": "optional Amplitudes",
+        "cuts": "optional Cuts",
+    },
     "Amplitudes": {"names": "words", "values": "array", "covariance": "array"},
     "CrossPowers": {
         "cuts": "optional Cuts",
@@ -327,6 +337,7 @@ _PARTS = (CommonSignal, DriftMoments, Taper, MapSource, ScannedMap, Goodness, Co
 _DATA = (Rings, Leakage, RingSpectra, SkyMap, Channel)
 _INPUTS = (SkySpectra, Beam, Noise, Bandpass, Foregrounds, Bands)
 _RESULTS = (
+    LowModes,
     Amplitudes,
     BandPowers,
     CrossPowers,

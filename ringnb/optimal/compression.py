@@ -29,10 +29,12 @@ from .filters import Block, ExactFilter, factorise, filter_model, filtered
 from .sky_blocks import as_real, envelope_blocks, from_real, is_even, whole_matrices
 from .sky_filter import as_one_split, experiment_of, for_each_split
 from ringnb.optimal.survey import (
+    Nuisances,
     SplitSamples,
     Surveys,
     as_nuisances,
     as_template,
+    sampled_to,
     samples_of,
     split_samples,
     split_surveys,
@@ -47,10 +49,10 @@ from ..values.low_modes import LowModes, as_fields, mode_multipoles
 from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap
-from ..values.sky_spectra import COLUMNS, NAMES, ROWS, SkySpectra, as_matrices
+from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['MODES_PER_SOLVE', 'FINE_NUMBERS', 'MOST_FILTERED', 'low_modes']
+__all__ = ['MODES_PER_SOLVE', 'FINE_NUMBERS', 'MOST_FILTERED', 'ModeMeter', 'mode_meter', 'low_modes']
 
 # %% ../../nbs/api/optimal/compression.ipynb #c8a40565
 @dataclass(frozen=True, eq=False)
@@ -261,8 +263,8 @@ def _cleaned(
         if np.linalg.eigvalsh(normal * scale * scale[:, None])[0] < 1e-9:
             raise ValueError(
                 argument("templates")
-                + " must differ from each other, and stand above their own noise, in the "
-                f"modes that are measured: {', '.join(t.name for t in templates)} do not"
+                + " must differ from each other, and stand above their own noise, "
+                f"in the modes that are measured: {', '.join(t.name for t in templates)} do not"
             )
         amounts = np.linalg.solve(normal, shapes @ inverse @ z - shared.sum(axis=1))
         noise = measured.noise + sum(a**2 * t.noise for a, t in zip(amounts, templates))
@@ -275,7 +277,7 @@ def _cleaned(
         Amplitudes(tuple(t.name for t in templates), amounts, covariance),
     )
 
-# %% ../../nbs/api/optimal/compression.ipynb #6f9498b9
+# %% ../../nbs/api/optimal/compression.ipynb #abfc716b
 MOST_FILTERED = 11_500  # real numbers
 
 
@@ -292,10 +294,42 @@ def _mode_covariance(cl: Array, lmax: int, fields: Sequence[int]) -> Array:
     each = as_matrices(cl)[mode_multipoles(lmax)]
     return np.block([[np.diag(each[:, x, y]) for y in fields] for x in fields])
 
+# %% ../../nbs/api/optimal/compression.ipynb #22d66655
+@dataclass(frozen=True, eq=False)
+class ModeMeter:
+    "`low_modes` for one layout. Call it on the sets of one split, or on None for a forecast."
 
-def _low_modes(
-    experiment: Experiment, fields: str, nuisances: Any, holds_cmb: bool | None, is_forecast: bool
-) -> LowModes:
+    compress: _Compression
+    measured: _Measured
+    templates: Sequence[_Template]
+    fields: str
+    lmax: int
+    cl: Array
+
+    def __call__(self, sets: Sequence[Any] | None) -> LowModes:
+        measured, amplitudes, surveys = self.measured, None, self.compress.sky_filter.model.surveys
+        z = np.zeros(len(measured.noise))
+        if sets is not None:
+            z = measured.whitening @ self.compress(*split_samples(sets, [surveys]))[:, 0]
+        if self.templates:
+            sky = _mode_covariance(self.cl, self.lmax, self.compress.fields)
+            z, measured, amplitudes = _cleaned(z, measured, self.templates, sky)
+        weighted = scipy.linalg.solve(measured.noise, measured.response, assume_a="pos").T
+        information = weighted @ measured.response
+        return LowModes(
+            lmax=self.lmax,
+            fields=self.fields,
+            projected=None if sets is None else weighted @ z,
+            information=(information + information.T) / 2,
+            fiducial=unchecked_sky(self.cl),
+            amplitudes=None if sets is None else amplitudes,
+        )
+
+
+def mode_meter(
+    experiment: Experiment, fields: str, nuisances: Nuisances, holds_cmb: bool | None = None
+) -> ModeMeter:
+    "For an `experiment` of one split, whose bands end at the last of the low modes."
     lmax, (sets,), (splits,) = experiment.request.bands.lmax, experiment.rings, experiment.splits
     last = max(visible_lmax(experiment), lmax)
     cl, reach = experiment.sky.cl[:, : last + 1], _filter_lmax(experiment, last)
@@ -308,32 +342,17 @@ def _low_modes(
         raise ValueError(
             "an exact likelihood needs noise in all the data: give " + argument("noise")
         )
-    surveys = {
-        part: up_to(survey, sets, splits, reach, experiment.frame) for part, survey in whole.items()
-    }
+    layout = [each for (each,) in sets], [each for (each,) in splits], experiment.frame
+    surveys = {p: sampled_to(reach, p, survey.noise, *layout) for p, survey in whole.items()}
     with own_threads() as pool:
-        measured = _measured(
-            compress := _compression(surveys, cl[:, : reach + 1], lmax, fields, pool), pool
-        )
+        compress = _compression(surveys, cl[:, : reach + 1], lmax, fields, pool)
+        measured = _measured(compress, pool)
         if last > reach:
             finer = _finer_noise(compress, whole, cl, measured.whitening, pool)
             measured = measured._replace(noise=measured.noise + finer)
-    z, amplitudes = measured.whitening @ compress(*split_samples(sets, [surveys]))[:, 0], None
     others = [each for each in nuisances.templates if not isinstance(each, Leakage)]
-    if templates := _templates(others, holds_cmb, experiment, compress, measured):
-        z, measured, amplitudes = _cleaned(
-            z, measured, templates, _mode_covariance(cl, lmax, compress.fields)
-        )
-    weighted = scipy.linalg.solve(measured.noise, measured.response, assume_a="pos").T
-    information = weighted @ measured.response
-    return LowModes(
-        lmax=lmax,
-        fields=fields,
-        projected=None if is_forecast else weighted @ z,
-        information=(information + information.T) / 2,
-        fiducial=unchecked_sky(cl),
-        amplitudes=None if is_forecast else amplitudes,
-    )
+    templates = _templates(others, holds_cmb, experiment, compress, measured)
+    return ModeMeter(compress, measured, templates, fields, lmax, cl)
 
 # %% ../../nbs/api/optimal/compression.ipynb #a66de614
 def low_modes(
@@ -403,5 +422,6 @@ def low_modes(
     alone = as_one_split(experiment)
     nuisances = as_nuisances(alone.rings[0], alone.request.mmin, polynomial, drop_ground, templates)
     nuisances = for_each_split(nuisances, experiment.counts[0])
-    modes = _low_modes(alone, fields, nuisances, holds_cmb, are_predictions(experiment.data))
+    meter = mode_meter(alone, fields, nuisances, holds_cmb)
+    modes = meter(None if are_predictions(experiment.data) else alone.rings[0])
     return replace(modes, cuts=gathered_cuts(experiment.data))

@@ -41,7 +41,7 @@ from ringnb.optimal.filters import (
     filtered,
 )
 from .sky_blocks import NormalBlocks, quickest_method, whole_matrices
-from .survey import SplitSamples, Surveys, as_nuisances, split_samples
+from .survey import Nuisances, SplitSamples, Surveys, as_nuisances, split_samples
 from .survey_route import SurveyRoute
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.amplitudes import Leakage
@@ -54,7 +54,8 @@ from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'filter_sky']
+__all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'experiment_of', 'as_one_split', 'for_each_split',
+           'filter_sky']
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #8f8d43da
 DEEPEST_PICTURE = 1e11  # the signal over the noise
@@ -160,7 +161,8 @@ def _solved_by_steps(model: FilterModel, normal: NormalBlocks, samples: SplitSam
     return root * x
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #41a53fa5
-def _experiment_of(data: Any, other: Other, request: Request, beam: Any, noise: Any) -> Experiment:
+def experiment_of(data: Any, other: Other, request: Request, beam: Any, noise: Any) -> Experiment:
+    "That of one channel, or of data with no name."
     if not isinstance(data, Channel):
         return lone_experiment(data, other, request, beam, noise)
     for name, given in {"other": other, "beam": beam, "noise": noise}.items():
@@ -169,7 +171,7 @@ def _experiment_of(data: Any, other: Other, request: Request, beam: Any, noise: 
     return make_experiment([data], request, None)
 
 
-def _as_one_split(experiment: Experiment) -> Experiment:
+def as_one_split(experiment: Experiment) -> Experiment:
     "The experiment with each split as a set, and a noise for each."
     experiment = with_white_noise(experiment)
     sets, splits = list(chain(*experiment.rings[0])), list(chain(*experiment.splits[0]))
@@ -180,20 +182,24 @@ def _as_one_split(experiment: Experiment) -> Experiment:
     return replace(experiment, data=alone, rings=alone, splits=[[(each,) for each in splits]])
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #b72dd578
-def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any) -> SurveyRoute:
-    "The route for one split, whose sets each came from `count` splits."
-    nuisances = as_nuisances(experiment.rings[0], experiment.request.mmin, *removed)
+def for_each_split(nuisances: Nuisances, count: int) -> Nuisances:
+    "Those for `as_one_split`, whose sets each came from `count` splits."
     templates = [
         given
         if isinstance(given, SkyMap | Leakage)
         else [p for p in _listed(given) for _ in range(count)]
         for given in nuisances.templates
     ]
+    return nuisances._replace(templates=templates)
+
+
+def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any) -> SurveyRoute:
+    nuisances = as_nuisances(experiment.rings[0], experiment.request.mmin, *removed)
     if len(experiment.rings[0]) == 1:  # a lone map's noise can be followed at every l
         lmax = choose_lmax(experiment.request, lambda: visible_lmax(experiment))
         request = replace(experiment.request, bands=Bands([2, lmax + 1]), lmax=lmax)
         experiment = replace(experiment, request=request)
-    return SurveyRoute(experiment, [nuisances._replace(templates=templates)], as_generator(0), pool)
+    return SurveyRoute(experiment, [for_each_split(nuisances, count)], as_generator(0), pool)
 
 
 def _listed(given: Any) -> Sequence[Any]:
@@ -219,7 +225,7 @@ def _most_probable(route: SurveyRoute, cl: Array, samples: SplitSamples) -> Arra
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #ef572723
 def _wiener_sky(experiment: Experiment, *removed: Any) -> FilteredSky:
-    cuts, alone = gathered_cuts(experiment.data), _as_one_split(experiment)
+    cuts, alone = gathered_cuts(experiment.data), as_one_split(experiment)
     with own_threads() as pool:
         route = _route_for(alone, experiment.counts[0], pool, *removed)
         cl = cmb_from_data(alone, route) if alone.request.fiducial is None else alone.sky.cl
@@ -278,7 +284,7 @@ def filter_sky(
         raise ValueError(f"lmax = {lmax} must be at least 2")
     if fiducial is not None and (request.lmax or 2) > fiducial.lmax:
         raise ValueError(f"the fiducial ends at l = {fiducial.lmax}, short of lmax = {lmax or 2}")
-    experiment = _experiment_of(data, other, request, beam, noise)
+    experiment = experiment_of(data, other, request, beam, noise)
     if are_predictions(experiment.data):
         raise ValueError("a prediction holds no sky to filter: give Rings or a SkyMap")
     experiment = screened(experiment, screen_for(request, polynomial))

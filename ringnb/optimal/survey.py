@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from itertools import chain
 from typing import Any, NamedTuple
@@ -60,8 +60,8 @@ from ringnb.values.rings import (
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'Surveys', 'SplitSamples', 'weight_map', 'Survey', 'Nuisances', 'as_nuisances',
-           'samples_of', 'make_survey', 'split_surveys', 'split_samples']
+__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'Surveys', 'SplitSamples', 'weight_map', 'Survey', 'as_template', 'Nuisances',
+           'as_nuisances', 'samples_of', 'sampled_to', 'make_survey', 'split_surveys', 'split_samples']
 
 # %% ../../nbs/api/optimal/survey.ipynb #e6b1333c
 def weight_map(sampler: Sampler, weight: SetWeight, rows: int) -> Array:
@@ -139,7 +139,8 @@ def _suits(piece: Sampled, like: Sampled) -> bool:
     return isinstance(piece, SkyMap) or (isinstance(like, Rings) and same_places(piece, like))
 
 
-def _as_template(given: Any, likes: Sequence[Any]) -> list[Array]:
+def as_template(given: Any, likes: Sequence[Any]) -> list[Array]:
+    "The samples that one of the user's templates has in each of the sets `likes`."
     name, samples = argument("templates"), {}
     if isinstance(given, SkyMap):
         return [read_along(given, like) for like in likes]
@@ -229,7 +230,7 @@ def _with_templates(
             names = [f"{place}{leak.name} in {field}" for leak in own for field in "QU"]
             noise = blind_to(noise, {index: apart}, names)
     if others := [each for each in given if not isinstance(each, Leakage)]:
-        each = zip(*(samples_of(_as_template(template, sets), noise, part) for template in others))
+        each = zip(*(samples_of(as_template(template, sets), noise, part) for template in others))
         names = [f"{TEMPLATE} {k + 1} in {('T', 'QU')[part]}" for k in range(len(others))]
         noise = blind_to(noise, {i: np.concatenate(own, 2) for i, own in enumerate(each)}, names)
     return noise
@@ -302,6 +303,20 @@ def _variances(data: Sampled, split: Split, part: int, with_common: bool) -> Arr
     )
 
 
+def sampled_to(
+    lmax: int,
+    part: int,
+    noise: InverseNoise,
+    sets: Sequence[Sampled],
+    splits: Sequence[Split],
+    frame: str | None,
+) -> Survey:
+    "The survey of skies up to `lmax`, for sets with this `noise`."
+    own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame
+    samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, noise.sets)]
+    return Survey(part, samplers, noise, rotation_to(own, frame or own))
+
+
 def make_survey(
     sets: Sequence[Sampled],
     splits: Sequence[Split],
@@ -333,9 +348,7 @@ def make_survey(
     noise = _with_templates(
         InverseNoise(weights, is_stated, shared), sets, part, nuisances.templates
     )
-    own = frame if any(isinstance(each, Rings) for each in sets) else sets[0].frame
-    samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, weights)]
-    return Survey(part, samplers, noise, rotation_to(own, frame or own), fine)
+    return replace(sampled_to(lmax, part, noise, sets, splits, frame), fine=fine)
 
 # %% ../../nbs/api/optimal/survey.ipynb #76713ade
 Surveys = Mapping[int, Survey]  # of one split, by part

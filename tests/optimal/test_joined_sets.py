@@ -32,7 +32,7 @@ def noisy(alm, theta, rng, rise=1.0):
 
 def under_air(seed, strength=1.0, radii=RADII, masked=False):
     rng, sets = np.random.default_rng(seed), []
-    alm, air = draw_alm(SKY, rng), np.fft.rfft(coloured(AIR * (M < M[-1]), rng))
+    alm, air = draw_alm(SKY, rng), np.fft.rfft(coloured(AIR * (M[-1] > M), rng))
     for theta, lead in zip(radii, LEADS):
         rings, coupling = noisy(alm, theta, rng), np.exp(-1j * M * lead)
         tqu = rings.tqu + strength * np.fft.irfft(air * coupling)[:, None] * [[1], [0], [0]]
