@@ -40,6 +40,7 @@ website:
           - derivations/11_masked_rings.ipynb
           - derivations/12_optimal.ipynb
           - derivations/13_likelihood.ipynb
+          - derivations/17_low_modes.ipynb
           - derivations/15_moments.ipynb
       - section: The paper
         contents:
