@@ -42,6 +42,7 @@ website:
           - derivations/13_likelihood.ipynb
           - derivations/17_low_modes.ipynb
           - derivations/15_moments.ipynb
+          - derivations/16_beams.ipynb
       - section: The paper
         contents:
           - paper/index.ipynb

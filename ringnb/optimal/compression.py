@@ -9,10 +9,13 @@ import math
 from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 from ..base.arrays import Array
 from ..base.checks import as_count, as_flag, check_type
@@ -20,17 +23,19 @@ from ..base.messages import argument
 from ..base.running import in_order
 from ..base.threads import one_blas_thread, own_threads
 from ..diagnostics.screen import gathered_cuts, screen_for, screened
-from ..inference.data_sets import Data, Other, shares_a_signal
+from ..inference.data_sets import Data, Other, Split, shares_a_signal
 from ..inference.experiment import Experiment, are_predictions, unchecked_sky
 from ..inference.extent import visible_lmax
-from ..inference.map_noise import mean_variances
+from ..inference.map_noise import band_limit, mean_variances
 from ..inference.plan import Request
 from .filters import Block, ExactFilter, factorise, filter_model, filtered
+from .samplers import make_sampler
 from .sky_blocks import as_real, envelope_blocks, from_real, is_even, whole_matrices
-from .sky_filter import as_one_split, experiment_of, for_each_split
+from .sky_filter import as_one_split, experiment_of, for_each_split, listed_pieces
 from ringnb.optimal.survey import (
     Nuisances,
     SplitSamples,
+    Survey,
     Surveys,
     as_nuisances,
     as_template,
@@ -39,7 +44,7 @@ from ringnb.optimal.survey import (
     split_samples,
     split_surveys,
 )
-from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
+from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole, random_skies
 from ..values.amplitudes import Amplitudes, Leakage
 from ..values.bands import Bands
 from ..values.beam import Beam
@@ -52,7 +57,8 @@ from ..values.sky_map import SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['MODES_PER_SOLVE', 'FINE_NUMBERS', 'MOST_FILTERED', 'ModeMeter', 'mode_meter', 'low_modes']
+__all__ = ['MODES_PER_SOLVE', 'FINE_NUMBERS', 'VARIATIONS', 'REIONIZATION', 'MOST_FILTERED', 'ModeMeter', 'mode_meter',
+           'low_modes']
 
 # %% ../../nbs/api/optimal/compression.ipynb #c8a40565
 @dataclass(frozen=True, eq=False)
@@ -135,12 +141,11 @@ def _measured(compress: _Compression, pool: Executor) -> _Measured:
 FINE_NUMBERS = 2**22  # in one batch of whole skies
 
 
-def _finer_noise(
+def _sky_noise(
     compress: _Compression, whole: Surveys, cl: Array, whitening: Array, pool: Executor
 ) -> Array:
-    "What the sky `cl` above the filter's own adds to the covariance of z."
+    "What a sky `cl` (6, l) adds to the covariance of z, when the surveys `whole` observe it."
     order, lacking = next(iter(whole.values())).order, as_matrices(cl)
-    lacking[: compress.sky_filter.model.order.lmax + 1] = 0
 
     def covariances(numbers: Array) -> Array:
         seen = compress.observed(skies := compress.skies(numbers))
@@ -170,21 +175,40 @@ class _Template(NamedTuple):
     z: Array
     noise: Array  # its covariance
     cmb: Array  # (mode,): 1 for each low mode that it holds
+    varied: Array  # the covariance of z, if its amplitude varies over the sky
 
 
-def _map_noise(template: SkyMap, experiment: Experiment, survey: Any, ell: Array) -> Array:
-    "N_l with the beam removed, for the template's mean variance where the data have weight."
-    variances, frame = np.nan_to_num(mean_variances(template)[survey.part]), experiment.frame
-    found, weights = [], []
+def _white_level(template: SkyMap, experiment: Experiment, survey: Survey) -> float:
+    "Its N_l, in µK² sr."
+    variances, total, weights = np.nan_to_num(mean_variances(template)[survey.part]), 0.0, 0.0
     for (like,), sampler, weight in zip(experiment.rings[0], survey.samplers, survey.noise.sets):
         places = (*np.moveaxis(sampler.places, -1, 0), 0 * weight.depth)
-        rotation = rotation_to(template.frame, frame if isinstance(like, Rings) else like.frame)
-        read = np.average(
-            mask_values(variances[None], places, rotation)[:, 0], weights=weight.depth
+        rotation = rotation_to(
+            template.frame, experiment.frame if isinstance(like, Rings) else like.frame
         )
-        found.append(read * 4 * np.pi / len(variances) / sampler.window[ell] ** 2)
-        weights.append(weight.depth.sum())
-    return np.average(found, axis=0, weights=weights)
+        total += np.sum(mask_values(variances[None], places, rotation)[:, 0] * weight.depth)
+        weights += weight.depth.sum()
+    return total / weights * 4 * np.pi / len(variances)
+
+
+def _white_noise(
+    lmax: int,
+    part: int,
+    experiment: Experiment,
+    compress: _Compression,
+    whitening: Array,
+    pool: Executor,
+) -> Array:
+    "What N_l = 1 up to `lmax`, with no beam, adds to the covariance of z."
+    sets = [each for (each,) in experiment.rings[0]]
+    bare, cl = [Split(Beam(), None)] * len(sets), np.zeros((6, lmax + 1))
+    cl[PARTS[part]] = 1
+    surveys = compress.sky_filter.model.surveys
+    whole = {
+        p: sampled_to(lmax, p, each.noise, sets, bare, experiment.frame)
+        for p, each in surveys.items()
+    }
+    return _sky_noise(compress, whole, cl, whitening, pool)
 
 
 def _noise_ratio(pieces: Sequence[Rings], experiment: Experiment, part: int, lmax: int) -> float:
@@ -198,63 +222,106 @@ def _noise_ratio(pieces: Sequence[Rings], experiment: Experiment, part: int, lma
         float(depths[1] / depths[0] * len(own[0]) / len(set(map(id, pieces)))) if depths[0] else 0.0
     )
 
-# %% ../../nbs/api/optimal/compression.ipynb #7af2b90e
+# %% ../../nbs/api/optimal/compression.ipynb #c1dad4ca
+VARIATIONS = 6  # batches of draws
+
+
+def _varied(
+    samples: SplitSamples, part: int, compress: _Compression, whitening: Array, pool: Executor
+) -> Array:
+    "The covariance of z for a template with these `samples`, times a field of about unit variance."
+    survey = compress.sky_filter.model.surveys[part]
+    ell = np.arange(survey.order.lmax + 1)
+    shape = np.sqrt(2 * np.pi / np.log(len(ell)) * (ell > 0)) / (ell + 0.5)
+    places = (np.moveaxis(each.places, -1, 0) for each in survey.samplers)
+    samplers = [make_sampler(0, np.array([*each, 0 * each[0]]), shape) for each in places]
+
+    def drawn(rng: np.random.Generator) -> Array:
+        fields = random_skies(
+            np.ones((len(ell), 1, 1)), survey.order, MODES_PER_SOLVE, rng, gaussian=True
+        )
+        factors = [sampler.forward(fields) for sampler in samplers]
+        return compress({p: list(map(np.multiply, own, factors)) for p, own in samples.items()})
+
+    with one_blas_thread():
+        z = whitening @ np.hstack(
+            list(in_order(drawn, np.random.default_rng(0).spawn(VARIATIONS), "templates", pool))
+        )
+    return z @ z.T / z.shape[1]
+
+
 def _templates(
     given: Sequence[Any],
     holds_cmb: bool | None,
     experiment: Experiment,
     compress: _Compression,
     measured: _Measured,
+    pool: Executor,
 ) -> list[_Template]:
-    surveys, found = compress.sky_filter.model.surveys, []
-    ell, likes = (
-        mode_multipoles(experiment.request.bands.lmax),
-        [each for (each,) in experiment.rings[0]],
+    model, found, lmax = compress.sky_filter.model, [], experiment.request.bands.lmax
+    white = cache(
+        lambda last, part: _white_noise(last, part, experiment, compress, measured.whitening, pool)
     )
-    for number, template in enumerate(given, 1):
-        tqus = as_template(template, likes)
-        for part, survey in surveys.items():
-            samples = {
-                p: samples_of([(p == part) * each for each in tqus], own.noise, p)
-                for p, own in surveys.items()
-            }
-            in_part = np.repeat(np.minimum(compress.fields, 1) == part, len(ell)) * 1.0
-            if isinstance(template, SkyMap):
-                spectrum = _map_noise(template, experiment, survey, ell) * (
-                    template.variance is not None
-                )
-                rows = measured.response * np.sqrt(
-                    in_part * np.tile(spectrum, len(compress.fields))
-                )
-            else:
-                pieces = [each for each in template if isinstance(each, Rings)]
-                ratio = _noise_ratio(pieces, experiment, part, ell.max()) if pieces else 0.0
-                rows = (
-                    measured.response
-                    / np.linalg.norm(measured.response, axis=1)[:, None]
-                    * in_part
-                    * ratio**0.5
-                )
-            if (z := measured.whitening @ compress(samples)[:, 0]).any():
-                has_cmb = rows.any() if holds_cmb is None else holds_cmb
-                found.append(
-                    _Template(
-                        f"template {number} in {('T', 'QU')[part]}",
-                        z,
-                        rows @ rows.T,
-                        in_part * has_cmb,
-                    )
-                )
+    for (number, template), part in product(enumerate(given, 1), model.surveys):
+        tqus = as_template(template, [each for (each,) in experiment.rings[0]])
+        samples = {
+            p: samples_of([(p == part) * each for each in tqus], own.noise, p)
+            for p, own in model.surveys.items()
+        }
+        if not (z := measured.whitening @ compress(samples)[:, 0]).any():
+            continue
+        in_part = (
+            np.repeat(np.minimum(compress.fields, 1) == part, len(mode_multipoles(lmax))) * 1.0
+        )
+        if isinstance(template, SkyMap) and template.variance is not None:
+            level = _white_level(template, experiment, model.surveys[part])
+            noise = level * white(min(band_limit(template), 3 * model.order.lmax), part)
+        else:
+            pieces = [each for each in listed_pieces(template) if isinstance(each, Rings)]
+            rows = measured.response / np.linalg.norm(measured.response, axis=1)[:, None] * in_part
+            noise = rows @ rows.T * (_noise_ratio(pieces, experiment, part, lmax) if pieces else 0)
+        cmb = in_part * (noise.any() if holds_cmb is None else holds_cmb)
+        varied = _varied(samples, part, compress, measured.whitening, pool)
+        found.append(_Template(f"template {number} in {('T', 'QU')[part]}", z, noise, cmb, varied))
     return found
 
+# %% ../../nbs/api/optimal/compression.ipynb #267a1342
+def _variations(left: Array, total: Array, shapes: Sequence[Array], free: Sequence[Array]) -> Array:
+    "The multiple of each covariance in `shapes` that `left` has, beyond the covariance `total`."
+    every, amounts = [*shapes, *free], np.zeros(len(shapes) + len(free))
+    least = np.r_[np.zeros(len(shapes)), np.full(len(free), -0.9)]
+    for _ in range(8):
+        inverse = scipy.linalg.inv(total + np.tensordot(amounts, every, 1))
+        weighted, products = inverse @ left, np.array([inverse @ each for each in every])
+        fisher = np.einsum("aij,bji->ab", products, products, optimize=True) / 2
+        slope = (
+            np.array([weighted @ each @ weighted - np.trace(p) for each, p in zip(every, products)])
+            / 2
+        )
+        scale = np.diag(fisher) ** -0.5
+        root = np.linalg.cholesky(fisher * scale * scale[:, None] + 1e-6 * np.eye(len(scale)))
+        target = np.linalg.solve(root, scale * slope) + root.T @ ((amounts - least) / scale)
+        before, amounts = amounts, least + scale * scipy.optimize.nnls(root.T, target)[0]
+        if np.abs((amounts - before) / scale).max() < 0.1:
+            break
+    return (amounts * (amounts > 2 * scale))[: len(shapes)]
+
 # %% ../../nbs/api/optimal/compression.ipynb #8873c24d
+REIONIZATION = 9  # the last multipole of its bump
+
+
 def _cleaned(
-    z: Array, measured: _Measured, templates: Sequence[_Template], sky: Array
+    z: Array, measured: _Measured, templates: Sequence[_Template], sky: Array, ell: Array
 ) -> tuple[Array, _Measured, Amplitudes]:
-    "The data less the templates, and how they then behave. `sky` is the modes' covariance."
+    "The data less the templates, and how they then behave. `sky` is the covariance of the modes."
     shapes, cmb = np.array([t.z for t in templates]), np.array([t.cmb for t in templates])
     signal, noise = measured.response @ sky @ measured.response.T, measured.noise
-    for _ in range(3):
+    place = np.arange(len(sky))
+    pieces = place // len(ell) * 2 + (ell[place % len(ell)] > REIONIZATION)
+    rows = [measured.response[:, pieces == each] for each in np.unique(pieces)]
+    free = [a * np.diag(sky)[pieces == each] @ a.T for a, each in zip(rows, np.unique(pieces))]
+    free, varied = [each for each in free if each.any()], 0.0
+    for turn in range(4):
         inverse = scipy.linalg.inv(noise + signal)
         shared = cmb @ (measured.response.T @ inverse @ measured.response * sky)
         squares = shapes @ inverse @ shapes.T
@@ -268,6 +335,12 @@ def _cleaned(
             )
         amounts = np.linalg.solve(normal, shapes @ inverse @ z - shared.sum(axis=1))
         noise = measured.noise + sum(a**2 * t.noise for a, t in zip(amounts, templates))
+        if turn in (1, 2):
+            found = _variations(
+                z - amounts @ shapes, noise + signal, [t.varied for t in templates], free
+            )
+            varied = sum(variance * t.varied for variance, t in zip(found, templates))
+        noise = noise + varied
     covariance = np.linalg.solve(normal, np.linalg.solve(normal, squares).T)
     noise = noise + 1e6 * shapes.T @ covariance @ shapes
     after = measured._replace(response=measured.response * (1 - amounts @ cmb), noise=noise)
@@ -313,7 +386,9 @@ class ModeMeter:
             z = measured.whitening @ self.compress(*split_samples(sets, [surveys]))[:, 0]
         if self.templates:
             sky = _mode_covariance(self.cl, self.lmax, self.compress.fields)
-            z, measured, amplitudes = _cleaned(z, measured, self.templates, sky)
+            z, measured, amplitudes = _cleaned(
+                z, measured, self.templates, sky, mode_multipoles(self.lmax)
+            )
         weighted = scipy.linalg.solve(measured.noise, measured.response, assume_a="pos").T
         information = weighted @ measured.response
         return LowModes(
@@ -348,10 +423,12 @@ def mode_meter(
         compress = _compression(surveys, cl[:, : reach + 1], lmax, fields, pool)
         measured = _measured(compress, pool)
         if last > reach:
-            finer = _finer_noise(compress, whole, cl, measured.whitening, pool)
+            finer = _sky_noise(
+                compress, whole, cl * (np.arange(last + 1) > reach), measured.whitening, pool
+            )
             measured = measured._replace(noise=measured.noise + finer)
-    others = [each for each in nuisances.templates if not isinstance(each, Leakage)]
-    templates = _templates(others, holds_cmb, experiment, compress, measured)
+        others = [each for each in nuisances.templates if not isinstance(each, Leakage)]
+        templates = _templates(others, holds_cmb, experiment, compress, measured, pool)
     return ModeMeter(compress, measured, templates, fields, lmax, cl)
 
 # %% ../../nbs/api/optimal/compression.ipynb #a66de614

@@ -55,7 +55,7 @@ from ..values.sky_spectra import SkySpectra, as_matrices
 
 # %% auto #0
 __all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'experiment_of', 'as_one_split', 'for_each_split',
-           'filter_sky']
+           'listed_pieces', 'filter_sky']
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #8f8d43da
 DEEPEST_PICTURE = 1e11  # the signal over the noise
@@ -187,7 +187,7 @@ def for_each_split(nuisances: Nuisances, count: int) -> Nuisances:
     templates = [
         given
         if isinstance(given, SkyMap | Leakage)
-        else [p for p in _listed(given) for _ in range(count)]
+        else [p for p in listed_pieces(given) for _ in range(count)]
         for given in nuisances.templates
     ]
     return nuisances._replace(templates=templates)
@@ -202,7 +202,7 @@ def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any
     return SurveyRoute(experiment, [for_each_split(nuisances, count)], as_generator(0), pool)
 
 
-def _listed(given: Any) -> Sequence[Any]:
+def listed_pieces(given: Any) -> Sequence[Any]:
     return given if isinstance(given, list | tuple) else [given]
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #0ebf6f1c

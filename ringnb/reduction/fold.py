@@ -112,6 +112,7 @@ class SeasonFit:
     spin: int
     band_limited: bool
     cuts: Cuts
+    noise_rise: Array | None
 
 # %% ../../nbs/api/reduction/fold.ipynb #b99ac61c
 def fit_season(
@@ -142,7 +143,9 @@ def fit_season(
     _warn_of_offsets(math.sqrt(squares / total), nmax)
     equations = sums.reshape(3, rings.nphi, -1), level.reshape(3, -1), moments, seen
     mean, rest = added_source(None, source, 1 / total), (rings.spin, rings.band_limited)
-    return SeasonFit(*equations, frame, mean, theta, colatitude, step, *rest, record.close())
+    return SeasonFit(
+        *equations, frame, mean, theta, colatitude, step, *rest, record.close(), record.noise_rise
+    )
 
 # %% ../../nbs/api/reduction/fold.ipynb #80201fcc
 def added_seasons(first: SeasonFit, second: SeasonFit, tolerance: float) -> SeasonFit:
@@ -158,7 +161,11 @@ def added_seasons(first: SeasonFit, second: SeasonFit, tolerance: float) -> Seas
     weights = second.moments[[0, -1, -1], :, : nmax + 1]
     sums = first.sums + second.sums + (second.level - first.level)[..., None] * weights
     moments, seen = first.moments + second.moments, first.seen | second.seen
-    return replace(first, sums=sums, moments=moments, seen=seen)
+    rise = first.noise_rise
+    if rise is not None and second.noise_rise is not None:
+        depths = [each.moments[..., 0].real.mean() for each in (first, second)]
+        rise = np.average([rise, second.noise_rise], 0, depths)
+    return replace(first, sums=sums, moments=moments, seen=seen, noise_rise=rise)
 
 # %% ../../nbs/api/reduction/fold.ipynb #da092c50
 def _whole_day(fit: SeasonFit, column: Array, opens_turn: bool | None) -> Array:
@@ -200,7 +207,7 @@ def season_on_slots(fit: SeasonFit, opens_turn: bool | None) -> Rings:
         parts = weights_and_coverage(depth)
     centres = np.column_stack([np.full(n_rings, fit.colatitude), even_angles(n_rings)])
     parts |= {"band_limited": fit.band_limited, "frame": fit.frame, "source": fit.source}
-    return Rings(tqu, fit.theta, centres, cuts=fit.cuts, **parts)
+    return Rings(tqu, fit.theta, centres, cuts=fit.cuts, noise_rise=fit.noise_rise, **parts)
 
 # %% ../../nbs/api/reduction/fold.ipynb #bbfa6b61
 def fold_days(
