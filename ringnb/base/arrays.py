@@ -4,9 +4,10 @@
 
 # %% auto #0
 __all__ = ['Array', 'is_missing', 'with_masks', 'as_numeric', 'sealed', 'as_array', 'as_result', 'as_weights', 'assign', 'Frozen',
-           'noise_marks', 'copied_pairs']
+           'noise_marks', 'copied_pairs', 'same_value']
 
 # %% ../../nbs/api/base/arrays.ipynb #c9c26574
+from dataclasses import fields, is_dataclass
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -141,3 +142,13 @@ def copied_pairs(marks: Array) -> Array:
     apart = np.abs(np.diff(marks[order], axis=0)).max(axis=1)
     same = np.flatnonzero(apart <= 1e-8 * np.abs(marks).max(axis=1)[order[1:]])
     return np.sort(np.column_stack([order[same], order[same + 1]]), axis=1)
+
+# %% ../../nbs/api/base/arrays.ipynb #9d88ca68
+def same_value(first: Any, second: Any) -> bool:
+    "Whether two numbers, arrays or records, or tuples of them, are equal throughout."
+    if isinstance(first, tuple) and isinstance(second, tuple):
+        return len(first) == len(second) and all(map(same_value, first, second))
+    if is_dataclass(first) and type(first) is type(second):
+        names = [each.name for each in fields(first)]
+        return all(same_value(getattr(first, name), getattr(second, name)) for name in names)
+    return np.array_equal(first, second)

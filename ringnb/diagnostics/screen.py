@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array, assign, sealed
+from ..base.arrays import Array, assign, same_value, sealed
 from ..base.checks import MAX_ELL, check_type
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.sphere import even_angles
 from .crossings import at_crossings, less_common_part, offset_size, sky_variance
 from .outliers import Trace, find_outliers, predictions, ranked, window_covariance
 from ..inference.data_sets import Split
-from ..inference.experiment import ChannelData, Experiment, are_predictions, naming, same_value
+from ..inference.experiment import ChannelData, Experiment, are_predictions, naming
 from ..inference.observation import first_modes
 from ..inference.plan import Request
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra

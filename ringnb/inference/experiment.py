@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, combinations, product
 from typing import Any
@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Array, assign, copied_pairs, noise_marks, sealed
+from ..base.arrays import Array, assign, copied_pairs, noise_marks, same_value, sealed
 from ..base.checks import check_type
 from ..base.linalg import correlations, positive_root
 from ..base.messages import InputWarning, argument, message_of, warn
@@ -53,7 +53,7 @@ from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 __all__ = ['ChannelData', 'ChannelRings', 'naming', 'are_predictions', 'working_frame', 'has_samples', 'shared_spectra',
            'unchecked_sky', 'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'make_experiment',
            'lone_experiment', 'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise',
-           'sampling_difference', 'rings_for', 'same_value', 'data_for']
+           'sampling_difference', 'rings_for', 'data_for']
 
 # %% ../../nbs/api/inference/experiment.ipynb #c1a0504d
 @contextmanager
@@ -392,16 +392,6 @@ def rings_for(experiment: Experiment, data: Sequence[ChannelData]) -> list[Chann
     return rings
 
 # %% ../../nbs/api/inference/experiment.ipynb #3cbfb24b
-def same_value(first: Any, second: Any) -> bool:
-    "Whether two numbers, arrays or records, or tuples of them, are equal throughout."
-    if isinstance(first, tuple) and isinstance(second, tuple):
-        return len(first) == len(second) and all(map(same_value, first, second))
-    if is_dataclass(first) and type(first) is type(second):
-        names = [each.name for each in fields(first)]
-        return all(same_value(getattr(first, name), getattr(second, name)) for name in names)
-    return np.array_equal(first, second)
-
-
 def _check_independent(experiment: Experiment, rings: Sequence[ChannelRings]) -> None:
     parts = [
         (place, each, is_stated(split.noise) or getattr(each, "variance", None) is not None)

@@ -357,9 +357,7 @@ MOST_FILTERED = 11_500  # real numbers
 def _filter_lmax(experiment: Experiment, last: int) -> int:
     lmax, count = experiment.request.bands.lmax, sum(1 + part for part in experiment.parts)
     if lmax > (most := math.isqrt(MOST_FILTERED // count) - 1):
-        raise ValueError(
-            f"lmax = {lmax} is too high for an exact likelihood of these fields: the limit is {most}"
-        )
+        raise ValueError(f"lmax = {lmax} is too high for an exact likelihood: the limit is {most}")
     return min(last, max(2 * lmax, 24), most)
 
 

@@ -15,7 +15,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy.sparse
 
-from ..base.arrays import Array, assign
+from ..base.arrays import Array, assign, same_value
 from ..base.checks import Seed, as_generator
 from ..base.storage import Entry, Ledger
 from ..base.threads import own_threads
@@ -42,7 +42,6 @@ from ringnb.inference.experiment import (
     has_samples,
     naming,
     rings_for,
-    same_value,
     with_white_noise,
 )
 from ..inference.extent import model_lmax, needed_lmax

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base.arrays import Array
+from ..base.arrays import Array, same_value
 from ..base.checks import MAX_ELL, as_count, as_flag, check_type
 from ..base.messages import argument
 from ..base.sphere import even_angles
 from ..inference.data_sets import Sampled, Split, sample_cube
-from ..inference.experiment import ChannelRings, same_value, sampling_difference
+from ..inference.experiment import ChannelRings, sampling_difference
 from ..inference.map_noise import map_window, noise_spectrum
 from ..inference.observation import usable_modes
 from ringnb.optimal.inverse_noise import (

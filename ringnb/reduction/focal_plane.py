@@ -618,7 +618,8 @@ def _stated(rings: Rings, terms: Array, sums: _Sums, power: Array, label: str) -
     "The `rings` with their noise, their common signal and their cuts."
     table = terms[:2].real.copy()
     void = VOID * table.min(axis=1)
-    table[:, 0] = np.where(np.array([sums.is_slow or power.any(), sums.is_slow]), void, table[:, 0])
+    # The common signal is so large at m = 0 that the least error of gain brings it into Q and U.
+    table[:, 0] = void if sums.is_slow or power.any() else table[:, 0]
     common = CommonSignal(label, terms[3], power) if power.any() else None
     return replace(rings, noise=Noise(table=table), common=common, cuts=listed_cuts(sums.cuts))
 

@@ -12,12 +12,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, is_missing, sealed
+from ringnb.base.arrays import (
+    Array,
+    Frozen,
+    as_array,
+    as_numeric,
+    assign,
+    is_missing,
+    same_value,
+    sealed,
+)
 from ..base.checks import as_count, as_flag, as_multipole, as_radius
 from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import even_angles, healpy_multipoles, ring_pointing
-from ..inference.experiment import same_value
 from .inpainting import inpainted
 from ..values.beam import Beam, BeamTerms, as_beam, beam_terms, round_window
 from ringnb.values.frames import (

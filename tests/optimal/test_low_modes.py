@@ -237,7 +237,8 @@ def test_tau_is_unbiased_and_its_interval_covers(public_data):
             np.mean(np.abs(level - 0.5) < 0.3413),
         )
         print(
-            f"tau {tau}: mean pull {pull:.2f}, covers {covered:.1%}, error {found[:, 1].mean():.5f}, scatter {found[:, 0].std():.5f}"
+            f"tau {tau}: mean pull {pull:.2f}, covers {covered:.1%},",
+            f"error {found[:, 1].mean():.5f}, scatter {found[:, 0].std():.5f}",
         )
         assert abs(pull) < 0.2 and abs(covered - 0.68) < 0.07
 

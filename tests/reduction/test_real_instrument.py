@@ -31,9 +31,7 @@ def test_errors_hold_for_a_real_instrument(faults):
             shifts.append((plain.values - powers.values) / errors(powers))
     mean, rms = np.mean(found, axis=0), np.sqrt(np.mean(np.square(found), axis=0))
     print(f"largest mean pull {np.abs(mean).max():.2f}, rms {rms.min():.2f} to {rms.max():.2f}")
-    print(
-        f"1000 r and its error {1e3 * np.mean(r, 0)}, moved by {1e3 * np.mean(naive):.2f} if ignored"
-    )
+    print(f"1000 r and error {1e3 * np.mean(r, 0)}; ignored, {1e3 * np.mean(naive):+.2f}")
     print(f"the worst band is then moved by {np.abs(np.mean(shifts, 0)).max():.2f} errors")
     print(mean.round(2), rms.round(2), sep="\n")
     assert np.abs(mean).max() < 0.5 and np.abs(rms - 1).max() < 0.25
