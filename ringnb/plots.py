@@ -307,7 +307,8 @@ def plot_null_suite(suite: NullSuite) -> Figure:
         1, 2, figsize=size, width_ratios=[2, 1], layout="constrained"
     )
     colours = [BLUE, ORANGE, GREEN, "#CC79A7", "#56B4E9", "black"]
-    for index, (name, colour, marker) in enumerate(zip(NAMES, colours, "os^vDx")):
+    kinds = zip([*NAMES, "gains"], [*colours, GREY], "os^vDx*")
+    for index, (name, colour, marker) in enumerate(kinds):
         if rows := [row for row, each in enumerate(ptes) if name in each]:
             x = np.clip([ptes[row][name] for row in rows], LEAST_PTE_DRAWN, 1 - LEAST_PTE_DRAWN)
             left.plot(x, np.add(rows, 0.08 * (index - 2.5)), marker, ms=5, color=colour, label=name)

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ..base.arrays import same_value
 from ringnb.cli.instrument import (
     add_beam_file_flags,
     add_instrument_flags,
@@ -95,7 +96,11 @@ def _channel_flags(parser: ArgumentParser) -> None:
     add("--name", help="what results call the channel (default: its frequency)")
     add_mask_flags(parser)
     add_map_flags(parser)
-    add_instrument_flags(parser, "instrument", note="The noise is that of one split.")
+    add_instrument_flags(
+        parser,
+        "instrument",
+        note="--noise is that of one split, or a list such as 3,4 with one for each.",
+    )
     add_beam_file_flags(parser)
     add = parser.add_argument_group("bandpass").add_argument
     add("--bandpass", type=Path, metavar="FILE", help="table of frequencies and responses")
@@ -143,9 +148,11 @@ def _splits(options: Namespace, bandpass: Bandpass | None) -> list[Any]:
 def _channel(options: Namespace) -> None:
     choose_for_maps(options.splits, options)
     check_mask_flags(options)
-    (beam,), noises, bandpass = beams_from(options, 1), noises_from(options, 1), _bandpass(options)
+    (beam,), noises = beams_from(options, 1), noises_from(options, len(options.splits))
+    bandpass = _bandpass(options)
     splits = _splits(options, bandpass)
-    (noise,) = with_map_noises(options, splits[:1], noises)
+    noises = with_map_noises(options, splits, noises)
+    noise = noises[0] if all(same_value(each, noises[0]) for each in noises) else noises
     settings: dict[str, Any] = {"bandpass": bandpass, "beam": beam, "noise": noise}
     settings |= given(options, *INSTRUMENT_ERRORS)
     name = f"{options.frequency:g}" if options.name is None else options.name

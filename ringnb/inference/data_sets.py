@@ -19,7 +19,7 @@ from ..base.messages import InputWarning, argument, warn
 from .map_noise import is_stated, noise_of_splits, same_pixels
 from ..values.bands import Bands
 from ..values.beam import Beam, as_beam, first_alike
-from ..values.noise import Noise, white_noise_levels
+from ..values.noise import Noise, noise_of_each, white_noise_levels
 from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import Rings, ring_weights
 from ..values.sky_map import SkyMap
@@ -124,6 +124,8 @@ def as_splits(beam: Any, noise: Any, counts: Sequence[int]) -> list[tuple[Split,
     ):
         beams = _for_each_split("beam", its_beam, Beam, count)
         noises = _for_each_split("noise", its_noise, Noise, count)
+        if isinstance(its_noise, Noise):
+            noises = noise_of_each(its_noise, count)
         unstated = None if its_noise is None else Noise.white(0)
         sets.append(tuple(Split(as_beam(b), n or unstated) for b, n in zip(beams, noises)))
     return sets

@@ -36,7 +36,8 @@ from .map_noise import band_limit, is_stated, same_pixels
 from .plan import Plan, Request, fitted_names
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS
-from ..values.channel import INSTRUMENT_ERRORS, Channel, as_map_noise, sets_of
+from ..values.beam import as_beam
+from ..values.channel import INSTRUMENT_ERRORS, Channel, as_map_noise, channel_noises, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
 from ..values.ring_spectra import RingSpectra
 from ringnb.values.rings import (
@@ -51,8 +52,8 @@ from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
 
 # %% auto #0
 __all__ = ['ChannelData', 'ChannelRings', 'naming', 'are_predictions', 'working_frame', 'has_samples', 'shared_spectra',
-           'unchecked_sky', 'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'make_experiment',
-           'lone_experiment', 'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise',
+           'unchecked_sky', 'joint_roots', 'Experiment', 'as_channels', 'channel_data', 'channel_splits',
+           'make_experiment', 'lone_experiment', 'with_white_noise', 'experiment_plan', 'check_sky_power', 'lone_noise',
            'sampling_difference', 'rings_for', 'data_for']
 
 # %% ../../nbs/api/inference/experiment.ipynb #c1a0504d
@@ -246,6 +247,13 @@ def channel_data(channel: Channel) -> ChannelData:
     "The splits of each of a channel's sets."
     return list(zip(*map(sets_of, channel.splits)))
 
+
+def channel_splits(channel: Channel) -> list[tuple[Split, ...]]:
+    "The beam and the noise that it states for each of those."
+    noises = channel_noises(channel)
+    beams = channel.beam if isinstance(channel.beam, tuple) else [channel.beam] * len(noises)
+    return [tuple(Split(as_beam(b), n) for n in own) for b, own in zip(beams, noises)]
+
 # %% ../../nbs/api/inference/experiment.ipynb #7457b95b
 def _check_resolution(sets: ChannelRings, lmax: int) -> None:
     for split in zip(*sets):
@@ -303,10 +311,7 @@ def make_experiment(
 ) -> Experiment:
     "The experiment of channels laid out as `like`."
     channels = as_channels(like)
-    data, splits = list(map(channel_data, channels)), []
-    for channel, sets in zip(channels, data):
-        each = as_splits(channel.beam, channel.noise, [1] * len(sets))
-        splits.append([one * len(channel.splits) for one in each])
+    data, splits = list(map(channel_data, channels)), list(map(channel_splits, channels))
     return _new_experiment(request, data, splits, channels, foregrounds)
 
 

@@ -266,6 +266,8 @@ ADDED_IN_3: Schema = {
     },
     "Beam": {"ellipticity": "number", "angle": "number", "asymmetry": "optional array"},
     "Recipe": {"screen": "optional flag"},
+    "Noise": {"of_splits": "optional array"},
+    "NullTest": {"gains": "optional Amplitudes"},
     "SkyMap": {
         "tqu": "array",
         "variance": "optional array",
@@ -284,7 +286,10 @@ ADDED_IN_3: Schema = {
     },
 }
 WIDENED_IN_3: Schema = {
-    "Channel": {"splits": "list of one or more Rings or RingSpectra or SkyMap"},
+    "Channel": {
+        "splits": "list of one or more Rings or RingSpectra or SkyMap",
+        "noise": "optional one or more one or more Noise",
+    },
     "Recipe": {
         "like": "one or more Rings or RingSpectra or SkyMap or Channel",
         "other": "optional one or more optional Rings or SkyMap",

@@ -17,10 +17,11 @@ from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel
 from ..inference.channel_pairs import ChannelPair
-from ..inference.data_sets import as_splits, refuse_maps
+from ..inference.data_sets import refuse_maps
 from ringnb.inference.experiment import (
     ChannelRings,
     Experiment,
+    channel_splits,
     check_sky_power,
     has_samples,
     lone_noise,
@@ -307,12 +308,9 @@ def _fit_one_channel(experiment: Experiment, removal: Removal, order: int) -> On
     is_fitted = _follows_data(experiment) and not galaxy.any()
     if has_samples(experiment.rings) and (is_fitted or request.fiducial is not None):
         sets = [measure_splits(splits, removal) for splits in rings]
-        given = as_splits(channel.beam, channel.noise, [1] * len(sets))
         request = request if is_fitted else replace(request, fiducial=unchecked_sky(cl))
         with naming([channel], 0):
-            fit = fit_rings(
-                request, sets, [list(each) * len(rings[0]) for each in given], order=order
-            )
+            fit = fit_rings(request, sets, channel_splits(channel), order=order)
     else:
         models = [each for (each,) in _models(experiment, removal, order)]
         request = (

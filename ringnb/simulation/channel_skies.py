@@ -18,7 +18,7 @@ from .gaussian_rings import draw_alm, simulate_rings
 from .scan import sky_samples
 from ..values.bandpass import Bandpass, as_frequency_response
 from ..values.beam import Beam
-from ..values.channel import Channel, sets_of
+from ..values.channel import Channel, channel_noises, sets_of
 from ringnb.values.foregrounds import (
     Foregrounds,
     component_cl,
@@ -127,13 +127,13 @@ def simulate_channels(
     responses, generator = [channel.frequency_response for channel in channels], as_generator(rng)
     alms = simulate_skies(sky, responses, foregrounds=foregrounds, rng=generator)
 
-    def observe(channel: Channel, alm: Array, index: int, like: Any) -> Rings:
+    def observe(channel: Channel, alm: Array, split: int, index: int, like: Any) -> Rings:
         beam = channel.beam[index] if isinstance(channel.beam, tuple) else channel.beam
-        noise = channel.noise[index] if isinstance(channel.noise, tuple) else channel.noise
+        noise = channel_noises(channel)[index][split]
         return _observed(_as_layout(like), alm, beam, noise, generator)
 
     def splits(channel: Channel, alm: Array) -> tuple[tuple[Rings, ...], ...]:
-        sets = map(sets_of, channel.splits)
-        return tuple(tuple(observe(channel, alm, *e) for e in enumerate(own)) for own in sets)
+        sets = enumerate(map(sets_of, channel.splits))
+        return tuple(tuple(observe(channel, alm, k, *e) for e in enumerate(own)) for k, own in sets)
 
     return [replace(channel, splits=splits(channel, alm)) for channel, alm in zip(channels, alms)]

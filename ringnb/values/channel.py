@@ -15,14 +15,15 @@ from ..base.arrays import Frozen, as_array, assign
 from ..base.checks import as_number, check_type
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .beam import Beam
-from .noise import Noise
+from .noise import Noise, noise_of_each
 from .ring_spectra import RingSpectra
 from .rings import Rings
 from .sky_map import SkyMap
 from .sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['ChannelSplit', 'INSTRUMENT_ERRORS', 'sets_of', 'as_instrument_error', 'as_map_noise', 'as_channel_name', 'Channel']
+__all__ = ['ChannelSplit', 'INSTRUMENT_ERRORS', 'sets_of', 'as_instrument_error', 'as_map_noise', 'as_channel_name', 'Channel',
+           'channel_noises']
 
 # %% ../../nbs/api/values/channel.ipynb #2109b4c3
 ChannelSplit = Rings | SkyMap | RingSpectra | tuple[Rings | SkyMap | RingSpectra, ...]
@@ -92,11 +93,25 @@ def _one_or_each(name: str, given: Any, kind: type, count: int) -> Any:
     if len(given) != count:
         raise ValueError(
             f"{name} has {len(given)} items, but must be one {kind.__name__}, or one for each of "
-            f"the {count} sets of rings in a split. Splits of unequal depth differ in coverage"
+            f"the {count} sets of rings in a split"
         )
     for each in given:
         check_type(name, each, kind)
     return tuple(given) if count > 1 else given[0]
+
+
+def _as_channel_noise(given: Any, splits: int, sets: int) -> Any:
+    "One, one for each set, or a tuple of those for each split."
+    is_list = isinstance(given, list | tuple)
+    is_nested = is_list and any(isinstance(each, list | tuple) for each in given)
+    if not (is_nested or (is_list and sets == 1 and len(given) > 1)):
+        return _one_or_each("noise", given, Noise, sets)
+    if len(given) != splits:
+        raise ValueError(f"noise has {len(given)} items, but the channel has {splits} split(s)")
+    rows = [each if isinstance(each, list | tuple) else [each] * sets for each in given]
+    for row in rows:
+        _one_or_each("noise", row, Noise, sets)
+    return tuple(map(tuple, rows))
 
 
 def as_map_noise(noise: Any, data: Any) -> Any:
@@ -143,9 +158,11 @@ class Channel(Frozen):
         itself be a list, with one item for each radius. Predictions give a forecast.
     frequency
         In GHz. Foregrounds are taken at this frequency, unless there is a `bandpass`.
-    beam, noise
-        One, or one for each radius. The noise is that of one split; for a map, see
-        `estimate_optimal`.
+    beam
+        One, or one for each radius.
+    noise
+        That of one split; for a map, see `estimate_optimal`. A list has one for each split. With
+        several radii it has one for each radius, or a list of those for each split.
     gain_error, angle_error, frequency_error
         How well the channel's gain, polarization angle and frequency or bandpass are known:
         relative, in radians, and relative. Each is the σ of a Gaussian prior, over which
@@ -165,7 +182,7 @@ class Channel(Frozen):
     frequency: float
     bandpass: Bandpass | None
     beam: Beam | tuple[Beam, ...] | None
-    noise: Noise | tuple[Noise, ...] | None
+    noise: Noise | tuple[Noise, ...] | tuple[tuple[Noise, ...], ...] | None
     gain_error: float
     angle_error: float
     frequency_error: float
@@ -192,7 +209,7 @@ class Channel(Frozen):
         check_band_centre(self.frequency, bandpass)
         count = len(sets_of(self.splits[0]))
         assign(self, beam=_one_or_each("beam", beam, Beam, count))
-        assign(self, noise=_one_or_each("noise", as_map_noise(noise, splits), Noise, count))
+        assign(self, noise=_as_channel_noise(as_map_noise(noise, splits), len(self.splits), count))
         errors = zip(INSTRUMENT_ERRORS, (gain_error, angle_error, frequency_error))
         assign(self, **{name: as_instrument_error(name, value) for name, value in errors})
 
@@ -204,3 +221,13 @@ class Channel(Frozen):
     def __repr__(self) -> str:
         splits = "1 split" if len(self.splits) == 1 else f"{len(self.splits)} splits"
         return f"Channel({self.name!r}, {splits}, {self.frequency:g} GHz)"
+
+
+def channel_noises(channel: Channel) -> list[Sequence[Noise | None]]:
+    "The noise that is stated for each of a channel's sets, by split."
+    noise: Any = channel.noise
+    if not isinstance(noise, tuple):
+        noise = (noise,) * len(sets_of(channel.splits[0]))
+    if isinstance(noise[0], tuple):
+        return list(zip(*noise))
+    return [noise_of_each(each, len(channel.splits)) for each in noise]

@@ -26,7 +26,7 @@ from .taper import field_filters, go_round_a_parallel, unfiltered_noises
 
 # %% auto #0
 __all__ = ['FOOTPRINT_POINTS', 'MOST_FOOTPRINT_SAMPLES', 'SAME_POLARIZATION', 'footprint', 'Noise', 'noise_of_mean',
-           'measured_noises', 'white_noise_levels', 'fastest_noise', 'noise_spectra', 'noise_in']
+           'measured_noises', 'white_noise_levels', 'noise_of_each', 'fastest_noise', 'noise_spectra', 'noise_in']
 
 # %% ../../nbs/api/values/noise.ipynb #6cd10ed8
 def _formula_variances(rms: float, knees: tuple[float, float], slope: float, mmax: int) -> Array:
@@ -152,6 +152,7 @@ class Noise(Frozen):
     knees: tuple[float, float] = (0.0, 0.0)
     slope: float = 1.0
     table: Array | None = None
+    of_splits: Array | None = None  # (split, 2, m): the tables of those whose mean has this noise
 
     def __post_init__(self) -> None:
         assign(self, **_as_formula(self.rms, self.knees, self.slope))
@@ -160,6 +161,9 @@ class Noise(Frozen):
             if self.rms or any(self.knees):
                 unused = f"rms = {self.rms:g} and knees = {self.knees}"
                 warn(f"a table is all of the noise, so {unused} are ignored", InputWarning)
+        if self.of_splits is not None:
+            tables = as_array("of_splits", self.of_splits, ndim=3, unit="uK2")
+            assign(self, of_splits=as_array("of_splits", list(map(_as_variances, tables))))
 
     @classmethod
     def white(cls, rms: float) -> Noise:
@@ -223,13 +227,16 @@ class Noise(Frozen):
 
     @classmethod
     def from_splits(cls, first: Rings, second: Rings) -> Noise:
-        """The noise of the mean of two splits of the same rings, from half their difference.
+        """The noise of two splits of the same rings, from half their difference.
 
-        One split alone has twice this power. The estimate's own scatter is not added to the errors
-        of what it is subtracted from; a cross-spectrum of the splits has no such term.
+        Given with one set of rings, it is the noise of their mean. Given with two splits, as in
+        `null_test`, `other=` or a `Channel`, each gets its own, which is about twice that.
+        The estimate's own scatter is not added to the errors of what it is subtracted from; a
+        cross-spectrum of the splits has no such term.
         For rings with coverage, it is the noise where the coverage is one.
         """
-        return cls(table=noise_of_mean(measure_splits([first, second])))
+        table = noise_of_mean(measure_splits([first, second]))
+        return cls(table=table, of_splits=_tables_of_splits([first, second], table))
 
     def variances(self, mmax: int) -> Array:
         "N_m of T, and of Q or U, in µK², (2, mmax + 1)."
@@ -329,6 +336,21 @@ def white_noise_levels(splits: Sequence[Rings]) -> Array:
     passed = modes * np.sin(np.pi * np.arange(len(modes)) / splits[0].nphi) ** 4
     rises = [[np.average(rise_of(each, len(modes) - 1), weights=passed)] for each in splits]
     return squares[:, :2] / [1, 2] / np.where(expected > 0, expected, np.inf) / rises
+
+# %% ../../nbs/api/values/noise.ipynb #972364ed
+def _tables_of_splits(splits: Sequence[Rings], mean: Array) -> Array:
+    "(split, 2, m), from the table of their `mean`."
+    m = np.arange(mean.shape[1] - 1)
+    passed = np.sin(np.pi * m / splits[0].nphi) ** 4 * rise_of(splits[0], m[-1])
+    level = np.average(mean[:, :-1], axis=1, weights=passed)
+    return (white_noise_levels(splits) / np.where(level > 0, level, np.inf))[..., None] * mean
+
+
+def noise_of_each(noise: Noise | None, count: int) -> list[Noise | None]:
+    "What one `noise` means for each of `count` splits."
+    if noise is None or noise.of_splits is None or len(noise.of_splits) != count:
+        return [noise] * count
+    return [Noise(table=table) for table in noise.of_splits]
 
 # %% ../../nbs/api/values/noise.ipynb #a41019e0
 def fastest_noise(rings: Rings) -> Noise:

@@ -15,8 +15,9 @@ from scipy.special import chdtrc
 from ..base.arrays import Frozen, assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
+from .amplitudes import Amplitudes
 from .band_powers import BandPowers
-from .cuts import Cuts
+from .cuts import Cuts, measurement
 from .sky_spectra import NAMES, SkySpectra
 
 if TYPE_CHECKING:
@@ -30,9 +31,25 @@ def _no_sky(powers: BandPowers) -> SkySpectra:
     return SkySpectra(TT=np.zeros(powers.windows.shape[-1]))
 
 
+def _pte_of_gains(gains: Amplitudes) -> float:
+    chi2 = gains.values @ np.linalg.solve(gains.covariance, gains.values)
+    return float(chdtrc(len(gains.names), chi2))
+
+
+def _gain_lines(gains: Amplitudes) -> list[str]:
+    lines = []
+    for name, value, error in zip(gains.names, gains.values, gains.errors):
+        scale, unit = (np.degrees(1), "deg") if name == "angle" else (100, "%")
+        lines.append(f"{name}: {measurement(scale * value, scale * error, scale * error)} {unit}")
+    return lines
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class NullTest(Frozen):
     """The band `powers` of half the difference of two splits, with errors from the noise alone.
+
+    If the two were fitted jointly, `gains` says by how much the first exceeds the second: in gain,
+    for T and for polarization, and in polarization angle, in radians. Otherwise it is None.
 
     Examples
     --------
@@ -46,9 +63,11 @@ class NullTest(Frozen):
     """
 
     powers: BandPowers
+    gains: Amplitudes | None = None
 
     def __post_init__(self) -> None:
         check_type("powers", self.powers, BandPowers)
+        check_type("gains", self.gains, Amplitudes, optional=True)
 
     @property
     def cuts(self) -> Cuts:
@@ -62,15 +81,20 @@ class NullTest(Frozen):
 
     @property
     def pte(self) -> float:
-        "The chance that noise alone gives a larger χ²."
-        return float(chdtrc(self.powers.values.size, self.chi2))
+        "The chance that noise alone gives a larger χ², or with `gains`, so low a PTE in either."
+        of_powers = float(chdtrc(self.powers.values.size, self.chi2))
+        if self.gains is None:
+            return of_powers
+        least = min(of_powers, _pte_of_gains(self.gains))
+        return least * (2 - least)
 
     @property
     def ptes(self) -> dict[str, float]:
-        "The same for each spectrum alone."
+        "The same for each spectrum alone, and for any `gains`."
         powers, sky = self.powers, _no_sky(self.powers)
         chi2 = [powers.chi2(sky, spectra=name) for name in powers.names]
-        return dict(zip(powers.names, chdtrc(len(powers.ell), chi2).tolist()))
+        found = dict(zip(powers.names, chdtrc(len(powers.ell), chi2).tolist()))
+        return found if self.gains is None else found | {"gains": _pte_of_gains(self.gains)}
 
     def plot(self) -> Figure:
         "Draw each spectrum with its errors, against zero."
@@ -78,7 +102,8 @@ class NullTest(Frozen):
 
     def __repr__(self) -> str:
         line = f"NullTest(chi2={self.chi2:.1f} for {self.powers.values.size}, pte={self.pte:.2g})"
-        return "\n".join([line, *self.cuts.footnotes()])
+        gains = [] if self.gains is None else _gain_lines(self.gains)
+        return "\n".join([line, *gains, *self.cuts.footnotes()])
 
 # %% ../../nbs/api/values/null_results.ipynb #5f60662c
 @dataclass(frozen=True, repr=False, eq=False)
@@ -122,7 +147,8 @@ class NullSuite(Frozen):
 
 # %% ../../nbs/api/values/null_results.ipynb #b634facf
 def _summary(suite: NullSuite) -> str:
-    names = [name for name in NAMES if any(name in t.powers.names for t in suite.tests.values())]
+    tested = {name for test in suite.tests.values() for name in test.ptes}
+    names = [name for name in (*NAMES, "gains") if name in tested]
     table = [["test", "chi2", "dof", "PTE", *names]]
     for title, test in suite.tests.items():
         ptes = test.ptes
