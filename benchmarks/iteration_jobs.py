@@ -9,7 +9,7 @@ from masked_jobs import eight_bands, estimator_options, masked_day
 from timing import Report, timed
 
 import ringnb as rn
-from ringnb.base.threads import one_blas_thread
+from ringnb.base.running import one_blas_thread
 from ringnb.inference.data_sets import Split
 from ringnb.inference.plan import Request
 from ringnb.optimal.conjugate_gradients import iterative_filter

@@ -7,30 +7,203 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import Any, NamedTuple
 
-from .fitted_galaxy import with_fitted_galaxy
+import numpy as np
+
+from ..base.arrays import Array
+from ..base.running import once_each
 from ..inference.built import repeatable
 from ringnb.inference.experiment import (
     Experiment,
+    are_predictions,
     as_channels,
     channel_data,
     data_for,
+    has_samples,
     make_experiment,
+    naming,
     rings_for,
+    with_white_noise,
 )
-from ..inference.plan import Request
+from ..inference.plan import Request, tents
+from ..optimal.conjugate_gradients import iterative_filter
 from ..optimal.core import BuiltOnExperiment, checked_result, fit_optimal
+from ..optimal.filters import filter_model, simulated
+from ..optimal.raw_powers import field_products, raw_powers
+from ..optimal.sky_blocks import envelope_blocks
+from ..optimal.survey import Survey, as_nuisances, split_samples, split_surveys
 from ..ringwise.channel_fit import fit_ring_channels
 from ..ringwise.estimator import without_shared_t
+from ..theory.sky_coefficients import Coefficients, draw_skies
 from ..values.bands import Bands
 from ..values.channel import Channel
 from ..values.cross_powers import CrossPowers
-from ..values.foregrounds import Foregrounds
+from ..values.foregrounds import Foregrounds, foreground_cl
+from ..values.sky_spectra import dl_factor
 
 # %% auto #0
-__all__ = ['ChannelEstimator', 'estimate_channels']
+__all__ = ['ROUGH_SKIES', 'ROUGH_LMAX', 'SKY_SHARE', 'SHAPE_WIDTHS', 'LEAST_EVIDENCE', 'RoughPowers', 'rough_powers',
+           'with_fitted_galaxy', 'ChannelEstimator', 'estimate_channels']
+
+# %% ../../nbs/api/analysis/channel_estimator.ipynb #1e8c5367
+class RoughPowers(NamedTuple):
+    "Squares (pair, E or B, range) between the channels, and how they behave."
+
+    values: Array  # less those of the CMB and the noise
+    errors: Array
+    nodes: Array
+    responses: Array  # (E or B, node, ...): to a D_l of one in each tent
+
+
+ROUGH_SKIES, ROUGH_LMAX, SKY_SHARE = 6, 150, 0.25
+
+
+def _rough_surveys(
+    experiment: Experiment, lmax: int, removed: dict[str, Any]
+) -> list[list[Survey]]:
+    "Those of the polarization, by channel and split."
+    found, ground = [], removed.get("drop_ground")
+    options = (
+        removed.get("polynomial"),
+        True if ground is None else ground,
+        removed.get("templates"),
+    )
+    for place, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
+        with naming(experiment.channels, place):
+            nuisances = as_nuisances(sets, experiment.request.mmin, *options)
+            found.append(
+                [e[1] for e in split_surveys(sets, splits, [1], lmax, nuisances, experiment.frame)]
+            )
+    return found
+
+
+def _flattener(survey: Survey) -> Callable[[Any], Array]:
+    "From samples to skies (3, coefficient, sky), in which deep places count no more than others."
+    cl = np.outer(
+        np.ones(6) * (np.arange(6) < 3),
+        2 / np.maximum(survey.inverse_nl, 1e-6 * survey.inverse_nl.max()),
+    )
+    sky_filter = iterative_filter(filter_model({1: survey}, cl, True), envelope_blocks({1: survey}))
+    return lambda samples: np.pad(
+        sky_filter.first_guess(1, survey.project(samples)), ((1, 0), (0, 0), (0, 0))
+    )
+
+# %% ../../nbs/api/analysis/channel_estimator.ipynb #c68ea517
+def rough_powers(experiment: Experiment, removed: dict[str, Any]) -> RoughPowers:
+    "`removed` are the estimator's options, of which those that marginalise anything are used."
+    polarized = with_white_noise(replace(experiment, names=("EE", "BB")))
+    first, stop = experiment.request.bands.edges[[0, -1]].tolist()
+    beams = [split.beam.lmax for sets in polarized.splits for own in sets for split in own]
+    lmax = int(min(1.5 * stop, max(ROUGH_LMAX, 1.5 * first), experiment.sky.lmax, *beams))
+    edges = np.unique(np.geomspace(max(min(first, lmax // 3), 4), min(stop, lmax + 1), 5).round())
+    ranges = np.digitize(np.arange(lmax + 1), edges)[:, None] == np.arange(1, len(edges))
+    nodes, order = np.unique(np.geomspace(2, lmax, 7).round().astype(int)), Coefficients(lmax)
+    surveys, rng = _rough_surveys(polarized, lmax, removed), np.random.default_rng(0)
+    flatten = {survey: _flattener(survey) for survey in set(chain(*surveys))}
+    rows = np.concatenate([np.isin(pair.names, ["EE", "BB"]) for pair in polarized.pairs])
+
+    def squares(skies: Sequence[Sequence[Array]]) -> Array:
+        return (raw_powers(polarized, skies, order)[rows] @ ranges).reshape(-1, 2, len(edges) - 1)
+
+    def of_sky(cl: Array, has_noise: bool = False) -> Array:
+        skies = draw_skies(cl, order, ROUGH_SKIES, rng)
+
+        def read(survey: Survey) -> Array:
+            samples = (
+                simulated({1: survey}, skies, rng)[1] if has_noise else survey.observe(skies[1:])
+            )
+            return flatten[survey](samples)
+
+        return squares(
+            [list(map(read, own)) if has_noise else once_each(read, own) for own in surveys]
+        )
+
+    samples = (
+        split_samples(sets, [{1: s} for s in own]) for sets, own in zip(polarized.rings, surveys)
+    )
+    data = [[flatten[s](d[1]) for s, d in zip(*each)] for each in zip(surveys, samples)]
+    own = [
+        np.einsum("lxx->xl", field_products(each[0], each[0], order))[1:] @ ranges for each in data
+    ]
+    errors = np.sqrt(
+        [2 * own[a] * own[b] / (SKY_SHARE * np.diff(edges**2)) for a, b, _ in polarized.pairs]
+    )
+    shapes = tents(nodes, lmax).toarray()
+    responses = [[of_sky(np.outer(np.eye(6)[row], shape)) for shape in shapes] for row in (1, 2)]
+    values = squares(data) - of_sky(experiment.sky.cl[:, : lmax + 1], True)
+    return RoughPowers(values, errors + 1e-300, nodes, np.array(responses))
+
+# %% ../../nbs/api/analysis/channel_estimator.ipynb #a554a7f9
+SHAPE_WIDTHS = {"beta": 0.2, "alpha": 0.4, "EE_to_BB": 0.7}
+LEAST_EVIDENCE = 12  # in chi-squared, for a component to be kept
+
+
+def _fitted(
+    experiment: Experiment, rough: RoughPowers, kinds: Sequence[str]
+) -> tuple[float, dict[str, float]]:
+    "The least chi-squared with these `kinds` of foreground, and their parameters."
+    from scipy.optimize import least_squares
+
+    (a, b), nodes = np.transpose([pair[:2] for pair in experiment.pairs]), rough.nodes
+    bands, usual = [each.frequency_response for each in experiment.channels], vars(Foregrounds())
+    widths = {f"{name}_{kind}": width for name, width in SHAPE_WIDTHS.items() for kind in kinds}
+    widths |= {"dust_sync": 0.25} if len(kinds) == 2 else {}
+    errors = np.hypot(rough.errors, 0.15 * rough.values)
+    cmb = rough.responses.sum(axis=(0, 1)) / errors
+
+    def model(values: dict[str, float]) -> Array:
+        dl = foreground_cl(Foregrounds(**values), bands, nodes[-1])[a, b, 1:3][
+            ..., nodes
+        ] * dl_factor(nodes)
+        return np.einsum("pfn,fnpxr->pxr", dl, rough.responses) / errors
+
+    units = [model({f"A_{kind}": 1.0}) for kind in kinds]
+    scales = [
+        max(np.sum(unit * rough.values / errors), np.linalg.norm(unit)) / np.sum(unit**2)
+        for unit in units
+    ]
+
+    def named(point: Array) -> dict[str, float]:
+        shapes = {name: usual[name] + width * x for (name, width), x in zip(widths.items(), point)}
+        return shapes | {
+            f"A_{k}": s * np.exp(x) for k, s, x in zip(kinds, scales, point[len(widths) :])
+        }
+
+    def residuals(point: Array) -> Array:
+        left = rough.values / errors - model(named(point))
+        left -= cmb * np.sum(cmb * left, axis=0) / (np.sum(cmb**2, axis=0) + 1e-300)
+        return np.r_[left.ravel(), point[: len(widths)]]
+
+    if not kinds:
+        return float(np.sum(residuals(np.zeros(0)) ** 2)), {}
+    ends = np.r_[np.full(len(widths), 2.5), np.full(len(kinds), 20)]
+    found = least_squares(residuals, 0 * ends, bounds=(-ends, ends), ftol=1e-4)
+    return 2 * found.cost, named(found.x)
+
+# %% ../../nbs/api/analysis/channel_estimator.ipynb #1e851720
+def with_fitted_galaxy(experiment: Experiment, removed: dict[str, Any]) -> Experiment:
+    "The experiment with its data's foregrounds, if they are polarized at several frequencies."
+    has_data = has_samples(experiment.rings) and not are_predictions(experiment.data)
+    if (
+        not has_data
+        or 1 not in experiment.parts
+        or len({c.frequency for c in experiment.channels}) < 2
+    ):
+        return experiment
+
+    def fit() -> dict[str, Array]:
+        rough = rough_powers(experiment, removed)
+        choices = [(), ("dust",), ("sync",), ("dust", "sync")]
+        fits = [(_fitted(experiment, rough, kinds), len(kinds)) for kinds in choices]
+        (_, best), _ = min(fits, key=lambda each: each[0][0] + LEAST_EVIDENCE * each[1])
+        return {name: np.array([float(f"{x:.3g}")]) for name, x in ({"A_dust": 0} | best).items()}
+
+    found = experiment.request.ledger.recall("galaxy", fit)
+    return replace(experiment, foregrounds=Foregrounds(**{name: x[0] for name, x in found.items()}))
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #1860b0bd
 _FITS: dict[str, tuple[Callable[..., Any], int]] = {

@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Array
 from .messages import AccuracyWarning, warn
-from .threads import compiled, compiled_sums
+from .running import compiled, compiled_sums
 
 # %% ../../nbs/api/base/linalg.ipynb #2d4f271c
 def correlations(matrices: Array) -> tuple[Array, Array]:

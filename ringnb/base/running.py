@@ -19,14 +19,86 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
+from threading import Lock
 from typing import Any, Generic, TypeVar
 
+import numba
+from threadpoolctl import threadpool_info, threadpool_limits
 from tqdm import tqdm
 
 # %% auto #0
-__all__ = ['Step', 'Result', 'QUIET_SECONDS', 'LOG_SECONDS', 'WAIT_SECONDS', 'progress_bar', 'progress', 'once_each',
-           'check_executor', 'in_order', 'in_parts', 'as_finished']
+__all__ = ['MOST_THREADS', 'Step', 'Result', 'QUIET_SECONDS', 'LOG_SECONDS', 'WAIT_SECONDS', 'compiled', 'compiled_sums',
+           'blas_threads', 'one_blas_thread', 'own_threads', 'progress_bar', 'progress', 'once_each', 'check_executor',
+           'in_order', 'in_parts', 'as_finished']
+
+# %% ../../nbs/api/base/running.ipynb #d5633c41
+def compiled(function: Callable[..., Any], *liberties: str) -> Callable[..., Any]:
+    "`function` as machine code, cached on disk wherever that is possible."
+    fastmath = {"contract", *liberties}
+    options: dict[str, Any] = {"nogil": True, "fastmath": fastmath, "error_model": "numpy"}
+    try:
+        return numba.njit(function, cache=function.__module__ != "__main__", **options)
+    except RuntimeError:  # no folder can be written
+        return numba.njit(function, **options)
+
+
+def compiled_sums(function: Callable[..., Any]) -> Callable[..., Any]:
+    "As `compiled`, but a sum's terms may be added in any order, and so several at once."
+    return compiled(function, "reassoc")
+
+# %% ../../nbs/api/base/running.ipynb #d2eb2ebd
+def _in_new_thread(action: Callable[[], object]) -> None:
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(action).result()
+
+
+_LOCK = Lock()
+_USERS: set[object] = set()
+_LIMITS: list[Any] = []
+
+
+@contextmanager
+def _shared_limit() -> Iterator[None]:
+    user = object()
+    try:
+        with _LOCK:
+            _USERS.add(user)
+            if not _LIMITS:
+                _in_new_thread(lambda: _LIMITS.append(threadpool_limits(1, "blas")))
+        yield
+    finally:
+        with _LOCK:
+            _USERS.discard(user)
+            if _LIMITS and not _USERS:
+                _in_new_thread(lambda: _LIMITS.pop().restore_original_limits())
+
+# %% ../../nbs/api/base/running.ipynb #2cc11d8a
+def blas_threads() -> int:
+    "How many threads BLAS may use now."
+    found = (each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas")
+    return min(filter(None, found), default=1)
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    "Keep BLAS to one thread. Calls from several threads may overlap in any order."
+    with _shared_limit(), threadpool_limits(1, "blas"):
+        yield
+
+# %% ../../nbs/api/base/running.ipynb #f0c9c78e
+MOST_THREADS = 4
+
+
+@contextmanager
+def own_threads() -> Iterator[Executor]:
+    "A pool of threads, during whose life BLAS keeps to one."
+    pool = ThreadPoolExecutor(min(blas_threads(), MOST_THREADS))
+    with one_blas_thread():
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
 
 # %% ../../nbs/api/base/running.ipynb #235855be
 Step = TypeVar("Step")

@@ -16,7 +16,7 @@ from ..base.arrays import Array
 from ..base.checks import check_type
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, MisfitWarning, warn
-from ..base.threads import one_blas_thread
+from ..base.running import one_blas_thread
 from ringnb.cosmology.band_model import (
     Point,
     cmb_cl,

@@ -15,7 +15,7 @@ from scipy.special import logsumexp, ndtri
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
 from ..base.messages import AccuracyWarning, MisfitWarning, RingnbWarning, warn
-from ..base.threads import one_blas_thread
+from ..base.running import one_blas_thread
 from ringnb.cosmology.band_model import (
     foreground_means,
     lcdm_cl,

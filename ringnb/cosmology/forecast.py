@@ -18,7 +18,7 @@ from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole, as_positive, check_type
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, warn
-from ..base.threads import one_blas_thread
+from ..base.running import one_blas_thread
 from .band_model import lcdm_model, one_point, sky_parameters
 from .fitting import fit_stages, stage_posterior
 from .galaxy import SkyLikelihood, sky_likelihood

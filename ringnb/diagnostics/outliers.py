@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import correlate1d, grey_closing, maximum_filter1d
 
 from ..base.arrays import Array
-from ..base.threads import compiled
+from ..base.running import compiled
 from .crossings import passing_samples
 from ..values.rings import Rings
 

@@ -29,8 +29,8 @@ from ringnb.diagnostics.diagnosis import (
 )
 from ..inference.data_sets import Split, has_equal_splits
 from ..inference.extent import ABOVE_ROUNDING, background_power, has_power_past, needed_lmax
+from ..inference.fitted_sky import model_products
 from ..inference.mode_covariance import covered_fraction, ratio_moments
-from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, observe, usable_modes
 from ..inference.plan import Request
 from ..theory.kernel import Kernel

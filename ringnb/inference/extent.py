@@ -23,7 +23,7 @@ from .map_noise import band_limit, map_window, noise_spectrum
 from .mode_covariance import covered_fraction
 from .observation import Observation, mean_beam_power
 from .plan import Request
-from ..theory.drift_series import spread_bound
+from ..theory.harmonics import spread_bound
 from ..theory.mode_coupling import leak_bound
 from ..values.bands import Bands
 from ..values.noise import noise_in

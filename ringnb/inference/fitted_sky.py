@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +17,18 @@ from scipy.ndimage import convolve1d
 
 from ..base.arrays import Array
 from ..base.linalg import correlations, dagger, partial_inverse, positive_root
-from .guards import spaced_nodes, tents
-from .mode_covariance import inverse_covariance, loaded
+from ..base.messages import argument
+from ringnb.inference.mode_covariance import (
+    covered_fraction,
+    inverse_covariance,
+    loaded,
+    rounding_floor,
+)
+from .observation import Observation
+from .plan import spaced_nodes, tents
 from ..theory.kernel import Kernel
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
+from ..values.beam import first_alike
 from ..values.pointing import cliff_level
 from ringnb.values.ring_spectra import (
     COUPLING,
@@ -29,12 +39,21 @@ from ringnb.values.ring_spectra import (
     to_components,
     to_hermitian,
 )
-from ..values.sky_spectra import COLUMNS, NAMES, ROWS, as_matrices, as_spectra, dl_factor
+from ringnb.values.sky_spectra import (
+    COLUMNS,
+    NAMES,
+    ROWS,
+    SkySpectra,
+    as_matrices,
+    as_spectra,
+    dl_factor,
+)
 
 # %% auto #0
 __all__ = ['NEGLIGIBLE', 'MODES_PER_NODE', 'ITERATIONS', 'FIT_AS_MODES', 'STRONGEST_PULL', 'NEWTON_STEPS', 'LARGEST_CORRELATION',
            'STIFFENING_ROUNDS', 'LEEWAY', 'MOST_PASSES', 'ring_spectra_fit', 'locally_corrected', 'Scores',
-           'CurvePrior', 'stiff_curve', 'spectrum_prior', 'stiffened', 'fitted_sky', 'raised']
+           'CurvePrior', 'stiff_curve', 'spectrum_prior', 'stiffened', 'fitted_sky', 'raised', 'model_products',
+           'ModelPower', 'model_power']
 
 # %% ../../nbs/api/inference/fitted_sky.ipynb #aa8e75b4
 NEGLIGIBLE = 1e-100
@@ -357,3 +376,79 @@ def fitted_sky(
 def raised(sky: Array, least: Array) -> Array:
     "`sky` (6, node) with TT, EE and BB at `least` or more, and the same correlations."
     return sky * _scales(np.maximum(least / sky[:3], 1))
+
+# %% ../../nbs/api/inference/fitted_sky.ipynb #ea7e6b38
+def _positive_signal(kernel: Kernel, cl: Array) -> Array:
+    "A series in the drift need not be a covariance, so keep only what it adds to the diagonal."
+    closed = replace(kernel, drift=None).apply(cl)
+    if kernel.drift is None:
+        return closed
+    return closed + np.maximum((kernel.apply(cl) - closed).real, 0) * np.eye(3)
+
+# %% ../../nbs/api/inference/fitted_sky.ipynb #75a60c78
+def model_products(observation: Observation, kernel: Kernel, cl: Array) -> Array:
+    "The Gamma of the sky `cl` with noise and floor, (split, split, m, 3, 3)."
+    count, modes = len(observation.beams), slice(kernel.mmax + 1)
+    products = np.empty((count, count, kernel.mmax + 1, 3, 3), complex)
+    signals: dict[frozenset[int], Array] = {}
+    beams, alike = observation.beams, first_alike(observation.beams, kernel.lmax)
+    for a, b in product(range(count), repeat=2):
+        if (key := frozenset((alike[a], alike[b]))) not in signals:
+            signals[key] = _positive_signal(replace(kernel, beams=[(beams[a], beams[b])]), cl)
+        products[a, b] = signals[key] + (a == b) * observation.noises[a, modes]
+    return products + rounding_floor(
+        np.einsum("aa...", products) / count, observation.usable[modes]
+    )
+
+# %% ../../nbs/api/inference/fitted_sky.ipynb #47bda233
+def _check_fiducial_power(observation: Observation, cl: Array) -> None:
+    noisy = field_powers(observation.blended(observation.noises)).any(axis=0)
+    has_power = np.array([cl[0].any(), *[cl[1:3].any()] * 2]) | noisy
+    lacking = np.asarray(observation.usable.any(axis=0) & ~has_power)
+    if lacking[0] or lacking[1:].all():
+        raise ValueError(
+            f"the fiducial has no {'TT' if lacking[0] else 'EE or BB'} power, but the data do, so "
+            "it gives no errors: add that power to it, or fit other spectra with "
+            + argument("spectra")
+        )
+
+# %% ../../nbs/api/inference/fitted_sky.ipynb #6954218b
+def _fitted_power(observation: Observation, kernel: Kernel) -> tuple[Array, Array]:
+    modes, n_rings = slice(kernel.mmax + 1), observation.rings.n_effective
+    measured = observation.blended(observation.data.autos)[modes] + observation.floor
+    background, usable = (
+        observation.blended(observation.noises)[modes] + observation.floor,
+        observation.usable[modes],
+    )
+    beam = observation.beams[observation.shares.argmax()]
+    closed = replace(kernel, drift=None, beams=[(beam, beam)])
+    cl, signal = ring_spectra_fit(closed, measured, background, usable, n_rings)
+    if observation.rings.centres is not None:
+        fraction = covered_fraction([observation.rings])
+        cl = stiffened(cl, closed, measured, background, usable, n_rings, fraction)
+    if len(observation.beams) > 1 or observation.rings.centres is not None:
+        return cl, model_products(observation, kernel, cl)
+    power = locally_corrected(signal + background, measured, usable, n_rings)
+    if kernel.drift is not None:
+        # Where the kernel expects the drift to bring power, a mode is no surer than that.
+        brought = np.maximum((kernel.apply(cl) - signal).real, 0)
+        power += np.maximum(brought - power.real, 0) * np.eye(3)
+    return cl, power[None, None]
+
+# %% ../../nbs/api/inference/fitted_sky.ipynb #34f53f8d
+class ModelPower(NamedTuple):
+    "A sky, and the power that the data should have."
+
+    cl: Array  # (6, l), unbeamed
+    products: Array  # (split, split, m, 3, 3)
+
+
+def model_power(
+    observation: Observation, kernel: Kernel, fiducial: SkySpectra | None
+) -> ModelPower:
+    "That of the fiducial or, if there is none, of a smooth fit to the data."
+    if fiducial is None:
+        return ModelPower(*_fitted_power(observation, kernel))
+    cl = fiducial.cl[:, : kernel.lmax + 1]
+    _check_fiducial_power(observation, cl)
+    return ModelPower(cl, model_products(observation, kernel, cl))

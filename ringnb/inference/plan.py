@@ -8,7 +8,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -17,15 +18,118 @@ from ..base.arrays import Array, assign
 from ..base.checks import as_count, as_flag, as_multipole, check_type
 from ..base.storage import Ledger
 from .data_sets import Split, check_independent, warn_of_repeats
-from .guards import Limits, inner_nodes, model_templates
 from .observation import Observation, observe, usable_modes
 from ..values.bands import Bands
 from ..values.ring_spectra import RingSpectra, field_powers
-from ..values.sky_spectra import NAMES, SkySpectra, name_index
+from ..values.sky_spectra import NAMES, SkySpectra, dl_factor, name_index
 from ..values.split_spectra import SplitSpectra
 
 # %% auto #0
-__all__ = ['MAX_BANDS', 'Request', 'fields_present', 'fitted_names', 'fitted_with', 'observe_sets', 'Plan', 'make_plan']
+__all__ = ['MAX_BANDS', 'spaced_nodes', 'tents', 'inner_nodes', 'Limits', 'guard_nodes', 'band_templates', 'model_templates',
+           'inner_basis', 'Request', 'fields_present', 'fitted_names', 'fitted_with', 'observe_sets', 'Plan',
+           'make_plan']
+
+# %% ../../nbs/api/inference/plan.ipynb #635bbdce
+def spaced_nodes(first: int, last: int, reach: float, least_step: float = 1) -> Array:
+    "Multipoles from `first` to `last`, close enough to follow a CMB spectrum."
+    nodes = [first]
+    while (ell := nodes[-1]) < last:
+        step = max(min(0.08 * ell, 25), 0.01 * ell, 0.3 * (ell - reach))
+        if ell >= 2:  # the monopole and the dipole keep nodes of their own
+            step = max(step, min(least_step, 20 + 0.3 * ell))
+        nodes.append(min(ell + max(1, round(step)), last))
+    return np.array(nodes)
+
+
+def _triangles(nodes: Array, lmax: int) -> scipy.sparse.csc_array:
+    "For each node, heights (node, lmax + 1) that are one there and zero at its neighbours."
+    ell = np.arange(nodes[0], nodes[-1] + 1)
+    position = np.interp(ell, nodes, np.arange(len(nodes)))
+    below = position.astype(int)
+    above = np.minimum(below + 1, len(nodes) - 1)
+    heights = np.array([1 - (position - below), position - below])
+    entries = (heights.ravel(), (np.r_[below, above], np.r_[ell, ell]))
+    return scipy.sparse.csc_array(entries, shape=(len(nodes), lmax + 1))
+
+
+def tents(nodes: Array, lmax: int) -> scipy.sparse.csc_array:
+    "For each node, the C_l (node, lmax + 1) whose D_l is such a triangle."
+    return (_triangles(nodes, lmax) / dl_factor(np.maximum(np.arange(lmax + 1), 1))).tocsc()
+
+# %% ../../nbs/api/inference/plan.ipynb #25579b2d
+def _spacings(ell: Array) -> Array:
+    "How many of those spacings lie between l = 1 and each of `ell`."
+    corner = 25 / 0.3
+    return np.log(np.minimum(ell, corner)) / 0.3 + np.maximum(ell - corner, 0) / 25
+
+
+def inner_nodes(bands: Bands, coarseness: float = 1) -> list[Array]:
+    "The nodes of each band, with `coarseness` times the usual spacing."
+    found = []
+    for first, stop in pairwise(bands.edges):
+        ell = np.arange(first, stop)
+        places = _spacings(ell) / coarseness
+        count = math.ceil(np.ptp(places) - 0.3)
+        wanted = np.linspace(places[-1], places[0], count + 1)
+        found.append(np.unique(np.interp(wanted, places, ell).round().astype(int)))
+    return found
+
+# %% ../../nbs/api/inference/plan.ipynb #10f50b8b
+class Limits(NamedTuple):
+    "Three multipoles that the data and the options set."
+
+    lmax: int  # the model's last
+    last_guard: int  # the last that guards need to cover
+    reach: float  # the last that the modes resolve
+
+
+def guard_nodes(bands: Bands, guard_to: int, reach: float, may_end: bool) -> list[Array]:
+    "The nodes below the bands and, if any, those above them up to `guard_to`."
+    first = bands.lmax + 1
+    # A band-limited sky often ends right after the last band, so start with narrow guards.
+    narrow = first + np.array([0, 1, 3, 7])
+    if may_end:  # ring spectra show the end of such a sky a few tens of multipoles late
+        narrow = np.r_[narrow, guard_to - np.arange(8, 72, 8)]
+    above = np.union1d(
+        narrow[(first <= narrow) & (narrow <= guard_to)], spaced_nodes(first, guard_to, reach)
+    )
+    return [spaced_nodes(0, bands.edges[0] - 1, reach), *([above] if first <= guard_to else [])]
+
+# %% ../../nbs/api/inference/plan.ipynb #605d72c1
+def band_templates(bands: Bands, nodes: Sequence[Array], lmax: int) -> scipy.sparse.csc_array:
+    "The C_l (template, lmax + 1) of the bands, then of the tents at their `nodes`."
+    flat = np.pad(bands.matrix().T, ((0, 0), (0, lmax - bands.lmax)))
+    inner = [_triangles(own, lmax)[:-1] * row for own, row in zip(nodes, flat) if len(own) > 1]
+    return scipy.sparse.vstack([scipy.sparse.csc_array(flat), *inner], format="csc")
+
+
+def model_templates(
+    bands: Bands,
+    lmax: int,
+    guard_to: int | None,
+    reach: float,
+    nodes: Sequence[Array] = (),
+    may_end: bool = False,
+) -> scipy.sparse.csc_array:
+    "Those, then the guards from l = 0 to `guard_to`, just before which the sky `may_end`."
+    rows = [band_templates(bands, nodes, lmax)]
+    if guard_to is not None:
+        rows += [tents(each, lmax) for each in guard_nodes(bands, guard_to, reach, may_end)]
+    return scipy.sparse.vstack(rows, format="csc")
+
+# %% ../../nbs/api/inference/plan.ipynb #007218e3
+def inner_basis(nodes: Array, shape: Array, wander: Array) -> Array:
+    """The amplitudes of a band's flat template and its tents, for x and for each delta.
+
+    `shape` is u and `wander` the rms of the walk over one spacing, both at each l of the band.
+    """
+    places, ell = nodes - nodes[0], np.arange(len(shape))
+    means = np.array([np.interp(ell, places, each).mean() for each in np.eye(len(nodes))])
+    expected = shape[places] / (means @ shape[places])
+    steps = np.tri(len(nodes) - 1, len(nodes)).T * np.sqrt(np.diff(_spacings(nodes)))
+    steps *= wander[places, None]
+    heights = np.c_[expected, steps - np.outer(expected, means @ steps)]
+    return np.vstack([heights[-1], heights[:-1] - heights[-1]])
 
 # %% ../../nbs/api/inference/plan.ipynb #b38cae9a
 MAX_BANDS = 500

@@ -18,8 +18,7 @@ from ..base.arrays import Array
 from ..base.linalg import correlations, made_positive
 from .channel_pairs import ChannelPair, pair_places
 from .experiment import Experiment, naming, shared_spectra, unchecked_sky
-from .guards import inner_basis
-from .plan import Plan
+from .plan import Plan, inner_basis
 from ..values.band_powers import BandPowers, with_values
 from ..values.bands import Bands
 from ..values.channel import Channel

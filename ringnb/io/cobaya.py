@@ -12,7 +12,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import AccuracyWarning, InputWarning, warn
-from ..base.threads import one_blas_thread
+from ..base.running import one_blas_thread
 from ..cosmology.band_model import Point, model_means, sky_responses
 from ..cosmology.fitting import centred_likelihood, fit_target
 from ..cosmology.galaxy import SkyLikelihood

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array
 from ..base.messages import argument
 from ..base.storage import FilePath
-from .files import warn_about
+from .files import unit_scale, warn_about
 from ringnb.io.simulators import (
     PlateAngle,
     chosen_components,
@@ -26,7 +26,6 @@ from ringnb.io.simulators import (
     shaped,
     white_weights,
 )
-from .units import unit_scale
 from ..values.stream import Stream, detector_rows
 
 # %% auto #0

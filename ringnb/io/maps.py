@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
@@ -17,25 +17,145 @@ from ..base.arrays import Array, is_missing
 from ..base.checks import MAX_ARRAY_BYTES, UNSEEN, check_size
 from ..base.messages import argument
 from ..base.storage import FilePath
-from .files import first_bytes, reading, warn_about
-from ringnb.io.map_labels import (
-    Fields,
-    MapColumn,
-    chosen_fields,
-    column_called,
-    is_no_sky,
-    short_names,
-    stated_fields,
-    stokes_field,
+from ringnb.io.files import (
+    MICROKELVIN,
+    UNSTATED,
+    cmb_microkelvin,
+    first_bytes,
+    in_microkelvin,
+    map_scale,
+    reading,
+    warn_about,
 )
 from .tables import Columns, is_map, is_table, open_fits
-from .units import MICROKELVIN, UNSTATED, cmb_microkelvin, in_microkelvin, map_scale
 from ..values.bandpass import as_frequency, rj_per_cmb
 from ..values.frames import FramedMap, as_mask
 
 # %% auto #0
-__all__ = ['FRAME_WORDS', 'map_tables', 'whole_field', 'in_stated_frame', 'map_header', 'open_map', 'Stokes', 'read_stokes',
-           'read_map', 'read_mask']
+__all__ = ['STOKES_LETTERS', 'USUAL_NAME', 'LOOSE_NAME', 'NO_SKY', 'Fields', 'FRAME_WORDS', 'stokes_field', 'is_no_sky',
+           'MapColumn', 'short_names', 'stated_fields', 'column_called', 'chosen_fields', 'map_tables', 'whole_field',
+           'in_stated_frame', 'map_header', 'open_map', 'Stokes', 'read_stokes', 'read_map', 'read_mask']
+
+# %% ../../nbs/api/io/maps.ipynb #cbb07454
+STOKES_LETTERS = {"T": "t|i|temp|temperature|intensity|signal", "Q": "q", "U": "u"}
+USUAL_NAME = r"(stokes)?({})(stokes|polari[sz]ation|pol|map|mean)?(inp)?"
+LOOSE_NAME = r"(stokes|signal|map|sky|cmb|pol)*({})(stokes|polari[sz]ation|pol|map|signal|sky|cmb)*"
+
+
+def stokes_field(name: str, forms: Sequence[str] = (USUAL_NAME, LOOSE_NAME)) -> str:
+    "The field that a name of one of these `forms` states: T, Q, U or an empty string."
+    text = re.sub(r"[\W_]", "", name.casefold())
+    for field, letters in STOKES_LETTERS.items():
+        if any(re.fullmatch(form.format(letters), text) for form in forms):
+            return field
+    return ""
+
+# %% ../../nbs/api/io/maps.ipynb #0c048d43
+NO_SKY = (
+    r"pix(el)?s?|n?(hits?|obs|counts?|samp(les)?)|(inv|i|co)?var(iances?)?|(inv|i)?cov(ar)?|s?err(ors?)?"
+    r"|sig(ma)?|std(ev|dev)?|rms|weights?|wt|depth|[tp]?mask|flags?|conf|r?cond|chi(sq)?|[iqu]{2}|tt|t[qu]"
+)
+
+
+def is_no_sky(name: str) -> bool:
+    "Whether a column's name says that it holds something about a map, and not the map."
+    words = re.findall(r"[a-z]+", name.casefold())
+    return any(re.fullmatch(f"({NO_SKY})(map|inp)?", word) for word in words)
+
+# %% ../../nbs/api/io/maps.ipynb #7394d93f
+class MapColumn(NamedTuple):
+    "A column of numbers: the place of its table in the file, that table's name, and its own."
+
+    index_in_file: int
+    table: str
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.table or self.index_in_file}:{self.name}"
+
+
+Fields = list[MapColumn | None]  # T, Q and U
+
+
+def _named(columns: list[MapColumn], form: str) -> Fields:
+    fields = {stokes_field(column.name, [form]): column for column in reversed(columns)}
+    return [fields.get(field) for field in "TQU"]
+
+
+def _in_one_table(columns: list[MapColumn]) -> Fields:
+    (t, q, u), loose = _named(columns, USUAL_NAME), _named(columns, LOOSE_NAME)
+    found = [t or loose[0], *(loose[1:] if not (q and u) and all(loose[1:]) else (q, u))]
+    placeholder = r"(col|column|field|unknown|c|f)[\W_]*\d+"
+    unnamed = all(re.fullmatch(placeholder, column.name.casefold()) for column in columns)
+    if not any(found) and (len(columns) == 1 or (unnamed and len(columns) == 3)):
+        return [*columns, None, None][:3]
+    return found
+
+# %% ../../nbs/api/io/maps.ipynb #bdcaeab8
+def _across_tables(tables: list[list[MapColumn]], polarized: bool) -> Fields:
+    skies = [[column for column in table if not is_no_sky(column.name)] for table in tables]
+    stated: dict[str, MapColumn] = {}
+    for sky in skies:
+        for column in sky:
+            field = stokes_field(column.name)
+            if len(sky) == 1 and field not in ("Q", "U"):
+                field = stokes_field(column.table) or field
+            stated.setdefault(field, column)
+    if "Q" in stated and "U" in stated:
+        return [stated.get(field) for field in "TQU"]
+    signals = [sky[0] for sky in skies if [column.name.upper() for column in sky] == ["SIGNAL"]]
+    return [*signals] if polarized and len(signals) == len(tables) == 3 else []
+
+# %% ../../nbs/api/io/maps.ipynb #d71c4fb7
+def short_names(columns: Sequence[MapColumn], tables: list[list[MapColumn]]) -> list[str]:
+    "What a user would call these columns: with their table's name only if there are several."
+    titles = [table[0].table for table in tables]
+    unique = [
+        each if titles.count(each.table) == 1 else each._replace(table="") for each in columns
+    ]
+    return [str(column) if len(tables) > 1 else column.name for column in unique]
+
+
+def stated_fields(tables: list[list[MapColumn]], polarized: bool) -> Fields:
+    "The T, Q and U that a file's names state."
+    found = _in_one_table(tables[0])
+    if not all(found) and (spread := _across_tables(tables, polarized)):
+        found = [spread[0], *found[1:]] if all(found[1:]) else spread
+    if not any(found) or (found[1] is None) != (found[2] is None):
+        names = short_names([column for table in tables for column in table], tables)
+        raise ValueError(
+            f"its columns {names} do not name T, or Q and U, or all three: choose with "
+            + (argument("columns", repr(names[0])) + " for T alone, or give three for T, Q and U, ")
+            + 'with "-" for a field that it lacks'
+        )
+    return found
+
+# %% ../../nbs/api/io/maps.ipynb #d1aea1fd
+def column_called(name: str, tables: list[list[MapColumn]]) -> MapColumn:
+    every = [column for table in tables for column in table]
+    spellings = [(each.name, str(each), f"{each.index_in_file}:{each.name}") for each in every]
+    found = [each for each, own in zip(every, spellings) if name.upper() in map(str.upper, own)]
+    if len(found) != 1:
+        cause = "several columns" if found else "no column"
+        raise ValueError(
+            f"it has {cause} {name!r}: choose from {short_names(found or every, tables)}"
+        )
+    return found[0]
+
+
+def chosen_fields(tables: list[list[MapColumn]], columns: Columns) -> Fields:
+    "The T, Q and U that the user's `columns` name."
+    names = columns.replace(",", " ").split() if isinstance(columns, str) else columns
+    if not isinstance(names, list | tuple) or not all(isinstance(n, str | None) for n in names):
+        raise ValueError(f"columns must be a list of names, not {columns!r:.80}")
+    found = [None if name in (None, "-") else column_called(str(name), tables) for name in names]
+    taken = list(filter(None, found))
+    if len(found) not in (1, 3) or not taken or len(set(taken)) < len(taken):
+        raise ValueError(
+            "columns must name one column for T, or three different ones for T, Q and U, "
+            f'with "-" for a field that is absent, not {columns!r:.80}'
+        )
+    return [*found, None, None][:3]
 
 # %% ../../nbs/api/io/maps.ipynb #944e9f61
 def _length(table: Any) -> int:

@@ -18,19 +18,20 @@ from ..base.arrays import Array, as_array, is_missing
 from ..base.checks import as_count, check_type
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.storage import FilePath
-from .files import reading, warn_about
-from .map_labels import MapColumn, is_no_sky, short_names
+from .files import UNSTATED, cmb_microkelvin, map_scale, reading, warn_about
 from ringnb.io.maps import (
+    MapColumn,
     Stokes,
     in_stated_frame,
+    is_no_sky,
     map_header,
     map_tables,
     open_map,
     read_stokes,
+    short_names,
     whole_field,
 )
 from .tables import Columns
-from .units import UNSTATED, cmb_microkelvin, map_scale
 from ringnb.values.bandpass import (
     Bandpass,
     as_frequency,

@@ -18,7 +18,7 @@ from ..base.arrays import Array, as_array
 from ..base.checks import as_multipole
 from ..base.messages import InputWarning, argument
 from ..base.storage import FilePath
-from .files import reading, warn_about
+from .files import NO_UNIT, reading, warn_about
 from ringnb.io.spectrum_labels import (
     Convention,
     Given,
@@ -49,7 +49,6 @@ from ringnb.io.tables import (
     plain,
 )
 from .text_tables import read_text_table
-from .units import NO_UNIT
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor, without_dips
 
 # %% auto #0

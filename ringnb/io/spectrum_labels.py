@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ..base.messages import argument
+from .files import UNSTATED, in_microkelvin, unit_conflict
 from .tables import Columns, Table, bare, is_multipole, plain
-from .units import UNSTATED, in_microkelvin, unit_conflict
 from ..values.sky_spectra import NAMES, SkySpectra
 
 # %% auto #0

@@ -18,6 +18,7 @@ from ..base.arrays import Array
 from ..base.checks import as_count, as_flag, check_size, in_unit
 from ..base.messages import argument
 from ..base.storage import FilePath
+from .files import unit_scale
 from ringnb.io.simulators import (
     FEWER_DETECTORS,
     PlateAngle,
@@ -29,7 +30,6 @@ from ringnb.io.simulators import (
     shaped,
     white_weights,
 )
-from .units import unit_scale
 from ..values.stream import Stream, detector_rows
 
 # %% auto #0

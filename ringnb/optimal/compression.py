@@ -20,8 +20,7 @@ import scipy.optimize
 from ..base.arrays import Array
 from ..base.checks import as_count, as_flag, check_type
 from ..base.messages import argument
-from ..base.running import in_order
-from ..base.threads import one_blas_thread, own_threads
+from ..base.running import in_order, one_blas_thread, own_threads
 from ..diagnostics.screen import gathered_cuts, screen_for, screened
 from ..inference.data_sets import Data, Other, Split, shares_a_signal
 from ..inference.experiment import Experiment, are_predictions, unchecked_sky

@@ -15,7 +15,7 @@ import scipy.linalg
 from ..base.arrays import Array
 from ..base.linalg import add_multiples, column_dots, dagger, thin_product
 from ..base.messages import argument
-from ..base.threads import compiled, one_blas_thread
+from ..base.running import compiled, one_blas_thread
 from .filters import FilterModel
 from .sky_blocks import NormalBlocks
 from .survey import Survey

@@ -17,8 +17,8 @@ import scipy.sparse
 
 from ..base.arrays import Array, assign, same_value
 from ..base.checks import Seed, as_generator
+from ..base.running import own_threads
 from ..base.storage import Entry, Ledger
-from ..base.threads import own_threads
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
 from ..diagnostics.ring_power import diagnose_prediction
 from ringnb.diagnostics.screen import (
@@ -45,11 +45,9 @@ from ringnb.inference.experiment import (
     with_white_noise,
 )
 from ..inference.extent import model_lmax, needed_lmax
-from ..inference.fitted_sky import Scores, fitted_sky, raised
-from ..inference.guards import spaced_nodes, tents
-from ..inference.model_power import model_power
+from ..inference.fitted_sky import Scores, fitted_sky, model_power, raised
 from ..inference.observation import first_modes, kernel_of
-from ..inference.plan import observe_sets
+from ..inference.plan import observe_sets, spaced_nodes, tents
 from ..inference.solution import Solution, assumed_by, solve
 from .probes import coarse_nodes
 from .raw_powers import RawMoments

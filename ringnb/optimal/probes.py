@@ -20,13 +20,11 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.running import once_each
+from ..base.running import once_each, one_blas_thread
 from ..base.storage import Entry, found_under, under
-from ..base.threads import one_blas_thread
 from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
 from ..inference.experiment import Experiment
-from ..inference.guards import band_templates
-from ..inference.plan import Request
+from ..inference.plan import Request, band_templates
 from ..inference.solution import between_simulations, simulations_for, sky_means
 from .conjugate_gradients import IterativeFilter
 from .filters import filtered, simulated

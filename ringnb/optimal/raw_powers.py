@@ -16,8 +16,7 @@ from ..base.arrays import Array
 from ..diagnostics.diagnosis import Misfit, PowerRatios, misfits_in
 from ..inference.channel_pairs import blend_factors, pair_places
 from ..inference.experiment import Experiment
-from ..inference.guards import model_templates
-from ..inference.plan import Request
+from ..inference.plan import Request, model_templates
 from ringnb.inference.solution import (
     GUARD_RIDGE,
     SIX_FORMS,

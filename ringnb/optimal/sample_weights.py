@@ -13,8 +13,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import check_size
+from ..base.running import compiled
 from ..base.sphere import even_angles
-from ..base.threads import compiled
 from ringnb.values.templates import (
     ground_factor,
     ground_matrix,

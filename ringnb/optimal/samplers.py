@@ -15,8 +15,8 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.linalg import thin_product, thin_transposed
+from ..base.running import compiled
 from ..base.sphere import ANGLE_ROUNDING, wrapped
-from ..base.threads import compiled
 from ..theory.harmonics import beamed_series, mirrored_terms, ring_harmonics
 from ..theory.sky_coefficients import PARTS, BeamedPoints, Coefficients, SkyPoints
 from ..values.beam import Beam, BeamTerms, as_beam, beam_terms

@@ -16,7 +16,7 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import as_generator
 from ..base.messages import AccuracyWarning, argument, warn
-from ..base.threads import one_blas_thread, own_threads
+from ..base.running import one_blas_thread, own_threads
 from ..diagnostics.screen import gathered_cuts, screen_for, screened
 from ..inference.data_sets import Data, Other
 from ringnb.inference.experiment import (

@@ -49,13 +49,14 @@ from ringnb.optimal.raw_powers import (
 from ringnb.optimal.residuals import (
     ChannelFilters,
     Residuals,
+    TemplateFit,
     filtered_simulations,
     residual_fault,
+    template_fit,
     through_filters,
 )
 from .sky_blocks import envelope_blocks, quickest_method, whole_matrices
 from .survey import Nuisances, SplitSamples, Surveys, split_samples, split_surveys
-from .template_fit import TemplateFit, template_fit
 from .traces import exact_moments
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies

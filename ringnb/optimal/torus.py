@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 
 from ..base.checks import as_flag, check_type
-from ..base.threads import own_threads
+from ..base.running import own_threads
 from ..diagnostics.screen import screen_for, screened
 from ..inference.data_sets import as_sets
 from ..inference.experiment import Experiment, lone_experiment

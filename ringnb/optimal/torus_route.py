@@ -28,14 +28,21 @@ from ringnb.inference.extent import (
     sampled_lmax,
     visible_lmax,
 )
+from ..inference.fitted_sky import model_power, model_products
 from ..inference.mode_covariance import noise_ratios
-from ..inference.model_power import model_power, model_products
 from ..inference.observation import Observation, kernel_of
 from ..inference.plan import observe_sets
 from .filters import UNKNOWN_VARIANCE
 from .raw_powers import RawMoments, exact_templates, filtered_misfits
-from .torus_blocks import BlockModel, Geometry, torus_modes
-from .torus_sums import BlockSums, filtered_powers, sum_blocks, torus_moments
+from ringnb.optimal.torus_blocks import (
+    BlockModel,
+    BlockSums,
+    Geometry,
+    filtered_powers,
+    sum_blocks,
+    torus_modes,
+    torus_moments,
+)
 from ..values.pointing import last_mode, snapshots, torus_slots
 from ..values.ring_spectra import field_powers
 from ..values.rings import Rings, check_same_rings, ring_weights

@@ -19,8 +19,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.running import in_parts, once_each
-from ..base.threads import one_blas_thread
+from ..base.running import in_parts, once_each, one_blas_thread
 from ..inference.channel_pairs import Blend, raw_forms
 from ..inference.experiment import Experiment, lone_noise
 from .filters import Block, ExactFilter, FactorisedBlock, FilterModel, factorise

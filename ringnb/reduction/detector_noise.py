@@ -13,8 +13,7 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.running import in_order
-from ..base.threads import own_threads
+from ..base.running import in_order, own_threads
 from .detectors import responses, ridge_fit
 from .normal_equations import phi_tracks
 from .samples import Samples, sample_weights

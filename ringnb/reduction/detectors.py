@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array, is_missing
 from ..base.messages import DroppedDataWarning, argument, warn
-from ..base.threads import compiled_sums
+from ..base.running import compiled_sums
 from .normal_equations import normal_equations, solve_toeplitz
 from ringnb.reduction.samples import (
     Runs,

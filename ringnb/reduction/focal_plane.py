@@ -19,9 +19,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, as_number, check_type
 from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
-from ..base.running import in_order
+from ..base.running import in_order, own_threads
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
-from ..base.threads import own_threads
 from .calibration import relative_gains
 from .coadd import RingPlaces, as_tolerance, coadd_rings
 from ringnb.reduction.detector_noise import (

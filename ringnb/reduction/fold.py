@@ -12,31 +12,226 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.linalg
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_number, check_size
-from ..base.messages import AccuracyWarning, argument, warn
-from ..base.sphere import ANGLE_ROUNDING, even_angles
+from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
+from ..base.running import progress
+from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from .coadd import SeasonRecord, alike_sets, as_tolerance, drift_beyond
-from ringnb.reduction.longitude_fit import (
-    PHASE_TOLERANCE,
-    check_kept,
-    common_step,
-    fit_slots,
-    held_still,
-    invert_moments,
-    nearest_slots,
-    refuse_jump,
-    solve_waves,
-    wave_sums,
-)
-from .one_ring import weights_and_coverage
+from .one_ring import fit_across_gaps, weights_and_coverage
 from ..values.cuts import Cuts
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 from ..values.split_spectra import SAMPLES_PER_STEP
 
 # %% auto #0
-__all__ = ['SeasonFit', 'fit_season', 'added_seasons', 'season_on_slots', 'fold_days']
+__all__ = ['FOLD_ACCURACY', 'MAX_FOLD_GAIN', 'LEAST_KEPT', 'PHASE_TOLERANCE', 'MOST_JUMP', 'wave_sums', 'solve_waves',
+           'nearest_slots', 'invert_moments', 'fit_slots', 'check_kept', 'common_step', 'held_still', 'refuse_jump',
+           'SeasonFit', 'fit_season', 'added_seasons', 'season_on_slots', 'fold_days']
+
+# %% ../../nbs/api/reduction/fold.ipynb #e05ca809
+FOLD_ACCURACY = 1e-12
+
+
+def wave_sums(values: Array, longitudes: Array, nmax: int) -> Array:
+    "The sums over rings of values (row, ring) times exp(-i n longitude), for n from 0 to `nmax`."
+    import ducc0
+
+    sums = np.empty((len(values), 2 * nmax + 2), complex)
+    ducc0.nufft.nu2u(
+        points=np.array(values, complex, order="C"),
+        coord=longitudes[:, None] % (2 * np.pi),
+        forward=True,
+        epsilon=FOLD_ACCURACY,
+        out=sums,
+    )
+    return sums[:, nmax + 1 :]
+
+# %% ../../nbs/api/reduction/fold.ipynb #d98fd9fe
+def solve_waves(column: Array, sums: Array) -> Array:
+    "The waves (row, n >= 0), from the inverse matrix's first column and the right-hand sides."
+    count, size = len(column), scipy.fft.next_fast_len(2 * len(column))
+    target = scipy.fft.fft(np.hstack([sums[:, :0:-1].conj(), sums]), size)
+    x, y = (
+        factor * scipy.fft.fft(scipy.fft.ifft(factor.conj() * target)[:, :count], size)
+        for factor in scipy.fft.fft([column, np.r_[0, column[:0:-1].conj()]], size)
+    )
+    return scipy.fft.ifft(x - y)[:, count // 2 : count] / column[0].real
+
+# %% ../../nbs/api/reduction/fold.ipynb #4e68f301
+def _slot_variances(column: Array, n_rings: int) -> Array:
+    taper = len(column) - 2 * np.arange(len(column))
+    plain, tapered = scipy.fft.ifft([column, taper * column], n_rings, norm="forward")
+    return (plain * tapered.conj()).real / column[0].real
+
+# %% ../../nbs/api/reduction/fold.ipynb #e9d40d8e
+def nearest_slots(longitudes: Array, n_rings: int) -> Array:
+    "The slot that each longitude falls in, of `n_rings` even ones."
+    # The nudge sends all rings that lie on the slots' edges the same way.
+    slots = np.floor((longitudes + ANGLE_ROUNDING) * n_rings / (2 * np.pi) + 0.5)
+    return slots.astype(int) % n_rings
+
+# %% ../../nbs/api/reduction/fold.ipynb #b6641135
+MAX_FOLD_GAIN = 30
+
+
+def invert_moments(moments: Array, seen: Array) -> tuple[Array, Array] | None:
+    "The inverse matrix's first column, and each slot's weight; or None if the coverage is poor."
+    n_rings, total = len(seen), moments[0].real
+    if not seen.all():
+        return None
+    unit = np.eye(1, len(moments))[0]
+    # The ridge keeps a singular matrix solvable, so that its variances show where it fails.
+    column = scipy.linalg.solve_toeplitz(moments / total + 10 * FOLD_ACCURACY * unit, unit)
+    gains = _slot_variances(column, n_rings) / len(moments)
+    if not ((gains > 0) & (gains <= MAX_FOLD_GAIN**2)).all():
+        return None
+    return column / total, total / (len(moments) * gains)
+
+# %% ../../nbs/api/reduction/fold.ipynb #20b06fb9
+def fit_slots(moments: Array, sums: Array, n_rings: int) -> tuple[Array, Array]:
+    """The values (slot, 3, nphi) and the depths (slot, 2, nphi) on a torus.
+
+    `moments` (2, nphi, n <= 2 nmax) are the `wave_sums` of the weights of T and of polarization,
+    and `sums` (3, nphi, n <= nmax) are those of the weighted samples.
+    """
+    nphi, totals = sums.shape[1], moments[..., 0].real
+    tqu, depth = np.zeros((n_rings, 3, nphi)), np.zeros((n_rings, 2, nphi))
+    alike: dict[bytes, list[tuple[int, int]]] = {}
+    for field, column in np.argwhere(totals[[0, 1, 1]] > 0):
+        own = moments[min(field, 1), column]
+        alike.setdefault((np.round(own / own[0].real, 12) + 0).tobytes(), []).append(
+            (field, column)
+        )
+    for members in progress(list(alike.values()), "fitting slots"):
+        fields, columns = np.transpose(members)
+        kinds = np.minimum(fields, 1)
+        scales = totals[kinds, columns]
+        shared, waves = moments[kinds[0], columns[0]] / scales[0], sums[fields, columns].T / scales
+        means = waves[0].real
+        target = waves - np.outer(shared[: len(waves)], means)
+        values, relative = fit_across_gaps(shared[:, None, None], target[:, None], n_rings)
+        tqu[:, fields, columns] = values[:, 0] + means
+        # A ring's weight is the inverse of its variance, with no factor for the number of waves.
+        depth[:, kinds, columns] = relative * scales / len(shared)
+    return tqu, depth
+
+# %% ../../nbs/api/reduction/fold.ipynb #b06dff67
+LEAST_KEPT = 0.2
+
+
+def check_kept(depth: Array, given: float, advice: str) -> None:
+    "Refuse depths that are all zero, and warn if their sum is little of the weight `given`."
+    if not depth.any():
+        raise ValueError("the samples fix no point of any ring: " + advice)
+    if (share := depth.sum() / given) < LEAST_KEPT:
+        warn(
+            f"the points that are fixed hold only {share:.0%} of the samples' weight: " + advice,
+            DroppedDataWarning,
+        )
+
+# %% ../../nbs/api/reduction/fold.ipynb #cce7df79
+PHASE_TOLERANCE = 0.01
+
+
+def common_step(longitudes: Array, step: float | None, nmax: int, index: int) -> float | None:
+    "The step in longitude of one turn. Set `index` must agree with the `step` of earlier ones."
+    steps = np.sort(wrapped(np.diff(longitudes)))
+    if not len(steps):
+        return step
+    own = float(steps[np.argsort(np.abs(steps))[(len(steps) - 1) // 2]])
+    limit = PHASE_TOLERANCE / max(nmax, 1)
+    if np.mean(np.abs(steps - own) <= limit) < 0.5:
+        raise ValueError(
+            f"the centres of set {index} do not advance steadily from turn to turn: "
+            "keep the turns in order of time and fold each rate on its own, or, if they share "
+            "one mean rate, pass " + argument("step")
+        )
+    if step is not None and abs(own - step) > limit:
+        raise ValueError(
+            f"the centre moves {own:.6g} radians a turn in set {index}, but {step:.6g} before it: "
+            "fold each rate on its own and join the results with coadd_rings"
+        )
+    return own if step is None else step
+
+# %% ../../nbs/api/reduction/fold.ipynb #4579d721
+def _shifted(waves: Array, spin: int, step: float) -> Array:
+    nphi, n = waves.shape[1], np.arange(waves.shape[2])
+    return waves * np.exp(-1j * spin * step * np.outer(np.arange(nphi) / nphi, n))
+
+# %% ../../nbs/api/reduction/fold.ipynb #23aac41b
+def _opens_turn(closing: Array, opening: Array, n_rings: int, fitted: bool = False) -> bool:
+    "Whether `opening` has the smaller spike at sample 0. Both are waves (3, nphi, n)."
+    nphi = closing.shape[1]
+    high_pass = scipy.fft.ifft(np.abs(scipy.fft.fftfreq(nphi)) >= 0.375).real
+    spikes = scipy.fft.irfft([high_pass @ closing, high_pass @ opening], n_rings)
+    power = (spikes - spikes.mean(axis=-1, keepdims=True)) ** 2
+    contrast = (power[0] - power[1]) / (power.sum(axis=0) + np.finfo(float).tiny)
+    if not abs(contrast.sum()) > 4 * np.linalg.norm(contrast):
+        if fitted:
+            return True
+        raise ValueError(
+            "with spin=-1, sample 0 may be the first of its turn or the last, and these data do "
+            "not show which: pass " + argument("opens_turn", "True") + " or False"
+        )
+    return contrast.sum() > 0
+
+# %% ../../nbs/api/reduction/fold.ipynb #ef26ace2
+def held_still(
+    waves: Array,
+    spin: int,
+    step: float | None,
+    opens_turn: bool | None,
+    n_rings: int,
+    fitted: bool = False,
+) -> Array:
+    "The waves (3, nphi, n) as they would be had the centre stood still during each turn."
+    if not spin:
+        return waves
+    if step is None:
+        raise ValueError(
+            "no set has two rings to show the centre's motion: pass " + argument("step")
+        )
+    closing = _shifted(waves, spin, step)
+    if spin > 0 or not step:
+        return closing
+    opening = closing.copy()
+    opening[:, 1:] *= np.exp(-1j * step * np.arange(waves.shape[2]))
+    if opens_turn is None:
+        opens_turn = _opens_turn(closing, opening, n_rings, fitted)
+    return opening if opens_turn else closing
+
+# %% ../../nbs/api/reduction/fold.ipynb #b0a0fde0
+def _missed_step(waves: Array) -> float:
+    "The error in the step that the waves (nphi, n) of one field show, or 0 if it is not clear."
+    nphi, n = len(waves), np.arange(1, waves.shape[1])
+    frequency = scipy.fft.fftfreq(nphi)
+    odd = scipy.fft.ifft(1j * np.sin(2 * np.pi * frequency) * (np.abs(frequency) > 1 / 3)).real
+    if min(nphi, len(n)) < 10:
+        return 0.0
+    jumps = odd @ waves[:, 1:] / (odd @ np.arange(nphi) / nphi)
+    slopes = 1j * n * (scipy.fft.ifft(np.abs(frequency) < 1 / 5).real @ waves[:, 1:])
+    products, power = (jumps * slopes.conj()).real, np.abs(slopes) ** 2
+    if not (others := power.sum() - power).all():
+        return 0.0
+    missed = products.sum() / power.sum()
+    error = np.linalg.norm((products.sum() - products) / others - missed)
+    return float(abs(missed)) if abs(missed) > 6 * error else 0.0
+
+# %% ../../nbs/api/reduction/fold.ipynb #051b0a6a
+MOST_JUMP = 0.1  # radians of phase in the last wave
+
+
+def refuse_jump(waves: Array) -> None:
+    "Refuse waves (3, nphi, n) that should be those of closed rings, but jump at phi = 0."
+    if (missed := _missed_step(waves[0])) * (waves.shape[2] - 1) > MOST_JUMP:
+        raise ValueError(
+            f"the folded rings jump at phi = 0, as if the centre's motion in a turn were off by "
+            f"{missed:.1g} radians, which would bias the spectra. Keep the spin that "
+            "rings_from_pointing gives, or give rings_from_stream the true one; if the rings are "
+            "not successive turns, pass " + argument("step")
+        )
 
 # %% ../../nbs/api/reduction/fold.ipynb #1f196ba9
 def _check_foldable(rings: Rings, offsets: Array, tolerance: float, index: int) -> None:

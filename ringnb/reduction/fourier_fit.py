@@ -18,9 +18,8 @@ from numpy.typing import ArrayLike
 from ..base.arrays import Array, is_missing
 from ..base.checks import MAX_ELL, as_count, as_flag, as_radius, check_size
 from ..base.messages import DroppedDataWarning, argument, warn
-from ..base.running import in_order, progress
+from ..base.running import in_order, own_threads, progress
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
-from ..base.threads import own_threads
 from .coadd import drift_beyond
 from .detectors import StreamCuts, screen_samples
 from ringnb.reduction.one_ring import (

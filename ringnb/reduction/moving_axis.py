@@ -12,8 +12,8 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import AccuracyWarning, warn
+from ..base.running import compiled
 from ..base.sphere import ANGLE_ROUNDING, unit_vectors, wrapped
-from ..base.threads import compiled
 from .turn_finding import Turns, as_centre, good_samples
 from ..values.stream import Stream
 

@@ -13,7 +13,7 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.checks import UNSEEN
 from ..base.linalg import add_multiples, column_dots
-from ..base.threads import compiled
+from ..base.running import compiled
 from ringnb.reduction.samples import (
     SAMPLES_PER_PIECE,
     Runs,

@@ -14,7 +14,7 @@ from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
-from .longitude_fit import PHASE_TOLERANCE, check_kept, fit_slots, wave_sums
+from .fold import PHASE_TOLERANCE, check_kept, fit_slots, wave_sums
 from .moving_axis import MovingAxis, angles_about, golden_picks, warn_of_slip
 from .one_ring import weights_and_coverage
 from .turn_finding import FEWEST_SAMPLES, as_centre, fit_axis, good_samples

@@ -17,8 +17,8 @@ from ..base.arrays import Array
 from ..base.storage import Entry, Ledger
 from ..diagnostics.ring_power import RingModel
 from ..inference.channel_pairs import ChannelPair
+from ..inference.fitted_sky import model_products
 from ..inference.mode_covariance import ratio_moments, ring_covariance, wick_terms
-from ..inference.model_power import model_products
 from ..inference.observation import Observation
 from ..inference.plan import Plan
 from ..inference.solution import Assumed, Fisher

@@ -29,8 +29,8 @@ from ringnb.inference.experiment import (
     with_white_noise,
 )
 from ..inference.extent import model_lmax, needed_lmax
+from ..inference.fitted_sky import model_products
 from ..inference.mode_covariance import rounding_floor
-from ..inference.model_power import model_products
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import Plan, make_plan
 from ..inference.solution import RawResponse, Solution, assumed_by, solve
@@ -45,8 +45,7 @@ from ringnb.ringwise.channel_modes import (
     simulated_covariance,
 )
 from .estimator import RingFit, fit_models, fit_rings
-from .probes import ground_windows
-from .random_rings import faded_lmax
+from .probes import faded_lmax, ground_windows
 from ringnb.ringwise.ring_limits import (
     diagnose_sets,
     fit_limits,
@@ -54,7 +53,7 @@ from ringnb.ringwise.ring_limits import (
     ring_ridge,
     warn_of_layout,
 )
-from ..theory.drift_series import as_order
+from ..theory.harmonics import as_order
 from ..theory.kernel import NO_BEAMS
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers, channel_labels

@@ -26,7 +26,7 @@ from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
 from ..inference.solution import between_simulations, sampled_covariance, simulations_for
-from .random_rings import RingField, RingSampler, noise_field
+from .probes import RingField, RingSampler, noise_field
 from .raw_powers import softened
 from ..theory.kernel import Kernel
 from ..theory.sky_coefficients import Coefficients, random_skies

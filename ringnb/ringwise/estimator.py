@@ -45,7 +45,7 @@ from ringnb.inference.extent import (
     model_lmax,
     needed_lmax,
 )
-from ..inference.model_power import model_power
+from ..inference.fitted_sky import model_power
 from ..inference.observation import Observation, first_modes, given_weighting, kernel_of
 from ..inference.plan import Plan, Request, fitted_with, make_plan
 from ..inference.solution import Solution, solve
@@ -60,7 +60,7 @@ from ringnb.ringwise.ring_limits import (
     warn_of_few_rings,
     warn_of_layout,
 )
-from ..theory.drift_series import as_order
+from ..theory.harmonics import as_order
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam

@@ -5,9 +5,10 @@
 # %% ../../nbs/api/ringwise/probes.ipynb #4a042348
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -15,29 +16,159 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.linalg import positive_root
 from ..base.messages import AccuracyWarning, warn
-from ..base.running import in_order, progress
-from ..base.threads import own_threads
+from ..base.running import compiled, in_order, own_threads, progress
+from ..base.sphere import even_angles, ring_pointing
 from ..diagnostics.ring_power import RingModel
-from ..inference.model_power import model_products
+from ..inference.fitted_sky import model_products
+from ..inference.mode_covariance import noise_ratios
 from ..inference.observation import Observation
 from .overlap import stokes_factors
-from ringnb.ringwise.random_rings import (
-    RingField,
-    RingSampler,
-    faded_lmax,
-    noise_field,
-    times_each_mode,
-)
 from .raw_powers import WeightedSet
-from ..theory.sky_coefficients import Coefficients, covariance_roots, random_skies
-from ..values.beam import first_alike
-from ..values.ring_spectra import STOKES_TO_SPIN
+from ringnb.theory.sky_coefficients import (
+    PARTS,
+    BeamedPoints,
+    Coefficients,
+    SkyPoints,
+    covariance_roots,
+    draw_white,
+    random_skies,
+)
+from ..values.beam import Beam, BeamTerms, beam_terms, first_alike
+from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
-from ..values.taper import FIELD_SLICES, FieldFilter, Filters, filtered_samples, ground_probes
+from ringnb.values.taper import (
+    FIELD_SLICES,
+    FieldFilter,
+    Filters,
+    depth_sigmas,
+    filtered_samples,
+    ground_probes,
+    inverse_weights,
+)
 
 # %% auto #0
-__all__ = ['SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES', 'probed_covariance', 'ground_windows']
+__all__ = ['PROBE_ACCURACY', 'FAINTEST_PROBED', 'SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES',
+           'times_each_mode', 'RingField', 'noise_field', 'RingSampler', 'faded_lmax', 'probed_covariance',
+           'ground_windows']
+
+# %% ../../nbs/api/ringwise/probes.ipynb #71c82a30
+@compiled
+def _mix_series(matrices: Array, modes: Array, out: Array) -> None:
+    for a, ring, b in np.ndindex(len(matrices), modes.shape[1], len(modes)):
+        target, factors, source = out[a, ring], matrices[a, b], modes[b, ring]
+        for m in range(len(target)):
+            target[m] += factors[m] * source[m]
+
+
+def times_each_mode(factors: Array, modes: Array) -> Array:
+    "`factors` (series, series, m), or their diagonal (series, m), times `modes` (series, ring, m)."
+    if factors.ndim == 2:
+        return factors[:, None] * modes
+    out = np.zeros((len(factors), *modes.shape[1:]), complex)
+    _mix_series(factors, np.ascontiguousarray(modes), out)
+    return out
+
+# %% ../../nbs/api/ringwise/probes.ipynb #61f91cba
+@dataclass(frozen=True, eq=False)
+class RingField:
+    "L for samples (series, ring, nphi) that are independent from ring to ring."
+
+    roots: Array  # (m, series, series) of the covariance, or (m, series) if that is diagonal
+    nphi: int
+    sigmas: Array | float = 1.0
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        "What multiplies the modes in L and in its transpose. The last root serves up to Nyquist."
+        m = np.arange(self.nphi // 2 + 1)
+        roots, is_complex = self.roots[np.minimum(m, len(self.roots) - 1)], 2 * m % self.nphi > 0
+        there = np.moveaxis(roots, 0, -1) * np.where(is_complex, 0.5**0.5, 1)
+        back = there if there.ndim == 2 else there.conj().swapaxes(0, 1)
+        return np.ascontiguousarray(there), np.ascontiguousarray(back * (1 + is_complex))
+
+    def draw(self, n_rings: int, rng: np.random.Generator) -> Array:
+        "L times random signs."
+        white = draw_white((self.roots.shape[1], n_rings, self.nphi // 2 + 1), rng, gaussian=False)
+        modes = times_each_mode(self._factors[0], white)
+        return self.sigmas * scipy.fft.irfft(modes, self.nphi, norm="forward")
+
+    def transposed(self, samples: Array) -> Array:
+        "The transpose of L."
+        return times_each_mode(self._factors[1], scipy.fft.rfft(self.sigmas * samples))
+
+# %% ../../nbs/api/ringwise/probes.ipynb #faaff769
+def noise_field(observation: Observation, nphi: int, chosen: Array) -> RingField:
+    "The noise in the `chosen` rings, with a series for T, Q and U of each split in turn."
+    rings, noises = (
+        observation.rings,
+        observation.noises if observation.whole_noises is None else observation.whole_noises,
+    )
+    if rings.taper is None:
+        sigmas = np.sqrt(noise_ratios(rings))[chosen, None]
+    else:
+        depths = rings.taper.depths[:, chosen % len(rings.taper.heights)][:, :, [0, -1, -1]]
+        sigmas = depth_sigmas(depths).swapaxes(1, 2).reshape(-1, len(chosen), nphi)
+        sigmas *= np.sqrt(inverse_weights(ring_shares(rings)))[chosen, None]
+    variances = field_powers(noises + observation.floor) / [1, 2, 2]
+    return RingField(np.sqrt(np.hstack(list(variances))), nphi, sigmas)
+
+# %% ../../nbs/api/ringwise/probes.ipynb #662bddbe
+PROBE_ACCURACY = 1e-9
+FAINTEST_PROBED = 1e-4  # a beam's smaller terms do not show in the errors
+
+
+@dataclass(frozen=True, eq=False)
+class RingSampler:
+    "Y, from one sky's coefficients (3, coefficient) to samples (3, ring, nphi)."
+
+    points: SkyPoints
+    is_read: Array  # (ring, nphi)
+    chi: Array  # (point,)
+    terms: Sequence[BeamTerms] = ()  # of T and of Q + iU; by default there is no beam
+
+    @classmethod
+    def of(cls, theta: float, centres: Array, is_read: Array, order: Coefficients) -> RingSampler:
+        pointing = ring_pointing(theta, even_angles(is_read.shape[1]), centres)
+        *places, chi = (each[is_read] for each in pointing)
+        threads = int(order.lmax < 200)  # they cost more than they save on a small transform
+        turns = np.exp(-2j * chi)
+        return cls(
+            SkyPoints(order, np.column_stack(places), turns, PROBE_ACCURACY, threads), is_read, chi
+        )
+
+    def through(self, beam: Beam) -> RingSampler:
+        "The same with a `beam`."
+        return replace(self, terms=beam_terms(beam, self.points.order.lmax, FAINTEST_PROBED))
+
+    def _parts(self) -> Iterator[tuple[slice, SkyPoints | BeamedPoints]]:
+        beamed = [BeamedPoints(self.points, self.chi, terms) for terms in self.terms]
+        return zip(PARTS, beamed) if beamed else zip(PARTS, [self.points] * 2)
+
+    def forward(self, sky: Array) -> Array:
+        "The sky on the rings."
+        samples = np.zeros((3, *self.is_read.shape))
+        for part, points in self._parts():
+            if sky[part].any():
+                samples[part, self.is_read] = points.forward(sky[part])
+        return samples
+
+    def transposed(self, samples: Array) -> Array:
+        "Samples carried back to the sky."
+        sky, values = np.zeros((3, len(self.points.order.ell)), complex), samples[:, self.is_read]
+        for part, points in self._parts():
+            if values[part].any():
+                sky[part] = points.transposed(values[part])
+        return sky
+
+# %% ../../nbs/api/ringwise/probes.ipynb #50b1d76a
+def faded_lmax(cl: Array, beam_power: Array, last_band: int) -> int:
+    "The last multipole of the sky `cl` that matters, through beams with this power (6, l)."
+    count = beam_power.shape[1]
+    power = cl[:3, :count] * np.abs(beam_power[:3]) * np.arange(count)
+    beyond, last = np.cumsum(power[:, ::-1], axis=1)[:, ::-1], min(last_band, count - 1)
+    matters = (beyond > 1e-6 * beyond[:, [last]]).any(axis=0)
+    return int(np.flatnonzero(matters).max(initial=max(last, 2)))
 
 # %% ../../nbs/api/ringwise/probes.ipynb #e31e56ec
 def _weighted_samples(factors: Array, samples: Array, shares: Array) -> Callable[[int], Array]:

@@ -19,12 +19,11 @@ from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ..inference.data_sets import Split
 from ..inference.extent import aliasing_warning, last_guard
 from ..inference.fitted_sky import NEGLIGIBLE
-from ..inference.guards import Limits
 from ..inference.mode_covariance import covered_fraction
 from ..inference.observation import Observation, mean_beam_power
-from ..inference.plan import Plan, Request, observe_sets
+from ..inference.plan import Limits, Plan, Request, observe_sets
 from ..inference.solution import guard_ridge
-from ..theory.drift_series import warn_of_large_drift
+from ..theory.harmonics import warn_of_large_drift
 from ..theory.kernel import Kernel
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands

@@ -20,19 +20,17 @@ from ..base.arrays import Array
 from ..base.checks import as_count, as_multipole, as_radius, check_type
 from ..base.linalg import correlations, positive_root
 from ..base.running import progress
-from ringnb.theory.drift_series import (
-    as_order,
-    moving_product,
-    staying_product,
-    warn_of_large_drift,
-)
 from ringnb.theory.harmonics import (
     MODES_PER_BLOCK,
+    as_order,
     beamed_series,
     fill_wigner,
     harmonic_series,
+    moving_product,
     ring_harmonics,
     spin_terms,
+    staying_product,
+    warn_of_large_drift,
 )
 from .mode_coupling import MIRROR_SIGNS, MIRRORED_COMPONENT, ModeCoupling
 from ..values.beam import Beam, as_beam, beam_power, first_alike

@@ -12,7 +12,7 @@ import scipy.fft
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.threads import compiled
+from ..base.running import compiled
 from ..values.ring_spectra import MIRRORED_PAIR, PAIR_OF
 from ..values.taper import FieldFilter, Filters, Taper, pooled
 

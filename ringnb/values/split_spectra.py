@@ -19,8 +19,8 @@ from ..base.arrays import Array, as_weights
 from ..base.checks import check_type
 from ..base.linalg import dagger
 from ..base.messages import InputWarning, warn
+from ..base.running import compiled
 from ..base.sphere import even_angles, wrapped
-from ..base.threads import compiled
 from .cuts import listed_cuts
 from .own_noise import own_noise_of, pooled_noise
 from .pointing import even_runs, is_undersampled, run_snapshots, seam_power, snapshots

@@ -10,7 +10,7 @@ import pytest
 import ringnb as rn
 from ringnb.base import running
 from ringnb.base.testing import assert_close
-from ringnb.optimal import torus_sums
+from ringnb.optimal import torus_blocks
 from tests.support.skies import (
     THETA,
     observe,
@@ -70,11 +70,11 @@ def interrupt_at_first_progress(monkeypatch):
 @pytest.mark.parametrize("given", [False, True], ids=["own threads", "the user's"])
 def test_the_torus_shows_each_block_and_stops_after_it(given, monkeypatch):
     step, calls = interrupt_at_first_progress(monkeypatch)
-    monkeypatch.setattr("ringnb.base.threads.MOST_THREADS", 1)
-    monkeypatch.setattr(torus_sums, "_add_block", step)
+    monkeypatch.setattr("ringnb.base.running.MOST_THREADS", 1)
+    monkeypatch.setattr(torus_blocks, "_add_block", step)
     with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
         rn.estimate_torus(RINGS, BANDS, fiducial=SKY, executor=pool if given else None)
-    assert 1 <= len(calls) <= 2 < SKY.lmax / torus_sums.BLOCK_DEALS
+    assert 1 <= len(calls) <= 2 < SKY.lmax / torus_blocks.BLOCK_DEALS
 
 
 def test_a_monte_carlo_stops_within_its_batch(monkeypatch):

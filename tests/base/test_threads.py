@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import ringnb as rn
-from ringnb.base.threads import blas_threads, one_blas_thread, own_threads
+from ringnb.base.running import blas_threads, one_blas_thread, own_threads
 from tests.support.skies import THETA, observe, odd_sky
 
 
