@@ -16,7 +16,7 @@ import scipy.linalg
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator, check_size
 from ..base.messages import argument
-from ..base.threads import own_threads
+from ..base.running import own_threads
 from ..inference.channel_pairs import ChannelPair
 from ..inference.data_sets import Sampled, sample_cube
 from ..inference.experiment import Experiment, are_predictions
@@ -173,23 +173,24 @@ def _squares(y: Array, order: Coefficients, ell: int) -> Array:
     return np.einsum("sxy,xiyj->sij", ChannelPair(0, 0, NAMES).forms, products)
 
 
-def _raw(by_multipole: Array, names: Sequence[str], bands: Bands) -> Array:
-    "(name * band, ...), from raw powers (l, 6, ...)."
-    rows = by_multipole[: bands.lmax + 1, list(map(NAMES.index, names))]
-    return np.einsum("lb,ln...->nb...", bands.matrix(), rows).reshape(-1, *rows.shape[2:])
+def _raw(by_multipole: Array, names: Sequence[str], weights: Array) -> Array:
+    "(name * band, ...), from raw powers (l, 6, ...) and their `weights` (l, band)."
+    rows = by_multipole[: len(weights), list(map(NAMES.index, names))]
+    return np.einsum("lb,ln...->nb...", weights, rows).reshape(-1, *rows.shape[2:])
 
 
 def _from_simulations(y: Array, order: Coefficients, names: Sequence[str], bands: Bands) -> Any:
     "The raw powers' mean, the matrix from them to band powers, and what else describes those."
     every = (_squares(y, order, ell) for ell in range(order.lmax + 1))
     own, pairs = map(np.array, zip(*((p.trace(0, 1, 2), between_simulations(p)) for p in every)))
-    raw, (count, samples) = _raw(pairs, names, bands), (y.shape[2], pairs.shape[2])
-    rows = np.linalg.inv(2 * raw @ raw.T / samples)
+    inside, count, samples = bands.matrix() > 0, y.shape[2], pairs.shape[2]
+    raw = _raw(pairs, names, inside)
+    rows = np.linalg.inv(2 * raw @ _raw(pairs, names, bands.matrix()).T / samples)
     values = rows @ raw
     windows = 2 * np.tensordot(values, pairs, (1, 2)).swapaxes(1, 2) / samples
     covariance = sampled_covariance(values @ values.T, samples) * (1 + 1 / count)  # of the mean
     arrays = {"windows": windows.reshape(len(names), len(bands), 6, -1), "covariance": covariance}
-    return _raw(own, names, bands) / count, rows, arrays
+    return _raw(own, names, inside) / count, rows, arrays
 
 # %% ../../nbs/api/analysis/sky_difference.ipynb #9980140f
 def _needed_lmax(both: Experiment) -> int:
@@ -275,7 +276,7 @@ class SkyDifference:
     def _powers(self, y: Array) -> BandPowers:
         (mean, rows, arrays), lmax = self.moments, self.order.lmax
         squares = np.array([_squares(y, self.order, ell)[:, 0, 0] for ell in range(lmax + 1)])
-        values = rows @ (_raw(squares, self.names, self.bands) - mean)
+        values = rows @ (_raw(squares, self.names, self.bands.matrix() > 0) - mean)
         return BandPowers(
             names=self.names,
             edges=self.bands.edges,

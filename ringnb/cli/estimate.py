@@ -6,13 +6,15 @@
 from __future__ import annotations
 
 import math
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain, combinations
 from pathlib import Path
 from typing import Any
 
 from ..analysis.channel_estimator import estimate_channels
-from ..analysis.null_tests import null_test
+from ..analysis.null_tests import null_test, why_no_difference
 from ringnb.cli.instrument import (
     BEAM_FLAGS,
     READ_BEAM_ARGUMENTS,
@@ -53,6 +55,7 @@ from ringnb.cli.words import (
     parse_spectra,
     refuse_without,
 )
+from ..inference.experiment import channel_splits
 from ..io.exports import check_channel_names, single_bandpass, write_csv, write_sacc
 from ..io.files import check_distinct
 from ..io.store import holds, load_as, save
@@ -65,13 +68,14 @@ from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.channel import Channel, sets_of
 from ..values.cross_powers import CrossPowers
+from ..values.null_results import NullSuite, NullTest, gain_lines
 from ..values.ring_spectra import RingSpectra
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['ESTIMATE', 'NULL']
+__all__ = ['ESTIMATE', 'SUITES', 'NullSide', 'FAILED_NULL', 'NULL']
 
 # %% ../../nbs/api/cli/estimate.ipynb #e376de47
 def _add_fit_flags(parser: ArgumentParser) -> None:
@@ -261,59 +265,155 @@ ESTIMATE = Command(
     run=_estimate,
 )
 
-# %% ../../nbs/api/cli/estimate.ipynb #4501949f
+# %% ../../nbs/api/cli/estimate.ipynb #bccf06bf
+SUITES = ("pairs", "odd-even", "splits")
+
+
+def _parse_suite(text: str) -> list[str]:
+    if not set(kinds := text.split(",")) <= set(SUITES):
+        raise ArgumentTypeError(f"must be among {','.join(SUITES)}, not {text!r}")
+    return kinds
+
+
 def _null_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    first = "saved rings, or a map; a file for each radius"
-    add("first", type=Path, nargs="+", help=first)
-    second = "as many of the same rings or pixels, with one beam and independent noise"
-    add("second", type=Path, help=second)
+    files = "saved rings, maps or channels of one sky: those of one half, then as many of the other"
+    add("files", type=Path, nargs="+", help=files)
+    suite = (
+        "several tests, such as pairs,odd-even. pairs: file 1 against 2, 3 against 4, and so on; "
+        "odd-even: the rings of each file; splits: those of each channel"
+    )
+    add("--suite", type=_parse_suite, metavar="KINDS", help=suite)
+    least = "the exit status is 3 if the PTE, allowing for all the tests, is lower (default 0.01)"
+    add("--threshold", type=float, default=0.01, metavar="PTE", help=least)
     bands = "START:STOP:WIDTH, or edges such as 2,30,100; each band should hold tens of modes"
     add("--bands", type=parse_bands, required=True, help=bands)
     spectra = "those to test, such as EE,BB (default all)"
     add("--spectra", type=parse_spectra, metavar="NAMES", help=spectra)
     add("--lmax", type=int, metavar="L", help="the model's last multipole")
-    mmin = "first mode, or two for T and polarization (default 2; 0 with --optimal)"
+    mmin = "first mode, or two for T and polarization (default 2; 0 if optimal or joint)"
     add("--mmin", type=parse_first_modes, metavar="M[,M]", help=mmin)
     add("--optimal", action="store_true", help="the least errors, for any rings with centres")
+    add("--joint", action="store_true", help="fit even the same rings jointly, to test their gains")
     add_mask_flags(parser)
     add_map_flags(parser)
     add_removal_flags(parser, "--optimal", templates=False)
     note = (
-        "--noise is that of one split, or a pair such as 3,4. Without it, rings that have no "
-        "noise of their own are taken as white, so slow noise fails the test."
+        "A width or an rms is one number, or a list such as 3,4 with one for each half or file. "
+        "Without --noise, the same rings that have no noise of their own are taken as white, so "
+        "slow noise fails the test."
     )
     add_instrument_flags(parser, "instrument", note=note)
     add_beam_file_flags(parser)
-    add_report_flags(parser, "the test")
+    add_report_flags(parser, "the test or the suite")
 
-# %% ../../nbs/api/cli/estimate.ipynb #5b6fe598
-def _null(options: Namespace) -> None:
-    paths = [*options.first, options.second]
-    if len(paths) % 2:
-        raise UsageError(f"give the files of one half, then as many of the other, not {len(paths)}")
-    choose_for_maps(paths, options)
-    check_mask_flags(options)
-    (beam,), noises = beams_from(options, 1), noises_from(options, 2)
-    data, count = masked_data(paths, options), len(paths) // 2
-    first, second = (data[:count], data[count:]) if count > 1 else data
-    if options.optimal and getattr(data[0], "centres", ()) is None:
-        raise ValueError(f"--optimal needs rings with centres, and {paths[0]} has none")
+# %% ../../nbs/api/cli/estimate.ipynb #9850b2ba
+NullSide = Sequence[tuple[Any, Any, Any]]
+
+
+def _null_inputs(options: Namespace) -> list[tuple[Any, Any, Any]]:
+    "The data, the beam and the noise of each file."
+    paths, count = options.files, len(options.files)
+    if not is_fits(paths[0]) and holds(paths[0], Channel):
+        held = (*BEAM_FLAGS, "noise", "knee", "slope", "mask", "depth")
+        refuse_without("rings or maps, not channels: each has its own", options, *held)
+        return [(load_as(path, Channel), None, None) for path in paths]
+    for name in ("fwhm", "noise", "noise_spectrum"):
+        if not options.suite and len(values := getattr(options, name) or ()) == 2:
+            setattr(options, name, [each for each in values for _ in range(count // 2)])
+    data = masked_data(paths, options)
+    for path, each in zip(paths, data):
+        if options.optimal and getattr(each, "centres", ()) is None:
+            raise ValueError(f"--optimal needs rings with centres, and {path} has none")
+    noises = with_map_noises(options, data, noises_from(options, count))
+    return list(zip(data, beams_from(options, count), noises))
+
+
+def _split_sides(channel: Channel) -> list[NullSide]:
+    "One for each of its splits."
+    stated = zip(*channel_splits(channel))
+    return [
+        [(each, one.beam, one.noise) for each, one in zip(sets_of(split), own)]
+        for split, own in zip(channel.splits, stated)
+    ]
+
+
+def _every_other(side: NullSide, start: int) -> NullSide:
+    "The rings carry their noise, which then follows the weights of those that are picked."
+    if not all(isinstance(each, Rings) for each, _, _ in side):
+        raise ValueError("odd-even needs rings")
+    return [(replace(r, noise=noise or r.noise)[start::2], beam, None) for r, beam, noise in side]
+
+# %% ../../nbs/api/cli/estimate.ipynb #3cb207fe
+def _suite_of(options: Namespace, inputs: NullSide) -> dict[str, tuple[NullSide, NullSide]]:
+    "The two sides of each test, by its name."
+    tests: dict[str, tuple[NullSide, NullSide]] = {}
+    paths = options.files
+    for at in range(0, len(paths), 2) if "pairs" in options.suite else ():
+        tests[f"{paths[at]} - {paths[at + 1]}"] = [inputs[at]], [inputs[at + 1]]
+    for path, given in zip(paths, inputs):
+        sides = _split_sides(given[0]) if isinstance(given[0], Channel) else [[given]]
+        if "splits" in options.suite:
+            if len(sides) < 2:
+                raise ValueError(f"--suite splits needs channels of several splits, unlike {path}")
+            for (a, one), (b, other) in combinations(enumerate(sides, 1), 2):
+                tests[f"{path}: split {a} - {b}"] = one, other
+        if "odd-even" in options.suite:
+            every = list(chain(*sides))
+            tests[f"{path}: odd - even"] = _every_other(every, 1), _every_other(every, 0)
+    return tests
+
+
+def _one_null(one: NullSide, other: NullSide, options: Namespace) -> NullTest:
+    first, second = ([each[0] for each in side] for side in (one, other))
     settings = removal_from(options) | given(options, "spectra", "mmin", "lmax")
-    settings["beam"] = beam
-    noises = with_map_noises(options, data[::count], noises)
-    noise = noises[0] and (tuple(noises) if count == 1 else [tuple(noises)] * count)
-    estimator = "optimal" if options.optimal else "rings"
-    test = null_test(first, second, options.bands, noise=noise, estimator=estimator, **settings)
+    if isinstance(first[0], Channel):
+        if len(first) > 1:
+            raise UsageError("give two channels, or --suite")
+        return null_test(first[0], second[0], options.bands, **settings)
+    for place, name in enumerate(("beam", "noise"), 1):
+        pairs = [(a[place], b[place]) for a, b in zip(one, other)]
+        settings[name] = pairs if any(chain(*pairs)) else None
+    is_joint = options.joint or why_no_difference(first, second, settings["beam"])
+    is_optimal = options.optimal or isinstance(first[0], SkyMap)
+    estimator = "joint" if is_joint else "optimal" if is_optimal else "rings"
+    return null_test(first, second, options.bands, estimator=estimator, **settings)
+
+# %% ../../nbs/api/cli/estimate.ipynb #284ecf9e
+FAILED_NULL = 3
+
+
+def _null_table(test: NullTest) -> str:
     each = ", ".join(f"{name} {pte:.2g}" for name, pte in test.ptes.items())
     total = f"chi2 = {test.chi2:.1f} for {test.powers.values.size} band powers"
-    table = f"{test.powers}\n\nPTE of each spectrum: {each}\n{total}: PTE = {test.pte:.2g}"
-    report_result(test, test.plot, table, options)
+    gains = "".join(f"{line}\n" for line in gain_lines(test))
+    return f"{test.powers}\n\n{gains}PTE of each spectrum: {each}\n{total}: PTE = {test.pte:.2g}"
+
+
+def _null(options: Namespace) -> int:
+    paths, half = options.files, len(options.files) // 2
+    if len(paths) % 2 and "pairs" in (options.suite or ["pairs"]):
+        raise UsageError(f"give an even number of files, to test in pairs, not {len(paths)}")
+    if not 0 <= options.threshold < 1:
+        raise UsageError(f"--threshold {options.threshold:g} must be from 0 to under 1")
+    choose_for_maps(paths, options)
+    check_mask_flags(options)
+    inputs = _null_inputs(options)
+    if options.suite:
+        tests = _suite_of(options, inputs).items()
+        result: Any = NullSuite({name: _one_null(*sides, options) for name, sides in tests})
+    else:
+        result = _one_null(inputs[:half], inputs[half:], options)
+    has_passed = result.pte >= options.threshold
+    verdict = f"{'passed' if has_passed else 'failed'} at a threshold of {options.threshold:g}"
+    table = str(result) if options.suite else _null_table(result)
+    report_result(result, result.plot, f"{table}\n{verdict}", options)
+    return 0 if has_passed else FAILED_NULL
 
 
 NULL = Command(
     name="null",
-    summary="test that two splits of the same rings differ only by their noise",
+    summary="test that data which see one sky differ only by their noise",
     example="a.h5 b.h5 --bands 2:32:10 --spectra EE,BB --out null.h5",
     add_flags=_null_flags,
     run=_null,

@@ -99,9 +99,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             flags = options.flags
             if "suffixes" in options:
                 check_outputs(options, options.suffixes)
-            options.run(options)
+            status = options.run(options)
             sys.stdout.flush()
-        return 0
+        return status or 0
     except BrokenPipeError:
         # Python would flush the closed pipe again at exit, and complain.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -39,7 +39,7 @@ class Command:
     summary: str
     example: str  # the words after its name
     add_flags: Callable[[ArgumentParser], None]
-    run: Callable[[Namespace], None]
+    run: Callable[[Namespace], int | None]  # it may give an exit status
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:

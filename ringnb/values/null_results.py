@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['NullTest', 'NullSuite']
+__all__ = ['gain_lines', 'NullTest', 'NullSuite']
 
 # %% ../../nbs/api/values/null_results.ipynb #65ca5213
 def _no_sky(powers: BandPowers) -> SkySpectra:
@@ -36,7 +36,10 @@ def _pte_of_gains(gains: Amplitudes) -> float:
     return float(chdtrc(len(gains.names), chi2))
 
 
-def _gain_lines(gains: Amplitudes) -> list[str]:
+def gain_lines(test: NullTest) -> list[str]:
+    "Any gains of a test, in percent, and its angle, in degrees."
+    if (gains := test.gains) is None:
+        return []
     lines = []
     for name, value, error in zip(gains.names, gains.values, gains.errors):
         scale, unit = (np.degrees(1), "deg") if name == "angle" else (100, "%")
@@ -102,8 +105,7 @@ class NullTest(Frozen):
 
     def __repr__(self) -> str:
         line = f"NullTest(chi2={self.chi2:.1f} for {self.powers.values.size}, pte={self.pte:.2g})"
-        gains = [] if self.gains is None else _gain_lines(self.gains)
-        return "\n".join([line, *gains, *self.cuts.footnotes()])
+        return "\n".join([line, *gain_lines(self), *self.cuts.footnotes()])
 
 # %% ../../nbs/api/values/null_results.ipynb #5f60662c
 @dataclass(frozen=True, repr=False, eq=False)

@@ -10,6 +10,7 @@ import ringnb as rn
 from ringnb.analysis.null_tests import half_difference
 from ringnb.base.testing import assert_close
 from ringnb.inference.data_sets import as_splits
+from ringnb.values.noise import white_noise_levels
 
 SKY, BANDS, COUNT, NPHI = rn.lcdm_spectra(32), rn.Bands([6, 16, 24, 31]), 66, 64
 CENTRES = np.column_stack([np.full(COUNT, 1.3), np.arange(COUNT) * 2 * np.pi / COUNT])
@@ -61,6 +62,31 @@ def test_wrong_noise_is_named():
         assert rn.null_test(first, second, BANDS, noise=WHITE[0]).pte < 1e-6
 
 
+@pytest.mark.parametrize("layout", ["whole", pytest.param("holes", marks=pytest.mark.slow)])
+def test_the_noise_from_splits_is_that_of_each(layout):
+    first, second = splits(LAYOUTS[layout], SLOW if layout == "whole" else WHITE, 0)
+    noise, true = rn.Noise.from_splits(first, second), SLOW if layout == "whole" else WHITE
+    for found, own in zip(as_splits(None, noise, [2])[0], true):
+        assert_close(np.mean(found.noise.variances(30) / own.variances(30)), 1, 0.1)
+    chained, told = (rn.null_test(first, second, BANDS, noise=each) for each in (noise, true))
+    assert_close(chained.powers.error("EE"), told.powers.error("EE"), 0.15)
+    assert 0.01 < chained.pte < 0.99
+
+
+def test_a_channel_keeps_the_noise_of_each_split(tmp_path):
+    plan = rn.Channel("95", [WHOLE] * 2, frequency=95, noise=WHITE)
+    rn.save(rn.simulate_channels(SKY, [plan], rng=0)[0], tmp_path / "95.h5")
+    first, second = (channel := rn.load(tmp_path / "95.h5")).splits
+    assert_close((white_noise_levels([first, second])[:, 0]), [0.01**2, 0.02**2], 0.15)
+    options = {"spectra": "EE", "fiducial": SKY, "lmax": 32}
+    for name, lone in [("optimal", rn.estimate_optimal), ("rings", rn.estimate)]:
+        found = rn.estimate_channels([channel], BANDS, estimator=name, **options)
+        wanted = lone(first, BANDS, other=second, noise=WHITE, **options)
+        assert_close(found["95", "95"].error("EE"), wanted.error("EE"), 1e-6)
+    with pytest.raises(ValueError, match="noise has 3 items, but the channel has 2"):
+        replace(plan, noise=[WHITE[0]] * 3)
+
+
 def test_several_radii_and_independent_rings():
     pairs = [
         splits([replace(WHOLE, theta=t)] * 2, WHITE, seed) for seed, t in enumerate((0.5, 0.7))
@@ -77,7 +103,7 @@ def test_refusals():
     apart = [replace(first, coverage=np.arange(NPHI) % 2 == k) for k in (0, 1)]
     for pair, options, cause in [
         ((first, first), {}, "are equal"),
-        ((first, replace(second, theta=0.5)), {}, "differ in theta"),
+        ((first, replace(second, theta=0.5)), {"other": (first, second)}, "differ in theta"),
         ((apart[0], -apart[1]), {}, "in common"),
         ((first, second), {"fiducial": SKY}, "no sky"),
         ((first, second), {"estimator": "fast"}, "estimator must be"),
@@ -108,6 +134,12 @@ def test_ptes_are_uniform(layout, noises, build):
 def test_ptes_are_uniform_with_the_noise_found_each_time():
     pairs = (splits([WHOLE] * 2, WHITE, seed) for seed in range(200))
     assert_uniform([rn.null_test(*pair, BANDS) for pair in pairs])
+
+
+@pytest.mark.validation
+def test_ptes_are_uniform_with_the_noise_from_the_splits():
+    pairs = (splits([WHOLE] * 2, SLOW, seed) for seed in range(200))
+    assert_uniform([rn.null_test(*p, BANDS, noise=rn.Noise.from_splits(*p)) for p in pairs])
 
 
 def assert_uniform(tests):

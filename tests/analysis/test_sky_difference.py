@@ -89,21 +89,23 @@ def test_the_error_of_a_gain_is_that_of_an_ideal_test():
 @pytest.mark.parametrize("kind", KINDS)
 def test_sound_sets_pass_and_a_gain_fails(kind):
     data, _ = pair(kind, 0.002, 1)
-    options = {"beam": beams(kind), "lmax": LMAX, "spectra": ["EE", "BB"]}
-    assert rn.null_test(*data, BANDS, **options).pte > 0.01
-    assert rn.null_test(*louder(data, 1.05), BANDS, **options).pte < 1e-4
+    test = built(kind, data, ["EE", "BB"])
+    assert test(data).pte > 0.01 and test(louder(data, 1.05)).pte < 1e-4
 
 
+@pytest.mark.slow
 def test_the_powers_are_those_of_half_the_difference():
-    rng, like = np.random.default_rng(0), [(GROUND, NARROW)] * 2
-    skies = [rn.simulate_skies(SKY, [95], rng=rng)[0] for _ in like]
-    data = [observed(*side, alm, 1, rng) for side, alm in zip(like, skies)]
-    options = {"beam": NARROW, "lmax": LMAX, "spectra": "TT", "screen": False}
-    joint, plain = (rn.null_test(*data, BANDS, estimator=e, **options) for e in ("joint", None))
-    assert_close(joint.powers["TT"], plain.powers["TT"], 0.2)
-    assert_close(joint.powers.windows[0, :, 0, : LMAX + 1] @ BANDS.matrix(), np.eye(3), 1e-8)
+    def two_skies(seed):
+        return [pair("radii", 1, 2 * seed + side)[0][side] for side in (0, 1)]
+
+    test = built("radii", two_skies(0), "TT")
+    found = [test(two_skies(seed)).powers for seed in range(30)]
+    assert_close(
+        np.mean([each["TT"] for each in found], 0), found[0].expected(0.5 * SKY)["TT"], 0.15
+    )
 
 
+@pytest.mark.slow
 def test_a_galaxy_fails_two_frequencies_unless_it_is_a_template(tmp_path):
     noise, galaxy = rn.Noise.white(0.01), rn.Foregrounds(A_dust=20)
     plan = [rn.Channel(f"{f}", [GROUND] * 2, frequency=f, noise=noise) for f in (95, 220)]
@@ -117,12 +119,15 @@ def test_a_galaxy_fails_two_frequencies_unless_it_is_a_template(tmp_path):
     assert rn.load(tmp_path / "test.h5").ptes == test.ptes
 
 
+@pytest.mark.slow
 def test_two_maps_may_differ_in_their_monopole():
     rng = np.random.default_rng(0)
     (alm,) = rn.simulate_skies(SKY, [95], rng=rng)
     first, second = (observed(MAP, beam, alm, 1, rng) for beam in (NARROW, WIDE))
     first = replace(first, tqu=first.tqu + np.outer([1, 0, 0], 500 + 3000 * HEIGHT))
-    assert rn.null_test(first, second, BANDS, beam=(NARROW, WIDE), lmax=LMAX, spectra="TT").pte > 0.01
+    assert (
+        rn.null_test(first, second, BANDS, beam=(NARROW, WIDE), lmax=LMAX, spectra="TT").pte > 0.01
+    )
 
 
 def test_refusals():
@@ -168,7 +173,9 @@ def test_a_gain_that_is_five_sigma_to_an_ideal_test_is_found(kind, spectra, rms)
     rms *= 0.004 / ideal_error(kind, *pair(kind, rms, 0), spectra)
     data, alm = pair(kind, rms, 0)
     test, rng = built(kind, data, spectra), np.random.default_rng(1)
-    sets = ([observed(*s, alm, k * rms, rng) for s, k in zip(KINDS[kind], (1, 1.5))] for _ in range(40))
+    sets = (
+        [observed(*s, alm, k * rms, rng) for s, k in zip(KINDS[kind], (1, 1.5))] for _ in range(40)
+    )
     found = [test(louder(each)) for each in sets]
     sigmas = np.mean([each.gains.values[0] / each.gains.errors[0] for each in found])
     share = np.mean([each.pte < 0.01 for each in found])

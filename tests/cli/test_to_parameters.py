@@ -46,8 +46,9 @@ def test_three_channels_bound_r(there, capsys):
 
 
 def test_splits_pass_a_null_test_and_two_frequencies_fail_it(there):
-    for other, out in [("145b", "same"), ("220b", "differ")]:
-        run(f"null 145a.h5 {other}.h5 {FIT} --noise 0.005 --out {out}.h5 --out {out}.png")
+    for other, out, status in [("145b", "same", 0), ("220b", "differ", 3)]:
+        line = f"null 145a.h5 {other}.h5 {FIT} --noise 0.005 --out {out}.h5 --out {out}.png"
+        assert main(line.split()) == status
     assert rn.load("same.h5").pte > 0.01 and rn.load("differ.h5").pte < 1e-10
 
 

@@ -202,7 +202,7 @@ def test_refusals():
         (lambda: rn.estimate_optimal(a, BANDS, other=replace(b, frame=None)), "is not known"),
         (lambda: rn.estimate_optimal(a, BANDS, other=rings), "and rings noise="),
         (lambda: rn.estimate_optimal(a, BANDS, noise=0.1), "its N_l from l = 0"),
-        (lambda: rn.null_test(a, rings, BANDS), "the same pixels"),
+        (lambda: rn.null_test(a, rings, BANDS), "do not show their noise"),
         (
             lambda: rn.OptimalEstimator(a, BANDS, **POLARIZED)(replace(b, coverage=None)),
             "differ in coverage",
