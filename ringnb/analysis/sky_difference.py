@@ -118,7 +118,7 @@ class _Part:
 # %% ../../nbs/api/analysis/sky_difference.ipynb #624071cd
 def _make_part(both: Experiment, count: int, part: int, lmax: int, removed: Sequence[Any]) -> _Part:
     sets, splits = list(chain(*both.rings[0])), list(chain(*both.splits[0]))
-    known = {"last_band": both.request.bands.lmax, "sky": both.sky.cl, "common": True}
+    known = {"last_band": both.request.bands.lmax, "common": True}
     sides = []
     for own in (slice(count), slice(count, None)):
         nuisances = as_nuisances([sets[own]], both.request.mmin, *removed)._replace(**known)

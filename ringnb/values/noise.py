@@ -279,6 +279,9 @@ def noise_of_mean(data: SplitSpectra) -> Array:
         noise = 1 / np.mean(1 / np.maximum(each, 1e-300), axis=0) * each.all(axis=0)
     table = _smoothed(noise / len(data), rings.n_effective).T[:2] / [[1], [2]]
     table /= rise_of(rings, rings.mmax)
+    for row in table:  # holes hide the lowest modes, which are not therefore free of noise
+        first = np.argmax(row > 0)
+        row[:first] = row[first]
     return np.c_[table, table[:, -1]]  # one more, for the Nyquist mode
 
 # %% ../../nbs/api/values/noise.ipynb #cf5a20e6

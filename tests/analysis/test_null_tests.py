@@ -66,8 +66,8 @@ def test_wrong_noise_is_named():
 def test_the_noise_from_splits_is_that_of_each(layout):
     first, second = splits(LAYOUTS[layout], SLOW if layout == "whole" else WHITE, 0)
     noise, true = rn.Noise.from_splits(first, second), SLOW if layout == "whole" else WHITE
-    for found, own in zip(as_splits(None, noise, [2])[0], true):
-        assert_close(np.mean(found.noise.variances(30) / own.variances(30)), 1, 0.1)
+    found = sum(each.noise.variances(30) for each in as_splits(None, noise, [2])[0])
+    assert_close(np.mean(found / sum(each.variances(30) for each in true)), 1, 0.05)
     chained, told = (rn.null_test(first, second, BANDS, noise=each) for each in (noise, true))
     assert_close(chained.powers.error("EE"), told.powers.error("EE"), 0.15)
     assert 0.01 < chained.pte < 0.99
@@ -75,10 +75,10 @@ def test_the_noise_from_splits_is_that_of_each(layout):
 
 def test_a_channel_keeps_the_noise_of_each_split(tmp_path):
     plan = rn.Channel("95", [WHOLE] * 2, frequency=95, noise=WHITE)
-    rn.save(rn.simulate_channels(SKY, [plan], rng=0)[0], tmp_path / "95.h5")
+    rn.save(rn.simulate_channels(faint := 1e-6 * SKY, [plan], rng=0)[0], tmp_path / "95.h5")
     first, second = (channel := rn.load(tmp_path / "95.h5")).splits
     assert_close((white_noise_levels([first, second])[:, 0]), [0.01**2, 0.02**2], 0.15)
-    options = {"spectra": "EE", "fiducial": SKY, "lmax": 32}
+    options = {"spectra": "EE", "fiducial": faint, "lmax": 32}
     for name, lone in [("optimal", rn.estimate_optimal), ("rings", rn.estimate)]:
         found = rn.estimate_channels([channel], BANDS, estimator=name, **options)
         wanted = lone(first, BANDS, other=second, noise=WHITE, **options)

@@ -75,7 +75,9 @@ def ideal_error(kind, data, alm, spectra):
     first, second = (observed(*side, alm, 0, np.random.default_rng(0)) for side in KINDS[kind])
     template = [first, replace(second, tqu=0 * second.tqu)]
     options = {"beam": beams(kind), "fiducial": SKY, "lmax": LMAX, "spectra": spectra}
-    return rn.estimate_optimal(data, BANDS, templates=[template], **options).amplitudes.errors[0]
+    return rn.estimate_optimal(
+        data, BANDS, templates=[template], screen=False, **options
+    ).amplitudes.errors[0]
 
 
 def test_the_error_of_a_gain_is_that_of_an_ideal_test():
@@ -170,7 +172,8 @@ def test_ptes_are_uniform(kind, brightness):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(("spectra", "rms"), [("TT", 1), (["EE", "BB"], 0.003)], ids=["T", "P"])
 def test_a_gain_that_is_five_sigma_to_an_ideal_test_is_found(kind, spectra, rms):
-    rms *= 0.004 / ideal_error(kind, *pair(kind, rms, 0), spectra)
+    for _ in range(2):  # the error is not quite proportional to the noise
+        rms *= 0.004 / ideal_error(kind, *pair(kind, rms, 0), spectra)
     data, alm = pair(kind, rms, 0)
     test, rng = built(kind, data, spectra), np.random.default_rng(1)
     sets = (

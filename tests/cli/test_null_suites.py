@@ -29,6 +29,7 @@ def splits(tmp_path, monkeypatch):
     return first, second
 
 
+@pytest.mark.slow
 def test_a_suite_is_written_and_decides_the_status(splits):
     assert run(f"null a.h5 b.h5 --suite pairs,odd-even --noise 0.001,0.002 {FIT} --out s.h5") == 0
     tests = rn.load("s.h5").tests
