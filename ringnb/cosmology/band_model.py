@@ -10,7 +10,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ..base.arrays import Array
-from .parameters import CMB_DEFAULTS, Galaxy, Parameters, channel_values
+from .parameters import CMB_DEFAULTS, Galaxy, Parameters, SkyModel, channel_values
 from ..theory.lcdm import LCDM_LMAX, LCDM_TAU, TAU_RANGE, lcdm_parts, tau_nodes, tau_weights
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
@@ -26,8 +26,8 @@ from ..values.sky_spectra import COLUMNS, ROWS, SkySpectra, as_matrices
 
 # %% auto #0
 __all__ = ['Point', 'angle_mixing', 'spectrum_channels', 'channel_turns', 'pair_readings', 'spectrum_mixing', 'sky_responses',
-           'cmb_means', 'foreground_means', 'model_means', 'lcdm_model', 'one_point', 'fiducial_cl', 'cmb_cl',
-           'lcdm_cl', 'sky_angle', 'sky_parameters']
+           'cmb_means', 'foreground_means', 'model_means', 'given_means', 'cmb_model', 'lcdm_model', 'one_point',
+           'fiducial_cl', 'cmb_cl', 'lcdm_cl', 'sky_angle', 'sky_parameters']
 
 # %% ../../nbs/api/cosmology/band_model.ipynb #e8d1e668
 Point = Mapping[str, Array]  # each parameter's values, (point,)
@@ -141,10 +141,38 @@ def model_means(
     return means
 
 
+def given_means(
+    powers: BandPowers | CrossPowers, parameters: Parameters, cl: Array, point: Point
+) -> Array:
+    "As `model_means`, for a CMB `cl` (point or 1, 6, l) that has not been turned."
+    mixing, length = spectrum_mixing(powers, point), min(powers.windows.shape[-1], cl.shape[-1])
+    means = np.zeros((len(mixing), *powers.values.shape)) + powers.offset
+    for after, before in np.argwhere(mixing.any(axis=(0, 1)) & cl.any(axis=(0, 2))):
+        shared = np.tensordot(cl[:, before, :length], powers.windows[:, :, after, :length], (1, 2))
+        means += mixing[..., after, before, None] * shared
+    means = means.reshape(len(means), -1)
+    if isinstance(powers, CrossPowers):
+        means += foreground_means(powers, parameters.galaxy, point, mixing)
+    return means
+
+
+def cmb_model(parameters: Parameters, lmax: int) -> Callable[[Point], Array]:
+    "From every parameter's values to the CMB (point, 6, l), not turned."
+    if (model := parameters.model) is None:
+        parts = np.vstack([lcdm_parts(lmax, tau) for tau in tau_nodes()])
+        return lambda point: np.tensordot(_cmb_amounts(point, True), parts, 1)
+    return lambda point: np.array(
+        [model(dict(zip(point, values)))[:, : lmax + 1] for values in zip(*point.values())]
+    )
+
+
 def lcdm_model(
     powers: BandPowers | CrossPowers, parameters: Parameters
 ) -> Callable[[Point], Array]:
-    "From every parameter's values to those band powers, for a CMB from the table."
+    "From every parameter's values to those band powers, for the table's CMB or a user's."
+    if parameters.model is not None:
+        cmb = cmb_model(parameters, powers.windows.shape[-1] - 1)
+        return lambda point: given_means(powers, parameters, cmb(point), point)
     lmax, tau_is_free = min(powers.windows.shape[-1] - 1, LCDM_LMAX), "tau" in parameters.priors
     taus = tau_nodes() if tau_is_free else [parameters.values["tau"]]
     responses = sky_responses(powers.windows, np.vstack([lcdm_parts(lmax, tau) for tau in taus]))
@@ -178,15 +206,19 @@ def fiducial_cl(powers: BandPowers | CrossPowers) -> Array:
     return cl
 
 
-def cmb_cl(lmax: int, values: Values) -> Array:
+def cmb_cl(lmax: int, values: Values, model: SkyModel | None = None) -> Array:
     "(6, l): the CMB of these parameters, not turned. A negative r or A_lens counts as zero."
+    if model is not None:
+        return model(values)[:, : lmax + 1]
     parts = lcdm_parts(min(lmax, LCDM_LMAX), values["tau"])
     return np.tensordot(np.maximum([1, values["A_lens"], values["r"]], 0), parts, 1)
 
 
-def lcdm_cl(powers: BandPowers | CrossPowers, galaxy: Galaxy, values: Values) -> Array:
+def lcdm_cl(
+    powers: BandPowers | CrossPowers, galaxy: Galaxy, values: Values, model: SkyModel | None = None
+) -> Array:
     "(spectrum, 6, l): that CMB and the Galaxy's power laws, as the channels read them."
-    cl = _in_each_spectrum(powers, cmb_cl(powers.windows.shape[-1] - 1, values))
+    cl = _in_each_spectrum(powers, cmb_cl(powers.windows.shape[-1] - 1, values, model))
     point = one_point(values)
     if isinstance(powers, CrossPowers) and (laws := _power_laws(powers, galaxy, point)):
         cl[:, 1:3] += np.tensordot(laws[0][0], laws[1][0], 1)

@@ -246,4 +246,5 @@ def clean_powers(
             * (not is_one)
         )
     with one_blas_thread():
-        return _cleaned(powers, *centred_likelihood(powers, parameters), names)
+        likelihood, peak = centred_likelihood(powers, parameters)
+        return _cleaned(powers, likelihood.parts[0], peak, names)

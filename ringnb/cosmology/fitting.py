@@ -7,10 +7,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
 
 from ..base.arrays import Array
 from ..base.checks import Seed, as_generator
@@ -23,223 +22,38 @@ from ringnb.cosmology.band_model import (
     sky_angle,
     spectrum_mixing,
 )
-from .galaxy import SkyLikelihood, sky_likelihood
+from .galaxy import JointLikelihood, SkyLikelihood, joint_likelihood
 from .likelihood import ordinary_chi2
-from .parameters import Galaxy, Parameters, Prior, law_names, read_parameters
+from ringnb.cosmology.parameters import (
+    Galaxy,
+    Measurement,
+    Measurements,
+    Parameters,
+    Prior,
+    as_measurements,
+    law_names,
+    read_parameters,
+)
+from ringnb.cosmology.sampling import (
+    Target,
+    WeightedPoints,
+    by_importance,
+    by_walkers,
+    drawn_evenly,
+    near_peak,
+    on_a_grid,
+    reweighted,
+)
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Component, Values, foreground_ranges
+from ..values.low_modes import LowModes, low_chi2
 from ..values.posterior import ComponentPowers, Goodness, Posterior
-from ..values.sky_spectra import NAMES
+from ..values.sky_spectra import NAMES, SkySpectra
 
 # %% auto #0
-__all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_DRAWS', 'SAMPLES_NEEDED',
-           'SAMPLES_KEPT', 'BAD_FIT', 'Target', 'WeightedPoints', 'on_a_grid', 'by_walkers', 'by_importance',
-           'fit_target', 'centred_likelihood', 'fit_stages', 'stage_posterior', 'fit_parameters']
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #e7148ad4
-class Target(NamedTuple):
-    "The density to be sampled."
-
-    residuals: Callable[[Array], Array]  # from (point, name); their squares add up to -2 ln L
-    priors: Sequence[Prior]
-
-    def log_density(self, points: Array) -> Array:
-        "Of each point, up to a constant."
-        total = np.sum([p.log_density(each) for p, each in zip(self.priors, points.T)], axis=0)
-        if (inside := np.isfinite(total)).any():
-            total[inside] -= (self.residuals(points[inside]) ** 2).sum(axis=1) / 2
-        return np.where(np.isnan(total), -np.inf, total)
-
-
-class WeightedPoints(NamedTuple):
-    "Weighted samples, the best point, and why they cannot be trusted, if so."
-
-    samples: Array
-    weights: Array
-    peak: Array
-    trouble: str | None = None
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #09c67c78
-def _coarse_cells(nodes: Array, logs: Array) -> Array:
-    widths, middles = np.diff(nodes), (nodes[1:] + nodes[:-1]) / 2
-    most = np.exp(np.maximum(logs[1:], logs[:-1]) - logs.max()) * widths
-    spread = most * (middles - nodes[logs.argmax()]) ** 2
-    matters = (most > 1e-5 * most.sum()) | (spread > 1e-4 * spread.sum())
-    return (most > 0.03 * most.sum()) | matters & (np.abs(np.diff(logs)) > 0.5)
-
-
-NO_DENSITY = -1e300
-IMPOSSIBLE = "the model gives negative power wherever it was tried: check fixed and priors"
-
-
-def _refined(target: Target) -> tuple[Array, Array]:
-    "Nodes, and the log of the density at each."
-    nodes, logs, new = np.empty(0), np.empty(0), np.linspace(*target.priors[0][:2], 33)
-    for _ in range(40):
-        nodes, kept = np.unique(np.r_[nodes, new], return_index=True)
-        logs = np.r_[logs, target.log_density(new[:, None]).clip(NO_DENSITY)][kept]
-        if logs.max() == NO_DENSITY:
-            raise ValueError(IMPOSSIBLE)
-        if not (coarse := _coarse_cells(nodes, logs)).any():
-            break
-        new = (nodes[:-1] + np.diff(nodes) * [[1 / 3], [2 / 3]])[:, coarse].ravel()
-    return nodes, logs
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #cbe9c0bb
-def on_a_grid(target: Target) -> WeightedPoints:
-    "The posterior of one parameter."
-    nodes, logs = _refined(target)
-    fine = np.interp(np.arange(0, len(nodes) - 0.99, 1 / 8), np.arange(len(nodes)), nodes)
-    points = np.r_[fine[0], (fine[1:] + fine[:-1]) / 2, fine[-1]]
-    weights = np.exp(np.interp(points, nodes, logs) - logs.max()) * np.r_[0, np.diff(fine), 0]
-    before, after = nodes.take(logs.argmax() + np.array([-1, 1]), mode="clip")
-    close = np.linspace(before, after, 17)[:, None]
-    return WeightedPoints(
-        points[:, None], weights / weights.sum(), close[target.log_density(close).argmax()]
-    )
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #b14bf492
-def _near_peak(target: Target, start: Array, ftol: float = 1e-8) -> tuple[Array, Array]:
-    "A point near the peak, and a root of the covariance there."
-    from scipy.optimize import least_squares
-
-    def residuals(points: Array) -> Array:
-        shaped = [p.shape.cdf(x) for p, x in zip(target.priors, points.T) if p.shape is not None]
-        pulls = ndtri(np.clip(shaped, 1e-15, 1 - 1e-15)).reshape(-1, len(points))
-        return np.nan_to_num(np.c_[target.residuals(points), pulls.T], nan=1e10)
-
-    def slopes(point: Array) -> Array:
-        steps = np.diag(6e-6 * np.maximum(np.abs(point), 1))
-        above, below = (point + steps).clip(low, high), (point - steps).clip(low, high)
-        return (residuals(above) - residuals(below)).T / np.diag(above - below)
-
-    low, high = np.transpose([prior[:2] for prior in target.priors])
-    options = {"ftol": ftol, "x_scale": "jac", "max_nfev": 100}
-    fit = least_squares(
-        lambda x: residuals(x[None])[0], start.clip(low, high), slopes, (low, high), **options
-    )
-    curvature = fit.jac.T @ fit.jac + np.diag(12 / (high - low) ** 2)
-    scale = np.diag(curvature) ** -0.5
-    levels, vectors = np.linalg.eigh(curvature * np.outer(scale, scale))
-    return fit.x, scale[:, None] * vectors / np.sqrt(np.maximum(levels, 1e-6)) @ vectors.T
-
-
-def _walkers(target: Target, centre: Array, root: Array, rng: np.random.Generator) -> Array:
-    low, high = np.transpose([prior[:2] for prior in target.priors])
-    count = max(32, 5 * len(centre))
-    drawn = centre + 0.5 * rng.normal(size=(8 * count, len(centre))) @ root.T
-    # A chain magnifies rounding. From a coarse grid, one seed gives one chain on any machine.
-    step = 2 ** np.floor(np.log2(np.linalg.norm(root, axis=1)) - 8)
-    drawn = step * np.round(drawn / step)
-    folded = high - np.abs((drawn - low) % (2 * (high - low)) - (high - low))
-    logs = target.log_density(folded)
-    if not np.isfinite(logs[best := np.argsort(-logs)[:count]]).all():
-        raise ValueError(IMPOSSIBLE)
-    return folded[best]
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #bf0eaf6f
-LEAST_STEPS, MOST_STEPS, TIMES_NEEDED = 1500, 12_000, 50
-
-
-def _steps_needed(chain: Array) -> float:
-    "The length that a `chain` (step, walker, name) should have."
-    from emcee.autocorr import integrated_time
-
-    if not np.ptp(chain, axis=0).all():
-        return np.inf
-    apart = chain.mean(axis=0).var(axis=0) / chain.var(axis=(0, 1))
-    # The walkers' means scatter by the time over the length. This measure of it is the rougher.
-    times = np.r_[integrated_time(chain, tol=0), apart * len(chain) / 2.5]
-    return TIMES_NEEDED * float(times.max())
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #61da6d1c
-def by_walkers(target: Target, start: Array, rng: np.random.Generator) -> WeightedPoints:
-    "The posterior of several parameters. The search for its peak begins at `start`."
-    import emcee
-
-    centre, root = _near_peak(target, start)
-    walkers = _walkers(target, centre, root, rng)
-    moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
-    sampler = emcee.EnsembleSampler(*walkers.shape, target.log_density, moves=moves, vectorize=True)
-    state = emcee.State(
-        walkers, random_state=np.random.RandomState(rng.integers(2**32)).get_state()
-    )
-    steps, trouble = LEAST_STEPS, None
-    while steps:
-        state = sampler.run_mcmc(state, steps, skip_initial_state_check=True)
-        chain = sampler.get_chain(discard=sampler.iteration // 4)
-        lacking = (needed := _steps_needed(chain)) - len(chain)
-        steps = int(
-            min(np.clip(1.5 * lacking, 300, 2000) * (lacking > 0), MOST_STEPS - sampler.iteration)
-        )
-    if lacking > 0:
-        trouble = (
-            f"the chain has not converged: it is {TIMES_NEEDED * len(chain) / needed:.0f} "
-            f"autocorrelation times long, and needs {TIMES_NEEDED}. Fix the parameters that the "
-            "data do not measure, or give them priors"
-        )
-    samples = chain[:: max(len(chain) // 500, 1)].reshape(-1, len(start))
-    best = np.array([centre, sampler.get_chain(flat=True)[sampler.get_log_prob().argmax()]])
-    return WeightedPoints(
-        samples, np.ones(len(samples)), best[target.log_density(best).argmax()], trouble
-    )
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #199802a3
-ROUND, MOST_DRAWS, SAMPLES_NEEDED, SAMPLES_KEPT = 500, 15_000, 1000, 4000
-
-
-def _worth(weights: Array) -> float:
-    "The number of equal samples that would be as good."
-    return float(weights.sum() ** 2 / (weights**2).sum())
-
-
-def _evenly(weights: Array, rng: np.random.Generator) -> Array:
-    "The places of samples, each as often as its weight says, in random order."
-    levels = (np.arange(SAMPLES_KEPT) + 0.5) / SAMPLES_KEPT * weights.sum()
-    return rng.permutation(np.searchsorted(weights.cumsum(), levels))
-
-
-def _next_proposal(steps: Array, logs: Array) -> tuple[Array, Array]:
-    "The mean and covariance of points, with their weights evened out until enough of them count."
-    for power in 0.8 ** np.arange(40):
-        if _worth(weights := np.exp(power * (logs - logs.max()))) > 20 + 4 * steps.shape[1]:
-            break
-    spread = np.cov(steps.T, aweights=weights, ddof=0)
-    return np.average(steps, 0, weights), spread + 1e-6 * np.diag(np.diag(spread) + 1e-12)
-
-# %% ../../nbs/api/cosmology/fitting.ipynb #b944e873
-def by_importance(target: Target, start: Array, rng: np.random.Generator) -> WeightedPoints | None:
-    "As `by_walkers`, or None if the posterior is too far from a Gaussian."
-    from scipy.stats import multivariate_t
-
-    centre, root = _near_peak(target, start, 1e-5)
-    (low, high), size = np.transpose([prior[:2] for prior in target.priors]), len(start)
-    steps, logs, drawn_from = np.empty((0, size)), np.empty(0), np.empty(0)
-    proposal, students = (np.zeros(size), np.eye(size)), []
-    for _ in range(MOST_DRAWS // ROUND):
-        students.append(student := multivariate_t(*proposal, df=4 + size, allow_singular=True))
-        new = student.rvs(ROUND, random_state=rng)
-        new = new[((low <= (points := centre + new @ root.T)) & (points <= high)).all(axis=1)]
-        if len(new) < 2:
-            return None
-        earlier = logsumexp([each.logpdf(new) for each in students], axis=0)
-        drawn_from = np.r_[
-            np.logaddexp(drawn_from, student.logpdf(steps) if len(steps) else 0), earlier
-        ]
-        steps, logs = np.r_[steps, new], np.r_[logs, target.log_density(centre + new @ root.T)]
-        if not np.isfinite(logs).any():
-            return None
-        ratios = logs - drawn_from
-        needed = SAMPLES_NEEDED / (4 if len(students) == MOST_DRAWS // ROUND else 1)
-        if _worth(weights := np.exp(ratios - ratios.max())) >= needed:
-            points = centre + steps @ root.T
-            best = np.array([centre, points[logs.argmax()]])
-            peak = best[target.log_density(best).argmax()]
-            return WeightedPoints(points[_evenly(weights, rng)], np.ones(SAMPLES_KEPT), peak)
-        proposal = _next_proposal(steps, ratios)
-    return None
+__all__ = ['BAD_FIT', 'fit_target', 'centred_likelihood', 'only_limits', 'fit_stages', 'stage_posterior', 'fit_parameters']
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #344c80f4
 BAD_FIT = 1e-4
@@ -296,8 +110,8 @@ def _is_turned_far(likelihood: SkyLikelihood, best: Mapping[str, float]) -> bool
     added = (2 * squares**2 / np.diff(powers.edges**2)).sum()
     return bool(precisions[0] > 1.5 * precisions[1] or 9 < squares.sum() < 10 * added)
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #816de809
-def fit_target(likelihood: SkyLikelihood) -> Target:
+# %% ../../nbs/api/cosmology/fitting.ipynb #5c62f2f7
+def fit_target(likelihood: JointLikelihood) -> Target:
     "The posterior of the parameters that vary."
     return Target(likelihood.residuals, list(likelihood.parameters.priors.values()))
 
@@ -312,22 +126,23 @@ def _rough_fit(likelihood: SkyLikelihood, start: Array) -> Array:
     plain = Target(
         lambda points: measure.plain_residuals(likelihood.means(points)), [*priors.values()]
     )
-    return _near_peak(plain, start + nudges, 1e-4)[0]
+    return near_peak(plain, start + nudges, 1e-4)[0]
 
-
+# %% ../../nbs/api/cosmology/fitting.ipynb #b7f2c97b
 def centred_likelihood(
-    powers: BandPowers | CrossPowers, parameters: Parameters, kind: str = "hl"
-) -> tuple[SkyLikelihood, Array]:
+    data: Any, parameters: Parameters, kind: str = "hl"
+) -> tuple[JointLikelihood, Array]:
     "The likelihood about the best fit of the parameters that vary, and that fit."
-    likelihood, (_, priors, values, *_) = sky_likelihood(powers, parameters, kind), parameters
+    data, (_, priors, values, *_) = as_measurements(data), parameters
+    likelihood = joint_likelihood(data, parameters, kind)
     centre = np.array([values[name] or 1e-3 * _is_amplitude(name) for name in priors])
-    if any(name.startswith(("gain_", "shift_", "angle_")) for name in priors):
-        centre = _rough_fit(likelihood, centre)
+    if likelihood.parts and any(name.startswith(("gain_", "shift_", "angle_")) for name in priors):
+        centre = _rough_fit(likelihood.parts[0], centre)
         likelihood = likelihood.about(values | dict(zip(priors, centre)))
     for turn in range(8):
         target = fit_target(likelihood)
-        peak = on_a_grid(target).peak if len(priors) == 1 else _near_peak(target, centre, 1e-3)[0]
-        peak = _at_limits(parameters, peak)
+        peak = on_a_grid(target).peak if len(priors) == 1 else near_peak(target, centre, 1e-3)[0]
+        peak = _at_limits(likelihood, peak)
         before, after = target.log_density(np.array([centre, peak]))
         if turn and after < before + 0.1 * len(priors):
             break
@@ -335,28 +150,41 @@ def centred_likelihood(
         centre = (centre + peak) / 2 if turn else peak
         likelihood = likelihood.about(values | dict(zip(priors, centre)))
     best = values | dict(zip(priors, peak))
-    if powers.fiducial is not None and best["angle"] and _is_turned_far(likelihood, best):
-        raise ValueError(
-            f"an angle of {best['angle']:.3g} rad turns so much E into B that the errors of these "
-            "band powers do not hold. Estimate EE, BB and EB with a fiducial that is turned too, "
-            f"as by sky.rotated({best['angle']:.3g}), and fit all three"
-        )
-    return likelihood, peak
+    for part in likelihood.parts:
+        if part.powers.fiducial is not None and best["angle"] and _is_turned_far(part, best):
+            raise ValueError(
+                f"an angle of {best['angle']:.3g} rad turns so much E into B that the errors of "
+                "these band powers do not hold. Estimate EE, BB and EB with a fiducial that is "
+                f"turned too, as by sky.rotated({best['angle']:.3g}), and fit all three"
+            )
+    if (low := likelihood.low) is not None:
+        low = replace(low, guide=replace(low.guide, is_lopsided=True))
+    return replace(likelihood, low=low), peak
 
-# %% ../../nbs/api/cosmology/fitting.ipynb #a6b7d1dc
-def _limits(parameters: Parameters) -> tuple[str, ...]:
-    names = ("r", "A_lens", "tau") if parameters.galaxy.mimics_cmb else ()
-    return tuple(name for name in names if name in parameters.listed)
+# %% ../../nbs/api/cosmology/fitting.ipynb #bcb4c2ed
+def only_limits(data: Sequence[Measurement], parameters: Parameters) -> bool:
+    "Whether the Galaxy can mimic the CMB in all of the `data`."
+    return parameters.galaxy.mimics_cmb and all(isinstance(each, CrossPowers) for each in data)
 
 
-def _at_limits(parameters: Parameters, peak: Array) -> Array:
-    is_limit = np.isin(list(parameters.priors), _limits(parameters))
-    return np.where(is_limit, [np.clip(0, *p[:2]) for p in parameters.priors.values()], peak)
+def _limits(likelihood: JointLikelihood) -> tuple[str, ...]:
+    parameters, powers = likelihood.parameters, [part.powers for part in likelihood.parts]
+    if likelihood.low is not None or not only_limits(powers, parameters):
+        return ()
+    names = ("r", "A_lens", "tau") if parameters.model is None else parameters.model.names
+    return tuple(n for n in names if n in parameters.listed and (_is_amplitude(n) or n == "tau"))
+
+
+def _at_limits(likelihood: JointLikelihood, peak: Array) -> Array:
+    priors = likelihood.parameters.priors
+    is_limit = np.isin(list(priors), _limits(likelihood))
+    return np.where(is_limit, [np.clip(0, *p[:2]) for p in priors.values()], peak)
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #bc04fbd2
-def _linear(likelihood: SkyLikelihood, all_angles: bool) -> Array:
+def _linear(likelihood: JointLikelihood, all_angles: bool) -> Array:
     "(name,): whether each parameter is marginalised in closed form."
-    powers, (listed, priors, *_, galaxy) = likelihood.powers, likelihood.parameters
+    listed, priors, _, _, galaxy, _ = likelihood.parameters
+    powers = next((part.powers for part in likelihood.parts), None)
     if not isinstance(powers, CrossPowers):
         return np.zeros(len(priors), bool)
     kinds = ["gain", "shift"] + ["angle"] * (
@@ -384,18 +212,26 @@ def _without(target: Target, peak: Array, is_linear: Array) -> Target:
     return Target(residuals, [p for p, linear in zip(target.priors, is_linear) if not linear])
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #49ac594e
-def _freedom(likelihood: SkyLikelihood, found: WeightedPoints) -> int:
+def _misfit(likelihood: JointLikelihood, found: WeightedPoints) -> tuple[float, int]:
+    "Chi-squared at the peak, and its degrees of freedom."
     priors, listed = likelihood.parameters.priors, likelihood.parameters.listed
     widths = np.sqrt(np.average((found.samples - found.peak) ** 2, 0, found.weights))
     room = np.abs(np.transpose([prior[:2] for prior in priors.values()]) - found.peak).min(axis=0)
     before = [p.shape.var() if p.shape and n not in listed else np.inf for n, p in priors.items()]
     used = (room > 1e-3 * widths) @ np.maximum(1 - widths**2 / before, 0)
-    if (fit := likelihood.matrices) is not None:
-        point = likelihood.parameters.point(found.peak[None])
-        amounts = fit.unbounded(fit.patterns.readings(point), likelihood.model(point))
-        bounded = (fit.levels(amounts)[0] < fit.least).sum(axis=-1)
-        used += amounts.size - (bounded * (bounded + 1) / 2).sum()
-    return max(likelihood.powers.values.size - round(used), 0)
+    chi2, freedom, peak = 0.0, 0, found.peak[None]
+    for part in likelihood.parts:
+        if (fit := part.matrices) is not None:
+            point = likelihood.parameters.point(peak)
+            amounts = fit.unbounded(fit.patterns.readings(point), part.model(point))
+            bounded = (fit.levels(amounts)[0] < fit.least).sum(axis=-1)
+            used += amounts.size - (bounded * (bounded + 1) / 2).sum()
+        own, used = max(part.powers.values.size - round(used), 0), 0
+        chi2, freedom = chi2 + part.measure.goodness(part.means(peak), own), freedom + own
+    if (low := likelihood.low) is not None:
+        more, count = low_chi2(low.modes, low.skies(peak)[0])
+        chi2, freedom = chi2 + more, freedom + max(count - round(used), 0)
+    return chi2, freedom
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #14cbfd35
 def _goodness(likelihood: SkyLikelihood, means: Array) -> Goodness:
@@ -422,7 +258,11 @@ def _component_means(
     # Each spectrum's own part: the offset takes out the Galaxy's leakage as well as the CMB's.
     own = np.equal.outer([key[2] for key in powers.spectra], NAMES)[..., None]
     found = {
-        "cmb": np.einsum("nbsl,nsl->nb", powers.windows, own * lcdm_cl(powers, Galaxy(), best))
+        "cmb": np.einsum(
+            "nbsl,nsl->nb",
+            powers.windows,
+            own * lcdm_cl(powers, Galaxy(), best, likelihood.parameters.model),
+        )
     }
     if fit is None:
         alone = {each.name: galaxy._replace(components=(each,)) for each in galaxy.components}
@@ -458,32 +298,35 @@ def _components(likelihood: SkyLikelihood, best: Values) -> ComponentPowers | No
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #13e1c2d4
 def fit_stages(
-    powers: BandPowers | CrossPowers, main: Parameters, fixed: Any, priors: Any
+    data: Measurements, main: Parameters, **options: Any
 ) -> list[tuple[Parameters, list[str]]]:
     "One fit or two, each with the listed parameters that it gives."
     of_galaxy = foreground_ranges(main.galaxy.components if main.galaxy.kind == "moments" else ())
     own = [name for name in main.listed if name not in of_galaxy]
     stages = [(main, own)] if own else []
     if described := [name for name in main.listed if name in of_galaxy]:
-        free = list(dict.fromkeys([*main.listed, *(priors or ())]))
+        free = list(dict.fromkeys([*main.listed, *(options["priors"] or ())]))
         laws = Galaxy("uniform", main.galaxy.components)
-        stages += [
-            (read_parameters(powers, free, galaxy=laws, fixed=fixed, priors=priors), described)
-        ]
+        stages += [(read_parameters(data, free, galaxy=laws, **options), described)]
     return stages
 
 
+def _is_costly(likelihood: JointLikelihood) -> bool:
+    has_channels = any(isinstance(part.powers, CrossPowers) for part in likelihood.parts)
+    return has_channels or likelihood.low is not None or likelihood.parameters.model is not None
+
+
 def _sampled(
-    likelihood: SkyLikelihood, start: Array, rng: np.random.Generator, all_angles: bool = False
+    likelihood: JointLikelihood, start: Array, rng: np.random.Generator, all_angles: bool = False
 ) -> WeightedPoints:
     target, is_linear = fit_target(likelihood), _linear(likelihood, all_angles)
     if is_linear.any():
-        peak, root = _near_peak(target, start, 1e-4)
+        peak, root = near_peak(target, start, 1e-4)
         target, start = _without(target, peak, is_linear), peak
     found, rest = None, start[~is_linear]
     if len(rest) == 1:
         found = on_a_grid(target)
-    elif isinstance(likelihood.powers, CrossPowers):
+    elif _is_costly(likelihood):
         found = by_importance(target, rest, rng)
     if found is None and (_linear(likelihood, True) != is_linear).any():
         return _sampled(likelihood, start, rng, True)
@@ -492,31 +335,48 @@ def _sampled(
         samples = peak + rng.normal(size=(len(found.samples), len(peak))) @ root.T
         samples[:, ~is_linear], peak[~is_linear] = found.samples, found.peak
         found = found._replace(samples=samples, peak=peak)
-    return found._replace(peak=_at_limits(likelihood.parameters, found.peak))
+    if (low := likelihood.low) is not None and low.felt.any():
+        found, gains = reweighted(found, low.missed, low.felt)
+        points = np.vstack([found.samples, found.peak])
+        found = found._replace(
+            peak=points[(fit_target(likelihood).log_density(points) + gains).argmax()]
+        )
+    return found._replace(peak=_at_limits(likelihood, found.peak))
+
+
+def _is_clean(given: Measurement) -> bool:
+    if isinstance(given, LowModes):
+        return given.amplitudes is not None
+    return isinstance(given, BandPowers) and given.margins is not None
 
 
 def stage_posterior(
-    powers: BandPowers | CrossPowers, parameters: Parameters, kind: str, rng: np.random.Generator
+    data: Measurements, parameters: Parameters, kind: str, rng: np.random.Generator
 ) -> Posterior:
     "Of all that vary. Its cautions are the troubles of the likelihood and the sampler."
-    likelihood, start = centred_likelihood(powers, parameters, kind)
+    if open_ended := [n for n, prior in parameters.priors.items() if np.isinf(prior[:2]).any()]:
+        raise ValueError(
+            f"{open_ended[0]} is free, and needs a range: give it one in priors, as (low, high)"
+        )
+    likelihood, start = centred_likelihood(data, parameters, kind)
     found = _sampled(likelihood, start, rng)
-    at_peak = likelihood.about(best := parameters.values | dict(zip(parameters.priors, found.peak)))
-    means, freedom = at_peak.means(found.peak[None]), _freedom(at_peak, found)
-    is_clean = isinstance(powers, BandPowers) and powers.margins is not None
+    best = parameters.values | dict(zip(parameters.priors, found.peak))
+    parts = tuple(part.about(best) for part in likelihood.parts)
+    chi2, freedom = _misfit(replace(likelihood, parts=parts), found)
+    troubles = [*(part.measure.trouble for part in likelihood.parts), found.trouble]
     return Posterior(
         names=tuple(parameters.priors),
         samples=found.samples,
         weights=found.weights,
         peak=found.peak,
-        chi2=at_peak.measure.goodness(means, freedom),
+        chi2=chi2,
         freedom=freedom,
-        likelihood=kind,
-        cautions=tuple(filter(None, (likelihood.measure.trouble, found.trouble))),
-        galaxy=None if is_clean else parameters.galaxy.kind,
-        limits=_limits(parameters),
-        goodness=_goodness(at_peak, means),
-        components=_components(at_peak, best),
+        likelihood=kind if parts else "exact",
+        cautions=tuple(filter(None, troubles)),
+        galaxy=None if all(map(_is_clean, data.each)) else parameters.galaxy.kind,
+        limits=_limits(likelihood),
+        goodness=_goodness(parts[0], parts[0].means(found.peak[None])) if parts else None,
+        components=_components(parts[0], best) if parts else None,
     )
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #df988f9c
@@ -529,7 +389,7 @@ def _joined(
     "The first of the `fits`, with these `names`, of which each fit gives its share."
     first, is_one, samples, peak = fits[0], len(fits) == 1, {}, {}
     for fit, share in zip(fits, shares):
-        drawn = fit.samples if is_one else fit.samples[_evenly(fit.weights, rng)]
+        drawn = fit.samples if is_one else fit.samples[drawn_evenly(fit.weights, rng)]
         for name in share:
             samples[name], peak[name] = drawn[:, fit.names.index(name)], fit.best(name)
     table, best = np.transpose([samples[n] for n in names]), np.array([peak[n] for n in names])
@@ -544,16 +404,17 @@ def _joined(
 
 # %% ../../nbs/api/cosmology/fitting.ipynb #f008b2e2
 def fit_parameters(
-    powers: BandPowers | CrossPowers,
+    powers: Measurement | Sequence[Measurement],
     free: str | Sequence[str],
     *,
+    model: Callable[..., SkySpectra] | None = None,
     galaxy: str | Sequence[Component] | None = None,
     fixed: Mapping[str, float] | None = None,
     priors: Mapping[str, Any] | None = None,
     likelihood: str = "hl",
     rng: Seed = 0,
 ) -> Posterior:
-    """The posterior of some parameters of the Planck 2018 sky, from band powers or a forecast.
+    """The posterior of some parameters of the Planck 2018 sky or of your own model.
 
     With several frequencies the Galaxy is marginalised, and so are the gain, angle and bandpass
     shift of each `Channel` that states an error for them. With two or three frequencies, the
@@ -565,11 +426,17 @@ def fit_parameters(
     Parameters
     ----------
     powers
-        All of them are used: choose some with their `select`.
+        Band powers, `LowModes` for the exact likelihood at low l, or a list that has no multipole
+        of a field twice, such as `[modes, powers.select(lmin=31)]`. Forecasts serve as well.
     free
         The parameters to report: "r"; "A_lens", which scales lensing's BB alone; "tau", at fixed
         A_s exp(-2 tau); "angle", which turns the whole sky, in radians. For CrossPowers, also those
         of `Foregrounds`, and for a channel named "93", "gain_93", "angle_93" and "shift_93".
+    model
+        A function that returns the CMB's `SkySpectra`. Its arguments, which it is given by name,
+        replace "r", "A_lens" and "tau". A free one of any other name needs a prior; the rest are
+        `fixed`, or keep their defaults. It is called a few hundred times for one parameter, and
+        some thousands for more.
     galaxy
         "moments", the default for several frequencies, lets dust's index vary over the sky, and the
         Galaxy have any power in each band. A list of `Component` does the same for those. Any of
@@ -589,6 +456,7 @@ def fit_parameters(
     likelihood
         "hl" is that of Hamimeche and Lewis, offset for cross-spectra. "gaussian" keeps the
         fiducial's errors, and is wrong where bands have few modes or the fiducial is far off.
+        `LowModes` always have their exact one.
     rng
         Seeds the sampler. One parameter needs none: it is done on a grid.
 
@@ -602,12 +470,14 @@ def fit_parameters(
     >>> round(rn.fit_parameters(forecast.select(spectra="BB"), "r").best("r"), 3)
     0.05
     """
-    main = read_parameters(powers, free, galaxy=galaxy, fixed=fixed, priors=priors)
-    stages, generator = fit_stages(powers, main, fixed, priors), as_generator(rng)
-    if powers.windows.shape[-1] > LCDM_LMAX + 1:
-        powers.expected(lcdm_spectra(LCDM_LMAX))  # warns if the table's end matters
+    data, options = as_measurements(powers), {"fixed": fixed, "priors": priors, "model": model}
+    main = read_parameters(data, free, galaxy=galaxy, **options)
+    stages, generator = fit_stages(data, main, **options), as_generator(rng)
+    for bands in data.powers:
+        if model is None and bands.windows.shape[-1] > LCDM_LMAX + 1:
+            bands.expected(lcdm_spectra(LCDM_LMAX))  # warns if the table's end matters
     with one_blas_thread():
-        fits = [stage_posterior(powers, each, likelihood, generator) for each, _ in stages]
+        fits = [stage_posterior(data, each, likelihood, generator) for each, _ in stages]
     posterior = _joined(fits, [names for _, names in stages], main.listed, generator)
     chosen = {name: each.priors[name] for each, names in stages for name in names}
     cautions = dict.fromkeys(posterior.cautions, AccuracyWarning) | dict(

@@ -6,7 +6,7 @@ r"""The band powers that a ground telescope would reach before it has any data, 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -20,15 +20,19 @@ from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, warn
 from ..base.threads import one_blas_thread
 from .band_model import lcdm_model, one_point, sky_parameters
-from .fitting import fit_stages, stage_posterior
-from .galaxy import SkyLikelihood, sky_likelihood
+from .fitting import fit_stages, only_limits, stage_posterior
+from .galaxy import JointLikelihood, joint_likelihood
 from ringnb.cosmology.parameters import (
+    CMB_DEFAULTS,
+    Measurement,
+    Measurements,
     Parameters,
+    as_measurements,
+    model_arguments,
     parameter_values,
     read_parameters,
 )
 from ..theory.lcdm import lcdm_spectra
-from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.channel import INSTRUMENT_ERRORS, Channel
@@ -38,6 +42,7 @@ from ..values.frames import frame_of
 from ..values.noise import Noise
 from ..values.pointing import ground_centres, ring_samples
 from ..values.rings import Rings
+from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
 __all__ = ['forecast_powers', 'forecast_errors']
@@ -151,14 +156,27 @@ def forecast_powers(
     return ChannelEstimator(channels, bands, foregrounds=foregrounds, **usual | options).forecast()
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #d869b085
-def _slopes(likelihood: SkyLikelihood) -> Array:
-    "(parameter, band power)."
-    _, priors, values, ranges, _ = likelihood.parameters
-    point, ends = np.transpose([(values[name], ranges[name].widest[1]) for name in priors])
-    steps = 1e-4 * np.maximum(np.abs(point), 1e-2)
+def _slopes(likelihood: JointLikelihood) -> Array:
+    "(parameter, residual)."
+    _, priors, values, ranges, _, model = likelihood.parameters
+    own = () if model is None else model.names
+    point = np.array([values[name] for name in priors])
+    ends = [prior.high if n in own else ranges[n].widest[1] for n, prior in priors.items()]
+    # A user's parameter may be of any size, as A_s is.
+    least = [
+        min(abs(values[n]) or p.high - p.low, 1e-2) if n in own and n not in CMB_DEFAULTS else 1e-2
+        for n, p in priors.items()
+    ]
+    steps = 1e-4 * np.maximum(np.abs(point), least)
     steps *= np.where(point + steps > ends, -1, 1)
-    means = likelihood.means(np.vstack([point, point + np.diag(steps)]))
-    return likelihood.measure.whitened(means[1:] - means[0]) / steps[:, None]
+    points = np.vstack([point, point + np.diag(steps)])
+    found = [
+        part.measure.whitened((means := part.means(points))[1:] - means[0])
+        for part in likelihood.parts
+    ]
+    if likelihood.low is not None:
+        found.append((residuals := likelihood.low.residuals(points))[1:] - residuals[0])
+    return np.hstack(found) / steps[:, None]
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #b18a9533
 def _marginal_errors(fisher: Array, names: Sequence[str]) -> Array:
@@ -173,7 +191,7 @@ def _marginal_errors(fisher: Array, names: Sequence[str]) -> Array:
     return np.sqrt(directions**2 @ (1 / sizes)) / scale
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #f08c3b84
-def _fisher_errors(likelihood: SkyLikelihood) -> dict[str, float]:
+def _fisher_errors(likelihood: JointLikelihood) -> dict[str, float]:
     listed, priors, *_ = likelihood.parameters
     known = [
         1 / shape.var() if shape else 12 / (high - low) ** 2 * (name not in listed)
@@ -184,7 +202,7 @@ def _fisher_errors(likelihood: SkyLikelihood) -> dict[str, float]:
     return dict(zip(priors, errors.tolist()))
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #2a0f02f4
-def _posterior_errors(powers: BandPowers | CrossPowers, given: Parameters) -> dict[str, float]:
+def _posterior_errors(data: Measurements, given: Parameters) -> dict[str, float]:
     warn(
         "these channels cannot tell the CMB from a Galaxy whose indices vary, so they give r and "
         "tau only upper limits, and each error is the 68% limit less the truth. "
@@ -192,26 +210,45 @@ def _posterior_errors(powers: BandPowers | CrossPowers, given: Parameters) -> di
         AccuracyWarning,
     )
     with one_blas_thread():
-        fit = stage_posterior(powers, given, "hl", np.random.default_rng(0))
+        fit = stage_posterior(data, given, "hl", np.random.default_rng(0))
     limits = {name: fit.upper(name, 0.68) - given.values[name] for name in fit.limits}
     return {name: fit.error(name) for name in fit.names} | limits
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #cf289117
-def _stage_errors(powers: Any, parameters: Parameters, is_moved: bool) -> dict[str, float]:
+def _stage_errors(data: Measurements, parameters: Parameters, is_moved: bool) -> dict[str, float]:
     galaxy, values = parameters.galaxy, parameters.values
     truth = galaxy._replace(kind="uniform") if galaxy.kind == "moments" else galaxy
-    means = lcdm_model(powers, parameters._replace(galaxy=truth))(one_point(values))
-    powers = replace(powers, values=means.reshape(powers.values.shape))
-    if galaxy.mimics_cmb:
-        return _posterior_errors(powers, parameters)
-    likelihood = sky_likelihood(powers, parameters, "hl" if is_moved else "gaussian")
-    return _fisher_errors(likelihood.about(values))
+    means = [
+        lcdm_model(p, parameters._replace(galaxy=truth))(one_point(values)) for p in data.powers
+    ]
+    powers = [replace(p, values=m.reshape(p.values.shape)) for p, m in zip(data.powers, means)]
+    if (modes := data.modes) is not None:  # a Fisher matrix needs no data
+        modes = replace(modes, projected=np.zeros(len(modes.information)))
+    data = Measurements(tuple(powers), modes)
+    if only_limits(data.each, parameters):
+        return _posterior_errors(data, parameters)
+    likelihood = joint_likelihood(data, parameters, "hl" if is_moved else "gaussian")
+    parts = tuple(part.about(values) for part in likelihood.parts)
+    return _fisher_errors(replace(likelihood, parts=parts))
+
+
+def _truth(data: Measurements, main: Parameters, at: Any, fixed: Any) -> dict[str, float]:
+    "What was given; or else a model's default; or else the fiducial's."
+    values, moved = parameter_values("at", at, main), {*(at or ()), *(fixed or ())}
+    own = {} if main.model is None else model_arguments(main.model.function, main.model.names)
+    defaults = {name: value for name, value in own.items() if value is not None}
+    fiducial = data.each[0].fiducial
+    usual = (CMB_DEFAULTS if fiducial is None else sky_parameters(fiducial)) | defaults
+    if unknown := [name for name in own if name not in {*moved, *usual}]:
+        raise ValueError(f"the true {unknown[0]} is not known: give it in at, or as a default")
+    return values | {name: value for name, value in usual.items() if name not in moved}
 
 # %% ../../nbs/api/cosmology/forecast.ipynb #3fab531a
 def forecast_errors(
-    powers: BandPowers | CrossPowers,
+    powers: Measurement | Sequence[Measurement],
     free: str | Sequence[str],
     *,
+    model: Callable[..., SkySpectra] | None = None,
     galaxy: str | Sequence[Component] | None = None,
     at: Mapping[str, float] | None = None,
     fixed: Mapping[str, float] | None = None,
@@ -226,12 +263,13 @@ def forecast_errors(
     Parameters
     ----------
     powers
-        A forecast, as from `forecast_powers`, or an estimate.
-    free, galaxy, fixed
+        A forecast, as from `forecast_powers`, or an estimate; `LowModes`; or a list of them.
+    free, model, galaxy, fixed
         As in `fit_parameters`. The true Galaxy has one index for each component.
     at
         The parameters' true values, where they differ from those of the fiducial and the
         foregrounds of `powers`. The errors are still those of the estimator built for these.
+        Those of a `model` are its defaults, and need no prior.
     priors
         For a parameter that varies, a distribution such as `scipy.stats.norm(1.54, 0.11)`.
 
@@ -243,21 +281,20 @@ def forecast_errors(
     >>> list(rn.forecast_errors(powers, ["r", "tau"]))
     ['r', 'tau']
     """
-    if galaxy is None and isinstance(powers, CrossPowers) and len(set(powers.frequencies)) == 1:
+    data, options = as_measurements(powers), {"fixed": fixed, "priors": priors, "model": model}
+    first = data.each[0]
+    if galaxy is None and isinstance(first, CrossPowers) and len(set(first.frequencies)) == 1:
         galaxy = "uniform"  # nothing of it varies, but its variance counts
-    main = read_parameters(powers, free, galaxy=galaxy, fixed=fixed, priors=priors)
-    if flat := [name for name, given in (priors or {}).items() if not hasattr(given, "logpdf")]:
+    main = read_parameters(data, free, galaxy=galaxy, named=at, **options)
+    own = () if main.model is None else main.model.names
+    if flat := [n for n, p in (priors or {}).items() if not hasattr(p, "logpdf") and n not in own]:
         raise ValueError(
             f"the prior of {flat[0]} is a range, which adds nothing to a Fisher matrix"
         )
-    values, moved = parameter_values("at", at, main), {*(at or ()), *(fixed or ())}
-    if powers.fiducial is not None:
-        values |= {
-            n: value for n, value in sky_parameters(powers.fiducial).items() if n not in moved
-        }
-    is_moved = bool(moved) and powers.fiducial is not None and powers.noise is not None
+    values, is_moved = _truth(data, main, at, fixed), bool(at or fixed or model)
+    is_moved &= all(each.fiducial is not None and each.noise is not None for each in data.powers)
     errors: dict[str, float] = {}
-    for stage, names in fit_stages(powers, main, fixed, priors):
-        found = _stage_errors(powers, stage._replace(values=values), is_moved)
+    for stage, names in fit_stages(data, main, named=at, **options):
+        found = _stage_errors(data, stage._replace(values=values), is_moved)
         errors |= {name: found[name] for name in names}
     return {name: errors[name] for name in main.listed}

@@ -15,7 +15,10 @@ from ..base.arrays import Array
 from ..base.linalg import correlations, positive_root
 from ringnb.cosmology.band_model import (
     Point,
+    angle_mixing,
     channel_turns,
+    cmb_cl,
+    cmb_model,
     lcdm_cl,
     lcdm_model,
     one_point,
@@ -23,15 +26,30 @@ from ringnb.cosmology.band_model import (
     spectrum_channels,
     spectrum_mixing,
 )
-from .likelihood import BandLikelihood, band_likelihood
-from .parameters import Galaxy, Parameters, channel_values, channel_weights
+from ringnb.cosmology.likelihood import (
+    BandLikelihood,
+    ModeGuide,
+    band_likelihood,
+    check_likelihood,
+    mode_guide,
+)
+from ringnb.cosmology.parameters import (
+    CMB_DEFAULTS,
+    Galaxy,
+    Measurements,
+    Parameters,
+    channel_values,
+    channel_weights,
+)
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import PIVOT_ELL, Values
+from ..values.low_modes import LowModes, low_deviance
 from ..values.sky_spectra import dl_factor
 
 # %% auto #0
-__all__ = ['MOST_DEFICIT', 'FreeEntries', 'Patterns', 'MatrixFit', 'SkyLikelihood', 'sky_likelihood']
+__all__ = ['MOST_DEFICIT', 'FreeEntries', 'Patterns', 'MatrixFit', 'SkyLikelihood', 'sky_likelihood', 'ModeLikelihood',
+           'JointLikelihood', 'joint_likelihood']
 
 # %% ../../nbs/api/cosmology/galaxy.ipynb #121ad940
 class FreeEntries(NamedTuple):
@@ -242,7 +260,7 @@ def _galaxy_cl(fit: MatrixFit, point: Point, known: Array) -> Array:
 
 def _about(given: SkyLikelihood, values: Values, added: Array | None) -> SkyLikelihood:
     powers, galaxy, point = given.powers, given.parameters.galaxy, one_point(values)
-    cl = lcdm_cl(powers, galaxy, values)
+    cl = lcdm_cl(powers, galaxy, values, given.parameters.model)
     if added is not None:
         cl += spectrum_mixing(powers, point)[0] @ added
     is_free = isinstance(powers, CrossPowers) and galaxy.kind == "moments"
@@ -264,3 +282,67 @@ def sky_likelihood(
     model, measure = lcdm_model(powers, parameters), band_likelihood(powers, kind)
     first = SkyLikelihood(powers, parameters, kind, model, measure)
     return first.about(parameters.values) if parameters.galaxy.kind == "moments" else first
+
+# %% ../../nbs/api/cosmology/galaxy.ipynb #9a197450
+@dataclass(frozen=True, eq=False)
+class ModeLikelihood:
+    "That of some LowModes, which see the CMB and the angle alone."
+
+    modes: LowModes
+    parameters: Parameters
+    cmb: Callable[[Point], Array]
+    guide: ModeGuide
+
+    @property
+    def felt(self) -> Array:
+        "(name,): whether it depends on each parameter that varies."
+        model = self.parameters.model
+        own = CMB_DEFAULTS if model is None else ("angle", *model.names)
+        return np.array([name in own for name in self.parameters.priors], bool)
+
+    def skies(self, points: Array) -> Array:
+        "(point, 6, l)."
+        return angle_mixing((point := self.parameters.point(points))["angle"]) @ self.cmb(point)
+
+    def residuals(self, points: Array) -> Array:
+        "Those of the guide."
+        return self.guide.residuals(self.skies(points))
+
+    def missed(self, points: Array) -> Array:
+        "The exact -2 ln L, less the guide's."
+        exact = np.array([low_deviance(self.modes, cl) for cl in self.skies(points)])
+        return exact - (self.residuals(points) ** 2).sum(axis=1)
+
+
+def _guide(modes: LowModes, parameters: Parameters, values: Values) -> ModeGuide:
+    turn = angle_mixing(np.array([values["angle"]]))[0]
+    return mode_guide(modes, turn @ cmb_cl(modes.lmax, values, parameters.model))
+
+# %% ../../nbs/api/cosmology/galaxy.ipynb #14515fc0
+@dataclass(frozen=True, eq=False)
+class JointLikelihood:
+    "The product of the `parts`, which are of band powers, and of that of any `low` modes."
+
+    parameters: Parameters
+    parts: tuple[SkyLikelihood, ...]
+    low: ModeLikelihood | None
+
+    def residuals(self, points: Array) -> Array:
+        "(point, residual), whose squares add up to -2 ln L, but for what `low` has `missed`."
+        return np.hstack([each.residuals(points) for each in filter(None, (*self.parts, self.low))])
+
+    def about(self, values: Values) -> JointLikelihood:
+        "With the errors of the sky of these `values`."
+        if (low := self.low) is not None:
+            low = replace(low, guide=_guide(low.modes, self.parameters, values))
+        return replace(self, parts=tuple(each.about(values) for each in self.parts), low=low)
+
+
+def joint_likelihood(data: Measurements, parameters: Parameters, kind: str) -> JointLikelihood:
+    "As `sky_likelihood`. The modes' guide is about the parameters' usual values."
+    check_likelihood(kind)
+    parts, low = tuple(sky_likelihood(each, parameters, kind) for each in data.powers), None
+    if (modes := data.modes) is not None:
+        guide = _guide(modes, parameters, parameters.values)
+        low = ModeLikelihood(modes, parameters, cmb_model(parameters, modes.lmax), guide)
+    return JointLikelihood(parameters, parts, low)

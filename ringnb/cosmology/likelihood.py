@@ -18,11 +18,13 @@ from ..base.messages import argument
 from .band_model import fiducial_cl
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
+from ..values.low_modes import LowModes, low_fisher
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
 __all__ = ['NEARBY_SHARE', 'MapMatrix', 'band_averaging', 'AveragedBands', 'cross_offset', 'Offsets', 'hl_transform', 'HLTerms',
-           'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'band_likelihood']
+           'excess_variance', 'ordinary_chi2', 'BandLikelihood', 'check_likelihood', 'band_likelihood', 'ModeGuide',
+           'mode_guide']
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #e7cb2287
 @dataclass(frozen=True, eq=False)
@@ -428,6 +430,12 @@ def _check_assumptions(powers: BandPowers | CrossPowers) -> None:
         )
 
 # %% ../../nbs/api/cosmology/likelihood.ipynb #6d6c12df
+def check_likelihood(kind: str) -> None:
+    "Refuse a likelihood that there is not."
+    if kind not in ("hl", "gaussian"):
+        raise ValueError(f'likelihood must be "hl" or "gaussian", not {kind!r:.80}')
+
+
 def band_likelihood(
     powers: BandPowers | CrossPowers, kind: str, cl: Array | None = None
 ) -> BandLikelihood:
@@ -436,8 +444,7 @@ def band_likelihood(
     The first is most accurate near the sky `cl` (spectrum, 6, l), which by default is the fiducial.
     """
     check_type("powers", powers, BandPowers, CrossPowers)
-    if kind not in ("hl", "gaussian"):
-        raise ValueError(f'likelihood must be "hl" or "gaussian", not {kind!r:.80}')
+    check_likelihood(kind)
     whitening = _whitening(powers.covariance)
     if kind == "hl":
         _check_assumptions(powers)
@@ -452,3 +459,38 @@ def band_likelihood(
     modes = 2 / np.mean(variances / (terms.root**2).sum(axis=2) ** 2, axis=1)
     whitening = _whitening(bands.covariance.reshape(whitening.shape), 1e-15)
     return BandLikelihood(bands.values, weights, whitening, terms, modes, _roughness(bands))
+
+# %% ../../nbs/api/cosmology/likelihood.ipynb #048dda5b
+@dataclass(frozen=True, eq=False)
+class ModeGuide:
+    "Near the sky `centre` (6, l), a cheap likeness of the likelihood of some LowModes."
+
+    centre: Array
+    totals: Array  # (3, l): T, which is infinite where nothing is measured
+    root: Array  # (spectrum and l, residual): of F
+    pulls: Array
+    is_lopsided: bool = False
+
+    def residuals(self, cl: Array) -> Array:
+        "(point, residual), for skies (point, 6, l). It is NaN for one with negative power."
+        steps, is_seen = cl - self.centre, np.isfinite(self.totals)
+        if self.is_lopsided:
+            totals = np.where(is_seen, self.totals, 1)
+            steps[:, :3] = 3 * totals * (1 - (1 + steps[:, :3] / totals).clip(1e-6) ** (-1 / 3))
+        steps[((cl[:, :3] < 0) & is_seen).any(axis=(1, 2))] = np.nan
+        return steps.reshape(len(cl), -1) @ self.root - self.pulls
+
+
+def mode_guide(modes: LowModes, cl: Array) -> ModeGuide:
+    "The guide about the sky `cl` (6, l)."
+    slope, fisher = low_fisher(modes, cl)
+    is_seen = (own := np.einsum("slsl->sl", fisher)) > 0
+    scale = np.sqrt(np.where(is_seen, own, np.inf))
+    correlation = fisher / np.multiply.outer(scale, scale)
+    sums = np.where(is_seen, np.einsum("slsk->sl", correlation) * scale.clip(None, 1e300), 1)
+    totals = np.where(is_seen, np.sqrt(np.arange(cl.shape[1]) + 0.5) / sums, np.inf)
+    levels, vectors = np.linalg.eigh(correlation.reshape(cl.size, -1))
+    levels, vectors = levels[levels > 1e-9], vectors[:, levels > 1e-9]
+    root = np.sqrt(own.clip(0)).reshape(-1, 1) * vectors * np.sqrt(levels)
+    pulls = (slope / scale).ravel() @ vectors / np.sqrt(levels)
+    return ModeGuide(cl, np.maximum(totals, 1.01 * cl)[:3], root, pulls)

@@ -5,15 +5,19 @@
 # %% ../../nbs/api/cosmology/parameters.ipynb #4240b053
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
+from itertools import combinations
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import check_type
-from ..theory.lcdm import LCDM_TAU, TAU_RANGE
+from ..theory.lcdm import LCDM_LMAX, LCDM_TAU, TAU_RANGE, lcdm_parts
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ringnb.values.foregrounds import (
@@ -29,11 +33,14 @@ from ringnb.values.foregrounds import (
     moment_defaults,
     moment_ranges,
 )
+from ..values.low_modes import LowModes
+from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['PARAMETER_RANGES', 'CMB_DEFAULTS', 'FAULTS', 'LEAST_DISTINCTION', 'GALAXIES', 'NO_FREQUENCY', 'LAW_WIDTHS', 'Fault',
-           'channel_values', 'Galaxy', 'channel_weights', 'Prior', 'law_names', 'Parameters', 'parameter_values',
-           'read_parameters']
+__all__ = ['PARAMETER_RANGES', 'CMB_DEFAULTS', 'Measurement', 'FAULTS', 'LEAST_DISTINCTION', 'GALAXIES', 'NO_FREQUENCY',
+           'LAW_WIDTHS', 'ANYWHERE', 'Measurements', 'measured_range', 'as_measurements', 'selected', 'SkyModel',
+           'model_arguments', 'Fault', 'channel_values', 'Galaxy', 'channel_weights', 'Prior', 'law_names',
+           'Parameters', 'parameter_values', 'read_parameters']
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #bb7e147c
 PARAMETER_RANGES = {
@@ -45,6 +52,140 @@ PARAMETER_RANGES = {
     **moment_ranges(Foregrounds.components),
 }
 CMB_DEFAULTS = {"r": 0.0, "A_lens": 1.0, "tau": LCDM_TAU, "angle": 0.0}
+
+# %% ../../nbs/api/cosmology/parameters.ipynb #5a4fd9f6
+Measurement = BandPowers | CrossPowers | LowModes
+
+
+class Measurements(NamedTuple):
+    "What one fit is given. Any CrossPowers come first."
+
+    powers: tuple[BandPowers | CrossPowers, ...]
+    modes: LowModes | None
+
+    @property
+    def each(self) -> list[Measurement]:
+        "All of them. The first has every parameter of the Galaxy and the channels."
+        return [*self.powers, *filter(None, [self.modes])]
+
+
+def measured_range(given: Measurement) -> tuple[tuple[str, ...], int, int]:
+    "Its spectra, or its fields; and its first and last multipoles."
+    if isinstance(given, LowModes):
+        return tuple(given.fields), 2, given.lmax
+    names = given.names if isinstance(given, BandPowers) else [key[2] for key in given.spectra]
+    return tuple(dict.fromkeys(names)), int(given.edges[0]), int(given.edges[-1]) - 1
+
+# %% ../../nbs/api/cosmology/parameters.ipynb #2c87cba4
+def _check_apart(one: Measurement, other: Measurement) -> None:
+    if isinstance(one, LowModes) and isinstance(other, LowModes):
+        raise ValueError(
+            "two LowModes share one sky, so their likelihoods cannot be multiplied: give all the "
+            "seasons, and all the fields, to one call of low_modes"
+        )
+    lower, upper = sorted(
+        [one, other], key=lambda m: (type(m) is not LowModes, measured_range(m)[2])
+    )
+    (names, first, last), (others, start, end) = measured_range(lower), measured_range(upper)
+    shared = [field for field in "TEB" if field in "".join(names) and field in "".join(others)]
+    if shared and start <= last:
+        mend = f"select(lmin={last + 1}) of the band powers that reach higher"
+        raise ValueError(
+            f"{' and '.join(shared)} at l = {max(first, start)} to {min(last, end)} would be "
+            f"counted twice, in the {type(lower).__name__} and the {type(upper).__name__}, which "
+            "share one sky: " + (f"take {mend}" if upper.edges[-2] > last else "leave one out")  # type: ignore[union-attr]
+        )
+
+
+def as_measurements(given: Any) -> Measurements:
+    "One measurement or a list of them, checked."
+    if isinstance(given, Measurements):
+        return given
+    for each in (items := list(given) if isinstance(given, list | tuple) and given else [given]):
+        check_type("powers", each, BandPowers, CrossPowers, LowModes)
+    for pair in combinations(items, 2):
+        _check_apart(*pair)
+    crosses = sorted(
+        (m for m in items if isinstance(m, CrossPowers)), key=lambda m: -len(m.spectra)
+    )
+    if len({(m.channels, tuple(m.frequencies)) for m in crosses}) > 1:
+        listed = " and ".join(str(m.channels) for m in crosses)
+        raise ValueError(f"the CrossPowers of one fit must have the same channels, not {listed}")
+    powers = (*crosses, *(m for m in items if isinstance(m, BandPowers)))
+    return Measurements(powers, next((m for m in items if isinstance(m, LowModes)), None))
+
+# %% ../../nbs/api/cosmology/parameters.ipynb #17694692
+def selected(items: Sequence[Measurement], **cuts: Any) -> list[Measurement]:
+    "With the band powers among them cut by their `select`. LowModes cannot be cut."
+    cuts = {name: value for name, value in cuts.items() if value is not None}
+    if cuts and all(isinstance(each, LowModes) for each in items):
+        raise ValueError(
+            f"{min(cuts)} chooses among band powers, and there are only LowModes: "
+            "their fields and lmax are set when they are made"
+        )
+    plain = {name: value for name, value in cuts.items() if name != "channels"}
+    return [
+        m
+        if isinstance(m, LowModes)
+        else m.select(**(cuts if isinstance(m, CrossPowers) else plain))
+        for m in items
+    ]
+
+# %% ../../nbs/api/cosmology/parameters.ipynb #02ce0b93
+def _reach(given: Measurement) -> int:
+    if isinstance(given, LowModes):
+        return given.lmax
+    cl = lcdm_parts(min(given.windows.shape[-1] - 1, LCDM_LMAX), LCDM_TAU)[:2].sum(axis=0)
+    adds = np.einsum("nbsl,sl->nbl", given.windows[..., : cl.shape[1]], cl)
+    tails = np.abs(adds[..., ::-1].cumsum(axis=2)[..., ::-1]).reshape(given.values.size, -1)
+    matters = (tails > 0.01 * np.sqrt(np.diag(given.covariance))[:, None]).any(axis=0)
+    return int(np.flatnonzero(matters).max(initial=measured_range(given)[2]))
+
+
+class SkyModel:
+    "A user's `function`, called with these `names`. Its skies must reach `lmax`."
+
+    def __init__(
+        self, function: Callable[..., Any], names: Sequence[str], data: Measurements
+    ) -> None:
+        self.function, self.names, self.lmax = function, tuple(names), max(map(_reach, data.each))
+        self._length = max([self.lmax + 1, *(each.windows.shape[-1] for each in data.powers)])
+        self._cached = lru_cache(maxsize=2_000_000 // self._length // 6 + 1)(self._called)
+
+    def __call__(self, values: Values) -> Array:
+        "(6, l), as far as any window reaches."
+        return self._cached(*(float(values[name]) for name in self.names))
+
+    def _called(self, *numbers: float) -> Array:
+        call = f"model({', '.join(f'{n}={x:g}' for n, x in zip(self.names, numbers))})"
+        try:
+            sky = self.function(**dict(zip(self.names, numbers)))
+        except Exception as error:
+            raise ValueError(
+                f"{call} raised {type(error).__name__}: {error}. It must give a sky everywhere "
+                "within the priors"
+            ) from error
+        if not isinstance(sky, SkySpectra):
+            raise ValueError(f"{call} must return SkySpectra, not {type(sky).__name__}")
+        if sky.lmax < self.lmax:
+            raise ValueError(f"{call} ends at l = {sky.lmax}, but these data need l = {self.lmax}")
+        return np.pad(cl := sky.cl[:, : self._length], [(0, 0), (0, self._length - cl.shape[1])])
+
+# %% ../../nbs/api/cosmology/parameters.ipynb #6ce91c70
+def model_arguments(function: Any, named: Sequence[Any]) -> dict[str, float | None]:
+    "Those that a fit passes, with any number that is their default. `**options` takes `named`."
+    if not callable(function):
+        raise ValueError(f"model must be a function that returns SkySpectra, not {function!r:.80}")
+    found: dict[str, float | None] = {}
+    for name, each in inspect.signature(function).parameters.items():
+        is_number = isinstance(each.default, Real) and not isinstance(each.default, bool)
+        if each.kind == each.VAR_KEYWORD:
+            found |= {n: None for n in named if isinstance(n, str) and n not in found}
+        elif each.kind == each.POSITIONAL_ONLY and each.default is each.empty:
+            raise ValueError(f"the model must take {name} by name, but takes it only by position")
+        elif each.kind != each.VAR_POSITIONAL and (name in named or each.default is each.empty):
+            found[name] = float(each.default) if is_number else None
+    return found
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #ff6012cb
 class Fault(NamedTuple):
@@ -68,7 +209,7 @@ def channel_values(powers: CrossPowers, kind: str, values: Values) -> Array:
     return np.stack(np.broadcast_arrays(*found, values["angle"])[:-1], axis=-1)
 
 
-def _instrument(powers: BandPowers | CrossPowers) -> dict[str, tuple[Fault, float]]:
+def _instrument(powers: Measurement) -> dict[str, tuple[Fault, float]]:
     "Each parameter of the channels, with the width of its prior."
     return {
         f"{kind}_{name}": (fault, error)
@@ -130,7 +271,7 @@ def _default_galaxy(powers: CrossPowers, named: Iterable[Any], fixed: Mapping[st
     return "minimal" if is_held else "moments"
 
 
-def _as_galaxy(given: Any, powers: BandPowers | CrossPowers) -> Galaxy:
+def _as_galaxy(given: Any, powers: Measurement) -> Galaxy:
     if isinstance(given, Galaxy):
         return given
     is_list = isinstance(given, list | tuple) and all(isinstance(c, Component) for c in given)
@@ -150,7 +291,9 @@ def _as_galaxy(given: Any, powers: BandPowers | CrossPowers) -> Galaxy:
     return Galaxy("moments", tuple(given))
 
 
-NO_FREQUENCY = "but BandPowers have no frequency: foregrounds need those of estimate_channels"
+NO_FREQUENCY = (
+    "but BandPowers and LowModes have no frequency: foregrounds need those of estimate_channels"
+)
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #3c6e184b
 class Prior(NamedTuple):
@@ -207,7 +350,7 @@ def _unknowns(galaxy: Galaxy, powers: CrossPowers) -> list[str]:
     return [name for name in foreground_ranges(galaxy.components) | moments if name not in held]
 
 
-def _shaped_priors(powers: BandPowers | CrossPowers, listed: Sequence[str]) -> dict[str, Any]:
+def _shaped_priors(powers: Measurement, listed: Sequence[str]) -> dict[str, Any]:
     "The default priors that are not flat."
     if not isinstance(powers, CrossPowers):
         return {}
@@ -228,6 +371,7 @@ class Parameters(NamedTuple):
     values: dict[str, float]  # of every one: where it is held, or where a search starts
     ranges: dict[str, ParameterRange]
     galaxy: Galaxy
+    model: SkyModel | None = None  # None for the table
 
     def point(self, points: Array) -> dict[str, Array]:
         "Every parameter by name, (point,), from `points` (point, name) of those that vary."
@@ -240,7 +384,7 @@ class Parameters(NamedTuple):
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #7e10296d
 def _known(
-    powers: BandPowers | CrossPowers, galaxy: Galaxy
+    powers: Measurement, galaxy: Galaxy
 ) -> tuple[dict[str, ParameterRange], dict[str, float]]:
     "The range and the usual value of every parameter that this model has."
     components, faults = galaxy.components, _instrument(powers)
@@ -258,6 +402,8 @@ def _check_names(option: str, names: Iterable[Any], known: Mapping[str, Any], wh
     for name in names:
         if not isinstance(name, str) or name not in {**known, **PARAMETER_RANGES}:
             raise ValueError(f"{option} names {name!r}: choose from {', '.join(known)}")
+        if name not in known and name in CMB_DEFAULTS:
+            raise ValueError(f"{option} names {name}, but the model takes no such argument")
         if name not in known:
             raise ValueError(f"{option} names {name}, {why}")
 
@@ -288,23 +434,70 @@ def _settled(galaxy: Galaxy, powers: CrossPowers, values: Values, fixed: Values)
     is_free = galaxy.kind == "moments"
     return galaxy._replace(mimics_cmb=is_free and _mimics_cmb(galaxy, powers, values))
 
-# %% ../../nbs/api/cosmology/parameters.ipynb #17151c08
+# %% ../../nbs/api/cosmology/parameters.ipynb #aa5b8d4d
+ANYWHERE = ParameterRange((-math.inf, math.inf), (-math.inf, math.inf))
+
+
+def _with_model(
+    function: Any, ranges: dict[str, ParameterRange], free: list[Any], held: Iterable[Any]
+) -> tuple[dict[str, ParameterRange], dict[str, float | None]]:
+    "The `ranges` with the model's arguments in place of the table's, and their defaults."
+    others = {n: span for n, span in ranges.items() if n == "angle" or n not in CMB_DEFAULTS}
+    arguments = model_arguments(function, [n for n in [*free, *held] if n not in list(others)])
+    for name in [*arguments, *inspect.signature(function).parameters]:
+        if name in others or name.startswith("angle_"):
+            raise ValueError(
+                f"the model takes {name}, a name that the fit keeps for the polarization angle, "
+                "the Galaxy or the channels: call it something else"
+            )
+    every = inspect.signature(function).parameters.values()
+    own = [each.name for each in every if each.kind not in (each.VAR_POSITIONAL, each.VAR_KEYWORD)]
+    return {n: ranges.get(n, ANYWHERE) for n in [*own, *arguments]} | others, arguments
+
+
+def _start(prior: Prior, default: float | None) -> float:
+    if isinstance(default, Real) and prior.low <= default <= prior.high:
+        return default
+    middle = (prior.low + prior.high) / 2 if prior.shape is None else prior.shape.median()
+    return float(np.clip(middle, prior.low, prior.high))
+
+
+def _modelled(given: Parameters, model: SkyModel, defaults: Mapping[str, Any]) -> Parameters:
+    "With a user's `model`, whose `defaults` include the fixed values."
+    for name in model.names:
+        if name not in given.priors and defaults[name] is None:
+            raise ValueError(f"the model needs {name}: make it free or fixed, or give it a default")
+    starts = {
+        n: _start(prior, CMB_DEFAULTS.get(n) if defaults[n] is None else defaults[n])
+        for n, prior in given.priors.items()
+        if n in model.names
+    }
+    held = {n: given.ranges[n].checked(n, defaults[n]) for n in model.names if n not in starts}
+    return given._replace(values=given.values | held | starts, model=model)
+
+# %% ../../nbs/api/cosmology/parameters.ipynb #121ee956
 def read_parameters(
-    powers: BandPowers | CrossPowers,
+    data: Any,
     free: str | Sequence[str],
     *,
     galaxy: Any = None,
     fixed: Any = None,
     priors: Any = None,
+    model: Any = None,
+    named: Any = None,
 ) -> Parameters:
-    "The arguments of `fit_parameters`, checked and completed."
-    check_type("powers", powers, BandPowers, CrossPowers)
+    "The arguments of `fit_parameters`, checked and completed. A forecast's `at` is `named`."
+    powers = (data := as_measurements(data)).each[0]
     names = list(free) if isinstance(free, Iterable) and not isinstance(free, str) else [free]
     fixed, priors = _as_mapping("fixed", fixed), _as_mapping("priors", priors)
+    held = _as_mapping("at", named)
     if galaxy is None and isinstance(powers, CrossPowers):
         galaxy = _default_galaxy(powers, [*names, *fixed], fixed)
-    model = _as_galaxy("none" if galaxy is None else galaxy, powers)
-    ranges, usual = _known(powers, model)
+    sky = _as_galaxy("none" if galaxy is None else galaxy, powers)
+    ranges, usual = _known(powers, sky)
+    if model is not None:
+        ranges, defaults = _with_model(model, ranges, names, [*fixed, *priors, *held])
+        usual = {name: value for name, value in usual.items() if name in ranges}
     if isinstance(galaxy, Galaxy):
         fixed = {name: value for name, value in fixed.items() if name in ranges}
     why = f"but galaxy = {galaxy!r:.80} has no such parameter"
@@ -315,19 +508,25 @@ def read_parameters(
     if both := [name for name in fixed if name in names]:
         raise ValueError(f"{both[0]} is both free and fixed")
     values = usual | {name: ranges[name].checked(name, value) for name, value in fixed.items()}
-    varied, of_galaxy = list(map(str, names)), foreground_ranges(model.components)
-    listed, shaped = tuple(varied), _shaped_priors(powers, [] if model.kind == "moments" else names)
+    varied, of_galaxy = list(map(str, names)), foreground_ranges(sky.components)
+    listed, shaped = tuple(varied), _shaped_priors(powers, [] if sky.kind == "moments" else names)
     if isinstance(powers, CrossPowers):
-        model = _settled(model, powers, values, fixed)
-        if gone := set(varied) & (of_galaxy.keys() - foreground_ranges(model.components).keys()):
+        sky = _settled(sky, powers, values, fixed)
+        if gone := set(varied) & (of_galaxy.keys() - foreground_ranges(sky.components).keys()):
             raise ValueError(f"{min(gone)} is free, but its component's amplitude is fixed at 0")
-        varied = [name for name in varied if model.kind != "moments" or name not in of_galaxy]
-        varied += _unknowns(model, powers)
+        varied = [name for name in varied if sky.kind != "moments" or name not in of_galaxy]
+        varied += _unknowns(sky, powers)
         varied += [n for n, (_, error) in _instrument(powers).items() if error or n in priors]
     varied = [name for name in dict.fromkeys(varied) if name not in fixed]
-    allowed = {*varied, *names, *(law_names(model.components) if model.mimics_cmb else ())}
+    allowed = {*varied, *names, *(law_names(sky.components) if sky.mimics_cmb else ())}
     if idle := [name for name in priors if name not in allowed]:
         raise ValueError(f"{idle[0]} has a prior, but is not free")
-    given = {name: ranges[name].usual for name in varied} | shaped | dict(priors)
-    chosen = {name: _as_prior(name, given[name], ranges[name]) for name in varied}
-    return Parameters(listed, chosen, values, ranges, model)
+    stated = shaped | dict(priors)
+    chosen = {
+        n: _as_prior(n, stated[n], ranges[n]) if n in stated else Prior(*ranges[n].usual)
+        for n in varied
+    }
+    found = Parameters(listed, chosen, values, ranges, sky)
+    if model is None:
+        return found
+    return _modelled(found, SkyModel(model, list(defaults), data), defaults | {**held, **fixed})
