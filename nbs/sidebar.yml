@@ -15,6 +15,7 @@ website:
           - guide/ground_telescope.ipynb
           - guide/masked_sky.ipynb
           - guide/blemishes.ipynb
+          - guide/instrument.ipynb
           - guide/season.ipynb
           - guide/real_galaxy.ipynb
           - guide/pictures.ipynb
