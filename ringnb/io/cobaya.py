@@ -13,7 +13,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.messages import AccuracyWarning, InputWarning, warn
-from ..base.threads import one_blas_thread
+from ..base.running import one_blas_thread
 from ..cosmology.band_model import angle_mixing, given_means
 from ..cosmology.fitting import centred_likelihood, fit_target
 from ..cosmology.galaxy import JointLikelihood
