@@ -86,24 +86,35 @@ class _Part:
     both: Survey
     method: str
     normal: NormalBlocks
-    sky_filter: SkyFilter = None  # type: ignore[assignment]
+    filters: Sequence[SkyFilter] = ()  # with the wide prior, and with the first sky itself
+
+    def _filter(self, spectra: Array) -> SkyFilter:
+        part, prior = self.both.part, spectra.T[..., None] * np.eye(3)
+        prior[:2, 0, 0] += UNKNOWN_VARIANCE * np.max(spectra[0, :3])
+        model = FilterModel({part: self.both}, {part: 1}, prior)
+        if self.method == "iteration":
+            return iterative_filter(model, self.normal)
+        waves: Any = [None] if self.method == "dense" else range(model.order.lmax + 1)
+        return ExactFilter(
+            model, {n: factorise(model, self.normal, Block(model.order, n)) for n in waves}
+        )
 
     def for_sky(self, cl: Array) -> _Part:
-        part, wide = self.both.part, WIDTH_OF_PRIOR * (cl[:3] + 1 / self.both.inverse_nl)
-        wide[0, :2] += UNKNOWN_VARIANCE * cl[0].max()
-        model = FilterModel({part: self.both}, {part: 1}, wide.T[..., None] * np.eye(3))
-        if self.method == "iteration":
-            return replace(self, sky_filter=iterative_filter(model, self.normal))
-        waves: Any = [None] if self.method == "dense" else range(model.order.lmax + 1)
-        blocks = {n: factorise(model, self.normal, Block(model.order, n)) for n in waves}
-        return replace(self, sky_filter=ExactFilter(model, blocks))
+        noise = 1 / self.both.inverse_nl
+        narrow = self.filters[1] if self.filters else self._filter(cl[:3] + 1e-6 * noise.min())
+        return replace(self, filters=[self._filter(WIDTH_OF_PRIOR * (cl[:3] + noise)), narrow])
 
-    def fitted(self, projected: Sequence[Array]) -> list[Array]:
+    def fitted(self, projected: Sequence[Array], is_wide: bool = True) -> list[Array]:
         "M times each."
-        model = self.sky_filter.model
+        sky_filter = self.filters[not is_wide]
+        model = sky_filter.model
         prior = np.einsum("lxx->xl", model.prior)[model.fields][:, model.order.ell, None]
-        solved = prior * self.sky_filter.solve(np.concatenate(projected, axis=2))
+        solved = prior * sky_filter.solve(np.concatenate(projected, axis=2))
         return np.split(solved, len(projected), axis=2)
+
+    def wiener(self, samples: Sequence[SetSamples]) -> Array:
+        "The most probable sky. A wide prior would fill it with noise at the edges of the coverage."
+        return self.fitted([self.both.project([*samples[0], *samples[1]])], is_wide=False)[0]
 
     def apart(self, samples: Sequence[SetSamples]) -> tuple[Array, Array]:
         "y and the common sky, from each side's samples."
@@ -264,9 +275,8 @@ class SkyDifference:
         order, y, found = self.order, np.zeros_like(self.simulated[..., :1]), []
         in_bands = (self.bands.edges[0] <= order.ell) & (order.ell <= self.bands.lmax)
         for p, part in self.parts.items():
-            y[fields := PARTS[p]], sky = part.apart(part.samples(data))
-            depth = (self.cl[fields] * part.both.inverse_nl)[:, order.ell] * in_bands
-            sky *= (depth / (1 + depth))[..., None]
+            fields, samples = PARTS[p], part.samples(data)
+            y[fields], sky = part.apart(samples)[0], part.wiener(samples) * in_bands[:, None]
             found.append(_gains(part, y[fields], sky, self.simulated[fields]))
         values, covariances = zip(*found)
         names = tuple(name for p in self.parts for name in GAIN_NAMES[p])

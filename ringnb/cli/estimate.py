@@ -351,8 +351,8 @@ def _suite_of(options: Namespace, inputs: NullSide) -> dict[str, tuple[NullSide,
     paths = options.files
     for at in range(0, len(paths), 2) if "pairs" in options.suite else ():
         tests[f"{paths[at]} - {paths[at + 1]}"] = [inputs[at]], [inputs[at + 1]]
-    for path, given in zip(paths, inputs):
-        sides = _split_sides(given[0]) if isinstance(given[0], Channel) else [[given]]
+    for path, own in zip(paths, inputs):
+        sides = _split_sides(own[0]) if isinstance(own[0], Channel) else [[own]]
         if "splits" in options.suite:
             if len(sides) < 2:
                 raise ValueError(f"--suite splits needs channels of several splits, unlike {path}")

@@ -68,8 +68,10 @@ def test_the_noise_from_splits_is_that_of_each(layout):
     noise, true = rn.Noise.from_splits(first, second), SLOW if layout == "whole" else WHITE
     found = sum(each.noise.variances(30) for each in as_splits(None, noise, [2])[0])
     assert_close(np.mean(found / sum(each.variances(30) for each in true)), 1, 0.05)
-    chained, told = (rn.null_test(first, second, BANDS, noise=each) for each in (noise, true))
-    assert_close(chained.powers.error("EE"), told.powers.error("EE"), 0.15)
+    chained, told = (
+        rn.null_test(first, second, BANDS, noise=each, spectra="TT") for each in (noise, true)
+    )
+    assert_close(chained.powers.error("TT"), told.powers.error("TT"), 0.15)
     assert 0.01 < chained.pte < 0.99
 
 

@@ -97,13 +97,15 @@ def test_sound_sets_pass_and_a_gain_fails(kind):
 
 @pytest.mark.slow
 def test_the_powers_are_those_of_half_the_difference():
+    white = rn.SkySpectra(TT=np.r_[0, 0, np.full(LMAX - 1, 30.0)])
+
     def two_skies(seed):
-        return [pair("radii", 1, 2 * seed + side)[0][side] for side in (0, 1)]
+        return [pair("radii", 1, 2 * seed + side, white)[0][side] for side in (0, 1)]
 
     test = built("radii", two_skies(0), "TT")
     found = [test(two_skies(seed)).powers for seed in range(30)]
     assert_close(
-        np.mean([each["TT"] for each in found], 0), found[0].expected(0.5 * SKY)["TT"], 0.15
+        np.mean([each["TT"] for each in found], 0), found[0].expected(0.5 * white)["TT"], 0.15
     )
 
 
