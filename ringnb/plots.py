@@ -362,7 +362,7 @@ def plot_cuts(cuts: Cuts) -> Figure:
     return figure
 
 # %% ../nbs/api/plots.ipynb #9b812a67
-PARAMETER_LABELS = {"r": "$r$", "tau": r"$\tau$", "angle": "angle [rad]"}
+PARAMETER_LABELS = {"r": "$r$", "tau": r"$\tau$"}
 PARAMETER_LABELS |= {"A_lens": r"$A_\mathrm{lens}$", "dust_sync": "dust-sync correlation"}
 for _kind in ("dust", "sync"):
     PARAMETER_LABELS[f"A_{_kind}"] = rf"$A_\mathrm{{{_kind}}}$ [µK$^2$]"

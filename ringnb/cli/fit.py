@@ -5,43 +5,46 @@
 # %% ../../nbs/api/cli/fit.ipynb #8f2a3214
 from __future__ import annotations
 
-import math
 import textwrap
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..base.messages import table_lines
 from .outputs import PLOT_SUFFIXES, add_report_flags, report_result
+from .sky import READ_SPECTRA_ARGUMENTS, add_spectra_flags, sky_in_file
 from ringnb.cli.words import (
     PARAMETER_WORDS,
     Command,
     UsageError,
     by_name,
     given,
-    is_angle,
     parse_count,
     parse_parameters,
     parse_priors,
     parse_spectra,
     parse_values,
+    refuse_without,
 )
 from ..cosmology.cleaning import clean_powers
 from ..cosmology.fitting import fit_parameters
-from ..cosmology.parameters import GALAXIES
+from ..cosmology.parameters import GALAXIES, selected
 from ..io.store import load_as
+from ..theory.lcdm import LCDM_LMAX, LCDM_TAU, lcdm_parts
 from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
-from ..values.posterior import Posterior
+from ..values.low_modes import LowModes
+from ..values.posterior import Posterior, in_degrees
+from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
 __all__ = ['FIT', 'CLEAN']
 
 # %% ../../nbs/api/cli/fit.ipynb #59de5cb1
 def _add_shared_flags(parser: ArgumentParser) -> None:
-    parser.add_argument("powers", type=Path, help="band powers that estimate saved as .h5")
     galaxy = (
         "moments (the default for several frequencies) lets dust's index vary; minimal is "
         "BBPower's model; uniform has one index and one power law in l"
@@ -54,14 +57,16 @@ def _add_shared_flags(parser: ArgumentParser) -> None:
     add("--channels", type=lambda text: text.split(","), metavar="NAMES", help="such as 95,150")
 
 
-def _selected(options: Namespace, *kinds: type) -> Any:
-    powers = load_as(options.powers, *kinds)
-    if options.channels and isinstance(powers, BandPowers):
-        raise ValueError(f"--channels needs band powers of channels, and {options.powers} has none")
-    return powers.select(**given(options, "spectra", "lmin", "lmax", "channels"))
+def _selected(paths: list[Path], options: Namespace, *kinds: type) -> list[Any]:
+    items = [load_as(path, *kinds) for path in paths]
+    if options.channels and not any(isinstance(each, CrossPowers) for each in items):
+        raise ValueError(f"--channels needs band powers of channels, and {paths[0]} has none")
+    return selected(items, **given(options, "spectra", "lmin", "lmax", "channels"))
 
 # %% ../../nbs/api/cli/fit.ipynb #99ed6500
 def _add_flags(parser: ArgumentParser) -> None:
+    data = "saved band powers or low modes, or several files that have no multipole twice"
+    parser.add_argument("powers", type=Path, nargs="+", help=data)
     _add_shared_flags(parser)
     note = f"The names are {PARAMETER_WORDS}."
     group = parser.add_argument_group("parameters", textwrap.fill(note, 76))
@@ -73,21 +78,17 @@ def _add_flags(parser: ArgumentParser) -> None:
     priors = "flat, as r=0:1, or Gaussian, as beta_dust=1.54+-0.11"
     add("--priors", type=parse_priors, metavar="NAME=PRIOR,...", help=priors)
     add = parser.add_argument
+    extra = "spectra to add to the CMB's, times A_extra: give that a prior, or fix it"
+    add("--extra", type=Path, metavar="FILE", help=extra)
     likelihood = "gaussian is wrong for bands of few modes (default hl, Hamimeche and Lewis's)"
     add("--likelihood", choices=("hl", "gaussian"), default="hl", help=likelihood)
     add("--seed", type=parse_count, default=0, metavar="N", help="of the sampler (default 0)")
     drawn = "draw the best fit's components against frequency and l, in place of the posterior"
     add("--components", action="store_true", help=drawn)
+    add_spectra_flags(parser)
     add_report_flags(parser, "the posterior")
 
 # %% ../../nbs/api/cli/fit.ipynb #63049546
-def _in_degrees(posterior: Posterior) -> Posterior:
-    scale = [math.degrees(1) if is_angle(name) else 1 for name in posterior.names]
-    names = tuple(name + " [deg]" * is_angle(name) for name in posterior.names)
-    samples, peak = posterior.samples * scale, posterior.peak * scale
-    return replace(posterior, names=names, samples=samples, peak=peak)
-
-
 def _table(posterior: Posterior) -> str:
     rows = [["parameter", "best", "mean", "error", "68% from", "to", "95% under"]]
     for name in posterior.names:
@@ -102,28 +103,49 @@ def _table(posterior: Posterior) -> str:
     notes = [f"Note: {each}" for each in posterior.notes]
     return "\n".join([*parts, *table_lines(rows), "", quality, *notes])
 
+# %% ../../nbs/api/cli/fit.ipynb #587dd516
+def _with_extra(options: Namespace, named: set[str], priors: dict[str, Any]) -> Any:
+    if options.extra is None:
+        refuse_without("--extra", options, *READ_SPECTRA_ARGUMENTS)
+        if "A_extra" in {*named, *priors}:
+            raise UsageError("A_extra needs --extra, the file of spectra that it scales")
+        return None
+    if "A_extra" not in named:
+        raise UsageError("--extra needs A_extra in --free or in --fixed")
+    if "A_extra" in options.free and "A_extra" not in priors:
+        raise UsageError("A_extra needs a prior, such as --priors A_extra=0:10")
+    extra = sky_in_file(options.extra, options).cl[:, : LCDM_LMAX + 1]
+
+    def model(A_extra: float, r: float = 0, A_lens: float = 1, tau: float = LCDM_TAU) -> SkySpectra:
+        cmb = np.tensordot([1, A_lens, r], lcdm_parts(extra.shape[1] - 1, tau), 1)
+        return SkySpectra(*cmb + A_extra * extra)
+
+    return model
+
 # %% ../../nbs/api/cli/fit.ipynb #57ce19ee
 def _run(options: Namespace) -> None:
     settings = {name: by_name(options, name) for name in ("fixed", "priors")}
     if options.components and not any(p.suffix.lower() in PLOT_SUFFIXES for p in options.out):
         raise UsageError(f"--components needs an --out that ends in {', '.join(PLOT_SUFFIXES)}")
-    powers = _selected(options, *[BandPowers] * (not options.components), CrossPowers)
+    model = _with_extra(options, {*options.free, *settings["fixed"]}, settings["priors"])
+    is_one = options.components and len(options.powers) == 1
+    items = _selected(options.powers, options, *[BandPowers, LowModes] * (not is_one), CrossPowers)
     posterior = fit_parameters(
-        powers,
+        items if len(items) > 1 else items[0],
         options.free,
+        model=model,
         galaxy=options.galaxy,
         likelihood=options.likelihood,
         rng=options.seed,
         **settings,
     )
-    shown = _in_degrees(posterior)
-    draw = shown.plot_components if options.components else shown.plot
-    report_result(posterior, draw, _table(shown), options)
+    draw = posterior.plot_components if options.components else posterior.plot
+    report_result(posterior, draw, _table(in_degrees(posterior)), options)
 
 
 FIT = Command(
     name="fit",
-    summary="the posterior of r, tau, lensing, the angle or foregrounds, from band powers",
+    summary="the posterior of r, tau, lensing, the angle or foregrounds, from band powers or modes",
     example="powers.h5 --free r --priors r=0:1 --out posterior.h5",
     add_flags=_add_flags,
     run=_run,
@@ -131,12 +153,13 @@ FIT = Command(
 
 # %% ../../nbs/api/cli/fit.ipynb #7e5f68d2
 def _clean_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("powers", type=Path, help="band powers that estimate saved as .h5")
     _add_shared_flags(parser)
     add_report_flags(parser, "the CMB's band powers")
 
 
 def _clean(options: Namespace) -> None:
-    cmb = clean_powers(_selected(options, CrossPowers), galaxy=options.galaxy)
+    cmb = clean_powers(_selected([options.powers], options, CrossPowers)[0], galaxy=options.galaxy)
     report_result(cmb, cmb.plot, str(cmb), options)
 
 

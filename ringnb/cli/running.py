@@ -18,7 +18,7 @@ from ..base.messages import message_of
 from .estimate import ESTIMATE, NULL
 from .fit import CLEAN, FIT
 from .gather import CHANNEL, MEASURE
-from .maps import MAP
+from .maps import MAP, MODES
 from .outputs import check_outputs
 from .rings import RINGS, SCAN
 from .simulate import DEMO, PREDICT, SIMULATE
@@ -44,7 +44,21 @@ def _add_command(parsers: Any, command: Command) -> None:
     parser.set_defaults(run=command.run, flags=flags)
 
 # %% ../../nbs/api/cli/running.ipynb #58277d93
-COMMANDS = (DEMO, PREDICT, SIMULATE, SCAN, RINGS, MEASURE, NULL, MAP, CHANNEL, ESTIMATE, FIT, CLEAN)
+COMMANDS = (
+    DEMO,
+    PREDICT,
+    SIMULATE,
+    SCAN,
+    RINGS,
+    MEASURE,
+    NULL,
+    MAP,
+    CHANNEL,
+    ESTIMATE,
+    MODES,
+    FIT,
+    CLEAN,
+)
 
 
 class _Parser(argparse.ArgumentParser):

@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from functools import partial
 from pathlib import Path
 
 from ..base.checks import as_multipole
@@ -15,6 +16,7 @@ from ringnb.cli.words import (
     parse_amount,
     parse_columns,
     parse_extension,
+    parse_turn,
     refuse_without,
 )
 from ..io.hdf5 import is_hdf5
@@ -24,8 +26,8 @@ from ..theory.lcdm import lcdm_spectra
 from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
-__all__ = ['DEFAULT_LCDM_LMAX', 'READ_SPECTRA_ARGUMENTS', 'SKY_OPTIONS', 'parse_sky', 'add_sky_flags', 'sky_from',
-           'add_observed_sky', 'observed_sky']
+__all__ = ['DEFAULT_LCDM_LMAX', 'READ_SPECTRA_ARGUMENTS', 'LCDM_OPTIONS', 'SKY_OPTIONS', 'parse_sky', 'add_sky_flags',
+           'add_spectra_flags', 'sky_in_file', 'sky_from', 'add_observed_sky', 'observed_sky']
 
 # %% ../../nbs/api/cli/sky.ipynb #7fdcf5c3
 DEFAULT_LCDM_LMAX = 2000
@@ -37,13 +39,25 @@ def parse_sky(text: str) -> Path | str:
 
 # %% ../../nbs/api/cli/sky.ipynb #ed0af4b9
 READ_SPECTRA_ARGUMENTS = ("columns", "form", "unit", "extension")
-SKY_OPTIONS = ("r", *READ_SPECTRA_ARGUMENTS)
+LCDM_OPTIONS = ("r", "tau", "A_lens", "sky_angle", "unlensed", "part")
+SKY_OPTIONS = (*LCDM_OPTIONS, *READ_SPECTRA_ARGUMENTS)
 
 
 def add_sky_flags(parser: ArgumentParser) -> None:
     "Declare the flags that say how to make or read a sky."
+    add = parser.add_argument_group("the model lcdm").add_argument
+    add("--r", type=parse_amount, help="tensor-to-scalar ratio (default 0)")
+    add("--tau", type=parse_amount, help="optical depth, from 0.01 to 0.15 (default 0.0543)")
+    add("--A-lens", type=parse_amount, metavar="A", help="scales lensing's BB (default 1)")
+    add("--sky-angle", type=parse_turn, metavar="DEG", help="turns the polarization (default 0)")
+    add("--unlensed", action="store_true", help="no lensing in any spectrum")
+    add("--part", choices=("scalar", "lensing", "tensor", "total"), help="(default total)")
+    add_spectra_flags(parser)
+
+
+def add_spectra_flags(parser: ArgumentParser) -> None:
+    "Declare the flags that say how to read a file of spectra."
     add = parser.add_argument_group("reading spectra").add_argument
-    add("--r", type=parse_amount, help="tensor-to-scalar ratio of lcdm (default 0)")
     columns = "for a table with no header, such as l,TT,EE,BB,TE"
     add("--columns", type=parse_columns, metavar="NAMES", help=columns)
     add("--form", choices=("Cl", "Dl"), help="if the file does not say")
@@ -52,17 +66,31 @@ def add_sky_flags(parser: ArgumentParser) -> None:
         "--extension", type=parse_extension, metavar="NAME", help="of a FITS file of several tables"
     )
 
-# %% ../../nbs/api/cli/sky.ipynb #20895aab
+# %% ../../nbs/api/cli/sky.ipynb #1904cf07
+def sky_in_file(path: Path | str, options: Namespace) -> SkySpectra:
+    "A saved sky, or another program's."
+    if not is_hdf5(path):
+        return read_spectra(path, **given(options, *READ_SPECTRA_ARGUMENTS))
+    refuse_without("spectra in a text or FITS file", options, *READ_SPECTRA_ARGUMENTS)
+    return load_as(path, SkySpectra)
+
+
 def sky_from(source: Path | str, options: Namespace, lcdm_lmax: int) -> SkySpectra:
     "The sky that `source` names. The model ends at `--lmax`, or else at `lcdm_lmax`."
     if source != "lcdm":
-        refuse_without("lcdm as the sky", options, "r")
-    if source != "lcdm" and not is_hdf5(source):
-        return read_spectra(source, **given(options, *READ_SPECTRA_ARGUMENTS))
+        refuse_without("lcdm as the sky", options, *LCDM_OPTIONS)
+        return sky_in_file(source, options)
     refuse_without("spectra in a text or FITS file", options, *READ_SPECTRA_ARGUMENTS)
-    if source == "lcdm":
-        return lcdm_spectra(lcdm_lmax if options.lmax is None else options.lmax, r=options.r or 0)
-    return load_as(source, SkySpectra)
+    lmax = lcdm_lmax if options.lmax is None else options.lmax
+    model = partial(lcdm_spectra, lmax, lensed=not options.unlensed, **given(options, "r", "tau"))
+    sky = model(**given(options, "part"))
+    if options.unlensed or options.part in ("scalar", "tensor"):
+        refuse_without("a sky with lensing's BB", options, "A_lens")
+    elif options.A_lens is not None:
+        sky = (
+            SkySpectra(*sky.cl - model(part="lensing").cl) + model(part="lensing") * options.A_lens
+        )
+    return sky.rotated(options.sky_angle) if options.sky_angle else sky
 
 # %% ../../nbs/api/cli/sky.ipynb #9e5e3902
 def add_observed_sky(parser: ArgumentParser) -> None:

@@ -20,15 +20,15 @@ from ..base.messages import Argument, Message, argument, message_of
 from ..cosmology.parameters import FAULTS, PARAMETER_RANGES
 from ..values.bands import Bands
 from ..values.foregrounds import Foregrounds
+from ..values.posterior import is_angle
 from ..values.sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['OTHER_SPELLINGS', 'TEMPERATURE_UNITS', 'PARAMETER_WORDS', 'Command', 'given', 'UsageError', 'flag_of',
+__all__ = ['OTHER_SPELLINGS', 'TEMPERATURE_UNITS', 'PLAIN_NAMES', 'PARAMETER_WORDS', 'Command', 'given', 'UsageError', 'flag_of',
            'refuse_without', 'in_shell_words', 'arguments_prefixed', 'report', 'parse_amount', 'parse_amounts',
            'parse_radius', 'parse_turn', 'parse_latitude', 'parse_tolerance', 'parse_widths', 'parse_bands',
            'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth',
-           'is_angle', 'parse_parameters', 'parse_values', 'parse_priors', 'by_name', 'add_foregrounds_flag',
-           'foregrounds_from']
+           'parse_parameters', 'parse_values', 'parse_priors', 'by_name', 'add_foregrounds_flag', 'foregrounds_from']
 
 # %% ../../nbs/api/cli/words.ipynb #65ed9576
 @dataclass(frozen=True, kw_only=True)
@@ -202,19 +202,15 @@ def parse_truth(text: str) -> bool:
     return text.casefold() == "true"
 
 # %% ../../nbs/api/cli/words.ipynb #4adfd390
-PARAMETER_WORDS = ", ".join([*PARAMETER_RANGES, *(f"{kind}_CHANNEL" for kind in FAULTS)])
-
-
-def is_angle(name: str) -> bool:
-    "Whether this parameter is the sky's polarization angle, or a channel's."
-    return name.partition("_")[0] == "angle"
+PLAIN_NAMES = (*PARAMETER_RANGES, "A_extra")
+PARAMETER_WORDS = ", ".join([*PLAIN_NAMES, *(f"{kind}_CHANNEL" for kind in FAULTS)])
 
 
 def parse_parameters(text: str) -> list[str]:
     "The names of some parameters."
     names = [name.strip() for name in text.split(",")]
     of_channels = tuple(f"{kind}_" for kind in FAULTS)
-    if unknown := [n for n in names if n not in PARAMETER_RANGES and not n.startswith(of_channels)]:
+    if unknown := [n for n in names if n not in PLAIN_NAMES and not n.startswith(of_channels)]:
         raise ArgumentTypeError(f"{unknown[0]!r} is not among {PARAMETER_WORDS}")
     return names
 

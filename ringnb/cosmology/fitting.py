@@ -25,6 +25,7 @@ from ringnb.cosmology.band_model import (
 from .galaxy import JointLikelihood, SkyLikelihood, joint_likelihood
 from .likelihood import ordinary_chi2
 from ringnb.cosmology.parameters import (
+    CMB_DEFAULTS,
     Galaxy,
     Measurement,
     Measurements,
@@ -32,6 +33,8 @@ from ringnb.cosmology.parameters import (
     Prior,
     as_measurements,
     law_names,
+    measured_range,
+    model_arguments,
     read_parameters,
 )
 from ringnb.cosmology.sampling import (
@@ -49,7 +52,7 @@ from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Component, Values, foreground_ranges
 from ..values.low_modes import LowModes, low_chi2
-from ..values.posterior import ComponentPowers, Goodness, Posterior
+from ..values.posterior import ComponentPowers, Goodness, Posterior, is_angle
 from ..values.sky_spectra import NAMES, SkySpectra
 
 # %% auto #0
@@ -69,7 +72,9 @@ def _leaning(posterior: Posterior, priors: Mapping[str, Prior]) -> Iterator[str]
             near = np.abs(values - edge) < posterior.error(name) / 4
             is_natural = edge == 0 and _is_amplitude(name)
             if np.average(near, weights=posterior.weights) > 0.015 and not is_natural:
-                yield f"{name} = {edge:.3g}" + " rad" * name.startswith("angle")
+                yield f"{name} = " + (
+                    f"{np.degrees(edge):.3g} deg" if is_angle(name) else f"{edge:.3g}"
+                )
                 break
 
 
@@ -153,9 +158,9 @@ def centred_likelihood(
     for part in likelihood.parts:
         if part.powers.fiducial is not None and best["angle"] and _is_turned_far(part, best):
             raise ValueError(
-                f"an angle of {best['angle']:.3g} rad turns so much E into B that the errors of "
-                "these band powers do not hold. Estimate EE, BB and EB with a fiducial that is "
-                f"turned too, as by sky.rotated({best['angle']:.3g}), and fit all three"
+                f"an angle of {np.degrees(best['angle']):.3g} deg turns so much E into B that the "
+                "errors of these band powers do not hold. Estimate EE, BB and EB with a fiducial "
+                f"that is turned too, as by sky.rotated({best['angle']:.3g}), and fit all three"
             )
     if (low := likelihood.low) is not None:
         low = replace(low, guide=replace(low.guide, is_lopsided=True))
@@ -402,6 +407,33 @@ def _joined(
         first, names=tuple(names), samples=table, weights=weights, peak=best, cautions=cautions
     )
 
+# %% ../../nbs/api/cosmology/fitting.ipynb #3c1c49b9
+def _shape_words(shape: Any) -> str:
+    given = [*map("{:.10g}".format, shape.args), *(f"{n}={x:.10g}" for n, x in shape.kwds.items())]
+    return f"{shape.dist.name}({', '.join(given)})"
+
+
+def _choices(
+    data: Measurements, main: Parameters, listed: Mapping[str, Prior], fixed: Any
+) -> dict[str, Any]:
+    priors, multipoles = main.priors | dict(listed), dict[str, tuple[int, int]]()
+    values, of_cmb = dict(main.values), list(CMB_DEFAULTS)
+    if main.model is not None:
+        defaults = model_arguments(main.model.function, list(main.ranges))
+        own = {n: x for n, x in defaults.items() if x is not None and n not in main.model.names}
+        values, of_cmb = values | own, [*main.model.names, *own, "angle"]
+    for names, first, last in map(measured_range, data.powers):
+        label = ", ".join(names)
+        multipoles[f"{label} from l = {first}" if label in multipoles else label] = first, last
+    if data.modes is not None:
+        multipoles[f"modes of {data.modes.fields}"] = 2, data.modes.lmax
+    return {
+        "priors": {name: prior[:2] for name, prior in priors.items()},
+        "prior_shapes": {n: _shape_words(p.shape) for n, p in priors.items() if p.shape},
+        "fixed": {n: values[n] for n in (*of_cmb, *(fixed or ())) if n not in priors},
+        "multipoles": multipoles,
+    }
+
 # %% ../../nbs/api/cosmology/fitting.ipynb #f008b2e2
 def fit_parameters(
     powers: Measurement | Sequence[Measurement],
@@ -485,4 +517,4 @@ def fit_parameters(
     )
     for caution, category in cautions.items():
         warn(caution, category)
-    return replace(posterior, cautions=tuple(cautions))
+    return replace(posterior, cautions=tuple(cautions), **_choices(data, main, chosen, fixed))

@@ -227,6 +227,9 @@ ADDED_IN_3: Schema = {
         "limits": "words",
         "goodness": "optional Goodness",
         "components": "optional ComponentPowers",
+        **dict.fromkeys(["priors", "multipoles"], "dict of array"),
+        "prior_shapes": "dict of text",
+        "fixed": "dict of number",
     },
     "Goodness": {"pairs": "list of words", **dict.fromkeys(["edges", "chi2", "freedom"], "array")},
     "ComponentPowers": {
@@ -301,7 +304,7 @@ IMPLIED_BEFORE_3: Mapping[str, dict[str, Any]] = {
     "CrossPowers": {"gain_errors": (), "angle_errors": (), "frequency_errors": ()},
     "Channel": {"gain_error": 0.0, "angle_error": 0.0, "frequency_error": 0.0},
     "Beam": {"ellipticity": 0.0, "angle": 0.0},
-    "Posterior": {"limits": ()},
+    "Posterior": {"limits": (), "priors": {}, "prior_shapes": {}, "fixed": {}, "multipoles": {}},
     "Foregrounds": {"T_dust": 19.6, "curvature_sync": 0.0},
 }
 

@@ -5,8 +5,10 @@
 # %% ../../nbs/api/values/posterior.ipynb #38b08470
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -20,10 +22,11 @@ from .band_powers import as_finite
 from .bands import Bands
 
 if TYPE_CHECKING:
+    from getdist import MCSamples
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['Goodness', 'ComponentPowers', 'Posterior']
+__all__ = ['Goodness', 'ComponentPowers', 'Posterior', 'is_angle', 'in_degrees']
 
 # %% ../../nbs/api/values/posterior.ipynb #c2f0712a
 def _as_words(name: str, given: Any) -> tuple[str, ...]:
@@ -113,19 +116,21 @@ class ComponentPowers(Frozen):
 class Posterior(Frozen):
     """What `fit_parameters` found. Each method is of one parameter, with the rest marginalised.
 
+    Angles are held and returned in radians, but printed, drawn and exported in degrees.
+
     Parameters
     ----------
     names
         The free parameters.
     samples, weights
-        (sample, name) and (sample,). They suit getdist, or any tool for chains.
+        (sample, name) and (sample,). They suit any tool for chains.
     peak
         (name,): the point of greatest posterior density.
     chi2, freedom
         The misfit there, corrected for few modes, and the number of band powers less that of the
         free parameters that are not held at an edge of their prior.
     likelihood
-        "hl" or "gaussian".
+        "hl" or "gaussian"; or "exact", for `LowModes` alone.
     cautions
         The warnings that the fit gave.
     galaxy
@@ -137,6 +142,13 @@ class Posterior(Frozen):
         The misfit in each pair of channels and in each band: print it, or see `Goodness`.
     components
         For several channels, the best fit's `ComponentPowers`.
+    priors, prior_shapes
+        The range (low, high) of each parameter that varied, whether reported or marginalised; and
+        the distribution of each that was not flat, such as "norm(1.54, 0.2)".
+    fixed
+        The value of each parameter that was held: those given, and the rest of the CMB's.
+    multipoles
+        The first and last l of each measurement, such as {"modes of EB": (2, 30)}.
 
     Examples
     --------
@@ -162,6 +174,10 @@ class Posterior(Frozen):
     limits: tuple[str, ...] = ()
     goodness: Goodness | None = None
     components: ComponentPowers | None = None
+    priors: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    prior_shapes: Mapping[str, str] = field(default_factory=dict)
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    multipoles: Mapping[str, tuple[int, int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         assign(self, **_clean_posterior(self))
@@ -203,7 +219,11 @@ class Posterior(Frozen):
         "Draw the density of one parameter, or a corner plot of several."
         from ringnb.plots import plot_posterior
 
-        return plot_posterior(self)
+        return plot_posterior(in_degrees(self))
+
+    def to_getdist(self) -> MCSamples:
+        "The samples for getdist, with labels and the priors' ranges. Its angles are in degrees."
+        return _for_getdist(self)
 
     def plot_components(self, spectrum: str | None = None) -> Figure:
         "Draw the best fit's CMB and Galaxy against frequency and l, by default in BB."
@@ -212,9 +232,24 @@ class Posterior(Frozen):
         return plot_components(self.components, spectrum)
 
     def __repr__(self) -> str:
-        return _summary(self)
+        return _summary(in_degrees(self))
 
 # %% ../../nbs/api/values/posterior.ipynb #2b1d8dbc
+def _by_name(option: str, given: Any, kind: type, size: int = 0) -> dict[str, Any]:
+    "Each value as text, or as a number of this `kind`, or as `size` of those."
+    check_type(option, given, Mapping)
+    found: dict[str, Any] = {}
+    for name, value in zip(_as_words(option, given), given.values()):
+        if kind is str:
+            check_type(f"{option} of {name}", value, str)
+        elif size:
+            value = tuple(map(kind, as_finite(f"{option} of {name}", value, (size,))))
+        else:
+            value = as_number(f"{option} of {name}", value)
+        found[name] = value
+    return found
+
+
 def _clean_posterior(given: Posterior) -> dict[str, Any]:
     check_type("galaxy", given.galaxy, str, optional=True)
     check_type("goodness", given.goodness, Goodness, optional=True)
@@ -236,6 +271,10 @@ def _clean_posterior(given: Posterior) -> dict[str, Any]:
         "freedom": as_count("freedom", given.freedom),
         "cautions": _as_words("cautions", given.cautions),
         "limits": _as_words("limits", given.limits),
+        "priors": _by_name("priors", given.priors, float, 2),
+        "prior_shapes": _by_name("prior_shapes", given.prior_shapes, str),
+        "fixed": _by_name("fixed", given.fixed, float),
+        "multipoles": _by_name("multipoles", given.multipoles, int, 2),
     }
 
 # %% ../../nbs/api/values/posterior.ipynb #41e60a6a
@@ -299,3 +338,54 @@ def _summary(posterior: Posterior) -> str:
         )
     lines += [f"Note: {each}" for each in posterior.notes]
     return "\n".join([*lines, *(f"Caution: {each}" for each in posterior.cautions)])
+
+# %% ../../nbs/api/values/posterior.ipynb #8746a81c
+def is_angle(name: str) -> bool:
+    "Whether this parameter is the sky's polarization angle, or a channel's."
+    return name.partition("_")[0] == "angle"
+
+
+def _degrees(name: str) -> float:
+    return math.degrees(1) if is_angle(name) else 1.0
+
+
+def in_degrees(posterior: Posterior) -> Posterior:
+    "As it is shown."
+    scale = [*map(_degrees, posterior.names)]
+    names = tuple(name + " [deg]" * is_angle(name) for name in posterior.names)
+    samples, peak = posterior.samples * scale, posterior.peak * scale
+    return replace(posterior, names=names, samples=samples, peak=peak)
+
+# %% ../../nbs/api/values/posterior.ipynb #a915a2bd
+def _symbol(name: str) -> str:
+    head, *rest = re.findall("[A-Za-z0-9]+", name) or ["x"]
+    is_greek = head in ("alpha", "beta", "gamma", "tau")
+    symbol = rf"\{head}" if is_greek else head if len(head) == 1 else rf"\mathrm{{{head}}}"
+    below = rf"_\mathrm{{{','.join(rest)}}}" if rest else ""
+    return symbol + below + r"\,[\mathrm{deg}]" * is_angle(name)
+
+
+def _for_getdist(posterior: Posterior) -> MCSamples:
+    try:
+        from getdist import MCSamples
+    except ImportError as error:
+        raise ImportError("to_getdist needs getdist: install the extra ringnb[getdist]") from error
+
+    names = {name: re.sub(r"[\s*?]", "_", name) for name in posterior.names}
+    ends = {
+        n: np.multiply(posterior.priors[n], _degrees(n)) for n in names if n in posterior.priors
+    }
+    # getdist judges its smoothing by the count of samples, which says nothing of a grid.
+    levels = (np.arange(20_000) + 0.5) / 20_000
+    shown = in_degrees(posterior)
+    is_one = len(names) == 1
+    return MCSamples(
+        samples=_quantiles(shown, shown.names[0], list(levels))[:, None]
+        if is_one
+        else np.array(shown.samples),
+        weights=None if is_one else shown.weights / shown.weights.mean(),
+        names=list(names.values()),
+        labels=[*map(_symbol, names)],
+        ranges={names[name]: each.tolist() for name, each in ends.items()},
+        sampler="uncorrelated",
+    )

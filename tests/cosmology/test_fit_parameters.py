@@ -10,7 +10,7 @@ from scipy import special, stats
 
 import ringnb as rn
 from ringnb.base.testing import assert_close, warning_from
-from ringnb.cosmology import fitting
+from ringnb.cosmology import sampling
 from ringnb.cosmology.likelihood import band_likelihood
 from ringnb.values.band_powers import with_values
 from tests.support.fits import GALAXY, WholeSkyChannels, expectation, small_torus
@@ -84,8 +84,8 @@ def test_walkers_agree_with_the_grid(powers):
 
 
 def test_a_short_chain_says_so_and_a_seed_repeats(powers, monkeypatch):
-    monkeypatch.setattr(fitting, "LEAST_STEPS", 40)
-    monkeypatch.setattr(fitting, "MOST_STEPS", 40)
+    monkeypatch.setattr(sampling, "LEAST_STEPS", 40)
+    monkeypatch.setattr(sampling, "MOST_STEPS", 40)
     with pytest.warns(UserWarning, match="has not converged"):
         one, again, other = (rn.fit_parameters(powers, ["r", "tau"], rng=k) for k in (0, 0, 1))
     assert_same(one, again)

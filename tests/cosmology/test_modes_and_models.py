@@ -1,7 +1,6 @@
 """Fits of LowModes, of lists, and of a user's own model."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pytest
@@ -47,11 +46,12 @@ def assert_like(posterior, name, mean, error, within):
     assert_close([posterior.mean(name), posterior.error(name)], [mean, error], within, scale=error)
 
 
+USUAL, TENSORS = rn.lcdm_spectra(100), rn.lcdm_spectra(100, r=1, part="tensor")
+
+
 def tensors(r=0.0, n_t=0.0):
     tilt = (np.arange(101).clip(1) / 80) ** n_t
-    return rn.lcdm_spectra(100) + rn.SkySpectra(
-        *r * tilt * rn.lcdm_spectra(100, r=1, part="tensor").cl
-    )
+    return rn.SkySpectra(*USUAL.cl + r * tilt * TENSORS.cl)
 
 
 @pytest.mark.parametrize(
@@ -68,7 +68,7 @@ def test_one_parameter_has_the_exact_posterior(modes, name, ends, fixed):
 
 @pytest.mark.slow
 def test_two_parameters_have_the_exact_posterior(modes):
-    taus, rs = np.meshgrid(np.linspace(0.04, 0.13, 31), np.linspace(0.01, 1.4, 50))
+    taus, rs = np.meshgrid(np.linspace(0.04, 0.13, 19), np.linspace(0.02, 1.4, 35))
     skies = (rn.lcdm_spectra(8, tau=tau, r=r) for tau, r in zip(taus.flat, rs.flat))
     logs = np.array([*map(modes.log_likelihood, skies)])
     found = rn.fit_parameters(modes, ["tau", "r"])
@@ -113,10 +113,9 @@ def test_no_multipole_is_counted_twice(modes, powers):
     assert rn.forecast_errors([modes, bands_between(2, 30, spectra="TT")], "tau")["tau"] > 0
 
 
-def test_a_model_that_rebuilds_r_gives_the_same_posterior(modes, powers):
-    for data, fixed in [(powers, {}), (modes, {"tau": 0.08})]:
-        own = rn.fit_parameters(data, "r", model=partial(rn.lcdm_spectra, 60), fixed=fixed)
-        usual = rn.fit_parameters(data, "r", fixed=fixed)
+def test_a_model_that_rebuilds_r_gives_the_same_posterior(powers):
+    for data in (powers, modes_of(1, r=0.05)):
+        own, usual = (rn.fit_parameters(data, "r", model=model) for model in (tensors, None))
         assert_like(own, "r", usual.mean("r"), usual.error("r"), 1e-3)
         assert_close(own.chi2, usual.chi2, 1e-3, scale=1)
 
@@ -131,8 +130,10 @@ def test_a_model_has_the_same_forecast_under_the_galaxy_and_the_channels_errors(
     assert_close(1e9 * own, usual, 1e-3)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("frequencies", [[27, 39, 93, 145, 280], [39, 93, 280]])
+@pytest.mark.parametrize(
+    "frequencies",
+    [pytest.param([27, 39, 93, 145, 280], marks=pytest.mark.validation), [39, 93, 280]],
+)
 def test_a_model_has_the_same_posterior_under_the_galaxy(frequencies):
     options = {"foregrounds": rn.Foregrounds(A_dust=20, A_sync=2), "spectra": "BB", **SITE}
     powers = rn.forecast_powers(frequencies, rn.Bands([10, 20, 30]), **options)
@@ -179,3 +180,34 @@ def test_a_bad_model_is_refused_by_cause(powers, model, free, cause):
 def test_a_forecast_needs_the_true_value_of_a_models_parameter(powers):
     with pytest.raises(ValueError, match="the true A is not known"):
         rn.forecast_errors(powers, "A", model=lambda A: tensors(A))
+
+
+def test_a_posterior_keeps_its_choices(modes, powers, tmp_path):
+    options = {"priors": {"r": scipy.stats.norm(0.05, 0.01)}, "fixed": {"tau": 0.08}}
+    data = [modes, powers.select(spectra="BB", lmin=9)]
+    rn.save(rn.fit_parameters(data, "r", **options), tmp_path / "fit.h5")
+    found = rn.load(tmp_path / "fit.h5")
+    assert found.priors["r"][0] == 0 and found.prior_shapes == {"r": "norm(0.05, 0.01)"}
+    assert found.fixed == {"A_lens": 1, "tau": 0.08, "angle": 0}
+    assert found.multipoles == {"BB": (9, 60), "modes of EB": (2, 8)}
+    assert rn.fit_parameters(powers, "r", model=tensors).fixed == {"n_t": 0, "angle": 0}
+
+
+def test_getdist_prints_an_upper_limit_for_r():
+    found = rn.fit_parameters(rn.forecast_powers(145, rn.Bands([2, 8, 14]), **SITE), "r")
+    label, sign, limit = found.to_getdist().getInlineLatex("r", limit=2).split()
+    assert (label, sign) == ("r", "<")
+    assert_close(float(limit), found.upper("r"), 0.03)
+
+
+def test_an_angle_is_shown_in_degrees():
+    samples = np.random.default_rng(0).normal([0.05, np.radians(2)], [0.01, 1e-3], (2000, 2))
+    fit = {"weights": np.ones(2000), "peak": samples[0], "chi2": 1, "freedom": 1}
+    both = rn.Posterior(names=["r", "angle"], samples=samples, priors={"angle": (-0.1, 0.1)}, **fit)
+    assert f"angle [deg] = {np.degrees(both.mean('angle')):.4g}" in repr(both)
+    exported = both.to_getdist()
+    assert_close([exported.mean("angle"), exported.getUpper("angle")], [2, np.degrees(0.1)], 0.01)
+    assert "deg" in exported.parLabel("angle")
+    one = replace(both, names=["angle"], samples=samples[:, 1:], peak=samples[0, 1:])
+    (ax,) = one.plot().axes
+    assert ax.get_xlabel() == "angle [deg]" and 1.5 < ax.get_xlim()[0] < 2

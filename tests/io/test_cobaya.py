@@ -193,3 +193,21 @@ def test_a_power_laws_parameter_is_never_left_idle():
         model = channel_model(powers, {"A_dust": {"prior": [0, 100]}})
     near, far = (model.loglike({"r": 0, "A_dust": each}, return_derived=False) for each in (5, 50))
     assert near > far + 3
+
+
+def test_cobaya_takes_low_modes_beside_band_powers(tmp_path):
+    sky, noise, centres = rn.lcdm_spectra(8, r=0.1), rn.Noise.white(0.02), rn.satellite_centres(17)
+    rings = rn.simulate_rings(sky, 1.4, 17, centres=centres, noise=noise, rng=0)
+    rn.save(modes := rn.low_modes(rings, lmax=8, noise=noise, fiducial=sky), tmp_path / "modes.h5")
+    spectra = rn.predict_ring_spectra(sky := rn.lcdm_spectra(60, r=0.1), 0.9, n_rings=100)
+    powers = rn.estimate(spectra, rn.Bands([2, 9, 30, 61]), spectra="BB", fiducial=sky)
+
+    def logs(**options):
+        given = {"likelihood": {OURS: options}, "theory": {"table": Table}}
+        model = get_model(given | {"params": {"r": {"prior": [0, 1]}}})
+        return np.array([model.loglike([r], return_derived=False) for r in (0.08, 0.12)])
+
+    exact = [modes.log_likelihood(SCALAR + r * TENSOR) for r in (0.08, 0.12)]
+    assert_close(logs(powers=modes), exact, 1e-9)
+    both = logs(powers=[str(tmp_path / "modes.h5"), powers], lmin=9)
+    assert_close(both - exact, logs(powers=powers, lmin=9), 0.05)
