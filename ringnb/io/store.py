@@ -66,7 +66,7 @@ def packed(value: Any, slot: str, schema: Schema) -> Any:
     if wrapper == "dict of":
         return {"keys": tuple(value), "values": packed(value.values(), f"list of {inner}", schema)}
     if slot in LEAF_TYPES:
-        return tuple(value) if slot == "words" else value
+        return tuple(value) if slot == "words" else np.asarray(value) if slot == "array" else value
     kinds = {CLASSES[kind]: kind for kind in slot.split(" or ")}
     kind = next(kinds[parent] for parent in type(value).__mro__ if parent in kinds)
     fields = {
