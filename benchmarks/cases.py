@@ -9,7 +9,7 @@ from experiment import STREAM_SAMPLES
 from tables import duration, figure, memory, print_table
 from timing import Report, namaster_python, run_job
 
-SCALING_FILE = Path(__file__).with_name("scaling.csv")
+SCALING_FILE = Path(__file__).parents[1] / "nbs" / "guide" / "scaling.csv"
 LMAXES, RING_COUNTS = (500, 1000, 2000, 3500, 5000), (700, 1400, 2800, 7000)
 
 
@@ -170,7 +170,7 @@ def scaling() -> None:
         writer.writerow(["varied", "lmax", "n_rings", "seconds", "peak_mib"])
         for point, report in zip(points, reports):
             writer.writerow([*point, f"{report['seconds']:.3g}", round(report["mib"])])
-    print(f"These are also in benchmarks/{SCALING_FILE.name}.\n")
+    print(f"These are also in nbs/guide/{SCALING_FILE.name}.\n")
     growth = reports[len(LMAXES) - 1]["seconds"] / reports[0]["seconds"]
     if growth > (LMAXES[-1] / LMAXES[0]) ** 2:
         raise SystemExit(f"The time grew {growth:.0f} times, which is faster than L².")

@@ -11,7 +11,7 @@ from experiment import MASKED_EDGES, WMAP_EDGES, WMAP_IQU_EDGES, WMAP_SPECTRA
 from tables import duration, figure, memory, print_table
 from timing import namaster_python, run_job
 
-SCALING_FILE = Path(__file__).with_name("optimal_scaling.csv")
+SCALING_FILE = Path(__file__).parents[1] / "nbs" / "guide" / "optimal_scaling.csv"
 OPTIMAL_LMAXES = (64, 96, 128, 192, 256)
 STAGES = ["build", "each data set", "peak memory"]
 
@@ -41,7 +41,7 @@ def optimal() -> None:
         for lmax in OPTIMAL_LMAXES:
             report = _optimal(lmax)
             writer.writerow([lmax, *(figure(report[name]) for name in ("build", "further", "mib"))])
-    print(f"These are also in benchmarks/{SCALING_FILE.name}.\n")
+    print(f"These are also in nbs/guide/{SCALING_FILE.name}.\n")
     share = max(_optimal(L)["further"] / _optimal(L)["build"] for L in OPTIMAL_LMAXES)
     if share > 1 / 20:
         raise SystemExit(f"A further data set took {share:.0%} of a build, which is over 5%.")

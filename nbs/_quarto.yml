@@ -8,6 +8,7 @@ format:
   html:
     theme: [default, styles.scss]
     highlight-style: github
+    include-after-body: enlarge.html
     toc: true
     toc-depth: 3
     # `make docs` copies KaTeX there, so that the site needs no network.

@@ -1,5 +1,5 @@
-# Every notebook outside api/ needs a line here. The build lists a subpackage's modules under its
-# opening page, in the order of that page's links, and adds the modules that stand alone.
+# Every notebook outside api/ needs a line here. The modules are behind modules.ipynb: while a
+# subpackage is being read, the build lists its modules there, as its opening page links them.
 website:
   sidebar:
     contents:
@@ -53,22 +53,7 @@ website:
           - paper/05_weights_and_geometry.ipynb
           - paper/06_b_modes_and_rotation.ipynb
           - paper/errata.ipynb
-      - section: Reference
-        contents:
-          - text: Public names
-            href: api/index.ipynb
-          - api/base/index.ipynb
-          - api/values/index.ipynb
-          - api/theory/index.ipynb
-          - api/simulation/index.ipynb
-          - api/reduction/index.ipynb
-          - api/inference/index.ipynb
-          - api/diagnostics/index.ipynb
-          - api/ringwise/index.ipynb
-          - api/optimal/index.ipynb
-          - api/analysis/index.ipynb
-          - api/cosmology/index.ipynb
-          - api/io/index.ipynb
-          - api/cli/index.ipynb
+      - api/index.ipynb
+      - modules.ipynb
       - contributing.ipynb
       - changelog.ipynb

@@ -162,3 +162,28 @@ def test_controls_stay_in_sight_on_a_phone(page, name):
     view.evaluate("svg => svg.scrollIntoView({block: 'center', behavior: 'instant'})")
     drawing, controls = view.bounding_box(), page.locator("#explorer form").bounding_box()
     assert drawing["y"] + drawing["height"] <= controls["y"] <= 801 - controls["height"]
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("width", [700, 820, 990, 1280])
+def test_the_header_does_not_cover_the_controls(page, width):
+    page.set_viewport_size({"width": width, "height": 500})
+    page.locator('[data-view="bands"]').evaluate("view => view.scrollIntoView()")
+    page.wait_for_timeout(300)
+    page.evaluate("scrollBy(0, -80)")  # the header comes back when the reader scrolls up
+    page.wait_for_function("document.querySelector('#quarto-header.headroom--pinned')")
+    header = page.locator("#quarto-header").evaluate("header => header.offsetHeight")
+    assert header <= page.locator("#explorer form").bounding_box()["y"] < 500
+
+
+@pytest.mark.browser
+def test_back_keeps_the_settings(page):
+    slide_by_keyboard(page, "radius", 20)
+    slide_by_keyboard(page, "mmin", 30)
+    page.get_by_role("radio", name="B").check()
+    before = drawings(page)
+    page.get_by_role("link", name="erratum 7").click()
+    page.wait_for_url("**/errata.html*")
+    page.go_back()
+    page.locator('[data-shows="radius"]', has_text="20°").wait_for(timeout=5000)
+    assert drawings(page) == before

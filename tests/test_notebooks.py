@@ -1,7 +1,10 @@
 import re
+import shutil
 
 import pytest
 
+from site_pages.catalogue import NBS, notebook_name
+from site_pages.downloads import helpers
 from tests.support.notebooks import NOTEBOOKS, ROOT, execute, read
 from tests.support.outputs import changes
 
@@ -15,14 +18,22 @@ def complaints(notebook):
     return [out for out in outputs if out.output_type == "error" or out.get("name") == "stderr"]
 
 
+def downloaded(path, folder):
+    "A notebook in an empty `folder`, with only the files that its page offers."
+    for name in helpers(notebook_name(path)):
+        shutil.copy(NBS / name, folder)
+    return folder / shutil.copy(path, folder)
+
+
 def test_there_are_notebooks():
     assert len(NOTEBOOKS) > 20
 
 
 @pytest.mark.notebook
 @each_notebook
-def test_runs_without_a_warning_and_gives_its_stored_outputs(path):
-    fresh = execute(path)
+def test_runs_without_a_warning_and_gives_its_stored_outputs(path, tmp_path):
+    # A module's notebook is the package's source, and reads nbdev's settings from the repository.
+    fresh = execute(path if NBS / "api" in path.parents else downloaded(path, tmp_path))
     assert not complaints(fresh)
     found = changes(read(path), fresh)
     assert not found, "\n".join([*found, "If the change is meant, run `make outputs`."])

@@ -223,13 +223,27 @@ def test_planted_fault_is_found(phone, site, tmp_path, planted, fault):
     assert any(found.startswith(fault) for found in faults(phone, site, name))
 
 
-def test_built_sidebar_reaches_every_page_in_two_steps(site):
-    def offered(page):
-        html = (site[0] / page).read_text("utf-8")
-        sidebar = html.partition('id="quarto-sidebar"')[2].partition("</nav>")[0]
-        return set(re.findall(r'href="[./]*([^"]+\.html)"', sidebar))
+def test_built_sidebar_reaches_every_page_and_keeps_the_modules_behind_one_link(site):
+    def offered(page, start='id="quarto-sidebar"', end="</nav>"):
+        html = (site[0] / page).read_text("utf-8").partition(start)[2].partition(end)[0]
+        return set(re.findall(r'href="[./]*([^"]+\.html)"', html))
 
-    assert set().union(*map(offered, offered("index.html"))) == set(map(page_name, pages()))
+    assert {page for page in offered("index.html") if "api/" in page} == {"api/index.html"}
+    parts = offered("modules.html", "<table", "</table>")
+    assert set().union(*map(offered, parts)) == set(map(page_name, pages()))
+
+
+def test_reader_enlarges_a_figure_on_a_phone(phone, site):
+    phone.goto(site[1] + "paper/three_radii.html")
+    frame = phone.locator(".enlargeable").first
+    image = frame.locator("img")
+    small = image.bounding_box()["width"]
+    image.click(position={"x": 0.9 * small, "y": 50})
+    assert image.bounding_box()["width"] > 2 * small
+    assert frame.evaluate("frame => frame.scrollLeft") > small  # the panel that was tapped
+    assert phone.evaluate(SURVEY)["overflow"] <= 0
+    frame.get_by_role("button").press("Enter")
+    assert image.bounding_box()["width"] == small
 
 
 def page_of(definition):
@@ -308,13 +322,27 @@ def test_reader_copies_an_example_and_runs_it(desktop, site, tmp_path):
 
 @pytest.mark.parametrize(
     ("query", "page"),
-    [("install", "index.html"), ("fold_days", page_of(definitions()["ringnb.fold_days"]))],
+    [
+        ("install", "index.html"),
+        ("fold_days", page_of(definitions()["ringnb.fold_days"])),
+        ("rn.estimate_optimal", "api/optimal/estimator.html#ringnb.estimate_optimal"),
+        ("rn.estimate", "api/ringwise/estimator.html#ringnb.estimate"),
+        ("ringnb.Bands.linear", "api/values/bands.html#ringnb.Bands.linear"),
+        ("eq. 2.6", "derivations/ring_spectra.html#eq-2-6"),
+        ("eq 3.4", "derivations/ring_spectra.html#eq-3-4"),
+        ("equation 2.9", "derivations/spin_harmonics.html#eq-2-8"),
+        ("C_l", "guide/conventions.html#symbols"),
+        ("D_ell", "guide/conventions.html#symbols"),
+        ("erratum 7", "paper/errata.html#erratum-7"),
+        ("Explore", "guide/explore.html"),
+    ],
 )
 def test_search_puts_the_right_page_first(desktop, site, query, page):
     desktop.goto(site[1] + "contributing.html")
     desktop.locator("#quarto-search input").fill(query)
     first = desktop.locator("a.search-result-link").first
-    assert first.evaluate("link => link.href").startswith(site[1] + page)
+    found = re.sub(r"\?[^#]*", "", first.evaluate("link => link.href"))
+    assert site[1] + page in (found, urldefrag(found).url)
 
 
 def test_search_holds_no_tex_and_no_import_line(site):

@@ -11,26 +11,39 @@ from fastcore.nbio import mk_cell
 import ringnb
 from site_pages.catalogue import claims, definitions, notebooks, page_name, pages
 from site_pages.downloads import helpers
-from site_pages.folding import CHECK, IMPORTS, PLOT, SHOWN, folded, pieces
+from site_pages.folding import CHECK, CODE, IMPORTS, PLOT, SHOWN, Reader, folded, pieces
 from site_pages.layout import BLOCK_OR_CODE, wrappable
 from site_pages.links import linked
 from site_pages.markup import typeset
 from site_pages.reference import as_called, entry
 from site_pages.search import entries
-from site_pages.sidebar import contents, listed, sidebar_for
+from site_pages.sidebar import MODULES, contents, listed, modules_in, sidebar_for
 
 
 def test_sidebar_lists_each_notebook_once():
     hint = "link a module from its subpackage's index.ipynb; list other pages in nbs/sidebar.yml"
-    assert sorted(listed(contents())) == sorted(pages()), hint
+    text = "".join("".join(cell["source"]) for cell in notebooks()[MODULES])
+    parts = re.findall(r"\]\((api/[\w.]+?)(?:/index\.ipynb)?\)", text)
+    modules = [page for part in parts for page in modules_in(part)]
+    assert sorted([*listed(contents("guide")), *modules]) == sorted(pages()), hint
     assert len(set(map(page_name, pages()))) == len(pages())
 
 
 def test_sidebar_opens_only_the_subpackage_that_is_being_read():
     sidebar = yaml.safe_load(sidebar_for("api/theory"))["website"]["sidebar"]
     shown = list(listed(sidebar["contents"]))
-    assert {"api/theory/kernel.ipynb", "api/values/index.ipynb", "api/plots.ipynb"} <= set(shown)
-    assert "api/values/bands.ipynb" not in shown
+    assert {"api/theory/kernel.ipynb", "api/index.ipynb", MODULES} <= set(shown)
+    assert not {"api/values/index.ipynb", "api/values/bands.ipynb"} & set(shown)
+    assert [page for page in listed(contents("guide")) if "api/" in page] == ["api/index.ipynb"]
+
+
+def test_the_front_page_calls_each_guide_by_its_title():
+    text = "".join("".join(cell["source"]) for cell in notebooks()["index.ipynb"])
+    rows = re.findall(r"^\| \[(.*?)\]\((guide/\w+\.ipynb)\)", text, re.MULTILINE)
+    assert len(dict(row[::-1] for row in rows)) == len(rows) > 0
+    for name, page in rows:
+        title = notebooks()[page][0]["source"][0]
+        assert name.replace("$", "").lower() in title.replace("$", "").lower()
 
 
 def test_each_figure_has_alt_text():
@@ -49,6 +62,14 @@ def test_each_claim_has_its_own_anchor_and_names_code_that_exists():
     addresses = [claim.address for claim in claims()]
     assert len(set(addresses)) == len(addresses) > 0
     assert not {path for claim in claims() for path in claim.code} - set(definitions())
+
+
+def test_the_box_of_equation_3_4_shows_the_last_mode():
+    cells = notebooks()["derivations/05_ring_spectra.ipynb"]
+    outputs = [output.get("data", {}) for cell in cells for output in cell.get("outputs", [])]
+    boxes = ["".join(data.get("text/markdown", "")) for data in outputs]
+    (box,) = (box for box in boxes if 'id="eq-3-4"' in box)
+    assert r"M &\equiv L \sin {\Theta}" in box
 
 
 def test_a_link_to_a_figure_or_an_erratum_names_its_anchor():
@@ -168,7 +189,22 @@ def test_checks_and_plots_are_folded(source, draws, wanted):
 def test_folds_suit_the_page(notebook, source, summaries):
     cell = mk_cell(source)
     cell.directives_ = cell.directives
-    assert re.findall("<summary>(.*?)<", folded(cell, notebook)[0].source) == summaries
+    assert re.findall("<summary>(.*?)<", folded(cell, notebook, Reader())[0].source) == summaries
+
+
+def test_code_in_sight_needs_no_name_from_folded_code():
+    page = [
+        (SHOWN, "a = 1", SHOWN),
+        (PLOT, "for a in []:\n    b = a", PLOT),
+        (SHOWN, "print(a)", SHOWN),
+        (SHOWN, "c = b", CODE),
+        (SHOWN, "print(c)", CODE),
+        (SHOWN, "b = 2", SHOWN),
+        (SHOWN, "print(b)", SHOWN),
+    ]
+    reader = Reader()
+    assert [reader.meets(kind, code) for kind, code, _ in page] == [row[2] for row in page]
+    assert pieces("a = 1\ndraw(a)", True, {"draw"}) == [(SHOWN, "a = 1"), (PLOT, "draw(a)")]
 
 
 def test_only_long_code_is_given_places_to_break():
@@ -179,6 +215,7 @@ def test_only_long_code_is_given_places_to_break():
 
 def test_a_notebook_is_offered_with_what_it_imports():
     assert "derivations/symbolic.py" in helpers("derivations/01_polarimeter.ipynb")
+    assert "guide/scaling.csv" in helpers("guide/performance.ipynb")
     assert not helpers("api/theory/kernel.ipynb")
 
 

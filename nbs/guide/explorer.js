@@ -221,5 +221,7 @@ function explore(root, data) {
 
   form.addEventListener("input", draw);
   form.addEventListener("submit", (event) => event.preventDefault());
+  // After Back, the browser puts the controls as they were, once the page has loaded.
+  window.addEventListener("pageshow", () => setTimeout(draw));
   draw();
 }

@@ -1,4 +1,4 @@
-"""Each page names its notebook, and offers it with the modules beside it that it imports."""
+"""Each page names its notebook, and offers it with the files beside it that it needs."""
 
 import re
 import shutil
@@ -14,12 +14,13 @@ FOLDER = "notebooks"
 
 
 def helpers(notebook: str) -> list[str]:
-    "The modules beside a notebook that it imports, and their data, which share their names."
+    "The files beside a notebook that it names or imports. A module's data share its name."
     code = "\n".join("".join(cell["source"]) for cell in notebooks()[notebook] if "outputs" in cell)
     imported = set(re.findall(r"^(?:from|import) (\w+)", code, re.MULTILINE))
     beside = sorted((NBS / notebook).parent.glob("*.*"))
     wanted = imported & {path.stem for path in beside if path.suffix == ".py"}
-    return [notebook_name(path) for path in beside if path.stem in wanted]
+    needed = [path for path in beside if path.stem in wanted or f'"{path.name}"' in code]
+    return [notebook_name(path) for path in needed]
 
 
 def offer(notebook: str) -> str:

@@ -1,4 +1,4 @@
-"""The sidebar: nbs/sidebar.yml, with each subpackage's modules as its opening page links them."""
+"""The sidebar: nbs/sidebar.yml, and the modules of the subpackage that is being read."""
 
 import re
 from collections.abc import Iterator
@@ -7,27 +7,26 @@ import yaml
 
 from site_pages.catalogue import NBS, notebooks
 
+MODULES = "modules.ipynb"
 SIBLING = re.compile(r"\]\((\w+\.ipynb)[#)]")
 
 
-def _subpackage(opening: str, part: str | None) -> dict:
-    folder = opening.removesuffix("/index.ipynb")
-    name = folder.removeprefix("api/")
-    # Quarto typesets the whole sidebar anew for each page, which can be half the time of a build.
-    if part not in (None, folder):
-        return {"text": name, "href": opening}
-    text = "".join("".join(cell["source"]) for cell in notebooks()[opening])
-    pages = [opening, *(f"{folder}/{page}" for page in SIBLING.findall(text))]
-    return {"section": name, "contents": list(dict.fromkeys(pages))}
+def modules_in(part: str) -> list[str]:
+    "A subpackage's opening page and the modules that it links, or a module that stands alone."
+    if not part.startswith("api/") or part == "api/index.ipynb":
+        return []
+    if part in notebooks():
+        return [part]
+    text = "".join("".join(cell["source"]) for cell in notebooks()[f"{part}/index.ipynb"])
+    return [f"{part}/{page}" for page in dict.fromkeys(["index.ipynb", *SIBLING.findall(text)])]
 
 
-def contents(part: str | None = None) -> list:
-    "Every item; or, for the pages in one `part`, with each other subpackage as a single link."
+def contents(part: str) -> list:
+    "The items beside the pages of one part of the site."
     items = yaml.safe_load((NBS / "sidebar.yml").read_bytes())["website"]["sidebar"]["contents"]
-    (reference,) = (i for i in items if isinstance(i, dict) and i.get("section") == "Reference")
-    names, *openings = reference["contents"]
-    alone = [page for page in notebooks() if re.fullmatch(r"api/(?!index\.)\w+\.ipynb", page)]
-    reference["contents"] = [names, *(_subpackage(page, part) for page in openings), *alone]
+    if modules := modules_in(part):
+        title = notebooks()[MODULES][0]["source"][0].removeprefix("# ").strip()
+        items[items.index(MODULES)] = {"section": title, "href": MODULES, "contents": modules}
     return items
 
 
@@ -36,10 +35,10 @@ def listed(items: list) -> Iterator[str]:
     for item in items:
         if isinstance(item, str):
             yield item
-        elif "contents" in item:
-            yield from listed(item["contents"])
-        else:
+            continue
+        if "href" in item:
             yield item["href"]
+        yield from listed(item.get("contents", []))
 
 
 def sidebar_for(part: str) -> str:
