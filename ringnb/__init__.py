@@ -22,6 +22,7 @@ from importlib.metadata import version as _version
 
 from .analysis.channel_estimator import ChannelEstimator, estimate_channels
 from .analysis.null_tests import null_test
+from .base.history import record_calls as _record_calls
 from ringnb.base.messages import (
     AccuracyWarning,
     DroppedDataWarning,
@@ -178,3 +179,5 @@ _all_ = [
     SkyMisfitWarning,
     NoiseMisfitWarning,
 ]
+# Whatever these return gets a history.
+globals().update(_record_calls(_all_))

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .checks import UNSEEN, check_size, in_unit, plain_weights
+from .history import HasHistory, History, set_history
 
 # %% ../../nbs/api/base/arrays.ipynb #251048de
 Array = np.ndarray
@@ -106,16 +107,23 @@ def as_weights(weights: ArrayLike, count: int, owners: str) -> Array:
 def assign(value: Any, **fields: Any) -> None:
     "Set the fields of a frozen value while it is being made."
     vars(value).update(fields)
+    if isinstance(value, HasHistory):
+        set_history(value)  # a copy that is changed is no longer what its history made
 
 
-class Frozen:
+class Frozen(HasHistory):
     "A value whose arrays stay read-only through a copy or a pickle."
 
-    def __setstate__(self, fields: dict[str, Any]) -> None:
+    def __getstate__(self) -> tuple[dict[str, Any], History]:
+        return vars(self), self.history
+
+    def __setstate__(self, state: tuple[dict[str, Any], History]) -> None:
+        fields, history = state
         for field in fields.values():
             if isinstance(field, np.ndarray):
                 sealed(field)
         assign(self, **fields)
+        set_history(self, history)
 
 # %% ../../nbs/api/base/arrays.ipynb #ada0048d
 def _shows_noise(rings: Array) -> bool:

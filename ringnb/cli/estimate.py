@@ -34,12 +34,13 @@ from ringnb.cli.masking import (
     removal_from,
 )
 from ringnb.cli.outputs import (
-    CSV_SUFFIXES,
     SACC_SUFFIXES,
+    TABLE_SUFFIXES,
     add_output_flags,
     add_report_flags,
     report_result,
     write_each,
+    write_result,
 )
 from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from ringnb.cli.words import (
@@ -53,9 +54,9 @@ from ringnb.cli.words import (
     parse_spectra,
     refuse_without,
 )
-from ..io.exports import check_channel_names, single_bandpass, write_csv, write_sacc
+from ..io.exports import check_channel_names, single_bandpass, write_sacc
 from ..io.files import check_distinct
-from ..io.store import holds, load_as, save
+from ..io.store import holds, load_as
 from ..io.tables import is_fits
 from ..optimal.estimator import estimate_optimal
 from ..optimal.torus import estimate_torus
@@ -115,8 +116,8 @@ def _estimate_flags(parser: ArgumentParser) -> None:
     add_instrument_flags(parser, "the second split's beam or noise, where it differs", "other_")
     add_sky_flags(parser)
     add_beam_file_flags(parser)
-    formats = ".h5 keeps everything, .fits or .sacc is SACC, .csv is a table; repeat it for several"
-    add_output_flags(parser, formats, *SACC_SUFFIXES, *CSV_SUFFIXES, action="append")
+    formats = ".h5 keeps all, .fits or .sacc is SACC, .csv or .tex is a table; repeat it for more"
+    add_output_flags(parser, formats, *SACC_SUFFIXES, *TABLE_SUFFIXES, action="append")
     add = parser.add_argument_group("SACC output").add_argument
     theory = "what the windows act on: Dl for MFLike, Cl for BBPower (default Cl)"
     add("--theory", choices=("Cl", "Dl"), default="Cl", help=theory)
@@ -214,8 +215,6 @@ def _check_channel_usage(options: Namespace) -> None:
     rings = "rings as the data, not channels"
     refuse_without(f"{rings}: each has its own, from ringnb channel", options, *held)
     refuse_without(rings, options, "torus", "weights", "template")
-    if any(path.suffix.lower() in CSV_SUFFIXES for path in options.out):
-        raise UsageError("a .csv table cannot hold several channels: write .h5 or SACC")
 
 
 def _fit_channels(options: Namespace) -> CrossPowers:
@@ -246,7 +245,7 @@ def _estimate(options: Namespace) -> None:
         if path.suffix.lower() in SACC_SUFFIXES:
             write_sacc(powers, path, **given(options, "theory", "frequency"))
         else:
-            (write_csv if path.suffix.lower() in CSV_SUFFIXES else save)(powers, path)
+            write_result(powers, path)
 
     tables = [f"channel {name}\n{powers[name, name]}" for name in getattr(powers, "channels", ())]
     method = [f"method: {powers.method}"] if powers.method else []

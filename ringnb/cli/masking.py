@@ -7,12 +7,12 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..base.history import replaced
 from ..base.messages import message_of
 from ringnb.cli.words import (
     UsageError,
@@ -74,7 +74,7 @@ def _masked(
     frame = options.frame
     if frame and rings.frame not in (None, frame):
         raise ValueError(f"--frame is {frame}, but {path} says that it is {rings.frame}")
-    rings = replace(rings, frame=frame) if frame else rings
+    rings = replaced(rings, frame=frame) if frame else rings
     for kind, mask in masks:
         try:
             if kind == "mask":
@@ -215,7 +215,7 @@ def _template(path: Path, options: Namespace) -> Rings | SkyMap:
         found = read_sky_map(
             path, unit=options.template_unit, frequency=options.template_frequency, **shared
         )
-    return found if found.frame else replace(found, frame=options.frame)
+    return found if found.frame else replaced(found, frame=options.frame)
 
 
 def _templates(options: Namespace) -> list[Rings | SkyMap]:

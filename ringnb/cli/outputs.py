@@ -6,31 +6,36 @@
 from __future__ import annotations
 
 import os
+import re
+import shlex
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from ..base.storage import replacing, writable
-from .words import UsageError, report
-from ..io.exports import import_sacc
-from ..io.store import save
+from .words import Command, UsageError, report
+from ..io.exports import import_sacc, write_csv
+from ..io.store import load, save
 
 # %% auto #0
-__all__ = ['HDF5_SUFFIXES', 'SACC_SUFFIXES', 'CSV_SUFFIXES', 'PLOT_SUFFIXES', 'add_output_flags', 'check_free', 'check_outputs',
-           'save_output', 'add_report_flags', 'write_each', 'report_result']
+__all__ = ['HDF5_SUFFIXES', 'SACC_SUFFIXES', 'TABLE_SUFFIXES', 'PLOT_SUFFIXES', 'SHOW', 'add_output_flags', 'check_free',
+           'check_outputs', 'save_output', 'add_report_flags', 'write_result', 'write_each', 'report_result',
+           'command_line']
 
 # %% ../../nbs/api/cli/outputs.ipynb #211ebc86
-HDF5_SUFFIXES, SACC_SUFFIXES, CSV_SUFFIXES = (".h5", ".hdf5"), (".fits", ".sacc"), (".csv",)
+HDF5_SUFFIXES, SACC_SUFFIXES = (".h5", ".hdf5"), (".fits", ".sacc")
+TABLE_SUFFIXES = (".csv", ".tex")
 PLOT_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def add_output_flags(parser: ArgumentParser, formats: str, *others: str, **settings: Any) -> None:
-    "Declare `--overwrite`, and `--out`: HDF5 or `others` by its suffix, with `formats` as help."
+    "Declare `--note`, `--overwrite`, and `--out`: HDF5 or `others`, with `formats` as help."
     parser.set_defaults(suffixes=HDF5_SUFFIXES + others)
     add = parser.add_argument_group("output").add_argument
     settings.setdefault("required", True)
     add("--out", type=Path, metavar="FILE", help=formats, **settings)
+    add("--note", metavar="TEXT", help="keep this in the history of each .h5 file")
     add("--overwrite", action="store_true", help="replace a file that exists")
 
 
@@ -60,6 +65,8 @@ def check_outputs(options: Namespace, suffixes: tuple[str, ...]) -> None:
             import_sacc()
     if len(set(map(writable, paths))) < len(paths):
         raise UsageError("--out names one file twice")
+    if options.note and not any(path.suffix.lower() in HDF5_SUFFIXES for path in paths):
+        raise UsageError("--note needs an --out that ends in .h5, to keep it")
 
 # %% ../../nbs/api/cli/outputs.ipynb #fdc1b06e
 def save_output(value: Any, options: Namespace) -> None:
@@ -71,8 +78,18 @@ def save_output(value: Any, options: Namespace) -> None:
 
 def add_report_flags(parser: ArgumentParser, result: str) -> None:
     "Declare the outputs of a command whose printed table may be all that is wanted."
-    formats = f".h5 keeps {result}, and .png, .pdf or .svg draws it; repeat it for several"
-    add_output_flags(parser, formats, *PLOT_SUFFIXES, action="append", required=False, default=[])
+    formats = f".h5 keeps {result}, .csv or .tex is a table, and .png, .pdf or .svg draws it"
+    others = (*TABLE_SUFFIXES, *PLOT_SUFFIXES)
+    settings: Any = {"action": "append", "required": False, "default": []}
+    add_output_flags(parser, f"{formats}; repeat it for several", *others, **settings)
+
+
+def write_result(value: Any, path: Path) -> None:
+    "Write a result as a table, or save it, by the suffix of `path`."
+    if (suffix := path.suffix.lower()) != ".tex":
+        return (write_csv if suffix == ".csv" else save)(value, path)
+    with replacing(path) as draft:
+        draft.write_text(value.to_latex(), "utf-8")
 
 
 def write_each(write: Callable[[Path], None], table: str, options: Namespace) -> None:
@@ -97,8 +114,50 @@ def report_result(value: Any, draw: Callable[[], Any], table: str, options: Name
 
     def write(path: Path) -> None:
         if (suffix := path.suffix.lower()) not in PLOT_SUFFIXES:
-            return save(value, path)
+            return write_result(value, path)
         with replacing(path) as draft:
             draw().savefig(draft, format=suffix[1:], dpi=130, bbox_inches="tight")
 
     write_each(write, table, options)
+
+# %% ../../nbs/api/cli/outputs.ipynb #7960c2fe
+def _without_folders(flag: str, word: str, values: list[Any]) -> str:
+    if flag == "--checkpoint" or (Path(word) in values and os.path.isdir(word)):
+        return "FOLDER"
+    if flag == "--note" or (word in values and not os.path.exists(word)):
+        return word
+    if Path(word) in values or os.path.exists(word):
+        return Path(word).name
+    return re.sub(rf"[^=,]*{re.escape(os.sep)}", "", word)  # several paths in one word
+
+
+def command_line(words: Sequence[str], options: Namespace) -> str:
+    "The command whose `words` gave these `options`, without any folder."
+    listed = (each if isinstance(each, list) else [each] for each in vars(options).values())
+    values = [value for each in listed for value in each if isinstance(value, str | Path)]
+    kept = ["ringnb"]
+    for word in words:
+        flag, sign, value = word.partition("=")
+        if word.startswith("--") and sign:
+            kept.append(f"{flag}={_without_folders(flag, value, values)}")
+        else:
+            kept.append(_without_folders(kept[-1], word, values))
+    return shlex.join(kept)
+
+# %% ../../nbs/api/cli/outputs.ipynb #0134b5e0
+def _show_flags(parser: ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="an .h5 file that ringnb saved")
+
+
+def _show(options: Namespace) -> None:
+    value = load(options.file)
+    print(f"{value}\n\n{value.history}")
+
+
+SHOW = Command(
+    name="show",
+    summary="a saved value, and the calls, options, seeds and inputs that made it",
+    example="powers.h5",
+    add_flags=_show_flags,
+    run=_show,
+)

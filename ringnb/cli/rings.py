@@ -9,10 +9,10 @@ import inspect
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Generator, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from ..base.checks import as_count
+from ..base.history import replaced
 from ..base.messages import InputWarning, message_of, warn
 from .instrument import add_layout_flags, centres_from
 from .outputs import add_output_flags, check_free, save_output
@@ -198,7 +198,7 @@ def _halves(options: Namespace) -> list[list[Rings]]:
         ) from None
     frame = next((each for each in frames.values() if each), None)
     return [
-        [replace(x, frame=frame) for x in half] for half in (found if options.split else [found])
+        [replaced(x, frame=frame) for x in half] for half in (found if options.split else [found])
     ]
 
 # %% ../../nbs/api/cli/rings.ipynb #28f162a4

@@ -14,12 +14,13 @@ from collections.abc import Collection, Sequence
 from importlib.metadata import version
 from typing import Any, NoReturn
 
+from ..base.history import commanded
 from ..base.messages import message_of
 from .estimate import ESTIMATE, NULL
 from .fit import CLEAN, FIT
 from .gather import CHANNEL, MEASURE
 from .maps import MAP
-from .outputs import check_outputs
+from .outputs import SHOW, check_outputs, command_line
 from .rings import RINGS, SCAN
 from .simulate import DEMO, PREDICT, SIMULATE
 from .words import Command, UsageError, report
@@ -44,7 +45,21 @@ def _add_command(parsers: Any, command: Command) -> None:
     parser.set_defaults(run=command.run, flags=flags)
 
 # %% ../../nbs/api/cli/running.ipynb #58277d93
-COMMANDS = (DEMO, PREDICT, SIMULATE, SCAN, RINGS, MEASURE, NULL, MAP, CHANNEL, ESTIMATE, FIT, CLEAN)
+COMMANDS = (
+    DEMO,
+    PREDICT,
+    SIMULATE,
+    SCAN,
+    RINGS,
+    MEASURE,
+    NULL,
+    MAP,
+    CHANNEL,
+    ESTIMATE,
+    FIT,
+    CLEAN,
+    SHOW,
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -99,7 +114,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             flags = options.flags
             if "suffixes" in options:
                 check_outputs(options, options.suffixes)
-            options.run(options)
+            line = command_line(sys.argv[1:] if arguments is None else arguments, options)
+            with commanded(line, vars(options).get("note")):
+                options.run(options)
             sys.stdout.flush()
         return 0
     except BrokenPipeError:

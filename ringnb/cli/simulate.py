@@ -8,12 +8,12 @@ from __future__ import annotations
 import math
 import secrets
 from argparse import ArgumentParser, Namespace
-from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 import numpy as np
 
+from ..base.history import replaced
 from ..base.storage import replacing, writable
 from ringnb.cli.instrument import (
     add_beam_file_flags,
@@ -44,7 +44,6 @@ from ..values.bands import Bands
 from ..values.channel import Channel
 from ..values.pointing import ring_samples
 from ..values.rings import Rings
-from ..values.sky_spectra import SkySpectra
 
 # %% auto #0
 __all__ = ['DEMO', 'PREDICT', 'SIMULATE']
@@ -173,14 +172,14 @@ def _simulate(options: Namespace) -> None:
     _check_usage(options)
     (noise,), given = noises_from(options, 1), (options.sky_seed, options.noise_seed)
     sky_seed, noise_seed = (secrets.randbits(48) if seed is None else seed for seed in given)
-    clean, no_sky = _sky_rings(options, sky_seed), SkySpectra(TT=[0])
+    clean, no_sky = _sky_rings(options, sky_seed), 0 * lcdm_spectra(2)
     generator = np.random.default_rng(np.random.SeedSequence(noise_seed).spawn(1)[0])
     for path in options.out:
         added = simulate_rings(
             no_sky, clean.theta, clean.n_rings, nphi=clean.nphi, noise=noise, rng=generator
         )
         check_free(path, options)
-        save(replace(clean, tqu=clean.tqu + added.tqu), path)
+        save(clean + replaced(added, centres=clean.centres), path)
     print(f"wrote {', '.join(map(str, options.out))}: {clean}")
     print(f"seeds: --sky-seed {sky_seed}" + f" --noise-seed {noise_seed}" * (noise is not None))
 

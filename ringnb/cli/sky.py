@@ -80,4 +80,4 @@ def observed_sky(options: Namespace) -> SkySpectra:
         return sky
     if as_multipole("--lmax", options.lmax) > sky.lmax:
         raise ValueError(f"{options.sky} ends at l = {sky.lmax}, short of {options.lmax}")
-    return SkySpectra(*sky.cl[:, : options.lmax + 1])
+    return sky.cut(options.lmax)

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import Seed, as_flag, as_generator
+from ..base.history import HasHistory
 from ..base.storage import Ledger, build_folder
 from .plan import Request
 from ..values.bands import Bands
@@ -83,7 +84,7 @@ def repeatable(rng: Seed, checkpoint: Checkpoint) -> np.random.Generator:
 FLAT_BANDS = "plan/flat_bands"  # among the results, if they hold only for flat bands
 
 
-class Built:
+class Built(HasHistory):
     "An estimator that `save` can write."
 
     _known: Mapping[str, Array] = {}

@@ -14,7 +14,8 @@ import numpy as np
 from ..analysis.channel_estimator import ChannelEstimator
 from ..base.arrays import Frozen
 from ..base.checks import as_count, check_type
-from ..base.storage import FilePath
+from ..base.history import history_as_text, history_from_text, set_history, unrecorded
+from ..base.storage import FilePath, as_path
 from ..inference.built import Built, Recipe
 from .files import reading
 from .hdf5 import open_tree, write_tree
@@ -117,8 +118,8 @@ _BUILDERS: dict[str, type[Built]] = {
 }
 
 
-def save(value: Frozen | Built, path: FilePath) -> None:
-    """Write a value to an HDF5 file, from which `load` gives it back exactly.
+def save(value: Frozen | Built, path: FilePath, *, note: str | None = None) -> None:
+    """Write a value and its `history` to an HDF5 file, from which `load` gives it back exactly.
 
     A file already at `path` is replaced. If writing fails, it stays as it was.
 
@@ -130,6 +131,8 @@ def save(value: Frozen | Built, path: FilePath) -> None:
         `NullTest` or `Posterior`; or a built estimator, with the data that it was built from.
     path
         The file, by custom ending in ".h5". Its folder must exist.
+    note
+        Any text, which comes back as `history.note`. It replaces a note that the value has.
 
     Examples
     --------
@@ -143,6 +146,8 @@ def save(value: Frozen | Built, path: FilePath) -> None:
     kinds = file_kinds(latest)
     classes = [CLASSES[kind] for kind in kinds if kind != "Recipe"]
     check_type("value", value, *classes, *_BUILDERS.values())
+    if not isinstance(note, str | None):
+        raise ValueError(f"note must be text, not {note!r:.80}")
     content: Any = value
     if isinstance(value, Built):
         if _BUILDERS.get(name := type(value).__name__) is not type(value):
@@ -152,6 +157,7 @@ def save(value: Frozen | Built, path: FilePath) -> None:
         "format": "ringnb",
         "format_version": latest,
         "written_by": f"ringnb {version('ringnb')}",
+        "history": history_as_text(value.history, note),
     }
     write_tree(heading | packed(content, " or ".join(kinds), VERSIONS[latest].schema), path)
 
@@ -191,13 +197,16 @@ def load(path: FilePath) -> Any:
     >>> rn.load("sky.h5").lmax
     100
     """
-    with reading(path, "load"):
+    with reading(path, "load"), unrecorded():
         try:
             with open_tree(path) as tree:
                 stored = _stored_version(tree)
                 record = unpacked(tree, " or ".join(file_kinds(stored)), VERSIONS[stored].schema)
+                text = tree.get("history") if stored >= 3 else None
+            history = history_from_text(text, as_path(path).name)
             value = value_of(upgraded(record, stored))
-            return _rebuilt(value) if isinstance(value, Recipe) else value
+            set_history(value := _rebuilt(value) if isinstance(value, Recipe) else value, history)
+            return value
         except MemoryError:
             raise ValueError("it is too large for the memory that is free") from None
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Array, Frozen, as_array, assign
+from ..base.arrays import Array, as_array, assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
 from .cuts import html_table, measurement
+from .result_tables import Tabulated
 from .rings import Rings
 
 # %% auto #0
@@ -34,7 +35,7 @@ class Leakage(Rings):
 
 # %% ../../nbs/api/values/amplitudes.ipynb #a8f1d4b0
 @dataclass(frozen=True, repr=False, eq=False)
-class Amplitudes(Frozen):
+class Amplitudes(Tabulated):
     """The multiple of each template that the data hold. It is the `amplitudes` of a result.
 
     The errors include chance agreement with the sky. A template that the data cannot tell from the

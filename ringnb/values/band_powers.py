@@ -16,13 +16,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
-from ..base.arrays import Array, Frozen, as_result, assign, sealed
+from ..base.arrays import Array, as_result, assign, sealed
 from ..base.checks import as_number, check_type
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, table_lines, warn
 from .amplitudes import Amplitudes
 from .bands import Bands
 from .cuts import NO_CUTS, Cuts, assign_cuts, html_table, measurement
+from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def check_band_covariance(covariance: Array) -> None:
 
 # %% ../../nbs/api/values/band_powers.ipynb #73726d32
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class BandPowers(Frozen):
+class BandPowers(Tabulated):
     """Estimated band powers D_b in µK². `result["TT"]` gives those of one spectrum.
 
     Parameters

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.special import chdtrc
 
-from ..base.arrays import Array, Frozen, assign
+from ..base.arrays import Array, assign
 from ..base.checks import as_flag, check_type
 from ..base.linalg import correlations
 from .amplitudes import Amplitudes
@@ -21,6 +21,7 @@ from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_cent
 from .channel import INSTRUMENT_ERRORS, Channel, as_channel_name, as_instrument_error
 from .cuts import NO_CUTS, Cuts, assign_cuts
 from .foregrounds import Foregrounds, foreground_cl
+from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def _as_keys(given: Iterable[Sequence[str]], channels: tuple[str, ...]) -> tuple
 
 # %% ../../nbs/api/values/cross_powers.ipynb #840ce681
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class CrossPowers(Frozen):
+class CrossPowers(Tabulated):
     """Band powers among channels, in µK_CMB². `result["95", "150"]` gives those of one pair.
 
     Parameters

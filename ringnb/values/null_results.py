@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtrc
 
-from ..base.arrays import Frozen, assign
+from ..base.arrays import assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
 from .band_powers import BandPowers
 from .cuts import Cuts
+from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ def _no_sky(powers: BandPowers) -> SkySpectra:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class NullTest(Frozen):
+class NullTest(Tabulated):
     """The band `powers` of half the difference of two splits, with errors from the noise alone.
 
     Examples
@@ -82,7 +83,7 @@ class NullTest(Frozen):
 
 # %% ../../nbs/api/values/null_results.ipynb #5f60662c
 @dataclass(frozen=True, repr=False, eq=False)
-class NullSuite(Frozen):
+class NullSuite(Tabulated):
     """Several null `tests`, by name. It prints as a table of their PTEs.
 
     Examples

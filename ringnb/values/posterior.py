@@ -18,6 +18,7 @@ from ..base.checks import as_count, as_number, check_type
 from ..base.messages import table_lines
 from .band_powers import as_finite
 from .bands import Bands
+from .result_tables import Tabulated
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,7 +111,7 @@ class ComponentPowers(Frozen):
 
 # %% ../../nbs/api/values/posterior.ipynb #3a505c28
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
-class Posterior(Frozen):
+class Posterior(Tabulated):
     """What `fit_parameters` found. Each method is of one parameter, with the rest marginalised.
 
     Parameters

@@ -88,7 +88,7 @@ def test_an_output_that_fails_loses_no_other(monkeypatch, capsys):
     def full_disk(powers, path):
         raise OSError(28, "No space left on device", str(path))
 
-    monkeypatch.setattr("ringnb.cli.estimate.write_csv", full_disk)
+    monkeypatch.setattr("ringnb.cli.outputs.write_csv", full_disk)
     assert main(f"estimate rings.h5 --out a.csv --out b.csv {FIT}".split()) == 1
     printed = capsys.readouterr()
     assert rn.load("out.h5").edges.tolist() == [2, 10, 20] and "wrote out.h5\n" in printed.out

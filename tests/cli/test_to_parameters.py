@@ -74,7 +74,6 @@ def test_a_map_in_antenna_units_is_converted(there):
         ("channel 40a.h5 40a.h5 --frequency 40 --out x.h5", "samples are equal"),
         (f"estimate 40.h5 145a.h5 {FIT} --out x.h5", "145a.h5 holds Rings"),
         (f"estimate 40.h5 {FIT} --fwhm 30 --out x.h5", "ringnb channel"),
-        (f"estimate 40.h5 {FIT} --out x.csv", "cannot hold several channels"),
         ("fit 40.h5 --free r", "holds Channel"),
         ("fit powers.h5 --free gain_95", "gain_40"),
         ("fit powers.h5 --free r --components --out x.h5", "needs an --out that ends in .png"),

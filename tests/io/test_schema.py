@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ringnb as rn
-from ringnb.base.arrays import sealed
+from ringnb.base.arrays import Frozen, sealed
 from ringnb.base.testing import assert_close
 from ringnb.io.schema import (
     ADDED_IN_2,
@@ -56,7 +56,7 @@ def layout(group):
     found = {
         f"@{name}": (group.attrs.get_id(name).get_type().encode(), repr(content))
         for name, content in group.attrs.items()
-        if name not in ("written_by", "format_version")
+        if name not in ("written_by", "format_version", "history")
     }
     for name, member in group.items():
         if isinstance(member, h5py.Group):
@@ -85,7 +85,9 @@ def test_every_field_of_a_stored_class_is_in_the_latest_schema():
     """
     found = {name: {field.name for field in fields(kind)} for name, kind in CLASSES.items()}
     assert found == {name: set(slots) for name, slots in VERSIONS[latest_version()].schema.items()}
-    assert not {"kind", "format", "format_version", "written_by"} & set().union(*found.values())
+    assert not {"kind", "format", "format_version", "written_by", "history"} & set().union(
+        *found.values()
+    )
     assert list(VERSIONS) == list(range(1, latest_version() + 1))
 
 
@@ -96,7 +98,7 @@ class FlaggedRings(rn.Rings):
 
 
 @dataclass(frozen=True, eq=False)
-class Season:
+class Season(Frozen):
     title: str
     splits: tuple
     results: dict

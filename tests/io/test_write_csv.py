@@ -25,6 +25,6 @@ def test_csv_keeps_every_digit(spectra, edges, tmp_path):
         assert_close(table[f"error_{name}_uK2"], powers.error(name), 0)
 
 
-def test_only_band_powers_are_written(tmp_path):
-    with pytest.raises(ValueError, match="BandPowers, not SkySpectra"):
+def test_only_results_are_written(tmp_path):
+    with pytest.raises(ValueError, match="BandPowers.*, not SkySpectra"):
         rn.write_csv(SKY, tmp_path / "sky")
