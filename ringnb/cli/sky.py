@@ -76,8 +76,8 @@ def add_observed_sky(parser: ArgumentParser) -> None:
 def observed_sky(options: Namespace) -> SkySpectra:
     "That sky, up to `--lmax`."
     sky = sky_from(options.sky, options, DEFAULT_LCDM_LMAX)
-    if options.lmax is None:
+    if options.lmax in (None, sky.lmax):
         return sky
     if as_multipole("--lmax", options.lmax) > sky.lmax:
         raise ValueError(f"{options.sky} ends at l = {sky.lmax}, short of {options.lmax}")
-    return sky.cut(options.lmax)
+    return SkySpectra(*sky.cl[:, : options.lmax + 1])
