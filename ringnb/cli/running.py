@@ -19,7 +19,7 @@ from ..base.messages import message_of
 from .estimate import ESTIMATE, NULL
 from .fit import CLEAN, FIT
 from .gather import CHANNEL, MEASURE
-from .maps import MAP
+from .maps import MAP, MODES
 from .outputs import SHOW, check_outputs, command_line
 from .rings import RINGS, SCAN
 from .simulate import DEMO, PREDICT, SIMULATE
@@ -56,6 +56,7 @@ COMMANDS = (
     MAP,
     CHANNEL,
     ESTIMATE,
+    MODES,
     FIT,
     CLEAN,
     SHOW,
