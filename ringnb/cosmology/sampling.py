@@ -17,7 +17,7 @@ from .parameters import Prior
 
 # %% auto #0
 __all__ = ['NO_DENSITY', 'IMPOSSIBLE', 'LEAST_STEPS', 'MOST_STEPS', 'TIMES_NEEDED', 'ROUND', 'MOST_DRAWS', 'SAMPLES_NEEDED',
-           'SAMPLES_KEPT', 'MOST_MISSED', 'MOST_ROUNDS', 'Target', 'WeightedPoints', 'on_a_grid', 'near_peak',
+           'SAMPLES_KEPT', 'MOST_MISSED', 'MOST_REWEIGHTINGS', 'Target', 'WeightedPoints', 'on_a_grid', 'near_peak',
            'by_walkers', 'drawn_evenly', 'by_importance', 'reweighted']
 
 # %% ../../nbs/api/cosmology/sampling.ipynb #e7148ad4
@@ -224,7 +224,7 @@ def by_importance(target: Target, start: Array, rng: np.random.Generator) -> Wei
     return None
 
 # %% ../../nbs/api/cosmology/sampling.ipynb #0cb5ceb3
-MOST_MISSED, MOST_ROUNDS = 0.02, 12
+MOST_MISSED, MOST_REWEIGHTINGS = 0.02, 12
 
 
 def _farthest(places: Array, weights: Array, done: list[int], count: int) -> list[int]:
@@ -257,7 +257,7 @@ def reweighted(
     points, weights = np.vstack([found.samples, found.peak]), np.r_[found.weights, 0]
     places, done, now = _spread_out(points[:, felt], weights), [len(found.samples)], weights
     known, gains = -missed(points[done]) / 2, np.zeros(len(points))
-    for turn in range(MOST_ROUNDS):
+    for turn in range(MOST_REWEIGHTINGS):
         if not (new := _farthest(places, now, done, 2 + 2 * felt.sum() ** 2 + 2 * felt.sum())):
             break
         done, known = done + new, np.r_[known, -missed(points[new]) / 2]
