@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -171,6 +172,26 @@ def _noise_rise(
         )
     return p
 
+# %% ../../nbs/api/reduction/time_response.ipynb #2cb2045c
+def _edge_noise(values: Array, response: TimeResponse, rate: float, top: float) -> float:
+    "What each end of an unbroken stretch adds to the variance of its sum, in samples' worth."
+    values, step = values[: 16 * REACH], 1e-6 * np.ptp(values) + 1e-100
+    nudges = step * np.eye(min(REACH, len(values) // 2) + 1, len(values), -1)
+    whole = np.ones(len(values), bool), np.array([0, len(values)]), response, rate, top
+    sums = np.array([_corrected_row(values + each, *whole)[0].sum() for each in nudges])
+    weights = (sums[1:] - sums[0]) / step * np.abs(transfer(response, np.zeros(1)))
+    return max(float(np.sum(weights**2 - 1)), 0)
+
+
+def _edges_share(values: Array, seen: Array, breaks: Array, *lag: Any) -> float:
+    "What all the ends in one detector's stream add to the rise."
+    ends = np.union1d(breaks, _gaps(seen))
+    starts, stops = ends[:-1][seen[ends[:-1]]], ends[1:][seen[ends[:-1]]]
+    longest = np.argmax(stops - starts)
+    return (
+        2 * len(starts) / seen.sum() * _edge_noise(values[starts[longest] : stops[longest]], *lag)
+    )
+
 # %% ../../nbs/api/reduction/time_response.ipynb #c56fb4d3
 def without_lag(
     samples: Samples, responses: list[TimeResponse], rate: float | None, nphi: int, jumps: Array
@@ -182,13 +203,15 @@ def without_lag(
     refuse_missing(samples, whole := (slice(0, count), slice(0, length)))
     known = sample_weights(samples, whole) > 0
     speeds, plate, top = _motion(samples, known, nphi, rate)
-    signal, seen = np.array(samples.signal, float), known.copy()
+    signal, seen, edges = np.array(samples.signal, float), known.copy(), 0.0
     for row in np.flatnonzero(known.any(axis=1)):
         ring = samples.ring[row % len(samples.ring)]
         starts = 1 + np.flatnonzero(np.diff(ring))
         breaks = np.r_[0, starts[np.isin(ring[starts], jumps)], length]
-        own = signal[row], known[row], breaks, responses[row]
-        signal[row], seen[row] = _corrected_row(*own, rate, top)
+        lag, given = (responses[row], rate, top), signal[row].copy()
+        signal[row], seen[row] = _corrected_row(given, known[row], breaks, *lag)
+        if row == known.sum(axis=1).argmax():
+            edges = _edges_share(_filled(given, known[row], top)[0], seen[row], breaks, *lag)
         seen[row] &= ring >= 0
     result = replace(samples, signal=signal, flags=(~seen,))
     if len(mended := np.flatnonzero((seen & ~known).any(axis=1))):
@@ -201,6 +224,6 @@ def without_lag(
         result = replace(result, phi=phi, psi=psi)
     depth = samples.weights * known.sum(axis=1)
     turns = speeds.mean() * length / len(np.unique(samples.ring[0]))
-    rise = _noise_rise(responses, depth, rate, speeds, turns, plate, nphi // 2)
+    rise = _noise_rise(responses, depth, rate, speeds, turns, plate, nphi // 2) + edges
     # Filled samples add weight, but no depth.
     return result, rise * (samples.weights @ seen.sum(axis=1)) / depth.sum()

@@ -3,7 +3,18 @@
 import numpy as np
 import pytest
 
-from tests.support.instrument import FAULTS, SKY, ignored, linear_r, observe, treated
+import ringnb as rn
+from tests.support.instrument import (
+    CROSSING,
+    FAULTS,
+    NPHI,
+    SKY,
+    ignored,
+    linear_r,
+    mean_beam,
+    observe,
+    treated,
+)
 from tests.support.skies import errors, pulls
 
 CASES = [*([fault] for fault in FAULTS), FAULTS]
@@ -35,3 +46,15 @@ def test_errors_hold_for_a_real_instrument(faults):
     print(f"the worst band is then moved by {np.abs(np.mean(shifts, 0)).max():.2f} errors")
     print(mean.round(2), rms.round(2), sep="\n")
     assert np.abs(mean).max() < 0.5 and np.abs(rms - 1).max() < 0.25
+
+
+@pytest.mark.slow
+def test_the_noise_of_a_lag_includes_the_ends_of_short_stretches():
+    ratios = []
+    for seed in range(8):
+        alm, stream = observe(["time constant"], seed)
+        (rings,) = rn.rings_from_focal_plane(stream, nphi=NPHI, time_constant=CROSSING)
+        sky = rn.scan_alm(alm, rings.theta, rings.centres, nphi=NPHI, beam=mean_beam([]))
+        power = np.abs(np.fft.rfft(rings.tqu - sky.tqu, norm="forward")[..., :5]) ** 2
+        ratios.append(power / rings.noise.variances(4)[[0, 1, 1]] / rings.noise_rise[:5])
+    assert abs(np.mean(ratios) - 1) < 0.07  # it is 1.13 without them
