@@ -104,7 +104,7 @@ def add_observed_sky(parser: ArgumentParser) -> None:
 def observed_sky(options: Namespace) -> SkySpectra:
     "That sky, up to `--lmax`."
     sky = sky_from(options.sky, options, DEFAULT_LCDM_LMAX)
-    if options.lmax is None:
+    if options.lmax in (None, sky.lmax):
         return sky
     if as_multipole("--lmax", options.lmax) > sky.lmax:
         raise ValueError(f"{options.sky} ends at l = {sky.lmax}, short of {options.lmax}")
