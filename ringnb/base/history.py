@@ -8,6 +8,7 @@ from __future__ import annotations
 import copy
 import inspect
 import json
+import operator
 import os
 import pickle
 import re
@@ -202,9 +203,11 @@ def _array_entry(content: Any, sources: list[History], limit: int) -> dict[str, 
 
 def _as_table(content: Any) -> Any:
     "Long lists of numbers as an array, and anything else as it is."
-    first, size = content, 1
+    first: Any = content
+    size = 1
     while isinstance(first, list | tuple | range) and first:
-        first, size = first[0], size * len(first)
+        size *= len(first)
+        first = first[0]
     if size > FULL_ARRAY and isinstance(first, Real):
         with suppress(ValueError):  # if they are ragged
             return np.array(content)
@@ -399,7 +402,8 @@ def _record_methods(kind: type) -> None:
     for name in dir(kind):
         member = inspect.getattr_static(kind, name)
         function = getattr(member, "__func__", member)
-        if (name.endswith("__") or not name.startswith("_")) and _gives_values(function):
+        is_operator = name.replace("__r", "__") in vars(operator)
+        if (is_operator or not name.startswith("_")) and _gives_values(function):
             method = recorded(function, call := f"{title}.{name}")
             setattr(kind, name, method if function is member else type(member)(method))
             _CALLS[call] = getattr(kind, name)
@@ -439,7 +443,7 @@ def _shown_input(entry: dict[str, Any], numbers: dict[str, int], inputs: list[st
     label = entry.get("name") or f"<{entry['kind']} {entry['digest'][:6]}>"
     is_made = entry.get("step") in numbers
     if "name" in entry or not (is_made or "fields" in entry):
-        line = f"{label}: {entry['kind']}, digest {entry['digest']}"
+        line = f"{entry.get('name', 'input')}: {entry['kind']}, digest {entry['digest']}"
         line += f", from {_place(entry, numbers)}" if is_made else ""
         more = [f"  {key}: {entry[key]}" for key in ("command", "note") if key in entry]
         inputs.append("\n".join([line, *more]))

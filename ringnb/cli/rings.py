@@ -185,7 +185,7 @@ def _halves(options: Namespace) -> list[list[Rings]]:
     settings = given(options, "split", "nphi", "tolerance", "screen", "time_constant", "calibrate")
     settings |= {"n_rings": options.fold, "spread": options.spread or options.tolerance or None}
     try:
-        found = (
+        found: Any = (
             [_one_set(streams, options)]
             if options.theta
             else rings_from_focal_plane(streams, **settings)

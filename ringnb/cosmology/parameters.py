@@ -111,7 +111,7 @@ def as_measurements(given: Any) -> Measurements:
     if len({(m.channels, tuple(m.frequencies)) for m in crosses}) > 1:
         listed = " and ".join(str(m.channels) for m in crosses)
         raise ValueError(f"the CrossPowers of one fit must have the same channels, not {listed}")
-    powers = (*crosses, *(m for m in items if isinstance(m, BandPowers)))
+    powers: Any = (*crosses, *(m for m in items if isinstance(m, BandPowers)))
     return Measurements(powers, next((m for m in items if isinstance(m, LowModes)), None))
 
 # %% ../../nbs/api/cosmology/parameters.ipynb #17694692

@@ -173,6 +173,12 @@ def test_a_changed_value_has_no_history():
     assert calls(value)[-1] == "estimate"
 
 
+def test_copying_is_no_step():
+    value = rn.estimate(rings(0), BANDS, noise=NOISE, fiducial=SKY)
+    for each in (value, pickle.loads(pickle.dumps(value))):
+        assert calls(each.fiducial) in ([], ["lcdm_spectra"]) and not each.cuts.history
+
+
 def test_a_history_changes_nothing_else(tmp_path):
     value = rings(0)
     bare = replace(value)
