@@ -297,7 +297,14 @@ WIDENED_IN_3: Schema = {
 SCHEMA_3: Schema = {
     kind: {**SCHEMA_2.get(kind, {}), **ADDED_IN_3.get(kind, {}), **WIDENED_IN_3.get(kind, {})}
     for kind in {**SCHEMA_2, **ADDED_IN_3}
-} | {"Leakage": {**SCHEMA_2["Rings"], **ADDED_IN_3["Rings"], "name": "text"}}
+} | {
+    "Leakage": {
+        **SCHEMA_2["Rings"],
+        **ADDED_IN_3["Rings"],
+        "name": "text",
+        "temperature": "optional array",
+    }
+}
 
 
 IMPLIED_BEFORE_3: Mapping[str, dict[str, Any]] = {

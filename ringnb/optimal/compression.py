@@ -30,7 +30,7 @@ from ..inference.plan import Request
 from .filters import Block, ExactFilter, factorise, filter_model, filtered
 from .samplers import make_sampler
 from .sky_blocks import as_real, envelope_blocks, from_real, is_even, whole_matrices
-from .sky_filter import as_one_split, experiment_of, for_each_split, listed_pieces
+from .sky_filter import as_one_split, experiment_of, for_each_split
 from ringnb.optimal.survey import (
     Nuisances,
     SplitSamples,
@@ -38,6 +38,7 @@ from ringnb.optimal.survey import (
     Surveys,
     as_nuisances,
     as_template,
+    listed_pieces,
     sampled_to,
     samples_of,
     split_samples,

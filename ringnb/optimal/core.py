@@ -17,6 +17,7 @@ import scipy.sparse
 
 from ..base.arrays import Array, assign, same_value
 from ..base.checks import Seed, as_generator
+from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.running import own_threads
 from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
@@ -51,9 +52,10 @@ from ..inference.plan import observe_sets, spaced_nodes, tents
 from ..inference.solution import Solution, assumed_by, solve
 from .probes import coarse_nodes
 from .raw_powers import RawMoments
-from .survey import Nuisances, as_nuisances
+from .survey import Nuisances, as_nuisances, listed_pieces
 from .survey_route import SurveyFilters, SurveyRoute
 from .torus_route import TorusRoute
+from ..values.amplitudes import Leakage
 from ..values.foregrounds import Foregrounds
 from ..values.rings import Rings, layout_difference, ring_weights, same_places
 from ..values.sky_spectra import NAMES, dl_factor
@@ -189,6 +191,23 @@ def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
     solution = solve(plan, raw, assumed_by(experiment, route.lmax, moments.noise), route.method)
     return OptimalFit(experiment, filters, solution)
 
+# %% ../../nbs/api/optimal/core.ipynb #4cb69ba7
+def _without_t_for_leaks(experiment: Experiment, templates: Any) -> Experiment:
+    has_leaks = any(isinstance(each, Leakage) for each in listed_pieces(templates))
+    if not has_leaks or experiment.parts != [0, 1]:
+        return experiment
+    problem = "templates of leakage take TE and TB with them"
+    if experiment.request.spectra is not None:
+        raise ValueError(
+            problem + ": leave T out of " + argument("spectra") + ", and estimate it apart"
+        )
+    warn(problem + ", so only EE, BB and EB were estimated", DroppedDataWarning)
+    names = ("EE", "BB", "EB")
+    fitted = names if experiment.request.fiducial else experiment.fitted
+    return replace(
+        experiment, request=replace(experiment.request, spectra=names), names=names, fitted=fitted
+    )
+
 # %% ../../nbs/api/optimal/core.ipynb #7734912a
 def fit_optimal(
     experiment: Experiment,
@@ -202,7 +221,7 @@ def fit_optimal(
 ) -> OptimalFit:
     "With the options of `estimate_optimal`. Only with `keep` does it serve other data."
     nuisances, generator, route = [], as_generator(rng), None
-    experiment = _with_predicted_sky(experiment)
+    experiment = _with_predicted_sky(_without_t_for_leaks(experiment, templates))
     for place, sets in enumerate(experiment.rings):
         with naming(experiment.channels, place):
             options = experiment.request.mmin, polynomial, drop_ground, templates

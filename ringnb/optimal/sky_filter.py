@@ -41,7 +41,14 @@ from ringnb.optimal.filters import (
     filtered,
 )
 from .sky_blocks import NormalBlocks, quickest_method, whole_matrices
-from .survey import Nuisances, SplitSamples, Surveys, as_nuisances, split_samples
+from ringnb.optimal.survey import (
+    Nuisances,
+    SplitSamples,
+    Surveys,
+    as_nuisances,
+    listed_pieces,
+    split_samples,
+)
 from .survey_route import SurveyRoute
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.amplitudes import Leakage
@@ -55,7 +62,7 @@ from ..values.sky_spectra import SkySpectra, as_matrices
 
 # %% auto #0
 __all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'experiment_of', 'as_one_split', 'for_each_split',
-           'listed_pieces', 'filter_sky']
+           'filter_sky']
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #8f8d43da
 DEEPEST_PICTURE = 1e11  # the signal over the noise
@@ -200,10 +207,6 @@ def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any
         request = replace(experiment.request, bands=Bands([2, lmax + 1]), lmax=lmax)
         experiment = replace(experiment, request=request)
     return SurveyRoute(experiment, [for_each_split(nuisances, count)], as_generator(0), pool)
-
-
-def listed_pieces(given: Any) -> Sequence[Any]:
-    return given if isinstance(given, list | tuple) else [given]
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #0ebf6f1c
 def _most_probable(route: SurveyRoute, cl: Array, samples: SplitSamples) -> Array:

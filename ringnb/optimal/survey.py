@@ -60,8 +60,8 @@ from ringnb.values.rings import (
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'Surveys', 'SplitSamples', 'weight_map', 'Survey', 'as_template', 'Nuisances',
-           'as_nuisances', 'samples_of', 'sampled_to', 'make_survey', 'split_surveys', 'split_samples']
+__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'Surveys', 'SplitSamples', 'weight_map', 'Survey', 'listed_pieces', 'as_template',
+           'Nuisances', 'as_nuisances', 'samples_of', 'sampled_to', 'make_survey', 'split_surveys', 'split_samples']
 
 # %% ../../nbs/api/optimal/survey.ipynb #e6b1333c
 def weight_map(sampler: Sampler, weight: SetWeight, rows: int) -> Array:
@@ -135,6 +135,11 @@ class Survey:
         return self.project(self.observe(skies))
 
 # %% ../../nbs/api/optimal/survey.ipynb #8f3ff56e
+def listed_pieces(given: Any) -> Sequence[Any]:
+    "A list as it is, and anything else as a list of one."
+    return given if isinstance(given, list | tuple) else [given]
+
+
 def _suits(piece: Sampled, like: Sampled) -> bool:
     return isinstance(piece, SkyMap) or (isinstance(like, Rings) and same_places(piece, like))
 
@@ -144,7 +149,7 @@ def as_template(given: Any, likes: Sequence[Any]) -> list[Array]:
     name, samples = argument("templates"), {}
     if isinstance(given, SkyMap):
         return [read_along(given, like) for like in likes]
-    for piece in given if isinstance(given, list | tuple) else [given]:
+    for piece in listed_pieces(given):
         check_type("templates", piece, Rings, SkyMap)
         free = (i for i, like in enumerate(likes) if i not in samples and _suits(piece, like))
         if (place := next(free, None)) is None:

@@ -5,11 +5,13 @@
 # %% ../../nbs/api/optimal/survey_route.ipynb #43140a34
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -27,6 +29,7 @@ from ringnb.inference.experiment import (
     rings_for,
 )
 from ..inference.extent import choose_lmax, visible_lmax
+from ..inference.solution import sky_means
 from .conjugate_gradients import iterative_filter
 from ringnb.optimal.filters import (
     FilterModel,
@@ -60,7 +63,7 @@ from .survey import Nuisances, SplitSamples, Surveys, split_samples, split_surve
 from .traces import exact_moments
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
-from ..values.amplitudes import Amplitudes
+from ..values.amplitudes import Amplitudes, Leakage
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
@@ -166,6 +169,41 @@ def _masked_moments(alone: Experiment, unmasked: RawMoments, skies: Sequence[Arr
     mean = raw_powers(alone, [skies], order) @ shapes.T
     return replace(scaled, bias=scaled.bias + mean - scaled.mean(alone))
 
+# %% ../../nbs/api/optimal/survey_route.ipynb #ddadcbea
+def _with_echo(
+    moments: RawMoments, experiment: Experiment, filters: ChannelFilters, templates: Sequence[Any]
+) -> RawMoments:
+    known = [
+        each.temperature
+        for each in templates
+        if isinstance(each, Leakage) and each.temperature is not None
+    ]
+    if not known or experiment.parts != [1]:
+        return moments
+    order, last = filters[0][0].model.order, math.isqrt(2 * len(known[0])) - 1
+    cl = np.zeros((6, order.lmax + 1))
+    sky = (experiment.request.fiducial or lcdm_spectra(LCDM_LMAX)).cl[
+        :, : min(last, order.lmax) + 1
+    ]
+    ratio = np.pad(
+        sky[3] / np.where(sky[0] > 0, sky[0], np.inf), (0, order.lmax + 1 - sky.shape[1])
+    )
+    cl[1, : sky.shape[1]] = ratio[: sky.shape[1]] * sky[3]
+    n = np.repeat(np.arange(order.lmax + 1), np.arange(order.lmax + 1, 0, -1))
+    t = known[0][np.where(order.ell <= last, n * (2 * last + 1 - n) // 2 + order.ell, 0)]
+    echo = np.multiply.outer([1, 0], t * order.scale * ratio[order.ell])[..., None]
+    skies = [
+        [filtered(f, {1: f.model.surveys[1].observe(echo)}).weighted for f in own]
+        for own in filters
+    ]
+    usual = sky_means(
+        experiment.pairs, moments.response, np.tile(cl, (len(filters), len(filters), 1, 1))
+    )
+    return replace(
+        moments,
+        bias=moments.bias + raw_powers(experiment, skies, order) @ moments.templates.T - usual,
+    )
+
 # %% ../../nbs/api/optimal/survey_route.ipynb #f4d5583c
 class SurveyRoute:
     "The `Route` for any rings."
@@ -183,6 +221,7 @@ class SurveyRoute:
         check_size(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
         whole = experiment.cl(experiment.sky.lmax)
         is_shared = shares_a_signal(experiment.rings)
+        self.templates = nuisances[0].templates
         self.surveys, self.seed, self.pool = [], int(rng.integers(2**62)), pool
         for a, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
             with naming(experiment.channels, a):
@@ -254,15 +293,12 @@ class SurveyRoute:
             templates = coarse_templates(request, lmax)
             iterative = [once_each(iterative_filter, *each) for each in zip(models, self.normals)]
             moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
-            return SurveyFilters(
-                experiment,
-                moments,
-                iterative,
-                residuals,
-            )
+            moments = _with_echo(moments, experiment, iterative, self.templates)
+            return SurveyFilters(experiment, moments, iterative, residuals)
         templates = exact_templates(request, lmax)
         exact, moments = exact_moments(
             experiment, models, self.normals, templates, self._block_pool
         )
+        moments = _with_echo(moments, experiment, exact, self.templates)
         simulations = filtered_simulations(exact, experiment.cl(lmax), 16, rng)
         return SurveyFilters(experiment, moments, exact, [each.residuals for each in simulations])

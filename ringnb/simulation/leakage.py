@@ -18,7 +18,7 @@ from ..base.sphere import healpy_multipoles
 from .scan import all_terms, map_coefficients, three_fields
 from ..values.amplitudes import Leakage
 from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
-from ..values.frames import Pointing, frame_of, rotation_to, turned_pointing
+from ..values.frames import Pointing, frame_of, rotation_to
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap, healpix_window, pixel_variances
 
@@ -90,6 +90,7 @@ def leakage_templates(
     They are those of gain, pointing outward and along the ring, width, and two ellipticities.
     `estimate_optimal` marginalises each in Q and in U, for each set and split apart. Its result's
     `amplitudes` are then the pairs' differences: relative, or in radians for pointing.
+    It then estimates EE, BB and EB alone, since a leak of ellipticity has the shape of TE or TB.
 
     Parameters
     ----------
@@ -112,6 +113,8 @@ def leakage_templates(
     >>> rn.leakage_templates(rings, temperature, beam=rn.Beam.gaussian(np.radians(15)))[0]
     Leakage('gain', Rings(1 of radius 20.05 deg, on one sky, nphi=32))
     """
+    import healpy as hp
+
     check_type("beam", beam, Beam)
     sets: list[Any] = list(rings) if isinstance(rings, list | tuple) else [rings]
     for each in sets:
@@ -121,8 +124,14 @@ def leakage_templates(
         frame = getattr(temperature, "frame", None) or frame_of(
             temperature, "frame", None, each.frame
         )
-        pointing = turned_pointing(each.pointing(), rotation_to(frame, each.frame))
-        for name, leak in zip(LEAKS, _leaks(alm, lmax, beam, pointing)):
-            tqu = leak[:, None] * np.array([[0], [1], [1]])
-            found.append(Leakage(tqu, each.theta, each.centres, frame=each.frame, name=name))
+        own = alm.copy()
+        if rotation_to(frame, each.frame) is not None:
+            hp.rotate_alm(own, matrix=rotation_to(each.frame, frame))
+        for name, leak in zip(LEAKS, _leaks(own, lmax, beam, each.pointing())):
+            tqu, kept = leak[:, None] * np.array([[0], [1], [1]]), None if found else own
+            found.append(
+                Leakage(
+                    tqu, each.theta, each.centres, frame=each.frame, name=name, temperature=kept
+                )
+            )
     return found

@@ -25,10 +25,15 @@ class Leakage(Rings):
     "A template whose Q and U each have an amplitude of their own, in each set and split."
 
     name: str = field(default="leak", kw_only=True)
+    temperature: Array | None = field(default=None, kw_only=True)  # the a_lm that it was made from
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_type("name", self.name, str)
+        if self.temperature is not None:
+            assign(
+                self, temperature=as_array("temperature", self.temperature, ndim=1, dtype=complex)
+            )
 
     def __repr__(self) -> str:
         return f"Leakage({self.name!r}, {super().__repr__()})"

@@ -146,14 +146,13 @@ def test_amplitudes_have_true_errors():
         return found
 
     like, other = splits()
-    estimator = rn.OptimalEstimator(
-        like, BANDS, other=other, templates=[template, *leaks], **OPTIONS
-    )
+    options = OPTIONS | {"spectra": ["EE", "BB"], "templates": [template, *leaks]}
+    estimator = rn.OptimalEstimator(like, BANDS, other=other, **options)
     results = [estimator(*splits()).amplitudes for _ in range(60)]
-    wanted = {"template 1 in T": 0.3, "template 1 in QU": 0.3}
+    wanted = {"template 1 in QU": 0.3}
     wanted |= {"split 1: set 2: gain in U": 0.01, "split 2: set 2: gain in U": -0.02}
     names = results[0].names
-    assert len(names) == 2 + 2 * 2 * 12 and set(wanted) <= set(names)
+    assert len(names) == 1 + 2 * 2 * 12 and set(wanted) <= set(names)
     found = np.array(
         [(each.values - [wanted.get(n, 0) for n in names]) / each.errors for each in results]
     )
@@ -184,7 +183,7 @@ def test_a_saved_estimator_keeps_its_leaks(tmp_path):
     assert len(again.names) == 12
     assert_close(again.values, built(rings).amplitudes.values, 1e-9)
     with pytest.raises(ValueError, match="made on the data's rings"):
-        rn.estimate_optimal(noisy(alm, 0.9, rng), BANDS, templates=leaks, **OPTIONS)
+        rn.estimate_optimal(noisy(alm, 0.9, rng), BANDS, spectra="EE", templates=leaks, **OPTIONS)
 
 
 def test_leaks_are_read_in_the_maps_own_frame_and_beam():
@@ -217,3 +216,22 @@ def test_a_filtered_sky_is_blind_to_a_leak_in_one_split():
         rn.filter_sky(first, other=each, templates=leaks, **OPTIONS) for each in (second, leaky)
     )
     assert_close(a.alm[1:], b.alm[1:], 1e-6, scale=np.abs(a.alm[1:]).max())
+
+
+@pytest.mark.slow
+def test_leaks_do_not_take_the_e_modes_that_follow_t():
+    ell = np.arange(L + 1)
+    tt = 100.0 * (ell > 1) / (ell + 1.0) ** 4
+    sky = rn.SkySpectra(TT=tt, EE=tt * ell**4, TE=0.8 * tt * ell**2, BB=0.1 * tt * ell**4)
+    rng, found = np.random.default_rng(8), []
+    for _ in range(25):
+        rings = noisy(alm := draw_alm(sky, rng), 1.0, rng)
+        leaks = rn.leakage_templates(rings, hp.alm2map(alm[0], 8), beam=BEAM)
+        with pytest.warns(rn.DroppedDataWarning, match="only EE, BB and EB"):
+            powers = rn.estimate_optimal(
+                rings, BANDS, templates=leaks, **OPTIONS | {"fiducial": sky}
+            )
+        found.append(pulls(powers, sky))
+    assert np.abs(np.mean(found, axis=0)).max() < 0.5
+    with pytest.raises(ValueError, match="take TE and TB"):
+        rn.estimate_optimal(rings, BANDS, spectra="TE", templates=leaks, **OPTIONS)

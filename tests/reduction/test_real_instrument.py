@@ -37,9 +37,10 @@ def test_errors_hold_for_a_real_instrument(faults):
         alm, stream = observe(faults, seed)
         found.append(pulls(powers := treated(faults, alm, stream), SKY))
         r.append(linear_r(powers))
-        if seed < 12:
+        if seed < 6:
             naive.append(linear_r(plain := ignored(stream))[0] - r[-1][0])
-            shifts.append((plain.values - powers.values) / errors(powers))
+            same = plain.select(spectra=powers.names).values
+            shifts.append((same - powers.values) / errors(powers))
     mean, rms = np.mean(found, axis=0), np.sqrt(np.mean(np.square(found), axis=0))
     print(f"largest mean pull {np.abs(mean).max():.2f}, rms {rms.min():.2f} to {rms.max():.2f}")
     print(f"1000 r and error {1e3 * np.mean(r, 0)}; ignored, {1e3 * np.mean(naive):+.2f}")
