@@ -10,6 +10,7 @@ import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Generator, Iterator
 from pathlib import Path
+from typing import Any
 
 from ..base.checks import as_count
 from ..base.history import replaced
