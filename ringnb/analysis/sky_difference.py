@@ -42,6 +42,7 @@ from ringnb.optimal.sky_blocks import (
     quickest_method,
     whole_matrices,
 )
+from ..optimal.sky_filter import DEEPEST_PICTURE
 from ..optimal.survey import Survey, as_nuisances, make_survey, sampled_to, samples_of
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
 from ..values.amplitudes import Amplitudes
@@ -91,6 +92,7 @@ class _Part:
     def _filter(self, spectra: Array) -> SkyFilter:
         part, prior = self.both.part, spectra.T[..., None] * np.eye(3)
         prior[:2, 0, 0] += UNKNOWN_VARIANCE * np.max(spectra[0, :3])
+        prior = np.minimum(prior, DEEPEST_PICTURE / self.both.inverse_nl[:, None, None])  # rounding
         model = FilterModel({part: self.both}, {part: 1}, prior)
         if self.method == "iteration":
             return iterative_filter(model, self.normal)
@@ -129,7 +131,7 @@ class _Part:
 # %% ../../nbs/api/analysis/sky_difference.ipynb #624071cd
 def _make_part(both: Experiment, count: int, part: int, lmax: int, removed: Sequence[Any]) -> _Part:
     sets, splits = list(chain(*both.rings[0])), list(chain(*both.splits[0]))
-    known = {"last_band": both.request.bands.lmax, "common": True}
+    known: dict[str, Any] = {"last_band": both.request.bands.lmax, "common": True}
     sides = []
     for own in (slice(count), slice(count, None)):
         nuisances = as_nuisances([sets[own]], both.request.mmin, *removed)._replace(**known)

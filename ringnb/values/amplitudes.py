@@ -9,10 +9,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..base.arrays import Array, Frozen, as_array, assign
+from ..base.arrays import Array, as_array, assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
 from .cuts import html_table, measurement
+from .result_tables import Tabulated
 from .rings import Rings
 
 # %% auto #0
@@ -24,17 +25,22 @@ class Leakage(Rings):
     "A template whose Q and U each have an amplitude of their own, in each set and split."
 
     name: str = field(default="leak", kw_only=True)
+    temperature: Array | None = field(default=None, kw_only=True)  # the a_lm that it was made from
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_type("name", self.name, str)
+        if self.temperature is not None:
+            assign(
+                self, temperature=as_array("temperature", self.temperature, ndim=1, dtype=complex)
+            )
 
     def __repr__(self) -> str:
         return f"Leakage({self.name!r}, {super().__repr__()})"
 
 # %% ../../nbs/api/values/amplitudes.ipynb #a8f1d4b0
 @dataclass(frozen=True, repr=False, eq=False)
-class Amplitudes(Frozen):
+class Amplitudes(Tabulated):
     """The multiple of each template that the data hold. It is the `amplitudes` of a result.
 
     The errors include chance agreement with the sky. A template that the data cannot tell from the

@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import chdtrc
 
-from ..base.arrays import Frozen, assign
+from ..base.arrays import assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
 from .amplitudes import Amplitudes
 from .band_powers import BandPowers
 from .cuts import Cuts, measurement
+from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra
 
 if TYPE_CHECKING:
@@ -48,7 +49,7 @@ def gain_lines(test: NullTest) -> list[str]:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class NullTest(Frozen):
+class NullTest(Tabulated):
     """The band `powers` of half the difference of two splits, with errors from the noise alone.
 
     If the two were fitted jointly, `gains` says by how much the first exceeds the second: in gain,
@@ -109,7 +110,7 @@ class NullTest(Frozen):
 
 # %% ../../nbs/api/values/null_results.ipynb #5f60662c
 @dataclass(frozen=True, repr=False, eq=False)
-class NullSuite(Frozen):
+class NullSuite(Tabulated):
     """Several null `tests`, by name. It prints as a table of their PTEs.
 
     Examples
