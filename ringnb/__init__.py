@@ -59,9 +59,8 @@ from .reduction.fourier_fit import rings_from_stream
 from .reduction.from_pointing import rings_from_pointing
 from .reduction.turn_finding import Turns, fit_turns
 from .ringwise.estimator import Estimator, estimate
-from .simulation.channel_skies import simulate_channels, simulate_skies
 from .simulation.detector_streams import simulate_stream
-from .simulation.gaussian_rings import simulate_rings
+from .simulation.gaussian_rings import simulate_channels, simulate_rings, simulate_skies
 from .simulation.leakage import leakage_templates
 from .simulation.scan import scan_alm, scan_map
 from .theory.harmonics import ring_harmonics

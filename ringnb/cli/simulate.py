@@ -36,8 +36,7 @@ from ringnb.cli.words import (
 )
 from ..io.store import save
 from ..ringwise.estimator import estimate
-from ..simulation.channel_skies import simulate_channels
-from ..simulation.gaussian_rings import simulate_rings
+from ..simulation.gaussian_rings import simulate_channels, simulate_rings
 from ..theory.kernel import predict_ring_spectra
 from ..theory.lcdm import lcdm_spectra
 from ..values.bands import Bands

@@ -9,19 +9,29 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import combinations_with_replacement
+from itertools import chain, combinations_with_replacement
 
 import numpy as np
 
 from ..base.arrays import Array
+from ..base.linalg import correlations
+from ..base.messages import AccuracyWarning, argument, warn
 from ..base.storage import Entry, Ledger
-from ..diagnostics.ring_power import RingModel
+from ..diagnostics.diagnosis import Diagnosis, Misfit, PowerRatios, misfits_in
+from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
 from ..inference.channel_pairs import ChannelPair
-from ..inference.fitted_sky import model_products
-from ..inference.mode_covariance import ratio_moments, ring_covariance, wick_terms
-from ..inference.observation import Observation
-from ..inference.plan import Plan
-from ..inference.solution import Assumed, Fisher
+from ..inference.data_sets import Split
+from ..inference.extent import aliasing_warning, last_guard
+from ..inference.fitted_sky import NEGLIGIBLE, model_products
+from ringnb.inference.mode_covariance import (
+    covered_fraction,
+    ratio_moments,
+    ring_covariance,
+    wick_terms,
+)
+from ..inference.observation import Observation, mean_beam_power
+from ..inference.plan import Limits, Plan, Request, observe_sets
+from ..inference.solution import Assumed, Fisher, guard_ridge
 from .overlap import WeightedRings, mean_ring_covariance, shared_covariance
 from .probes import ground_windows, probed_covariance
 from ringnb.ringwise.raw_powers import (
@@ -31,14 +41,166 @@ from ringnb.ringwise.raw_powers import (
     raw_noise_of,
     weighted_square,
 )
-from .ring_limits import ring_ridge
-from ..theory.kernel import longitude_waves
+from ..theory.harmonics import warn_of_large_drift
+from ..theory.kernel import Kernel, longitude_waves
+from ..values.band_powers import BandPowers
+from ..values.bands import Bands
 from ..values.beam import beam_power
-from ..values.ring_spectra import field_powers
+from ..values.ring_spectra import RingSpectra, field_powers
 from ..values.rings import ring_shares
+from ..values.split_spectra import SplitSpectra, mean_over_pairs
 
 # %% auto #0
-__all__ = ['FAINT_SKY', 'LARGEST_UNEVEN_LOSS', 'RingPowers']
+__all__ = ['FEWEST_MODES', 'FEW_RINGS', 'FAINT_SKY', 'LARGEST_UNEVEN_LOSS', 'observe_rings', 'kernel_reach', 'fit_limits',
+           'warn_of_layout', 'ring_ridge', 'warn_of_few_rings', 'diagnose_sets', 'held_complaint', 'RingPowers']
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #8021fc49
+def observe_rings(
+    request: Request,
+    sets: Sequence[SplitSpectra],
+    splits: Sequence[Sequence[Split]],
+    weightings: Sequence[Array | None] | None = None,
+) -> tuple[tuple[str, ...], list[Observation]]:
+    "The spectra to report, and the record of each set of one channel's rings."
+    names, observed = observe_sets(request, sets, splits, weightings)
+    if request.guard:
+        for observation in observed:
+            observation.usable[:2, 0] = False
+    return names, observed
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #40ca8f32
+FEWEST_MODES = 1.5
+
+
+def _warn_of_narrow_bands(bands: Bands, observed: Sequence[Observation]) -> None:
+    "Warn if the rings have too few modes for each band."
+    per_multipole = sum({round(math.sin(observation.rings.theta), 2) for observation in observed})
+    widths = np.diff(bands.edges)
+    is_narrow = widths * per_multipole < FEWEST_MODES
+    if (is_narrow[1:] & is_narrow[:-1]).any():
+        warn(
+            f"bands {widths.min()} wide have only {widths.min() * per_multipole:.2g} modes each on "
+            f"rings of {math.degrees(observed[0].rings.theta):.3g} degrees, so neighbours swing "
+            "against each other. "
+            f"Use bands at least {math.ceil(2 / max(per_multipole, 1e-3))} wide",
+            AccuracyWarning,
+        )
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #af579bed
+def kernel_reach(kernel: Kernel) -> float:
+    "The last multipole that the modes in a fit resolve."
+    return (kernel.mmax + 1) / math.sin(kernel.theta)
+
+
+def _last_guard(model: RingModel, follows_data: bool) -> int:
+    observation, lmax = model.observation, model.kernel.lmax
+    if follows_data:
+        return last_guard(observation, lmax, observation.blended(observation.data.autos))
+    noise = (observation.blended(observation.noises) - observation.bias)[: model.products.shape[2]]
+    return last_guard(observation, lmax, mean_over_pairs(model.products) + noise)
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #3b35f8e5
+def fit_limits(
+    request: Request, models: Sequence[Sequence[RingModel]], follows_data: bool
+) -> tuple[Limits, AccuracyWarning | None]:
+    "For the `models` of each set in each channel: the limits, and any warning of aliasing."
+    every, caveat = list(chain(*models)), None
+    lmax, reach = every[0].kernel.lmax, max(kernel_reach(each.kernel) for each in every)
+    ends = [_last_guard(each, follows_data) if request.guard else lmax for each in every]
+    for model, end in zip(every, ends):
+        if request.guard and model.kernel.nphi and end > model.observation.reach:
+            caveat = aliasing_warning(model.observation)
+    return Limits(lmax, max(ends), reach), caveat
+
+
+def warn_of_layout(bands: Bands, models: Sequence[Sequence[RingModel]]) -> None:
+    "Warn of bands that are too narrow for these rings, and of a drift that is too large."
+    _warn_of_narrow_bands(bands, [channels[0].observation for channels in models])
+    for channels in models:
+        kernel = channels[0].kernel
+        last = int(min(kernel.lmax, kernel_reach(kernel)))
+        sharpest = max((mean_beam_power(each.observation, last) for each in channels), key=np.sum)
+        warn_of_large_drift(kernel.drift, kernel.order, sharpest)
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #0aa651e5
+def ring_ridge(plan: Plan, sets: Sequence[RingModel], read: Array, peaks: Array) -> Array:
+    "Each guard's ridge, from each template's peak in the modes that are `read`, and in all."
+    guards, reach = slice(len(plan.bands), None), max(kernel_reach(each.kernel) for each in sets)
+    unresolved = plan.templates.argmax(axis=1) > reach
+    n_rings = sum(each.observation.rings.n_effective for each in sets)
+    return guard_ridge(unresolved[guards], (read / np.maximum(peaks, NEGLIGIBLE))[guards], n_rings)
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #93e0c86a
+FEW_RINGS = 5
+
+
+def warn_of_few_rings(observed: Sequence[Observation]) -> None:
+    "Warn if a sky is to be fitted to under five measured rings."
+    sets = [observation.rings for observation in observed]
+    count = sum(each.n_effective for each in sets)
+    if count < FEW_RINGS and any(e.levels is not None or e.nphi is not None for e in sets):
+        warn(
+            f"weights from a fit to only {count:.3g} ring(s) bias the band powers low, and "
+            "their errors are rough: pass "
+            + argument("fiducial")
+            + ", or "
+            + argument("weights", '"none"'),
+            AccuracyWarning,
+        )
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #1fcc6bc9
+def _expected(result: BandPowers, name: str, cl: Array) -> Array:
+    row = result.names.index(name)
+    return np.tensordot(result.windows[row], cl) + result.offset[row]
+
+
+def _bb_misfits(result: BandPowers, sets: Sequence[RingSpectra], cl: Array) -> list[Misfit]:
+    "Where the BB of rings on one sky is so far above the model's `cl` that its error is wrong."
+    if "BB" not in result.names or any(each.centres is None for each in sets):
+        return []
+    row, edges = result.names.index("BB"), result.edges
+    own = slice(row * (len(edges) - 1), (row + 1) * (len(edges) - 1))
+    correlation, sigma = correlations(result.covariance[own, own])
+    expected = _expected(result, "BB", cl)
+    in_rings = sum(2 * each.n_effective * math.sin(each.theta) for each in sets) * np.diff(edges)
+    scatter = np.sqrt(2 / np.minimum(covered_fraction(sets) * np.diff(edges**2), in_rings))
+    ratios = 1 + (result["BB"] - expected) / sigma * scatter
+    tally = PowerRatios("BB", edges, ratios, correlation * np.outer(scatter, scatter), signed=True)
+    return [each for each in misfits_in([tally]) if each.factor > 1]
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #613a2223
+def diagnose_sets(
+    models: Sequence[RingModel],
+    sets: Sequence[SplitSpectra],
+    result: BandPowers,
+    check_bb: bool = True,
+) -> Diagnosis:
+    "What is wrong with the `models` of one channel's `sets`, which gave this `result`."
+    for model, data in zip(models, sets):
+        misfits = ring_misfits(model, data, int(result.edges[-1]) - 1)
+        if check_bb and not misfits and not model.made_from(data):
+            misfits = _bb_misfits(result, [each.mean for each in sets], model.cl)
+        if found := diagnose(model, data, misfits):
+            return found
+    return Diagnosis()
+
+# %% ../../nbs/api/ringwise/all_radii.ipynb #a20466a6
+def held_complaint(held: BandPowers, free: BandPowers, cl: Array) -> str | None:
+    "What is wrong if EE or BB moves when the other, `held` at the sky `cl`, is set `free`."
+    name, other = ("EE", "BB") if "EE" in held.names else ("BB", "EE")
+    by_windows = _expected(held, name, cl) - _expected(free, name, cl)
+    shift = np.abs(held[name] - free[name] - by_windows)
+    variance = held.error(name) ** 2
+    chance = np.sqrt(np.abs(free.error(name) ** 2 - variance) + variance / 2)
+    is_off = shift > 6 * chance + np.abs(by_windows) / 3
+    if not is_off.any():
+        return None
+    first, last = np.flatnonzero(is_off)[[0, -1]]
+    return (
+        f"{other} was fitted too: held at the fiducial, it would move {name} by up to "
+        f"{np.max(is_off * shift / held.error(name)):.3g} errors at l = {held.edges[first]}-"
+        f"{held.edges[last + 1] - 1}. Add {other} to " + argument("spectra") + " to see it"
+    )
 
 # %% ../../nbs/api/ringwise/all_radii.ipynb #a377b7a1
 def _own_covariance(radius: WeightedSet, factors: Array, cl: Array) -> Array:

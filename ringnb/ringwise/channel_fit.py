@@ -34,6 +34,13 @@ from ..inference.mode_covariance import rounding_floor
 from ..inference.observation import Observation, kernel_of, mean_beam_power
 from ..inference.plan import Plan, make_plan
 from ..inference.solution import RawResponse, Solution, assumed_by, solve
+from ringnb.ringwise.all_radii import (
+    diagnose_sets,
+    fit_limits,
+    observe_rings,
+    ring_ridge,
+    warn_of_layout,
+)
 from ringnb.ringwise.channel_modes import (
     ChannelModes,
     entry_kernel,
@@ -46,13 +53,6 @@ from ringnb.ringwise.channel_modes import (
 )
 from .estimator import RingFit, fit_models, fit_rings
 from .probes import faded_lmax, ground_windows
-from ringnb.ringwise.ring_limits import (
-    diagnose_sets,
-    fit_limits,
-    observe_rings,
-    ring_ridge,
-    warn_of_layout,
-)
 from ..theory.harmonics import as_order
 from ..theory.kernel import NO_BEAMS
 from ..values.band_powers import BandPowers

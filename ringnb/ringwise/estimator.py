@@ -49,10 +49,8 @@ from ..inference.fitted_sky import model_power
 from ..inference.observation import Observation, first_modes, given_weighting, kernel_of
 from ..inference.plan import Plan, Request, fitted_with, make_plan
 from ..inference.solution import Solution, solve
-from .all_radii import RingPowers
-from .overlap import check_overlap_size
-from .raw_powers import raw_powers_of, variance_ratio, weighted_set
-from ringnb.ringwise.ring_limits import (
+from ringnb.ringwise.all_radii import (
+    RingPowers,
     diagnose_sets,
     fit_limits,
     held_complaint,
@@ -60,6 +58,8 @@ from ringnb.ringwise.ring_limits import (
     warn_of_few_rings,
     warn_of_layout,
 )
+from .overlap import check_overlap_size
+from .raw_powers import raw_powers_of, variance_ratio, weighted_set
 from ..theory.harmonics import as_order
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands

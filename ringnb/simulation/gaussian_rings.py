@@ -5,26 +5,39 @@
 # %% ../../nbs/api/simulation/gaussian_rings.ipynb #1bf72879
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import scipy.fft
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, sealed
-from ..base.checks import Seed, as_count, as_generator, as_radius, check_type
+from ..base.checks import Seed, as_count, as_generator, as_radius, check_size, check_type
 from ..base.linalg import correlations, dagger, positive_root
 from ..base.running import progress
-from .scan import scan_alm
+from ..base.sphere import healpy_multipoles
+from .scan import scan_alm, sky_samples
 from ..theory.kernel import Kernel
+from ..values.bandpass import Bandpass, as_frequency_response
 from ..values.beam import Beam, as_beam, beam_power
+from ..values.channel import Channel, sets_of
+from ringnb.values.foregrounds import (
+    Foregrounds,
+    component_cl,
+    component_correlations,
+    component_factors,
+)
 from ..values.noise import Noise, noise_spectra
 from ..values.pointing import ring_samples
-from ..values.ring_spectra import STOKES_TO_SPIN
-from ..values.rings import Rings, as_centres
+from ..values.ring_spectra import STOKES_TO_SPIN, RingSpectra
+from ..values.rings import Rings, as_centres, variance_factors
 from ..values.sky_spectra import SkySpectra, as_matrices
 from ..values.split_spectra import SAMPLES_PER_STEP
 
 # %% auto #0
-__all__ = ['SPIN_TO_STOKES', 'draw_alm', 'simulate_rings']
+__all__ = ['SPIN_TO_STOKES', 'draw_alm', 'simulate_rings', 'simulate_skies', 'simulate_channels']
 
 # %% ../../nbs/api/simulation/gaussian_rings.ipynb #08829fd2
 SPIN_TO_STOKES = np.linalg.inv(STOKES_TO_SPIN)
@@ -120,3 +133,108 @@ def simulate_rings(
         ).tqu.copy()
     _add_draws(tqu, gamma, generator)
     return Rings(sealed(tqu), theta, centres, frame=frame)
+
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #9a4385bd
+def _component_alms(foregrounds: Foregrounds, lmax: int, generator: np.random.Generator) -> Array:
+    "The components' patterns, (component, 3, n)."
+    model = foregrounds.components, vars(foregrounds)
+    white = np.outer([0, 1, 1, 0, 0, 0], np.ones(lmax + 1))
+    own = [draw_alm(white, generator) for _ in foregrounds.components]
+    # The small term lets a correlation be 1.
+    root = np.linalg.cholesky(component_correlations(*model) + 1e-15 * np.eye(len(own)))
+    patterns = np.tensordot(root, own, 1)
+    rms = np.sqrt(np.einsum("iisl->isl", component_cl(*model, lmax)))
+    patterns[:, 1:] *= rms[..., healpy_multipoles(lmax)]
+    return patterns
+
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #c967cafc
+def simulate_skies(
+    sky: SkySpectra,
+    frequencies: Sequence[float | Bandpass],
+    *,
+    foregrounds: Foregrounds | None = None,
+    rng: Seed = None,
+) -> Array:
+    """One Gaussian sky at each of `frequencies`, as a_lm (frequency, 3, n) in µK_CMB.
+
+    Each is T, E and B in healpy's order, with no beam, as `scan_alm` and `simulate_stream` take.
+    A frequency is in GHz, or is a `Bandpass`. The `foregrounds` end where the CMB `sky` does.
+
+    Examples
+    --------
+    >>> import ringnb as rn
+    >>> galaxy = rn.Foregrounds(A_dust=4.3)
+    >>> rn.simulate_skies(rn.lcdm_spectra(20), [95, 150], foregrounds=galaxy, rng=0).shape
+    (2, 3, 231)
+    """
+    check_type("sky", sky, SkySpectra)
+    check_type("foregrounds", foregrounds, Foregrounds, optional=True)
+    if not isinstance(frequencies, list | tuple | np.ndarray) or not len(frequencies):
+        raise ValueError(f"frequencies must list one or more, not {frequencies!r:.80}")
+    responses = [as_frequency_response("frequency", each) for each in frequencies]
+    generator = as_generator(rng)
+    check_size("the skies", (len(responses), 3, (sky.lmax + 1) ** 2), "use a lower lmax")
+    cmb, galaxy = draw_alm(sky.cl, generator), foregrounds or Foregrounds()
+    factors = component_factors(galaxy.components, vars(galaxy), responses)
+    return cmb + np.tensordot(factors, _component_alms(galaxy, sky.lmax, generator), 1)
+
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #f7a3ef26
+def _as_layout(like: Rings | RingSpectra) -> Rings:
+    check_type("each layout to simulate", like, Rings, RingSpectra)
+    if like.centres is None:
+        raise ValueError("channels share one sky, so their rings need centres")
+    if isinstance(like, Rings):
+        return like
+    if like.drift is not None or like.taper is not None:
+        raise ValueError("ring spectra do not say where their drift or holes lie: give Rings")
+    blank = np.zeros((like.n_rings, 3, like.nphi or 2 * like.mmax + 2))
+    return Rings(blank, like.theta, like.centres, weights=like.weights)
+
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #bc45059b
+def _observed(like: Rings, alm: Array, beam: Beam | None, noise: Noise | None, rng: Seed) -> Rings:
+    sky = sky_samples(alm, like.pointing(), beam)
+
+    empty = SkySpectra(TT=[0])
+    even = simulate_rings(empty, like.theta, like.n_rings, nphi=like.nphi, noise=noise, rng=rng)
+    rms = np.sqrt(np.nan_to_num(variance_factors(like)))[:, [0, 1, 1]]
+    return replace(like, tqu=sealed(sky + rms * even.tqu), source=None)
+
+# %% ../../nbs/api/simulation/gaussian_rings.ipynb #5d12bfcc
+def simulate_channels(
+    sky: SkySpectra,
+    channels: Sequence[Channel],
+    *,
+    foregrounds: Foregrounds | None = None,
+    rng: Seed = None,
+) -> list[Channel]:
+    """The `channels` again, with rings from one Gaussian sky and new noise in each split.
+
+    Their own rings, or predictions with centres, give only the layout, weights and coverage.
+    `sky` is the CMB, without a beam. The `foregrounds` end where it does.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ringnb as rn
+    >>> layout = rn.Rings(np.zeros((10, 3, 64)), 0.35, rn.ground_centres(0.5, 10))
+    >>> channel = rn.Channel("95", [layout, layout], frequency=95, noise=rn.Noise.white(0.1))
+    >>> rn.simulate_channels(rn.lcdm_spectra(20), [channel], rng=0)
+    [Channel('95', 2 splits, 95 GHz)]
+    """
+    if not isinstance(channels, list | tuple) or not channels:
+        raise ValueError(f"channels must list one or more, not {channels!r:.80}")
+    for channel in channels:
+        check_type("each of channels", channel, Channel)
+    responses, generator = [channel.frequency_response for channel in channels], as_generator(rng)
+    alms = simulate_skies(sky, responses, foregrounds=foregrounds, rng=generator)
+
+    def observe(channel: Channel, alm: Array, index: int, like: Any) -> Rings:
+        beam = channel.beam[index] if isinstance(channel.beam, tuple) else channel.beam
+        noise = channel.noise[index] if isinstance(channel.noise, tuple) else channel.noise
+        return _observed(_as_layout(like), alm, beam, noise, generator)
+
+    def splits(channel: Channel, alm: Array) -> tuple[tuple[Rings, ...], ...]:
+        sets = map(sets_of, channel.splits)
+        return tuple(tuple(observe(channel, alm, *e) for e in enumerate(own)) for own in sets)
+
+    return [replace(channel, splits=splits(channel, alm)) for channel, alm in zip(channels, alms)]

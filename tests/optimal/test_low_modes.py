@@ -284,3 +284,25 @@ def test_tau_under_the_galaxy_with_noisy_templates(public_data, with_cmb):
         sep="\n",
     )
     assert abs(tau.mean() - 0.0543) < 0.5 * error.mean()
+
+
+@pytest.mark.validation
+def test_no_binning_has_a_smaller_error(public_data):
+    sky, noise = rn.lcdm_spectra(40), rn.Noise.white(0.01)
+    rings = rn.simulate_rings(
+        sky,
+        np.radians(20),
+        81,
+        centres=rn.ground_centres(0.49, 81),
+        noise=noise,
+        frame="equatorial",
+        rng=0,
+    )
+    rings = rings.masked(hp.read_map(public_data / WMAP_MASK), mask_frame="galactic")
+    options = {"noise": noise, "fiducial": sky}
+    exact = rn.forecast_errors(rn.low_modes(rings, lmax=20, **options), "tau")["tau"]
+    for edges in (np.arange(2, 22), np.arange(2, 23, 2).clip(2, 21), [2, 6, 12, 21], [2, 11, 21]):
+        powers = rn.estimate_optimal(rings, rn.Bands(edges), spectra=["EE", "BB"], **options)
+        ratio = rn.forecast_errors(powers, "tau")["tau"] / exact
+        print(f"{len(edges) - 1} bands: {ratio:.3f} times {exact:.5f}")
+        assert ratio > 0.999
