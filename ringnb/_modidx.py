@@ -1692,6 +1692,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                                                                          'ringnb/optimal/compression.py'),
                                             'ringnb.optimal.compression._Compression.__call__': ( 'api/optimal/compression.html#_compression.__call__',
                                                                                                   'ringnb/optimal/compression.py'),
+                                            'ringnb.optimal.compression._Compression._places': ( 'api/optimal/compression.html#_compression._places',
+                                                                                                 'ringnb/optimal/compression.py'),
                                             'ringnb.optimal.compression._Compression.numbers': ( 'api/optimal/compression.html#_compression.numbers',
                                                                                                  'ringnb/optimal/compression.py'),
                                             'ringnb.optimal.compression._Compression.observed': ( 'api/optimal/compression.html#_compression.observed',
