@@ -69,17 +69,19 @@ class _Compression:
     fields: Sequence[int]
     is_low: Array  # (real number,) of one field
 
+    @property
+    def _places(self) -> tuple[Array, ...]:
+        return np.ix_(np.array(self.fields), np.flatnonzero(self.is_low))
+
     def skies(self, numbers: Array) -> Array:
         "The low modes (field * mode, sky) as skies (3, coefficient, sky)."
         whole = np.zeros((3, len(self.is_low), numbers.shape[1]))
-        whole[np.ix_(self.fields, self.is_low)] = numbers.reshape(
-            len(self.fields), -1, numbers.shape[1]
-        )
+        whole[self._places] = numbers.reshape(len(self.fields), -1, numbers.shape[1])
         return from_real(whole, self.sky_filter.model.order)
 
     def numbers(self, skies: Array) -> Array:
         "The inverse of `skies`."
-        low = as_real(skies, self.sky_filter.model.order)[np.ix_(self.fields, self.is_low)]
+        low = as_real(skies, self.sky_filter.model.order)[self._places]
         return low.reshape(-1, skies.shape[2])
 
     def observed(self, skies: Array) -> SplitSamples:
