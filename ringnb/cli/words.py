@@ -20,7 +20,7 @@ from ..base.messages import Argument, Message, argument, message_of
 from ..cosmology.parameters import FAULTS, PARAMETER_RANGES
 from ..values.bands import Bands
 from ..values.foregrounds import Foregrounds
-from ..values.posterior import is_angle
+from ..values.result_tables import is_angle
 from ..values.sky_spectra import NAMES
 
 # %% auto #0

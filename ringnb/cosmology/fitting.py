@@ -52,7 +52,8 @@ from ..values.band_powers import BandPowers
 from ..values.cross_powers import CrossPowers
 from ..values.foregrounds import Component, Values, foreground_ranges
 from ..values.low_modes import LowModes, low_chi2
-from ..values.posterior import ComponentPowers, Goodness, Posterior, is_angle
+from ..values.posterior import ComponentPowers, Goodness, Posterior
+from ..values.result_tables import is_angle
 from ..values.sky_spectra import NAMES, SkySpectra
 
 # %% auto #0

@@ -20,14 +20,14 @@ from ..base.checks import as_count, as_number, check_type
 from ..base.messages import table_lines
 from .band_powers import as_finite
 from .bands import Bands
-from .result_tables import Tabulated
+from .result_tables import Tabulated, is_angle
 
 if TYPE_CHECKING:
     from getdist import MCSamples
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['Goodness', 'ComponentPowers', 'Posterior', 'is_angle', 'in_degrees']
+__all__ = ['Goodness', 'ComponentPowers', 'Posterior', 'in_degrees']
 
 # %% ../../nbs/api/values/posterior.ipynb #c2f0712a
 def _as_words(name: str, given: Any) -> tuple[str, ...]:
@@ -341,11 +341,6 @@ def _summary(posterior: Posterior) -> str:
     return "\n".join([*lines, *(f"Caution: {each}" for each in posterior.cautions)])
 
 # %% ../../nbs/api/values/posterior.ipynb #8746a81c
-def is_angle(name: str) -> bool:
-    "Whether this parameter is the sky's polarization angle, or a channel's."
-    return name.partition("_")[0] == "angle"
-
-
 def _degrees(name: str) -> float:
     return math.degrees(1) if is_angle(name) else 1.0
 

@@ -18,7 +18,7 @@ from .cuts import measurement
 from .sky_spectra import NAMES
 
 # %% auto #0
-__all__ = ['Row', 'csv_rows', 'Tabulated']
+__all__ = ['Row', 'is_angle', 'csv_rows', 'Tabulated']
 
 # %% ../../nbs/api/values/result_tables.ipynb #a7aa980c
 def _text(words: str) -> str:
@@ -127,9 +127,14 @@ def _amplitudes(amplitudes: Any) -> _Layout:
     return _Layout(csv, latex, [])
 
 # %% ../../nbs/api/values/result_tables.ipynb #11d811bb
+def is_angle(name: str) -> bool:
+    "Whether this parameter is the sky's polarization angle, or a channel's."
+    return name.partition("_")[0] == "angle"
+
+
 def _shown_as(name: str) -> tuple[str, float, str]:
     "A parameter's unit, the factor to it, and its symbol if it has one."
-    if name.partition("_")[0] == "angle":
+    if is_angle(name):
         return "deg", math.degrees(1), ""
     return "uK2" * (name in ("A_dust", "A_sync")), 1, {"r": "r", "tau": r"\tau"}.get(name, "")
 
