@@ -119,7 +119,8 @@ def leakage_templates(
     sets: list[Any] = list(rings) if isinstance(rings, list | tuple) else [rings]
     for each in sets:
         check_type("rings", each, Rings)
-    (alm, lmax), found = _unsmoothed(temperature, beam.lmax, as_beam(map_beam)), []
+    alm, lmax = _unsmoothed(temperature, beam.lmax, as_beam(map_beam))
+    found: list[Leakage] = []
     for each in sets:
         frame = getattr(temperature, "frame", None) or frame_of(
             temperature, "frame", None, each.frame
