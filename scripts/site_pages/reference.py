@@ -135,7 +135,9 @@ def defined_in(cell: NbCell) -> list[str]:
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             names.append(node.name)
         elif isinstance(node, ast.Assign | ast.AnnAssign):
-            names += re.findall(r"\w+", re.split("[:=]", ast.unparse(node))[0])
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            bound = (each for target in targets for each in ast.walk(target))
+            names += [e.id for e in bound if isinstance(e, ast.Name) and type(e.ctx) is ast.Store]
     return list(dict.fromkeys(names))
 
 

@@ -254,11 +254,20 @@ def test_tau_under_the_galaxy_with_noisy_templates(public_data, with_cmb):
         for ghz in (30, 145, 353)
     }
     depths = {30: 210, 353: 440}  # Planck's in polarization, in uK arcmin
-    turn, found = hp.Rotator(coord="GC"), []
-    for _ in range(12):
+    turn, found, clean = hp.Rotator(coord="GC"), [], []
+    for _ in range(36):
         alm, templates = draw_alm(sky, rng), []
-        seen = np.array(turn.rotate_alm(alm + galaxy[145]))
-        rings = rn.scan_alm(seen, np.radians(25), centres, nphi=56, beam=beam, frame="equatorial")
+        rings, dust = (
+            rn.scan_alm(
+                np.array(turn.rotate_alm(each)),
+                np.radians(25),
+                centres,
+                nphi=56,
+                beam=beam,
+                frame="equatorial",
+            )
+            for each in (alm, galaxy[145])
+        )
         for ghz, depth in depths.items():
             variance = (depth / hp.nside2resol(nside, arcmin=True)) ** 2
             tqu = hp.alm2map(with_cmb * alm + galaxy[ghz], nside, fwhm=fwhm)
@@ -267,12 +276,17 @@ def test_tau_under_the_galaxy_with_noisy_templates(public_data, with_cmb):
                 rn.SkyMap(tqu, variance=[variance] * 3, frame="galactic", pixel_window=False)
             )
         rings = coloured(rings, noise, rng).masked(mask, mask_frame="galactic")
+        if not clean:
+            meter = built(rings, 16, noise=noise, beam=beam, fiducial=sky)
+        modes = meter([[rings]])
+        clean.append(moments(posteriors(modes, modes.projected[None], TAUS)[:, 0])[0])
         options = {
             "noise": noise,
             "beam": beam,
             "fiducial": sky,
             "templates_hold_cmb": None if with_cmb else False,
         }
+        rings = replace(rings, tqu=rings.tqu + dust.tqu)
         with warnings.catch_warnings(action="ignore", category=rn.DroppedDataWarning):
             modes = rn.low_modes(rings, lmax=16, templates=templates, **options)
         found.append(moments(posteriors(modes, modes.projected[None], TAUS)[:, 0]))
@@ -281,6 +295,7 @@ def test_tau_under_the_galaxy_with_noisy_templates(public_data, with_cmb):
         modes.amplitudes,
         tau.round(4),
         f"tau {tau.mean():.4f}, error {error.mean():.4f}, scatter {tau.std():.4f}",
+        f"with no Galaxy {np.mean(clean):.4f}, and {np.mean(clean[:12]):.4f} in the first 12",
         sep="\n",
     )
     assert abs(tau.mean() - 0.0543) < 0.5 * error.mean()
