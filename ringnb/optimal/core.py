@@ -43,13 +43,15 @@ from ringnb.inference.experiment import (
     has_samples,
     naming,
     rings_for,
+    shared_spectra,
+    unchecked_sky,
     with_white_noise,
 )
 from ..inference.extent import model_lmax, needed_lmax
 from ..inference.fitted_sky import Scores, fitted_sky, model_power, raised
 from ..inference.observation import first_modes, kernel_of
 from ..inference.plan import observe_sets, spaced_nodes, tents
-from ..inference.solution import Solution, assumed_by, solve
+from ..inference.solution import SIX_FORMS, Solution, assumed_by, sky_means, solve
 from .probes import coarse_nodes
 from .raw_powers import RawMoments
 from .survey import Nuisances, as_nuisances, listed_pieces
@@ -80,7 +82,8 @@ class Route(Protocol):
     "A way to filter one experiment's rings, for any sky."
 
     method: str
-    lmax: int
+    lmax: int  # the model's last multipole
+    reach: int  # the last that the data see
 
     def first_sky(self, experiment: Experiment) -> Array:
         "A rough guess (6, l) of a lone channel's sky."
@@ -125,9 +128,12 @@ def cmb_from_data(experiment: Experiment, route: Route) -> Array:
     nodes = spaced_nodes(2, route.lmax, route.lmax)
     shapes, rows = tents(nodes, route.lmax), np.isin(NAMES, experiment.filtered)
 
+    def whole(sky: Array) -> Array:
+        return np.hstack([sky @ shapes, start[:, route.lmax + 1 : route.reach + 1]])
+
     def scores_for(sky: Array) -> Scores:
         sky = _without_cliffs(sky, nodes)
-        alone = replace(experiment, fitted_cmb=sky @ shapes)
+        alone = replace(experiment, fitted_cmb=whole(sky))
         raw, moments = route.trial(alone, shapes)
         fisher = moments.for_solution(alone).fisher(0).matrix
         of_cmb = (fisher @ sky[rows].ravel()).reshape(raw.shape)
@@ -136,9 +142,7 @@ def cmb_from_data(experiment: Experiment, route: Route) -> Array:
     guess = start[:, nodes] * dl_factor(nodes)
     guess[4:] = 0
     guess[:3] = np.maximum(guess[:3], 1e-9 * guess[:3].max())
-    return (
-        _without_cliffs(fitted_sky(nodes, experiment.filtered, guess, scores_for), nodes) @ shapes
-    )
+    return whole(_without_cliffs(fitted_sky(nodes, experiment.filtered, guess, scores_for), nodes))
 
 # %% ../../nbs/api/optimal/core.ipynb #d237e4ce
 def _with_predicted_sky(experiment: Experiment) -> Experiment:
@@ -156,7 +160,7 @@ def _with_predicted_sky(experiment: Experiment) -> Experiment:
 
     return replace(experiment, fitted_cmb=request.ledger.recall("sky", fit)["cl"])
 
-# %% ../../nbs/api/optimal/core.ipynb #01f4bfe8
+# %% ../../nbs/api/optimal/core.ipynb #f1af14a2
 @dataclass(frozen=True, eq=False)
 class OptimalFit:
     "The optimal estimator, solved for one layout."
@@ -164,16 +168,36 @@ class OptimalFit:
     experiment: Experiment
     filters: BuiltFilters
     solution: Solution
+    leak: Array | float = 0  # the part of the bias that the result's offset takes away
 
     def __call__(self, data: Sequence[ChannelData]) -> tuple[Any, list[Diagnosis]]:
         "The band powers of each channel's `data`, and what is wrong with the model of each."
         raw, diagnoses = self.filters.measure(data)
-        result = self.solution.result(raw - self.filters.moments.bias)
+        result = self.solution.result(raw - self.filters.moments.bias + self.leak)
         if isinstance(self.filters, SurveyFilters):
             assign(result, amplitudes=self.filters.amplitudes(data))
         return result, diagnoses
 
+# %% ../../nbs/api/optimal/core.ipynb #d6ea2b2f
+def _with_finer_windows(fit: OptimalFit, finer: Array) -> OptimalFit:
+    experiment, solution, blank = fit.experiment, fit.solution, fit.solution.blank
+    first, count = blank.windows.shape[-1], finer.shape[-1]
+    cmb = np.pad(experiment.sky.cl, ((0, 0), (0, first + count)))[:, : first + count]
+    cl = shared_spectra(cmb, experiment.channels, experiment.foregrounds)[..., first:]
+    leak = sky_means(experiment.pairs, finer, cl)
+    windows = np.tensordot(
+        solution.rows, np.einsum("rtxyl,sxy->rtsl", finer, SIX_FORMS).reshape(-1, 6, count), 1
+    )
+    is_given = experiment.request.fiducial is not None and not experiment.channels
+    blank = replace(
+        blank,
+        windows=np.concatenate([blank.windows, windows.reshape(*blank.values.shape, 6, count)], -1),
+        offset=blank.offset - (solution.rows @ leak.ravel()).reshape(blank.offset.shape),
+        fiducial=blank.fiducial if is_given else unchecked_sky(cmb),
+    )
+    return replace(fit, solution=replace(solution, blank=blank), leak=leak)
 
+# %% ../../nbs/api/optimal/core.ipynb #85df95c3
 def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
     "The estimator for an experiment, by this `route`."
     is_lone = len(experiment.rings) == 1
@@ -181,7 +205,7 @@ def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
         found = experiment.request.ledger.recall(
             "sky", lambda: {"cl": cmb_from_data(experiment, route)}
         )
-        experiment = replace(experiment, fitted_cmb=found["cl"][:, : route.lmax + 1])
+        experiment = replace(experiment, fitted_cmb=found["cl"][:, : route.reach + 1])
     check_sky_power(experiment, experiment.cl(route.lmax))
     filters = route.filters(experiment)
     moments = filters.moments
@@ -189,7 +213,8 @@ def solved_by(experiment: Experiment, route: Route) -> OptimalFit:
     nodes = coarse_nodes(request) if route.method == "iteration" else request.nodes()
     plan = experiment_plan(experiment, moments.templates, nodes)
     solution = solve(plan, raw, assumed_by(experiment, route.lmax, moments.noise), route.method)
-    return OptimalFit(experiment, filters, solution)
+    fit = OptimalFit(experiment, filters, solution)
+    return fit if moments.finer is None else _with_finer_windows(fit, moments.finer)
 
 # %% ../../nbs/api/optimal/core.ipynb #4cb69ba7
 def _without_t_for_leaks(experiment: Experiment, templates: Any) -> Experiment:
@@ -233,7 +258,8 @@ def fit_optimal(
         if route is not None:
             return solved_by(experiment, route)
         experiment = with_white_noise(experiment)
-        return solved_by(experiment, SurveyRoute(experiment, nuisances, generator, pool))
+        any_rings = SurveyRoute(experiment, nuisances, generator, pool, may_stop_short=True)
+        return solved_by(experiment, any_rings)
 
 # %% ../../nbs/api/optimal/core.ipynb #a13e9114
 def _diagnose_predictions(experiment: Experiment, data: Sequence[Any]) -> list[Diagnosis]:

@@ -148,7 +148,8 @@ def estimate_optimal(
         `amplitudes` says how much of each was found.
     lmax
         The model's last multipole; by default where the signal is lost in the noise. What the
-        sky above it adds to a map is subtracted, and is in the errors.
+        sky above it adds to a map is subtracted, and is in the errors. Leave it out for a fine
+        beam on a masked torus: the model then stops soon after the bands, with the rest simulated.
     guard
         Whether to fit and marginalise the power outside the bands, and its shape inside each.
     screen

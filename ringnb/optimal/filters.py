@@ -20,12 +20,14 @@ from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
-__all__ = ['DEEPEST_EXACT', 'DEEPEST_ITERATED', 'UNKNOWN_VARIANCE', 'FilterModel', 'filter_model', 'SkyFilter', 'FilterOutput',
-           'filtered', 'simulated', 'filter_skies', 'Block', 'FactorisedBlock', 'factorise', 'ExactFilter']
+__all__ = ['DEEPEST_EXACT', 'DEEPEST_ITERATED', 'DEEPEST_AT_END', 'UNKNOWN_VARIANCE', 'FilterModel', 'filter_model', 'SkyFilter',
+           'FilterOutput', 'filtered', 'simulated', 'filter_skies', 'Block', 'FactorisedBlock', 'factorise',
+           'ExactFilter']
 
 # %% ../../nbs/api/optimal/filters.ipynb #eb52b5dc
 DEEPEST_EXACT = 1e9
 DEEPEST_ITERATED = (30, 2000)
+DEEPEST_AT_END = 45
 
 
 def _gain(survey: Survey, cl: Array, iterate: bool) -> float:
@@ -34,6 +36,8 @@ def _gain(survey: Survey, cl: Array, iterate: bool) -> float:
     if iterate:
         alive = depth[: np.flatnonzero(depth * gain > 1e3).max(initial=0) + 1]
         gain = min(gain / 100, DEEPEST_ITERATED[survey.part] / max(np.median(alive), 1e-100))
+    if survey.stops_short:
+        gain = min(gain, DEEPEST_AT_END / max(depth[-len(depth) // 5 :].mean(), 1e-100))
     return min(gain, 1) if any(survey.noise.is_stated) else gain
 
 # %% ../../nbs/api/optimal/filters.ipynb #5d075f87

@@ -30,15 +30,17 @@ from .conjugate_gradients import IterativeFilter
 from .filters import filtered, simulated
 from .map_survey import whole_spectra
 from .raw_powers import ChannelSkies, RawMoments, field_products, noise_powers
-from .residuals import FilteredData, Residuals, filtered_simulations
+from .residuals import FilteredData, Residuals, filtered_simulations, fine_lmax
 from .traces import among_all_fields, binned_products, response_picker, skyward_blends
+from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients, random_skies
 from ..values.bands import Bands
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'NOISE_BATCHES', 'MAP_SIMULATIONS', 'LONG_SECONDS',
-           'coarse_nodes', 'coarse_templates', 'probe_owners', 'powers_between', 'probed_moments']
+__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'FINER_PROBES', 'NOISE_BATCHES', 'MAP_SIMULATIONS',
+           'LONG_SECONDS', 'coarse_nodes', 'coarse_templates', 'probe_owners', 'finer_response', 'powers_between',
+           'probed_moments']
 
 # %% ../../nbs/api/optimal/probes.ipynb #acc0ed3c
 def coarse_nodes(request: Request) -> list[Array]:
@@ -77,7 +79,7 @@ def _probe_batches(templates: scipy.sparse.csc_array) -> list[Array]:
     shapes = templates.toarray()[probe_owners(templates)]
     return np.array_split(shapes, math.ceil(len(shapes) / SKIES_PER_SOLVE))
 
-# %% ../../nbs/api/optimal/probes.ipynb #06a3f2ff
+# %% ../../nbs/api/optimal/probes.ipynb #68c6957f
 IterativeFilters = Sequence[Sequence[IterativeFilter]]  # by channel and split
 
 
@@ -93,23 +95,65 @@ def _through(sky_filter: IterativeFilter, probes: Array) -> Array:
     return found[np.ix_(model.fields, model.fields)]
 
 
+def _from_above(sky_filter: IterativeFilter, probes: Array) -> Array:
+    "The same for `probes` above the model, but as (field out, field in, ...), since H is not square."
+    model, count = sky_filter.model, probes.shape[1]
+    found = np.zeros((3, 3, len(model.order.ell), count), complex)
+    for field in model.fields:
+        survey, rows = model.surveys[part := min(field, 1)], PARTS[min(field, 1)]
+        empty = [np.zeros((*each.depth.shape, count, 1 + part)) for each in survey.noise.sets]
+        samples = survey.with_fine(empty, np.eye(3)[field, rows, None, None] * probes)
+        found[rows, field] = sky_filter.solve_part(
+            part, model.gains[part] * survey.project(samples)
+        )
+    return found[np.ix_(model.fields, model.fields)]
+
+# %% ../../nbs/api/optimal/probes.ipynb #babd707d
 def _responses(
     experiment: Experiment, filters: IterativeFilters, shapes: Array, rng: np.random.Generator
 ) -> Array:
     "(probe, l, spectrum, field, field), for a probe with each of the spectra `shapes` (probe, l)."
     order, fields, blends = filters[0][0].model.order, filters[0][0].model.fields, experiment.blends
-    (white,) = random_skies(
-        np.ones((order.lmax + 1, 1, 1)), order, len(shapes), rng, gaussian=False
+    own = Coefficients(shapes.shape[1] - 1)
+    (white,) = random_skies(np.ones((own.lmax + 1, 1, 1)), own, len(shapes), rng, gaussian=False)
+    through = partial(
+        _through if own == order else _from_above, probes=white * np.sqrt(shapes.T[own.ell])
     )
-    through = partial(_through, probes=white * np.sqrt(shapes.T[order.ell]))
     passed, skyward = [once_each(through, own) for own in filters], skyward_blends(blends, filters)
     table = np.array([blends[v].of(passed[blends[v].channel]) for v in skyward])
     picker = response_picker(
         raw_forms(experiment.pairs, blends)[:, :, fields][..., fields], skyward
     )
     halves = order.by_multipole / 2
-    each = [binned_products(one, halves, picker) for one in table.reshape(-1, *white.shape).T]
+    each = [binned_products(one, halves, picker) for one in table.reshape(-1, *table.shape[-2:]).T]
     return np.reshape(each, (len(shapes), order.lmax + 1, -1, len(fields), len(fields)))
+
+# %% ../../nbs/api/optimal/probes.ipynb #70eb4e1e
+FINER_PROBES = 4
+
+
+def _shape_above(filters: IterativeFilters) -> Array:
+    first, last = filters[0][0].model.order.lmax + 1, fine_lmax(filters)
+    return np.pad(
+        lcdm_spectra(min(last, LCDM_LMAX))["EE"][first:], (first, max(last - LCDM_LMAX, 0))
+    )
+
+
+def _spread_above(experiment: Experiment, filters: IterativeFilters) -> Array:
+    "Weights for each l above the model, whose product with the probes' spectrum is one."
+    shape, first = _shape_above(filters), filters[0][0].model.order.lmax + 1
+    beam = experiment.splits[0][0][0].beam
+    window = np.pad(beam.window(int(min(len(shape) - 1, beam.lmax)))[1], (0, len(shape)))
+    weights = (window[first : len(shape)] / np.arange(first, len(shape))) ** 2
+    return weights / (weights @ shape[first:])
+
+
+def finer_response(
+    experiment: Experiment, filters: IterativeFilters, rng: np.random.Generator
+) -> Array:
+    "That (l, spectrum, 3, 3) of the raw powers at each l of the model, to all the sky above it."
+    found = _responses(experiment, filters, np.tile(_shape_above(filters), (FINER_PROBES, 1)), rng)
+    return among_all_fields(found.mean(axis=0), filters[0][0].model.fields)
 
 # %% ../../nbs/api/optimal/probes.ipynb #b03ffb8f
 def powers_between(
@@ -158,6 +202,8 @@ def _job(experiment: Experiment, filters: IterativeFilters, job: tuple) -> Entry
     with one_blas_thread():
         if not isinstance(kind, str):
             return {"responses": _responses(experiment, filters, kind, rng)}
+        if kind == "finer":
+            return {"finer": finer_response(experiment, filters, rng)}
         if kind == "noise":
             return {"noise": _simulated_noise(filters, rng)}
         cl = experiment.cl(lmax := filters[0][0].model.order.lmax)
@@ -170,7 +216,7 @@ def _as_entry(channels: Sequence[FilteredData]) -> Entry:
     return {name: array for entry in entries for name, array in entry.items()}
 
 
-def _jobs(experiment: Experiment, templates: scipy.sparse.csc_array) -> list[Any]:
+def _jobs(experiment: Experiment, templates: scipy.sparse.csc_array, is_short: bool) -> list[Any]:
     "The simulations of the sky, those of the noise, and then the probes."
     spectra = sum(pair.among(experiment.names).sum() for pair in experiment.pairs)
     batches = math.ceil(simulations_for(spectra * len(experiment.request.bands)) / SKIES_PER_SOLVE)
@@ -180,7 +226,7 @@ def _jobs(experiment: Experiment, templates: scipy.sparse.csc_array) -> list[Any
     shape = 3 * len(experiment.blends), templates.shape[1] ** 2, 2 * batches * SKIES_PER_SOLVE
     check_size("the simulated skies", shape, "pass a lower lmax")
     noises = ["noise"] * NOISE_BATCHES * (len(experiment.rings) > 1)
-    return ["sky"] * batches + noises + _probe_batches(templates)
+    return ["sky"] * batches + noises + _probe_batches(templates) + ["finer"] * is_short
 
 # %% ../../nbs/api/optimal/probes.ipynb #09f11c5e
 LONG_SECONDS = 20
@@ -218,6 +264,7 @@ def _summary(
     found = {"response": response, "bias": bias, "noise": noise}
     found["squares"] = samples @ samples.T * (1 + 1 / powers.shape[2])
     found["samples"] = np.array([samples.shape[1]])
+    found |= {"finer": each["finer"] for each in done if "finer" in each}
     return found | dict(_as_entry([FilteredData([], each.residuals) for each in channels]))
 
 # %% ../../nbs/api/optimal/probes.ipynb #205a8225
@@ -227,18 +274,23 @@ def probed_moments(
     templates: scipy.sparse.csc_array,
     rng: np.random.Generator,
     executor: Executor,
+    is_short: bool = False,
 ) -> tuple[RawMoments, list[Residuals]]:
     "How the raw powers of these filters behave, and each channel's simulated residuals."
     ledger = experiment.request.ledger
 
     def probe() -> Entry:
-        kinds, announce = _jobs(experiment, templates), partial(_announce, time.perf_counter())
+        kinds = _jobs(experiment, templates, is_short)
+        announce = partial(_announce, time.perf_counter())
         jobs, work = list(zip(kinds, rng.spawn(len(kinds)))), partial(_job, experiment, filters)
         done = ledger.each("probes", work, jobs, executor, announce)
         return _summary(experiment, done, templates, filters[0][0].model.fields)
 
     found = ledger.recall("probes", probe)
     means: dict[str, Any] = {name: found[name] for name in ("response", "bias", "noise")}
+    if is_short:
+        each = np.einsum("tl,lsxy->stxy", templates.toarray(), found["finer"])
+        means["finer"] = each[..., None] * _spread_above(experiment, filters)
     samples = int(found["samples"][0])
     moments = RawMoments(
         templates=templates, covariance=found["squares"] / samples, samples=samples, **means

@@ -76,6 +76,7 @@ class RawMoments:
     noise: Array  # what the noise of the co-added splits would add
     covariance: Array  # square
     samples: int | None = None  # how many the covariance was measured from, if it is not exact
+    finer: Array | None = None  # the `response` above the model; the sky's share is in the `bias`
 
     def mean(self, experiment: Experiment) -> Array:
         "What the experiment's sky and noise give on average."

@@ -32,8 +32,8 @@ from ..values.pointing import last_mode
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0
-__all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'filtered_simulations', 'residual_fault',
-           'TemplateFit', 'template_fit']
+__all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'fine_lmax', 'add_fine_skies',
+           'filtered_simulations', 'residual_fault', 'TemplateFit', 'template_fit']
 
 # %% ../../nbs/api/optimal/residuals.ipynb #1f404f3a
 Residuals = dict[tuple[int, int, int], Array]  # by split, part and set: the power (m, sky)
@@ -88,15 +88,20 @@ def through_filters(filters: Sequence[SkyFilter], splits: Sequence[SplitSamples]
 ChannelFilters = Sequence[Sequence[SkyFilter]]  # by channel and split; equal ones are one object
 
 
-def _add_fine_skies(
+def fine_lmax(filters: ChannelFilters) -> int:
+    "The last multipole above the model that any of the data see, or else 0."
+    surveys = [survey for own in filters for each in own for survey in each.model.surveys.values()]
+    return max((fine.lmax for each in surveys for fine in each.fine.values()), default=0)
+
+
+def add_fine_skies(
     samples: list[list[dict]],
     filters: ChannelFilters,
     cl: Array,
     count: int,
     rng: np.random.Generator,
 ) -> None:
-    surveys = [survey for own in filters for each in own for survey in each.model.surveys.values()]
-    if not (size := max((len(w) for each in surveys for _, w in each.fine.values()), default=0)):
+    if (size := fine_lmax(filters) + 1) == 1:
         return
     order = Coefficients(min(size, cl.shape[-1]) - 1)
     skies = random_skies(joint_roots(cl[..., :size]), order, count, rng, gaussian=True)
@@ -115,7 +120,7 @@ def filtered_simulations(
 ) -> list[FilteredData]:
     """For each channel, `count` simulations of the sky `cl` (channel, channel, 6, l) and noise.
 
-    `whole` is the same sky as far as it goes, for maps to read its finest part.
+    `whole` is the same sky as far as it goes, for the data to read what the model lacks.
     """
     skies = random_skies(joint_roots(cl), filters[0][0].model.order, count, rng, gaussian=True)
     samples = [
@@ -123,7 +128,7 @@ def filtered_simulations(
         for own, sky in zip(filters, np.split(skies, len(cl)))
     ]
     if whole is not None:
-        _add_fine_skies(samples, filters, whole, count, rng)
+        add_fine_skies(samples, filters, whole, count, rng)
     return list(map(through_filters, filters, samples))
 
 # %% ../../nbs/api/optimal/residuals.ipynb #8de9b8da
@@ -235,6 +240,9 @@ def residual_fault(
         has_sky = np.arange(len(data[key])) <= last_mode(theta, lmax, 2)
         allowance = has_sky * max(too_bright, 2) * _sky_left(model, cl, part)
         allowance += _allowance(model, cl, part, noise.is_stated[index], too_bright)
+        if fine := model.surveys[part].fine.get(index):  # whose sky need be known only roughly
+            usual, lmax = simulations[key].mean(axis=1), fine.lmax
+            allowance += 3 * (usual - usual[-1]).clip(0)
         found = _ratios(weight, part, data[key], simulations[key], allowance)
         flags = len(models) == 1, too_bright < brightest
         if cause := _cause(found, noise.is_stated[index], lmax, theta, *flags):

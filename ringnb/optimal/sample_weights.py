@@ -83,6 +83,7 @@ class SampleWeight:
     lost: Array  # U, (ring, column, direction), or (1, ...) if all rings have one coverage
     cycles: Array  # (ring, cycle): how the ground may vary from ring to ring
     ground: Array | None = None  # the pseudo-inverse of E^T A E
+    truth: tuple[RingNoise, Array, Array] | None = None  # noise, depth and weights, if not these
 
     @cached_property
     def depth(self) -> Array:
@@ -125,10 +126,13 @@ class SampleWeight:
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         "Random noise with the covariance N, of this `shape`: (ring, column, sky, field)."
-        slow, size = self.noise.slow[self.columns], shape[2] * shape[3]
-        noise = rng.standard_normal((*shape[:2], size)) * _inverse_root(self.depth)[..., None]
+        true, depth, weights = self.truth or (self.noise, self.depth, self.weights)
+        slow, size = true.slow[self.columns], shape[2] * shape[3]
+        noise = rng.standard_normal((*shape[:2], size)) * _inverse_root(depth)[..., None]
+        if not slow.size:
+            return noise.reshape(shape)
         sizes = rng.standard_normal((shape[0], slow.shape[1], size))
-        return (noise + slow @ sizes * _inverse_root(self.weights)[:, None, None]).reshape(shape)
+        return (noise + slow @ sizes * _inverse_root(weights)[:, None, None]).reshape(shape)
 
 # %% ../../nbs/api/optimal/sample_weights.ipynb #8ff73a87
 def sample_weight(

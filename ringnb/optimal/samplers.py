@@ -22,7 +22,7 @@ from ..theory.sky_coefficients import PARTS, BeamedPoints, Coefficients, SkyPoin
 from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
 
 # %% auto #0
-__all__ = ['Sampler', 'ParallelSampler', 'parallel_sampler', 'GeneralSampler', 'make_sampler']
+__all__ = ['Sampler', 'ParallelSampler', 'parallel_sampler', 'GeneralSampler', 'longitude_grid', 'make_sampler']
 
 # %% ../../nbs/api/optimal/samplers.ipynb #04906f03
 class Sampler(Protocol):
@@ -233,7 +233,7 @@ class GeneralSampler:
         return np.stack([self._points.transposed(values) for values in each], axis=2)
 
 # %% ../../nbs/api/optimal/samplers.ipynb #f5016870
-def _longitude_grid(pointing: Array) -> tuple[int, Array] | None:
+def longitude_grid(pointing: Array) -> tuple[int, Array] | None:
     "The number of slots and each ring's own, if the rings are one ring turned about the pole."
     colatitude, longitude, chi = pointing
     turned = longitude - longitude[:1]
@@ -254,7 +254,7 @@ def make_sampler(part: int, pointing: Array, window: Array, beam: Beam | None = 
     """
     order, is_round = Coefficients(len(window) - 1), beam is None or beam.is_round
     terms = {-2 * part: window} if is_round else beam_terms(as_beam(beam), order.lmax)[part]
-    if (grid := _longitude_grid(pointing)) is None:
+    if (grid := longitude_grid(pointing)) is None:
         return GeneralSampler(order, window, _places(pointing), pointing[2], terms)
     finer = 2 * order.lmax // grid[0] + 1
     count, slots = finer * grid[0], finer * grid[1]

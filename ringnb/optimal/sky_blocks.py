@@ -91,8 +91,8 @@ def _summed_blocks(tori: Mapping[int, Sequence[EvenTorus]], n: int | None) -> di
 def envelope_blocks(surveys: Surveys) -> NormalBlocks:
     "The blocks of one split's envelopes."
     tori = {
-        part: [_envelope(*each, part) for each in zip(survey.samplers, survey.noise.sets)]
-        for part, survey in surveys.items()
+        own.part: [_envelope(*each, own.part) for each in zip(own.samplers, own.noise.sets)]
+        for own in (survey.stand_in or survey for survey in surveys.values())
     }
     return partial(_summed_blocks, tori)
 

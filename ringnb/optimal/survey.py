@@ -6,9 +6,9 @@ r"""All the rings of one split together: the samplers $\mathbf Y$, the inverse n
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -22,6 +22,7 @@ from ..inference.data_sets import Sampled, Split, sample_cube
 from ..inference.experiment import ChannelRings, sampling_difference
 from ..inference.map_noise import map_window, noise_spectrum
 from ..inference.observation import usable_modes
+from .coarse import TorusGrid, coarse_torus, finer_samples, smooth_weight
 from ringnb.optimal.inverse_noise import (
     InverseNoise,
     SetSamples,
@@ -42,7 +43,7 @@ from ringnb.optimal.map_survey import (
 )
 from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
-from ..theory.sky_coefficients import PARTS, Coefficients, rotated_skies
+from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies, rotated_skies
 from ..values.amplitudes import Leakage
 from ..values.beam import round_window
 from ..values.frames import rotation_to, turned_pointing
@@ -60,8 +61,9 @@ from ringnb.values.rings import (
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'Surveys', 'SplitSamples', 'weight_map', 'Survey', 'listed_pieces', 'as_template',
-           'Nuisances', 'as_nuisances', 'samples_of', 'sampled_to', 'make_survey', 'split_surveys', 'split_samples']
+__all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'STAND_IN_ERROR', 'Surveys', 'SplitSamples', 'weight_map', 'FineSky', 'Survey',
+           'listed_pieces', 'as_template', 'Nuisances', 'as_nuisances', 'samples_of', 'sampled_to', 'make_survey',
+           'split_surveys', 'split_samples']
 
 # %% ../../nbs/api/optimal/survey.ipynb #e6b1333c
 def weight_map(sampler: Sampler, weight: SetWeight, rows: int) -> Array:
@@ -69,6 +71,13 @@ def weight_map(sampler: Sampler, weight: SetWeight, rows: int) -> Array:
     cells = np.linspace(0, np.pi + 1e-9, rows + 1), np.linspace(0, 2 * np.pi, 2 * rows + 1)
     sums = np.histogramdd(sampler.places.reshape(-1, 2), cells, weights=weight.depth.ravel())[0]
     return sums / (-np.diff(np.cos(cells[0]))[:, None] * np.pi / rows)
+
+
+class FineSky(NamedTuple):
+    "How one set sees the sky above the model."
+
+    read: Callable[[Array], Array]  # from skies to all of its samples
+    lmax: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +88,18 @@ class Survey:
     samplers: Sequence[Sampler]  # one for each set
     noise: InverseNoise
     rotation: Array | None = None  # from the frame of the sky's coefficients to the samplers'
-    fine: Mapping[int, tuple[SkyMap, Array]] = field(default_factory=dict)  # by set, with a window
+    fine: Mapping[int, FineSky] = field(default_factory=dict)  # by set
+    stand_in: Survey | None = None  # one with the same J, on fewer samples
 
     @property
     def order(self) -> Coefficients:
         "That of the sky's coefficients."
         return self.samplers[0].order
+
+    @property
+    def stops_short(self) -> bool:
+        "Whether its rings see a finer sky than the model's."
+        return any(getattr(weight, "truth", None) for weight in self.noise.sets)
 
     @cached_property
     def inverse_nl(self) -> Array:
@@ -113,11 +128,9 @@ class Survey:
         return [sampler.forward(skies) for sampler in self.samplers]
 
     def with_fine(self, samples: SetSamples, skies: Array) -> SetSamples:
-        "`samples`, plus what each map reads of the part of `skies` that the model lacks."
+        "`samples`, plus what each set reads of the part of `skies` that the model lacks."
         return [
-            each + pixel_means(*self.fine[index], skies)[:, weight.columns]
-            if index in self.fine
-            else each
+            each + self.fine[index].read(skies)[:, weight.columns] if index in self.fine else each
             for index, (each, weight) in enumerate(zip(samples, self.noise.sets))
         ]
 
@@ -132,7 +145,8 @@ class Survey:
 
     def normal(self, skies: Array) -> Array:
         "J a."
-        return self.project(self.observe(skies))
+        own = self.stand_in or self
+        return own.project(own.observe(skies))
 
 # %% ../../nbs/api/optimal/survey.ipynb #8f3ff56e
 def listed_pieces(given: Any) -> Sequence[Any]:
@@ -176,6 +190,7 @@ class Nuisances(NamedTuple):
     last_band: int = MAX_ELL  # up to which a map's noise decides its weight
     sky: Array = np.zeros((6, 1))  # whose finest part is noise to a map
     common: bool = False  # whether a common signal is marginalised, or else is noise
+    reach: int = 0  # the last multipole that rings see, if the model stops short of it
 
 
 def as_nuisances(
@@ -199,12 +214,17 @@ def as_nuisances(
     )
 
 # %% ../../nbs/api/optimal/survey.ipynb #8026f5f3
-def _set_weight(rings: Rings, variances: Array, part: int, nuisances: Nuisances) -> SampleWeight:
-    noise = ring_noise(variances, rings.nphi, nuisances.mmin[part], nuisances.polynomial)
+def _set_weight(
+    rings: Rings, variances: Array, part: int, nuisances: Nuisances, grid: Any, lmax: int
+) -> SampleWeight:
+    "With a `grid`, it is made smooth for a model up to `lmax`."
+    removed = nuisances.mmin[part], nuisances.polynomial
     coverage, weights = full_coverage(rings)[:, part], ring_weights(rings)
     if not coverage[weights > 0].any():
         raise ValueError(f"{rings!r} has no sample with coverage in {('T', 'Q and U')[part]}")
-    longitudes = np.asarray(rings.centres)[:, 1]
+    if grid:
+        return smooth_weight(grid, variances, part, lmax, (*removed, nuisances.ground))
+    noise, longitudes = ring_noise(variances, rings.nphi, *removed), np.asarray(rings.centres)[:, 1]
     return sample_weight(noise, coverage, weights, longitudes, nuisances.ground)
 
 
@@ -279,7 +299,7 @@ def _shared_signals(
             found.append((indices, shared_signal(own_weights, shapes)))
     return found
 
-# %% ../../nbs/api/optimal/survey.ipynb #c854bdc1
+# %% ../../nbs/api/optimal/survey.ipynb #77d52421
 def _sampler(
     data: Sampled, split: Split, weight: SetWeight, part: int, lmax: int, frame: str | None
 ) -> Sampler:
@@ -321,7 +341,26 @@ def sampled_to(
     samplers = [_sampler(*each, part, lmax, own) for each in zip(sets, splits, noise.sets)]
     return Survey(part, samplers, noise, rotation_to(own, frame or own))
 
+# %% ../../nbs/api/optimal/survey.ipynb #91c93d1f
+STAND_IN_ERROR = 3e-3
 
+
+def _with_stand_in(
+    survey: Survey, grids: Mapping[int, TorusGrid], splits: Sequence[Split]
+) -> Survey:
+    if not grids or survey.noise.joins_sets:
+        return survey
+    each: list[Any] = list(zip(survey.samplers, survey.noise.sets))
+    for k, grid in grids.items():
+        each[k] = coarse_torus(grid, each[k][1], splits[k].beam, survey.part, survey.order.lmax)
+    samplers, weights = zip(*each)
+    coarse = Survey(survey.part, samplers, replace(survey.noise, sets=weights))
+    red = np.outer([1, 1, 1, 0, 0, 0], 1 / np.arange(1, survey.order.lmax + 2) ** 2)
+    sky = draw_skies(red, survey.order, 1, np.random.default_rng(0))[PARTS[survey.part]]
+    error = np.linalg.norm(coarse.normal(sky) - (true := survey.normal(sky))) / np.linalg.norm(true)
+    return replace(survey, stand_in=coarse) if error < STAND_IN_ERROR else survey
+
+# %% ../../nbs/api/optimal/survey.ipynb #07af8b1a
 def make_survey(
     sets: Sequence[Sampled],
     splits: Sequence[Split],
@@ -334,18 +373,22 @@ def make_survey(
     variances = [_variances(*each, part, not nuisances.common) for each in zip(sets, splits)]
     quiet = min((1e-3 * each.max() for each in variances if each.any()), default=1.0)
     weights: list[SetWeight] = []
-    fine = {}
+    fine, grids = {}, {}
     for index, (data, split, each) in enumerate(zip(sets, splits, variances)):
         if isinstance(data, Rings):
-            weights.append(_set_weight(data, each if each.any() else each + quiet, part, nuisances))
+            if nuisances.reach and (grid := TorusGrid.of(data)):
+                last, grids[index] = int(min(nuisances.reach, split.beam.lmax)), grid
+                fine[index] = FineSky(
+                    partial(finer_samples, grid, split.beam, lmax + 1, last), last
+                )
+            own = each if each.any() else each + quiet
+            weights.append(_set_weight(data, own, part, nuisances, grids.get(index), lmax))
             continue
         if variance := fine_variance(data, split, nuisances.sky, part, lmax):
-            fine[index] = (
-                data,
-                fine_window(data, split.beam, lmax, nuisances.sky.shape[1] - 1)[part],
-            )
+            window = fine_window(data, split.beam, lmax, nuisances.sky.shape[1] - 1)[part]
+            fine[index] = FineSky(partial(pixel_means, data, window), len(window) - 1)
         weights.append(map_weight(data, split.noise, part, nuisances.last_band, quiet, variance))
-    is_stated = [bool(each.any() or k in fine) for k, each in enumerate(variances)]
+    is_stated = [bool(each.any() or k in fine.keys() - grids) for k, each in enumerate(variances)]
     if any(isinstance(each, SkyMap) for each in nuisances.templates):
         for split in splits:
             round_window(split.beam, 0, "a template that is a SkyMap")
@@ -353,7 +396,8 @@ def make_survey(
     noise = _with_templates(
         InverseNoise(weights, is_stated, shared), sets, part, nuisances.templates
     )
-    return replace(sampled_to(lmax, part, noise, sets, splits, frame), fine=fine)
+    survey = replace(sampled_to(lmax, part, noise, sets, splits, frame), fine=fine)
+    return _with_stand_in(survey, grids, splits)
 
 # %% ../../nbs/api/optimal/survey.ipynb #76713ade
 Surveys = Mapping[int, Survey]  # of one split, by part

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -19,18 +19,21 @@ import scipy.sparse
 from ..base.arrays import Array
 from ..base.checks import check_size
 from ..base.running import once_each
+from ..base.storage import Entry
 from ..diagnostics.diagnosis import Diagnosis
 from ..inference.data_sets import has_equal_splits, shares_a_signal, warn_of_repeats
 from ringnb.inference.experiment import (
     ChannelData,
     ChannelRings,
     Experiment,
+    joint_roots,
     naming,
     rings_for,
 )
 from ..inference.extent import choose_lmax, visible_lmax
 from ..inference.solution import sky_means
-from .conjugate_gradients import iterative_filter
+from .coarse import TorusGrid, smooth_depth
+from .conjugate_gradients import IterativeFilter, iterative_filter
 from ringnb.optimal.filters import (
     FilterModel,
     FilterOutput,
@@ -40,6 +43,7 @@ from ringnb.optimal.filters import (
     simulated,
 )
 from .inverse_noise import sample_dot
+from .map_survey import whole_spectra
 from .probes import SKIES_PER_SOLVE, coarse_templates, probed_moments
 from ringnb.optimal.raw_powers import (
     RawMoments,
@@ -53,6 +57,7 @@ from ringnb.optimal.residuals import (
     ChannelFilters,
     Residuals,
     TemplateFit,
+    add_fine_skies,
     filtered_simulations,
     residual_fault,
     template_fit,
@@ -62,14 +67,16 @@ from .sky_blocks import envelope_blocks, quickest_method, whole_matrices
 from .survey import Nuisances, SplitSamples, Surveys, split_samples, split_surveys
 from .traces import exact_moments
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
-from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
+from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies, random_skies
 from ..values.amplitudes import Amplitudes, Leakage
+from ..values.pointing import last_mode
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
+from ..values.templates import waves
 
 # %% auto #0
-__all__ = ['SurveyFilters', 'SurveyRoute']
+__all__ = ['LEAST_MARGIN', 'LEAST_SAVING', 'LEAST_KEPT', 'MOST_LEAK', 'SurveyFilters', 'shorter_models', 'SurveyRoute']
 
 # %% ../../nbs/api/optimal/survey_route.ipynb #8c1efcd4
 def _plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
@@ -204,6 +211,72 @@ def _with_echo(
         bias=moments.bias + raw_powers(experiment, skies, order) @ moments.templates.T - usual,
     )
 
+# %% ../../nbs/api/optimal/survey_route.ipynb #de874a27
+LEAST_MARGIN, LEAST_SAVING, LEAST_KEPT = 50, 1.5, 0.55
+
+
+def _is_uneven(rings: Rings) -> bool:
+    return bool(np.ptp(full_coverage(rings), axis=0).any() or np.ptp(ring_weights(rings)))
+
+
+def shorter_models(experiment: Experiment, reach: int) -> Iterator[int]:
+    "The last multipoles that are worth trying."
+    last, every = experiment.request.bands.lmax, [e for s in experiment.rings for e in chain(*s)]
+    lmax, rings = max(last + LEAST_MARGIN, 3 * last // 2, 2 * LEAST_MARGIN), every[0]
+    if lmax * LEAST_SAVING > reach or not isinstance(rings, Rings):
+        return
+    grid = TorusGrid.of(rings)
+    if grid is None or not any(not isinstance(e, Rings) or _is_uneven(e) for e in every):
+        return
+    depth = grid.summed(grid.depth(experiment.parts[-1]))
+    while lmax * LEAST_SAVING <= reach:
+        if smooth_depth(grid, depth, lmax).sum() > LEAST_KEPT * depth.sum():
+            yield lmax
+        lmax = int(lmax * LEAST_SAVING)
+
+# %% ../../nbs/api/optimal/survey_route.ipynb #2a60a423
+MOST_LEAK = 0.2
+
+
+def _leak(experiment: Experiment, filters: Sequence[Sequence[IterativeFilter]]) -> float:
+    firsts, rng = [own[:1] for own in filters], np.random.default_rng(0)
+    order, worst = firsts[0][0].model.order, 0.0
+    skies = random_skies(joint_roots(experiment.cl(order.lmax)), order, 2, rng, gaussian=True)
+    usual = [
+        simulated(f.model.surveys, s, rng) for (f,), s in zip(firsts, np.split(skies, len(firsts)))
+    ]
+    above = [[{p: [0 * each for each in sets] for p, sets in own.items()}] for own in usual]
+    add_fine_skies(above, firsts, whole_spectra(experiment, order.lmax), 2, rng)
+    bands = np.pad(experiment.request.bands.matrix(), ((0, order.lmax + 1), (0, 0)))[
+        : order.lmax + 1
+    ]
+    for (sky_filter,), one, (other,) in zip(firsts, usual, above):
+        both = {p: [np.concatenate(each, 2) for each in zip(one[p], other[p])] for p in one}
+        y = filtered(sky_filter, both).weighted[sky_filter.model.fields]
+        power = (order.by_multipole.T @ bands).T @ np.abs(y) ** 2  # (field, band, sky)
+        worst = max(worst, (power[..., 2:].sum(2) / power[..., :2].sum(2)).mean(axis=1).max())
+    return worst
+
+# %% ../../nbs/api/optimal/survey_route.ipynb #a185aa25
+def _sky_above(surveys: Surveys, samples: SplitSamples, theta: float, reach: int) -> Array:
+    cl, scales, rng = lcdm_spectra(min(reach, LCDM_LMAX)).cl, np.ones(3), np.random.default_rng(0)
+    skies = draw_skies(cl, Coefficients(cl.shape[1] - 1), 1, rng)
+    for part, survey in surveys.items():
+        noise, weight = survey.noise.draw(1, 1 + part, rng), survey.noise.sets[0]
+        sky = survey.with_fine([0 * each for each in noise], skies[PARTS[part]])
+        first = last_mode(theta, survey.order.lmax, 2)
+        modes = np.arange(first, max(first + 1, int(0.7 * reach * math.sin(theta))))
+        angles = 2 * np.pi * weight.columns / weight.coverage.shape[1]  # type: ignore[union-attr]
+        found, of_noise, of_sky = (
+            np.sum(np.tensordot(waves(angles, modes), survey.noise(each)[0], (1, 1)) ** 2)
+            for each in (samples[part], noise, sky)
+        )
+        scales[PARTS[part]] = max(found - of_noise, 0) / max(of_sky, 1e-300)
+    return np.pad(
+        cl * np.sqrt(scales[ROWS] * scales[COLUMNS])[:, None],
+        ((0, 0), (0, reach + 1 - cl.shape[1])),
+    )
+
 # %% ../../nbs/api/optimal/survey_route.ipynb #f4d5583c
 class SurveyRoute:
     "The `Route` for any rings."
@@ -214,35 +287,46 @@ class SurveyRoute:
         nuisances: Sequence[Nuisances],
         rng: np.random.Generator,
         pool: Executor,
+        may_stop_short: bool = False,
     ) -> None:
-        self.lmax = lmax = choose_lmax(experiment.request, lambda: visible_lmax(experiment))
+        request, self.templates = experiment.request, nuisances[0].templates
+        self.reach = self.lmax = choose_lmax(request, lambda: visible_lmax(experiment))
+        self.seed, self.pool = int(rng.integers(2**62)), pool
+        is_free = may_stop_short and request.lmax is None and not self.templates
+        lengths = list(shorter_models(experiment, self.reach)) if is_free else []
+
+        def shortest() -> Entry:
+            for lmax in lengths:
+                self._describe(experiment, nuisances, lmax)
+                if _leak(experiment, self._iterative(experiment)) < MOST_LEAK:
+                    return {"lmax": np.array([lmax])}
+            return {"lmax": np.array([self.reach])}
+
+        lmax = int(request.ledger.recall("model", shortest)["lmax"][0]) if lengths else self.reach
+        if self.lmax != lmax or lmax == self.reach:
+            self._describe(experiment, nuisances, lmax)
+
+    def _describe(self, experiment: Experiment, nuisances: Sequence[Nuisances], lmax: int) -> None:
         width = sum(1 + part for part in experiment.parts) * lmax
         advice = "pass a lower lmax, or the beam and the noise"
         check_size(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
-        whole = experiment.cl(experiment.sky.lmax)
-        is_shared = shares_a_signal(experiment.rings)
-        self.templates = nuisances[0].templates
-        self.surveys, self.seed, self.pool = [], int(rng.integers(2**62)), pool
-        for a, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
+        whole, self.lmax, is_short = experiment.cl(experiment.sky.lmax), lmax, lmax < self.reach
+        shared: dict[str, Any] = {
+            "last_band": experiment.request.bands.lmax,
+            "common": shares_a_signal(experiment.rings),
+            "reach": self.reach * is_short,
+        }
+
+        def surveys_of(a: int) -> list[Surveys]:
+            own, data = nuisances[a]._replace(sky=whole[a, a], **shared), experiment.rings[a]
             with naming(experiment.channels, a):
-                self.surveys.append(
-                    split_surveys(
-                        sets,
-                        splits,
-                        experiment.parts,
-                        lmax,
-                        nuisances[a]._replace(
-                            last_band=experiment.request.bands.lmax,
-                            sky=whole[a, a],
-                            common=is_shared,
-                        ),
-                        experiment.frame,
-                    )
-                )
-        self.method = quickest_method(list(chain(*self.surveys)))
-        matrices = (
-            partial(whole_matrices, executor=pool) if self.method == "dense" else envelope_blocks
-        )
+                splits, parts = experiment.splits[a], experiment.parts
+                return split_surveys(data, splits, parts, lmax, own, experiment.frame)
+
+        self.surveys = list(map(surveys_of, range(len(nuisances))))
+        self.method = "iteration" if is_short else quickest_method(list(chain(*self.surveys)))
+        dense = partial(whole_matrices, executor=self.pool)
+        matrices = dense if self.method == "dense" else envelope_blocks
         self.normals = [once_each(matrices, own) for own in self.surveys]
 
     def _galaxy_and_depth(self, experiment: Experiment) -> tuple[Array, Array]:
@@ -256,13 +340,26 @@ class SurveyRoute:
         modelled = partial(filter_model, cl=cl, iterate=self.method == "iteration")
         return once_each(modelled, self.surveys[channel])
 
+    def _all_models(self, experiment: Experiment) -> list[list[FilterModel]]:
+        cmb = experiment.sky.cl[:, : self.lmax + 1]
+        skies = filter_skies(cmb, *self._galaxy_and_depth(experiment))
+        return [self._models(*each) for each in enumerate(skies)]
+
+    def _iterative(self, experiment: Experiment) -> list[list[IterativeFilter]]:
+        pairs = zip(self._all_models(experiment), self.normals)
+        return [once_each(iterative_filter, *each) for each in pairs]
+
     @property
     def _block_pool(self) -> Executor | None:
         return None if self.method == "dense" else self.pool
 
     def first_sky(self, experiment: Experiment) -> Array:
         samples = split_samples(experiment.rings[0], self.surveys[0])
-        return _scaled_lcdm(self.surveys[0][0], samples[0], self.lmax)
+        if self.lmax == self.reach:
+            return _scaled_lcdm(self.surveys[0][0], samples[0], self.lmax)
+        return _sky_above(
+            self.surveys[0][0], samples[0], experiment.rings[0][0][0].theta, self.reach
+        )
 
     def trial(
         self, alone: Experiment, templates: scipy.sparse.csc_array
@@ -278,7 +375,10 @@ class SurveyRoute:
                 [once_each(iterative_filter, models, normals)],
                 np.random.default_rng(self.seed),
             )
-            simulating = self.pool.submit(filtered_simulations, filters, cl, SKIES_PER_SOLVE, rng)
+            whole = alone.cl(self.reach) if self.lmax < self.reach else None
+            simulating = self.pool.submit(
+                filtered_simulations, filters, cl, SKIES_PER_SOLVE, rng, whole
+            )
         samples = split_samples(alone.rings[0], self.surveys[0])
         skies = [each.weighted for each in map(filtered, filters[0], samples)]
         if self.method == "iteration":
@@ -287,15 +387,14 @@ class SurveyRoute:
 
     def filters(self, experiment: Experiment) -> SurveyFilters:
         request, lmax, rng = experiment.request, self.lmax, np.random.default_rng(self.seed)
-        skies = filter_skies(experiment.sky.cl[:, : lmax + 1], *self._galaxy_and_depth(experiment))
-        models = [self._models(*each) for each in enumerate(skies)]
         if self.method == "iteration":
-            templates = coarse_templates(request, lmax)
-            iterative = [once_each(iterative_filter, *each) for each in zip(models, self.normals)]
-            moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
+            templates, iterative = coarse_templates(request, lmax), self._iterative(experiment)
+            moments, residuals = probed_moments(
+                experiment, iterative, templates, rng, self.pool, lmax < self.reach
+            )
             moments = _with_echo(moments, experiment, iterative, self.templates)
             return SurveyFilters(experiment, moments, iterative, residuals)
-        templates = exact_templates(request, lmax)
+        templates, models = exact_templates(request, lmax), self._all_models(experiment)
         exact, moments = exact_moments(
             experiment, models, self.normals, templates, self._block_pool
         )

@@ -214,7 +214,7 @@ class TorusRoute:
         _, (observation,) = observe_sets(request, [torus.data], [splits])
         if splits[0].noise is not None:
             observation = _with_plain_noise(observation, torus.ratios)
-        self.lmax = choose_lmax(request, lambda: _torus_lmax(experiment, observation))
+        self.lmax = self.reach = choose_lmax(request, lambda: _torus_lmax(experiment, observation))
         _check_holds(like := torus.splits[0], self.lmax)
         self.geometry = Geometry(like.theta, torus.beta, like.nphi, self.lmax)
         if keep:

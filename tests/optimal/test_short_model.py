@@ -1,0 +1,102 @@
+"""A model that stops soon after the bands, on a sky that runs far past it."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import ringnb as rn
+from ringnb.base.testing import assert_close
+from tests.support.skies import draw_alm, errors, pulls
+
+L, SHORT, NPHI, THETA = 60, 24, 112, np.radians(50)
+CENTRES, BANDS = rn.ground_centres(0.3, 128), rn.Bands([2, 7, 12])
+BEAM, NOISE = rn.Beam.gaussian(np.radians(5)), rn.Noise.one_over_f(0.03, 2)
+# As at full scale, most of the variance lies above the model.
+SKY = rn.SkySpectra(*rn.lcdm_spectra(L + 60).cl[:4, 60:] * (np.arange(L + 1) > 1))
+OPTIONS = {"beam": BEAM, "noise": NOISE}
+
+
+@pytest.fixture(autouse=True)
+def scale_model(monkeypatch):
+    monkeypatch.setattr("ringnb.optimal.survey_route.LEAST_MARGIN", SHORT // 2)
+
+
+def day(rng, sky=SKY, alm=None):
+    "Rings with a belt cut out, a lost ring, uneven depths, slow noise and 1 mK of pickup."
+    rings = rn.scan_alm(
+        draw_alm(sky, rng) if alm is None else alm, THETA, CENTRES, nphi=NPHI, beam=BEAM
+    )
+    weights = np.random.default_rng(0).uniform(0.8, 1.2, 128) * (np.arange(128) != 40)
+    shares = np.where(weights > 0, weights / weights[weights > 0].mean(), 1)
+    white = np.fft.rfft(rng.normal(size=rings.tqu.shape))
+    noise = np.fft.irfft(white * np.sqrt(NPHI * NOISE.variances(NPHI // 2)[[0, 1, 1]]))
+    tqu = rings.tqu + noise / np.sqrt(shares)[:, None, None] + 1e3 * rng.normal(size=(3, NPHI))
+    colatitude, longitude, _ = rings.pointing()
+    return replace(
+        rings, tqu=tqu, weights=weights, coverage=np.abs(longitude - colatitude - 2) > 0.3
+    )
+
+
+def model_length(estimator):
+    return estimator._fit.filters.filters[0][0].model.order.lmax
+
+
+@pytest.mark.slow
+def test_errors_hold_and_the_windows_have_the_finer_sky(tmp_path):
+    rng = np.random.default_rng(0)
+    estimator = rn.OptimalEstimator(like := day(rng), BANDS, fiducial=SKY, **OPTIONS)
+    assert model_length(estimator) < L / 1.5
+    results = [estimator(day(rng)) for _ in range(80)]
+    found = np.array([pulls(each, SKY) for each in results])
+    assert np.abs(found.mean(axis=0)).max() < 0.45 and np.abs(found.std(axis=0) - 1).max() < 0.27
+    # As printed, a value is the mean of its band.
+    ell = np.arange(7, 12)
+    mean = np.mean(SKY["BB"][ell] * ell * (ell + 1) / (2 * np.pi))
+    assert abs(results[0].expected(SKY)["BB"][1] - mean) < 0.1 * results[0].error("BB")[1]
+
+    rn.save(estimator, tmp_path / "built.h5")
+    assert_close(rn.load(tmp_path / "built.h5")(like).values, estimator(like).values, 1e-9)
+    pickle.dumps(estimator._fit.filters.filters)  # as a cluster's workers get them
+
+    fit, first = estimator._fit, model_length(estimator) + 1
+    above = rn.SkySpectra(*100 * SKY.cl[:4] * (np.arange(L + 1) >= first))
+    nothing = results[0].expected(0 * SKY)["BB"]
+    leaked = []
+    for _ in range(30):
+        rings = rn.scan_alm(draw_alm(above, rng), THETA, CENTRES, nphi=NPHI, beam=BEAM)
+        leaked.append(fit([[[replace(like, tqu=rings.tqu)]]])[0]["BB"])
+    silent = fit([[[replace(like, tqu=1e-9 * like.tqu)]]])[0]["BB"]
+    wanted = results[0].expected(above)["BB"] - nothing
+    assert_close((np.mean(leaked, axis=0) - silent).sum(), wanted.sum(), 0.4)
+
+
+@pytest.mark.slow
+def test_with_no_fiducial_the_finer_sky_is_scaled_to_two_splits():
+    rng, sky = np.random.default_rng(1), 3 * rn.lcdm_spectra(L)
+    first, second = (day(rng, alm=alm) for alm in [draw_alm(sky, rng)] * 2)
+    result = rn.estimate_optimal(first, BANDS, other=second, spectra=["EE", "BB"], **OPTIONS)
+    assert_close(result.fiducial["EE"][50:56], sky["EE"][50:56], 0.25)
+    assert np.abs(pulls(result, sky)).max() < 3
+
+
+@pytest.mark.slow
+def test_a_leak_that_is_too_large_lengthens_the_model(monkeypatch):
+    monkeypatch.setattr("ringnb.optimal.survey_route.MOST_LEAK", 0)
+    short = rn.SkySpectra(*SKY.cl[:4, :38])
+    estimator = rn.OptimalEstimator(
+        day(np.random.default_rng(2), short), BANDS, spectra="TT", fiducial=short, **OPTIONS
+    )
+    assert model_length(estimator) == 37
+
+
+@pytest.mark.validation
+def test_errors_are_near_those_of_the_whole_model():
+    like, options = day(np.random.default_rng(0)), OPTIONS | {"spectra": ["EE", "BB"]}
+    short, whole = (
+        errors(rn.estimate_optimal(like, BANDS, fiducial=SKY, lmax=each, **options))
+        for each in (None, L)
+    )
+    print((short / whole).round(2))
+    assert np.exp(np.log(short / whole).mean()) < 1.2
