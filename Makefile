@@ -70,6 +70,11 @@ $(READY)-bench: $(READY)
 namaster:
 	@sh scripts/namaster.sh "$(abspath $(NAMASTER))"
 
+# OPTIONS are those that `benchmarks/challenge.py --help` lists.
+.PHONY: challenge
+challenge: $(READY)
+	"$(BIN)/python" benchmarks/challenge.py $(OPTIONS)
+
 lint: $(READY)
 	"$(BIN)/ruff" check .
 	"$(BIN)/mypy"

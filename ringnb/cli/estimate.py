@@ -18,10 +18,14 @@ from ..analysis.null_tests import null_test, why_no_difference
 from ringnb.cli.instrument import (
     BEAM_FLAGS,
     READ_BEAM_ARGUMENTS,
+    SKY_OPTIONS,
     add_beam_file_flags,
     add_instrument_flags,
+    add_sky_flags,
     beams_from,
     noises_from,
+    parse_sky,
+    sky_from,
     with_map_noises,
 )
 from ringnb.cli.masking import (
@@ -44,7 +48,6 @@ from ringnb.cli.outputs import (
     write_each,
     write_result,
 )
-from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from ringnb.cli.words import (
     Command,
     UsageError,
@@ -195,6 +198,8 @@ def _settings(options: Namespace, data: Sequence[Rings | RingSpectra | SkyMap]) 
     "The options that one set of rings and several channels have in common."
     settings = given(options, "spectra", "mmin", "lmax", "weights", "checkpoint")
     settings |= removal_from(options)
+    if options.optimal and "executor" in options:  # from ringnb run
+        settings["executor"] = options.executor
     return settings | {"fiducial": _fiducial(options, data), "guard": not options.no_guard}
 
 
@@ -347,7 +352,8 @@ def _every_other(side: NullSide, start: int) -> NullSide:
 def _suite_of(options: Namespace, inputs: NullSide) -> dict[str, tuple[NullSide, NullSide]]:
     "The two sides of each test, by its name."
     tests: dict[str, tuple[NullSide, NullSide]] = {}
-    paths = options.files
+    names = [path.name for path in options.files]
+    paths = names if len(set(names)) == len(names) else options.files
     for at in range(0, len(paths), 2) if "pairs" in options.suite else ():
         tests[f"{paths[at]} - {paths[at + 1]}"] = [inputs[at]], [inputs[at + 1]]
     for path, own in zip(paths, inputs):

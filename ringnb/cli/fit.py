@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ..base.messages import table_lines
+from .instrument import READ_SPECTRA_ARGUMENTS, add_spectra_flags, sky_in_file
 from .outputs import PLOT_SUFFIXES, add_report_flags, report_result
-from .sky import READ_SPECTRA_ARGUMENTS, add_spectra_flags, sky_in_file
 from ringnb.cli.words import (
     PARAMETER_WORDS,
     Command,

@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
-from functools import partial
 from itertools import combinations
 from pathlib import Path
 from typing import Any
@@ -33,9 +32,13 @@ from ringnb.cli.masking import (
 from .outputs import add_output_flags, save_output
 from ringnb.cli.words import (
     Command,
+    UsageError,
+    add_cluster_flags,
     arguments_prefixed,
+    executor_from,
     given,
     parse_columns,
+    parse_count,
     parse_extension,
     parse_truth,
     refuse_without,
@@ -54,21 +57,14 @@ __all__ = ['MEASURE', 'CHANNEL']
 def _measure_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("data", type=Path, nargs="+", help="saved rings or ring spectra, all of one radius")
-    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
     add("--no-screen", action="store_true", help="do not look for glitches, jumps and bad rings")
+    add_cluster_flags(parser)
     add_output_flags(parser, "ring spectra, as .h5")
 
 # %% ../../nbs/api/cli/gather.ipynb #e5ce994d
 def _measure(options: Namespace) -> None:
-    measure = partial(measure_files, options.data, screen=not options.no_screen)
-    if options.scheduler is None:
-        return save_output(measure(), options)
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ImportError('--scheduler needs Dask: pip install "dask[distributed]"') from None
-    with Client(options.scheduler, set_as_default=False) as client:
-        spectra = measure(executor=client.get_executor(pure=False))
+    with executor_from(options) as executor:
+        spectra = measure_files(options.data, screen=not options.no_screen, executor=executor)
     save_output(spectra, options)
 
 
@@ -91,6 +87,8 @@ def _channel_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
     splits = "saved rings with centres, maps or predictions; one file for each independent split"
     add("splits", type=Path, nargs="+", help=splits)
+    sets = "the files in each split, one for each radius: give the first split's first (default 1)"
+    add("--sets", type=parse_count, default=1, metavar="N", help=sets)
     frequency = "at which foregrounds are taken, unless there is a --bandpass"
     add("--frequency", type=float, required=True, metavar="GHZ", help=frequency)
     add("--name", help="what results call the channel (default: its frequency)")
@@ -134,7 +132,9 @@ def _splits(options: Namespace, bandpass: Bandpass | None) -> list[Any]:
     for path, each in zip(paths, splits):
         if getattr(each, "centres", ()) is None:
             raise ValueError(f"a channel needs rings with centres, and {path} has none")
-    for (path, one), (other_path, other) in combinations(zip(paths, splits), 2):
+    named, sets = list(zip(paths, splits)), options.sets
+    pairs = (pair for at in range(sets) for pair in combinations(named[at::sets], 2))
+    for (path, one), (other_path, other) in pairs:
         problem = f"{path} and {other_path} must be splits of the same rings, but"
         if type(one) is not type(other):
             raise ValueError(f"{problem} only one holds Rings")
@@ -146,13 +146,18 @@ def _splits(options: Namespace, bandpass: Bandpass | None) -> list[Any]:
 
 # %% ../../nbs/api/cli/gather.ipynb #12014d5b
 def _channel(options: Namespace) -> None:
+    if not options.sets or len(options.splits) % options.sets:
+        raise UsageError(f"--sets {options.sets} does not divide the {len(options.splits)} files")
     choose_for_maps(options.splits, options)
     check_mask_flags(options)
     (beam,), noises = beams_from(options, 1), noises_from(options, len(options.splits))
     bandpass = _bandpass(options)
     splits = _splits(options, bandpass)
     noises = with_map_noises(options, splits, noises)
-    noise = noises[0] if all(same_value(each, noises[0]) for each in noises) else noises
+    is_shared = all(same_value(each, noises[0]) for each in noises)
+    parts = [slice(at, at + options.sets) for at in range(0, len(splits), options.sets)]
+    noise = noises[0] if is_shared else [noises[p] for p in parts] if options.sets > 1 else noises
+    splits = [splits[part] for part in parts]
     settings: dict[str, Any] = {"bandpass": bandpass, "beam": beam, "noise": noise}
     settings |= given(options, *INSTRUMENT_ERRORS)
     name = f"{options.frequency:g}" if options.name is None else options.name

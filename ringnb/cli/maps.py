@@ -13,10 +13,14 @@ from ..base.storage import replacing
 from ringnb.cli.instrument import (
     BEAM_FLAGS,
     READ_BEAM_ARGUMENTS,
+    SKY_OPTIONS,
     add_beam_file_flags,
     add_instrument_flags,
+    add_sky_flags,
     beams_from,
     noises_from,
+    parse_sky,
+    sky_from,
     with_map_noises,
 )
 from ringnb.cli.masking import (
@@ -37,7 +41,6 @@ from ringnb.cli.outputs import (
     save_output,
     write_each,
 )
-from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from ringnb.cli.words import (
     Command,
     UsageError,

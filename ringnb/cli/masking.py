@@ -237,5 +237,9 @@ def removal_from(options: Namespace) -> dict[str, Any]:
         found["drop_ground"] = count if count > 1 else bool(count)
     if vars(options).get("template"):
         pieces, count = _templates(options), len(options.data)
-        found["templates"] = [pieces[at : at + count] for at in range(0, len(pieces), count)]
+        groups = [pieces[at : at + count] for at in range(0, len(pieces), count)]
+        # A lone map suits all the sets of a channel.
+        found["templates"] = [
+            g[0] if count == 1 and isinstance(g[0], SkyMap) else g for g in groups
+        ]
     return found

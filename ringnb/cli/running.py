@@ -23,6 +23,7 @@ from .maps import MAP, MODES
 from .outputs import SHOW, check_outputs, command_line
 from .rings import RINGS, SCAN
 from .simulate import DEMO, PREDICT, SIMULATE
+from .stages import RUN
 from .words import Command, UsageError, report
 
 # %% auto #0
@@ -59,6 +60,7 @@ COMMANDS = (
     MODES,
     FIT,
     CLEAN,
+    RUN,
     SHOW,
 )
 

@@ -16,15 +16,18 @@ import numpy as np
 from ..base.history import replaced
 from ..base.storage import replacing, writable
 from ringnb.cli.instrument import (
+    DEFAULT_LCDM_LMAX,
     add_beam_file_flags,
     add_instrument_flags,
     add_layout_flags,
+    add_observed_sky,
+    add_sky_flags,
     beams_from,
     centres_from,
     noises_from,
+    observed_sky,
 )
 from .outputs import add_output_flags, check_free, save_output
-from .sky import DEFAULT_LCDM_LMAX, add_observed_sky, add_sky_flags, observed_sky
 from ringnb.cli.words import (
     Command,
     UsageError,

@@ -10,6 +10,7 @@ import sys
 import warnings
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable, Collection, Iterator
+from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields
 from typing import Any
@@ -28,7 +29,8 @@ __all__ = ['OTHER_SPELLINGS', 'TEMPERATURE_UNITS', 'PLAIN_NAMES', 'PARAMETER_WOR
            'refuse_without', 'in_shell_words', 'arguments_prefixed', 'report', 'parse_amount', 'parse_amounts',
            'parse_radius', 'parse_turn', 'parse_latitude', 'parse_tolerance', 'parse_widths', 'parse_bands',
            'parse_spectra', 'parse_count', 'parse_first_modes', 'parse_columns', 'parse_extension', 'parse_truth',
-           'parse_parameters', 'parse_values', 'parse_priors', 'by_name', 'add_foregrounds_flag', 'foregrounds_from']
+           'parse_parameters', 'parse_values', 'parse_priors', 'by_name', 'add_foregrounds_flag', 'foregrounds_from',
+           'add_cluster_flags', 'executor_from']
 
 # %% ../../nbs/api/cli/words.ipynb #65ed9576
 @dataclass(frozen=True, kw_only=True)
@@ -289,3 +291,31 @@ def foregrounds_from(options: Namespace) -> Foregrounds | None:
     if others := [name for name in given if name not in known]:
         raise UsageError(f"--foregrounds names {others[0]}: choose from {', '.join(known)}")
     return Foregrounds(**given) if given else None
+
+# %% ../../nbs/api/cli/words.ipynb #6b567601
+def add_cluster_flags(parser: ArgumentParser) -> None:
+    "Declare `--scheduler` and `--mpi`."
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--scheduler", metavar="ADDRESS", help="of a Dask cluster, such as tcp://127.0.0.1:8786")
+    add("--mpi", action="store_true", help="use the ranks of mpiexec python -m mpi4py.futures")
+
+
+@contextmanager
+def executor_from(options: Namespace) -> Iterator[Executor | None]:
+    "The cluster that the flags name, if any."
+    if options.mpi:
+        try:
+            from mpi4py.futures import MPIPoolExecutor
+        except ImportError:
+            raise ImportError("--mpi needs mpi4py: pip install mpi4py") from None
+        with MPIPoolExecutor(use_pkl5=True) as pool:
+            yield pool
+    elif options.scheduler is not None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ImportError('--scheduler needs Dask: pip install "dask[distributed]"') from None
+        with Client(options.scheduler, set_as_default=False) as client:
+            yield client.get_executor(pure=False)
+    else:
+        yield None

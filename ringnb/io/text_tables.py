@@ -28,16 +28,21 @@ from ringnb.io.tables import (
 )
 
 # %% auto #0
-__all__ = ['NUMBER_SIGNS', 'SEPARATORS', 'COMMENT', 'Rows', 'Known', 'text_table', 'read_text_table']
+__all__ = ['NUMBER_SIGNS', 'SEPARATORS', 'COMMENT', 'Rows', 'Known', 'text_in', 'text_table', 'read_text_table']
 
 # %% ../../nbs/api/io/text_tables.ipynb #a9494bde
-def _lines(contents: bytes) -> dict[int, str]:
-    "The lines that hold a letter or a digit, by their numbers."
+def text_in(contents: bytes) -> str | None:
+    "The text of a file's bytes, in any usual encoding, if they are text."
     encodings = ["utf_8", "utf_16", "utf_32", "cp1252"]
     text = from_bytes(contents, cp_isolation=encodings, threshold=math.inf).best()
-    if text is None or "\0" in str(text):
+    return None if text is None or "\0" in str(text) else str(text)
+
+
+def _lines(contents: bytes) -> dict[int, str]:
+    "The lines that hold a letter or a digit, by their numbers."
+    if (text := text_in(contents)) is None:
         raise ValueError("it is neither text nor FITS: save a spreadsheet or an array as CSV")
-    lines = str(text).splitlines(keepends=True)
+    lines = text.splitlines(keepends=True)
     check_limit(len(lines), MAX_LINES, "lines")
     check_limit(max(map(len, lines), default=0), MAX_LINE_LENGTH, "characters on one line")
     return {number: line for number, line in enumerate(lines, 1) if re.search(r"\w", line)}

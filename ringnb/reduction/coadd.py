@@ -17,7 +17,7 @@ from ..base.arrays import Array, copied_pairs, noise_marks, sealed
 from ..base.checks import as_number, check_size, check_type
 from ..base.messages import InputWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, wrapped
-from .one_ring import weights_and_coverage
+from .normal_equations import weights_and_coverage
 from ..values.cuts import Cut, Cuts, listed_cuts, placed_in
 from ..values.own_noise import rise_of
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights

@@ -816,7 +816,10 @@ def _add_stream(season: _Season, stream: Stream, scan: _Scan, layout: _Layout, p
     halves = np.zeros(len(scan.ring), int)
     if split in ("time", "direction"):
         halves = season.calendar.halves(scan) if split == "time" else (scan.sense < 0).astype(int)
-    for half in np.unique(halves[scan.ring >= 0]).tolist():
+    held = np.unique(halves[scan.ring >= 0]).tolist()
+    for half in held:
+        if scan.spin and len(held) > 1 and np.sum(halves == half) < 5 * scan.per_turn:
+            continue  # a few turns past the end of a day, which lack their neighbours
         groups = [
             each.with_samples(flags=(each.samples.flags[0] | (halves != half),)) for each in every
         ]

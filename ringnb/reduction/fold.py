@@ -20,7 +20,7 @@ from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from .coadd import SeasonRecord, alike_sets, as_tolerance, drift_beyond
-from .one_ring import fit_across_gaps, weights_and_coverage
+from .normal_equations import fit_across_gaps, weights_and_coverage
 from ..values.cuts import Cuts
 from ..values.rings import Rings, Source, added_source, full_coverage, ring_weights
 from ..values.split_spectra import SAMPLES_PER_STEP

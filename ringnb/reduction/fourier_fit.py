@@ -22,7 +22,7 @@ from ..base.running import in_order, own_threads, progress
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
 from .coadd import drift_beyond
 from .detectors import StreamCuts, screen_samples
-from ringnb.reduction.one_ring import (
+from ringnb.reduction.normal_equations import (
     fit_covered,
     fit_one_ring,
     weights_and_coverage,

@@ -16,7 +16,7 @@ from ..base.messages import AccuracyWarning, DroppedDataWarning, argument, warn
 from ..base.sphere import ANGLE_ROUNDING, even_angles, unit_vectors, wrapped
 from .fold import PHASE_TOLERANCE, check_kept, fit_slots, wave_sums
 from .moving_axis import MovingAxis, angles_about, golden_picks, warn_of_slip
-from .one_ring import weights_and_coverage
+from .normal_equations import weights_and_coverage
 from .turn_finding import FEWEST_SAMPLES, as_centre, fit_axis, good_samples
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.stream import Stream

@@ -6,8 +6,8 @@ import pytest
 import ringnb as rn
 from ringnb.base.testing import assert_close
 from ringnb.cli import main
+from ringnb.cli.instrument import observed_sky
 from ringnb.cli.running import make_parser
-from ringnb.cli.sky import observed_sky
 from tests.support.shell import run
 
 
