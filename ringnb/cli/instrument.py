@@ -36,8 +36,7 @@ from ringnb.cli.words import (
 from ..io.beams import read_beam
 from ..io.files import reading
 from ..io.spectra import read_spectra
-from ..io.tables import Table, bare
-from ..io.text_tables import read_text_table
+from ..io.tables import Table, bare, read_text_table
 from ..values.beam import Beam
 from ..values.noise import Noise
 from ..values.pointing import ground_centres, satellite_centres

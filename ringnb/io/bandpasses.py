@@ -27,8 +27,8 @@ from ringnb.io.tables import (
     open_fits,
     part_of,
     plain,
+    read_text_table,
 )
-from .text_tables import read_text_table
 from ..values.bandpass import Bandpass
 
 # %% auto #0

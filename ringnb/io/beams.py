@@ -34,8 +34,8 @@ from ringnb.io.tables import (
     open_fits,
     part_of,
     plain,
+    read_text_table,
 )
-from .text_tables import read_text_table
 from ..values.beam import Beam
 
 # %% auto #0

@@ -47,8 +47,8 @@ from ringnb.io.tables import (
     open_fits,
     part_of,
     plain,
+    read_text_table,
 )
-from .text_tables import read_text_table
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor, without_dips
 
 # %% auto #0

@@ -5,16 +5,20 @@
 # %% ../../nbs/api/io/tables.ipynb #51087afb
 from __future__ import annotations
 
+import csv
 import io
+import math
 import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from statistics import mode
 from typing import Any, BinaryIO
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from ..base.arrays import Array, as_array
 from ..base.messages import argument
@@ -22,9 +26,10 @@ from ..base.storage import FilePath
 from .files import all_bytes, first_bytes, is_gzipped
 
 # %% auto #0
-__all__ = ['MAX_TABLE_BYTES', 'MAX_LINES', 'MAX_LINE_LENGTH', 'MAX_CELLS', 'Columns', 'Table', 'only_one', 'check_limit',
-           'is_fits', 'open_fits', 'is_table', 'is_map', 'part_of', 'fits_table', 'plain', 'bare', 'is_multipole',
-           'given_names', 'multipole_column', 'multipole_order']
+__all__ = ['MAX_TABLE_BYTES', 'MAX_LINES', 'MAX_LINE_LENGTH', 'MAX_CELLS', 'NUMBER_SIGNS', 'SEPARATORS', 'COMMENT', 'Rows',
+           'Known', 'Columns', 'Table', 'only_one', 'check_limit', 'is_fits', 'open_fits', 'is_table', 'is_map',
+           'part_of', 'fits_table', 'text_table', 'read_text_table', 'plain', 'bare', 'is_multipole', 'given_names',
+           'multipole_column', 'multipole_order']
 
 # %% ../../nbs/api/io/tables.ipynb #7d560e87
 @dataclass(frozen=True)
@@ -126,6 +131,160 @@ def fits_table(hdu: Any) -> Table:
     if not any(map(len, arrays)):
         raise ValueError("it holds no rows of numbers")
     return Table(names, lambda index: as_array(names[index] or "its image", arrays[index]))
+
+# %% ../../nbs/api/io/tables.ipynb #a9494bde
+def _lines(contents: bytes) -> dict[int, str]:
+    "The lines that hold a letter or a digit, by their numbers."
+    encodings = ["utf_8", "utf_16", "utf_32", "cp1252"]
+    text = from_bytes(contents, cp_isolation=encodings, threshold=math.inf).best()
+    if text is None or "\0" in str(text):
+        raise ValueError("it is neither text nor FITS: save a spreadsheet or an array as CSV")
+    lines = str(text).splitlines(keepends=True)
+    check_limit(len(lines), MAX_LINES, "lines")
+    check_limit(max(map(len, lines), default=0), MAX_LINE_LENGTH, "characters on one line")
+    return {number: line for number, line in enumerate(lines, 1) if re.search(r"\w", line)}
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = line.strip(" |\r\n") if separator != " " else " ".join(line.split())
+    line = re.sub(r"\t+", "\t", line)  # a run of tabs only aligns
+    return [*map(str.strip, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))]
+
+
+NUMBER_SIGNS = str.maketrans("Dd,−", "ee.-")  # Fortran's exponent, a decimal comma, a printed minus
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(cell.translate(NUMBER_SIGNS))
+    except ValueError:
+        return None
+
+# %% ../../nbs/api/io/tables.ipynb #7dc87189
+def _check_marks(rows: list[list[str]], separator: str) -> None:
+    cells = [cell for row in rows for cell in row]
+    uneven = any(len({"." in cell for cell in column}) > 1 for column in zip(*rows))
+    points, commas = ([c for c in cells if mark in c and _number(c) is not None] for mark in ".,")
+    if points and commas:
+        raise ValueError(f"it mixes points ({points[0]!r}) and commas ({commas[0]!r}) in numbers")
+    doubtful = commas or points * (separator == ";" or (separator == "\t" and uneven))
+    if doubtful and all(re.fullmatch(r"[-+]?[1-9]\d?\d?[.,]\d{3}", cell) for cell in doubtful):
+        raise ValueError(
+            f"{doubtful[0]!r} is ambiguous, as its mark may be a decimal or a thousands separator: "
+            "save the table in exponent notation, or with more decimals and no grouping"
+        )
+
+# %% ../../nbs/api/io/tables.ipynb #e342a097
+SEPARATORS = ";|,\t "
+COMMENT = re.compile(r'\s*"?(#(?![A-Z/0]+[!?]|N/A)#*|%+|!|//)')
+Rows = dict[int, list[str]]
+
+
+def _pattern(cells: list[str]) -> tuple[bool, ...]:
+    return tuple(_number(cell) is not None for cell in cells)
+
+
+def _split(lines: dict[int, str]) -> tuple[Rows, str, tuple[bool, ...]]:
+    "The cells of each line that is no comment, the separator, and the usual row."
+    texts = {n: re.split(r"\s#\s", line)[0] for n, line in lines.items() if not COMMENT.match(line)}
+    some = [text for text in texts.values() if re.search(r"\b\d", text)]
+    some = some[:: -(len(some) // 25 + 1)]
+    present = (each for each in SEPARATORS if each in "".join(some) + " ")
+    tried = {s: _pattern([cell for text in some for cell in _cells(text, s)]) for s in present}
+    separator = max(tried, key=lambda s: (sum(tried[s]), -len(tried[s])))
+    split = {n: _cells(text, separator) for n, text in texts.items()}
+    check_limit(sum(map(len, split.values())), MAX_CELLS, "cells")
+    if not (patterns := list(filter(any, map(_pattern, reversed(split.values()))))):
+        raise ValueError("it holds no rows of numbers")
+    return split, separator, mode(patterns)
+
+# %% ../../nbs/api/io/tables.ipynb #ec6498f3
+def _rows(split: Rows, usual: tuple[bool, ...]) -> Rows:
+    patterns, width = {n: _pattern(cells) for n, cells in split.items()}, len(usual)
+
+    def may_be_row(each: tuple[bool, ...]) -> bool:
+        return any(each if len(each) == width else each[:1]) or sum(each) >= max(sum(usual), 2)
+
+    found = [n for n, each in patterns.items() if may_be_row(each)]
+    rows = {n: cells for n, cells in split.items() if found[0] <= n <= found[-1]}
+    for n, cells in rows.items():
+        if any(patterns[n][width:] + usual[len(cells) :]):
+            raise ValueError(f"line {n} has {len(cells)} values, but most rows have {width}")
+    return rows
+
+# %% ../../nbs/api/io/tables.ipynb #17b1d598
+def _check_last_row(rows: Rows) -> None:
+    ends = [bool(re.search(r"[-+]\d\d+$", "".join(row[-1:]))) for row in rows.values()]
+    if len(ends) > 9 and all(ends[:-1]) and not ends[-1]:
+        raise ValueError(f"it is cut off in the middle of line {max(rows)}")
+
+# %% ../../nbs/api/io/tables.ipynb #6b46b2fa
+Known = Callable[[str], object]
+
+
+def _readings(line: str, width: int, known: Known) -> Iterator[tuple[float, list[str], str]]:
+    "Each way in which a line could be the header: its score, the names, and a remark after them."
+    if comment := COMMENT.match(line):
+        line = line.replace(comment[1], "", 1).lstrip()
+    line = re.sub(r"(?i)^\s*(columns?|fields)\s*[:=]", "", line).rstrip(SEPARATORS + "\r\n")
+    for separator in (each for each in SEPARATORS if each in line + " "):
+        # A unit in brackets belongs to the name before it.
+        text = re.sub(r"\s*[\[(][^\])]*", lambda unit: unit[0].replace(" ", ""), line)
+        names = _cells(text if separator == " " else line, separator)
+        hits = [bool(known(name)) for name in names[: width + 1]]
+        score = sum(hits[:width])
+        if any(_pattern(names)) and not any(
+            hit and name.isalpha() for hit, name in zip(hits, names)
+        ):
+            continue  # a damaged first row, which must not pass for the header
+        if len(names) == width and (score or not (comment or re.search(r"\b\d", line))):
+            yield score + 0.5, names, ""
+        elif len(names) > width and score == width > 1 and not hits[width]:
+            yield score, names[:width], " ".join(names[width:])
+        elif len(names) > 1 and (all(hits) or (separator != " " and not comment and score > 1)):
+            yield score - 0.5, names, ""
+
+# %% ../../nbs/api/io/tables.ipynb #219a23eb
+def _column(rows: Rows, index: int, name: str) -> Array:
+    cells = ["".join(row[index : index + 1]) for row in rows.values()]
+    values = np.array(list(map(_number, cells)), float)
+    for line, cell, value in zip(rows, cells, values):
+        if not math.isfinite(value):
+            found = f"{cell!r:.40}, not a plain, finite number" if cell else "empty"
+            raise ValueError(f"on line {line}, {name or f'column {index + 1}'} is {found}")
+    return values
+
+# %% ../../nbs/api/io/tables.ipynb #d5782f55
+def text_table(contents: bytes, known: Known) -> Table:
+    "The table in a text. `known` says which names the caller understands."
+    lines = _lines(contents)
+    split, separator, usual = _split(lines)
+    start = next(n for n, cells in split.items() if _pattern(cells) == usual)
+    width = len(usual) - [*map(bool, reversed(split[start]))].index(True)
+    above = [n for n in lines if n < start][-200:]
+    found = [
+        (s, n, names, rest) for n in above for s, names, rest in _readings(lines[n], width, known)
+    ]
+    _, place, names, remark = max(
+        found, key=lambda each: each[:2], default=(0, 0, [""] * width, "")
+    )
+    heading = split.get(place)
+    rows = _rows({n: cells for n, cells in split.items() if n > place and cells != heading}, usual)
+    if any(usual[len(names) :]) or (len(names) > width and separator == " "):
+        raise ValueError(f"line {place} names {len(names)} columns, but the rows have {width}")
+    if lines[max(rows)][-1] not in "\r\n":
+        _check_last_row(rows)
+    _check_marks(list(rows.values()), separator)
+    remarks = [line.rstrip() for n, line in lines.items() if n not in rows and n != place]
+    units = " ".join(lines[n] for n in above if 0 < place < n < min(rows))
+    return Table(names, lambda i: _column(rows, i, names[i]), [*remarks[:200], remark], units)
+
+
+def read_text_table(path: FilePath, known: Known, extension: str | int | None = None) -> Table:
+    "The table in a file of text, of which the user may not ask for an `extension`."
+    if extension is not None:
+        raise ValueError("it is text, which has no extensions: leave out " + argument("extension"))
+    return text_table(all_bytes(path, MAX_TABLE_BYTES), known)
 
 # %% ../../nbs/api/io/tables.ipynb #2d97265f
 def plain(text: str) -> str:

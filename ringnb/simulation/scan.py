@@ -27,7 +27,7 @@ from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, a
 from ..base.running import progress
 from ..base.sphere import even_angles, healpy_multipoles, ring_pointing
 from .inpainting import inpainted
-from ..values.beam import Beam, BeamTerms, as_beam, beam_terms, round_window
+from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
 from ringnb.values.frames import (
     Pointing,
     as_frame,
@@ -41,8 +41,8 @@ from ..values.rings import Rings, as_centres, as_drift, full_coverage, with_sour
 
 # %% auto #0
 __all__ = ['SYNTHESIS_ACCURACY', 'SAMPLES_PER_SYNTHESIS', 'ANALYSIS_ITERATIONS', 'FIELD_ROWS', 'MOST_PAST_LMAX',
-           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'smoothed_alm', 'all_terms', 'sky_samples',
-           'scan_alm', 'map_coefficients', 'ScannedMap', 'MapSource', 'scan_map']
+           'STEPS_PER_PIXEL', 'PIXELS_SAMPLED', 'three_fields', 'as_alm', 'all_terms', 'sky_samples', 'scan_alm',
+           'map_coefficients', 'ScannedMap', 'MapSource', 'scan_map']
 
 # %% ../../nbs/api/simulation/scan.ipynb #fc6839aa
 def three_fields(name: str, array: Array, fields: str) -> Array:
@@ -67,15 +67,6 @@ def as_alm(alm: ArrayLike) -> tuple[Array, int]:
     if not size or (lmax + 1) * (lmax + 2) != 2 * size:
         raise ValueError(f"alm has {size} coefficients, which fits no lmax with mmax = lmax")
     return rows, as_multipole("lmax", lmax)
-
-
-def smoothed_alm(alm: Array, beam: Beam | None) -> Array:
-    "Coefficients (3, n), as seen through a round `beam`."
-    lmax = _lmax_of(alm)
-    return (
-        alm
-        * round_window(as_beam(beam), lmax, "a smoothed sky")[[0, 1, 1]][:, healpy_multipoles(lmax)]
-    )
 
 # %% ../../nbs/api/simulation/scan.ipynb #477daf87
 SYNTHESIS_ACCURACY = 1e-12
