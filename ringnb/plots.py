@@ -6,7 +6,7 @@
 __all__ = ['BLUE', 'ORANGE', 'GREY', 'POINTS_PER_RING', 'GREEN', 'STRETCHES', 'MOST_RINGS_DRAWN', 'MAP_WIDTH', 'LEAST_PTE_DRAWN',
            'MOST_PANELS', 'MOST_NOTES', 'CUT_COLOURS', 'PARAMETER_LABELS', 'COMPONENT_LABELS', 'plot_band_powers',
            'draw_rings', 'draw_maps', 'plot_filtered_sky', 'plot_sky_map', 'plot_depth_map', 'plot_cross_powers',
-           'plot_null_suite', 'plot_cuts', 'plot_posterior', 'plot_components']
+           'plot_null_suite', 'plot_cuts', 'plot_posterior', 'plot_rings_to_r', 'plot_components']
 
 # %% ../nbs/api/plots.ipynb #e5cd89c2
 import math
@@ -28,6 +28,7 @@ from .base.arrays import is_missing
 from .base.checks import as_radius, check_type
 from .base.sphere import ring_pointing, wrapped
 from .reduction.binning import DepthMap
+from .theory.lcdm import lcdm_spectra
 from .values.band_powers import BandPowers
 from .values.beam import Beam
 from .values.cross_powers import CrossPowers
@@ -35,7 +36,7 @@ from .values.cuts import CAUSES, Cut, Cuts
 from .values.foregrounds import Foregrounds
 from .values.null_results import NullSuite
 from .values.posterior import ComponentPowers, Posterior
-from .values.rings import as_centres, coverage_cube
+from .values.rings import Rings, as_centres, coverage_cube
 from .values.sky_map import FilteredSky, SkyMap, pixel_variances
 from .values.sky_spectra import NAMES, SkySpectra
 
@@ -120,19 +121,14 @@ def _draw_stretches(ax: Axes, x: np.ndarray, y: np.ndarray, is_covered: np.ndarr
             ax.plot(np.where(shown, x, np.nan), y, color=colour, lw=0.6)[0].set_label(label)
     ax.figure.legend(loc="outside lower center", ncols=3, frameon=False)
 
-# %% ../nbs/api/plots.ipynb #5e0dd762
+# %% ../nbs/api/plots.ipynb #3fc9afd4
 MOST_RINGS_DRAWN = 60
 
 
-def draw_rings(
-    theta: float, centres: np.ndarray, coverage: np.ndarray | None = None, frame: str | None = None
-) -> Figure:
-    "Rings and their centres on a Mollweide map."
-    theta, centres = as_radius(theta), as_centres(centres)
+def _draw_layout(
+    ax: Axes, theta: float, centres: np.ndarray, coverage: np.ndarray | None, frame: str | None
+) -> None:
     drawn = centres[:: (stride := math.ceil(len(centres) / MOST_RINGS_DRAWN))]
-    figure, ax = plt.subplots(
-        figsize=(6.5, 3.6), layout="constrained", subplot_kw={"projection": "mollweide"}
-    )
     if coverage is None:
         ax.plot(*_map_paths(theta, drawn), color=BLUE, lw=0.6, alpha=min(0.8, 40 / len(drawn)))
     else:
@@ -147,6 +143,17 @@ def draw_rings(
     ax.set(yticks=np.radians([-60, -30, 0, 30, 60]), xlabel=xlabel, ylabel=ylabel)
     ax.set_title(f"{len(drawn)} of {len(centres)} rings of radius {math.degrees(theta):.3g}°")
     ax.grid(color="0.5", alpha=0.3)
+
+
+def draw_rings(
+    theta: float, centres: np.ndarray, coverage: np.ndarray | None = None, frame: str | None = None
+) -> Figure:
+    "Rings and their centres on a Mollweide map."
+    theta, centres = as_radius(theta), as_centres(centres)
+    figure, ax = plt.subplots(
+        figsize=(6.5, 3.6), layout="constrained", subplot_kw={"projection": "mollweide"}
+    )
+    _draw_layout(ax, theta, centres, coverage, frame)
     return figure
 
 # %% ../nbs/api/plots.ipynb #7a6326a5
@@ -371,14 +378,13 @@ for _kind in ("dust", "sync"):
     PARAMETER_LABELS[f"alpha_{_kind}"] = rf"$\alpha_\mathrm{{{_kind}}}$"
 
 
-def _draw_density(posterior: Posterior, name: str) -> Figure:
+def _draw_density(ax: Axes, posterior: Posterior, name: str) -> None:
     levels = np.r_[1e-4, 3e-4, 1e-3, 3e-3, np.linspace(0.01, 0.99, 99), 0.995, 0.998, 0.999]
     shares = posterior.weights[posterior.samples[:, 0].argsort()] / posterior.weights.sum()
     levels = levels[levels >= min(shares[0] / 2, 0.01)]  # no quantile lies under the first sample
     edges, distinct = np.unique([posterior.upper(name, each) for each in levels], return_index=True)
     middles, density = (edges[1:] + edges[:-1]) / 2, np.diff(levels[distinct]) / np.diff(edges)
     low, high = posterior.interval(name)
-    figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
     ax.plot(middles, density / density.max(), color=BLUE)
     inside = (low <= middles) & (middles <= high)
     ax.fill_between(
@@ -389,13 +395,14 @@ def _draw_density(posterior: Posterior, name: str) -> Figure:
         xlabel=PARAMETER_LABELS.get(name, _as_text(name)), ylabel="relative density", ylim=(0, 1.05)
     )
     ax.legend(frameon=False)
-    return figure
 
 # %% ../nbs/api/plots.ipynb #6a572071
 def plot_posterior(posterior: Posterior) -> Figure:
     "The density of one parameter, or a corner plot of several."
     if len(posterior.names) == 1:
-        return _draw_density(posterior, posterior.names[0])
+        figure, ax = plt.subplots(figsize=(6, 3), layout="constrained")
+        _draw_density(ax, posterior, posterior.names[0])
+        return figure
     import corner
 
     figure = corner.corner(
@@ -416,6 +423,30 @@ def plot_posterior(posterior: Posterior) -> Figure:
     for axis in (each for ax in figure.axes for each in (ax.xaxis, ax.yaxis)):
         (low, high), ticks = axis.get_view_interval(), np.asarray(axis.get_majorticklocs())
         axis.set_ticks(ticks[np.abs(ticks - (low + high) / 2) < 0.45 * (high - low)])
+    return figure
+
+# %% ../nbs/api/plots.ipynb #1204c322
+def plot_rings_to_r(
+    rings: Rings, result: BandPowers, posterior: Posterior, sky: SkySpectra, r: float
+) -> Figure:
+    "Rings with centres, their BB and its posterior, beside the true `sky` and its `r`."
+    figure = plt.figure(figsize=(12, 3.5), layout="constrained")
+    left, right = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[3, 5]))
+    layout = left.add_subplot(projection="mollweide")
+    _draw_layout(layout, rings.theta, np.asarray(rings.centres), rings.coverage, rings.frame)
+    spectrum, density = right.subplots(1, 2)
+    _draw_estimate(spectrum, result, "BB")
+    _draw_sky(spectrum, result, "BB", sky, result.expected(sky)["BB"])
+    ell = np.arange(result.edges[0], result.edges[-1])
+    lensing = lcdm_spectra(int(ell[-1])).dl("BB")[ell]
+    spectrum.plot(ell, lensing, color=GREY, lw=1, ls="--", label="lensing alone")
+    spectrum.set(title="$B$ modes", xlabel=r"$\ell$", ylim=(None, 1.25 * spectrum.get_ylim()[1]))
+    spectrum.legend(loc="upper left", frameon=False)
+    density.axvline(r, color="k", lw=1, ymax=0.68, label="input")
+    _draw_density(density, posterior, "r")
+    density.set(title="The posterior", ylim=(0, 1.5), yticks=[0, 0.5, 1])
+    density.locator_params("x", nbins=5)
+    density.legend(loc="upper left", framealpha=1, edgecolor="none")
     return figure
 
 # %% ../nbs/api/plots.ipynb #4530da86

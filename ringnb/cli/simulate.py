@@ -9,7 +9,7 @@ import math
 import secrets
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -34,50 +34,91 @@ from ringnb.cli.words import (
     parse_radius,
     refuse_without,
 )
+from ..cosmology.fitting import fit_parameters
 from ..io.store import save
+from ..optimal.estimator import estimate_optimal
 from ..ringwise.estimator import estimate
 from ..simulation.gaussian_rings import simulate_channels, simulate_rings
 from ..theory.kernel import predict_ring_spectra
 from ..theory.lcdm import lcdm_spectra
 from ..values.bands import Bands
+from ..values.beam import Beam
 from ..values.channel import Channel
-from ..values.pointing import ring_samples
+from ..values.noise import Noise
+from ..values.pointing import ground_centres, ring_samples
 from ..values.rings import Rings
 
-# %% auto #0
-__all__ = ['DEMO', 'PREDICT', 'SIMULATE']
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-# %% ../../nbs/api/cli/simulate.ipynb #c2b3b809
+# %% auto #0
+__all__ = ['DEMO_R', 'DEMO', 'PREDICT', 'SIMULATE']
+
+# %% ../../nbs/api/cli/simulate.ipynb #337a7a91
 def _demo_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    folder = "folder for the plot (default demo)"
+    folder = "folder for the plots (default demo)"
     add("--out", type=Path, default="demo", metavar="DIR", help=folder)
-    add("--theta", type=parse_radius, default="50", metavar="DEG", help="ring radius (default 50)")
-    add("--rings", type=int, default=700, metavar="N", help="number of rings (default 700)")
-    add("--seed", type=int, default=1, metavar="N", help="seed of the simulation (default 1)")
+    radius = "radius of the independent rings (default 50)"
+    add("--theta", type=parse_radius, default="50", metavar="DEG", help=radius)
+    add("--rings", type=int, default=700, metavar="N", help="their number (default 700)")
+    add("--seed", type=int, default=1, metavar="N", help="seed of the simulations (default 1)")
     add("--overwrite", action="store_true", help="replace a plot that these options did not make")
 
-# %% ../../nbs/api/cli/simulate.ipynb #b1ec52b1
-def _demo(options: Namespace) -> None:
-    picture, theta = options.out / "band_powers.png", math.degrees(options.theta)
-    source = f"ringnb demo --theta {theta:.12g} --rings {options.rings} --seed {options.seed}."
-    if picture.exists() and source.encode() not in writable(picture).read_bytes():
-        check_free(picture, options)
+
+def _independent_rings(options: Namespace) -> Figure:
     sky = lcdm_spectra(DEFAULT_LCDM_LMAX)
     rings = simulate_rings(sky, options.theta, options.rings, rng=options.seed)
-    options.out.mkdir(parents=True, exist_ok=True)
-    print(f"CLASS spectra to l = {sky.lmax} -> {rings}\n", flush=True)
+    print(f"1. The paper's experiment, on a sky to l = {sky.lmax}\n{rings}", flush=True)
     result = estimate(rings, Bands.linear(2, 1502, 50))
-    print(f"{result}\n")
     print(f"chi2 against the input: {result.chi2(sky):.1f} for {result.values.size} band powers")
-    with replacing(picture) as draft:
-        result.plot(sky).savefig(draft, format="png", dpi=130, metadata={"Source": source})
-    print(f"wrote {picture}")
+    return result.plot(sky)
+
+# %% ../../nbs/api/cli/simulate.ipynb #385ba5ba
+DEMO_R = 0.02
+
+
+def _masked_sky(options: Namespace) -> Figure:
+    import healpy as hp
+
+    from ringnb.plots import plot_rings_to_r
+
+    sky, centres = lcdm_spectra(32, r=DEMO_R), ground_centres(math.radians(28), 72)
+    seen: dict[str, Any] = {"beam": Beam.gaussian(math.radians(5)), "noise": Noise.white(0.003)}
+    day = simulate_rings(
+        sky, math.radians(50), 72, centres=centres, frame="equatorial", rng=options.seed, **seen
+    )
+    latitude = hp.pix2ang(32, np.arange(12 * 32**2), lonlat=True)[1]
+    rings = day.masked(np.abs(latitude) > 15, mask_frame="galactic")
+    print(f"\n2. A masked sky with r = {DEMO_R}, to l = {sky.lmax}\n{rings}", flush=True)
+    bands = Bands([2, 5, 9, 14, 20, 26, 33], flat="Cl")
+    result = estimate_optimal(rings, bands, spectra=["EE", "BB"], lmax=sky.lmax, **seen)
+    posterior = fit_parameters(result, "r")
+    print(f"{result}\n{posterior}")
+    return plot_rings_to_r(rings, result, posterior, sky, DEMO_R)
+
+# %% ../../nbs/api/cli/simulate.ipynb #70badd70
+def _demo(options: Namespace) -> None:
+    theta = math.degrees(options.theta)
+    source = f"ringnb demo --theta {theta:.12g} --rings {options.rings} --seed {options.seed}."
+    parts = {
+        options.out / "band_powers.png": _independent_rings,
+        options.out / "masked_sky.png": _masked_sky,
+    }
+    for picture in parts:
+        if picture.exists() and source.encode() not in writable(picture).read_bytes():
+            check_free(picture, options)
+    for picture, part in parts.items():
+        figure = part(options)
+        options.out.mkdir(parents=True, exist_ok=True)
+        with replacing(picture) as draft:
+            figure.savefig(draft, format="png", dpi=130, metadata={"Source": source})
+        print(f"wrote {picture}")
 
 
 DEMO = Command(
     name="demo",
-    summary="simulate rings, estimate the six spectra, and draw them against the input",
+    summary="simulate rings and estimate their six spectra, then take a masked sky to r",
     example="--out demo",
     add_flags=_demo_flags,
     run=_demo,

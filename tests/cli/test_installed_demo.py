@@ -36,4 +36,5 @@ def test_installed_demo_needs_no_other_file(source, tmp_path):
     printed = run(site / "bin" / "ringnb", "demo", "--out", "new/folder", **elsewhere)
     chi2, count = map(float, re.search(r"input: (\S+) for (\d+)", printed).groups())
     assert abs(chi2 - count) < 4 * (2 * count) ** 0.5
-    assert (tmp_path / "new/folder/band_powers.png").read_bytes().startswith(b"\x89PNG")
+    for name in ("band_powers.png", "masked_sky.png"):
+        assert (tmp_path / "new/folder" / name).read_bytes().startswith(b"\x89PNG")

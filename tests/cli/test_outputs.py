@@ -21,6 +21,7 @@ pytestmark = pytest.mark.usefixtures("folder")
         ("scan map.fits --theta 50 --centres centres.csv --out out.h5", "out.h5"),
         (f"estimate rings.h5 {FIT} --out out.csv", "out.csv"),
         ("demo --out .", "band_powers.png"),
+        ("demo --out .", "masked_sky.png"),
     ],
 )
 def test_a_file_is_kept_and_no_work_is_wasted(line, name, monkeypatch, capsys):
@@ -42,10 +43,10 @@ def test_a_file_that_appears_during_the_work_is_kept(monkeypatch):
     assert Path("out.h5").read_text() == "mine"
 
 
-def test_the_demo_replaces_only_its_own_picture(monkeypatch):
+def test_the_demo_replaces_only_its_own_pictures(monkeypatch):
     powers = rn.estimate(rn.load("rings.h5"), BANDS, spectra="TT", fiducial=SKY)
-    monkeypatch.setattr("ringnb.cli.simulate.simulate_rings", lambda *arguments, **options: None)
-    monkeypatch.setattr("ringnb.cli.simulate.estimate", lambda *arguments: powers)
+    for part in ("_independent_rings", "_masked_sky"):
+        monkeypatch.setattr(f"ringnb.cli.simulate.{part}", lambda options: powers.plot())
     lines = ["demo --seed 12", "demo --seed 12", "demo --seed 1"]
     assert [main(line.split()) for line in lines] == [0, 0, 1]
 
