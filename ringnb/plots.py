@@ -431,7 +431,8 @@ def plot_rings_to_r(
 ) -> Figure:
     "Rings with centres, their BB and its posterior, beside the true `sky` and its `r`."
     figure = plt.figure(figsize=(12, 3.5), layout="constrained")
-    left, right = map(figure.add_subfigure, figure.add_gridspec(1, 2, width_ratios=[3, 5]))
+    grid = figure.add_gridspec(1, 2, width_ratios=[3, 5])
+    left, right = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     layout = left.add_subplot(projection="mollweide")
     _draw_layout(layout, rings.theta, np.asarray(rings.centres), rings.coverage, rings.frame)
     spectrum, density = right.subplots(1, 2)
