@@ -30,11 +30,13 @@ OWN_CHANNEL = """
 data = "{ghz}_day1.h5"
 nphi = {nphi}
 fold = {fold}
+no_calibrate = true
 
 [rings.{ghz}b]
 data = "{ghz}_day2.h5"
 nphi = {nphi}
 fold = {fold}
+no_calibrate = true
 
 [channel.{ghz}]
 data = ["rings.{ghz}a", "rings.{ghz}b"]
@@ -62,6 +64,7 @@ flat = "Cl"
 spectra = ["EE", "BB"]
 fiducial = "lcdm"
 r = 0.03
+{end}
 
 [modes]
 data = "channel.145"
@@ -89,8 +92,9 @@ def analysis_text(lmax: int, last: int) -> str:
         form = OWN_CHANNEL if ghz in season.TELESCOPE else OUTSIDE_CHANNEL
         fwhm = season.width(ghz, lmax)
         parts.append(form.format(ghz=ghz, nphi=nphi, fold=fold, fwhm=fwhm, season=season))
+    end = f"lmax = {lmax}" if lmax < 100 else ""
     edges = [2, *range(11, last - 3, 10), last + 1]
-    return "".join([*parts, ANALYSIS.format(edges=edges, last=last, low=min(last, 20))])
+    return "".join([*parts, ANALYSIS.format(edges=edges, last=last, low=min(lmax // 3, 20), end=end)])
 
 
 def skies(data: Path, lmax: int, rng: np.random.Generator) -> np.ndarray:

@@ -26,7 +26,7 @@ from .maps import MAP, MODES
 from .rings import RINGS
 from .words import UsageError, flag_of, in_shell_words, parse_columns
 from ..io.files import first_bytes
-from ..io.text_tables import text_in
+from ..io.tables import text_in
 
 # %% auto #0
 __all__ = ['STAGE_COMMANDS', 'STAGE_READS', 'Stage', 'stage_parser', 'stage_keys', 'in_keys', 'in_stage', 'check_known',

@@ -41,8 +41,7 @@ from ..io.files import reading
 from ..io.hdf5 import is_hdf5
 from ..io.spectra import read_spectra
 from ..io.store import load_as
-from ..io.tables import Table, bare
-from ..io.text_tables import read_text_table
+from ..io.tables import Table, bare, read_text_table
 from ..theory.lcdm import lcdm_spectra
 from ..values.beam import Beam
 from ..values.noise import Noise
