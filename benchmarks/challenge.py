@@ -62,18 +62,18 @@ spectra = ["EE", "BB"]
 bands = {edges}
 flat = "Cl"
 spectra = ["EE", "BB"]
-fiducial = "lcdm"
-r = 0.03
-{end}
+fiducial = "guess.h5"
 
 [modes]
 data = "channel.145"
 template = ["30.fits", "353.fits"]
+fiducial = "guess.h5"
 lmax = {low}
 
 [map]
 data = "channel.145"
 fields = "EB"
+fiducial = "guess.h5"
 lmax = {last}
 
 [fit.bands]
@@ -88,19 +88,18 @@ free = ["r", "tau"]
 def analysis_text(lmax: int, last: int) -> str:
     nphi, fold = season.sampling(lmax)
     parts = [f'title = "The challenge, with a sky to l = {lmax}"\n']
-    for ghz in season.FREQUENCIES:
+    for ghz in season.INSTRUMENTS:
         form = OWN_CHANNEL if ghz in season.TELESCOPE else OUTSIDE_CHANNEL
-        fwhm = season.width(ghz, lmax)
+        fwhm = season.INSTRUMENTS[ghz][0]
         parts.append(form.format(ghz=ghz, nphi=nphi, fold=fold, fwhm=fwhm, season=season))
-    end = f"lmax = {lmax}" if lmax < 100 else ""
     edges = [2, *range(11, last - 3, 10), last + 1]
-    return "".join([*parts, ANALYSIS.format(edges=edges, last=last, low=min(lmax // 3, 20), end=end)])
+    return "".join([*parts, ANALYSIS.format(edges=edges, last=last, low=min(last // 2, 20))])
 
 
 def skies(data: Path, lmax: int, rng: np.random.Generator) -> np.ndarray:
     "The CMB and the Galaxy at each frequency, as equatorial a_lm."
-    alms = rn.simulate_skies(rn.lcdm_spectra(lmax, **TRUTH), season.FREQUENCIES, rng=rng)
-    for alm, ghz in zip(alms, season.FREQUENCIES):
+    alms = rn.simulate_skies(rn.lcdm_spectra(lmax, **TRUTH), list(season.INSTRUMENTS), rng=rng)
+    for alm, ghz in zip(alms, season.INSTRUMENTS):
         maps = sum(pysm_map(data, model, ghz) for model in ("d1", "s1"))
         galaxy = hp.Rotator(coord="GC").rotate_alm(hp.map2alm(maps, GALAXY_LMAX))
         alm += hp.resize_alm(galaxy, GALAXY_LMAX, GALAXY_LMAX, lmax, lmax)
@@ -115,6 +114,7 @@ def one_seed(options: argparse.Namespace, seed: int) -> dict[str, rn.Posterior]:
         start, rng = time.perf_counter(), np.random.default_rng(seed)
         alms = skies(options.data, options.lmax, rng)
         season.write_season(folder, alms, radii=options.radii, nside=options.nside, rng=rng)
+        rn.save(rn.lcdm_spectra(options.lmax, r=0.03), folder / "guess.h5")
         print(f"seed {seed}: simulated in {time.perf_counter() - start:.0f} s", flush=True)
     path.write_text(analysis_text(options.lmax, min(options.last, options.lmax)))
     status = subprocess.run([Path(sys.executable).with_name("ringnb"), "run", path]).returncode
@@ -129,7 +129,7 @@ def main() -> None:
         parser := argparse.ArgumentParser(description=__doc__, formatter_class=shown)
     ).add_argument
     add("--seeds", type=int, nargs="+", default=[0], help="a season for each")
-    add("--lmax", type=int, default=season.TRUE_LMAX, help="of the sky; less widens the beams")
+    add("--lmax", type=int, default=season.TRUE_LMAX, help="where the sky ends")
     add("--last", type=int, default=50, help="the last multipole of the bands")
     add("--radii", type=int, default=1, help="of the focal plane, with four detectors at each")
     add("--nside", type=int, default=32, help="of the outside maps")

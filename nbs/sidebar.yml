@@ -17,6 +17,7 @@ website:
           - guide/blemishes.ipynb
           - guide/instrument.ipynb
           - guide/season.ipynb
+          - guide/one_command.ipynb
           - guide/exact_tau.ipynb
           - guide/real_galaxy.ipynb
           - guide/pictures.ipynb

@@ -12,14 +12,10 @@ import ringnb as rn
 LATITUDE, THETA, DAY = np.radians(28.3), np.radians(20), 86164
 TRUE_LMAX = 700  # where the true beams have ended the sky
 ELLIPTICITY, BEAM_ANGLE = 0.1, 30
+TURNS_PER_SLOT = 3.5  # with fewer, the sky changes so fast that it is taken for noise
 # GHz: the beam in arcminutes, and the depth of T in µK·arcmin
 TELESCOPE, OUTSIDE = {145: (36, 5), 220: (25, 10)}, {30: (36, 150), 353: (36, 300)}
-FREQUENCIES = [*TELESCOPE, *OUTSIDE]
-
-
-def width(ghz, lmax):
-    "A beam in arcminutes. A model whose sky ends sooner has beams that are wider in proportion."
-    return round((TELESCOPE | OUTSIDE)[ghz][0] * TRUE_LMAX / lmax)
+INSTRUMENTS = TELESCOPE | OUTSIDE
 
 
 def sampling(lmax):
@@ -45,12 +41,12 @@ def write_toast(stream, path):
 def one_day(alm, ghz, lmax, radii, rng):
     "A slow day of four detectors at each radius. Two such days have the depth of the season."
     nphi, slots = sampling(lmax)
-    turns, count = slots + slots // 8 + 4, 4 * radii
+    turns, count = round(TURNS_PER_SLOT * slots), 4 * radii
     period, area = DAY / turns, 4 * np.pi * np.cos(LATITUDE) * np.sin(THETA)
     net = np.radians(TELESCOPE[ghz][1] / 60) * np.sqrt(2 * DAY * count / area)
     outward = np.repeat(np.arange(radii) - (radii - 1) / 2, 4)
     azimuth = np.linspace(0, 2 * np.pi, nphi, endpoint=False)
-    fwhm, angle = np.radians([width(ghz, lmax) / 60, BEAM_ANGLE])
+    fwhm, angle = np.radians([INSTRUMENTS[ghz][0] / 60, BEAM_ANGLE])
     return rn.simulate_stream(
         alm,
         THETA,
@@ -74,16 +70,16 @@ def one_day(alm, ghz, lmax, radii, rng):
 def outside_map(alm, ghz, lmax, nside, rng):
     "A satellite's map with its variances. Each pixel is the mean of many smaller ones."
     fine = max(4 * nside, 2 ** int(np.log2(lmax)))
-    pixels = hp.ud_grade(hp.alm2map(alm, fine, fwhm=np.radians(width(ghz, lmax) / 60)), nside)
+    pixels = hp.ud_grade(hp.alm2map(alm, fine, fwhm=np.radians(INSTRUMENTS[ghz][0] / 60)), nside)
     sigma = OUTSIDE[ghz][1] / hp.nside2resol(nside, arcmin=True) * np.sqrt([[1], [2], [2]])
     noisy = pixels + sigma * rng.normal(size=pixels.shape)
     return rn.SkyMap(noisy, variance=sigma**2 + 0 * pixels, frame="equatorial")
 
 
 def write_season(folder, alms, *, radii, nside, rng):
-    "Observe the equatorial `alms`, one for each of `FREQUENCIES`, and write all into `folder`."
+    "Observe the equatorial `alms`, one for each of `INSTRUMENTS`, and write all into `folder`."
     lmax, rng = hp.Alm.getlmax(alms.shape[-1]), np.random.default_rng(rng)
-    for ghz, alm in zip(FREQUENCIES, alms):
+    for ghz, alm in zip(INSTRUMENTS, alms):
         if ghz in OUTSIDE:
             rn.write_map(outside_map(alm, ghz, lmax, nside, rng), folder / f"{ghz}.fits")
             continue

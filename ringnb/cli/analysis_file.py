@@ -191,10 +191,10 @@ def _defaults(name: str, table: dict[str, Any], data: list[Path | str]) -> dict[
     kind, _, label = name.partition(".")
     if kind == "estimate" and not (table.get("torus") or "weights" in table):
         return {"optimal": True}
-    if kind == "null" and "data" not in table:
-        return {"suite": "splits"}
-    if kind == "null" and len(data) == 1 and str(data[0]).partition(".")[0] == "channel":
-        return {"suite": "splits"}
+    if kind == "null":
+        channels = [x for x in data if isinstance(x, str) and x.partition(".")[0] == "channel"]
+        has_suite = "data" not in table or len(channels) == len(data) == 1
+        return {"optimal": True} | ({"suite": "splits"} if has_suite else {})
     return {"name": label} if kind == "channel" and label else {}
 
 

@@ -275,3 +275,13 @@ def test_halves_go_straight_to_a_null_suite():
         warnings.simplefilter("ignore")
         wrong = [replace(rings, tqu=1.01 * rings.tqu) for rings in second]
         assert rn.null_test(first, wrong, bands).pte < 1e-6
+
+
+@pytest.mark.slow
+def test_a_turn_past_the_last_day_does_not_stop_a_split_by_time():
+    alm, turns = rn.simulate_skies(rn.lcdm_spectra(8), [150], rng=0)[0], 60
+    scan = {"period": 1, "sample_rate": 45.3, "step": 2 * np.pi / turns, "pointing": True}
+    noise = {"net": 0.1, "knee": 1, "atmosphere": 3, "rng": 0}
+    stream = rn.simulate_stream(alm, 0.35, [(1.1, 0)], turns=2 * turns + 2, **scan, **noise)
+    (first,), (second,) = rn.rings_from_focal_plane(stream, nphi=20, n_rings=17, split="time")
+    assert_close(first.weights.sum(), second.weights.sum(), 0.3)
