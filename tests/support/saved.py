@@ -6,11 +6,15 @@ from pathlib import Path
 import numpy as np
 
 import ringnb as rn
+from ringnb.simulation.scan import MapSource, ScannedMap
+from ringnb.values.amplitudes import Leakage
+from ringnb.values.posterior import ComponentPowers, Goodness
 from ringnb.values.ring_spectra import DriftMoments
 from ringnb.values.taper import Taper
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
 VERSION_2 = VERSION_1.with_name("version_2")
+VERSION_3 = VERSION_1.with_name("version_3")
 
 KINDS = ["SkySpectra", "Rings", "RingSpectra", "BandPowers"]
 
@@ -101,6 +105,91 @@ def examples_2():
             cautions=("r leans on its prior",),
         ),
     }
+
+
+def data_3(old, cuts):
+    shaped = rn.Beam(table=1 - ramp(2, 3), asymmetry=1j * ramp(2, 3, 3))
+    noise = rn.Noise(table=ramp(2, 5), of_splits=ramp(2, 2, 5))
+    common = rn.CommonSignal("atmosphere", 1j * ramp(5), ramp(5))
+    own = {"cuts": cuts, "noise": old["Noise"], "noise_rise": 1 + ramp(5), "common": common}
+    scanned = ScannedMap(ramp(3, 12), ramp(2, 12) > ramp(1), 2, np.eye(3)[::-1], old["Beam"])
+    rings = replace(old["Rings"], source=MapSource((scanned,)), **own)
+    pixels = {"variance": ramp(3, 12), "coverage": ramp(2, 12), "frame": "ecliptic"}
+    sky_map = rn.SkyMap(ramp(3, 12), pixel_window=False, cuts=cuts, **pixels)
+    return {
+        "Beam": rn.Beam.elliptical(0.125, 0.25, angle=0.5),
+        "Noise": noise,
+        "Rings": rings,
+        "Leakage": Leakage(**vars(old["Rings"]), name="gain in Q", temperature=1j * ramp(6)),
+        "RingSpectra": replace(
+            old["RingSpectra"], ground=1j * ramp(1, 2, 4, 3), repeated=ramp(4), **own
+        ),
+        "SkyMap": sky_map,
+        "Channel": replace(
+            old["Channel"], beam=shaped, gain_error=0.125, angle_error=2**-7, frequency_error=2**-5
+        ),
+    }
+
+
+def results_3(old, cuts):
+    amplitudes = rn.Amplitudes(("dust", "sync"), ramp(2), np.diag(ramp(2)))
+    both, sky = {"cuts": cuts, "amplitudes": amplitudes}, old["SkySpectra"]
+    errors = dict.fromkeys(["gain_errors", "angle_errors", "frequency_errors"], (0, 2**-7))
+    null = rn.NullTest(old["BandPowers"], gains=amplitudes)
+    parts = ComponentPowers(
+        names=("cmb",),
+        spectra=("BB",),
+        channels=("95", "220"),
+        frequencies=[92, 220],
+        edges=[2, 5],
+        values=ramp(1, 1, 2, 1),
+    )
+    return {
+        "Amplitudes": amplitudes,
+        "BandPowers": replace(old["BandPowers"], margins=ramp(2, 2, 2), **both),
+        "CrossPowers": replace(old["CrossPowers"], **errors, **both),
+        "NullTest": null,
+        "NullSuite": rn.NullSuite({"day/night": null}),
+        "LowModes": rn.LowModes(
+            lmax=2, fields="EB", projected=ramp(10), information=np.eye(10), fiducial=sky, **both
+        ),
+        "FilteredSky": rn.FilteredSky(
+            1j * ramp(3, 6), frame="galactic", fiducial=sky, method="dense", cuts=cuts
+        ),
+        "Calibration": rn.Calibration(
+            names=("a", "b"),
+            gains=1 + ramp(2),
+            gain_errors=ramp(2) / 2,
+            angles=-ramp(2),
+            angle_errors=ramp(2) / 4,
+            gain=1.125,
+            gain_error=0.25,
+            angle=2**-6,
+            angle_error=2**-7,
+            method="map",
+        ),
+        "Posterior": replace(
+            old["Posterior"],
+            galaxy="moments",
+            limits=("r",),
+            goodness=Goodness(
+                pairs=[("95", "220")], edges=[2, 5], chi2=ramp(2), freedom=1 + ramp(2)
+            ),
+            components=parts,
+            priors={"r": (0, 0.5)},
+            prior_shapes={"r": "flat"},
+            fixed={"A_lens": 0.5},
+            multipoles={"BB": (2, 4)},
+        ),
+    }
+
+
+def examples_3():
+    "What the files in version_3 hold, apart from the estimators."
+    old = examples_2()
+    cuts = rn.Cuts(("glitch",), ("QU",), ("split 1",), np.array([[1, 2, 3, 40.5]]))
+    galaxy = replace(old["Foregrounds"], T_dust=21.0, curvature_sync=0.125)
+    return old | {"Cuts": cuts, "Foregrounds": galaxy} | data_3(old, cuts) | results_3(old, cuts)
 
 
 def assert_same(actual, wanted):
