@@ -6,7 +6,7 @@
 __all__ = ['BLUE', 'ORANGE', 'GREY', 'POINTS_PER_RING', 'GREEN', 'STRETCHES', 'MOST_RINGS_DRAWN', 'MAP_WIDTH', 'LEAST_PTE_DRAWN',
            'MOST_PANELS', 'MOST_NOTES', 'CUT_COLOURS', 'PARAMETER_LABELS', 'COMPONENT_LABELS', 'plot_band_powers',
            'draw_rings', 'draw_maps', 'plot_filtered_sky', 'plot_sky_map', 'plot_depth_map', 'plot_cross_powers',
-           'plot_null_suite', 'plot_cuts', 'plot_posterior', 'plot_rings_to_r', 'plot_components']
+           'plot_null_suite', 'plot_cuts', 'plot_posterior', 'plot_rings_to_r', 'plot_components', 'save_figure']
 
 # %% ../nbs/api/plots.ipynb #e5cd89c2
 import math
@@ -484,3 +484,11 @@ def plot_components(parts: ComponentPowers | None, spectrum: str | None) -> Figu
         )
     figure.legend(loc="outside upper center", ncols=5, frameon=False)
     return figure
+
+# %% ../nbs/api/plots.ipynb #9a22ed8e
+def save_figure(figure: Figure, file: Any, **options: Any) -> None:
+    "Write a figure to a path or an open file, with `savefig`'s options, and close it."
+    try:
+        figure.savefig(file, **options)
+    finally:
+        plt.close(figure)

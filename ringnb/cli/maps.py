@@ -168,9 +168,11 @@ def _run(options: Namespace) -> None:
         elif suffix == ".fits":
             write_map(value, path, nside=options.nside if options.kind == "filtered" else None)
         else:
+            from ringnb.plots import save_figure
+
             figure = value.plot() if is_depth else value.plot(**given(options, "fields"))
             with replacing(path) as draft:
-                figure.savefig(draft, format=suffix[1:], dpi=200)
+                save_figure(figure, draft, format=suffix[1:], dpi=200)
 
     write_each(write, value.summary() if is_depth else str(value), options)
 

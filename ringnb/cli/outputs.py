@@ -115,8 +115,10 @@ def report_result(value: Any, draw: Callable[[], Any], table: str, options: Name
     def write(path: Path) -> None:
         if (suffix := path.suffix.lower()) not in PLOT_SUFFIXES:
             return write_result(value, path)
+        from ringnb.plots import save_figure
+
         with replacing(path) as draft:
-            draw().savefig(draft, format=suffix[1:], dpi=130, bbox_inches="tight")
+            save_figure(draw(), draft, format=suffix[1:], dpi=130, bbox_inches="tight")
 
     write_each(write, table, options)
 

@@ -249,6 +249,8 @@ def _pictures(stage: Stage, value: Any, out: Path) -> Iterator[bytes]:
     if ".png" in stage_suffixes(stage):
         yield (out / f"{stage.name}.png").read_bytes()
         return
+    from ringnb.plots import save_figure
+
     figures: Any = []
     if isinstance(value, Channel) and hasattr(first := sets_of(value.splits[0])[0], "plot"):
         figures = [first.plot("QU") if isinstance(first, SkyMap) else first.plot()]
@@ -258,7 +260,7 @@ def _pictures(stage: Stage, value: Any, out: Path) -> Iterator[bytes]:
     elif stage.kind == "estimate":
         figures = [value.plot()]
     for figure in figures:
-        figure.savefig(png := io.BytesIO(), format="png", dpi=110, bbox_inches="tight")
+        save_figure(figure, png := io.BytesIO(), format="png", dpi=110, bbox_inches="tight")
         yield png.getvalue()
 
 

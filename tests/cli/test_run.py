@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
@@ -32,6 +33,7 @@ bands = "2:62:20"
 spectra = "EE"
 fiducial = "lcdm"
 optimal = false
+lmax = 70
 
 [fit]
 free = "tau"
@@ -73,7 +75,7 @@ free = "tau"
 priors = { tau = [0.02, 0.12] }
 """
 STAGES = ["rings.a", "rings.b", "channel.145", "null", "estimate", "modes", "map", "fit.exact"]
-COMMAND = [sys.executable, "-c", "import sys, ringnb.cli; sys.exit(ringnb.cli.main())", "run"]
+COMMAND = [Path(sysconfig.get_path("scripts"), "ringnb"), "run"]
 
 
 def run(folder, text, *flags):
@@ -207,7 +209,7 @@ def test_dask_changes_nothing(season, finished, capsys):
 def test_mpi_changes_nothing(season, finished):
     shutil.rmtree(season / "a_results")
     ranks = [Path(sys.executable).with_name("mpiexec"), "-n", "3", sys.executable]
-    words = ["-m", "mpi4py.futures", *COMMAND[1:], season / "a.toml", "--mpi"]
+    words = ["-m", "mpi4py.futures", *COMMAND, season / "a.toml", "--mpi"]
     subprocess.run([*ranks, *words], check=True, timeout=600)
     assert "--only=rings.a" in rn.load(season / "a_results/rings.a.set-00.h5").history.command
     assert_same_results(season, finished)
