@@ -4,8 +4,8 @@
 
 # %% auto #0
 __all__ = ['UNSEEN', 'MAX_ELL', 'MAX_ARRAY_BYTES', 'TRUTH_WORDS', 'Seed', 'in_unit', 'plain_weights', 'check_size', 'as_number',
-           'as_positive', 'as_count', 'as_multipole', 'as_colatitude', 'as_radius', 'as_flag', 'as_generator',
-           'check_type']
+           'as_positive', 'as_count', 'as_multipole', 'as_angle', 'as_colatitude', 'as_radius', 'as_flag',
+           'as_generator', 'check_type']
 
 # %% ../../nbs/api/base/checks.ipynb #5001cd40
 import math
@@ -123,16 +123,21 @@ def as_multipole(name: str, value: Any, *, low: int = 0) -> int:
     return as_count(name, value, low=low, high=MAX_ELL)
 
 # %% ../../nbs/api/base/checks.ipynb #7bc09486
+def as_angle(name: str, value: Any, most: float, in_words: str) -> float:
+    "An angle of either sign, whose size is at `most` that which `in_words` names."
+    if abs(angle := as_number(name, value, unit="rad")) > most:
+        raise ValueError(
+            f"{name} = {angle:g} is more than {in_words}: angles are in radians "
+            f"({angle:g} degrees is {math.radians(angle):.3g})"
+        )
+    return angle
+
+
 def as_colatitude(name: str, value: Any) -> float:
     "An angle from 0 to pi."
     angle = as_number(name, value, low=0, unit="rad")
     # float32 rounds pi upwards.
-    if angle > float(np.float32(math.pi)):
-        raise ValueError(
-            f"{name} = {angle:g} is more than pi: angles are in radians "
-            f"({angle:g} degrees is {math.radians(angle):.3g})"
-        )
-    return min(angle, math.pi)
+    return min(as_angle(name, angle, float(np.float32(math.pi)), "pi"), math.pi)
 
 
 def as_radius(value: Any) -> float:

@@ -18,7 +18,6 @@ import scipy.sparse
 
 from ..base.arrays import Array, assign, copied_pairs, noise_marks, same_value, sealed
 from ..base.checks import check_type
-from ..base.linalg import correlations, positive_root
 from ..base.messages import InputWarning, argument, message_of, warn
 from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
 from ringnb.inference.data_sets import (
@@ -35,7 +34,7 @@ from ringnb.inference.data_sets import (
 from .map_noise import band_limit, is_stated, same_pixels
 from .plan import Plan, Request, fitted_names
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
-from ..theory.sky_coefficients import PARTS
+from ..theory.sky_coefficients import PARTS, covariance_roots
 from ..values.beam import as_beam
 from ..values.channel import INSTRUMENT_ERRORS, Channel, as_map_noise, channel_noises, sets_of
 from ..values.foregrounds import Foregrounds, foreground_cl
@@ -173,8 +172,7 @@ def joint_roots(cl: Array) -> Array:
     "For `Experiment.cl`, a root (l, 3 * channel, 3 * channel) of the covariance of all T, E and B."
     matrices = np.array([[as_matrices(each) for each in row] for row in cl])
     size = 3 * len(cl)
-    correlation, sigma = correlations(matrices.transpose(2, 0, 3, 1, 4).reshape(-1, size, size))
-    return sigma[..., None] * positive_root(correlation)
+    return covariance_roots(matrices.transpose(2, 0, 3, 1, 4).reshape(-1, size, size))
 
 # %% ../../nbs/api/inference/experiment.ipynb #a430693e
 @dataclass(frozen=True, eq=False, kw_only=True)

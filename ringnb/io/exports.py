@@ -24,7 +24,7 @@ from ..values.bandpass import Bandpass, FrequencyResponse, fine_curve
 from ..values.cross_powers import CrossPowers, SpectrumKey
 from ..values.foregrounds import foreground_cl
 from ..values.result_tables import Tabulated, csv_rows
-from ..values.sky_map import FilteredSky, SkyMap
+from ..values.sky_map import FilteredSky, SkyMap, pixel_coverage
 from ..values.sky_spectra import NAMES, SkySpectra, dl_factor
 
 # %% auto #0
@@ -283,7 +283,7 @@ _Columns = dict[str, tuple[Array, str]]  # the pixels and the unit, by name
 
 
 def _sky_map_columns(sky_map: SkyMap) -> _Columns:
-    depth = np.ones((2, sky_map.tqu.shape[1])) if sky_map.coverage is None else sky_map.coverage
+    depth = pixel_coverage(sky_map)
     roots = np.sqrt(np.where(depth > 0, depth, np.nan))[[0, 1, 1]]
     columns = {name: (x, "uK_CMB") for name, x in zip(STOKES_COLUMNS, sky_map.tqu + 0 * roots)}
     if sky_map.variance is not None:

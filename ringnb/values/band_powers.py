@@ -18,10 +18,10 @@ from scipy.special import chdtrc
 
 from ..base.arrays import Array, as_result, assign, sealed
 from ..base.checks import as_number, check_type
-from ..base.linalg import correlations
+from ..base.linalg import chi2_of, correlations
 from ..base.messages import AccuracyWarning, table_lines, warn
 from .amplitudes import Amplitudes
-from .bands import Bands
+from .bands import Bands, mean_multipoles
 from .cuts import NO_CUTS, Cuts, assign_cuts, html_table, measurement
 from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
@@ -144,7 +144,7 @@ class BandPowers(Tabulated):
     @property
     def ell(self) -> Array:
         "The mean multipole of each band."
-        return (self.edges[:-1] + self.edges[1:] - 1) / 2
+        return mean_multipoles(self.edges)
 
     def __getitem__(self, name: str) -> Array:
         return self.values[name_index(name, self.names)]
@@ -293,9 +293,8 @@ def _chi2(powers: BandPowers, sky: SkySpectra, names: Sequence[str]) -> float:
     rows = sorted({name_index(name, powers.names) for name in names})
     kept = np.arange(powers.values.size).reshape(powers.values.shape)[rows].ravel()
     _warn_of_short_sky(powers, sky, kept)
-    correlation, sigma = correlations(powers.covariance[np.ix_(kept, kept)])
-    pulls = (powers.values - _mean_values(powers, sky)).ravel()[kept] / sigma
-    return float(pulls @ np.linalg.solve(correlation, pulls))
+    residuals = (powers.values - _mean_values(powers, sky)).ravel()
+    return chi2_of(residuals[kept], powers.covariance[np.ix_(kept, kept)])
 
 # %% ../../nbs/api/values/band_powers.ipynb #97ef416d
 def bands_within(edges: Array, lmin: float | None, lmax: float | None) -> slice:

@@ -16,7 +16,7 @@ from ..base.checks import as_count, as_multipole, as_number
 from .sky_spectra import dl_factor
 
 # %% auto #0
-__all__ = ['Bands']
+__all__ = ['mean_multipoles', 'Bands']
 
 # %% ../../nbs/api/values/bands.ipynb #e68078af
 def _as_edges(edges: ArrayLike) -> Array:
@@ -44,6 +44,11 @@ def _growing_edges(start: int, stop: int, width: float, ratio: float) -> list[in
     return [*edges, stop]
 
 # %% ../../nbs/api/values/bands.ipynb #021c823e
+def mean_multipoles(edges: Array) -> Array:
+    "The mean multipole of each band between these `edges`."
+    return (edges[:-1] + edges[1:] - 1) / 2
+
+
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Bands(Frozen):
     """Adjacent bands of multipoles. Band b holds `edges[b] <= l < edges[b + 1]`.
@@ -87,7 +92,7 @@ class Bands(Frozen):
     @property
     def ell(self) -> Array:
         "The mean multipole of each band."
-        return (self.edges[:-1] + self.edges[1:] - 1) / 2
+        return mean_multipoles(self.edges)
 
     @property
     def lmax(self) -> int:

@@ -14,7 +14,7 @@ import scipy.special
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
-from ..base.checks import MAX_ELL, as_multipole, as_number, check_type
+from ..base.checks import MAX_ELL, as_angle, as_multipole, as_number, check_type
 from ..base.messages import InputWarning, warn
 from .sky_spectra import COLUMNS, ROWS
 
@@ -92,15 +92,6 @@ def _as_ellipticity(value: float) -> float:
             "It is the difference of the two widths over their mean: 0.1 for 10%"
         )
     return ellipticity
-
-
-def _as_turn(value: float) -> float:
-    if abs(angle := as_number("angle", value, unit="rad")) > 2 * math.pi:
-        raise ValueError(
-            f"angle = {angle:g} is more than 2 pi: angles are in radians "
-            f"({angle:g} degrees is {math.radians(angle):.3g})"
-        )
-    return angle
 
 # %% ../../nbs/api/values/beam.ipynb #37740f4f
 def _signed_terms(rows: Array, lmax: int, kmax: int) -> Array:
@@ -212,7 +203,8 @@ class Beam(Frozen):
     asymmetry: Array | None = None  # (2, signed k, l): a measured beam's terms, less its `table`
 
     def __post_init__(self) -> None:
-        assign(self, fwhm=_as_fwhm(self.fwhm), angle=_as_turn(self.angle))
+        assign(self, fwhm=_as_fwhm(self.fwhm))
+        assign(self, angle=as_angle("angle", self.angle, 2 * math.pi, "2 pi"))
         assign(self, ellipticity=_as_ellipticity(self.ellipticity))
         if self.table is not None:
             assign(self, table=_as_table("the beam's table", self.table))

@@ -14,10 +14,11 @@ from scipy.special import chdtrc
 
 from ..base.arrays import Array, assign
 from ..base.checks import as_flag, check_type
-from ..base.linalg import correlations
+from ..base.linalg import chi2_of
 from .amplitudes import Amplitudes
 from .band_powers import BandPowers, assign_band_arrays, band_arrays, bands_within
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
+from .bands import mean_multipoles
 from .channel import INSTRUMENT_ERRORS, Channel, as_channel_name, as_instrument_error
 from .cuts import NO_CUTS, Cuts, assign_cuts
 from .foregrounds import Foregrounds, foreground_cl
@@ -125,7 +126,7 @@ class CrossPowers(Tabulated):
     @property
     def ell(self) -> Array:
         "The mean multipole of each band."
-        return (self.edges[:-1] + self.edges[1:] - 1) / 2
+        return mean_multipoles(self.edges)
 
     @property
     def frequency_responses(self) -> tuple[FrequencyResponse, ...]:
@@ -141,9 +142,7 @@ class CrossPowers(Tabulated):
 
     def chi2(self, sky: SkySpectra, foregrounds: Foregrounds | None = None) -> float:
         "χ² against `sky` plus `foregrounds`, with one degree for each band power."
-        correlation, sigma = correlations(self.covariance)
-        pulls = (self.values - self.expected(sky, foregrounds)).ravel() / sigma
-        return float(pulls @ np.linalg.solve(correlation, pulls))
+        return chi2_of((self.values - self.expected(sky, foregrounds)).ravel(), self.covariance)
 
     def pte(self, sky: SkySpectra, foregrounds: Foregrounds | None = None) -> float:
         "The chance of a χ² at least as large, if the band powers are Gaussian."

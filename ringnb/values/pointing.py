@@ -14,7 +14,7 @@ import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.checks import MAX_ELL, as_count, as_number, check_size
+from ..base.checks import MAX_ELL, as_angle, as_count, check_size
 from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing, wrapped
 from .frames import Pointing
 
@@ -59,15 +59,6 @@ def ring_samples(theta: float, lmax: int, n_rings: int, nphi: int | None) -> int
     return nphi
 
 # %% ../../nbs/api/values/pointing.ipynb #b1b4a7a6
-def _as_latitude(name: str, value: float) -> float:
-    if abs(angle := as_number(name, value, unit="rad")) > math.pi / 2:
-        raise ValueError(
-            f"{name} = {angle:g} is more than pi / 2: angles are in radians "
-            f"({angle:g} degrees is {math.radians(angle):.3g})"
-        )
-    return angle
-
-
 def ground_centres(latitude: float, n_rings: int) -> Array:
     """The centres (n_rings, 2) of a ground telescope's rings, evenly through one sidereal day.
 
@@ -82,7 +73,7 @@ def ground_centres(latitude: float, n_rings: int) -> Array:
            [ 62., 120.],
            [ 62., 240.]])
     """
-    colatitude = math.pi / 2 - _as_latitude("latitude", latitude)
+    colatitude = math.pi / 2 - as_angle("latitude", latitude, math.pi / 2, "pi / 2")
     n_rings = as_count("n_rings", n_rings, low=1)
     check_size("centres", (n_rings, 2), "use fewer rings")
     return np.column_stack([np.full(n_rings, colatitude), even_angles(n_rings)])
@@ -102,7 +93,8 @@ def satellite_centres(n_rings: int, *, precession: float = 0.0, cycles: int = 2)
     (365, 2)
     """
     year = ground_centres(0, n_rings)[:, 1]
-    angle, phase = _as_latitude("precession", precession), as_count("cycles", cycles) * year
+    angle = as_angle("precession", precession, math.pi / 2, "pi / 2")
+    phase = as_count("cycles", cycles) * year
     north, east = math.sin(angle) * np.cos(phase), math.sin(angle) * np.sin(phase)
     longitude = year + np.arctan2(east, math.cos(angle))
     return np.column_stack([np.arccos(north), longitude % (2 * np.pi)])

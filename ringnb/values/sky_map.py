@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['SkyMap', 'pixel_variances', 'healpix_window', 'FilteredSky']
+__all__ = ['SkyMap', 'pixel_coverage', 'pixel_variances', 'healpix_window', 'FilteredSky']
 
 # %% ../../nbs/api/values/sky_map.ipynb #549b591d
 def _as_pixels(pixels: ArrayLike) -> Array:
@@ -220,7 +220,8 @@ def _assign_pixels(sky_map: SkyMap) -> None:
     assign(sky_map, tqu=as_array("tqu", sealed(tqu)), coverage=None if is_whole else sealed(depth))
 
 # %% ../../nbs/api/values/sky_map.ipynb #4676ae41
-def _depths(sky_map: SkyMap) -> Array:
+def pixel_coverage(sky_map: SkyMap) -> Array:
+    "(2, pixel), for T and for polarization, which is 1 in a map that states none."
     return np.ones((2, sky_map.tqu.shape[1])) if sky_map.coverage is None else sky_map.coverage
 
 
@@ -228,7 +229,7 @@ def pixel_variances(sky_map: SkyMap) -> Array:
     "Each pixel's noise in TT, QQ, QU and UU, (4, npix), or its relative size. NaN in holes."
     stated = sky_map.variance
     entries = np.array([[1.0], [2], [0], [2]]) if stated is None else stated[[0, 3, 4, 5]]
-    depth = _depths(sky_map)
+    depth = pixel_coverage(sky_map)
     return entries / np.where(depth > 0, depth, np.nan)[[0, 1, 1, 1]]
 
 # %% ../../nbs/api/values/sky_map.ipynb #102c8494
@@ -236,7 +237,9 @@ def _summed_noise(first: SkyMap, second: SkyMap) -> tuple[Array | None, Array | 
     "The variance and the coverage of a sum or a difference."
     covered = [each.coverage for each in (first, second) if each.coverage is not None]
     stated = [
-        (each.variance, _depths(each)) for each in (first, second) if each.variance is not None
+        (each.variance, pixel_coverage(each))
+        for each in (first, second)
+        if each.variance is not None
     ]
     if not stated:
         return None, 2 * in_series(*covered) if len(covered) == 2 else next(iter(covered), None)
@@ -304,7 +307,7 @@ def _masked_map(sky_map: SkyMap, mask: Array, frame: str | None) -> SkyMap:
         rotation = frame_rotation(sky_map.frame, frame)
     warn_of_hits(mask)
     kept = np.array([_kept_pixels(used_pixels(row), sky_map.nside, rotation) for row in mask])
-    if not (coverage := _depths(sky_map) * kept).any():
+    if not (coverage := pixel_coverage(sky_map) * kept).any():
         raise ValueError("the mask leaves no pixel of this map: it must be 0 where it cuts")
     return replace(sky_map, coverage=coverage)
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
-from ..base.checks import as_multipole, as_number, check_type
+from ..base.checks import as_angle, as_multipole, as_number, check_type
 from ..base.linalg import correlations
 from ..base.messages import InputWarning, argument, warn
 
@@ -158,8 +158,7 @@ def checked_cl(*spectra: ArrayLike | None) -> Array:
 
 # %% ../../nbs/api/values/sky_spectra.ipynb #81a58b11
 def _rotated(cl: Array, angle: float) -> Array:
-    if abs(angle := as_number("angle", angle, unit="rad")) > math.pi:
-        raise ValueError(f"angle = {angle:g} is more than pi: angles are in radians")
+    angle = as_angle("angle", angle, math.pi, "pi")
     cos, sin = math.cos(2 * angle), math.sin(2 * angle)
     turn = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
     return as_spectra(turn @ as_matrices(cl) @ turn.T)
