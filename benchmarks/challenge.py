@@ -99,9 +99,13 @@ def analysis_text(lmax: int, last: int) -> str:
 def skies(data: Path, lmax: int, rng: np.random.Generator) -> np.ndarray:
     "The CMB and the Galaxy at each frequency, as equatorial a_lm."
     alms = rn.simulate_skies(rn.lcdm_spectra(lmax, **TRUTH), list(season.INSTRUMENTS), rng=rng)
+    # A sharp end in l would spread the bright plane over the whole sky.
+    share = np.arange(GALAXY_LMAX + 1) / min(lmax, GALAXY_LMAX)
+    taper = np.cos(np.pi * np.clip(share - 0.5, 0, 0.5)) ** 2
     for alm, ghz in zip(alms, season.INSTRUMENTS):
         maps = sum(pysm_map(data, model, ghz) for model in ("d1", "s1"))
         galaxy = hp.Rotator(coord="GC").rotate_alm(hp.map2alm(maps, GALAXY_LMAX))
+        galaxy = [hp.almxfl(each, taper) for each in galaxy]
         alm += hp.resize_alm(galaxy, GALAXY_LMAX, GALAXY_LMAX, lmax, lmax)
     return alms
 
