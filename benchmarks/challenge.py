@@ -66,7 +66,7 @@ fiducial = "guess.h5"
 
 [modes]
 data = "channel.145"
-template = ["30.fits", "353.fits"]
+template = ["30.fits", "channel.220"]
 fiducial = "guess.h5"
 lmax = {low}
 

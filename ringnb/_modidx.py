@@ -424,6 +424,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '/', 'doc_host': '', 'git_ur
                                  'ringnb.cli.maps._modes_flags': ('api/cli/maps.html#_modes_flags', 'ringnb/cli/maps.py'),
                                  'ringnb.cli.maps._run': ('api/cli/maps.html#_run', 'ringnb/cli/maps.py')},
             'ringnb.cli.masking': { 'ringnb.cli.masking._masked': ('api/cli/masking.html#_masked', 'ringnb/cli/masking.py'),
+                                    'ringnb.cli.masking._mean_of_splits': ('api/cli/masking.html#_mean_of_splits', 'ringnb/cli/masking.py'),
                                     'ringnb.cli.masking._read_maps': ('api/cli/masking.html#_read_maps', 'ringnb/cli/masking.py'),
                                     'ringnb.cli.masking._read_masks': ('api/cli/masking.html#_read_masks', 'ringnb/cli/masking.py'),
                                     'ringnb.cli.masking._template': ('api/cli/masking.html#_template', 'ringnb/cli/masking.py'),

@@ -51,6 +51,7 @@ class Stage:
     data: list[Path | str]  # files, and the names of earlier stages
     flags: list[str]
     files: list[Path]  # those that the flags name
+    templates: Sequence[str] = ()  # the earlier stages among those
 
     @property
     def kind(self) -> str:
@@ -72,7 +73,7 @@ def stage_keys(kind: str) -> dict[str, Action]:
     "The flag for each key, apart from `data` and `formats`."
     actions = stage_parser(kind)._actions  # argparse has no public list
     keys = {flag[2:].replace("-", "_"): each for each in actions for flag in each.option_strings}
-    return {k: v for k, v in keys.items() if k not in ("out", "overwrite", "checkpoint")}
+    return {k: v for k, v in keys.items() if k not in ("out", "overwrite", "checkpoint", "note")}
 
 
 def in_keys(problem: BaseException | str, kind: str) -> str:
@@ -148,8 +149,10 @@ def _as_word(key: str, value: Any, is_text: bool, comma: str = ",") -> str:
     return str(value)
 
 
-def _as_flags(key: str, value: Any, action: Action) -> tuple[list[str], list[Path]]:
-    "The words for one key, and the files among them."
+def _as_flags(
+    key: str, value: Any, action: Action, results: dict[str, Path]
+) -> tuple[list[str], list[Path]]:
+    "The words for one key, and the files among them. It may name a stage that is in `results`."
     flag = flag_of(key)
     if action.nargs == 0 or (action.nargs == "?" and value is True):
         if not isinstance(value, bool):
@@ -159,7 +162,9 @@ def _as_flags(key: str, value: Any, action: Action) -> tuple[list[str], list[Pat
         raise UsageError(f"{key} is empty")
     is_repeated = type(action).__name__ == "_AppendAction"
     if action.type is Path or (action.type is parse_sky and value != "lcdm"):
-        files = [path for each in _listed(value) for path in _matches(key, each)]
+        files: list[Path] = []
+        for each in _listed(value):
+            files += [results[each]] if str(each) in results else _matches(key, each, results)
         if len(files) > 1 and not is_repeated:
             raise UsageError(f"{key} takes one file, not {len(files)}")
         return [f"{flag}={os.path.join('.', path)}" for path in files], files
@@ -215,16 +220,21 @@ def stage_options(stage: Stage, data: Sequence[Path], *more: str) -> Namespace:
     return stage_parser(stage.kind).parse_args([*more, *stage.flags, "--", *map(str, data)])
 
 # %% ../../nbs/api/cli/analysis_file.ipynb #bec5bf5c
-def _stage(name: str, table: dict[str, Any], earlier: Sequence[Stage]) -> Stage:
+def _stage(name: str, table: dict[str, Any], earlier: Sequence[Stage], out: Path) -> Stage:
     keys = stage_keys(name.partition(".")[0])
     for key in table:
         check_known(key, ["data", "formats", *keys], "key")
     if not (data := _data(name, table, earlier)):
         raise UsageError("has nothing to read: name its files or stages in data")
     settings = _defaults(name, table, data) | table
-    made = [_as_flags(key, settings[key], keys[key]) for key in keys if key in settings]
+    channels = {x.name: out / f"{x.name}.h5" for x in earlier if x.kind == "channel"}
+    made = [
+        _as_flags(key, settings[key], keys[key], channels if key == "template" else {})
+        for key in keys
+        if key in settings
+    ]
     flags, files = [w for words, _ in made for w in words], [p for _, ps in made for p in ps]
-    stage = Stage(name, table, data, flags, files)
+    stage = Stage(name, table, data, flags, files, [x for x in channels if channels[x] in files])
     stage_suffixes(stage)
     if stage.kind in ("modes", "map", "clean") and len(data) > 1 and "data" not in table:
         raise UsageError(f"needs data, to choose among {', '.join(map(str, data))}")
@@ -279,10 +289,15 @@ def read_analysis(path: Path) -> Analysis:
     for kind in filter(content.__contains__, STAGE_COMMANDS):
         for name, table in _tables(kind, content[kind]).items():
             with in_stage(name):
-                stages.append(_stage(name, table, stages))
+                stages.append(_stage(name, table, stages, out))
     if not stages:
         raise UsageError(f"{path} has no stage, such as [estimate]")
+    own = {out / f"{name}.h5" for stage in stages for name in stage.templates}
     for each in (path, *(x for stage in stages for x in (*stage.data, *stage.files))):
-        if isinstance(each, Path) and each.resolve().is_relative_to(out.resolve()):
+        if (
+            isinstance(each, Path)
+            and each not in own
+            and each.resolve().is_relative_to(out.resolve())
+        ):
             raise UsageError(f"{each} lies in out = {str(out)!r}: give results their own folder")
     return Analysis(title, out, stages)

@@ -5,8 +5,11 @@
 # %% ../../nbs/api/cli/masking.ipynb #bfb07351
 from __future__ import annotations
 
+import operator
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -25,11 +28,13 @@ from ringnb.cli.words import (
     parse_truth,
     refuse_without,
 )
+from ..inference.experiment import channel_splits
 from ..io.hdf5 import is_hdf5
 from ..io.maps import read_mask
 from ..io.noisy_maps import read_sky_map
 from ..io.store import holds, load_as
 from ..io.tables import is_fits
+from ..values.channel import Channel, sets_of
 from ..values.frames import FRAMES, FramedMap, rotation_to, used_pixels
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap
@@ -181,7 +186,7 @@ def add_removal_flags(
     keep = "keep what all rings have alike"
     add("--keep-ground", action="store_true", help=keep)
     template = (
-        "with --optimal, any amount of these saved rings or this map, such as one of dust; "
+        "with --optimal, any amount of these saved rings, map or channel, such as one of dust; "
         "once for each data file, and as often again for each further template"
     )
     if templates:
@@ -205,9 +210,23 @@ def check_removal_flags(options: Namespace) -> None:
         raise UsageError(f"give --template once for each of the {len(options.data)} data files")
 
 # %% ../../nbs/api/cli/masking.ipynb #70fd44df
-def _template(path: Path, options: Namespace) -> Rings | SkyMap:
+def _mean_of_splits(channel: Channel) -> list[Rings]:
+    "One for each set, with its noise."
+    means = []
+    for sets, own in zip(zip(*map(sets_of, channel.splits)), channel_splits(channel)):
+        if not all(isinstance(each, Rings) for each in sets):
+            raise ValueError(f"channel {channel.name} is no template: give a map as its own file")
+        noisy = [replace(each, noise=one.noise or each.noise) for each, one in zip(sets, own)]
+        means.append(reduce(operator.add, noisy) / len(noisy))
+    return means
+
+
+def _template(path: Path, options: Namespace) -> Any:
     if not is_fits(path):
-        return load_as(path, Rings, SkyMap)
+        saved = load_as(path, Rings, SkyMap, Channel)
+        if isinstance(saved, Channel) and len(options.data) > 1:
+            raise UsageError(f"--template {path} is a channel, and needs one file as the data")
+        return _mean_of_splits(saved) if isinstance(saved, Channel) else saved
     shared = {
         k: v for k in ("nside", "pixel_window") if (v := vars(options).get(f"map_{k}")) is not None
     }
@@ -238,8 +257,8 @@ def removal_from(options: Namespace) -> dict[str, Any]:
     if vars(options).get("template"):
         pieces, count = _templates(options), len(options.data)
         groups = [pieces[at : at + count] for at in range(0, len(pieces), count)]
-        # A lone map suits all the sets of a channel.
+        # A lone map, or a channel's list, suits all the sets of a channel.
         found["templates"] = [
-            g[0] if count == 1 and isinstance(g[0], SkyMap) else g for g in groups
+            g[0] if count == 1 and not isinstance(g[0], Rings) else g for g in groups
         ]
     return found

@@ -189,7 +189,7 @@ def _with_sources(stages: Sequence[Stage], names: Sequence[str]) -> list[Stage]:
     for name in names:
         check_known(name, [each.name for each in stages], "stage")
     for stage in reversed(stages):
-        wanted |= set(stage.data if stage.name in wanted else ())
+        wanted |= {*stage.data, *stage.templates} if stage.name in wanted else set()
     return [stage for stage in stages if stage.name in wanted]
 
 # %% ../../nbs/api/cli/stages.ipynb #98b6bee5

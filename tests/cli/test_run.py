@@ -161,6 +161,23 @@ def test_only_what_a_change_affects_is_redone(season, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ringnb.RingnbWarning")
+def test_a_channel_is_a_template_as_the_mean_of_its_splits(season, capsys):
+    more = WHOLE.partition("[null]")[0].replace("[rings]", "").replace("145", "220")
+    more = re.sub(r"\b([ab])\b", r"\g<1>2", more)
+    text = WHOLE.replace("[channel.145]", more + "[channel.145]")
+    text = text.replace('template = "353.fits"', 'data = "channel.145"\ntemplate = "channel.220"')
+    text = text.replace("[map]", '[map]\ndata = "channel.145"')
+    assert run(season, text, "--only", "modes") == 0
+    assert done(capsys) == ["rings.a2", "rings.b2", "channel.220", "modes"]
+    own, dust = (rn.load(season / f"a_results/channel.{ghz}.h5") for ghz in (145, 220))
+    means = [(a + b) / 2 for a, b in zip(*dust.splits)]
+    wanted = rn.low_modes(own, lmax=6, fiducial=SKY, templates=[means]).amplitudes
+    found = rn.load(season / "a_results/modes.h5").amplitudes
+    assert_close([found.values, found.errors], [wanted.values, wanted.errors], 1e-7)
+
+
+@pytest.mark.slow
 def test_a_killed_run_resumes(season, finished, capsys):
     shutil.rmtree(season / "a_results")
     with subprocess.Popen([*COMMAND, season / "a.toml"], stdout=subprocess.DEVNULL) as process:
