@@ -327,7 +327,7 @@ def _covariance_and_ground(
 ) -> Entry:
     "The covariance, and what removing the ground takes from the windows."
     lost = [
-        ground_windows(radius.model, own)
+        ground_windows(radius.model, own, plan.bands.edges)
         for radius, own in zip(radii, factors)
         if (taper := radius.observation.rings.taper) and taper.ground
     ]

@@ -140,7 +140,7 @@ def _models(experiment: Experiment, removal: Removal, order: int) -> list[list[R
 
 # %% ../../nbs/api/ringwise/channel_fit.ipynb #666b1263
 def _lost_windows(
-    modes: ChannelModes, pairs: Sequence[ChannelPair], rows: Sequence[Array]
+    modes: ChannelModes, pairs: Sequence[ChannelPair], rows: Sequence[Array], edges: Array
 ) -> Array:
     "What this set's ground takes from the windows (row, 6, l) of each pair's `rows`."
     model, units, found = modes.models[0], to_hermitian(np.eye(9)).conj(), []
@@ -150,7 +150,7 @@ def _lost_windows(
         )
         a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
         kernel = replace(model.kernel, beams=[(a, b)])
-        found.append(ground_windows(replace(model, kernel=kernel), on_components))
+        found.append(ground_windows(replace(model, kernel=kernel), on_components, edges))
     return np.concatenate(found)
 
 
@@ -163,12 +163,14 @@ def _lose_ground(modes: ChannelModes) -> bool:
 class _ChannelPowers(RawResponse):
     sets: Sequence[ChannelModes]
     ledger: Ledger
+    edges: Array  # of the bands
 
     def combined(self, rows: Sequence[Array]) -> tuple[Array, Array]:
         (windows, covariance), sets = super().combined(rows), list(filter(_lose_ground, self.sets))
 
         def lost() -> Entry:
-            return {"windows": np.sum([_lost_windows(e, self.pairs, rows) for e in sets], axis=0)}
+            each = [_lost_windows(modes, self.pairs, rows, self.edges) for modes in sets]
+            return {"windows": np.sum(each, axis=0)}
 
         return windows - (self.ledger.recall("ground", lost)["windows"] if sets else 0), covariance
 
@@ -259,6 +261,7 @@ def _fit_pairs(
     raw = _ChannelPowers(
         sets=sets,
         ledger=request.ledger,
+        edges=request.bands.edges,
         pairs=experiment.pairs,
         templates=plan.templates,
         response=response,

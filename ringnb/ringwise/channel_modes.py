@@ -26,7 +26,7 @@ from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
 from ..inference.solution import between_simulations, sampled_covariance, simulations_for
-from .probes import RingField, RingSampler, noise_field
+from .probes import RingField, RingSampler, noise_field, powers_between
 from .raw_powers import softened
 from ..theory.kernel import Kernel
 from ..theory.sky_coefficients import Coefficients, random_skies
@@ -39,8 +39,8 @@ from ..values.split_spectra import SplitSpectra, mean_over_pairs, measure_splits
 from ..values.taper import Removal, filtered_samples
 
 # %% auto #0
-__all__ = ['MODES_AT_ONCE', 'MODES_HELD', 'SMALLEST_GROUP', 'measure_channels', 'entry_kernel', 'pair_kernels', 'mode_weights',
-           'pair_factors', 'mode_powers', 'ChannelModes', 'simulated_covariance']
+__all__ = ['MODES_HELD', 'SMALLEST_GROUP', 'measure_channels', 'entry_kernel', 'pair_kernels', 'mode_weights', 'pair_factors',
+           'mode_powers', 'ChannelModes', 'simulated_covariance']
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #4584351b
 def _with_common_weights(splits: Sequence[Rings]) -> Sequence[Rings]:
@@ -213,21 +213,6 @@ def _simulator(modes: ChannelModes, spins: Array, order: Coefficients) -> _Simul
     noises = [noise_field(each, nphi, np.arange(rings.n_rings)) for each in modes.observation]
     return _Simulator(modes, samplers, is_read, noises, STOKES_TO_SPIN[spins])
 
-# %% ../../nbs/api/ringwise/channel_modes.ipynb #2a8a22eb
-MODES_AT_ONCE = 8
-
-
-def _between(factors: Array, first: Array, second: Array) -> Array:
-    "The powers (row, sky, sky) with these `factors`, between modes (m, spin, sky, ring)."
-    _, spins, count, rings = first.shape
-    total = np.zeros((len(factors), count**2))
-    for start in range(0, len(first), MODES_AT_ONCE):
-        some = slice(start, start + MODES_AT_ONCE)
-        left, right = first[some, :, None], second[some, None].conj().swapaxes(3, 4)
-        conjugates = (left @ right).reshape(-1, count**2)
-        total += (factors[:, some].reshape(len(factors), -1).astype(first.dtype) @ conjugates).real
-    return total.reshape(-1, count, count)
-
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #32efe1d3
 def _group_samples(
     experiment: Experiment,
@@ -248,7 +233,7 @@ def _group_samples(
             table[:, :, :, sky] = each.blended(blends, alms, rng)
     powers = (
         sum(
-            factor * _between(own[index], table[v], table[w])
+            factor * powers_between(own[index], table[v], table[w])
             for own, table in zip(factors, tables)
             for v, w, factor in blend_factors(pair, blends)
         )
