@@ -75,9 +75,9 @@ def masked_estimate() -> None:
         ("the same", ours, "wiggle", peer("wiggle")),
         ("each further data set", ours | {"seconds": ours["further"]}, "wiggle", peer("wiggle")),
     )
-    reports = ((L, run_job("masked_jobs.six_spectra", lmax=L, one_sky=True)) for L in (250, 500))
+    reports = ((L, run_job("masked_jobs.six_spectra", lmax=L, one_sky=True)) for L in (500, 2000))
     print_table(
-        ["L, with the errors of one sky", "time", "peak memory"],
+        ["L, on one sky and without its ground", "time", "peak memory"],
         ([lmax, in_anafasts(each["seconds"]), memory(each["mib"])] for lmax, each in reports),
     )
 

@@ -189,7 +189,9 @@ def _weighted_samples(factors: Array, samples: Array, shares: Array) -> Callable
 
 
 def _by_row(factors: Array) -> Array:
-    return np.ascontiguousarray(stokes_factors(factors).transpose(3, 1, 2, 0))
+    "`factors` (9, m, row) as those on each product of two Stokes parameters, (row, 3, 3, m)."
+    units = stokes_factors(np.eye(9)[..., None]).reshape(9, 9).T
+    return (units @ factors.transpose(2, 0, 1)).reshape(-1, 3, 3, factors.shape[1])
 
 
 def _partners(samples: Array) -> Array:
@@ -340,10 +342,15 @@ def _one_probe(
         return np.concatenate([part.ravel() for part in parts]).view(float)
 
     signs = rng.choice([-1.0, 1.0], len(first := vector_of(0)))
-    rows, pool = range(1, len(sets[0].factors)), pool if len(first) > FOLDED_LENGTH else None
-    others = in_order(lambda row: _folded(vector_of(row), signs), rows, "bands", pool)
-    vectors = np.array([_folded(first, signs), *others])
-    return 2 * vectors @ vectors.T
+    vectors = np.empty((len(sets[0].factors), min(len(first), FOLDED_LENGTH)))
+
+    def fill(rows: Array) -> None:
+        for row in rows:
+            vectors[row] = _folded(vector_of(row) if row else first, signs)
+
+    tasks = np.array_split(np.arange(len(vectors)), 12)
+    list(in_order(fill, tasks, "bands", pool if len(first) > FOLDED_LENGTH else None))
+    return 2 * (vectors @ vectors.T)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #ac008847
 ERROR_SCATTER = 0.04
@@ -403,12 +410,11 @@ def _shared_slots(sets: Sequence[_ProbedSet]) -> list[Array] | None:
     return slots if len(set(map(len, slots))) == 1 else None
 
 
-def _simulate(probed: _ProbedSet, skies: Array, rng: np.random.Generator, modes: Array) -> None:
-    "Fill `modes` (m, split, 3, ring) from each split's `skies` (split, 3, ring, nphi) and noise."
-    noise = noise_field(probed.observation, skies.shape[3], np.arange(skies.shape[2]))
-    samples = skies + noise.draw(skies.shape[2], rng).reshape(skies.shape)
-    fourier = scipy.fft.rfft(filtered_samples(probed.filters, samples), norm="forward")
-    modes[:] = np.moveaxis(fourier[..., : len(modes)], 3, 0) * np.sqrt(probed.filters[0].shares)
+def _measure(filters: Filters, samples: Array, modes: Array) -> None:
+    "Fill `modes` (m, split, 3, ring) from `samples` (split, 3, ring, nphi)."
+    fourier = scipy.fft.rfft(filtered_samples(filters, samples), norm="forward")
+    fourier *= np.sqrt(filters[0].shares)[:, None]
+    modes[:] = np.moveaxis(fourier[..., : len(modes)], 3, 0)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #d4c97562
 def _simulated_modes(
@@ -427,9 +433,12 @@ def _simulated_modes(
             skies = np.empty((table.shape[1], 3, *sampler.is_read.shape))
             for splits, beamed in _beam_groups(probed.observation, sampler):
                 skies[splits] = beamed.forward(alm)
+            noise = noise_field(probed.observation, skies.shape[3], np.arange(skies.shape[2]))
             for at, step in enumerate(steps, index * turns):
+                samples = noise.draw(skies.shape[2], rng).reshape(skies.shape)
                 own = np.roll(slots[place].argsort(), step)[slots[place]] if slots else slice(None)
-                _simulate(probed, skies[:, :, own], rng, table[:, :, :, at])
+                samples += skies[:, :, own]
+                _measure(probed.filters, samples, table[:, :, :, at])
 
     list(in_order(fill, range(count), "simulations", pool))
     return tables
@@ -558,7 +567,7 @@ def _lost_by_bin(probed: _ProbedSet, ell: Array, amplitudes: Array, count: int) 
     return lost[:, ROWS, COLUMNS] + (np.array(ROWS) != COLUMNS) * lost[:, COLUMNS, ROWS]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #5561b3ae
-GROUND_SAMPLES = 400  # N G
+GROUND_SAMPLES = 500  # N G
 BIN_RATIO = 1.4
 
 
@@ -576,7 +585,8 @@ def _lost_in_bins(probed: _ProbedSet, edges: Array) -> Array:
     beam = np.maximum(np.abs(kernel.beam_power).max(axis=0), 1e-300)
 
     def of_bin(ell: Array) -> Array:
-        count = math.ceil(GROUND_SAMPLES * len(cycles) / min(rings.n_effective, 25 + 2 * ell[0]))
+        samples = min(rings.n_effective, 25 + 2 * ell[0]) / len(cycles)
+        count = max(1, round(GROUND_SAMPLES / samples))
         power = beam[ell] / beam[ell].max() / dl_factor(ell)
         lost = _lost_by_bin(probed, ell, np.sqrt(power), count) * beam[ell].max() / len(ell)
         return lost[..., None] * dl_factor(ell) * kernel.beam_power[:, ell] / beam[ell]

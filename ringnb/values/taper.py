@@ -18,6 +18,7 @@ from scipy.ndimage import convolve1d, minimum_filter1d
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
 from ..base.checks import as_count, as_multipole
 from ..base.messages import argument
+from ..base.running import compiled_sums
 from .rings import Rings, coverage_cube, ring_weights
 from .templates import ground_factor, lowest_waves, ring_templates, template_basis
 
@@ -235,6 +236,17 @@ def joined_taper(parts: Sequence[Taper | None], counts: Sequence[int]) -> Taper:
 
     return replace(first, heights=joined("heights"), depths=joined("depths", len(first.depths)))
 
+# %% ../../nbs/api/values/taper.ipynb #a635dda8
+@compiled_sums
+def _subtract_templates(removed: Array, samples: Array, out: Array) -> None:
+    for ring, series, template in np.ndindex(samples.shape[1], len(samples), removed.shape[1]):
+        u, source = removed[ring % len(removed), template], samples[series, ring]
+        target, amplitude = out[series, ring], 0 * source[0]
+        for i in range(len(u)):
+            amplitude += u[i] * source[i]
+        for i in range(len(u)):
+            target[i] -= amplitude * u[i]
+
 # %% ../../nbs/api/values/taper.ipynb #98a15938
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FieldFilter:
@@ -248,8 +260,10 @@ class FieldFilter:
 
     def within(self, samples: Array) -> Array:
         "A: the part that acts within each ring."
-        amplitudes = samples[..., None, :] @ self.removed.swapaxes(1, 2)
-        return self.heights * samples - (amplitudes @ self.removed)[..., 0, :]
+        out = np.multiply(self.heights, samples, order="C")
+        stack = np.broadcast_to(samples, out.shape).reshape(-1, *out.shape[-2:])
+        _subtract_templates(self.removed, np.ascontiguousarray(stack), out.reshape(stack.shape))
+        return out
 
     def from_ground(self, amplitudes: Array) -> Array:
         "H, on amplitudes (..., cycle * nphi)."
@@ -303,7 +317,8 @@ def field_filters(taper: Taper, shares: Array, centres: Array | None) -> Filters
     def one(field: int, mmin: int) -> FieldFilter:
         heights = taper.heights[:, field] / np.sqrt(kept_power(taper, shares)[field] or 1)
         templates = ring_templates(heights > 0, mmin, taper.polynomial)
-        removed = template_basis(templates, heights, INDISTINCT) * np.sqrt(heights)[:, None]
+        basis = template_basis(templates, heights, INDISTINCT)
+        removed = np.multiply(basis, np.sqrt(heights)[:, None], order="C")
         own = FieldFilter(heights=heights, removed=removed, shares=shares)
         _check_something_left(own, mmin, taper.polynomial)
         if not taper.ground or centres is None:
