@@ -290,7 +290,7 @@ def estimate(
     data
         Rings, their spectra, or a list with one item for each radius. A prediction is a forecast.
         Rings with coverage are tapered round their holes. Their errors then come from random
-        probes, with a fixed seed, and are good to 4% rms.
+        probes or simulations, with a fixed seed, and are good to 4% rms.
     bands
         The ranges of multipoles.
     other

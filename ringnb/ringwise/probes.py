@@ -37,7 +37,7 @@ from ringnb.theory.sky_coefficients import (
     random_skies,
 )
 from ..values.beam import Beam, BeamTerms, beam_terms, first_alike
-from ..values.pointing import last_mode, torus_slots
+from ..values.pointing import torus_slots
 from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices, dl_factor
@@ -53,9 +53,9 @@ from ringnb.values.taper import (
 
 # %% auto #0
 __all__ = ['PROBE_ACCURACY', 'FAINTEST_PROBED', 'SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES',
-           'MODES_AT_ONCE', 'TURNS_PER_SKY', 'QUICK_WORK', 'MOST_MODES', 'GROUND_SAMPLES', 'BIN_RATIO',
-           'times_each_mode', 'RingField', 'noise_field', 'RingSampler', 'faded_lmax', 'powers_between',
-           'probed_covariance', 'ground_windows']
+           'MODES_AT_ONCE', 'MOST_TURNS', 'RINGS_PER_TURN', 'FIRST_SHARED', 'MOST_GROUPS', 'QUICK_WORK', 'MOST_MODES',
+           'GROUND_SAMPLES', 'GROUND_WORK', 'BIN_RATIO', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler',
+           'faded_lmax', 'powers_between', 'probed_covariance', 'ground_windows']
 
 # %% ../../nbs/api/ringwise/probes.ipynb #71c82a30
 @compiled
@@ -222,13 +222,11 @@ def _own_sky(model: RingModel, nphi: int) -> RingField:
     return RingField(positive_root(covariance), nphi)
 
 
-def _sampler(
-    observation: Observation, filters: Filters, order: Coefficients, whole: bool = False
-) -> RingSampler:
-    "That of the samples which the filters read, or of `whole` rings."
+def _sampler(observation: Observation, filters: Filters, order: Coefficients) -> RingSampler:
+    "That of the samples which the filters read."
     assert observation.rings.centres is not None
     is_read = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights) > 0
-    return RingSampler.of(observation.rings.theta, observation.rings.centres, is_read | whole, order)
+    return RingSampler.of(observation.rings.theta, observation.rings.centres, is_read, order)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #b2700359
 @dataclass(frozen=True, eq=False)
@@ -363,6 +361,14 @@ def _error_scatter(variances: Array) -> float:
     relative = variances.std(axis=0, ddof=1) / np.where(mean > 0, mean, 1)
     return float(relative.max() / (2 * np.sqrt(len(variances))))
 
+
+def _warn_of_scatter(scatter: float) -> None:
+    if scatter > 2 * ERROR_SCATTER:
+        warn(
+            f"a few rings make most of the variance, so some errors are good to only {scatter:.0%}",
+            AccuracyWarning,
+        )
+
 # %% ../../nbs/api/ringwise/probes.ipynb #26b92570
 def _from_probes(sets: Sequence[_ProbedSet], roots: Array, order: Coefficients) -> Array:
     rng, rows = np.random.default_rng(0), len(sets[0].factors)
@@ -375,11 +381,7 @@ def _from_probes(sets: Sequence[_ProbedSet], roots: Array, order: Coefficients) 
             variances.append(np.diag(found))
             if count >= fewest and _error_scatter(np.array(variances)) < ERROR_SCATTER:
                 break
-    if (scatter := _error_scatter(np.array(variances))) > 2 * ERROR_SCATTER:
-        warn(
-            f"a few rings make most of the variance, so some errors are good to only {scatter:.0%}",
-            AccuracyWarning,
-        )
+    _warn_of_scatter(_error_scatter(np.array(variances)))
     return total / len(variances)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #afdc2d65
@@ -397,83 +399,137 @@ def powers_between(factors: Array, first: Array, second: Array) -> Array:
         total += (factors[:, some].reshape(len(factors), -1).astype(first.dtype) @ conjugates).real
     return total.reshape(-1, count, count)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #4fa25bee
-TURNS_PER_SKY = 5
+# %% ../../nbs/api/ringwise/probes.ipynb #b6776e60
+def _scanner(
+    probed: _ProbedSet, lmax: int, beamed: bool
+) -> Callable[[Array, Sequence[int]], Array]:
+    "What draws a sky from its roots, on whole rings (split, 3, ring, nphi). If not `beamed`, once."
+    rings, nphi = probed.observation.rings, probed.filters[0].heights.shape[1]
+    assert rings.centres is not None
+    order, few = Coefficients(lmax), min(nphi, scipy.fft.next_fast_len(2 * lmax + 2))
+    sampler = RingSampler.of(rings.theta, rings.centres, np.ones((rings.n_rings, few), bool), order)
+    groups = _beam_groups(probed.observation, sampler) if beamed else [(np.ones(1, bool), sampler)]
+
+    def scan(roots: Array, seed: Sequence[int]) -> Array:
+        alm = random_skies(roots, order, 1, np.random.default_rng(seed), gaussian=False)[..., 0]
+        samples = np.empty((len(groups[0][0]), 3, rings.n_rings, few))
+        for splits, each in groups:
+            samples[splits] = each.forward(alm)
+        if few == nphi:
+            return samples
+        return scipy.fft.irfft(scipy.fft.rfft(samples, norm="forward"), nphi, norm="forward")
+
+    return scan
+
+# %% ../../nbs/api/ringwise/probes.ipynb #e345b5bc
+MOST_TURNS, RINGS_PER_TURN = 5, 20
+FIRST_SHARED = 64
 
 
-def _shared_slots(sets: Sequence[_ProbedSet]) -> list[Array] | None:
-    "Each ring's place round its torus, if all the sets are tori of one size."
+def _turns(sets: Sequence[_ProbedSet]) -> int:
+    "How many simulations share a sky: one, unless all the sets are tori of one size."
     try:
-        slots = [torus_slots(each.observation.rings.centres) for each in sets]
+        sizes = {len(torus_slots(each.observation.rings.centres)) for each in sets}
     except ValueError:
-        return None
-    return slots if len(set(map(len, slots))) == 1 else None
+        return 1
+    return 1 if len(sizes) > 1 else int(np.clip(sizes.pop() // RINGS_PER_TURN, 1, MOST_TURNS))
 
 
-def _measure(filters: Filters, samples: Array, modes: Array) -> None:
-    "Fill `modes` (m, split, 3, ring) from `samples` (split, 3, ring, nphi)."
-    fourier = scipy.fft.rfft(filtered_samples(filters, samples), norm="forward")
-    fourier *= np.sqrt(filters[0].shares)[:, None]
-    modes[:] = np.moveaxis(fourier[..., : len(modes)], 3, 0)
-
-# %% ../../nbs/api/ringwise/probes.ipynb #d4c97562
-def _simulated_modes(
-    sets: Sequence[_ProbedSet], roots: Array, count: int, turns: int, pool: Executor
-) -> list[Array]:
-    "Each set's modes (m, split, 3, simulation, ring), for `count` skies with so many `turns`."
-    order, slots = Coefficients(len(roots) - 1), _shared_slots(sets)
-    tables = [np.empty(_table_shape(each, count * turns), np.complex64) for each in sets]
-    samplers = [_sampler(e.observation, e.filters, order, whole=turns > 1) for e in sets]
-
-    def fill(index: int) -> None:
-        rng = np.random.default_rng(index)
-        alm = random_skies(roots, order, 1, rng, gaussian=False)[..., 0]
-        steps = rng.permutation(len(slots[0]))[np.arange(turns) % len(slots[0])] if slots else [0]
-        for place, (probed, sampler, table) in enumerate(zip(sets, samplers, tables)):
-            skies = np.empty((table.shape[1], 3, *sampler.is_read.shape))
-            for splits, beamed in _beam_groups(probed.observation, sampler):
-                skies[splits] = beamed.forward(alm)
-            noise = noise_field(probed.observation, skies.shape[3], np.arange(skies.shape[2]))
-            for at, step in enumerate(steps, index * turns):
-                samples = noise.draw(skies.shape[2], rng).reshape(skies.shape)
-                own = np.roll(slots[place].argsort(), step)[slots[place]] if slots else slice(None)
-                samples += skies[:, :, own]
-                _measure(probed.filters, samples, table[:, :, :, at])
-
-    list(in_order(fill, range(count), "simulations", pool))
-    return tables
+def _turned(skies: Array, centres: Array | None, steps: int) -> Array:
+    slots = torus_slots(centres)
+    return skies[:, :, np.roll(slots.argsort(), steps)[slots]]
 
 
 def _table_shape(probed: _ProbedSet, count: int) -> tuple[int, ...]:
     observation = probed.observation
     return probed.factors.shape[3], len(observation.beams), 3, count, observation.rings.n_rings
 
+# %% ../../nbs/api/ringwise/probes.ipynb #b5f47a2a
+def _simulated_modes(
+    probed: _ProbedSet, place: int, roots: Array, skies: range, turns: int, pool: Executor
+) -> Array:
+    "The modes (m, split, 3, simulation, ring) of the set at this `place`. All see the same skies."
+    table, rings = (
+        np.empty(_table_shape(probed, len(skies) * turns), np.complex64),
+        probed.observation.rings,
+    )
+    noise = noise_field(
+        probed.observation, probed.filters[0].heights.shape[1], np.arange(rings.n_rings)
+    )
+    is_shared = np.arange(len(roots)) >= (FIRST_SHARED if turns > 1 else 0)
+    scan, scan_low = (
+        _scanner(probed, lmax, True) for lmax in (len(roots) - 1, min(len(roots), FIRST_SHARED) - 1)
+    )
+
+    def fill(sky: int) -> None:
+        shared = scan(roots * is_shared[:, None, None], [0, sky])
+        steps = np.random.default_rng([1, sky]).permutation(rings.n_rings)[:turns]
+        for at, step in enumerate(steps, sky * turns):
+            samples = noise.draw(rings.n_rings, np.random.default_rng([2, at, place]))
+            samples = samples.reshape(shared.shape)
+            samples += shared if turns == 1 else _turned(shared, rings.centres, step)
+            if turns > 1:
+                samples += scan_low(roots[:FIRST_SHARED], [3, at])
+            fourier = scipy.fft.rfft(filtered_samples(probed.filters, samples), norm="forward")
+            fourier *= np.sqrt(probed.filters[0].shares)[:, None]
+            table[:, :, :, at - skies.start * turns] = np.moveaxis(fourier[..., : len(table)], 3, 0)
+
+    list(in_order(fill, skies, "simulations", pool))
+    return table
+
 # %% ../../nbs/api/ringwise/probes.ipynb #47382490
 def _crossed(probed: _ProbedSet, table: Array, part: slice) -> Array:
     "The band powers (row, simulation, simulation) that this `part` of a set's modes gives."
-    factors, splits = np.moveaxis(probed.factors[..., part].conj(), 3, 1), table[part].swapaxes(0, 1)
+    factors, splits = (
+        np.moveaxis(probed.factors[..., part].conj(), 3, 1),
+        table[part].swapaxes(0, 1),
+    )
     return np.sum([powers_between(factors, *each) for each in zip(splits, _partners(splits))], 0)
 
 
-def _from_simulations(sets: Sequence[_ProbedSet], roots: Array) -> Array:
-    turns = TURNS_PER_SKY if _shared_slots(sets) else 1
-    count, powers = math.ceil(simulations_for(len(sets[0].factors)) / turns), np.zeros(())
+def _paired(sets: Sequence[_ProbedSet], roots: Array, skies: range, turns: int) -> Array:
+    "The band powers (row, simulation, simulation) between the simulations of these `skies`."
+    powers = np.zeros(())
     with own_threads() as pool:
-        for probed, table in zip(sets, _simulated_modes(sets, roots, count, turns, pool)):
+        for place, probed in enumerate(sets):
+            table = _simulated_modes(probed, place, roots, skies, turns, pool)
             parts = [slice(m, m + 64) for m in range(0, len(table), 64)]
             powers = sum(in_order(partial(_crossed, probed, table), parts, "pairs", pool), powers)
+            del table  # before the next is made
+    return powers
+
+# %% ../../nbs/api/ringwise/probes.ipynb #c7279082
+MOST_GROUPS = 8
+
+
+def _from_simulations(sets: Sequence[_ProbedSet], roots: Array) -> Array:
+    rows, turns = len(sets[0].factors), _turns(sets)
+    count, samples, variances = math.ceil(simulations_for(rows) / turns), [], []
     first, second = np.array(np.triu_indices(count * turns, 1)) // turns
-    samples = between_simulations(powers)[:, first != second]
-    return sampled_covariance(samples @ samples.T, samples.shape[1])
+    apart = first != second
+    for start in range(0, MOST_GROUPS * count, count):
+        powers = _paired(sets, roots, range(start, start + count), turns)
+        samples.append(found := between_simulations(powers)[:, apart])
+        for sky in range(count):
+            variances.append(np.mean(found[:, ((first == sky) | (second == sky))[apart]] ** 2, 1))
+        # Twice, since each pair holds two skies.
+        if (scatter := 2 * _error_scatter(np.array(variances))) < ERROR_SCATTER:
+            break
+    _warn_of_scatter(scatter)
+    every = np.hstack(samples)
+    return sampled_covariance(every @ every.T, every.shape[1])
 
 # %% ../../nbs/api/ringwise/probes.ipynb #3201a812
 QUICK_WORK = 1e6  # band powers times samples
 MOST_MODES = 2**29
 
 
+def _sample_count(probed: _ProbedSet) -> int:
+    return probed.observation.rings.n_rings * probed.filters[0].heights.shape[1]
+
+
 def _is_slow(probed: _ProbedSet) -> bool:
-    samples = probed.observation.rings.n_rings * probed.filters[0].heights.shape[1]
-    return len(probed.factors) * samples > QUICK_WORK
+    return len(probed.factors) * _sample_count(probed) > QUICK_WORK
 
 
 def probed_covariance(
@@ -485,7 +541,7 @@ def probed_covariance(
     order, roots = Coefficients(lmax), covariance_roots(as_matrices(cl[:, : lmax + 1]))
     sets = [_ProbedSet.of(radius.model, each) for radius, each in zip(radii, factors)]
     count = simulations_for(factors[0].shape[2])
-    held = sum(math.prod(_table_shape(each, count)) for each in sets)
+    held = max(math.prod(_table_shape(each, count)) for each in sets)
     if len(placed) == len(sets) and any(map(_is_slow, sets)) and held <= MOST_MODES:
         return _from_simulations(sets, roots)
     return _from_probes(sets, roots, order)
@@ -549,26 +605,18 @@ def _lost_products(filters: Filters, samples: Array) -> Array:
 # %% ../../nbs/api/ringwise/probes.ipynb #035b5095
 def _lost_by_bin(probed: _ProbedSet, ell: Array, amplitudes: Array, count: int) -> Array:
     "The mean loss (row, 6) over `count` skies with these `amplitudes` at the multipoles `ell`."
-    rings, nphi = probed.observation.rings, probed.filters[0].heights.shape[1]
-    assert rings.centres is not None
-    order, rng = Coefficients(int(ell[-1])), np.random.default_rng(ell[0])
-    # A smooth sky needs few samples, and an FFT gives the rest.
-    few = min(nphi, scipy.fft.next_fast_len(2 * last_mode(rings.theta, order.lmax) + 2))
-    sampler = RingSampler.of(rings.theta, rings.centres, np.ones((rings.n_rings, few), bool), order)
-    roots, total = np.zeros((order.lmax + 1, 3, 1)), np.zeros(())
+    roots, scan = np.zeros((ell[-1] + 1, 3, 1)), _scanner(probed, int(ell[-1]), False)
     roots[ell, :2] = amplitudes[:, None, None]
-    for _ in range(count):
-        samples = sampler.forward(random_skies(roots, order, 1, rng, gaussian=False)[..., 0])
-        if few < nphi:
-            samples = scipy.fft.irfft(scipy.fft.rfft(samples, norm="forward"), nphi, norm="forward")
-        total = total + _lost_products(probed.filters, samples)[..., : probed.factors.shape[3]]
+    each = (_lost_products(probed.filters, scan(roots, [ell[0], k])[0]) for k in range(count))
+    total = sum(each, np.zeros(()))[..., : probed.factors.shape[3]]
     sums = np.tensordot(probed.factors, total, (3, 2)).real / count
     lost = np.einsum("rabst,xas,ybt->rxy", sums, _STOKES_OF_FIELD, _STOKES_OF_FIELD)
     return lost[:, ROWS, COLUMNS] + (np.array(ROWS) != COLUMNS) * lost[:, COLUMNS, ROWS]
 
 # %% ../../nbs/api/ringwise/probes.ipynb #5561b3ae
-GROUND_SAMPLES = 500  # N G
-BIN_RATIO = 1.4
+GROUND_SAMPLES = 400, 2500  # the range of N G
+GROUND_WORK = 9e8  # N G times the samples
+BIN_RATIO = 1.15
 
 
 def _ground_bins(edges: Array, lmax: int) -> list[Array]:
@@ -584,9 +632,11 @@ def _lost_in_bins(probed: _ProbedSet, edges: Array) -> Array:
     assert cycles is not None
     beam = np.maximum(np.abs(kernel.beam_power).max(axis=0), 1e-300)
 
+    wanted = np.clip(GROUND_WORK / _sample_count(probed), *GROUND_SAMPLES)
+
     def of_bin(ell: Array) -> Array:
         samples = min(rings.n_effective, 25 + 2 * ell[0]) / len(cycles)
-        count = max(1, round(GROUND_SAMPLES / samples))
+        count = max(1, round(wanted / samples))
         power = beam[ell] / beam[ell].max() / dl_factor(ell)
         lost = _lost_by_bin(probed, ell, np.sqrt(power), count) * beam[ell].max() / len(ell)
         return lost[..., None] * dl_factor(ell) * kernel.beam_power[:, ell] / beam[ell]
