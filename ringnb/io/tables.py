@@ -28,8 +28,8 @@ from .files import all_bytes, first_bytes, is_gzipped
 # %% auto #0
 __all__ = ['MAX_TABLE_BYTES', 'MAX_LINES', 'MAX_LINE_LENGTH', 'MAX_CELLS', 'NUMBER_SIGNS', 'SEPARATORS', 'COMMENT', 'Rows',
            'Known', 'Columns', 'Table', 'only_one', 'check_limit', 'is_fits', 'open_fits', 'is_table', 'is_map',
-           'part_of', 'fits_table', 'text_table', 'read_text_table', 'plain', 'bare', 'is_multipole', 'given_names',
-           'multipole_column', 'multipole_order']
+           'part_of', 'fits_table', 'text_in', 'text_table', 'read_text_table', 'plain', 'bare', 'is_multipole',
+           'given_names', 'multipole_column', 'multipole_order']
 
 # %% ../../nbs/api/io/tables.ipynb #7d560e87
 @dataclass(frozen=True)
@@ -133,13 +133,18 @@ def fits_table(hdu: Any) -> Table:
     return Table(names, lambda index: as_array(names[index] or "its image", arrays[index]))
 
 # %% ../../nbs/api/io/tables.ipynb #a9494bde
-def _lines(contents: bytes) -> dict[int, str]:
-    "The lines that hold a letter or a digit, by their numbers."
+def text_in(contents: bytes) -> str | None:
+    "The text of a file's bytes, in any usual encoding, if they are text."
     encodings = ["utf_8", "utf_16", "utf_32", "cp1252"]
     text = from_bytes(contents, cp_isolation=encodings, threshold=math.inf).best()
-    if text is None or "\0" in str(text):
+    return None if text is None or "\0" in str(text) else str(text)
+
+
+def _lines(contents: bytes) -> dict[int, str]:
+    "The lines that hold a letter or a digit, by their numbers."
+    if (text := text_in(contents)) is None:
         raise ValueError("it is neither text nor FITS: save a spreadsheet or an array as CSV")
-    lines = str(text).splitlines(keepends=True)
+    lines = text.splitlines(keepends=True)
     check_limit(len(lines), MAX_LINES, "lines")
     check_limit(max(map(len, lines), default=0), MAX_LINE_LENGTH, "characters on one line")
     return {number: line for number, line in enumerate(lines, 1) if re.search(r"\w", line)}
