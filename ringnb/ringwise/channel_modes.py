@@ -26,7 +26,7 @@ from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
 from ..inference.solution import between_simulations, sampled_covariance, simulations_for
-from .probes import RingField, RingSampler, noise_field, powers_between
+from .probes import RingField, RingSampler, noise_field, paired_powers
 from .raw_powers import softened
 from ..theory.kernel import Kernel
 from ..theory.sky_coefficients import Coefficients, random_skies
@@ -233,7 +233,7 @@ def _group_samples(
             table[:, :, :, sky] = each.blended(blends, alms, rng)
     powers = (
         sum(
-            factor * powers_between(own[index], table[v], table[w])
+            factor * paired_powers(own[index], table[v], table[w])
             for own, table in zip(factors, tables)
             for v, w, factor in blend_factors(pair, blends)
         )

@@ -55,7 +55,7 @@ from ringnb.values.taper import (
 __all__ = ['PROBE_ACCURACY', 'FAINTEST_PROBED', 'SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES',
            'MODES_AT_ONCE', 'MOST_TURNS', 'RINGS_PER_TURN', 'FIRST_SHARED', 'MOST_GROUPS', 'QUICK_WORK', 'MOST_MODES',
            'GROUND_SAMPLES', 'GROUND_WORK', 'BIN_RATIO', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler',
-           'faded_lmax', 'powers_between', 'probed_covariance', 'ground_windows']
+           'faded_lmax', 'paired_powers', 'probed_covariance', 'ground_windows']
 
 # %% ../../nbs/api/ringwise/probes.ipynb #71c82a30
 @compiled
@@ -388,7 +388,7 @@ def _from_probes(sets: Sequence[_ProbedSet], roots: Array, order: Coefficients) 
 MODES_AT_ONCE = 8
 
 
-def powers_between(factors: Array, first: Array, second: Array) -> Array:
+def paired_powers(factors: Array, first: Array, second: Array) -> Array:
     "The powers (row, sky, sky) with these `factors`, between modes (m, series, sky, ring)."
     count = first.shape[2]
     total = np.zeros((len(factors), count**2))
@@ -484,7 +484,7 @@ def _crossed(probed: _ProbedSet, table: Array, part: slice) -> Array:
         np.moveaxis(probed.factors[..., part].conj(), 3, 1),
         table[part].swapaxes(0, 1),
     )
-    return np.sum([powers_between(factors, *each) for each in zip(splits, _partners(splits))], 0)
+    return np.sum([paired_powers(factors, *each) for each in zip(splits, _partners(splits))], 0)
 
 
 def _paired(sets: Sequence[_ProbedSet], roots: Array, skies: range, turns: int) -> Array:
