@@ -13,10 +13,14 @@ from ..base.storage import replacing
 from ringnb.cli.instrument import (
     BEAM_FLAGS,
     READ_BEAM_ARGUMENTS,
+    SKY_OPTIONS,
     add_beam_file_flags,
     add_instrument_flags,
+    add_sky_flags,
     beams_from,
     noises_from,
+    parse_sky,
+    sky_from,
     with_map_noises,
 )
 from ringnb.cli.masking import (
@@ -37,7 +41,6 @@ from ringnb.cli.outputs import (
     save_output,
     write_each,
 )
-from .sky import SKY_OPTIONS, add_sky_flags, parse_sky, sky_from
 from ringnb.cli.words import (
     Command,
     UsageError,
@@ -165,9 +168,11 @@ def _run(options: Namespace) -> None:
         elif suffix == ".fits":
             write_map(value, path, nside=options.nside if options.kind == "filtered" else None)
         else:
+            from ringnb.plots import save_figure
+
             figure = value.plot() if is_depth else value.plot(**given(options, "fields"))
             with replacing(path) as draft:
-                figure.savefig(draft, format=suffix[1:], dpi=200)
+                save_figure(figure, draft, format=suffix[1:], dpi=200)
 
     write_each(write, value.summary() if is_depth else str(value), options)
 
