@@ -47,6 +47,38 @@ def optimal() -> None:
         raise SystemExit(f"A further data set took {share:.0%} of a build, which is over 5%.")
 
 
+def _full_scale(job: str, last: int) -> None:
+    found = run_job(f"full_scale_jobs.{job}", kind="cut at 15°", last=last)
+    row = [last, in_anafasts(found["seconds"]), memory(found["mib"]), figure(found["worst"])]
+    print_table(["bands end at ℓ", "time", "peak memory", "largest pull"], [row])
+
+
+def full_50() -> None:
+    "`estimate_optimal`: EE and BB to ℓ = 50, with a 36′ beam and a sky to 700, under a cut"
+    _full_scale("one_channel", 50)
+
+
+def full_200() -> None:
+    "The same to ℓ = 200"
+    _full_scale("one_channel", 200)
+
+
+def full_channels() -> None:
+    "The same for six channels of two splits"
+    _full_scale("six_channels", 200)
+
+
+def full_accuracy(skies: int = 60) -> None:
+    "The pulls of the first, and its errors over those with no sky above the model"
+    found = run_job("full_scale_jobs.accuracy", kind="cut at 15°", last=50, skies=skies)
+    pulls = np.array(found["pulls"])
+    each = {"mean pull": pulls.mean(0), "rms": (pulls**2).mean(0) ** 0.5, "error": found["ratios"]}
+    print_table(
+        ["band starts at ℓ", "2", "10", "20", "30", "40"],
+        (_row(f"{n}, {k}", row) for k, rows in each.items() for n, row in zip(("EE", "BB"), rows)),
+    )
+
+
 def dense() -> None:
     "The same at L = 64, against the estimator written out in numpy"
     ours, theirs = _optimal(64), run_job("iteration_jobs.dense", lmax=64)

@@ -103,7 +103,9 @@ def smooth_weight(
         ring_noise(each, rings.nphi, *on_rings)
         for each in (variances, _without_faint_waves(variances))
     )
-    weight = sample_weight(used, coverage, np.ones(len(depth)), rings.centres[:, 1], ground)
+    weight = sample_weight(
+        used, coverage, np.ones(len(depth)), np.asarray(rings.centres)[:, 1], ground
+    )
     shares = weights / weights[weights > 0].mean()
     return replace(weight, truth=(true, depth[:, weight.columns] / true.variance, shares))
 
@@ -133,7 +135,7 @@ def coarse_torus(
     is_held = np.abs(modes).argmax(axis=0) < nphi // 2
     slow = scipy.fft.irfft(modes[:, is_held], nphi, 0, norm="forward") * share**0.5
     variance = noise.variance * share * nphi / rings.nphi
-    centres = rings.centres[0] + np.outer(even_angles(count), [0, 1])
+    centres = np.asarray(rings.centres)[0] + np.outer(even_angles(count), [0, 1])
     coarse = sample_weight(
         RingNoise(variance, slow, noise.mmin, noise.polynomial),
         coverage,
@@ -154,18 +156,18 @@ def finer_samples(grid: TorusGrid, beam: Beam, first: int, last: int, skies: Arr
     own, is_read = Coefficients(last), order.ell <= last
     skies = skies[:, is_read] * (own.ell >= first)[:, None]
     if not beam.is_round:
-        *places, chi = grid.rings.pointing()
-        terms, places = beam_terms(beam, last, 1e-3)[part], np.stack(places, axis=-1)
+        *angles, chi = grid.rings.pointing()
+        terms, places = beam_terms(beam, last, 1e-3)[part], np.stack(angles, axis=-1)
         return GeneralSampler(own, beam.window(last)[part], places, chi, terms).forward(skies)
     colatitude, longitude, chi = grid.first
     parallels, own_parallel = np.unique(colatitude.round(12), return_inverse=True)
-    places: Any = {"phi0": longitude, "nphi": np.full(len(chi), grid.count, np.uint64)}
-    places["ringstart"] = np.arange(len(chi), dtype=np.uint64) * grid.count
+    layout = {"phi0": longitude, "nphi": np.full(len(chi), grid.count, np.uint64)}
+    layout["ringstart"] = np.arange(len(chi), dtype=np.uint64) * grid.count
     alms = np.moveaxis(skies, 2, 0) * (beam.window(last)[part, own.ell] / own.scale)
     maps = np.empty((len(alms), 1 + part, len(chi), grid.count), np.float32)
     for alm, each in zip(alms.astype(np.complex64), maps):
         sums = ducc0.sht.alm2leg(alm=alm, lmax=last, spin=2 * part, theta=parallels)
-        ducc0.sht.leg2map(leg=sums[:, own_parallel], map=each.reshape(1 + part, -1), **places)
+        ducc0.sht.leg2map(leg=sums[:, own_parallel], map=each.reshape(1 + part, -1), **layout)
     samples = maps.reshape(-1, len(chi), grid.count).T[grid.slots].astype(float, order="C")
     samples = samples.reshape(*samples.shape[:2], -1, 1 + part)
     if part:

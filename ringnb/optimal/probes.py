@@ -96,7 +96,7 @@ def _through(sky_filter: IterativeFilter, probes: Array) -> Array:
 
 
 def _from_above(sky_filter: IterativeFilter, probes: Array) -> Array:
-    "The same for `probes` above the model, but as (field out, field in, ...), since H is not square."
+    "The same for `probes` above the model, as (field out, field in, ...): H is not square."
     model, count = sky_filter.model, probes.shape[1]
     found = np.zeros((3, 3, len(model.order.ell), count), complex)
     for field in model.fields:
@@ -264,7 +264,7 @@ def _summary(
     found = {"response": response, "bias": bias, "noise": noise}
     found["squares"] = samples @ samples.T * (1 + 1 / powers.shape[2])
     found["samples"] = np.array([samples.shape[1]])
-    found |= {"finer": each["finer"] for each in done if "finer" in each}
+    found |= done[-1] if "finer" in done[-1] else {}
     return found | dict(_as_entry([FilteredData([], each.residuals) for each in channels]))
 
 # %% ../../nbs/api/optimal/probes.ipynb #205a8225
