@@ -23,7 +23,7 @@ from ..values.beam import Beam, beam_terms
 from ..values.rings import Rings, full_coverage, ring_weights
 
 # %% auto #0
-__all__ = ['TAPER_WIDTH', 'MOST_REWEIGHTING', 'FAINTEST_WAVE', 'OVERSAMPLING', 'TorusGrid', 'smooth_depth', 'smooth_weight',
+__all__ = ['TAPER_WIDTH', 'MOST_REWEIGHTING', 'FAINTEST_WAVE', 'SAMPLES_PER_WAVE', 'TorusGrid', 'smooth_depth', 'smooth_weight',
            'coarse_torus', 'finer_samples']
 
 # %% ../../nbs/api/optimal/coarse.ipynb #7751a844
@@ -110,7 +110,7 @@ def smooth_weight(
     return replace(weight, truth=(true, depth[:, weight.columns] / true.variance, shares))
 
 # %% ../../nbs/api/optimal/coarse.ipynb #54935b93
-OVERSAMPLING = 3.3
+SAMPLES_PER_WAVE = 3.3
 
 
 def _resampled(values: Array, shape: tuple[int, int]) -> Array:
@@ -125,7 +125,7 @@ def coarse_torus(
 ) -> tuple[Sampler, SampleWeight]:
     "Y and N^-1 on the fewest samples that a sky up to `lmax` needs."
     rings, noise = grid.rings, weight.noise
-    waves = OVERSAMPLING * lmax * np.array([np.sin(grid.first[0]).max(), math.sin(rings.theta)])
+    waves = SAMPLES_PER_WAVE * lmax * np.array([np.sin(grid.first[0]).max(), math.sin(rings.theta)])
     count, nphi = (
         scipy.fft.next_fast_len(int(max(n + 16, 2 * lmax * k + 1))) for n, k in zip(waves, (1, 0))
     )

@@ -76,7 +76,7 @@ from ..values.split_spectra import SplitSpectra, measure_splits
 from ..values.templates import waves
 
 # %% auto #0
-__all__ = ['LEAST_MARGIN', 'LEAST_SAVING', 'LEAST_KEPT', 'MOST_LEAK', 'SurveyFilters', 'shorter_models', 'SurveyRoute']
+__all__ = ['LEAST_MARGIN', 'LEAST_SAVING', 'LEAST_WEIGHT', 'MOST_LEAK', 'SurveyFilters', 'shorter_models', 'SurveyRoute']
 
 # %% ../../nbs/api/optimal/survey_route.ipynb #8c1efcd4
 def _plain_spectra(splits: Sequence[Rings]) -> SplitSpectra:
@@ -212,7 +212,7 @@ def _with_echo(
     )
 
 # %% ../../nbs/api/optimal/survey_route.ipynb #de874a27
-LEAST_MARGIN, LEAST_SAVING, LEAST_KEPT = 50, 1.5, 0.55
+LEAST_MARGIN, LEAST_SAVING, LEAST_WEIGHT = 50, 1.5, 0.55
 
 
 def _is_uneven(rings: Rings) -> bool:
@@ -230,7 +230,7 @@ def shorter_models(experiment: Experiment, reach: int) -> Iterator[int]:
         return
     depth = grid.summed(grid.depth(experiment.parts[-1]))
     while lmax * LEAST_SAVING <= reach:
-        if smooth_depth(grid, depth, lmax).sum() > LEAST_KEPT * depth.sum():
+        if smooth_depth(grid, depth, lmax).sum() > LEAST_WEIGHT * depth.sum():
             yield lmax
         lmax = int(lmax * LEAST_SAVING)
 
