@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 
+import healpy as hp
 import numpy as np
 import pytest
 
@@ -79,6 +80,23 @@ def test_with_no_fiducial_the_finer_sky_is_scaled_to_two_splits():
     result = rn.estimate_optimal(first, BANDS, other=second, spectra=["EE", "BB"], **OPTIONS)
     assert_close(result.fiducial["EE"][50:56], sky["EE"][50:56], 0.25)
     assert np.abs(pulls(result, sky)).max() < 3
+
+
+@pytest.mark.slow
+def test_channels_of_rings_and_a_map_share_a_short_model():
+    rng, sky = np.random.default_rng(3), rn.lcdm_spectra(L)
+    alm, options = draw_alm(sky, rng), {"frequency": 145, "beam": BEAM}
+    tqu = hp.alm2map(alm, 32, fwhm=np.radians(5)) + 2 * rng.normal(size=(3, 12 * 32**2))
+    outside = rn.SkyMap(tqu, variance=[4, 4, 4], pixel_window=False)
+    channels = [
+        rn.Channel("rings", [day(rng, alm=alm) for _ in range(2)], noise=NOISE, **options),
+        rn.Channel("map", outside, **options),
+    ]
+    estimator = rn.ChannelEstimator(channels, BANDS, spectra=["EE", "BB"], fiducial=sky)
+    result = estimator(channels)
+    assert model_length(estimator) < L / 1.5
+    assert all(np.abs(pulls(result[a, b], sky)).max() < 3.5 for a, b, _ in result.spectra)
+    assert abs(rn.fit_parameters(result, "r").mean("r")) < 4 * rn.forecast_errors(result, "r")["r"]
 
 
 @pytest.mark.slow
