@@ -29,6 +29,7 @@ from ringnb.inference.experiment import (
     rings_for,
     with_white_noise,
 )
+from ..inference.extent import visible_lmax
 from ..inference.plan import Request, tents
 from ..optimal.conjugate_gradients import iterative_filter
 from ..optimal.core import BuiltOnExperiment, checked_result, fit_optimal
@@ -36,6 +37,7 @@ from ..optimal.filters import filter_model, simulated
 from ..optimal.raw_powers import field_products, raw_powers
 from ..optimal.sky_blocks import envelope_blocks
 from ..optimal.survey import Survey, as_nuisances, split_samples, split_surveys
+from ..optimal.survey_route import shorter_models
 from ..ringwise.channel_fit import fit_ring_channels
 from ..ringwise.estimator import without_shared_t
 from ..theory.sky_coefficients import Coefficients, draw_skies
@@ -72,9 +74,12 @@ def _rough_surveys(
         True if ground is None else ground,
         removed.get("templates"),
     )
+    # At a fine resolution, smooth weights are far cheaper, and keep the finest sky out.
+    reach = visible_lmax(experiment)
+    reach *= any(shorter_models(experiment, reach))
     for place, (sets, splits) in enumerate(zip(experiment.rings, experiment.splits)):
         with naming(experiment.channels, place):
-            nuisances = as_nuisances(sets, experiment.request.mmin, *options)
+            nuisances = as_nuisances(sets, experiment.request.mmin, *options)._replace(reach=reach)
             found.append(
                 [e[1] for e in split_surveys(sets, splits, [1], lmax, nuisances, experiment.frame)]
             )
