@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 from scipy.sparse import block_diag, csr_array, hstack, vstack
 from scipy.sparse.linalg import LinearOperator, lsqr
 
@@ -33,7 +34,8 @@ from ..values.stream import Stream, detector_rows
 # %% auto #0
 __all__ = ['DIFFERENCES', 'SECOND_DIFFERENCE', 'LEAST_GAIN', 'LEAST_ATMOSPHERE', 'MOST_ERROR', 'MOST_CELLS', 'READINGS_PER_LEVEL',
            'FEWEST_REGIONS', 'UNKNOWN_GAIN', 'SKY_ERROR_FACTOR', 'SKY_ERROR_FLOOR', 'GOOD_ENOUGH', 'LEAST_BEAM',
-           'LARGEST_LMAX', 'REGION_NSIDE', 'ENOUGH_REGIONS', 'Calibration', 'relative_gains', 'calibrate']
+           'LARGEST_LMAX', 'REGION_NSIDE', 'ENOUGH_REGIONS', 'Calibration', 'repeated_part', 'relative_gains',
+           'calibrate']
 
 # %% ../../nbs/api/reduction/calibration.ipynb #fafce06e
 def _likely(values: Array, errors: Array, common: float) -> Array:
@@ -424,6 +426,29 @@ def _sky_gains(stream: Stream, good: Array) -> tuple[Array, Array]:
         live, gains * np.hypot(SKY_ERROR_FACTOR * errors, SKY_ERROR_FLOOR), np.inf
     )
 
+# %% ../../nbs/api/reduction/calibration.ipynb #ea9d1da2
+def repeated_part(values: Array, phase: Array) -> Array:
+    "The mean of `values` at each one's `phase`, in radians."
+    count, turns = int(np.clip(len(values) // 50, 1, 256)), phase / (2 * np.pi) % 1
+    sizes = np.bincount(cell := (turns * count).astype(int))
+    places, means = (
+        np.bincount(cell, each)[sizes > 0] / sizes[sizes > 0] for each in (turns, values)
+    )
+    return np.interp(turns, places, means, period=1)
+
+
+def _without_ground(stream: Stream, good: Array) -> Stream:
+    signal = np.zeros(good.shape)
+    for row in np.flatnonzero(good.sum(axis=1) > 1):
+        height = np.cos(stream.colatitude[row, good[row]])
+        phase = np.arccos((height - height.min()) / (np.ptp(height) + 1e-12) * 2 - 1)
+        phase = np.copysign(phase, np.gradient(height))
+        read, crossings = stream.signal[row, good[row]], np.diff(np.abs(phase) > np.pi / 2).sum()
+        # Slow drifts would pass for a pattern, wherever gaps sample the phases unevenly.
+        drift = uniform_filter1d(read, round(2 * len(read) / max(crossings, 2)), output=float)
+        signal[row, good[row]] = read - repeated_part(read - drift, phase)
+    return replace(stream, signal=signal)
+
 # %% ../../nbs/api/reduction/calibration.ipynb #4a5c7751
 GOOD_ENOUGH = 0.01
 
@@ -433,6 +458,7 @@ def relative_gains(stream: Stream) -> Calibration:
     good, count = ~stream.flags & (stream.weights > 0)[:, None], len(stream.names)
     if not good.any():
         raise ValueError("every sample of the stream is flagged, or has no pointing")
+    stream = _without_ground(stream, good)
     found = {"atmosphere": air} if (air := _atmosphere_gains(stream, good)) else {}
     if not air or np.median(air[1]) > GOOD_ENOUGH:
         found["sky"] = _sky_gains(stream, good)

@@ -21,7 +21,7 @@ from ..base.checks import MAX_ELL, as_count, as_flag, as_number, check_type
 from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
 from ..base.running import in_order, own_threads
 from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
-from .calibration import relative_gains
+from .calibration import relative_gains, repeated_part
 from .coadd import RingPlaces, as_tolerance, coadd_rings
 from ringnb.reduction.detector_noise import (
     LONG_WINDOW,
@@ -706,8 +706,10 @@ def _matched(group: _Group) -> _Group:
     signal, gains = group.samples.signal, np.ones(len(group.rows))
     some = golden_picks(0, signal.shape[1], 4000)
     for pair in np.flatnonzero(np.bincount(group.team)[group.team] == 2).reshape(-1, 2):
-        a, b = signal[pair[:, None], some[~group.samples.flags[0][pair[0], some]]]
-        if len(a) > 100:
+        used = some[~group.samples.flags[0][pair[0], some]]
+        if len(used) > 100:
+            phi = np.broadcast_to(group.samples.phi, signal.shape)[pair[0], used]
+            a, b = (each - repeated_part(each, phi) for each in signal[pair[:, None], used])
             (both, shared), (_, apart) = np.cov(a + b, a - b)
             if 0.8 * math.sqrt(both * apart) < abs(shared) and MISMATCH < abs(shared) / both < 0.3:
                 gains[pair] += np.array([1, -1]) * shared / both

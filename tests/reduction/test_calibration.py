@@ -60,6 +60,16 @@ def test_gains_survive_offsets_gaps_and_a_dead_detector(tmp_path):
     assert_same(rn.load(tmp_path / "gains.h5"), found)
 
 
+@pytest.mark.parametrize("turns", [1, 3])
+def test_polarized_pickup_is_not_taken_for_a_difference_of_gain(turns):
+    ground = np.outer([1000, 50, -30], np.cos(np.arange(32) * np.pi / 16 - 1))
+    plane = {"offsets": np.zeros((4, 2)), "gains": np.ones(4), "ground": ground, "turns": turns}
+    stream, _ = observe(0, count=4, net=0.1, atmosphere=3, period=2.013, **plane)
+    (rings,) = rn.rings_from_focal_plane(stream, nphi=64)  # which would warn of any gains
+    (plain,) = rn.rings_from_focal_plane(stream, nphi=64, calibrate=False)
+    assert_close(rings.tqu, plain.tqu, 1e-9, scale=1)
+
+
 def test_a_pair_that_never_turns_cannot_tell_gain_from_polarization():
     stream, _ = observe(0, count=2, n_rings=10, net=0.01)
     with pytest.warns(rn.AccuracyWarning, match="2 of 2"):
