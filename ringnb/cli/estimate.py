@@ -380,7 +380,8 @@ def _one_null(one: NullSide, other: NullSide, options: Namespace) -> NullTest:
         pairs = [(a[place], b[place]) for a, b in zip(one, other)]
         settings[name] = pairs if any(chain(*pairs)) else None
     is_joint = options.joint or why_no_difference(first, second, settings["beam"])
-    is_optimal = options.optimal or isinstance(first[0], SkyMap)
+    # Under an atmosphere the paper's estimator is so much weaker that any fault would pass.
+    is_optimal = options.optimal or isinstance(first[0], SkyMap) or getattr(first[0], "common", 0)
     estimator = "joint" if is_joint else "optimal" if is_optimal else "rings"
     return null_test(first, second, options.bands, estimator=estimator, **settings)
 
