@@ -225,8 +225,10 @@ def shorter_models(experiment: Experiment, reach: int) -> Iterator[int]:
     lmax, rings = max(last + LEAST_MARGIN, 3 * last // 2, 2 * LEAST_MARGIN), every[0]
     if lmax * LEAST_SAVING > reach or not isinstance(rings, Rings):
         return
-    grid = TorusGrid.of(rings)
-    if grid is None or not any(not isinstance(e, Rings) or _is_uneven(e) for e in every):
+    if not any(not isinstance(e, Rings) or _is_uneven(e) for e in every):
+        return  # exact blocks serve
+    grid, *others = (TorusGrid.of(each) for each in every if isinstance(each, Rings))
+    if grid is None or None in others:
         return
     depth = grid.summed(grid.depth(experiment.parts[-1]))
     while lmax * LEAST_SAVING <= reach:
@@ -271,7 +273,7 @@ def _sky_above(surveys: Surveys, samples: SplitSamples, theta: float, reach: int
             np.sum(np.tensordot(waves(angles, modes), survey.noise(each)[0], (1, 1)) ** 2)
             for each in (samples[part], noise, sky)
         )
-        scales[PARTS[part]] = max(found - of_noise, 0) / max(of_sky, 1e-300)
+        scales[PARTS[part]] = max(found - of_noise, 0.01 * of_noise) / max(of_sky, 1e-300)
     return np.pad(
         cl * np.sqrt(scales[ROWS] * scales[COLUMNS])[:, None],
         ((0, 0), (0, reach + 1 - cl.shape[1])),

@@ -9,6 +9,9 @@ import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.inference.experiment import lone_experiment
+from ringnb.inference.plan import Request
+from ringnb.optimal.survey_route import shorter_models
 from tests.support.skies import draw_alm, errors, pulls
 
 L, SHORT, NPHI, THETA = 60, 24, 112, np.radians(50)
@@ -97,6 +100,21 @@ def test_channels_of_rings_and_a_map_share_a_short_model():
     assert model_length(estimator) < L / 1.5
     assert all(np.abs(pulls(result[a, b], sky)).max() < 3.5 for a, b, _ in result.spectra)
     assert abs(rn.fit_parameters(result, "r").mean("r")) < 4 * rn.forecast_errors(result, "r")["r"]
+
+
+def test_one_set_off_a_torus_keeps_the_whole_model():
+    rng = np.random.default_rng(4)
+    moved = replace(day(rng), centres=CENTRES + rng.normal(0, 0.01, CENTRES.shape))
+    for second, is_short in [(day(rng), True), (moved, False)]:
+        experiment = lone_experiment([day(rng), second], None, Request(BANDS), BEAM, NOISE)
+        assert any(shorter_models(experiment, L)) == is_short
+
+
+@pytest.mark.slow
+def test_a_sky_that_ends_inside_the_model_needs_no_fiducial():
+    sky = rn.SkySpectra(*SKY.cl[:4] * (np.arange(L + 1) < 20))
+    result = rn.estimate_optimal(day(np.random.default_rng(5), sky), BANDS, spectra="TT", **OPTIONS)
+    assert np.abs(pulls(result, sky)).max() < 3
 
 
 @pytest.mark.slow
