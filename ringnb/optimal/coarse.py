@@ -125,10 +125,9 @@ def coarse_torus(
 ) -> tuple[Sampler, SampleWeight]:
     "Y and N^-1 on the fewest samples that a sky up to `lmax` needs."
     rings, noise = grid.rings, weight.noise
-    waves = SAMPLES_PER_WAVE * lmax * np.array([np.sin(grid.first[0]).max(), math.sin(rings.theta)])
-    count, nphi = (
-        scipy.fft.next_fast_len(int(max(n + 16, 2 * lmax * k + 1))) for n, k in zip(waves, (1, 0))
-    )
+    across = int(SAMPLES_PER_WAVE * lmax * np.sin(grid.first[0]).max() + 16)
+    count = scipy.fft.next_fast_len(max(across, 2 * lmax + 1))
+    nphi = scipy.fft.next_fast_len(int(SAMPLES_PER_WAVE * lmax * math.sin(rings.theta) + 16))
     count, nphi = min(count, grid.count), min(nphi + nphi % 2, rings.nphi)
     coverage, share = _resampled(grid.summed(weight.coverage), (count, nphi)), count / grid.count
     modes = scipy.fft.rfft(noise.slow, axis=0, norm="forward")

@@ -274,10 +274,10 @@ def probed_moments(
     templates: scipy.sparse.csc_array,
     rng: np.random.Generator,
     executor: Executor,
-    is_short: bool = False,
 ) -> tuple[RawMoments, list[Residuals]]:
     "How the raw powers of these filters behave, and each channel's simulated residuals."
     ledger = experiment.request.ledger
+    is_short = any(each.stops_short for each in filters[0][0].model.surveys.values())
 
     def probe() -> Entry:
         kinds = _jobs(experiment, templates, is_short)

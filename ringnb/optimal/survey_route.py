@@ -391,9 +391,7 @@ class SurveyRoute:
         request, lmax, rng = experiment.request, self.lmax, np.random.default_rng(self.seed)
         if self.method == "iteration":
             templates, iterative = coarse_templates(request, lmax), self._iterative(experiment)
-            moments, residuals = probed_moments(
-                experiment, iterative, templates, rng, self.pool, lmax < self.reach
-            )
+            moments, residuals = probed_moments(experiment, iterative, templates, rng, self.pool)
             moments = _with_echo(moments, experiment, iterative, self.templates)
             return SurveyFilters(experiment, moments, iterative, residuals)
         templates, models = exact_templates(request, lmax), self._all_models(experiment)
