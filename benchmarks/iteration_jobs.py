@@ -17,7 +17,7 @@ from ringnb.optimal.filters import filter_model
 from ringnb.optimal.probes import SKIES_PER_SOLVE, coarse_templates
 from ringnb.optimal.sky_blocks import envelope_blocks, from_real
 from ringnb.optimal.survey import Nuisances, Survey, make_survey
-from ringnb.theory.sky_coefficients import draw_skies
+from ringnb.theory.sky_coefficients import draw_skies, draw_white
 
 # The coarsest accuracy that keeps E out of B; ringnb's own transform is exact.
 DUCC_ACCURACY = 1e-7
@@ -34,17 +34,18 @@ def one_step(lmax: int) -> Report:
     survey, cl = _polarized_survey(lmax)
     blocks = envelope_blocks({1: survey})
     system = iterative_filter(filter_model({1: survey}, cl, iterate=True), blocks).systems[1]
-    skies = draw_skies(cl, survey.order, SKIES_PER_SOLVE, np.random.default_rng(0))[1:].copy()
     places = survey.samplers[0].places.reshape(-1, 2)
     options = {"spin": 2, "lmax": lmax, "loc": places, "epsilon": DUCC_ACCURACY, "nthreads": 1}
-    alm = skies[..., 0].copy()
+    alm = draw_skies(cl, survey.order, 1, np.random.default_rng(0))[1:, :, 0]
 
     def there_and_back() -> np.ndarray:
         samples = ducc0.sht.synthesis_general(alm=alm, **options)
         return ducc0.sht.adjoint_synthesis_general(map=samples, **options)
 
+    shape = (1 if hasattr(system, "bases") else 2, system.guess.starts[-1], SKIES_PER_SOLVE)
+    vectors = draw_white(shape, np.random.default_rng(0), gaussian=True)
     with one_blas_thread():
-        seconds = timed(lambda: system.guess(system.times(skies)))[0] / SKIES_PER_SOLVE
+        seconds = timed(lambda: system.guess(system.times(vectors)))[0] / SKIES_PER_SOLVE
     return {"seconds": seconds, "ducc0": timed(there_and_back)[0]}
 
 

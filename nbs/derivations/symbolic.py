@@ -171,6 +171,7 @@ class _Printer(LatexPrinter):
         term = self._print(expr.function)
         return rf"{signs}\left({term}\right)" if expr.function.is_Add else f"{signs} {term}"
 
+
 _STYLE = {
     "mat_delim": "(",
     "mat_symbol_style": "bold",

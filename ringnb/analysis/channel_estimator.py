@@ -31,7 +31,7 @@ from ringnb.inference.experiment import (
 )
 from ..inference.extent import visible_lmax
 from ..inference.plan import Request, tents
-from ..optimal.conjugate_gradients import iterative_filter
+from ..optimal.conjugate_gradients import whole_system
 from ..optimal.core import BuiltOnExperiment, checked_result, fit_optimal
 from ..optimal.filters import filter_model, simulated
 from ..optimal.raw_powers import field_products, raw_powers
@@ -92,10 +92,13 @@ def _flattener(survey: Survey) -> Callable[[Any], Array]:
         np.ones(6) * (np.arange(6) < 3),
         2 / np.maximum(survey.inverse_nl, 1e-6 * survey.inverse_nl.max()),
     )
-    sky_filter = iterative_filter(filter_model({1: survey}, cl, True), envelope_blocks({1: survey}))
-    return lambda samples: np.pad(
-        sky_filter.first_guess(1, survey.project(samples)), ((1, 0), (0, 0), (0, 0))
-    )
+    system = whole_system(filter_model({1: survey}, cl, True), 1, envelope_blocks({1: survey}))
+
+    def flatten(samples: Any) -> Array:
+        guess = system.guess(system.root * survey.turned(survey.project(samples))) / system.root
+        return np.pad(survey.turned(guess, back=True), ((1, 0), (0, 0), (0, 0)))
+
+    return flatten
 
 # %% ../../nbs/api/analysis/channel_estimator.ipynb #c68ea517
 def rough_powers(experiment: Experiment, removed: dict[str, Any]) -> RoughPowers:

@@ -29,6 +29,7 @@ from ringnb.diagnostics.screen import (
 )
 from ..inference.data_sets import Sampled, Split, as_splits, with_own_noise
 from ..inference.experiment import lone_experiment, make_experiment, with_white_noise
+from ..inference.extent import sampled_lmax
 from ringnb.inference.map_noise import (
     is_stated,
     noise_of_splits,
@@ -302,6 +303,8 @@ def null_test(
     if others:
         options |= {"other": others[0][0], "noise": list(zip(noises, others[0][1]))}
     lmax = as_multipole("lmax", options.get("lmax") or bands.lmax)
+    if fit is estimate_optimal and isinstance(data[0], Rings) and data[0].centres is not None:
+        lmax = max(lmax, sampled_lmax(data[0]))  # so that fine rings get a coarse model
     no_sky = SkySpectra(TT=np.zeros(max(lmax, bands.lmax) + 1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SkyMisfitWarning)

@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from ..base.arrays import Array
-from ..base.checks import Seed, as_generator, check_size
+from ..base.checks import Seed, as_generator, check_memory
 from ..base.messages import argument
 from ..base.running import own_threads
 from ..inference.channel_pairs import ChannelPair
@@ -253,7 +253,9 @@ class SkyDifference:
         self.order = Coefficients(lmax := choose_lmax(both.request, lambda: _needed_lmax(both)))
         skies = simulations_for(len(self.names) * len(self.bands))
         advice = "pass a lower lmax, or the beams"
-        check_size(f"the simulations up to lmax = {lmax}", (6, len(self.order.ell), skies), advice)
+        check_memory(
+            f"the simulations up to lmax = {lmax}", (6, len(self.order.ell), skies), advice
+        )
         self.cl, self.parts = both.sky.cl[:, : lmax + 1], {}
         for p in both.parts:
             part = _make_part(both, count, p, lmax, (polynomial, drop_ground, templates))

@@ -4,14 +4,15 @@
 
 # %% auto #0
 __all__ = ['HARMLESS_EIGENVALUE', 'correlations', 'chi2_of', 'dagger', 'positive_root', 'partial_inverse', 'made_positive',
-           'column_dots', 'add_multiples', 'thin_product', 'thin_transposed']
+           'inverse_by_factor', 'column_dots', 'add_multiples']
 
 # %% ../../nbs/api/base/linalg.ipynb #0b152adb
 import numpy as np
+import scipy.linalg
 
 from .arrays import Array
 from .messages import AccuracyWarning, warn
-from .running import compiled, compiled_sums
+from .running import compiled
 
 # %% ../../nbs/api/base/linalg.ipynb #2d4f271c
 def correlations(matrices: Array) -> tuple[Array, Array]:
@@ -66,6 +67,13 @@ def made_positive(covariance: Array) -> Array:
     root = scale[:, None] * vectors * np.sqrt(np.abs(values))
     return root @ root.T
 
+# %% ../../nbs/api/base/linalg.ipynb #f7d476b7
+def inverse_by_factor(lower: Array) -> Array:
+    "The inverse of the Hermitian matrix that has this `lower` Cholesky factor."
+    (invert,) = scipy.linalg.get_lapack_funcs(("potri",), (lower,))
+    half = np.tril(invert(lower, lower=True)[0])
+    return half + dagger(np.tril(half, -1))
+
 # %% ../../nbs/api/base/linalg.ipynb #331c2607
 @compiled
 def column_dots(first: Array, second: Array) -> Array:
@@ -86,38 +94,3 @@ def add_multiples(total: Array, factors: Array, vectors: Array) -> None:
     for row in range(len(left)):
         for k, factor in enumerate(factors):
             left[row, k] += complex(factor * right[row, k].real, factor * right[row, k].imag)
-
-# %% ../../nbs/api/base/linalg.ipynb #31795c60
-@compiled_sums
-def thin_product(matrix: Array, parts: Array, out: Array) -> None:
-    "A real `matrix` times complex vectors, given as `parts` (vector, 2, at least its columns)."
-    last = len(matrix) - 1
-    for row in range(0, len(matrix), 4):
-        i, j, k = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-        for vector in range(len(parts)):
-            a = b = c = d = ia = ib = ic = id = 0.0
-            for column in range(matrix.shape[1]):
-                x, y = parts[vector, 0, column], parts[vector, 1, column]
-                a, ia = a + matrix[row, column] * x, ia + matrix[row, column] * y
-                b, ib = b + matrix[i, column] * x, ib + matrix[i, column] * y
-                c, ic = c + matrix[j, column] * x, ic + matrix[j, column] * y
-                d, id = d + matrix[k, column] * x, id + matrix[k, column] * y
-            out[row, vector], out[i, vector] = complex(a, ia), complex(b, ib)
-            out[j, vector], out[k, vector] = complex(c, ic), complex(d, id)
-
-# %% ../../nbs/api/base/linalg.ipynb #9a329009
-@compiled
-def thin_transposed(matrix: Array, vectors: Array, parts: Array) -> None:
-    "The transpose of a real `matrix` times complex `vectors`, as `parts` (vector, 2, column)."
-    last, parts[:] = len(matrix) - 1, 0
-    for row in range(0, len(matrix), 4):
-        i, j, k = min(row + 1, last), min(row + 2, last), min(row + 3, last)
-        first, second, third, fourth = matrix[row], matrix[i], matrix[j], matrix[k]
-        for vector in range(len(parts)):
-            a, b = vectors[row, vector], vectors[i, vector] if i > row else 0j
-            c, d = vectors[j, vector] if j > i else 0j, vectors[k, vector] if k > j else 0j
-            real, imaginary = parts[vector, 0], parts[vector, 1]
-            for column in range(len(first)):
-                w, x, y, z = first[column], second[column], third[column], fourth[column]
-                real[column] += a.real * w + b.real * x + c.real * y + d.real * z
-                imaginary[column] += a.imag * w + b.imag * x + c.imag * y + d.imag * z

@@ -122,6 +122,44 @@ def _filters(covariance: Array, is_known: Array) -> Array:
     )
     return weighted / np.sqrt(np.where(squares > 1e-3 / covariance[0, 0], squares, np.inf))
 
+# %% ../../nbs/api/diagnostics/outliers.ipynb #94a5ce2c
+@compiled
+def _partial_windows(is_hole: Array, closes: bool) -> Array:
+    "The ring, the sample and the pattern of known samples (3, place) of windows that lack some."
+    found: list[int] = []
+    nphi, whole = is_hole.shape[1], 2 ** (2 * HALF_WINDOW + 1) - 1
+    for ring in range(len(is_hole)):
+        pattern = 0
+        for last in range(-HALF_WINDOW, nphi + HALF_WINDOW):
+            is_known = not is_hole[ring, last - nphi * (last >= nphi)] and (
+                closes or 0 <= last < nphi
+            )
+            pattern = pattern >> 1 | is_known << 2 * HALF_WINDOW
+            if last >= HALF_WINDOW and pattern != whole and pattern >> HALF_WINDOW & 1:
+                found.extend((ring, last - HALF_WINDOW, pattern))
+    return np.array(found, np.int64).reshape(-1, 3).T
+
+
+@compiled
+def _partial_scores(
+    values: Array, places: Array, which: Array, filters: Array, scores: Array
+) -> None:
+    nphi = values.shape[2]
+    for place, shape in np.ndindex(len(which), 2):
+        ring, sample, own, total = (
+            places[0, place],
+            places[1, place],
+            filters[which[place], shape],
+            0.0,
+        )
+        for row in values[ring]:
+            z = 0.0
+            for k in range(len(own)):
+                near = sample + k - HALF_WINDOW
+                z += own[k] * row[near - nphi * (near >= nphi)]
+            total += z**2
+        scores[shape, ring, sample] = total
+
 # %% ../../nbs/api/diagnostics/outliers.ipynb #4fe41a22
 def squared_scores(trace: Trace, covariance: Array) -> Array:
     "z^2 (shape, ring, nphi), summed over the fields. It is 0 in holes."
@@ -129,14 +167,13 @@ def squared_scores(trace: Trace, covariance: Array) -> Array:
     (filters,) = _filters(covariance, np.ones((1, len(WINDOW)), bool))
     _whole_scores(trace.values, filters, scores)
     if is_hole.any() or not trace.closes:
-        is_partial = maximum_filter1d(is_hole, len(WINDOW), mode="wrap")
-        is_partial[:, np.r_[-HALF_WINDOW:HALF_WINDOW]] |= not trace.closes
-        ring, sample = np.nonzero(is_partial & ~is_hole)
-        values, is_known = trace.windows(ring, sample)
-        _, first, pattern = np.unique(is_known @ 2 ** np.arange(len(WINDOW)), True, True)
-        own = _filters(covariance, is_known[first])[pattern]
-        scores[:, ring, sample] = np.sum(np.einsum("psw,pfw->spf", own, values) ** 2, axis=2)
-        scores[:, is_hole] = 0
+        places = _partial_windows(is_hole, trace.closes)
+        is_seen = np.bincount(places[2]) > 0
+        own = _filters(
+            covariance, np.flatnonzero(is_seen)[:, None] >> np.arange(len(WINDOW)) & 1 > 0
+        )
+        _partial_scores(trace.values, places, is_seen.cumsum()[places[2]] - 1, own, scores)
+        scores *= ~is_hole
     if np.any(trace.factors > 1):
         factors = np.where(is_hole, 1, trace.factors)
         for own, heights in zip(scores, filters**2):

@@ -9,20 +9,20 @@ import copy
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..base.arrays import Array, assign, same_value, sealed
-from ..base.checks import MAX_ELL, check_type
+from ..base.checks import MAX_ELL, check_type, first_modes
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.sphere import even_angles
 from .crossings import at_crossings, less_common_part, offset_size, sky_variance
 from .outliers import Trace, find_outliers, predictions, ranked, window_covariance
 from ..inference.data_sets import Split
 from ..inference.experiment import ChannelData, Experiment, are_predictions, naming
-from ..inference.observation import first_modes
 from ..inference.plan import Request
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS
@@ -54,9 +54,10 @@ def _trace(rings: Rings, part: int, other: Rings | None = None) -> Trace:
     values, both = rings.tqu[:, PARTS[part]], [rings] if other is None else [rings, other]
     factors = np.broadcast_to(1.0, (rings.n_rings, rings.nphi))
     if any(each.coverage is not None or each.weights is not None for each in both):
-        factors = np.sum([variance_factors(each)[:, part] for each in both], axis=0)
+        factors = reduce(np.add, (variance_factors(each)[:, part] for each in both))
         known = factors[~np.isnan(factors)]
-        factors = np.maximum(factors / (ranked(known) if known.size else 1), 1)
+        factors = factors / (ranked(known) if known.size else 1)
+        np.maximum(factors, 1, out=factors)
     return Trace(rings, values if other is None else values - other.tqu[:, PARTS[part]], factors)
 
 
@@ -98,8 +99,11 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
     repeats: Array = np.asarray(np.all(values[..., 1:] == values[..., :-1], axis=1))
     if not repeats.any() or repeats.all():
         return []
-    is_used = ~np.isnan(_trace(rings, part).factors)
+    is_used = (full_coverage(rings)[:, part] > 0) & (ring_weights(rings) > 0)[:, None]
+    is_blank = is_used & ~rings.tqu.any(axis=1)
     repeats &= (pairs := is_used[:, 1:] & is_used[:, :-1])
+    if not repeats.any() and not is_blank.any():
+        return []
     is_whole = np.asarray(np.all(repeats == pairs, axis=1) & (pairs.sum(axis=1) >= 3))
     run = np.cumsum(np.c_[np.ones(len(repeats), bool), ~repeats]).reshape(is_used.shape)
     lengths, is_zero = np.bincount(run.ravel())[run], ~np.asarray(values.any(axis=1))
@@ -108,7 +112,6 @@ def _constant_cuts(rings: Rings, part: int) -> list[Cut]:
         return []
     chance = ranked((repeats & is_live).sum(axis=1)[counts > 0] / counts[counts > 0], 0.25)
     longest = 2 + math.log(1e-3 / counts.sum()) / math.log(np.clip(chance, 1e-300, 0.99))
-    is_blank = is_used & ~rings.tqu.any(axis=1)
     is_stuck = (is_blank | (lengths > np.where(is_zero, 1, longest))) & ~is_whole[:, None]
     whole = [Cut("constant", FIELDS[part], ring=ring) for ring in np.flatnonzero(is_whole).tolist()]
     return [*whole, *_runs("dropout", part, is_stuck)]

@@ -18,7 +18,7 @@ from ..theory.sky_coefficients import PARTS, Coefficients, pixel_transform
 from ..values.beam import Beam, round_window
 from ..values.noise import Noise, noise_spectra
 from ..values.ring_spectra import field_powers
-from ..values.sky_map import SkyMap, healpix_window, pixel_variances
+from ..values.sky_map import SkyMap, own_window, pixel_variances
 
 # %% auto #0
 __all__ = ['band_limit', 'map_window', 'same_pixels', 'mean_variances', 'white_levels', 'is_stated', 'noise_spectrum',
@@ -33,9 +33,7 @@ def band_limit(sky_map: SkyMap) -> int:
 def map_window(sky_map: SkyMap, beam: Beam, lmax: int) -> Array:
     "The beam times any pixel window, (2, lmax + 1), and 0 past the band limit."
     last = min(lmax, band_limit(sky_map))
-    window = round_window(beam, last, "a SkyMap") * (
-        healpix_window(sky_map.nside, last) if sky_map.pixel_window else 1
-    )
+    window = round_window(beam, last, "a SkyMap") * own_window(sky_map, last)
     return np.pad(window, ((0, 0), (0, lmax - last)))
 
 

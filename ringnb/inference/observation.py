@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array, as_array
-from ..base.checks import MAX_ELL, as_multipole, plain_weights
+from ..base.checks import MAX_ELL, first_modes, plain_weights
 from ..base.linalg import correlations
 from ..base.messages import AccuracyWarning, argument, warn
 from .data_sets import Split
@@ -29,7 +29,7 @@ from ..values.split_spectra import SplitSpectra, split_pairs
 from ..values.taper import Filters, Taper, field_filters, filtered_noises, unfiltered_noises
 
 # %% auto #0
-__all__ = ['given_weighting', 'first_modes', 'usable_modes', 'Observation', 'observe', 'mean_beam_power', 'kernel_of']
+__all__ = ['given_weighting', 'usable_modes', 'Observation', 'observe', 'mean_beam_power', 'kernel_of']
 
 # %% ../../nbs/api/inference/observation.ipynb #ddec0515
 def _diagonal(weights: Array) -> Array:
@@ -66,13 +66,6 @@ def given_weighting(option: str | ArrayLike, mmax: int) -> Array | None:
     return array
 
 # %% ../../nbs/api/inference/observation.ipynb #c788fd75
-def first_modes(mmin: int | tuple[int, int]) -> Array:
-    "`mmin` for T and for polarization."
-    if np.shape(mmin) not in ((), (2,)):
-        raise ValueError(f"mmin must be one number, or a pair for T and polarization, not {mmin}")
-    return np.array([as_multipole("mmin", m) for m in np.broadcast_to(mmin, 2).tolist()])
-
-
 def usable_modes(mmin: int | tuple[int, int], given: Array | None, mmax: int) -> Array:
     "Which modes of T, Q + iU and Q - iU may be read, (mmax + 1, 3)."
     lowest = first_modes(mmin)
@@ -163,7 +156,8 @@ def observe(
 
 # %% ../../nbs/api/inference/observation.ipynb #c4eefa53
 def _with_holes(observation: Observation, taper: Taper, is_stated: bool) -> Observation:
-    filters = field_filters(taper, ring_shares(observation.rings), observation.rings.centres)
+    rings = observation.rings
+    filters = observation.data.filters or field_filters(taper, ring_shares(rings), rings.centres)
     if is_stated:
         whole, left = observation.noises, filtered_noises(filters, taper, observation.noises)
     else:

@@ -6,7 +6,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,15 +19,16 @@ from scipy.special import erf
 
 from ..base.arrays import Array
 from ..base.sphere import even_angles, ring_pointing
-from .sample_weights import RingNoise, SampleWeight, ring_noise, sample_weight
-from .samplers import GeneralSampler, Sampler, longitude_grid, make_sampler
-from ..theory.sky_coefficients import Coefficients
+from .inverse_noise import RingNoise, SampleWeight, ring_noise, sample_weight
+from .samplers import Sampler, longitude_grid, make_sampler
+from ..theory.sky_coefficients import Coefficients, term_readouts
 from ..values.beam import Beam, beam_terms
+from ..values.pointing import last_mode
 from ..values.rings import Rings, full_coverage, ring_weights
 
 # %% auto #0
 __all__ = ['TAPER_WIDTH', 'MOST_REWEIGHTING', 'FAINTEST_WAVE', 'SAMPLES_PER_WAVE', 'TorusGrid', 'smooth_depth', 'smooth_weight',
-           'coarse_torus', 'finer_samples']
+           'resampled', 'coarse_torus', 'finer_samples']
 
 # %% ../../nbs/api/optimal/coarse.ipynb #7751a844
 @dataclass(frozen=True, eq=False)
@@ -87,9 +91,10 @@ def smooth_depth(grid: TorusGrid, depth: Array, lmax: int) -> Array:
 FAINTEST_WAVE = 0.3  # its excess over white noise
 
 
-def _without_faint_waves(variances: Array) -> Array:
-    white = variances.min()
-    return np.where(variances > (1 + FAINTEST_WAVE) * white, variances, white)
+def _without_faint_waves(variances: Array, last: int) -> Array:
+    white = variances[: last + 1].min()
+    is_kept = (variances > (1 + FAINTEST_WAVE) * white) & (np.arange(len(variances)) <= last)
+    return np.where(is_kept, variances, white)
 
 
 def smooth_weight(
@@ -101,7 +106,7 @@ def smooth_weight(
     coverage = depth * (smooth_depth(grid, sums, lmax) / sums.clip(1e-300))[grid.slots]
     true, used = (
         ring_noise(each, rings.nphi, *on_rings)
-        for each in (variances, _without_faint_waves(variances))
+        for each in (variances, _without_faint_waves(variances, last_mode(rings.theta, lmax, 2)))
     )
     weight = sample_weight(
         used, coverage, np.ones(len(depth)), np.asarray(rings.centres)[:, 1], ground
@@ -110,14 +115,15 @@ def smooth_weight(
     return replace(weight, truth=(true, depth[:, weight.columns] / true.variance, shares))
 
 # %% ../../nbs/api/optimal/coarse.ipynb #54935b93
-SAMPLES_PER_WAVE = 3.3
+SAMPLES_PER_WAVE = 2.6
 
 
-def _resampled(values: Array, shape: tuple[int, int]) -> Array:
+def resampled(values: Array, shape: tuple[int, ...]) -> Array:
+    "Periodic `values` at this many even steps along their first axes."
     for axis, size in enumerate(shape):
         modes = scipy.fft.rfft(values, axis=axis, norm="forward")
         values = scipy.fft.irfft(modes, size, axis, norm="forward")
-    return values * (values > 1e-4 * values.max())
+    return values
 
 
 def coarse_torus(
@@ -129,7 +135,8 @@ def coarse_torus(
     count = scipy.fft.next_fast_len(max(across, 2 * lmax + 1))
     nphi = scipy.fft.next_fast_len(int(SAMPLES_PER_WAVE * lmax * math.sin(rings.theta) + 16))
     count, nphi = min(count, grid.count), min(nphi + nphi % 2, rings.nphi)
-    coverage, share = _resampled(grid.summed(weight.coverage), (count, nphi)), count / grid.count
+    coverage, share = resampled(grid.summed(weight.coverage), (count, nphi)), count / grid.count
+    coverage *= coverage > 1e-4 * coverage.max()
     modes = scipy.fft.rfft(noise.slow, axis=0, norm="forward")
     is_held = np.abs(modes).argmax(axis=0) < nphi // 2
     slow = scipy.fft.irfft(modes[:, is_held], nphi, 0, norm="forward") * share**0.5
@@ -145,30 +152,39 @@ def coarse_torus(
     pointing = np.array(ring_pointing(rings.theta, even_angles(nphi)[coarse.columns], centres))
     return make_sampler(part, pointing, beam.window(lmax)[part], beam), coarse
 
-# %% ../../nbs/api/optimal/coarse.ipynb #3c7485a9
+# %% ../../nbs/api/optimal/coarse.ipynb #82924553
+def _fine_modes(alm: Array, readouts: Sequence[Any], order: Coefficients, theta: Array) -> Array:
+    "The waves (field, column, n) of one sky, round the parallels `theta` of the columns."
+    from ducc0.sht import alm2leg
+
+    parallels, own = np.unique(theta.round(12), return_inverse=True)
+    modes = np.zeros((len(alm), len(theta), order.lmax + 1), alm.dtype)
+    for spin, turn, readout in readouts:
+        mixed = reduce(np.add, (turn[:, k] * each for k, each in enumerate(alm)))
+        each = (
+            alm2leg(alm=one, lmax=order.lmax, spin=spin, theta=parallels)
+            for one in (mixed[None] if spin else mixed[:, None])
+        )
+        for k, sums in enumerate(chain(*each)):
+            modes += readout[:, k, :, None] * sums[own]
+    return modes
+
+
 def finer_samples(grid: TorusGrid, beam: Beam, first: int, last: int, skies: Array) -> Array:
     "What the rings read (ring, nphi, sky, field) of `skies`, from l = `first` to `last`."
-    import ducc0
+    from ducc0.sht import leg2map
 
-    order, part = Coefficients(int((2 * skies.shape[1]) ** 0.5) - 1), len(skies) - 1
-    last = min(last, order.lmax)
-    own, is_read = Coefficients(last), order.ell <= last
-    skies = skies[:, is_read] * (own.ell >= first)[:, None]
-    if not beam.is_round:
-        *angles, chi = grid.rings.pointing()
-        terms, places = beam_terms(beam, last, 1e-3)[part], np.stack(angles, axis=-1)
-        return GeneralSampler(own, beam.window(last)[part], places, chi, terms).forward(skies)
-    colatitude, longitude, chi = grid.first
-    parallels, own_parallel = np.unique(colatitude.round(12), return_inverse=True)
+    order, fields = Coefficients(int((2 * skies.shape[1]) ** 0.5) - 1), len(skies)
+    own, (theta, longitude, chi) = Coefficients(min(last, order.lmax)), grid.first
+    terms, scale = beam_terms(beam, own.lmax, 1e-3)[fields - 1], (own.ell >= first) / own.scale
+    readouts = [
+        (spin, (turn[..., own.ell] * scale).astype("f4"), readout.astype("f4"))
+        for spin, turn, readout in term_readouts(terms, chi, fields)
+    ]
     layout = {"phi0": longitude, "nphi": np.full(len(chi), grid.count, np.uint64)}
     layout["ringstart"] = np.arange(len(chi), dtype=np.uint64) * grid.count
-    alms = np.moveaxis(skies, 2, 0) * (beam.window(last)[part, own.ell] / own.scale)
-    maps = np.empty((len(alms), 1 + part, len(chi), grid.count), np.float32)
-    for alm, each in zip(alms.astype(np.complex64), maps):
-        sums = ducc0.sht.alm2leg(alm=alm, lmax=last, spin=2 * part, theta=parallels)
-        ducc0.sht.leg2map(leg=sums[:, own_parallel], map=each.reshape(1 + part, -1), **layout)
-    samples = maps.reshape(-1, len(chi), grid.count).T[grid.slots].astype(float, order="C")
-    samples = samples.reshape(*samples.shape[:2], -1, 1 + part)
-    if part:
-        samples.view(complex)[...] *= np.exp(-2j * chi)[:, None, None]
-    return samples
+    maps = np.empty((skies.shape[2], fields, len(chi), grid.count), "f4")
+    for alm, each in zip(np.moveaxis(skies, 2, 0), maps):
+        modes = _fine_modes(alm[:, order.ell <= last].astype("c8"), readouts, own, theta)
+        leg2map(leg=modes, map=each.reshape(fields, -1), **layout)
+    return np.stack([maps[:, :, k, grid.slots].transpose(2, 0, 1) for k in range(len(chi))], 1)

@@ -6,7 +6,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache
@@ -25,26 +25,35 @@ from ..diagnostics.screen import gathered_cuts, screen_for, screened
 from ..inference.data_sets import Data, Other, Split, shares_a_signal
 from ..inference.experiment import Experiment, are_predictions, unchecked_sky
 from ..inference.extent import visible_lmax
-from ..inference.map_noise import band_limit, mean_variances
+from ..inference.map_noise import band_limit, map_window, mean_variances
 from ..inference.plan import Request
-from .filters import Block, ExactFilter, factorise, filter_model, filtered
+from ringnb.optimal.mode_reading import (
+    MODES_PER_SOLVE,
+    Combinations,
+    LowFilter,
+    ModeReading,
+    filter_lmax,
+    mode_reading,
+    sky_covariance,
+    surveys_to,
+    with_sky_apart,
+)
 from .samplers import make_sampler
-from .sky_blocks import as_real, envelope_blocks, from_real, is_even, whole_matrices
 from .sky_filter import as_one_split, experiment_of, for_each_split
 from ringnb.optimal.survey import (
     Nuisances,
     SplitSamples,
     Survey,
-    Surveys,
     as_nuisances,
     as_template,
     listed_pieces,
-    sampled_to,
     samples_of,
     split_samples,
-    split_surveys,
 )
-from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole, random_skies
+from ringnb.theory.sky_coefficients import (
+    PARTS,
+    random_skies,
+)
 from ..values.amplitudes import Amplitudes, Leakage
 from ..values.bands import Bands
 from ..values.beam import Beam
@@ -54,120 +63,10 @@ from ..values.low_modes import LowModes, as_fields, mode_multipoles
 from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap
-from ..values.sky_spectra import NAMES, SkySpectra, as_matrices
+from ..values.sky_spectra import SkySpectra, as_matrices
 
 # %% auto #0
-__all__ = ['MODES_PER_SOLVE', 'FINE_NUMBERS', 'VARIATIONS', 'REIONIZATION', 'MOST_FILTERED', 'ModeMeter', 'mode_meter',
-           'low_modes']
-
-# %% ../../nbs/api/optimal/compression.ipynb #c8a40565
-@dataclass(frozen=True, eq=False)
-class _Compression:
-    "A filter, and the low modes among its coefficients."
-
-    sky_filter: ExactFilter
-    fields: Sequence[int]
-    is_low: Array  # (real number,) of one field
-
-    @property
-    def _places(self) -> tuple[Array, ...]:
-        return np.ix_(np.array(self.fields), np.flatnonzero(self.is_low))
-
-    def skies(self, numbers: Array) -> Array:
-        "The low modes (field * mode, sky) as skies (3, coefficient, sky)."
-        whole = np.zeros((3, len(self.is_low), numbers.shape[1]))
-        whole[self._places] = numbers.reshape(len(self.fields), -1, numbers.shape[1])
-        return from_real(whole, self.sky_filter.model.order)
-
-    def numbers(self, skies: Array) -> Array:
-        "The inverse of `skies`."
-        low = as_real(skies, self.sky_filter.model.order)[self._places]
-        return low.reshape(-1, skies.shape[2])
-
-    def observed(self, skies: Array) -> SplitSamples:
-        "Y a."
-        surveys = self.sky_filter.model.surveys
-        return {part: survey.observe(skies[PARTS[part]]) for part, survey in surveys.items()}
-
-    def __call__(self, samples: SplitSamples) -> Array:
-        "P^T W d."
-        return self.numbers(filtered(self.sky_filter, samples).weighted)
-
-
-def _compression(
-    surveys: Surveys, cl: Array, lmax: int, fields: str, pool: Executor
-) -> _Compression:
-    "For a filter that knows of the sky `cl` (6, l), but for these `fields` up to `lmax`."
-    rest, order = cl.copy(), Coefficients(cl.shape[1] - 1)
-    rest[[bool(set(name) & set(fields)) for name in NAMES], : lmax + 1] = 0
-    model = filter_model(surveys, rest, iterate=False)
-    in_blocks = all(map(is_even, surveys.values()))
-    normal = envelope_blocks(surveys) if in_blocks else whole_matrices(surveys, pool)
-    waves: Any = range(order.lmax + 1) if in_blocks else [None]
-    blocks = {n: factorise(model, normal, Block(order, n)) for n in waves}
-    ell = Block(order, None).ell
-    return _Compression(
-        ExactFilter(model, blocks), list(map("TEB".index, fields)), (ell > 1) & (ell <= lmax)
-    )
-
-# %% ../../nbs/api/optimal/compression.ipynb #fbbe5c39
-MODES_PER_SOLVE = 96
-
-
-def _by_columns(
-    work: Callable[[Array], Array], columns: Array, label: str, pool: Executor
-) -> Array:
-    batches = np.array_split(columns, math.ceil(columns.shape[1] / MODES_PER_SOLVE), axis=1)
-    with one_blas_thread():
-        return np.hstack(list(in_order(work, batches, label, pool)))
-
-
-class _Measured(NamedTuple):
-    "The combinations z = `whitening` x."
-
-    whitening: Array
-    response: Array  # A
-    noise: Array  # their covariance, with no power in the low modes
-
-
-def _measured(compress: _Compression, pool: Executor) -> _Measured:
-    units = np.eye(len(compress.fields) * compress.is_low.sum())
-    matrix = _by_columns(
-        lambda each: compress(compress.observed(compress.skies(each))), units, "low modes", pool
-    )
-    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2)
-    root, kept = np.sqrt(values[is_kept := values > 1e-8 * values[-1]])[:, None], vectors.T[is_kept]
-    return _Measured(kept / root, kept * root, np.eye(len(root)))
-
-# %% ../../nbs/api/optimal/compression.ipynb #5711a53c
-FINE_NUMBERS = 2**22  # in one batch of whole skies
-
-
-def _sky_noise(
-    compress: _Compression, whole: Surveys, cl: Array, whitening: Array, pool: Executor
-) -> Array:
-    "What a sky `cl` (6, l) adds to the covariance of z, when the surveys `whole` observe it."
-    order, lacking = next(iter(whole.values())).order, as_matrices(cl)
-
-    def covariances(numbers: Array) -> Array:
-        seen = compress.observed(skies := compress.skies(numbers))
-        weights = compress.observed(skies - filtered(compress.sky_filter, seen).wiener)
-        fine = np.zeros((3, len(order.ell), numbers.shape[1]), complex)
-        for part, survey in whole.items():
-            fine[PARTS[part]] = compress.sky_filter.model.gains[part] * survey.project(
-                weights[part]
-            )
-        fine = per_multipole(lacking, order, fine)
-        return compress({part: survey.observe(fine[PARTS[part]]) for part, survey in whole.items()})
-
-    def in_steps(numbers: Array) -> Array:
-        count = math.ceil(numbers.shape[1] * len(order.ell) / FINE_NUMBERS)
-        return np.hstack(
-            list(map(covariances, np.array_split(numbers, min(count, numbers.shape[1]), axis=1)))
-        )
-
-    added = whitening @ _by_columns(in_steps, whitening.T, "the finer sky", pool)
-    return (added + added.T) / 2
+__all__ = ['VARIATIONS', 'REIONIZATION', 'ModeMeter', 'mode_meter', 'low_modes']
 
 # %% ../../nbs/api/optimal/compression.ipynb #e7743558
 class _Template(NamedTuple):
@@ -178,6 +77,12 @@ class _Template(NamedTuple):
     noise: Array  # its covariance
     cmb: Array  # (mode,): 1 for each low mode that it holds
     varied: Array  # the covariance of z, if its amplitude varies over the sky
+
+
+def _scaled(covariance: Array, measured: Combinations, factors: Array) -> Array:
+    "A `covariance` of z, if what it has in each mode's part is multiplied by its factor."
+    scaling = measured.axes * factors @ measured.axes.T
+    return scaling @ covariance @ scaling
 
 
 def _white_level(template: SkyMap, experiment: Experiment, survey: Survey) -> float:
@@ -194,23 +99,19 @@ def _white_level(template: SkyMap, experiment: Experiment, survey: Survey) -> fl
 
 
 def _white_noise(
-    lmax: int,
+    window: Array,
     part: int,
     experiment: Experiment,
-    compress: _Compression,
+    compress: LowFilter,
     whitening: Array,
     pool: Executor,
 ) -> Array:
-    "What N_l = 1 up to `lmax`, with no beam, adds to the covariance of z."
-    sets = [each for (each,) in experiment.rings[0]]
-    bare, cl = [Split(Beam(), None)] * len(sets), np.zeros((6, lmax + 1))
-    cl[PARTS[part]] = 1
-    surveys = compress.sky_filter.model.surveys
-    whole = {
-        p: sampled_to(lmax, p, each.noise, sets, bare, experiment.frame)
-        for p, each in surveys.items()
-    }
-    return _sky_noise(compress, whole, cl, whitening, pool)
+    "What N_l = 1 adds to the covariance of z, in a map whose pixel `window` (l,) is undone."
+    lmax = len(window) - 1
+    bare, cl = [(Split(Beam(), None),)] * len(experiment.rings[0]), np.zeros((6, lmax + 1))
+    cl[PARTS[part]] = np.maximum(window, 0.1) ** -2
+    whole = surveys_to(replace(experiment, splits=[bare]), compress.sky_filter.model.surveys, lmax)
+    return sky_covariance(compress, whole, cl, whitening, pool)
 
 
 def _noise_ratio(pieces: Sequence[Rings], experiment: Experiment, part: int, lmax: int) -> float:
@@ -218,18 +119,18 @@ def _noise_ratio(pieces: Sequence[Rings], experiment: Experiment, part: int, lma
     own = [each.noise for each in pieces], [split.noise for (split,) in experiment.splits[0]]
     last = min(round(lmax * math.sin(pieces[0].theta)), (pieces[0].nphi - 1) // 2)
     depths = [
-        sum(1 / noise.variances(last)[part].mean() for noise in each if noise) for each in own
+        sum(np.mean(1 / noise.variances(last)[part]) for noise in each if noise) for each in own
     ]
     return (
         float(depths[1] / depths[0] * len(own[0]) / len(set(map(id, pieces)))) if depths[0] else 0.0
     )
 
-# %% ../../nbs/api/optimal/compression.ipynb #c1dad4ca
+# %% ../../nbs/api/optimal/compression.ipynb #83e9bf69
 VARIATIONS = 6  # batches of draws
 
 
 def _varied(
-    samples: SplitSamples, part: int, compress: _Compression, whitening: Array, pool: Executor
+    samples: SplitSamples, part: int, compress: LowFilter, whitening: Array, pool: Executor
 ) -> Array:
     "The covariance of z for a template with these `samples`, times a field of about unit variance."
     survey = compress.sky_filter.model.surveys[part]
@@ -251,18 +152,16 @@ def _varied(
         )
     return z @ z.T / z.shape[1]
 
-
+# %% ../../nbs/api/optimal/compression.ipynb #ef2498b8
 def _templates(
-    given: Sequence[Any],
-    holds_cmb: bool | None,
-    experiment: Experiment,
-    compress: _Compression,
-    measured: _Measured,
-    pool: Executor,
+    given: Sequence[Any], holds_cmb: bool | None, reading: ModeReading, pool: Executor
 ) -> list[_Template]:
+    experiment, compress, measured = reading[:3]
     model, found, lmax = compress.sky_filter.model, [], experiment.request.bands.lmax
     white = cache(
-        lambda last, part: _white_noise(last, part, experiment, compress, measured.whitening, pool)
+        lambda part, *window: _white_noise(
+            np.array(window), part, *reading.model, measured.whitening, pool
+        )
     )
     for (number, template), part in product(enumerate(given, 1), model.surveys):
         tqus = as_template(template, [each for (each,) in experiment.rings[0]])
@@ -277,13 +176,16 @@ def _templates(
         )
         if isinstance(template, SkyMap) and template.variance is not None:
             level = _white_level(template, experiment, model.surveys[part])
-            noise = level * white(min(band_limit(template), 3 * model.order.lmax), part)
+            window = map_window(template, Beam(), min(band_limit(template), reading.last))
+            noise = level * white(part, *window[part])
         else:
             pieces = [each for each in listed_pieces(template) if isinstance(each, Rings)]
-            rows = measured.response / np.linalg.norm(measured.response, axis=1)[:, None] * in_part
-            noise = rows @ rows.T * (_noise_ratio(pieces, experiment, part, lmax) if pieces else 0)
+            ratio = _noise_ratio(pieces, experiment, part, lmax) if pieces else 0
+            noise = ratio * _scaled(measured.noise - measured.of_sky, measured, in_part)
         cmb = in_part * (noise.any() if holds_cmb is None else holds_cmb)
-        varied = _varied(samples, part, compress, measured.whitening, pool)
+        if any(isinstance(each, Rings) for each in listed_pieces(template)) or reading.coarse:
+            samples = dict(reading.filtered(samples, part))
+        varied = _varied(samples, part, reading.model[1], measured.whitening, pool)
         found.append(_Template(f"template {number} in {('T', 'QU')[part]}", z, noise, cmb, varied))
     return found
 
@@ -306,18 +208,19 @@ def _variations(left: Array, total: Array, shapes: Sequence[Array], free: Sequen
         before, amounts = amounts, least + scale * scipy.optimize.nnls(root.T, target)[0]
         if np.abs((amounts - before) / scale).max() < 0.1:
             break
-    return (amounts * (amounts > 2 * scale))[: len(shapes)]
+    return amounts[: len(shapes)]
 
 # %% ../../nbs/api/optimal/compression.ipynb #8873c24d
 REIONIZATION = 9  # the last multipole of its bump
 
 
 def _cleaned(
-    z: Array, measured: _Measured, templates: Sequence[_Template], sky: Array, ell: Array
-) -> tuple[Array, _Measured, Amplitudes]:
+    z: Array, measured: Combinations, templates: Sequence[_Template], sky: Array, ell: Array
+) -> tuple[Array, Combinations, Amplitudes]:
     "The data less the templates, and how they then behave. `sky` is the covariance of the modes."
     shapes, cmb = np.array([t.z for t in templates]), np.array([t.cmb for t in templates])
     signal, noise = measured.response @ sky @ measured.response.T, measured.noise
+    assert (of_sky := measured.of_sky) is not None
     place = np.arange(len(sky))
     pieces = place // len(ell) * 2 + (ell[place % len(ell)] > REIONIZATION)
     rows = [measured.response[:, pieces == each] for each in np.unique(pieces)]
@@ -336,7 +239,9 @@ def _cleaned(
                 f"in the modes that are measured: {', '.join(t.name for t in templates)} do not"
             )
         amounts = np.linalg.solve(normal, shapes @ inverse @ z - shared.sum(axis=1))
-        noise = measured.noise + sum(a**2 * t.noise for a, t in zip(amounts, templates))
+        rest = _scaled(of_sky, measured, 1 - amounts @ cmb) - of_sky
+        noise = measured.noise + rest + sum(a**2 * t.noise for a, t in zip(amounts, templates))
+        signal = (left := measured.response * (1 - amounts @ cmb)) @ sky @ left.T
         if turn in (1, 2):
             found = _variations(
                 z - amounts @ shapes, noise + signal, [t.varied for t in templates], free
@@ -345,7 +250,7 @@ def _cleaned(
         noise = noise + varied
     covariance = np.linalg.solve(normal, np.linalg.solve(normal, squares).T)
     noise = noise + 1e6 * shapes.T @ covariance @ shapes
-    after = measured._replace(response=measured.response * (1 - amounts @ cmb), noise=noise)
+    after = measured._replace(response=left, noise=noise)
     return (
         z - amounts @ shapes,
         after,
@@ -353,27 +258,17 @@ def _cleaned(
     )
 
 # %% ../../nbs/api/optimal/compression.ipynb #abfc716b
-MOST_FILTERED = 11_500  # real numbers
-
-
-def _filter_lmax(experiment: Experiment, last: int) -> int:
-    lmax, count = experiment.request.bands.lmax, sum(1 + part for part in experiment.parts)
-    if lmax > (most := math.isqrt(MOST_FILTERED // count) - 1):
-        raise ValueError(f"lmax = {lmax} is too high for an exact likelihood: the limit is {most}")
-    return min(last, max(2 * lmax, 24), most)
-
-
 def _mode_covariance(cl: Array, lmax: int, fields: Sequence[int]) -> Array:
     each = as_matrices(cl)[mode_multipoles(lmax)]
     return np.block([[np.diag(each[:, x, y]) for y in fields] for x in fields])
 
-# %% ../../nbs/api/optimal/compression.ipynb #22d66655
+# %% ../../nbs/api/optimal/compression.ipynb #82788c39
 @dataclass(frozen=True, eq=False)
 class ModeMeter:
     "`low_modes` for one layout. Call it on the sets of one split, or on None for a forecast."
 
-    compress: _Compression
-    measured: _Measured
+    compress: LowFilter
+    measured: Combinations
     templates: Sequence[_Template]
     fields: str
     lmax: int
@@ -405,31 +300,22 @@ def mode_meter(
     experiment: Experiment, fields: str, nuisances: Nuisances, holds_cmb: bool | None = None
 ) -> ModeMeter:
     "For an `experiment` of one split, whose bands end at the last of the low modes."
-    lmax, (sets,), (splits,) = experiment.request.bands.lmax, experiment.rings, experiment.splits
-    last = max(visible_lmax(experiment), lmax)
-    cl, reach = experiment.sky.cl[:, : last + 1], _filter_lmax(experiment, last)
+    lmax = experiment.request.bands.lmax
+    cl = experiment.sky.cl[:, : max(visible_lmax(experiment), lmax) + 1]
+    filter_lmax(experiment, lmax)  # refuses too many modes before any work
     leaks = [each for each in nuisances.templates if isinstance(each, Leakage)]
+    others = [each for each in nuisances.templates if not isinstance(each, Leakage)]
+    is_shared = shares_a_signal(experiment.rings)
     own = nuisances._replace(
-        templates=leaks, last_band=lmax, sky=experiment.sky.cl, common=shares_a_signal([sets])
+        templates=leaks, last_band=lmax, sky=experiment.sky.cl, common=is_shared
     )
-    (whole,) = split_surveys(sets, splits, experiment.parts, last, own, experiment.frame)
-    if not all(all(survey.noise.is_stated) for survey in whole.values()):
-        raise ValueError(
-            "an exact likelihood needs noise in all the data: give " + argument("noise")
-        )
-    layout = [each for (each,) in sets], [each for (each,) in splits], experiment.frame
-    surveys = {p: sampled_to(reach, p, survey.noise, *layout) for p, survey in whole.items()}
     with own_threads() as pool:
-        compress = _compression(surveys, cl[:, : reach + 1], lmax, fields, pool)
-        measured = _measured(compress, pool)
-        if last > reach:
-            finer = _sky_noise(
-                compress, whole, cl * (np.arange(last + 1) > reach), measured.whitening, pool
-            )
-            measured = measured._replace(noise=measured.noise + finer)
-        others = [each for each in nuisances.templates if not isinstance(each, Leakage)]
-        templates = _templates(others, holds_cmb, experiment, compress, measured, pool)
-    return ModeMeter(compress, measured, templates, fields, lmax, cl)
+        reading = mode_reading(experiment, own, cl, fields, pool)
+        if others:
+            apart = with_sky_apart(reading.model[1], reading.measured, pool)
+            reading = reading._replace(measured=apart)
+        templates = _templates(others, holds_cmb, reading, pool)
+    return ModeMeter(reading.compress, reading.measured, templates, fields, lmax, cl)
 
 # %% ../../nbs/api/optimal/compression.ipynb #a66de614
 def low_modes(

@@ -5,24 +5,30 @@ r"""Solving $\mathbf Z\mathbf x = \mathbf r$ when $\mathbf Z$ is too large to wr
 # %% ../../nbs/api/optimal/conjugate_gradients.ipynb #238d7d62
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
-from ..base.arrays import Array
-from ..base.linalg import add_multiples, column_dots, dagger, thin_product
+from ..base.arrays import Array, same_value
+from ..base.linalg import add_multiples, column_dots, inverse_by_factor
 from ..base.messages import argument
 from ..base.running import compiled, one_blas_thread
 from .filters import FilterModel
+from .inverse_noise import InverseNoise, SetWeight
+from .map_survey import MapSampler, TabledSampler
+from .samplers import ParallelSampler, Sampler, WaveTransform
 from .sky_blocks import NormalBlocks
 from .survey import Survey
-from ..theory.sky_coefficients import PARTS
+from ..theory.sky_coefficients import PARTS, Coefficients, healpix_geometry, random_skies
 
 # %% auto #0
-__all__ = ['Operator', 'ITERATION_TOLERANCE', 'MOST_ITERATIONS', 'gradient_steps', 'conjugate_gradients', 'IterativeFilter',
+__all__ = ['Operator', 'ITERATION_TOLERANCE', 'MOST_ITERATIONS', 'DEEPEST_SINGLE', 'SHORTEST_TUNED', 'FAINTEST_SEEN', 'WIDE_MAP',
+           'MANY_HOLES', 'MOST_SEEN', 'gradient_steps', 'conjugate_gradients', 'whole_system', 'IterativeFilter',
            'iterative_filter']
 
 # %% ../../nbs/api/optimal/conjugate_gradients.ipynb #eeccab7d
@@ -44,7 +50,8 @@ def gradient_steps(
         gains.append(length * size)
         improved = guess(residual)
         size, before = column_dots(residual, improved), size
-        left = np.sum(gains[-10:], axis=0) / np.maximum(column_dots(solution, solution), 1e-300)
+        left = np.minimum(np.sum(gains[-10:], axis=0), column_dots(residual, residual))
+        left /= np.maximum(column_dots(solution, solution), 1e-300)
         yield solution, np.where(size <= 1e-24 * first, 0, left)
         add_multiples(improved, size / np.maximum(before, 1e-300), direction)
         direction = improved
@@ -66,43 +73,67 @@ def conjugate_gradients(system: Operator, guess: Operator, right: Array) -> tupl
         "uneven a coverage: pass a lower " + argument("lmax") + ", or drop the shallowest rings"
     )
 
-# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #d56c709e
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #65dd3d59
 @compiled
-def _times_blocks(blocks: Array, skies: Array, result: Array) -> None:
-    fields, size, count = len(skies), int((2 * skies.shape[1]) ** 0.5), skies.shape[2]
-    given, start, offset = np.empty((count, 2, fields * size)), 0, 0
-    found = np.zeros((2, fields * size, count), np.complex128)
-    for width in range(size, 0, -1):
+def _times_blocks(blocks: Array, starts: Array, vectors: Array, result: Array) -> None:
+    fields, count, offset = len(vectors), vectors.shape[2], 0
+    given = np.empty((fields * np.diff(starts).max(), 2 * count), blocks.dtype)
+    found = np.zeros((2, *given.shape), blocks.dtype)
+    for start, width in zip(starts, np.diff(starts)):
         side = fields * width
         for row in range(side):
-            phase, source = 1j if row >= width else 1, skies[row // width, start + row % width]
+            phase, source = 1j if row >= width else 1, vectors[row // width, start + row % width]
             for k in range(count):
                 value = phase * source[k]
-                given[k, 0, row], given[k, 1, row] = value.real, value.imag
+                given[row, 2 * k], given[row, 2 * k + 1] = value.real, value.imag
         for part in range(len(blocks)):
             block = blocks[part, offset : offset + side**2].reshape(side, side)
-            thin_product(block, given, found[part])
+            np.dot(block, given[:side], found[part, :side])
         for row in range(side):
             phase, target = -1j if row >= width else 1, result[row // width, start + row % width]
             for k in range(count):
-                target[k] = phase * (found[0, row, k] + 1j * found[1, row, k])
-        start, offset = start + width, offset + side**2
+                real = found[0, row, 2 * k] - found[1, row, 2 * k + 1]
+                imaginary = found[0, row, 2 * k + 1] + found[1, row, 2 * k]
+                target[k] = phase * complex(real, imaginary)
+        offset += side**2
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #f9c851ce
+DEEPEST_SINGLE = 2e5
+SHORTEST_TUNED = 64  # a shorter model is quick without single precision, tables or bases
 
 
-def _inverse_block(block: Array, root: Array) -> Array:
-    "The inverse of the envelope's Z for one n, flat. `root` is (field, l - n)."
-    scale = (root * np.array([[1], [1j]])[: len(root)]).ravel()
-    system = np.eye(len(scale)) + block * scale.conj() * scale[:, None]
-    system = system.real if np.abs(system.imag).max() < 1e-3 else system
-    inverse = scipy.linalg.cho_solve(scipy.linalg.cho_factor(system), np.eye(len(scale)))
-    return ((inverse + dagger(inverse)) / 2).ravel()
-
-# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #008f88e8
 @dataclass(frozen=True, eq=False)
-class _PartSystem:
+class _Inverses:
+    "Those of the envelope's Z."
+
+    blocks: Array  # the real parts, and any imaginary ones
+    starts: Array
+
+    def __call__(self, vectors: Array) -> Array:
+        result = np.empty_like(vectors)
+        _times_blocks(self.blocks, self.starts, vectors, result)
+        return result
+
+
+def _inverses(blocks: Iterable[Array], starts: Array, may_round: bool) -> _Inverses:
+    "From the `blocks` of Z - 1."
+    found, deepest = [], 0.0
+    for block in blocks:
+        deepest = max(deepest, np.abs(block).sum(axis=1).max())
+        block = block.real if np.abs(block.imag).max() < 1e-3 else block
+        lower = scipy.linalg.cholesky(np.eye(len(block)) + block, lower=True)
+        found.append(inverse_by_factor(lower).ravel())
+    flat, kind = np.concatenate(found), "f4" if may_round and deepest < DEEPEST_SINGLE else "f8"
+    return _Inverses(np.array([flat.real, flat.imag][: 1 + np.iscomplexobj(flat)], kind), starts)
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #b755dd12
+@dataclass(frozen=True, eq=False)
+class _WholeSystem:
+    "Z for one part, on all of the sky's coefficients."
+
     survey: Survey
     root: Array  # (field, coefficient, 1): L, times the root of the gain
-    inverses: Array  # of the envelope's Z: the real part, and any imaginary one
+    guess: Operator
 
     def times(self, skies: Array) -> Array:
         image = self.survey.normal(self.root * skies)
@@ -110,54 +141,185 @@ class _PartSystem:
         image += skies
         return image
 
-    def guess(self, skies: Array) -> Array:
-        result = np.empty_like(skies)
-        _times_blocks(self.inverses, skies, result)
-        return result
-
-
-def _part_system(model: FilterModel, part: int, inverses: Sequence[Array]) -> _PartSystem:
-    root = _root(model, part)[:, model.order.ell, None]
-    flat = np.concatenate(inverses)
-    parts = np.array([flat.real, flat.imag]) if np.iscomplexobj(flat) else flat[None]
-    return _PartSystem(replace(model.surveys[part], rotation=None), root, parts)
+    def solve(self, right: Array) -> Array:
+        return conjugate_gradients(self.times, self.guess, right)[0]
 
 
 def _root(model: FilterModel, part: int) -> Array:
-    return np.sqrt(model.gains[part] * np.einsum("lxx->xl", model.prior)[PARTS[part]])
+    variances = np.einsum("lxx->xl", model.prior)[PARTS[part]]
+    return np.sqrt(model.gains[part] * variances).take(model.order.ell, 1)[..., None]
 
-# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #fab62a2f
+
+def _whitened(model: FilterModel, part: int, normal: NormalBlocks) -> Iterator[Array]:
+    "The blocks of the envelope's Z - 1, over T, or over E and iB."
+    root = _root(model, part)[..., 0] * np.array([[1], [1j]])[: 1 + part]
+    for n, rows in enumerate(model.order.waves):
+        scale = root[:, rows].ravel()
+        yield normal(n)[part] * scale.conj() * scale[:, None]
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #7daab7a2
+FAINTEST_SEEN = 1e-8
+
+
+def _seen_harmonics(sampler: ParallelSampler, root: Array, n: int) -> Array:
+    "Those (side, field and l - n, parallel) of a whitened T, or of E and iB."
+    each = sampler.harmonics(n)[:, None] * root[:, sampler.order.waves[n]]
+    if len(each) == 2:
+        each *= np.array([[-1, -1], [-1, 1]])[..., None, None]
+    return each.reshape(len(each), -1, each.shape[3])
+
+
+def _seen_basis(survey: Survey, root: Array, n: int) -> Array:
+    "Orthonormal columns that span all that the rings see of wave number `n`."
+    each = []
+    for sampler, weight in zip(survey.samplers, survey.noise.sets):
+        assert isinstance(sampler, ParallelSampler)
+        parallels = sampler.transform.parallels
+        depth = np.bincount(parallels, np.resize(weight.depth.sum(axis=0), len(parallels)))
+        each += list(_seen_harmonics(sampler, root, n) * np.sqrt(depth))
+    seen = np.hstack(each)
+    if n == 0:  # whose coefficients are real, so that E and iB must stay apart
+        return np.eye(len(seen))
+    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf(seen @ seen.T, FAINTEST_SEEN, lower=True)
+    return np.linalg.qr(np.tril(factor)[np.argsort(pivots), : max(rank, 1)]).Q
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #2f94993d
+@dataclass(frozen=True, eq=False)
+class _ReducedSystem:
+    "Z for one part, on what the rings see."
+
+    noise: InverseNoise
+    transforms: Sequence[WaveTransform]  # one for each set
+    bases: Sequence[Array]  # one for each n
+    guess: _Inverses
+
+    def times(self, vectors: Array) -> Array:
+        weighted = self.noise([each.forward(vectors) for each in self.transforms])
+        image = sum((t.transposed(w, 1) for t, w in zip(self.transforms, weighted)), vectors)
+        size = len(self.bases)
+        image[0, :size].imag = image[0, size : len(self.bases[0])].real = 0
+        return image
+
+    def solve(self, right: Array) -> Array:
+        waves, count = Coefficients(len(self.bases) - 1).waves, right.shape[2]
+        phases = np.array([1, 1j])[: len(right), None, None]
+        flat = ((phases * right[:, rows]).reshape(-1, count).view(float) for rows in waves)
+        given = np.vstack([basis.T @ each for basis, each in zip(self.bases, flat)]).view(complex)
+        found = conjugate_gradients(self.times, self.guess, given[None])[0][0].view(float)
+        each = map(np.matmul, self.bases, np.split(found, self.guess.starts[1:-1]))
+        return np.hstack([x.view(complex).reshape(len(right), -1, count) for x in each]) / phases
+
+
+def _reduced_system(
+    survey: Survey, root: Array, blocks: Iterable[Array], may_round: bool
+) -> _ReducedSystem:
+    bases = [_seen_basis(survey, root, n) for n in range(survey.order.lmax + 1)]
+    starts, transforms = np.cumsum([0, *(basis.shape[1] for basis in bases)]), []
+    guess = _inverses((v.T @ block @ v for v, block in zip(bases, blocks)), starts, may_round)
+    kind = guess.blocks.dtype
+    for sampler in survey.samplers:
+        assert isinstance(sampler, ParallelSampler)
+        each = [(v.T @ _seen_harmonics(sampler, root, n)).astype(kind) for n, v in enumerate(bases)]
+        phases = sampler.transform.phases.astype(np.result_type(kind, 1j))
+        own = replace(sampler.transform, tables=np.hstack(each), starts=starts, phases=phases)
+        transforms.append(own)
+    return _ReducedSystem(survey.noise, transforms, bases, guess)
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #f3c7de14
+WIDE_MAP = 0.5  # the share of the sky, by weight
+MANY_HOLES = 0.15  # the share of the pixels, on the parallels that have any in use
+
+
+def _diagonal_guess(survey: Survey, over_white: Array) -> Operator | None:
+    (sampler, *others), depth = survey.samplers, survey.noise.sets[0].depth
+    if others or not isinstance(sampler, MapSampler) or survey.order.lmax < SHORTEST_TUNED:
+        return None
+    is_wide = depth.sum() ** 2 > WIDE_MAP * 12 * sampler.nside**2 * np.sum(depth**2)
+    lengths = healpix_geometry(sampler.nside)["nphi"][np.unique(sampler.parallels)]
+    if not is_wide or len(sampler.pixels) > (1 - MANY_HOLES) * lengths.sum():
+        return None
+    return partial(np.multiply, 1 / (1 + over_white[..., None]))
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #1ceb5154
+def _tabled(survey: Survey, root: Array) -> Survey:
+    def quickest(sampler: Sampler, weight: SetWeight) -> Sampler:
+        if not survey.part or not isinstance(sampler, MapSampler):
+            return sampler
+        order, nside = sampler.order, sampler.nside
+        signal = np.max((root[..., 0] * sampler.window[order.ell]) ** 2)
+        if (
+            nside > order.lmax
+            or signal * weight.depth.max() * 3 * nside**2 / np.pi > DEEPEST_SINGLE
+        ):
+            return sampler
+        return TabledSampler(order, sampler.window, nside, sampler.pixels)
+
+    return replace(survey, samplers=list(map(quickest, survey.samplers, survey.noise.sets)))
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #ca67c534
+MOST_SEEN = 0.7
+
+
+def whole_system(model: FilterModel, part: int, normal: NormalBlocks) -> _WholeSystem:
+    "Z for one part of `model`, in the survey's own frame and in double precision."
+    guess = _inverses(_whitened(model, part, normal), model.order.starts, False)
+    return _WholeSystem(replace(model.surveys[part], rotation=None), _root(model, part), guess)
+
+
+def _quickest_system(model: FilterModel, part: int, normal: NormalBlocks) -> Any:
+    survey, root = model.surveys[part].stand_in or model.surveys[part], _root(model, part)
+    is_long, blocks = model.order.lmax >= SHORTEST_TUNED, _whitened(model, part, normal)
+    over_white = root[..., 0] ** 2 * survey.inverse_nl[model.order.ell]
+    may_round = is_long and over_white.max() < DEEPEST_SINGLE
+    if is_long and all(isinstance(each, ParallelSampler) for each in survey.samplers):
+        whole, seen = _seen_basis(survey, root, 1).shape
+        if seen < MOST_SEEN * whole:
+            return _reduced_system(survey, root, blocks, may_round)
+    guess = _diagonal_guess(survey, over_white) or _inverses(blocks, model.order.starts, may_round)
+    survey = _tabled(survey, root) if may_round else survey
+    return _WholeSystem(replace(survey, rotation=None), root, guess)
+
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #03c98548
 @dataclass(frozen=True, eq=False)
 class IterativeFilter:
     "A `SkyFilter` that iterates."
 
     model: FilterModel
-    systems: Mapping[int, _PartSystem]
+    systems: Mapping[int, _WholeSystem | _ReducedSystem]
 
     def solve_part(self, part: int, projected: Array) -> Array:
         "y of one part."
         # The preconditioner's blocks are those of the survey's own frame.
-        system, survey = self.systems[part], self.model.surveys[part]
+        survey, root = self.model.surveys[part], _root(self.model, part)
         with one_blas_thread():
-            right = system.root * survey.turned(projected)
-            solved = conjugate_gradients(system.times, system.guess, right)[0]
-        return survey.turned(solved / system.root, back=True)
-
-    def first_guess(self, part: int, projected: Array) -> Array:
-        "The y that the envelope gives, with no iteration."
-        system, survey = self.systems[part], self.model.surveys[part]
-        guess = system.guess(system.root * survey.turned(projected))
-        return survey.turned(guess / system.root, back=True)
+            solved = self.systems[part].solve(root * survey.turned(projected))
+        return survey.turned(solved / root, back=True)
 
     def solve(self, projected: Array) -> Array:
         each = np.split(projected, [1]) if len(self.systems) > 1 else [projected]
         return np.concatenate(list(map(self.solve_part, self.systems, each)))
 
+# %% ../../nbs/api/optimal/conjugate_gradients.ipynb #232b0e60
+def _has_same_system(model: FilterModel, other: FilterModel, part: int) -> bool:
+    roots, surveys = zip(*((_root(each, part), each.surveys[part]) for each in (model, other)))
+    if (
+        not same_value(*(each.rotation for each in surveys))
+        or np.std(np.log(np.divide(*roots))) > 1e-9
+    ):
+        return False
+    unit = np.tile(np.eye(1 + part), (model.order.lmax + 1, 1, 1))
+    sky = random_skies(unit, model.order, 1, np.random.default_rng(0), gaussian=False)
+    one, two = (root * survey.normal(root * sky) for root, survey in zip(roots, surveys))
+    return bool(np.linalg.norm(one - two) < 1e-9 * np.linalg.norm(one))
 
-def iterative_filter(model: FilterModel, normal: NormalBlocks) -> IterativeFilter:
-    "The filter for `model`, preconditioned by the envelope's blocks, which `normal` gives."
-    inverses: dict[int, list[Array]] = {part: [] for part in model.surveys}
-    for n in range(model.order.lmax + 1):
-        for part, block in normal(n).items():
-            inverses[part].append(_inverse_block(block, _root(model, part)[:, n:]))
-    return IterativeFilter(model, {p: _part_system(model, p, each) for p, each in inverses.items()})
+
+def iterative_filter(
+    model: FilterModel, normal: NormalBlocks, others: Sequence[IterativeFilter] = ()
+) -> IterativeFilter:
+    "The filter for `model`, whose envelope has the blocks `normal`. It shares with `others`."
+
+    def system(part: int) -> _WholeSystem | _ReducedSystem:
+        same = (f.systems[part] for f in others if _has_same_system(model, f.model, part))
+        return next(same, None) or _quickest_system(model, part, normal)
+
+    return IterativeFilter(model, {part: system(part) for part in model.surveys})

@@ -16,7 +16,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array, assign, same_value
-from ..base.checks import Seed, as_generator
+from ..base.checks import Seed, as_generator, first_modes
 from ..base.messages import DroppedDataWarning, argument, warn
 from ..base.running import own_threads
 from ..base.storage import Entry, Ledger
@@ -49,7 +49,7 @@ from ringnb.inference.experiment import (
 )
 from ..inference.extent import model_lmax, needed_lmax
 from ..inference.fitted_sky import Scores, fitted_sky, model_power, raised
-from ..inference.observation import first_modes, kernel_of
+from ..inference.observation import kernel_of
 from ..inference.plan import observe_sets, spaced_nodes, tents
 from ..inference.solution import SIX_FORMS, Solution, assumed_by, sky_means, solve
 from .probes import coarse_nodes

@@ -5,6 +5,7 @@
 # %% ../../nbs/api/optimal/filters.ipynb #2ed9c10b
 from __future__ import annotations
 
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -13,7 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from ..base.arrays import Array
-from ..base.linalg import dagger
+from ..base.linalg import inverse_by_factor
 from .sky_blocks import NormalBlocks, as_real, from_real
 from .survey import SplitSamples, Survey, Surveys
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
@@ -21,8 +22,8 @@ from ..values.sky_spectra import COLUMNS, ROWS, as_matrices
 
 # %% auto #0
 __all__ = ['DEEPEST_EXACT', 'DEEPEST_ITERATED', 'DEEPEST_AT_END', 'UNKNOWN_VARIANCE', 'FilterModel', 'filter_model', 'SkyFilter',
-           'FilterOutput', 'filtered', 'simulated', 'filter_skies', 'Block', 'FactorisedBlock', 'factorise',
-           'ExactFilter']
+           'FilterOutput', 'filtered', 'observed', 'plus_noise', 'simulated', 'filter_skies', 'Block',
+           'FactorisedBlock', 'factorise', 'ExactFilter']
 
 # %% ../../nbs/api/optimal/filters.ipynb #eb52b5dc
 DEEPEST_EXACT = 1e9
@@ -113,14 +114,24 @@ def filtered(sky_filter: SkyFilter, samples: SplitSamples) -> FilterOutput:
     skies[model.fields] = solved
     return FilterOutput(model, skies)
 
-# %% ../../nbs/api/optimal/filters.ipynb #c13edbb4
+# %% ../../nbs/api/optimal/filters.ipynb #9c86bdce
+def observed(surveys: Surveys, skies: Array, fine: Array | None = None) -> SplitSamples:
+    "One split's samples of `skies` (3, coefficient, sky), and of `fine` ones above the model."
+    found = {part: survey.observe(skies[PARTS[part]]) for part, survey in surveys.items()}
+    if fine is None:
+        return found
+    return {part: surveys[part].with_fine(own, fine[PARTS[part]]) for part, own in found.items()}
+
+
+def plus_noise(surveys: Surveys, samples: SplitSamples, rng: np.random.Generator) -> SplitSamples:
+    "`samples`, plus a draw of the stated noise."
+    drawn = {p: own.noise.draw(samples[p][0].shape[2], 1 + p, rng) for p, own in surveys.items()}
+    return {part: list(map(operator.iadd, noise, samples[part])) for part, noise in drawn.items()}
+
+
 def simulated(surveys: Surveys, skies: Array, rng: np.random.Generator) -> SplitSamples:
-    "One split's samples of `skies` (3, coefficient, sky), with the stated noise."
-    samples = {}
-    for part, survey in surveys.items():
-        noise = survey.noise.draw(skies.shape[2], 1 + part, rng)
-        samples[part] = list(map(np.add, survey.observe(skies[PARTS[part]]), noise))
-    return samples
+    "One split's samples of `skies`, with the stated noise."
+    return plus_noise(surveys, observed(surveys, skies), rng)
 
 # %% ../../nbs/api/optimal/filters.ipynb #1f0d32d8
 def _cleaning_weights(galaxy: Array, noises: Array) -> Array:
@@ -193,9 +204,7 @@ class FactorisedBlock(NamedTuple):
 
     def response(self) -> Array:
         "H, as (field, coefficient, field, coefficient)."
-        (invert,) = scipy.linalg.get_lapack_funcs(("potri",), (self.lower,))
-        half = np.tril(invert(self.lower, lower=True)[0])
-        kept = np.eye(len(half)) - half - dagger(np.tril(half, -1))
+        kept = np.eye(len(self.lower)) - inverse_by_factor(self.lower)
         return _sandwiched(np.linalg.inv(self.roots), kept.reshape(self.roots.shape[1::-1] * 2))
 
 

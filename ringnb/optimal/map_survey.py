@@ -7,13 +7,16 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 from scipy.special import j0
 
 from ..base.arrays import Array
 from ..base.messages import argument
+from ..base.running import compiled
 from ..base.sphere import unit_vectors
 from ..inference.data_sets import Split
 from ..inference.experiment import Experiment, shared_spectra
@@ -25,19 +28,19 @@ from ringnb.inference.map_noise import (
     same_pixels,
     white_levels,
 )
-from .samplers import make_sampler
+from .samplers import harmonic_tables, make_sampler
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
-from ..theory.sky_coefficients import PARTS, Coefficients, pixel_transform
+from ..theory.sky_coefficients import PARTS, Coefficients, healpix_geometry, pixel_transform
 from ..values.beam import Beam
 from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import Noise
 from ..values.rings import Rings
-from ..values.sky_map import SkyMap, healpix_window, pixel_variances
+from ..values.sky_map import SkyMap, healpix_window, own_window, pixel_variances
 from ..values.sky_spectra import COLUMNS, ROWS
 
 # %% auto #0
-__all__ = ['LEAST_WHITE', 'FINEST', 'pixel_pointing', 'MapSampler', 'MapWeight', 'map_weight', 'fine_window', 'pixel_means',
-           'fine_variance', 'whole_spectra', 'read_along']
+__all__ = ['FEWEST_TABLED', 'LEAST_WHITE', 'FINEST', 'pixel_pointing', 'MapSampler', 'TabledSampler', 'MapWeight', 'map_weight',
+           'fine_window', 'pixel_means', 'fine_variance', 'whole_spectra', 'read_along']
 
 # %% ../../nbs/api/optimal/map_survey.ipynb #447b0c78
 def pixel_pointing(nside: int, pixels: Array) -> Array:
@@ -60,6 +63,12 @@ class MapSampler:
     def places(self) -> Array:
         return np.stack(pixel_pointing(self.nside, self.pixels)[:2], axis=-1)  # type: ignore[call-overload]
 
+    @property
+    def parallels(self) -> Array:
+        "The HEALPix ring of each pixel, from the north."
+        starts = healpix_geometry(self.nside)["ringstart"].astype(int)
+        return np.searchsorted(starts, self.pixels, "right") - 1
+
     def forward(self, skies: Array) -> Array:
         alm = np.moveaxis(skies, 2, 0) * (self.window[self.order.ell] / self.order.scale)
         maps = pixel_transform("synthesis", self.nside, self.order.lmax, alm=alm)
@@ -71,7 +80,143 @@ class MapSampler:
         alm = pixel_transform("adjoint_synthesis", self.nside, self.order.lmax, map=maps)
         return np.moveaxis(alm * (self.window[self.order.ell] * self.order.scale), 0, 2).copy()
 
+# %% ../../nbs/api/optimal/map_survey.ipynb #ef7121d2
+@dataclass(frozen=True, eq=False)
+class _PixelTables:
+    harmonics: Array  # (side, l - n, ring) of each n, end to end
+    firsts: Array  # the first ring of each n
+    edges: Array  # the first pixel of each ring, and the end
+    phases: Array  # (n, ring)
+
+    @property
+    def arrays(self) -> tuple[Array, ...]:
+        "As compiled code takes them."
+        return self.harmonics, self.firsts, self.edges, self.phases
+
+
+_SHARED: WeakValueDictionary[tuple, _PixelTables] = WeakValueDictionary()  # among channels
+
+
+def _pixel_tables(nside: int, order: Coefficients) -> _PixelTables:
+    if tables := _SHARED.get((nside, order)):
+        return tables
+    rings, count = healpix_geometry(nside), 2 * nside
+    whole = harmonic_tables(1, order, rings["theta"][:count], "f4")
+    firsts = [np.argmax(np.abs(whole[:, rows]).max(axis=(0, 1)) > 1e-7) for rows in order.waves]
+    flat = np.concatenate([whole[:, rows, k:].ravel() for rows, k in zip(order.waves, firsts)])
+    phases = np.exp(1j * np.outer(range(order.lmax + 1), rings["phi0"][:count])).astype("c8")
+    edges = rings["ringstart"][: count + 1].astype(int)
+    return _SHARED.setdefault((nside, order), _PixelTables(flat, np.array(firsts), edges, phases))
+
+# %% ../../nbs/api/optimal/map_survey.ipynb #53323c22
+@compiled
+def _to_rings(tables: tuple, window: Array, skies: Array, waves: Array) -> None:
+    "Add to `waves` (northern pixel, sky or mirror image) those of Q + iU round each ring."
+    (left, firsts, edges, phases), count, start = tables, skies.shape[2], 0
+    for n, first in enumerate(firsts):
+        rows, rings = len(firsts) - n, len(edges) - 1 - first
+        both, left = left[: 2 * rows * rings].reshape(2, rows, rings), left[2 * rows * rings :]
+        spins = np.empty((2, rows, 2 * count), waves.dtype)
+        for row in range(rows):
+            e, b, scale = skies[0, start + row], skies[1, start + row], -window[n + row]
+            plus, minus, parity = spins[0, row], spins[1, row], np.float32(1 - 2 * (row % 2))
+            for k in range(count):
+                plus[k] = complex(scale * (e[k].real - b[k].imag), scale * (e[k].imag + b[k].real))
+                minus[k] = complex(scale * (e[k].real + b[k].imag), scale * (e[k].imag - b[k].real))
+                plus[count + k], minus[count + k] = parity * minus[k], parity * plus[k]
+        for side in range(2 if n else 1):
+            sums = (both[side].T @ spins[side].view(both.dtype)).view(waves.dtype)
+            for ring in range(first, first + rings):
+                target = waves[edges[ring] + (-n if side else n) % (edges[ring + 1] - edges[ring])]
+                phase, source, sign = phases[n, ring], sums[ring - first], np.float32(1 - 2 * side)
+                for k in range(len(target)):
+                    wave = phase * source[k]
+                    target[k] += complex(wave.real, sign * wave.imag)
+        start += rows
+
+# %% ../../nbs/api/optimal/map_survey.ipynb #ae802b23
+@compiled
+def _from_rings(tables: tuple, window: Array, waves: Array, skies: Array) -> None:
+    (left, firsts, edges, phases), count, start = tables, skies.shape[2], 0
+    for n, first in enumerate(firsts):
+        rows, rings = len(firsts) - n, len(edges) - 1 - first
+        both, left = left[: 2 * rows * rings].reshape(2, rows, rings), left[2 * rows * rings :]
+        sums = np.empty((rings, 2 * count), waves.dtype)
+        spins = np.zeros((2, rows, 2 * count), waves.dtype)
+        for side in range(2 if n else 1):
+            for ring in range(first, first + rings):
+                source = waves[edges[ring] + (-n if side else n) % (edges[ring + 1] - edges[ring])]
+                phase, target, sign = phases[n, ring], sums[ring - first], np.float32(1 - 2 * side)
+                for k in range(len(target)):
+                    target[k] = phase.conjugate() * complex(source[k].real, sign * source[k].imag)
+            np.dot(both[side], sums.view(both.dtype), spins[side].view(both.dtype))
+        for row in range(rows):
+            e, b, scale = skies[0, start + row], skies[1, start + row], -window[n + row]
+            plus, minus, parity = spins[0, row], spins[1, row], np.float32(1 - 2 * (row % 2))
+            for k in range(count):
+                one, two = plus[k] + parity * minus[count + k], minus[k] + parity * plus[count + k]
+                e[k] = complex(scale * (one.real + two.real), scale * (one.imag + two.imag))
+                b[k] = complex(scale * (one.imag - two.imag), scale * (two.real - one.real))
+        start += rows
+
+# %% ../../nbs/api/optimal/map_survey.ipynb #af968a32
+FEWEST_TABLED = 3
+
+
+class TabledSampler(MapSampler):
+    "A `MapSampler` of Q and U, which is quicker for many skies and rounds at 1e-6."
+
+    @cached_property
+    def _tables(self) -> _PixelTables:
+        return _pixel_tables(self.nside, self.order)
+
+    @cached_property
+    def _rows(self) -> tuple[Array, int]:
+        "Twice each pixel's place in the north, plus one for the south; and the first of those."
+        starts, ring = healpix_geometry(self.nside)["ringstart"].astype(int), self.parallels
+        places = np.minimum(starts, starts[::-1])[ring] + self.pixels - starts[ring]
+        return 2 * places + (ring >= 2 * self.nside), np.searchsorted(ring, 2 * self.nside).item()
+
+    def _round_rings(self, waves: Array, forward: bool) -> None:
+        from ducc0.fft import c2c
+
+        for start, stop in pairwise(self._tables.edges):
+            c2c(waves[start:stop], (0,), forward, out=waves[start:stop])
+
+    def forward(self, skies: Array) -> Array:
+        if (count := skies.shape[2]) < FEWEST_TABLED:
+            return super().forward(skies)
+        waves, (rows, south) = np.zeros((self._tables.edges[-1], 2 * count), "c8"), self._rows
+        _to_rings(self._tables.arrays, self.window, np.ascontiguousarray(skies), waves)
+        self._round_rings(waves, False)
+        samples = waves.reshape(-1, count).take(rows, 0)
+        samples[south:].imag *= -1
+        return samples.view("f4").reshape(1, -1, count, 2)
+
+    def transposed(self, samples: Array) -> Array:
+        if (count := samples.shape[2]) < FEWEST_TABLED:
+            return super().transposed(samples)
+        waves, (rows, south) = np.zeros((self._tables.edges[-1], 2 * count), "c8"), self._rows
+        values = samples[0].astype("f4", "C").view("c8")[..., 0]
+        values[south:].imag *= -1
+        waves.reshape(-1, count)[rows] = values
+        self._round_rings(waves, True)
+        skies = np.empty((2, len(self.order.ell), count), complex)
+        _from_rings(self._tables.arrays, self.window, waves, skies)
+        skies[:, self.order.waves[0]].imag = 0
+        return skies
+
 # %% ../../nbs/api/optimal/map_survey.ipynb #c92253f3
+@compiled
+def _times_each_pixel(matrices: Array, samples: Array, out: Array) -> None:
+    for pixel in range(len(matrices)):
+        matrix, source, target = matrices[pixel], samples[pixel], out[pixel]
+        for x in range(len(matrix)):
+            for k in range(len(source)):
+                other = matrix[x, 1 - x] * source[k, 1 - x] if len(matrix) == 2 else 0
+                target[k, x] = matrix[x, x] * source[k, x] + other
+
+
 @dataclass(frozen=True, eq=False)
 class MapWeight:
     "N^-1 of T, or of Q and U, in one map. Call it on samples (1, pixel, sky, field)."
@@ -100,7 +245,9 @@ class MapWeight:
         return np.einsum("pff->p", self._inverse)[None] / self._inverse.shape[1]
 
     def __call__(self, samples: Array) -> Array:
-        return samples @ self._inverse
+        weighted = np.empty(samples.shape, samples.dtype)
+        _times_each_pixel(self._inverse, np.ascontiguousarray(samples[0]), weighted[0])
+        return weighted
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         "Random noise with the covariance N, of this `shape`."
@@ -180,7 +327,7 @@ def fine_variance(sky_map: SkyMap, split: Split, cl: Array, part: int, lmax: int
     fine = fine_window(sky_map, split.beam, lmax, cl.shape[1] - 1)[part]
     ell, area = np.arange(len(fine)), 4 * np.pi / sky_map.tqu.shape[1]
     power = (2 * ell + 1) / (4 * np.pi) * cl[PARTS[part], ell].mean(axis=0)
-    power *= healpix_window(sky_map.nside, ell[-1])[part] ** 2 if sky_map.pixel_window else 1
+    power *= own_window(sky_map, ell[-1])[part] ** 2
     if not (variance := power @ fine**2):
         return 0.0
     noise = noise_spectrum(sky_map, split.noise)[part].mean() / area

@@ -19,7 +19,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.checks import check_size
+from ..base.checks import check_memory
 from ..base.running import once_each, one_blas_thread
 from ..base.storage import Entry, found_under, under
 from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
@@ -38,9 +38,9 @@ from ..values.bands import Bands
 from ..values.sky_map import SkyMap
 
 # %% auto #0
-__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'FINER_PROBES', 'NOISE_BATCHES', 'MAP_SIMULATIONS',
-           'LONG_SECONDS', 'coarse_nodes', 'coarse_templates', 'probe_owners', 'finer_response', 'powers_between',
-           'probed_moments']
+__all__ = ['SKIES_PER_SOLVE', 'MODES_PER_TEMPLATE', 'IterativeFilters', 'FINER_PROBES', 'COEFFICIENTS_AT_ONCE', 'NOISE_BATCHES',
+           'RESIDUAL_BATCHES', 'MAP_SIMULATIONS', 'LONG_SECONDS', 'coarse_nodes', 'coarse_templates', 'probe_owners',
+           'finer_response', 'powers_between', 'probed_moments']
 
 # %% ../../nbs/api/optimal/probes.ipynb #acc0ed3c
 def coarse_nodes(request: Request) -> list[Array]:
@@ -83,15 +83,19 @@ def _probe_batches(templates: scipy.sparse.csc_array) -> list[Array]:
 IterativeFilters = Sequence[Sequence[IterativeFilter]]  # by channel and split
 
 
-def _through(sky_filter: IterativeFilter, probes: Array) -> Array:
+def _through(sky_filter: IterativeFilter, probes: Array, done: dict[Any, Array]) -> Array:
     "H times the `probes` in each field, as (field in, field out, coefficient, probe)."
     model = sky_filter.model
     found = np.zeros((3, 3, *probes.shape), complex)
     for field in model.fields:
         part = min(field, 1)
-        skies = np.eye(3)[field, PARTS[part], None, None] * probes
-        projected = model.gains[part] * model.surveys[part].normal(skies)
-        found[field, PARTS[part]] = sky_filter.solve_part(part, projected)
+        # Filters with one Z differ only by the level of their priors.
+        key, level = (sky_filter.systems[part], field), model.prior[-1, field, field]
+        if key not in done:
+            skies = np.eye(3)[field, PARTS[part], None, None] * probes
+            projected = model.gains[part] * model.surveys[part].normal(skies)
+            done[key] = level * sky_filter.solve_part(part, projected)
+        found[field, PARTS[part]] = done[key] / level
     return found[np.ix_(model.fields, model.fields)]
 
 
@@ -116,9 +120,8 @@ def _responses(
     order, fields, blends = filters[0][0].model.order, filters[0][0].model.fields, experiment.blends
     own = Coefficients(shapes.shape[1] - 1)
     (white,) = random_skies(np.ones((own.lmax + 1, 1, 1)), own, len(shapes), rng, gaussian=False)
-    through = partial(
-        _through if own == order else _from_above, probes=white * np.sqrt(shapes.T[own.ell])
-    )
+    passing: Any = partial(_through, done={}) if own == order else _from_above
+    through = partial(passing, probes=white * np.sqrt(shapes.T[own.ell]))
     passed, skyward = [once_each(through, own) for own in filters], skyward_blends(blends, filters)
     table = np.array([blends[v].of(passed[blends[v].channel]) for v in skyward])
     picker = response_picker(
@@ -155,27 +158,31 @@ def finer_response(
     found = _responses(experiment, filters, np.tile(_shape_above(filters), (FINER_PROBES, 1)), rng)
     return among_all_fields(found.mean(axis=0), filters[0][0].model.fields)
 
-# %% ../../nbs/api/optimal/probes.ipynb #b03ffb8f
-def powers_between(
-    experiment: Experiment, skies: ChannelSkies, templates: scipy.sparse.csc_array
-) -> Array:
-    "The raw powers (spectrum, template, sky, sky) between each two of the filtered `skies`."
-    blends, pairs, count = experiment.blends, experiment.pairs, skies[0][0].shape[2]
-    ell, places = Coefficients(templates.shape[1] - 1).ell, pair_places(pairs)
-    powers = np.zeros((places[-1].stop, templates.shape[0], count, count))
-    for template, height in enumerate(templates.toarray()[:, ell]):
-        inside = np.flatnonzero(height)
+# %% ../../nbs/api/optimal/probes.ipynb #9f6931de
+COEFFICIENTS_AT_ONCE = 2000
+
+
+def powers_between(experiment: Experiment, batches: Sequence[ChannelSkies], shape: Array) -> Array:
+    "The raw powers (spectrum, sky, sky) in one template's `shape` (l,), between each two skies."
+    blends, pairs, places = experiment.blends, experiment.pairs, pair_places(experiment.pairs)
+    count, height = sum(y[0][0].shape[2] for y in batches), shape[Coefficients(len(shape) - 1).ell]
+    powers, used = np.zeros((places[-1].stop, count, count)), np.flatnonzero(height)
+    for inside in np.array_split(used, 1 + len(used) // COEFFICIENTS_AT_ONCE):
         root = np.sqrt(height[inside, None] / 2)
-        blended = (root * each.of([y[:, inside] for y in skies[each.channel]]) for each in blends)
+        skies = [
+            [root * np.dstack([y[:, inside] for y in split]) for split in zip(*channel)]
+            for channel in zip(*batches)
+        ]
+        blended = (each.of(skies[each.channel]) for each in blends)
         real = [np.concatenate([each.real, each.imag], axis=1) for each in blended]
         for pair, place in zip(pairs, places):
             terms = product(blend_factors(pair, blends), np.argwhere(pair.forms))
             for (v, w, factor), (name, x, y) in terms:
-                powers[place.start + name, template] += factor * real[v][x].T @ real[w][y]
+                powers[place.start + name] += factor * real[v][x].T @ real[w][y]
     return powers
 
 # %% ../../nbs/api/optimal/probes.ipynb #8c67755b
-NOISE_BATCHES, MAP_SIMULATIONS = 2, 192
+NOISE_BATCHES, RESIDUAL_BATCHES, MAP_SIMULATIONS = 2, 3, 192
 
 
 def _simulated_noise(filters: IterativeFilters, rng: np.random.Generator) -> Array:
@@ -191,9 +198,10 @@ def _simulated_noise(filters: IterativeFilters, rng: np.random.Generator) -> Arr
 
 
 def _difference_noise(
-    experiment: Experiment, splits: Sequence[Array], order: Coefficients
+    experiment: Experiment, batches: Sequence[ChannelSkies], order: Coefficients
 ) -> Array:
-    differences = [blend.of(splits) for blend in experiment.blends[1:]]
+    every = product(experiment.blends[1:], batches)
+    differences = (blend.of(skies[0]).astype(complex) for blend, skies in every)
     return np.mean([field_products(each, each, order) for each in differences], axis=0)[None]
 
 # %% ../../nbs/api/optimal/probes.ipynb #0dd01815
@@ -207,8 +215,8 @@ def _job(experiment: Experiment, filters: IterativeFilters, job: tuple) -> Entry
         if kind == "noise":
             return {"noise": _simulated_noise(filters, rng)}
         cl = experiment.cl(lmax := filters[0][0].model.order.lmax)
-        whole = whole_spectra(experiment, lmax)
-        return _as_entry(filtered_simulations(filters, cl, SKIES_PER_SOLVE, rng, whole))
+        options = whole_spectra(experiment, lmax), kind == "residuals"
+        return _as_entry(filtered_simulations(filters, cl, SKIES_PER_SOLVE, rng, *options))
 
 
 def _as_entry(channels: Sequence[FilteredData]) -> Entry:
@@ -223,10 +231,11 @@ def _jobs(experiment: Experiment, templates: scipy.sparse.csc_array, is_short: b
     # A map's noise is often most of its power, and its bias is known only from these.
     has_map = any(isinstance(each, SkyMap) for sets in experiment.rings for each in chain(*sets))
     batches = max(batches, has_map * MAP_SIMULATIONS // SKIES_PER_SOLVE)
-    shape = 3 * len(experiment.blends), templates.shape[1] ** 2, 2 * batches * SKIES_PER_SOLVE
-    check_size("the simulated skies", shape, "pass a lower lmax")
+    shape = 3 * len(experiment.blends), templates.shape[1] ** 2 // 2, batches * SKIES_PER_SOLVE
+    check_memory("the simulated skies", shape, "pass a lower lmax")
     noises = ["noise"] * NOISE_BATCHES * (len(experiment.rings) > 1)
-    return ["sky"] * batches + noises + _probe_batches(templates) + ["finer"] * is_short
+    skies = ["residuals"] * RESIDUAL_BATCHES + ["sky"] * (batches - RESIDUAL_BATCHES)
+    return skies + noises + _probe_batches(templates) + ["finer"] * is_short
 
 # %% ../../nbs/api/optimal/probes.ipynb #09f11c5e
 LONG_SECONDS = 20
@@ -251,21 +260,27 @@ def _summary(
     probes = np.concatenate([each["responses"] for each in done if "responses" in each])
     means = np.array([probes[owners == t].mean(axis=0) for t in range(templates.shape[0])])
     response = among_all_fields(means, fields).transpose(2, 0, 3, 4, 1)
-    batches, count = [each for each in done if "0/skies/0" in each], len(experiment.rings)
-    channels = [FilteredData.of(*(found_under(a, each) for each in batches)) for a in range(count)]
-    powers = powers_between(experiment, [each.skies for each in channels], templates)
-    sky = sky_means(experiment.pairs, response, experiment.cl(order.lmax))
-    noise = bias = np.einsum("rtii->rt", powers) / powers.shape[2] - sky
+    entries, channels = [each for each in done if "0/skies/0" in each], range(len(experiment.rings))
+    batches = [[FilteredData.of(found_under(a, e)).skies for a in channels] for e in entries]
+    count, each = SKIES_PER_SOLVE * len(batches), partial(powers_between, experiment, batches)
+    means, samples = (
+        np.stack(own, axis=1)
+        for own in zip(
+            *((p.trace(0, 1, 2), between_simulations(p)) for p in map(each, templates.toarray()))
+        )
+    )
+    noise = bias = means / count - sky_means(experiment.pairs, response, experiment.cl(order.lmax))
     if len(experiment.blends) > 1:
         alone = [each["noise"] for each in done if "noise" in each]
-        alone = alone or [_difference_noise(experiment, channels[0].skies, order)]
+        alone = alone or [_difference_noise(experiment, batches, order)]
         noise = noise_powers(experiment, np.mean(alone, axis=0)) @ templates.T
-    samples = np.concatenate(between_simulations(powers))
+    samples = samples.reshape(bias.size, -1)
     found = {"response": response, "bias": bias, "noise": noise}
-    found["squares"] = samples @ samples.T * (1 + 1 / powers.shape[2])
+    found["squares"] = samples @ samples.T * (1 + 1 / count)
     found["samples"] = np.array([samples.shape[1]])
     found |= done[-1] if "finer" in done[-1] else {}
-    return found | dict(_as_entry([FilteredData([], each.residuals) for each in channels]))
+    names = [name for name in entries[0] if "/residuals/" in name]
+    return found | {n: np.hstack([e[n] for e in entries[:RESIDUAL_BATCHES]]) for n in names}
 
 # %% ../../nbs/api/optimal/probes.ipynb #205a8225
 def probed_moments(

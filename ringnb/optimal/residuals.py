@@ -6,9 +6,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import partial
+from itertools import product, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +18,21 @@ import scipy.linalg
 
 from ..base.arrays import Array
 from ..base.messages import MisfitWarning, NoiseMisfitWarning, SkyMisfitWarning, argument
+from ..base.running import once_each
 from ..base.storage import Entry, found_under
 from ..diagnostics.diagnosis import TOLERANCE, Misfit, PowerRatios, cell_means, find_misfit
 from ..diagnostics.ring_power import NOISE_TOLERANCE, POWER_NAMES
 from ..inference.experiment import Experiment, joint_roots
-from .filters import FilterModel, FilterOutput, SkyFilter, filtered, simulated
-from .inverse_noise import InverseNoise
+from ringnb.optimal.filters import (
+    FilterModel,
+    FilterOutput,
+    SkyFilter,
+    filtered,
+    observed,
+    plus_noise,
+)
+from .inverse_noise import InverseNoise, SampleWeight
 from .map_survey import MapWeight
-from .sample_weights import SampleWeight
 from .survey import TEMPLATE, SplitSamples
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole, random_skies
 from ..values.amplitudes import Amplitudes
@@ -32,8 +40,8 @@ from ..values.pointing import last_mode
 from ..values.sky_spectra import as_matrices
 
 # %% auto #0
-__all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'fine_lmax', 'add_fine_skies',
-           'filtered_simulations', 'residual_fault', 'TemplateFit', 'template_fit']
+__all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'fine_lmax', 'fine_skies', 'filtered_simulations',
+           'residual_fault', 'TemplateFit', 'template_fit']
 
 # %% ../../nbs/api/optimal/residuals.ipynb #1f404f3a
 Residuals = dict[tuple[int, int, int], Array]  # by split, part and set: the power (m, sky)
@@ -52,12 +60,13 @@ def _residuals(sky: FilterOutput, samples: SplitSamples, split: int) -> Residual
                 continue
             whole = np.zeros((*weight.coverage.shape, *weighted.shape[2:]))
             whole[:, weight.columns] = weighted / root[..., None, None]
-            power = np.sum(np.abs(scipy.fft.rfft(whole, axis=1)) ** 2, axis=(0, 3))
+            modes = scipy.fft.rfft(whole, axis=1).view(float)
+            power = np.einsum("rmkf,rmkf->mkf", modes, modes).sum(axis=2)
             power = power[: (whole.shape[1] + 1) // 2]  # fitted rings have no Nyquist mode
             found[split, part, index] = power / (np.count_nonzero(weight.depth) * (1 + part))
     return found
 
-# %% ../../nbs/api/optimal/residuals.ipynb #28c7d732
+# %% ../../nbs/api/optimal/residuals.ipynb #c80ab0f2
 class FilteredData(NamedTuple):
     "One channel after its filters: its data, or some simulations."
 
@@ -66,25 +75,28 @@ class FilteredData(NamedTuple):
 
     def as_entry(self) -> Entry:
         "The same as named arrays, which a file can hold."
-        entry = {f"skies/{split}": each for split, each in enumerate(self.skies)}
+        entry = {f"skies/{split}": each.astype("c8") for split, each in enumerate(self.skies)}
         return entry | {"residuals/{} {} {}".format(*k): each for k, each in self.residuals.items()}
 
     @classmethod
-    def of(cls, *entries: Entry) -> FilteredData:
-        "From the entries of one or more batches of skies."
-        whole = {name: np.concatenate([e[name] for e in entries], axis=-1) for name in entries[0]}
-        skies, residuals = found_under("skies", whole), found_under("residuals", whole)
+    def of(cls, entry: Entry) -> FilteredData:
+        "The inverse of `as_entry`."
+        skies, residuals = found_under("skies", entry), found_under("residuals", entry)
         keys: list[Any] = [tuple(map(int, name.split())) for name in residuals]
         return cls([skies[str(k)] for k in range(len(skies))], dict(zip(keys, residuals.values())))
 
 
-def through_filters(filters: Sequence[SkyFilter], splits: Sequence[SplitSamples]) -> FilteredData:
+def through_filters(
+    filters: Sequence[SkyFilter], splits: Iterable[SplitSamples], with_residuals: bool = True
+) -> FilteredData:
     "The filtered sky of each split's samples, and what it leaves."
-    skies = list(map(filtered, filters, splits))
-    each = map(_residuals, skies, splits, range(len(skies)))
-    return FilteredData([y.weighted for y in skies], {k: e[k] for e in each for k in e})
+    found = FilteredData([], {})
+    for split, (sky_filter, samples) in enumerate(zip(filters, splits)):
+        found.skies.append((sky := filtered(sky_filter, samples)).weighted)
+        found.residuals.update(_residuals(sky, samples, split) if with_residuals else {})
+    return found
 
-# %% ../../nbs/api/optimal/residuals.ipynb #450e133c
+# %% ../../nbs/api/optimal/residuals.ipynb #53905272
 ChannelFilters = Sequence[Sequence[SkyFilter]]  # by channel and split; equal ones are one object
 
 
@@ -94,21 +106,17 @@ def fine_lmax(filters: ChannelFilters) -> int:
     return max((fine.lmax for each in surveys for fine in each.fine.values()), default=0)
 
 
-def add_fine_skies(
-    samples: list[list[dict]],
-    filters: ChannelFilters,
-    cl: Array,
-    count: int,
-    rng: np.random.Generator,
-) -> None:
-    if (size := fine_lmax(filters) + 1) == 1:
-        return
-    order = Coefficients(min(size, cl.shape[-1]) - 1)
-    skies = random_skies(joint_roots(cl[..., :size]), order, count, rng, gaussian=True)
-    for sky, own, splits in zip(np.split(skies, len(cl)), filters, samples):
-        for sky_filter, split in zip(own, splits):
-            for part, survey in sky_filter.model.surveys.items():
-                split[part] = survey.with_fine(split[part], sky[PARTS[part]])
+def fine_skies(
+    filters: ChannelFilters, cl: Array | None, count: int, rng: np.random.Generator
+) -> Iterator[Array | None]:
+    "Each channel's skies with the spectra `cl`, in turn, if any data see what the model lacks."
+    if cl is None or not cl.any() or not (last := fine_lmax(filters)):
+        return iter([None] * len(filters))
+    roots = joint_roots(cl[..., : last + 1])
+    order = Coefficients(len(roots) - 1)
+    white = rng.standard_normal((roots.shape[2], len(order.ell), 2 * count), "f4").view("c8")
+    white[:, order.waves[0]].imag = 0
+    return (per_multipole(own, order, white) for own in np.split(roots, len(cl), axis=1))
 
 
 def filtered_simulations(
@@ -117,19 +125,21 @@ def filtered_simulations(
     count: int,
     rng: np.random.Generator,
     whole: Array | None = None,
+    with_residuals: bool = True,
 ) -> list[FilteredData]:
     """For each channel, `count` simulations of the sky `cl` (channel, channel, 6, l) and noise.
 
     `whole` is the same sky as far as it goes, for the data to read what the model lacks.
     """
     skies = random_skies(joint_roots(cl), filters[0][0].model.order, count, rng, gaussian=True)
-    samples = [
-        [dict(simulated(each.model.surveys, sky, rng)) for each in own]
-        for own, sky in zip(filters, np.split(skies, len(cl)))
-    ]
-    if whole is not None:
-        add_fine_skies(samples, filters, whole, count, rng)
-    return list(map(through_filters, filters, samples))
+
+    def of_channel(own: Sequence[SkyFilter], sky: Array, fine: Array | None) -> FilteredData:
+        surveys = [each.model.surveys for each in own]
+        seen = once_each(partial(observed, skies=sky, fine=fine), surveys)
+        return through_filters(own, map(plus_noise, surveys, seen, repeat(rng)), with_residuals)
+
+    above = fine_skies(filters, whole, count, rng)
+    return list(map(of_channel, filters, np.split(skies, len(cl)), above))
 
 # %% ../../nbs/api/optimal/residuals.ipynb #8de9b8da
 def _allowance(

@@ -8,13 +8,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
+from weakref import WeakValueDictionary
 
 import numpy as np
 import scipy.fft
 
 from ..base.arrays import Array
-from ..base.checks import check_size
-from ..base.linalg import thin_product, thin_transposed
+from ..base.checks import check_memory
 from ..base.running import compiled
 from ..base.sphere import ANGLE_ROUNDING, wrapped
 from ..theory.harmonics import beamed_series, mirrored_terms, ring_harmonics
@@ -22,7 +22,8 @@ from ..theory.sky_coefficients import PARTS, BeamedPoints, Coefficients, SkyPoin
 from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
 
 # %% auto #0
-__all__ = ['Sampler', 'ParallelSampler', 'parallel_sampler', 'GeneralSampler', 'longitude_grid', 'make_sampler']
+__all__ = ['Sampler', 'WaveTransform', 'ParallelSampler', 'harmonic_tables', 'parallel_sampler', 'GeneralSampler',
+           'longitude_grid', 'make_sampler']
 
 # %% ../../nbs/api/optimal/samplers.ipynb #04906f03
 class Sampler(Protocol):
@@ -46,58 +47,95 @@ class Sampler(Protocol):
     def transposed(self, samples: Array) -> Array:
         "Y^T d: samples carried back to the sky."
 
-# %% ../../nbs/api/optimal/samplers.ipynb #cc917778
+# %% ../../nbs/api/optimal/samplers.ipynb #29b45b8d
 @compiled
-def _to_waves(tables: Array, parallels: Array, phases: Array, skies: Array, modes: Array) -> None:
-    "Fill `modes` (n, column, sky) from `skies` (field, coefficient, sky)."
-    size, count, start = int((2 * tables.shape[1]) ** 0.5), skies.shape[2], 0
-    spins, sums = np.empty((size, count), np.complex128), np.empty((count, 2, tables.shape[2]))
+def _to_waves(
+    tables: Array, starts: Array, parallels: Array, phases: Array, spins: Array, modes: Array
+) -> None:
+    "Fill `modes` (n, column, sky) from `spins` (side, row, sky)."
+    size = len(starts) - 1
+    modes[size : len(modes) - (size - 1) * (len(tables) - 1)] = 0
     for n in range(size):
+        rows = slice(starts[n], starts[n + 1])
         for side in range(len(tables) if n else 1):
-            for row in range(size - n):
-                first, last = skies[0, start + row], skies[-1, start + row]
-                for k in range(count):
-                    if len(tables) == 1:
-                        spins[row, k] = first[k]
-                    elif side:
-                        spins[row, k] = (1j * last[k] - first[k]).conjugate()
-                    else:
-                        spins[row, k] = -first[k] - 1j * last[k]
-            thin_transposed(tables[side, start : start + size - n], spins, sums)
-            wave = -n if side else n
+            given, wave = spins[side % len(spins), rows].view(tables.dtype), -n if side else n
+            sums = (tables[side, rows].T @ given).view(modes.dtype)
+            sums = sums.conj() if side else sums
             for column, parallel in enumerate(parallels):
-                phase, target = phases[wave, column], modes[wave, column]
-                for k in range(count):
-                    target[k] = phase * complex(sums[k, 0, parallel], sums[k, 1, parallel])
-        start += size - n
+                phase, target, source = phases[wave, column], modes[wave, column], sums[parallel]
+                for k in range(len(target)):
+                    target[k] = phase * source[k]
 
-# %% ../../nbs/api/optimal/samplers.ipynb #0f0b386e
+# %% ../../nbs/api/optimal/samplers.ipynb #3f774fbf
 @compiled
-def _from_waves(tables: Array, parallels: Array, phases: Array, modes: Array, skies: Array) -> None:
-    "Add the transpose of `_to_waves` to `skies`."
-    size, count, start = int((2 * tables.shape[1]) ** 0.5), skies.shape[2], 0
-    spins, sums = np.empty((size, count), np.complex128), np.empty((count, 2, tables.shape[2]))
-    for n in range(size):
+def _from_waves(
+    tables: Array, starts: Array, parallels: Array, phases: Array, modes: Array, spins: Array
+) -> None:
+    "Add the transpose of `_to_waves` to `spins`."
+    sums = np.empty((tables.shape[2], spins.shape[2]), modes.dtype)
+    for n in range(len(starts) - 1):
+        rows = slice(starts[n], starts[n + 1])
         for side in range(len(tables) if n else 1):
             wave, sums[:] = -n if side else n, 0
             for column, parallel in enumerate(parallels):
                 phase, source = phases[wave, column].conjugate(), modes[wave, column]
-                for k in range(count):
-                    sums[k, 0, parallel] += (phase * source[k]).real
-                    sums[k, 1, parallel] += (phase * source[k]).imag
-            thin_product(tables[side, start : start + size - n], sums, spins)
-            for row in range(size - n):
-                first, last = skies[0, start + row], skies[-1, start + row]
-                for k in range(count):
-                    value = spins[row, k].conjugate() if side else spins[row, k]
-                    if len(tables) == 1:
-                        first[k] += 2 * value if n else value
-                    else:
-                        first[k] -= value
-                        last[k] += -1j * value if side else 1j * value
-        start += size - n
+                target = sums[parallel]
+                for k in range(len(target)):
+                    target[k] += phase * source[k]
+            given = (sums.conj() if side else sums).view(tables.dtype)
+            total = spins[side % len(spins), rows].view(tables.dtype)
+            total += tables[side, rows] @ given
 
-# %% ../../nbs/api/optimal/samplers.ipynb #be84eaa8
+# %% ../../nbs/api/optimal/samplers.ipynb #cab2f2b9
+@dataclass(frozen=True, eq=False)
+class WaveTransform:
+    "From the coefficients of each wave number to the samples, and back."
+
+    tables: Array  # (side, row, parallel): harmonics of T, or of Q + iU and Q - iU
+    starts: Array  # the first row of each n, and the end
+    parallels: Array  # of each column; for complex harmonics, of the real and imaginary parts
+    phases: Array  # (n, column), for n from 0, or for signed n in an FFT's order
+    is_complex: bool
+    count: int  # of slots
+    slots: Array | None  # of each ring; None if each has its own, in order
+
+    def forward(self, spins: Array) -> Array:
+        "The samples of `spins` (side, row, sky), whose one side may stand for both."
+        from ducc0.fft import c2c, c2r
+
+        modes = np.empty((*self.phases.shape, spins.shape[2]), self.phases.dtype)
+        spins = np.ascontiguousarray(spins, modes.dtype)
+        _to_waves(self.tables, self.starts, self.parallels, self.phases, spins, modes)
+        if self.is_complex:
+            modes = np.add(*np.split(modes, 2, axis=1))
+        if len(self.tables) == 1:
+            samples = c2r(modes, (0,), self.count, forward=False)
+        else:
+            samples = c2c(modes, (0,), forward=False, out=modes).view(self.tables.dtype)
+        samples = samples.reshape(self.count, -1, spins.shape[2], len(self.tables))
+        return samples if self.slots is None else samples[self.slots]
+
+    def transposed(self, samples: Array, sides: int) -> Array:
+        "Samples carried back to so many `sides`."
+        from ducc0.fft import c2c, r2c
+
+        if self.slots is not None:
+            rings = np.arange(len(self.slots))
+            ones = np.ones(len(rings), samples.dtype)
+            adder = scipy.sparse.csr_array((ones, (self.slots, rings)), (self.count, len(rings)))
+            samples = (adder @ samples.reshape(len(rings), -1)).reshape(-1, *samples.shape[1:])
+        samples = np.ascontiguousarray(samples, self.tables.dtype)
+        if len(self.tables) == 1:
+            modes = r2c(samples[..., 0], (0,))
+            modes[1:] *= 2  # each stands for -n too
+        else:
+            modes = c2c(samples.view(self.phases.dtype)[..., 0], (0,))
+        modes = np.tile(modes, (1, 2, 1)) if self.is_complex else np.ascontiguousarray(modes)
+        spins = np.zeros((sides, self.starts[-1], samples.shape[2]), modes.dtype)
+        _from_waves(self.tables, self.starts, self.parallels, self.phases, modes, spins)
+        return spins
+
+# %% ../../nbs/api/optimal/samplers.ipynb #84fa9bcc
 @dataclass(frozen=True, eq=False)
 class ParallelSampler:
     "A `Sampler` for rings on an even grid of longitudes round a parallel."
@@ -105,65 +143,57 @@ class ParallelSampler:
     order: Coefficients
     window: Array
     places: Array
-    tables: Array  # (1 or 2, coefficient, parallel): beamed harmonics of T, or of Q + iU and Q - iU
-    parallels: (
-        Array  # of each column; for complex harmonics, of their real and then imaginary parts
-    )
-    phases: Array  # (n, column), for n from 0, or for signed n in an FFT's order
-    count: int  # of slots
-    slots: Array | None  # of each ring; None if each has its own, in order
+    transform: WaveTransform
+    smoothing: Array  # (coefficient,): as much of the beam as the tables lack
 
-    @property
-    def _is_complex(self) -> bool:
-        return len(self.parallels) > self.places.shape[1]
+    def harmonics(self, n: int) -> Array:
+        "The beamed tables (side, l - n, parallel) of one wave number."
+        rows = self.order.waves[n]
+        return self.transform.tables[:, rows] * self.smoothing[rows, None]
 
     def wave(self, n: int, side: int) -> tuple[Array, Array]:
         "The harmonics (column, l - n) and phases (column, 1) of T or Q + iU (0), or Q - iU (1)."
-        rows = self.order.waves[n]
-        harmonics = (self.tables[side, rows].T * self.order.scale[rows])[self.parallels]
-        phases = self.phases[-n if side else n, : self.places.shape[1], None]
-        if self._is_complex:
+        scale = self.order.scale[self.order.waves[n]]
+        harmonics = (self.harmonics(n)[side].T * scale)[self.transform.parallels]
+        phases = self.transform.phases[-n if side else n, : self.places.shape[1], None]
+        if self.transform.is_complex:
             real, imaginary = np.split(harmonics, 2)
             harmonics = real + (-1j if side else 1j) * imaginary
         return harmonics, phases.conj() if side else phases
 
     def forward(self, skies: Array) -> Array:
         "The samples of `skies`."
-        from ducc0.fft import c2c, c2r
-
-        modes = np.zeros((*self.phases.shape, skies.shape[2]), complex)
-        skies = np.ascontiguousarray(skies, complex)
-        _to_waves(self.tables, self.parallels, self.phases, skies, modes)
-        if self._is_complex:
-            modes = np.add(*np.split(modes, 2, axis=1))
-        if len(skies) == 1:
-            samples = c2r(modes, (0,), self.count, forward=False)
-        else:
-            samples = c2c(modes, (0,), forward=False, out=modes).view(float)
-        samples = samples.reshape(self.count, -1, skies.shape[2], len(skies))
-        return samples if self.slots is None else samples[self.slots]
+        spins = skies * self.smoothing[:, None]
+        if len(spins) == 2:
+            e, b = -spins[0], -1j * spins[1]
+            spins = np.array([e + b, e - b])
+        return self.transform.forward(spins)
 
     def transposed(self, samples: Array) -> Array:
         "Samples carried back to the sky."
-        from ducc0.fft import c2c, r2c
-
-        if self.slots is not None:
-            rings = np.arange(len(self.slots))
-            adder = scipy.sparse.csr_array(
-                (rings * 0 + 1.0, (self.slots, rings)), (self.count, len(rings))
-            )
-            samples = (adder @ samples.reshape(len(rings), -1)).reshape(-1, *samples.shape[1:])
-        if samples.shape[3] == 1:
-            modes = r2c(samples[..., 0], (0,))
-        else:
-            modes = c2c(np.ascontiguousarray(samples).view(complex)[..., 0], (0,))
-        modes = np.tile(modes, (1, 2, 1)) if self._is_complex else modes
-        skies = np.zeros((*self.tables.shape[:2], samples.shape[2]), complex)
-        _from_waves(self.tables, self.parallels, self.phases, np.ascontiguousarray(modes), skies)
+        skies = self.transform.transposed(samples, samples.shape[3]) * self.smoothing[:, None]
+        if len(skies) == 2:
+            skies = np.array([-skies[0] - skies[1], 1j * (skies[0] - skies[1])])
         skies[:, self.order.waves[0]].imag = 0
         return skies
 
-# %% ../../nbs/api/optimal/samplers.ipynb #48186168
+# %% ../../nbs/api/optimal/samplers.ipynb #9afbf907
+_TABLES: WeakValueDictionary[tuple, Array] = WeakValueDictionary()
+
+
+def harmonic_tables(part: int, order: Coefficients, colatitudes: Array, kind: str = "f8") -> Array:
+    "The harmonics (side, coefficient, parallel), in this `kind` of number."
+    if (tables := _TABLES.get(key := (part, order, colatitudes.tobytes(), kind))) is None:
+        shape = (1 + part, len(order.ell), len(colatitudes))
+        check_memory("the harmonics", shape, "pass a lower lmax")
+        tables, kept = np.empty(shape, kind), np.triu_indices(order.lmax + 1)
+        for index, angle in enumerate(colatitudes):
+            own = ring_harmonics(angle, order.lmax)[PARTS[part]][:, *kept] / order.scale
+            tables[..., index] = own * (np.abs(own) > 1e-20)  # products that underflow are slow
+        _TABLES[key] = tables
+    return tables
+
+
 def _places(pointing: Array) -> Array:
     return np.stack([pointing[0], pointing[1] % (2 * np.pi)], axis=-1)
 
@@ -174,24 +204,18 @@ def parallel_sampler(
     "The sampler for rings with this `pointing` (3, ring, column), the first of them in slot 0."
     order, (colatitude, longitude, chi) = Coefficients(len(window) - 1), pointing[:, 0]
     _, firsts, parallels = np.unique(colatitude.round(12), return_index=True, return_inverse=True)
-    shape = (1 + part, len(order.ell), len(firsts))
-    check_size("the harmonics", shape, "pass a lower lmax")
-    tables, kept = np.empty(shape), np.triu_indices(order.lmax + 1)
-    for index, angle in enumerate(colatitude[firsts]):
-        tables[..., index] = ring_harmonics(angle, order.lmax)[PARTS[part]][:, *kept]
-    tables *= (window[order.ell] / order.scale)[:, None]
     n = scipy.fft.fftfreq(count, 1 / count) if part else np.arange(count // 2 + 1)
     phases = np.exp(1j * (np.outer(n, longitude) - 2 * part * chi))
-    return ParallelSampler(
-        order, window, _places(pointing), tables, parallels, phases, count, slots
-    )
+    tables = harmonic_tables(part, order, colatitude[firsts])
+    transform = WaveTransform(tables, order.starts, parallels, phases, False, count, slots)
+    return ParallelSampler(order, window, _places(pointing), transform, window[order.ell])
 
 # %% ../../nbs/api/optimal/samplers.ipynb #7140eb20
 def _beamed_sampler(
     terms: BeamTerms, part: int, pointing: Array, window: Array, count: int, slots: Array | None
 ) -> ParallelSampler:
     order, (colatitude, longitude, chi) = Coefficients(len(window) - 1), pointing[:, 0]
-    check_size(
+    check_memory(
         "the harmonics", shape := (1 + part, len(order.ell), 2, len(chi)), "pass a lower lmax"
     )
     tables, (m, ell) = np.empty(shape), np.triu_indices(order.lmax + 1)
@@ -204,9 +228,8 @@ def _beamed_sampler(
     n = scipy.fft.fftfreq(count, 1 / count) if part else np.arange(count // 2 + 1)
     phases = np.kron([1, 1j], np.exp(1j * np.outer(n, longitude)))
     joined, parallels = tables.reshape(*shape[:2], -1), np.arange(2 * len(chi))
-    return ParallelSampler(
-        order, window, _places(pointing), joined, parallels, phases, count, slots
-    )
+    transform = WaveTransform(joined, order.starts, parallels, phases, True, count, slots)
+    return ParallelSampler(order, window, _places(pointing), transform, np.ones(len(order.ell)))
 
 # %% ../../nbs/api/optimal/samplers.ipynb #776c4efa
 @dataclass(frozen=True, eq=False)

@@ -15,9 +15,8 @@ import numpy as np
 from ..base.arrays import Array
 from ..base.linalg import dagger
 from ..base.running import as_finished
-from .inverse_noise import SetWeight
+from .inverse_noise import SampleWeight, SetWeight
 from .map_survey import MapWeight
-from .sample_weights import SampleWeight
 from .samplers import ParallelSampler, Sampler, parallel_sampler
 from .survey import Survey, Surveys, weight_map
 from ..theory.sky_coefficients import Coefficients
@@ -38,7 +37,7 @@ class EvenTorus(NamedTuple):
     def block(self, n: int) -> Array:
         "J_n, square over (field, l - n)."
         squares = []
-        for side in range(len(self.sampler.tables)):
+        for side in range(len(self.sampler.transform.tables)):
             harmonics, phases = self.sampler.wave(n, side)
             harmonics = harmonics * (n >= self.first)
             lost = (self.lost * phases).T @ harmonics
@@ -50,16 +49,15 @@ class EvenTorus(NamedTuple):
 
 # %% ../../nbs/api/optimal/sky_blocks.ipynb #6b6f103f
 def _slots(sampler: ParallelSampler) -> Array:
-    return np.arange(sampler.count) if sampler.slots is None else sampler.slots
+    own = sampler.transform
+    return np.arange(own.count) if own.slots is None else own.slots
 
 
 def _parallel_envelope(sampler: ParallelSampler, weight: SampleWeight) -> EvenTorus:
-    slots, depths = _slots(sampler), np.zeros((sampler.count, weight.coverage.shape[1]))
+    slots, count = _slots(sampler), sampler.transform.count
+    depths = np.zeros((count, weight.coverage.shape[1]))
     np.add.at(depths, slots, weight.weights[:, None] * weight.coverage)
-    coverage, count = (
-        depths.max(axis=0),
-        sampler.count // np.gcd.reduce(np.r_[slots, sampler.count]),
-    )
+    coverage, count = depths.max(axis=0), count // np.gcd.reduce(np.r_[slots, count])
     scale = np.bincount(slots, weight.weights).max()
     lost = weight.noise.lost(coverage / scale, weight.columns) * np.sqrt(count * scale)
     depth = count * coverage[weight.columns] / weight.noise.variance
@@ -103,7 +101,7 @@ def is_even(survey: Survey) -> bool:
         isinstance(sampler, ParallelSampler)
         and isinstance(weight, SampleWeight)
         and len(weight.lost) == 1
-        and not np.ptp(np.bincount(_slots(sampler), minlength=sampler.count))
+        and not np.ptp(np.bincount(_slots(sampler), minlength=sampler.transform.count))
         and np.ptp(weight.weights) <= 1e-9
         for sampler, weight in zip(survey.samplers, survey.noise.sets)
     )

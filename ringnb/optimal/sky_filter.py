@@ -29,7 +29,7 @@ from ringnb.inference.experiment import (
 )
 from ..inference.extent import choose_lmax, visible_lmax
 from ..inference.plan import Request
-from .conjugate_gradients import Operator, gradient_steps, iterative_filter
+from .conjugate_gradients import Operator, gradient_steps, whole_system
 from .core import cmb_from_data
 from ringnb.optimal.filters import (
     UNKNOWN_VARIANCE,
@@ -49,7 +49,7 @@ from ringnb.optimal.survey import (
     listed_pieces,
     split_samples,
 )
-from .survey_route import SurveyRoute
+from .survey_route import SurveyRoute, shorter_models
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
 from ..values.amplitudes import Leakage
 from ..values.bands import Bands
@@ -73,7 +73,7 @@ def _true_model(surveys: Surveys, cl: Array, iterate: bool) -> FilterModel:
     prior = as_matrices(cl) * np.where(np.eye(3), 1, 1 - 1e-6)
     for part, survey in surveys.items():
         own = np.arange(3)[PARTS[part]]
-        if any(survey.noise.is_stated):
+        if any(survey.noise.is_stated) and not survey.stops_short:
             deepest = np.max(cl[own, 2:] * survey.inverse_nl[2:])
             gains[part] = DEEPEST_PICTURE / max(deepest, DEEPEST_PICTURE)
         least_noise = 1 / (gains[part] * survey.inverse_nl.max())
@@ -140,7 +140,7 @@ def _temperature(model: FilterModel, system: Any, right: Array) -> tuple[Any, Ar
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #bc6fb97d
 def _solved_by_steps(model: FilterModel, normal: NormalBlocks, samples: SplitSamples) -> Array:
-    systems, order = list(iterative_filter(model, normal).systems.values()), model.order
+    systems, order = [whole_system(model, part, normal) for part in model.surveys], model.order
     prior, most = model.prior[:, model.fields][:, :, model.fields], MOST_PICTURE_STEPS
     sigma = np.sqrt(np.einsum("lxx->lx", prior))
     joining = np.linalg.inv(prior / sigma[:, None] / sigma[..., None]) - np.eye(sigma.shape[1])
@@ -202,11 +202,15 @@ def for_each_split(nuisances: Nuisances, count: int) -> Nuisances:
 
 def _route_for(experiment: Experiment, count: int, pool: Executor, *removed: Any) -> SurveyRoute:
     nuisances = as_nuisances(experiment.rings[0], experiment.request.mmin, *removed)
-    if len(experiment.rings[0]) == 1:  # a lone map's noise can be followed at every l
-        lmax = choose_lmax(experiment.request, lambda: visible_lmax(experiment))
-        request = replace(experiment.request, bands=Bands([2, lmax + 1]), lmax=lmax)
-        experiment = replace(experiment, request=request)
-    return SurveyRoute(experiment, [for_each_split(nuisances, count)], as_generator(0), pool)
+    lmax = choose_lmax(experiment.request, lambda: visible_lmax(experiment))
+    one_band = replace(experiment.request, bands=Bands([2, lmax + 1]), lmax=None)
+    free = replace(experiment, request=one_band)
+    if not nuisances.templates and any(shorter_models(free, visible_lmax(free))):
+        experiment = free
+    elif len(experiment.rings[0]) == 1:  # a lone map's noise can be followed at every l
+        experiment = replace(experiment, request=replace(one_band, lmax=lmax))
+    own = [for_each_split(nuisances, count)]
+    return SurveyRoute(experiment, own, as_generator(0), pool, may_stop_short=experiment is free)
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #0ebf6f1c
 def _most_probable(route: SurveyRoute, cl: Array, samples: SplitSamples) -> Array:
@@ -234,6 +238,8 @@ def _wiener_sky(experiment: Experiment, *removed: Any) -> FilteredSky:
         cl = cmb_from_data(alone, route) if alone.request.fiducial is None else alone.sky.cl
     sky = unchecked_sky(cl[:, : route.lmax + 1])
     alm = _most_probable(route, sky.cl, *split_samples(alone.rings[0], route.surveys[0]))
+    last = alone.request.lmax or route.lmax
+    alm, sky = alm[:, Coefficients(route.lmax).ell <= last], unchecked_sky(sky.cl[:, : last + 1])
     return FilteredSky(alm, frame=alone.frame, fiducial=sky, method=route.method, cuts=cuts)
 
 # %% ../../nbs/api/optimal/sky_filter.ipynb #0ac9e004
@@ -267,7 +273,8 @@ def filter_sky(
         from two splits or from each ring's fastest waves. `Noise.white(0)` says that there is none.
         A map needs no `noise` if it has a variance, and with neither is taken to have none.
     lmax
-        The last multipole; by default where the signal is lost in the noise.
+        The last multipole; by default where the signal is lost in the noise. If a masked torus
+        sees far past it, the weights are tapered over a few degrees to keep that sky out.
     other
         A second split of the data, which is added to the first.
     mmin, polynomial, drop_ground, templates, screen

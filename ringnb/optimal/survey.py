@@ -25,10 +25,13 @@ from ..inference.observation import usable_modes
 from .coarse import TorusGrid, coarse_torus, finer_samples, smooth_weight
 from ringnb.optimal.inverse_noise import (
     InverseNoise,
+    SampleWeight,
     SetSamples,
     SetWeight,
     SharedSignal,
     blind_to,
+    ring_noise,
+    sample_weight,
     shared_signal,
 )
 from ringnb.optimal.map_survey import (
@@ -41,7 +44,6 @@ from ringnb.optimal.map_survey import (
     pixel_pointing,
     read_along,
 )
-from .sample_weights import SampleWeight, ring_noise, sample_weight
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies, rotated_skies
 from ..values.amplitudes import Leakage
@@ -130,8 +132,8 @@ class Survey:
     def with_fine(self, samples: SetSamples, skies: Array) -> SetSamples:
         "`samples`, plus what each set reads of the part of `skies` that the model lacks."
         return [
-            each + self.fine[index].read(skies)[:, weight.columns] if index in self.fine else each
-            for index, (each, weight) in enumerate(zip(samples, self.noise.sets))
+            each + self.fine[k].read(skies).take(weight.columns, 1) if k in self.fine else each
+            for k, (each, weight) in enumerate(zip(samples, self.noise.sets))
         ]
 
     def carried_back(self, samples: Mapping[int, Array]) -> Array:

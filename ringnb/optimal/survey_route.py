@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.checks import check_size
+from ..base.checks import check_memory
 from ..base.running import once_each
 from ..base.storage import Entry
 from ..diagnostics.diagnosis import Diagnosis
@@ -40,6 +40,7 @@ from ringnb.optimal.filters import (
     filter_model,
     filter_skies,
     filtered,
+    observed,
     simulated,
 )
 from .inverse_noise import sample_dot
@@ -57,8 +58,8 @@ from ringnb.optimal.residuals import (
     ChannelFilters,
     Residuals,
     TemplateFit,
-    add_fine_skies,
     filtered_simulations,
+    fine_skies,
     residual_fault,
     template_fit,
     through_filters,
@@ -244,15 +245,13 @@ def _leak(experiment: Experiment, filters: Sequence[Sequence[IterativeFilter]]) 
     firsts, rng = [own[:1] for own in filters], np.random.default_rng(0)
     order, worst = firsts[0][0].model.order, 0.0
     skies = random_skies(joint_roots(experiment.cl(order.lmax)), order, 2, rng, gaussian=True)
-    usual = [
-        simulated(f.model.surveys, s, rng) for (f,), s in zip(firsts, np.split(skies, len(firsts)))
-    ]
-    above = [[{p: [0 * each for each in sets] for p, sets in own.items()}] for own in usual]
-    add_fine_skies(above, firsts, whole_spectra(experiment, order.lmax), 2, rng)
+    above = fine_skies(firsts, whole_spectra(experiment, order.lmax), 2, rng)
     bands = np.pad(experiment.request.bands.matrix(), ((0, order.lmax + 1), (0, 0)))[
         : order.lmax + 1
     ]
-    for (sky_filter,), one, (other,) in zip(firsts, usual, above):
+    for (sky_filter,), sky, fine in zip(firsts, np.split(skies, len(firsts)), above):
+        surveys = sky_filter.model.surveys
+        one, other = simulated(surveys, sky, rng), observed(surveys, 0 * sky, fine)
         both = {p: [np.concatenate(each, 2) for each in zip(one[p], other[p])] for p in one}
         y = filtered(sky_filter, both).weighted[sky_filter.model.fields]
         power = (order.by_multipole.T @ bands).T @ np.abs(y) ** 2  # (field, band, sky)
@@ -295,7 +294,10 @@ class SurveyRoute:
         self.reach = self.lmax = choose_lmax(request, lambda: visible_lmax(experiment))
         self.seed, self.pool = int(rng.integers(2**62)), pool
         is_free = may_stop_short and request.lmax is None and not self.templates
-        lengths = list(shorter_models(experiment, self.reach)) if is_free else []
+        # A null test has no sky, and its empty fiducial ends where its rings' sampling does.
+        seen = self.reach if experiment.sky.cl.any() else experiment.sky.lmax
+        lengths = list(shorter_models(experiment, seen)) if is_free else []
+        self.reach = seen if lengths else self.reach
 
         def shortest() -> Entry:
             for lmax in lengths:
@@ -311,7 +313,7 @@ class SurveyRoute:
     def _describe(self, experiment: Experiment, nuisances: Sequence[Nuisances], lmax: int) -> None:
         width = sum(1 + part for part in experiment.parts) * lmax
         advice = "pass a lower lmax, or the beam and the noise"
-        check_size(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
+        check_memory(f"the filters up to lmax = {lmax}", (lmax // 3, width, 2 * width), advice)
         whole, self.lmax, is_short = experiment.cl(experiment.sky.lmax), lmax, lmax < self.reach
         shared: dict[str, Any] = {
             "last_band": experiment.request.bands.lmax,
@@ -348,8 +350,10 @@ class SurveyRoute:
         return [self._models(*each) for each in enumerate(skies)]
 
     def _iterative(self, experiment: Experiment) -> list[list[IterativeFilter]]:
-        pairs = zip(self._all_models(experiment), self.normals)
-        return [once_each(iterative_filter, *each) for each in pairs]
+        found: list[list[IterativeFilter]] = []
+        for pair in zip(self._all_models(experiment), self.normals):
+            found.append(once_each(partial(iterative_filter, others=list(chain(*found))), *pair))
+        return found
 
     @property
     def _block_pool(self) -> Executor | None:
@@ -379,7 +383,7 @@ class SurveyRoute:
             )
             whole = alone.cl(self.reach) if self.lmax < self.reach else None
             simulating = self.pool.submit(
-                filtered_simulations, filters, cl, SKIES_PER_SOLVE, rng, whole
+                filtered_simulations, filters, cl, SKIES_PER_SOLVE, rng, whole, False
             )
         samples = split_samples(alone.rings[0], self.surveys[0])
         skies = [each.weighted for each in map(filtered, filters[0], samples)]

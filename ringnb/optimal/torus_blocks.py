@@ -21,7 +21,7 @@ import scipy.linalg
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.checks import check_size
+from ..base.checks import check_memory
 from ..base.running import compiled, in_parts, one_blas_thread
 from ..inference.mode_covariance import wick_terms
 from .raw_powers import RawMoments, by_fields
@@ -408,7 +408,7 @@ def sum_blocks(
 ) -> BlockSums:
     "Sum the blocks from n = `first`, with a model for each split. `keep` holds their filters."
     size = len(modes[0])
-    check_size("the torus's Fisher matrix", (min(len(models), 2), 6, 6, size, size), "lower lmax")
+    check_memory("the torus's Fisher matrix", (min(len(models), 2), 6, 6, size, size), "lower lmax")
     deals = [range(first + start, size, BLOCK_DEALS) for start in range(BLOCK_DEALS)]
     work = partial(_sum_some, models, scipy.sparse.csc_array(templates), modes, keep)
     with closing(in_parts(work, deals, "torus blocks", executor)) as parts:

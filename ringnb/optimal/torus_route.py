@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from ..base.arrays import Array
-from ..base.checks import check_size
+from ..base.checks import check_memory
 from ..base.sphere import ANGLE_ROUNDING, even_angles, ring_pointing
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel, diagnose, has_unstated_noise, mode_powers_of
@@ -221,7 +221,7 @@ class TorusRoute:
             size = self.lmax + 1
             rank = min(round(2 * like.theta / np.pi * size) + 20, size)
             shape = (len(splits), size // 3, 3 * rank, 3 * size + len(self.geometry.modes))
-            check_size("the torus's filters", shape, "use estimate_torus")
+            check_memory("the torus's filters", shape, "use estimate_torus")
         self.observation, self.kernel = observation, kernel_of(observation, self.lmax)
         self.modes = _modes_of(torus, self.geometry)
         self.drop_ground, self.keep, self.pool = drop_ground, keep, pool

@@ -28,7 +28,7 @@ from ..theory.lcdm import lcdm_spectra
 from ..values.beam import Beam, as_beam
 from ..values.frames import as_frame, frame_rotation, turned_pointing
 from ..values.rings import Rings, variance_factors
-from ..values.sky_map import SkyMap, healpix_window, pixel_variances
+from ..values.sky_map import SkyMap, own_window, pixel_variances
 from ..values.stream import Stream, detector_rows
 
 # %% auto #0
@@ -470,10 +470,6 @@ def relative_gains(stream: Stream) -> Calibration:
 LEAST_BEAM, LARGEST_LMAX = 0.1, 1000
 
 
-def _map_window(sky_map: SkyMap, beam: Beam, lmax: int) -> Array:
-    return beam.window(lmax) * (healpix_window(sky_map.nside, lmax) if sky_map.pixel_window else 1)
-
-
 def _last_multipole(reference: SkyMap, beams: Sequence[Beam]) -> int:
     lmax = int(min(2 * reference.nside, LARGEST_LMAX, *(beam.lmax for beam in beams)))
     passed = np.min([np.abs(beam.window(lmax)[0]) for beam in beams], axis=0) > LEAST_BEAM
@@ -524,7 +520,7 @@ class _Reference:
 
 def _prepared(reference: SkyMap, beam: Beam, lmax: int) -> _Reference:
     seen, ell = np.isfinite(pixel_variances(reference)[:2]), healpy_multipoles(lmax)
-    window = _map_window(reference, beam, lmax)[[0, 1, 1]]
+    window = (beam.window(lmax) * own_window(reference, lmax))[[0, 1, 1]]
     undone = _ratio(1.0 * (np.arange(lmax + 1) >= 2), window)[:, ell]
     maps = [_coefficients(reference.tqu, seen, lmax) * undone]
     shares = np.ones((3, lmax + 1))
@@ -724,7 +720,7 @@ def _all_sums(
         if frame and each.frame not in (None, frame):
             raise ValueError(f"frame is {frame}, but the data say that they are {each.frame}")
         if isinstance(each, SkyMap):
-            beam = Beam(table=_map_window(each, beam, reference.lmax))
+            beam = Beam(table=beam.window(reference.lmax) * own_window(each, reference.lmax))
         yield from _sums([_set_path(each)], reference, each.frame or frame, beam)
 
 

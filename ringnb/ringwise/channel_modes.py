@@ -26,7 +26,7 @@ from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded
 from ..inference.observation import Observation
 from ..inference.solution import between_simulations, sampled_covariance, simulations_for
-from .probes import RingField, RingSampler, noise_field, paired_powers
+from .probes import RingField, RingSampler, noise_field
 from .raw_powers import softened
 from ..theory.kernel import Kernel
 from ..theory.sky_coefficients import Coefficients, random_skies
@@ -39,8 +39,8 @@ from ..values.split_spectra import SplitSpectra, mean_over_pairs, measure_splits
 from ..values.taper import Removal, filtered_samples
 
 # %% auto #0
-__all__ = ['MODES_HELD', 'SMALLEST_GROUP', 'measure_channels', 'entry_kernel', 'pair_kernels', 'mode_weights', 'pair_factors',
-           'mode_powers', 'ChannelModes', 'simulated_covariance']
+__all__ = ['MODES_AT_ONCE', 'MODES_HELD', 'SMALLEST_GROUP', 'measure_channels', 'entry_kernel', 'pair_kernels', 'mode_weights',
+           'pair_factors', 'mode_powers', 'ChannelModes', 'paired_powers', 'simulated_covariance']
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #4584351b
 def _with_common_weights(splits: Sequence[Rings]) -> Sequence[Rings]:
@@ -79,6 +79,7 @@ def _own_spectra(whole: SplitSpectra, own: slice) -> SplitSpectra:
         replace(whole.mean, gamma=(gamma + dagger(gamma)) / 2, taper=taper, ground=None),
         whole.products[own, own],
         whole.centred,
+        whole.filters,
     )
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #66ad18b1
@@ -212,6 +213,21 @@ def _simulator(modes: ChannelModes, spins: Array, order: Coefficients) -> _Simul
     samplers = [sampler.through(each.beams[0]) for each in modes.observation]
     noises = [noise_field(each, nphi, np.arange(rings.n_rings)) for each in modes.observation]
     return _Simulator(modes, samplers, is_read, noises, STOKES_TO_SPIN[spins])
+
+# %% ../../nbs/api/ringwise/channel_modes.ipynb #4a5441d8
+MODES_AT_ONCE = 8
+
+
+def paired_powers(factors: Array, first: Array, second: Array) -> Array:
+    "The powers (row, sky, sky) with these `factors`, between modes (m, series, sky, ring)."
+    count = first.shape[2]
+    total = np.zeros((len(factors), count**2))
+    for start in range(0, len(first), MODES_AT_ONCE):
+        some = slice(start, start + MODES_AT_ONCE)
+        left, right = first[some, :, None], second[some, None].conj().swapaxes(3, 4)
+        conjugates = (left @ right).reshape(-1, count**2)
+        total += (factors[:, some].reshape(len(factors), -1).astype(first.dtype) @ conjugates).real
+    return total.reshape(-1, count, count)
 
 # %% ../../nbs/api/ringwise/channel_modes.ipynb #32efe1d3
 def _group_samples(

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..base.arrays import Array
-from ..base.checks import check_size
+from ..base.checks import check_size, first_modes
 from ..base.messages import AccuracyWarning, DroppedDataWarning, MisfitWarning, argument, warn
 from ..diagnostics.diagnosis import Diagnosis, warn_of_misfits
 from ..diagnostics.ring_power import RingModel
@@ -46,7 +46,7 @@ from ringnb.inference.extent import (
     needed_lmax,
 )
 from ..inference.fitted_sky import model_power
-from ..inference.observation import Observation, first_modes, given_weighting, kernel_of
+from ..inference.observation import Observation, given_weighting, kernel_of
 from ..inference.plan import Plan, Request, fitted_with, make_plan
 from ..inference.solution import Solution, solve
 from ringnb.ringwise.all_radii import (

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import pairwise
+from itertools import pairwise, product
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -18,15 +18,16 @@ import scipy.fft
 from ..base.arrays import Array
 from ..base.linalg import positive_root
 from ..base.messages import AccuracyWarning, warn
-from ..base.running import compiled, in_order, own_threads, progress
+from ..base.running import compiled, compiled_sums, in_order, once_each, own_threads, progress
 from ..base.sphere import even_angles, ring_pointing
 from ..diagnostics.ring_power import RingModel
 from ..inference.fitted_sky import model_products
 from ..inference.mode_covariance import noise_ratios
 from ..inference.observation import Observation
-from ..inference.solution import between_simulations, sampled_covariance, simulations_for
+from ..inference.solution import sampled_covariance, simulations_for
 from .overlap import stokes_factors
 from .raw_powers import WeightedSet
+from ..theory.kernel import Kernel
 from ringnb.theory.sky_coefficients import (
     PARTS,
     BeamedPoints,
@@ -37,10 +38,11 @@ from ringnb.theory.sky_coefficients import (
     random_skies,
 )
 from ..values.beam import Beam, BeamTerms, beam_terms, first_alike
-from ..values.pointing import torus_slots
+from ..values.pointing import last_mode, torus_slots
 from ..values.ring_spectra import STOKES_TO_SPIN, field_powers
 from ..values.rings import ring_shares
 from ..values.sky_spectra import COLUMNS, ROWS, as_matrices, dl_factor
+from ..values.split_spectra import add_products
 from ringnb.values.taper import (
     FIELD_SLICES,
     FieldFilter,
@@ -52,27 +54,43 @@ from ringnb.values.taper import (
 )
 
 # %% auto #0
-__all__ = ['PROBE_ACCURACY', 'FAINTEST_PROBED', 'SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'ERROR_SCATTER', 'MOST_PROBES',
-           'MODES_AT_ONCE', 'MOST_TURNS', 'RINGS_PER_TURN', 'FIRST_SHARED', 'MOST_GROUPS', 'QUICK_WORK', 'MOST_MODES',
-           'GROUND_SAMPLES', 'GROUND_WORK', 'BIN_RATIO', 'times_each_mode', 'RingField', 'noise_field', 'RingSampler',
-           'faded_lmax', 'paired_powers', 'probed_covariance', 'ground_windows']
+__all__ = ['PROBE_ACCURACY', 'FAINTEST_PROBED', 'ERROR_SCATTER', 'SAMPLES_PER_PROBE', 'FOLDED_LENGTH', 'PROBES_AT_ONCE',
+           'MOST_PROBES', 'MOST_TURNS', 'RINGS_PER_TURN', 'FIRST_SHARED', 'MODES_PER_TASK', 'MOST_BYTES',
+           'MOST_REPEATS', 'GROUND_SAMPLES', 'GROUND_WORK', 'BIN_RATIO', 'QUICK_WORK', 'times_each_mode', 'RingField',
+           'noise_field', 'RingSampler', 'faded_lmax', 'probed_covariance', 'ground_windows']
 
 # %% ../../nbs/api/ringwise/probes.ipynb #71c82a30
 @compiled
 def _mix_series(matrices: Array, modes: Array, out: Array) -> None:
-    for a, ring, b in np.ndindex(len(matrices), modes.shape[1], len(modes)):
-        target, factors, source = out[a, ring], matrices[a, b], modes[b, ring]
-        for m in range(len(target)):
+    for k, a, ring, b in np.ndindex(len(out), len(matrices), out.shape[2], len(matrices)):
+        target, factors, source = out[k, a, ring], matrices[a, b], modes[k, b, ring]
+        for m in range(len(factors)):  # any modes past those stay zero
             target[m] += factors[m] * source[m]
 
 
 def times_each_mode(factors: Array, modes: Array) -> Array:
-    "`factors` (series, series, m), or their diagonal (series, m), times `modes` (series, ring, m)."
+    "`factors` (series, series, m), or their diagonal, times `modes` (..., series, ring, m)."
     if factors.ndim == 2:
         return factors[:, None] * modes
-    out = np.zeros((len(factors), *modes.shape[1:]), complex)
-    _mix_series(factors, np.ascontiguousarray(modes), out)
-    return out
+    stack = np.ascontiguousarray(modes).reshape(-1, *modes.shape[-3:])
+    _mix_series(factors, stack, out := np.zeros(stack.shape, complex))
+    return out.reshape(modes.shape)
+
+# %% ../../nbs/api/ringwise/probes.ipynb #e9dbdaf8
+def _modes_of(samples: Array) -> Array:
+    "The modes from m = 0 of `samples` (..., nphi)."
+    from ducc0.fft import r2c
+
+    return r2c(samples, axes=(-1,), inorm=2)
+
+
+def _samples_of(modes: Array, nphi: int) -> Array:
+    "The samples with these `modes`. Any past those that are given are zero."
+    from ducc0.fft import c2r
+
+    if missing := nphi // 2 + 1 - modes.shape[-1]:
+        modes = np.pad(modes, [(0, 0)] * (modes.ndim - 1) + [(0, missing)])
+    return c2r(modes, axes=(-1,), lastsize=nphi, forward=False)
 
 # %% ../../nbs/api/ringwise/probes.ipynb #61f91cba
 @dataclass(frozen=True, eq=False)
@@ -81,7 +99,7 @@ class RingField:
 
     roots: Array  # (m, series, series) of the covariance, or (m, series) if that is diagonal
     nphi: int
-    sigmas: Array | float = 1.0
+    sigmas: Array | None = None
 
     @cached_property
     def _factors(self) -> tuple[Array, Array]:
@@ -90,17 +108,22 @@ class RingField:
         roots, is_complex = self.roots[np.minimum(m, len(self.roots) - 1)], 2 * m % self.nphi > 0
         there = np.moveaxis(roots, 0, -1) * np.where(is_complex, 0.5**0.5, 1)
         back = there if there.ndim == 2 else there.conj().swapaxes(0, 1)
-        return np.ascontiguousarray(there), np.ascontiguousarray(back * (1 + is_complex))
+        return np.ascontiguousarray(there), np.ascontiguousarray(
+            back * (1 + is_complex) * self.nphi
+        )
 
     def draw(self, n_rings: int, rng: np.random.Generator) -> Array:
         "L times random signs."
         white = draw_white((self.roots.shape[1], n_rings, self.nphi // 2 + 1), rng, gaussian=False)
-        modes = times_each_mode(self._factors[0], white)
-        return self.sigmas * scipy.fft.irfft(modes, self.nphi, norm="forward")
+        samples = _samples_of(times_each_mode(self._factors[0], white), self.nphi)
+        if self.sigmas is not None:
+            samples *= self.sigmas
+        return samples
 
     def transposed(self, samples: Array) -> Array:
         "The transpose of L."
-        return times_each_mode(self._factors[1], scipy.fft.rfft(self.sigmas * samples))
+        scaled = samples if self.sigmas is None else self.sigmas * samples
+        return times_each_mode(self._factors[1], _modes_of(scaled))
 
 # %% ../../nbs/api/ringwise/probes.ipynb #faaff769
 def noise_field(observation: Observation, nphi: int, chosen: Array) -> RingField:
@@ -134,13 +157,19 @@ class RingSampler:
 
     @classmethod
     def of(cls, theta: float, centres: Array, is_read: Array, order: Coefficients) -> RingSampler:
-        pointing = ring_pointing(theta, even_angles(is_read.shape[1]), centres)
-        *places, chi = (each[is_read] for each in pointing)
-        threads = int(order.lmax < 200)  # they cost more than they save on a small transform
-        turns = np.exp(-2j * chi)
-        return cls(
-            SkyPoints(order, np.column_stack(places), turns, PROBE_ACCURACY, threads), is_read, chi
+        # Rings round one parallel differ only by their longitudes.
+        tilts, which = np.unique(centres[:, 0], return_inverse=True)
+        down, east, chi = ring_pointing(
+            theta, even_angles(is_read.shape[1]), np.c_[tilts, 0 * tilts]
         )
+        east = (east[which] + centres[:, 1:]) % (2 * np.pi)
+        places, turns = (
+            np.c_[down[which][is_read], east[is_read]],
+            np.exp(-2j * chi)[which][is_read],
+        )
+        threads = int(order.lmax < 200)  # they cost more than they save on a small transform
+        points = SkyPoints(order, places, turns, PROBE_ACCURACY, threads)
+        return cls(points, is_read, chi[which][is_read])
 
     def through(self, beam: Beam) -> RingSampler:
         "The same with a `beam`."
@@ -155,7 +184,8 @@ class RingSampler:
         samples = np.zeros((3, *self.is_read.shape))
         for part, points in self._parts():
             if sky[part].any():
-                samples[part, self.is_read] = points.forward(sky[part])
+                for field, values in zip(samples[part], points.forward(sky[part])):
+                    field[self.is_read] = values
         return samples
 
     def transposed(self, samples: Array) -> Array:
@@ -175,30 +205,7 @@ def faded_lmax(cl: Array, beam_power: Array, last_band: int) -> int:
     matters = (beyond > 1e-6 * beyond[:, [last]]).any(axis=0)
     return int(np.flatnonzero(matters).max(initial=max(last, 2)))
 
-# %% ../../nbs/api/ringwise/probes.ipynb #e31e56ec
-def _weighted_samples(factors: Array, samples: Array, shares: Array) -> Callable[[int], Array]:
-    "For a row of `factors` (row, 3, 3, m), its form on filtered `samples` (..., ring, nphi)."
-    modes = scipy.fft.rfft(samples, norm="forward")[..., : factors.shape[-1]] * shares[:, None]
-    modes[..., 1:] /= 2
-
-    def of_row(row: int) -> Array:
-        each = [times_each_mode(factors[row], one) for one in modes.reshape(-1, *modes.shape[-3:])]
-        return scipy.fft.irfft(np.reshape(each, modes.shape), samples.shape[-1])
-
-    return of_row
-
-
-def _by_row(factors: Array) -> Array:
-    "`factors` (9, m, row) as those on each product of two Stokes parameters, (row, 3, 3, m)."
-    units = stokes_factors(np.eye(9)[..., None]).reshape(9, 9).T
-    return (units @ factors.transpose(2, 0, 1)).reshape(-1, 3, 3, factors.shape[1])
-
-
-def _partners(samples: Array) -> Array:
-    count = len(samples)
-    return samples if count == 1 else (samples.sum(axis=0) - samples) / (count * (count - 1))
-
-# %% ../../nbs/api/ringwise/probes.ipynb #5530868a
+# %% ../../nbs/api/ringwise/probes.ipynb #c38f181d
 def _filters_of(observation: Observation) -> Filters:
     if observation.filters is not None:
         return observation.filters
@@ -211,152 +218,52 @@ def _filters_of(observation: Observation) -> Filters:
         whole = replace(whole, cycles=np.ones((1, len(shares))), root=np.eye(nphi))
     return whole, whole
 
-# %% ../../nbs/api/ringwise/probes.ipynb #e460c423
-def _own_sky(model: RingModel, nphi: int) -> RingField:
-    "The sky in all splits of rings that have no centres."
-    observation = replace(model.observation, noises=0 * model.observation.noises)
-    whole = replace(model.kernel, mmax=observation.rings.mmax, coupling=None, drift=None)
-    to_stokes = np.linalg.inv(STOKES_TO_SPIN)
-    products = to_stokes @ model_products(observation, whole, model.cl).conj() @ to_stokes.T.conj()
-    covariance = products.transpose(2, 0, 3, 1, 4).reshape(whole.mmax + 1, 3 * len(products), -1)
-    return RingField(positive_root(covariance), nphi)
 
-
-def _sampler(observation: Observation, filters: Filters, order: Coefficients) -> RingSampler:
-    "That of the samples which the filters read."
-    assert observation.rings.centres is not None
-    is_read = filters[0].shares[:, None] * (filters[0].heights + filters[1].heights) > 0
-    return RingSampler.of(observation.rings.theta, observation.rings.centres, is_read, order)
-
-# %% ../../nbs/api/ringwise/probes.ipynb #b2700359
 @dataclass(frozen=True, eq=False)
-class _ProbedSet:
-    "What the probes need of one set of rings."
+class _FilteredSet:
+    "One set of rings, and the band powers that are made of it. Each of those is a row."
 
     model: RingModel
-    filters: Filters
-    factors: Array  # (row, 3, 3, m)
-
-    @classmethod
-    def of(cls, model: RingModel, factors: Array) -> _ProbedSet:
-        return cls(model, _filters_of(model.observation), _by_row(factors))
+    factors: Array  # (9, m, row)
 
     @property
     def observation(self) -> Observation:
         return self.model.observation
 
-    def sky(self, order: Coefficients) -> RingField | RingSampler:
-        if self.observation.rings.centres is None:
-            return _own_sky(self.model, self.filters[0].heights.shape[1])
-        return _sampler(self.observation, self.filters, order)
+    @cached_property
+    def filters(self) -> Filters:
+        return _filters_of(self.observation)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #4ffb434a
-SAMPLES_PER_PROBE = 2**13
+    @property
+    def nphi(self) -> int:
+        return self.filters[0].heights.shape[1]
 
-
-def _some_rings(filters: Filters, sizes: Array, rng: np.random.Generator) -> tuple[Array, Filters]:
-    "A few of the rings, and their filters, with shares that keep the variance of them all."
-    count = max(2, SAMPLES_PER_PROBE // filters[0].heights.shape[1])
-    if len(sizes) <= count:
-        return np.arange(len(sizes)), filters
-    chances = sizes / sizes.sum()
-    chosen = np.searchsorted(np.cumsum(chances), (np.arange(count) + rng.random(count)) / count)
-    shares = filters[0].shares[chosen] / np.sqrt(count * chances[chosen])
-    which = chosen % len(filters[0].heights)
-    t, p = (replace(f, heights=f.heights[which], removed=f.removed[which]) for f in filters)
-    return chosen, (replace(t, shares=shares), replace(p, shares=shares))
+# %% ../../nbs/api/ringwise/probes.ipynb #d20c3a15
+def _by_row(factors: Array) -> Array:
+    "`factors` (9, m, row) as those on each product of two Stokes parameters, (row, 3, 3, m)."
+    units = stokes_factors(np.eye(9)[..., None]).reshape(9, 9).T
+    return (units @ factors.transpose(2, 0, 1)).reshape(-1, 3, 3, factors.shape[1])
 
 
-def _variance_shares(observation: Observation) -> Array:
-    shares, taper = ring_shares(observation.rings), observation.rings.taper
-    # The root gives some chance to rings whose variance is from their noise or their edges.
-    return shares * (1 if taper is None else np.sqrt(taper.moments[1].sum(axis=1)))
-
-# %% ../../nbs/api/ringwise/probes.ipynb #84b93587
-def _beam_groups(observation: Observation, sky: RingSampler) -> list[tuple[Array, RingSampler]]:
-    "Which splits have each of the different beams, and the sampler with that beam."
-    alike = np.array(first_alike(observation.beams, sky.points.order.lmax))
-    return [(alike == index, sky.through(observation.beams[index])) for index in np.unique(alike)]
+def _weighted_samples(factors: Array, samples: Array, shares: Array) -> Iterator[Array]:
+    "The form of each row of `factors` (row, 3, 3, m) on filtered `samples` (..., 3, ring, nphi)."
+    modes = _modes_of(samples) * (shares[:, None] / samples.shape[-1])
+    modes[..., 1:] /= 2
+    for row in factors:
+        yield _samples_of(times_each_mode(row, modes), samples.shape[-1])
 
 
-def _there_and_back(
-    probed: _ProbedSet, sky: RingField | RingSampler, alm: Array, rng: np.random.Generator
-) -> Callable[[int], tuple[Array | int, list[Array]]]:
-    "For a row, what one set sends back to the shared sky's `alm`, and to its own white numbers."
-    observation, filters = probed.observation, probed.filters
-    chosen, own, beams = np.arange(observation.rings.n_rings), [], []
-    if isinstance(sky, RingSampler):
-        beams = _beam_groups(observation, sky)
-    else:
-        (chosen, filters), own = _some_rings(filters, _variance_shares(observation), rng), [sky]
-    own.append(noise_field(observation, nphi := filters[0].heights.shape[1], chosen))
-    samples = np.reshape(
-        sum(each.draw(len(chosen), rng) for each in own), (-1, 3, len(chosen), nphi)
-    )
-    for splits, beamed in beams:
-        samples[splits] += beamed.forward(alm)
-    partners = _partners(filtered_samples(filters, samples))
-    weighted = _weighted_samples(probed.factors, partners, filters[0].shares)
+def _partners(splits: Array, axis: int = 0) -> Array:
+    if (count := splits.shape[axis]) == 1:
+        return splits
+    return (splits.sum(axis, keepdims=True) - splits) / (count * (count - 1))
 
-    def of_row(row: int) -> tuple[Array | int, list[Array]]:
-        back = filtered_samples(filters, weighted(row), transposed=True)
-        shared = sum(beamed.transposed(back[splits].sum(axis=0)) for splits, beamed in beams)
-        return shared, [each.transposed(back.reshape(-1, len(chosen), nphi)) for each in own]
-
-    return of_row
-
-# %% ../../nbs/api/ringwise/probes.ipynb #ae55c9f1
-FOLDED_LENGTH = 2**14
-
-
-def _folded(vector: Array, signs: Array) -> Array:
-    if len(vector) <= FOLDED_LENGTH:
-        return vector
-    folded = np.zeros(FOLDED_LENGTH)
-    for start in range(0, len(vector), FOLDED_LENGTH):
-        piece = slice(start, start + FOLDED_LENGTH)
-        folded[: len(vector) - start] += vector[piece] * signs[piece]
-    return folded
-
-
-def _one_probe(
-    sets: Sequence[_ProbedSet],
-    skies: Sequence[RingField | RingSampler],
-    roots: Array,
-    order: Coefficients,
-    rng: np.random.Generator,
-    pool: Executor | None,
-) -> Array:
-    "An unbiased estimate of the covariance."
-    alm = random_skies(roots, order, 1, rng, gaussian=False)[..., 0]
-    senders = [_there_and_back(*each, alm, rng) for each in zip(sets, skies)]
-    transposed = np.ascontiguousarray(roots[order.ell].T)
-
-    def vector_of(row: int) -> Array:
-        returned = [sender(row) for sender in senders]
-        parts = [part for _, own in returned for part in own]
-        if np.ndim(shared := sum(each for each, _ in returned)):
-            parts.append(np.einsum("xya,ya->xa", transposed, shared))
-        return np.concatenate([part.ravel() for part in parts]).view(float)
-
-    signs = rng.choice([-1.0, 1.0], len(first := vector_of(0)))
-    vectors = np.empty((len(sets[0].factors), min(len(first), FOLDED_LENGTH)))
-
-    def fill(rows: Array) -> None:
-        for row in rows:
-            vectors[row] = _folded(vector_of(row) if row else first, signs)
-
-    tasks = np.array_split(np.arange(len(vectors)), 12)
-    list(in_order(fill, tasks, "bands", pool if len(first) > FOLDED_LENGTH else None))
-    return 2 * (vectors @ vectors.T)
-
-# %% ../../nbs/api/ringwise/probes.ipynb #ac008847
+# %% ../../nbs/api/ringwise/probes.ipynb #725a0238
 ERROR_SCATTER = 0.04
-MOST_PROBES = 300
 
 
 def _error_scatter(variances: Array) -> float:
-    "The largest relative scatter of an error, from the `variances` (probe, row)."
+    "The largest relative scatter of an error, from independent `variances` (estimate, row)."
     mean = variances.mean(axis=0)
     relative = variances.std(axis=0, ddof=1) / np.where(mean > 0, mean, 1)
     return float(relative.max() / (2 * np.sqrt(len(variances))))
@@ -369,64 +276,114 @@ def _warn_of_scatter(scatter: float) -> None:
             AccuracyWarning,
         )
 
-# %% ../../nbs/api/ringwise/probes.ipynb #26b92570
-def _from_probes(sets: Sequence[_ProbedSet], roots: Array, order: Coefficients) -> Array:
-    rng, rows = np.random.default_rng(0), len(sets[0].factors)
-    skies = [each.sky(order) for each in sets]
+# %% ../../nbs/api/ringwise/probes.ipynb #2df7cbe0
+def _own_sky(model: RingModel, nphi: int) -> RingField:
+    "The sky in all splits of rings that have no centres."
+    observation = replace(model.observation, noises=0 * model.observation.noises)
+    whole = replace(model.kernel, mmax=observation.rings.mmax, coupling=None, drift=None)
+    to_stokes = np.linalg.inv(STOKES_TO_SPIN)
+    products = to_stokes @ model_products(observation, whole, model.cl).conj() @ to_stokes.T.conj()
+    covariance = products.transpose(2, 0, 3, 1, 4).reshape(whole.mmax + 1, 3 * len(products), -1)
+    return RingField(positive_root(covariance), nphi)
+
+# %% ../../nbs/api/ringwise/probes.ipynb #030a9afd
+SAMPLES_PER_PROBE = 2**13
+
+
+def _variance_shares(observation: Observation) -> Array:
+    shares, taper = ring_shares(observation.rings), observation.rings.taper
+    # The root gives some chance to rings whose variance is from their noise or their edges.
+    return shares * (1 if taper is None else np.sqrt(taper.moments[1].sum(axis=1)))
+
+
+def _some_rings(loose: _FilteredSet, rng: np.random.Generator) -> tuple[Array, Filters]:
+    "A few of the rings, and their filters, with shares that keep the variance of them all."
+    filters, sizes = loose.filters, _variance_shares(loose.observation)
+    if len(sizes) <= (count := max(2, SAMPLES_PER_PROBE // loose.nphi)):
+        return np.arange(len(sizes)), filters
+    chances = sizes / sizes.sum()
+    chosen = np.searchsorted(np.cumsum(chances), (np.arange(count) + rng.random(count)) / count)
+    shares = filters[0].shares[chosen] / np.sqrt(count * chances[chosen])
+    which = chosen % len(filters[0].heights)
+    t, p = once_each(
+        lambda f: replace(f, heights=f.heights[which], removed=f.removed[which], shares=shares),
+        filters,
+    )
+    return chosen, (t, p)
+
+# %% ../../nbs/api/ringwise/probes.ipynb #4fc925fc
+FOLDED_LENGTH = 2**14
+
+
+@compiled
+def _fold(vector: Array, signs: Array, total: Array) -> None:
+    for start in range(0, len(vector), len(total)):
+        piece, own = vector[start : start + len(total)], signs[start:]
+        for i in range(len(piece)):
+            total[i] += own[i] * piece[i]
+
+
+def _one_probe(loose: _FilteredSet, sky: RingField, factors: Array, seed: Sequence[int]) -> Array:
+    "An unbiased estimate of the covariance."
+    chosen, filters = _some_rings(loose, rng := np.random.default_rng(seed))
+    fields = sky, noise_field(loose.observation, loose.nphi, chosen)
+    samples = np.sum([each.draw(len(chosen), rng) for each in fields], axis=0)
+    partners = _partners(filtered_samples(filters, samples.reshape(-1, 3, *samples.shape[1:])))
+    signs = rng.choice([-1.0, 1.0], (2, 2 * len(samples) * len(chosen) * (loose.nphi // 2 + 1)))
+    vectors = np.zeros((len(factors), min(signs.shape[1], FOLDED_LENGTH)))
+    for z, weighted in zip(vectors, _weighted_samples(factors, partners, filters[0].shares)):
+        back = filtered_samples(filters, weighted).reshape(samples.shape)
+        for field, own in zip(fields, signs):
+            _fold(field.transposed(back).ravel().view(float), own, z)
+    return 2 * (vectors @ vectors.T)
+
+# %% ../../nbs/api/ringwise/probes.ipynb #a0d9adee
+PROBES_AT_ONCE, MOST_PROBES = 4, 300
+
+
+def _from_probes(loose: _FilteredSet, place: int) -> Array:
+    factors = _by_row(loose.factors)
+    probe = partial(_one_probe, loose, _own_sky(loose.model, loose.nphi), factors)
     # A few probes can agree by chance in a few rows, but not in many.
-    total, variances, fewest = np.zeros((rows, rows)), [], np.clip(400 // rows, 3, 12)
+    total, variances, fewest = np.zeros(()), [], min(400 // len(factors), 12)
     with own_threads() as pool:
-        for count in progress(range(1, MOST_PROBES + 1), "probing the errors"):
-            total += (found := _one_probe(sets, skies, roots, order, rng, pool))
-            variances.append(np.diag(found))
-            if count >= fewest and _error_scatter(np.array(variances)) < ERROR_SCATTER:
+        for start in progress(range(0, MOST_PROBES, PROBES_AT_ONCE), "probing the errors"):
+            for found in pool.map(probe, [(place, start + k) for k in range(PROBES_AT_ONCE)]):
+                total = total + found
+                variances.append(found.diagonal().copy())
+            scatter = _error_scatter(np.array(variances))
+            if len(variances) >= fewest and scatter < ERROR_SCATTER:
                 break
-    _warn_of_scatter(_error_scatter(np.array(variances)))
+    _warn_of_scatter(scatter)
     return total / len(variances)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #afdc2d65
-MODES_AT_ONCE = 8
-
-
-def paired_powers(factors: Array, first: Array, second: Array) -> Array:
-    "The powers (row, sky, sky) with these `factors`, between modes (m, series, sky, ring)."
-    count = first.shape[2]
-    total = np.zeros((len(factors), count**2))
-    for start in range(0, len(first), MODES_AT_ONCE):
-        some = slice(start, start + MODES_AT_ONCE)
-        left, right = first[some, :, None], second[some, None].conj().swapaxes(3, 4)
-        conjugates = (left @ right).reshape(-1, count**2)
-        total += (factors[:, some].reshape(len(factors), -1).astype(first.dtype) @ conjugates).real
-    return total.reshape(-1, count, count)
-
-# %% ../../nbs/api/ringwise/probes.ipynb #b6776e60
+# %% ../../nbs/api/ringwise/probes.ipynb #2d467969
 def _scanner(
-    probed: _ProbedSet, lmax: int, beamed: bool
-) -> Callable[[Array, Sequence[int]], Array]:
-    "What draws a sky from its roots, on whole rings (split, 3, ring, nphi). If not `beamed`, once."
-    rings, nphi = probed.observation.rings, probed.filters[0].heights.shape[1]
+    placed: _FilteredSet, lmax: int, beams: Sequence[Beam]
+) -> Callable[[Array, Sequence[int]], list[Array]]:
+    "What draws a sky from its roots, and gives whole rings (3, ring, nphi) for each of `beams`."
+    rings, order, alike = placed.observation.rings, Coefficients(lmax), first_alike(beams, lmax)
     assert rings.centres is not None
-    order, few = Coefficients(lmax), min(nphi, scipy.fft.next_fast_len(2 * lmax + 2))
+    few = min(placed.nphi, scipy.fft.next_fast_len(2 * last_mode(rings.theta, lmax) + 2, True))
     sampler = RingSampler.of(rings.theta, rings.centres, np.ones((rings.n_rings, few), bool), order)
-    groups = _beam_groups(probed.observation, sampler) if beamed else [(np.ones(1, bool), sampler)]
+    samplers = {index: sampler.through(beams[index]) for index in set(alike)}
 
-    def scan(roots: Array, seed: Sequence[int]) -> Array:
+    def resampled(samples: Array) -> Array:
+        return samples if few == placed.nphi else _samples_of(_modes_of(samples), placed.nphi)
+
+    def scan(roots: Array, seed: Sequence[int]) -> list[Array]:
         alm = random_skies(roots, order, 1, np.random.default_rng(seed), gaussian=False)[..., 0]
-        samples = np.empty((len(groups[0][0]), 3, rings.n_rings, few))
-        for splits, each in groups:
-            samples[splits] = each.forward(alm)
-        if few == nphi:
-            return samples
-        return scipy.fft.irfft(scipy.fft.rfft(samples, norm="forward"), nphi, norm="forward")
+        scans = {index: resampled(each.forward(alm)) for index, each in samplers.items()}
+        return [scans[index] for index in alike]
 
     return scan
 
-# %% ../../nbs/api/ringwise/probes.ipynb #e345b5bc
+# %% ../../nbs/api/ringwise/probes.ipynb #c8a7519f
 MOST_TURNS, RINGS_PER_TURN = 5, 20
 FIRST_SHARED = 64
 
 
-def _turns(sets: Sequence[_ProbedSet]) -> int:
+def _turns(sets: Sequence[_FilteredSet]) -> int:
     "How many simulations share a sky: one, unless all the sets are tori of one size."
     try:
         sizes = {len(torus_slots(each.observation.rings.centres)) for each in sets}
@@ -435,118 +392,181 @@ def _turns(sets: Sequence[_ProbedSet]) -> int:
     return 1 if len(sizes) > 1 else int(np.clip(sizes.pop() // RINGS_PER_TURN, 1, MOST_TURNS))
 
 
-def _turned(skies: Array, centres: Array | None, steps: int) -> Array:
+def _turned(samples: Array, centres: Array | None, steps: int) -> Array:
     slots = torus_slots(centres)
-    return skies[:, :, np.roll(slots.argsort(), steps)[slots]]
+    return samples[:, np.roll(slots.argsort(), steps)[slots]]
 
+# %% ../../nbs/api/ringwise/probes.ipynb #b2530ae3
+def _simulator(
+    placed: _FilteredSet, place: int, roots: Array, turns: int
+) -> Callable[[int], Iterator[Array]]:
+    "What gives a sky's simulations (split, 3, ring, nphi). The set's `place` seeds its noise."
+    rings, beams = placed.observation.rings, placed.observation.beams
+    noise = noise_field(placed.observation, placed.nphi, np.arange(rings.n_rings))
+    low = roots[: FIRST_SHARED if turns > 1 else None]
+    high = roots * (np.arange(len(roots)) >= len(low))[:, None, None]
+    scan_low, scan_high = (_scanner(placed, len(each) - 1, beams) for each in (low, high))
 
-def _table_shape(probed: _ProbedSet, count: int) -> tuple[int, ...]:
-    observation = probed.observation
-    return probed.factors.shape[3], len(observation.beams), 3, count, observation.rings.n_rings
-
-# %% ../../nbs/api/ringwise/probes.ipynb #b5f47a2a
-def _simulated_modes(
-    probed: _ProbedSet, place: int, roots: Array, skies: range, turns: int, pool: Executor
-) -> Array:
-    "The modes (m, split, 3, simulation, ring) of the set at this `place`. All see the same skies."
-    table, rings = (
-        np.empty(_table_shape(probed, len(skies) * turns), np.complex64),
-        probed.observation.rings,
-    )
-    noise = noise_field(
-        probed.observation, probed.filters[0].heights.shape[1], np.arange(rings.n_rings)
-    )
-    is_shared = np.arange(len(roots)) >= (FIRST_SHARED if turns > 1 else 0)
-    scan, scan_low = (
-        _scanner(probed, lmax, True) for lmax in (len(roots) - 1, min(len(roots), FIRST_SHARED) - 1)
-    )
-
-    def fill(sky: int) -> None:
-        shared = scan(roots * is_shared[:, None, None], [0, sky])
+    def simulations(sky: int) -> Iterator[Array]:
+        shared = scan_high(high, [0, sky]) if high.any() else []
         steps = np.random.default_rng([1, sky]).permutation(rings.n_rings)[:turns]
         for at, step in enumerate(steps, sky * turns):
             samples = noise.draw(rings.n_rings, np.random.default_rng([2, at, place]))
-            samples = samples.reshape(shared.shape)
-            samples += shared if turns == 1 else _turned(shared, rings.centres, step)
-            if turns > 1:
-                samples += scan_low(roots[:FIRST_SHARED], [3, at])
-            fourier = scipy.fft.rfft(filtered_samples(probed.filters, samples), norm="forward")
-            fourier *= np.sqrt(probed.filters[0].shares)[:, None]
-            table[:, :, :, at - skies.start * turns] = np.moveaxis(fourier[..., : len(table)], 3, 0)
+            samples = samples.reshape(len(beams), 3, -1, placed.nphi)
+            for split, each in zip(samples, scan_low(low, [3, at])):
+                split += each
+            for split, each in zip(samples, shared):
+                split += _turned(each, rings.centres, step)
+            yield samples
 
-    list(in_order(fill, skies, "simulations", pool))
-    return table
+    return simulations
 
-# %% ../../nbs/api/ringwise/probes.ipynb #47382490
-def _crossed(probed: _ProbedSet, table: Array, part: slice) -> Array:
-    "The band powers (row, simulation, simulation) that this `part` of a set's modes gives."
-    factors, splits = (
-        np.moveaxis(probed.factors[..., part].conj(), 3, 1),
-        table[part].swapaxes(0, 1),
-    )
-    return np.sum([paired_powers(factors, *each) for each in zip(splits, _partners(splits))], 0)
+# %% ../../nbs/api/ringwise/probes.ipynb #fa27dd99
+@compiled
+def _store_modes(fourier: Array, of_mode: Array, of_ring: Array, table: Array) -> None:
+    "From `fourier` (split, 3, ring, m) to `table` (m, split, 6, ring): T and Q ± iU, in parts."
+    for split, start in np.ndindex(len(fourier), (len(of_ring) + 15) // 16):
+        for m in range(len(table)):
+            out = table[m, split]
+            for ring in range(16 * start, min(16 * start + 16, len(of_ring))):
+                t, q, u = (
+                    fourier[split, 0, ring, m],
+                    fourier[split, 1, ring, m],
+                    fourier[split, 2, ring, m],
+                )
+                scale = of_mode[m] * of_ring[ring]
+                for j, mode in enumerate((t, q + 1j * u, q - 1j * u)):
+                    out[2 * j, ring], out[2 * j + 1, ring] = scale * mode.real, scale * mode.imag
+
+# %% ../../nbs/api/ringwise/probes.ipynb #9f8bcff4
+@compiled_sums
+def _pair_components(first: Array, second: Array, pairs: Array, out: Array) -> None:
+    "`out` (9, pair) from a mode (simulation, split, 6, ring). The last six are doubled."
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        tt = pp = nn = tp = tn = pn = tp_i = tn_i = pn_i = np.float32(0)
+        for s in range(first.shape[1]):
+            x, y = first[i, s], second[j, s]
+            for r in range(np.uintp(first.shape[3])):
+                a, b, c, d, e, f = x[0, r], x[1, r], x[2, r], x[3, r], x[4, r], x[5, r]
+                g, h, k, n, p, q = y[0, r], y[1, r], y[2, r], y[3, r], y[4, r], y[5, r]
+                tt += a * g + b * h
+                pp += c * k + d * n
+                nn += e * p + f * q
+                tp += a * k + b * n + c * g + d * h
+                tn += a * p + b * q + e * g + f * h
+                pn += c * p + d * q + e * k + f * n
+                tp_i += a * n - b * k - c * h + d * g
+                tn_i += a * q - b * p - e * h + f * g
+                pn_i += c * q - d * p - e * n + f * k
+        for component, total in enumerate((tt, pp, nn, tp, tn, pn, tp_i, tn_i, pn_i)):
+            out[component, pair] = total
 
 
-def _paired(sets: Sequence[_ProbedSet], roots: Array, skies: range, turns: int) -> Array:
-    "The band powers (row, simulation, simulation) between the simulations of these `skies`."
-    powers = np.zeros(())
+def _components_between(table: Array, pairs: Array) -> Array:
+    "Those (m, 9, pair) between the `pairs` of simulations in `table`."
+    out = np.empty((table.shape[1], 9, len(pairs)), np.float32)
+    for modes, own in zip(map(np.ascontiguousarray, table.swapaxes(0, 1)), out):
+        _pair_components(modes, _partners(modes, 1), pairs, own)
+    return out
+
+# %% ../../nbs/api/ringwise/probes.ipynb #03edc945
+class _Form(NamedTuple):
+    "A set's factors, for modes in single precision."
+
+    of_mode: Array  # (m,): what multiplies each mode
+    factors: Array  # (m, 9, row)
+    of_row: Array  # (row,): what multiplies each sum
+
+
+def _form_of(each: _FilteredSet) -> _Form:
+    powers = field_powers(each.model.products).max(axis=(0, 1, 3))
+    factors = each.factors.swapaxes(0, 1) * np.outer(powers, np.repeat([1, 0.5, 0.5], 3))[..., None]
+    peaks = np.abs(factors).max(axis=(0, 1))
+    factors /= np.where(peaks > 0, peaks, 1)
+    factors[np.abs(factors) < 1e-20] = 0  # products that underflow are slow
+    return _Form(np.where(powers > 0, powers, np.inf) ** -0.5, factors.astype("f4", "C"), peaks)
+
+# %% ../../nbs/api/ringwise/probes.ipynb #ce453b5c
+MODES_PER_TASK = 16
+
+
+def _table_shape(placed: _FilteredSet) -> tuple[int, ...]:
+    observation = placed.observation
+    return placed.factors.shape[1], len(observation.beams), 6, observation.rings.n_rings
+
+
+def _between(
+    placed: _FilteredSet, simulator: Callable[[int], Iterator[Array]], skies: range, pairs: Array
+) -> Array:
+    "The band powers (row, pair) between these `pairs` of the simulations of some `skies`."
+    table = np.empty((pairs.max() + 1, *_table_shape(placed)), np.float32)
+    form, of_ring = _form_of(placed), np.sqrt(placed.filters[0].shares)
+
+    def fill(index: int) -> None:
+        for own, samples in zip(np.split(table, len(skies))[index], simulator(skies[index])):
+            fourier = _modes_of(filtered_samples(placed.filters, samples))
+            _store_modes(fourier, form.of_mode, of_ring, own)
+
+    def powers(first: int) -> Array:
+        some = slice(first, first + MODES_PER_TASK)
+        components = _components_between(table[:, some], pairs)
+        return np.tensordot(form.factors[some], components, ((0, 1), (0, 1)))
+
     with own_threads() as pool:
-        for place, probed in enumerate(sets):
-            table = _simulated_modes(probed, place, roots, skies, turns, pool)
-            parts = [slice(m, m + 64) for m in range(0, len(table), 64)]
-            powers = sum(in_order(partial(_crossed, probed, table), parts, "pairs", pool), powers)
-            del table  # before the next is made
-    return powers
+        list(in_order(fill, range(len(skies)), "simulations", pool))
+        blocks = range(0, len(form.factors), MODES_PER_TASK)
+        return form.of_row[:, None] * sum(in_order(powers, blocks, "pairs", pool))
 
-# %% ../../nbs/api/ringwise/probes.ipynb #c7279082
-MOST_GROUPS = 8
+# %% ../../nbs/api/ringwise/probes.ipynb #63ca4445
+MOST_BYTES = 2**32
 
 
-def _from_simulations(sets: Sequence[_ProbedSet], roots: Array) -> Array:
-    rows, turns = len(sets[0].factors), _turns(sets)
-    count, samples, variances = math.ceil(simulations_for(rows) / turns), [], []
-    first, second = np.array(np.triu_indices(count * turns, 1)) // turns
-    apart = first != second
-    for start in range(0, MOST_GROUPS * count, count):
-        powers = _paired(sets, roots, range(start, start + count), turns)
-        samples.append(found := between_simulations(powers)[:, apart])
+def _groups(sets: Sequence[_FilteredSet], turns: int) -> tuple[int, int]:
+    "The fewest groups that fit in memory and give enough pairs, and the skies in each."
+    wanted = math.comb(simulations_for(sets[0].factors.shape[2]), 2)
+    fitting = max(MOST_BYTES // max(4 * turns * math.prod(_table_shape(each)) for each in sets), 4)
+    groups = math.ceil(wanted / math.comb(fitting * turns, 2))
+    return groups, next(
+        n for n in range(2, fitting + 1) if groups * math.comb(n * turns, 2) >= wanted
+    )
+
+# %% ../../nbs/api/ringwise/probes.ipynb #134953c9
+MOST_REPEATS = 8
+
+
+def _from_simulations(sets: Sequence[_FilteredSet], roots: Array) -> Array:
+    groups, count = _groups(sets, turns := _turns(sets))
+    simulators = [_simulator(each, place, roots, turns) for place, each in enumerate(sets)]
+    pairs = np.transpose(np.triu_indices(count * turns, 1))
+    pairs, samples, variances = pairs[np.ptp(pairs // turns, axis=1) > 0], [], []
+    for start in range(0, MOST_REPEATS * groups * count, count):
+        skies = range(start, start + count)
+        found = np.sum([_between(*each, skies, pairs) for each in zip(sets, simulators)], axis=0)
+        samples.append(found)
         for sky in range(count):
-            variances.append(np.mean(found[:, ((first == sky) | (second == sky))[apart]] ** 2, 1))
-        # Twice, since each pair holds two skies.
-        if (scatter := 2 * _error_scatter(np.array(variances))) < ERROR_SCATTER:
+            variances.append(np.mean(found[:, (pairs // turns == sky).any(axis=1)] ** 2, axis=1))
+        scatter = 2 * _error_scatter(np.array(variances))  # twice, since each pair holds two skies
+        if len(samples) >= groups and scatter < ERROR_SCATTER:
             break
     _warn_of_scatter(scatter)
     every = np.hstack(samples)
-    return sampled_covariance(every @ every.T, every.shape[1])
+    return sampled_covariance(2 * (every @ every.T), every.shape[1])
 
-# %% ../../nbs/api/ringwise/probes.ipynb #3201a812
-QUICK_WORK = 1e6  # band powers times samples
-MOST_MODES = 2**29
-
-
-def _sample_count(probed: _ProbedSet) -> int:
-    return probed.observation.rings.n_rings * probed.filters[0].heights.shape[1]
-
-
-def _is_slow(probed: _ProbedSet) -> bool:
-    return len(probed.factors) * _sample_count(probed) > QUICK_WORK
-
-
+# %% ../../nbs/api/ringwise/probes.ipynb #d302e458
 def probed_covariance(
     radii: Sequence[WeightedSet], factors: Sequence[Array], cl: Array, last_band: int
 ) -> Array:
     "The covariance of sums with these `factors` (9, m, row). Rings with centres see the sky `cl`."
-    placed = [radius for radius in radii if radius.observation.rings.centres is not None]
-    lmax = max((faded_lmax(cl, each.kernel.beam_power, last_band) for each in placed), default=0)
-    order, roots = Coefficients(lmax), covariance_roots(as_matrices(cl[:, : lmax + 1]))
-    sets = [_ProbedSet.of(radius.model, each) for radius, each in zip(radii, factors)]
-    count = simulations_for(factors[0].shape[2])
-    held = max(math.prod(_table_shape(each, count)) for each in sets)
-    if len(placed) == len(sets) and any(map(_is_slow, sets)) and held <= MOST_MODES:
-        return _from_simulations(sets, roots)
-    return _from_probes(sets, roots, order)
+    sets = [_FilteredSet(radius.model, each) for radius, each in zip(radii, factors)]
+    placed = [each for each in sets if each.observation.rings.centres is not None]
+    parts = [_from_probes(each, place) for place, each in enumerate(sets) if each not in placed]
+    if placed:
+        lmax = max(faded_lmax(cl, each.model.kernel.beam_power, last_band) for each in placed)
+        parts.append(_from_simulations(placed, covariance_roots(as_matrices(cl[:, : lmax + 1]))))
+    return np.sum(parts, axis=0)
 
-# %% ../../nbs/api/ringwise/probes.ipynb #e81dc97e
+# %% ../../nbs/api/ringwise/probes.ipynb #97156cd8
 def _cross_spectra(first: Array, second: Array, ell: Array) -> Array:
     "What each C_l (6, l) adds to the product of two of `RingSampler.transposed`."
     products = (first.conj()[:, None] * second).real
@@ -568,52 +588,88 @@ def _ground_shapes(filters: Filters) -> list[tuple[FieldFilter, int, Array]]:
         for probe in ground_probes(len(field.cycles), field.heights.shape[1])
     ]
 
-# %% ../../nbs/api/ringwise/probes.ipynb #988a5d62
-def _lost_between(probed: _ProbedSet, first: RingSampler, second: RingSampler) -> Array:
-    "The lost windows (row, 6, l), with the ground seen by `first` and its partner by `second`."
-    order = first.points.order
-    fields, shares = list(zip(probed.filters, FIELD_SLICES)), probed.filters[0].shares
-    lost = np.zeros((len(probed.factors), 6, order.lmax + 1))
-    for field, stokes, probe in progress(_ground_shapes(probed.filters), "ground"):
-        if not probed.factors[:, stokes].any():
-            continue
-        shape = np.zeros((3, len(shares), field.heights.shape[1]))
-        shape[stokes] = field.from_ground(probe)
-        ground = first.transposed(shares[:, None] * shape)
-        of_row = _weighted_samples(probed.factors, shape, shares)
-        for row, weighted in zip(lost, map(of_row, range(len(lost)))):
-            partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])
-            row += _cross_spectra(ground, second.transposed(partner), order.ell)
-    return lost
+# %% ../../nbs/api/ringwise/probes.ipynb #08dcc3c6
+class _Term(NamedTuple):
+    first: int  # the beam that sees the ground
+    second: int
+    factors: Array  # (row, 3, 3, m), times the term's share
 
-# %% ../../nbs/api/ringwise/probes.ipynb #35f43570
+
+def _terms(kernel: Kernel, factors: Array) -> tuple[list[Beam], list[_Term]]:
+    if kernel.is_round:
+        return [Beam()], [_Term(0, 0, _by_row(factors.real))]
+    beams = [beam for pair in kernel.beams for beam in pair]
+    firsts, pairs = np.unique(first_alike(beams, kernel.lmax), return_inverse=True)
+    pairs = pairs.reshape(-1, 2)
+    orders, counts = np.unique(np.r_[pairs, pairs[:, ::-1]], axis=0, return_counts=True)
+    # Between two channels the factors are complex: their form is not the same in both orders.
+    even, odd = _by_row(factors.real), 1j * _by_row(factors.imag)
+    return [beams[index] for index in firsts], [
+        _Term(a, b, share * (even + np.sign(b - a) * odd))
+        for (a, b), share in zip(orders, counts / counts.sum())
+    ]
+
+# %% ../../nbs/api/ringwise/probes.ipynb #8cfbe206
+def _lost_by_waves(placed: _FilteredSet) -> Array:
+    "The lost windows (row, 6, l), from each group of the ground's waves."
+    kernel, filters, centres = placed.model.kernel, placed.filters, placed.observation.rings.centres
+    assert centres is not None
+    (beams, terms), shares = _terms(kernel, placed.factors), filters[0].shares
+    is_read = shares[:, None] * (filters[0].heights + filters[1].heights) > 0
+    sky = RingSampler.of(kernel.theta, centres, is_read, order := Coefficients(kernel.lmax))
+    samplers, fields = list(map(sky.through, beams)), list(zip(filters, FIELD_SLICES))
+    lost = np.zeros((placed.factors.shape[2], 6, order.lmax + 1))
+    steps = list(product(terms, _ground_shapes(filters)))
+    for (a, b, factors), (field, stokes, probe) in progress(steps, "ground"):
+        if not factors[:, stokes].any():
+            continue
+        shape = np.zeros((3, len(shares), placed.nphi))
+        shape[stokes] = field.from_ground(probe)
+        ground = samplers[a].transposed(shares[:, None] * shape)
+        for row, weighted in zip(lost, _weighted_samples(factors, shape, shares)):
+            partner = np.concatenate([_ground_partner(f, weighted[part]) for f, part in fields])
+            row += _cross_spectra(ground, samplers[b].transposed(partner), order.ell)
+    return lost * kernel.beam_power if kernel.is_round else lost
+
+# %% ../../nbs/api/ringwise/probes.ipynb #6dfce241
 _STOKES_OF_FIELD = np.array(  # (T, E or B; its Stokes parameter; that of the scanned sky)
     [np.diag([1, 0, 0]), np.diag([0, 1, 1]), [[0, 0, 0], [0, 0, -1], [0, 1, 0]]]
 )
 
 
-def _lost_products(filters: Filters, samples: Array) -> Array:
-    "What the ground takes from the products (3, 3, m) of the modes of `samples` (3, ring, nphi)."
-    shares, fields = filters[0].shares[:, None], list(zip(filters, FIELD_SLICES))
-    own, ground = (np.empty(samples.shape, np.float32) for _ in range(2))
-    for field, part in fields:
-        own[part] = within = field.within(samples[part])
-        ground[part] = field.ground_part(shares * within)
-    first, second = (scipy.fft.rfft(each, norm="forward") for each in (ground, 2 * own - ground))
-    return np.einsum("srm,trm->stm", first.conj() * shares.astype(np.float32), second)
+def _ground_and_partner(filters: Filters, samples: Array) -> tuple[Array, Array]:
+    "The modes (ring, 3, m) of g and of 2 A d - g, for the `samples` d (3, ring, nphi)."
+    both = np.empty((2, *samples.shape), np.float32)
+    for field, part in zip(filters, FIELD_SLICES):
+        both[1, part] = own = field.within(samples[part])
+        both[0, part] = field.ground_part(own, field.shares)
+    both[1] *= 2
+    both[1] -= both[0]
+    ground, partner = _modes_of(both).swapaxes(1, 2)
+    return ground, partner
 
-# %% ../../nbs/api/ringwise/probes.ipynb #035b5095
-def _lost_by_bin(probed: _ProbedSet, ell: Array, amplitudes: Array, count: int) -> Array:
-    "The mean loss (row, 6) over `count` skies with these `amplitudes` at the multipoles `ell`."
-    roots, scan = np.zeros((ell[-1] + 1, 3, 1)), _scanner(probed, int(ell[-1]), False)
-    roots[ell, :2] = amplitudes[:, None, None]
-    each = (_lost_products(probed.filters, scan(roots, [ell[0], k])[0]) for k in range(count))
-    total = sum(each, np.zeros(()))[..., : probed.factors.shape[3]]
-    sums = np.tensordot(probed.factors, total, (3, 2)).real / count
+# %% ../../nbs/api/ringwise/probes.ipynb #0d6dc030
+def _lost_by_bin(
+    placed: _FilteredSet, beams: list[Beam], terms: list[_Term], power: Array, count: int
+) -> Array:
+    "The mean loss (row, 6) over `count` skies with this `power` (l,) in T and in E."
+    roots, scan = (
+        np.sqrt(power)[:, None, None] * [[1], [1], [0]],
+        _scanner(placed, len(power) - 1, beams),
+    )
+    totals = np.zeros((len(terms), placed.factors.shape[1], 3, 3), complex)
+    for sky in range(count):
+        modes = [
+            _ground_and_partner(placed.filters, each)
+            for each in scan(roots, [power.nonzero()[0][0], sky])
+        ]
+        for (a, b, _), total in zip(terms, totals):
+            add_products(modes[b][1], modes[a][0], placed.filters[0].shares / count, total)
+    sums = sum(np.tensordot(term.factors, total, 1).real for term, total in zip(terms, totals))
     lost = np.einsum("rabst,xas,ybt->rxy", sums, _STOKES_OF_FIELD, _STOKES_OF_FIELD)
     return lost[:, ROWS, COLUMNS] + (np.array(ROWS) != COLUMNS) * lost[:, COLUMNS, ROWS]
 
-# %% ../../nbs/api/ringwise/probes.ipynb #5561b3ae
+# %% ../../nbs/api/ringwise/probes.ipynb #82f1e0f8
 GROUND_SAMPLES = 400, 2500  # the range of N G
 GROUND_WORK = 9e8  # N G times the samples
 BIN_RATIO = 1.15
@@ -627,44 +683,36 @@ def _ground_bins(edges: Array, lmax: int) -> list[Array]:
     return [np.arange(*each) for each in pairwise(np.unique(np.round(cuts).astype(int)))]
 
 
-def _lost_in_bins(probed: _ProbedSet, edges: Array) -> Array:
-    kernel, rings, cycles = probed.model.kernel, probed.observation.rings, probed.filters[0].cycles
+def _lost_in_bins(placed: _FilteredSet, edges: Array) -> Array:
+    kernel, rings, cycles = placed.model.kernel, placed.observation.rings, placed.filters[0].cycles
     assert cycles is not None
-    beam = np.maximum(np.abs(kernel.beam_power).max(axis=0), 1e-300)
-
-    wanted = np.clip(GROUND_WORK / _sample_count(probed), *GROUND_SAMPLES)
+    beams, terms = _terms(kernel, placed.factors)
+    wanted = np.clip(GROUND_WORK / (rings.n_rings * placed.nphi), *GROUND_SAMPLES)
+    passed = np.maximum(np.abs(kernel.beam_power), 1e-300)
 
     def of_bin(ell: Array) -> Array:
         samples = min(rings.n_effective, 25 + 2 * ell[0]) / len(cycles)
-        count = max(1, round(wanted / samples))
-        power = beam[ell] / beam[ell].max() / dl_factor(ell)
-        lost = _lost_by_bin(probed, ell, np.sqrt(power), count) * beam[ell].max() / len(ell)
-        return lost[..., None] * dl_factor(ell) * kernel.beam_power[:, ell] / beam[ell]
+        if kernel.is_round:
+            power = passed[:, ell].max(axis=0) / passed[:, ell].max()
+            spread = kernel.beam_power[:, ell] / power.sum()
+        else:  # as bright as the beams are faint, to stay within single precision
+            power = 1 / passed[:, ell].max()
+            spread = passed[:, ell] / passed[:, ell].sum(axis=1, keepdims=True) / power
+        cl = np.r_[np.zeros(ell[0]), power / dl_factor(ell)]
+        lost = _lost_by_bin(placed, beams, terms, cl, max(1, round(wanted / samples)))
+        return lost[..., None] * dl_factor(ell) * spread
 
     with own_threads() as pool:
         each = list(in_order(of_bin, _ground_bins(edges, kernel.lmax), "ground", pool))
     return np.pad(np.concatenate(each, axis=2), ((0, 0), (0, 0), (2, 0)))
 
-# %% ../../nbs/api/ringwise/probes.ipynb #0bbc4759
+# %% ../../nbs/api/ringwise/probes.ipynb #f4bac5bc
+QUICK_WORK = 1e6  # band powers times samples
+
+
 def ground_windows(model: RingModel, factors: Array, edges: Array) -> Array:
     "What removing the ground takes from the windows (row, 6, l) of sums with these `factors`."
-    probed, order = _ProbedSet.of(model, factors.real), Coefficients(model.kernel.lmax)
-    if model.kernel.is_round and _is_slow(probed):
-        return _lost_in_bins(probed, edges)
-    sky = _sampler(probed.observation, probed.filters, order)
-    if model.kernel.is_round:
-        return _lost_between(probed, sky, sky) * model.kernel.beam_power
-    beams = [beam for pair in model.kernel.beams for beam in pair]
-    pairs = np.reshape(first_alike(beams, order.lmax), (-1, 2))
-    orders, counts = np.unique(np.r_[pairs, pairs[:, ::-1]], axis=0, return_counts=True)
-    # Between two channels the factors are complex: their form is not the same in both orders.
-    odd = 1j * _by_row(factors.imag)
-    lost = [
-        _lost_between(
-            replace(probed, factors=probed.factors + np.sign(b - a) * odd),
-            sky.through(beams[a]),
-            sky.through(beams[b]),
-        )
-        for a, b in orders
-    ]
-    return np.average(lost, axis=0, weights=counts)
+    placed = _FilteredSet(model, factors)
+    if factors.shape[2] * model.observation.rings.n_rings * placed.nphi > QUICK_WORK:
+        return _lost_in_bins(placed, edges)
+    return _lost_by_waves(placed)

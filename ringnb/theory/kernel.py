@@ -199,9 +199,7 @@ class Kernel:
         "Shapes of C_l (template, lmax + 1) to sums P_jk b_j b_k C_l (entry, mmax + 1, template)."
         if self.coupling is not None:
             whole, coupling = _before_coupling(self, self.coupling)
-            return (coupling.on_pairs if self.is_round else coupling.apply)(
-                whole.project(templates)
-            )
+            return coupling.apply(whole.project(templates))
         return _sums(self, [templates.multiply(row).tocsc() for row in _smoothing(self)])
 
     def adjoint(self, factors: Array) -> Array:
@@ -297,7 +295,7 @@ def _arrival(kernel: Kernel, entry: int, landing: Landing) -> tuple[int, int]:
     "The measured entry that one of the sky's becomes, and with which sign."
     if not landing.is_mirrored:
         return entry, 1
-    return MIRRORED_COMPONENT[entry], MIRROR_SIGNS[entry].item() * (-1 if kernel.odd else 1)
+    return MIRRORED_COMPONENT[entry], MIRROR_SIGNS[entry] * (-1 if kernel.odd else 1)
 
 # %% ../../nbs/api/theory/kernel.ipynb #0f8fedc5
 def _sums(kernel: Kernel, sources: Sequence[Array | scipy.sparse.csc_array]) -> Array:

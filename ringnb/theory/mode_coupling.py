@@ -5,95 +5,146 @@
 # %% ../../nbs/api/theory/mode_coupling.ipynb #7e4382fa
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..base.arrays import Array
 from ..base.checks import check_size
-from ..base.running import compiled
-from ..values.ring_spectra import MIRRORED_PAIR, PAIR_OF
+from ..base.running import compiled, in_order, own_threads
+from ..values.ring_spectra import PAIR_OF
 from ..values.taper import FieldFilter, Filters, Taper, pooled
 
 # %% auto #0
-__all__ = ['SLIGHT_LOSS', 'LITTLE_WORK', 'MIRRORED_COMPONENT', 'MIRROR_SIGNS', 'LEAK_MARGIN', 'ModeCoupling', 'mode_coupling',
-           'leak_bound']
+__all__ = ['MODES_PER_STRIP', 'SLIGHT_LOSS', 'LITTLE_WORK', 'MIRRORED_COMPONENT', 'MIRROR_SIGNS', 'LEAK_MARGIN', 'ModeCoupling',
+           'mode_coupling', 'leak_bound']
 
-# %% ../../nbs/api/theory/mode_coupling.ipynb #8723a006
+# %% ../../nbs/api/theory/mode_coupling.ipynb #86712b16
 @compiled
-def _fill_column(w: Array, u: Array, n: int, out: Array) -> None:
-    "A_mn of one ring, as (2, m), from `w` (2, 2 nphi), twice round, and `u` (template, 2, nphi)."
-    start, real, imaginary = u.shape[2] - n, out[0], out[1]
-    w_real, w_imaginary = w[0, start:], w[1, start:]
-    for m in range(len(real)):
-        real[m], imaginary[m] = w_real[m], w_imaginary[m]
-    for t in range(len(u)):
-        x, y, a, b = u[t, 0], u[t, 1], u[t, 0, n], u[t, 1, n]
-        if a or b:
-            for m in range(len(real)):
-                real[m] -= x[m] * a + y[m] * b
-                imaginary[m] -= y[m] * a - x[m] * b
+def _fill_columns(w: Array, u: Array, n: int, first: int, out: Array) -> None:
+    "A of one ring from m = `first`, in the columns n and -n: `out` (4, m) holds both in parts."
+    for row, (part, shift) in enumerate(((0, -n), (1, -n), (0, n), (1, n))):
+        start = np.uintp(u.shape[2] + first + shift)  # unsigned, so never wrapped
+        for m in range(np.uintp(out.shape[1])):
+            out[row, m] = w[part, start + m]
+    for t in range(0, len(u), 3):
+        a, b = (
+            (u[t, 0, n], u[t + 1, 0, n], u[t + 2, 0, n]),
+            (u[t, 1, n], u[t + 1, 1, n], u[t + 2, 1, n]),
+        )
+        if a == b == (0.0, 0.0, 0.0):
+            continue
+        for m in range(np.uintp(out.shape[1])):
+            xa = xb = ya = yb = 0.0
+            for k in range(3):
+                x, y = u[t + k, 0, np.uintp(first) + m], u[t + k, 1, np.uintp(first) + m]
+                xa, xb, ya, yb = xa + x * a[k], xb + x * b[k], ya + y * a[k], yb + y * b[k]
+            out[0, m], out[1, m] = out[0, m] - xa - yb, out[1, m] - ya + xb
+            out[2, m], out[3, m] = out[2, m] - xa + yb, out[3, m] - ya - xb
 
-# %% ../../nbs/api/theory/mode_coupling.ipynb #13dda8d3
+# %% ../../nbs/api/theory/mode_coupling.ipynb #121d3fa7
 @compiled
-def _add_ring(first: tuple, second: tuple, share: float, columns: Array, total: Array) -> None:
-    "Add to `total` (matrix, column, m): M of T alone; or of T, TP, P and the imaginary part of TP."
-    t, p = np.empty((2, total.shape[2])), np.empty((2, total.shape[2]))
-    for index, n in enumerate(columns):
-        _fill_column(first[0], first[1], n, t)
-        for m in range(total.shape[2]):
-            total[0, index, m] += share * (t[0, m] ** 2 + t[1, m] ** 2)
-        if len(total) > 1:
-            _fill_column(second[0], second[1], n, p)
-            for m in range(total.shape[2]):
-                total[1, index, m] += share * (t[0, m] * p[0, m] + t[1, m] * p[1, m])
-                total[2, index, m] += share * (p[0, m] ** 2 + p[1, m] ** 2)
-                total[3, index, m] += share * (t[0, m] * p[1, m] - t[1, m] * p[0, m])
+def _add_rings(of_t: tuple, of_p: tuple, shares: Array, first: int, total: Array) -> None:
+    "Add to `total` (n, matrix, sign, m): M of T alone; or of T, TP, P and Im TP."
+    t, p = np.empty((4, total.shape[3])), np.empty((4, total.shape[3]))
+    for ring, n in np.ndindex(len(shares), len(total)):
+        _fill_columns(of_t[0][ring], of_t[1][ring], n, first, t)
+        if total.shape[1] > 1:
+            _fill_columns(of_p[0][ring], of_p[1][ring], n, first, p)
+        for sign in range(2):
+            x, y, a, b, share = (
+                t[2 * sign],
+                t[2 * sign + 1],
+                p[2 * sign],
+                p[2 * sign + 1],
+                shares[ring],
+            )
+            out = total[n, 0, sign]
+            for m in range(len(x)):
+                out[m] += share * (x[m] ** 2 + y[m] ** 2)
+            for m in range(len(x) if total.shape[1] > 1 else 0):
+                total[n, 1, sign, m] += share * (x[m] * a[m] + y[m] * b[m])
+                total[n, 2, sign, m] += share * (a[m] ** 2 + b[m] ** 2)
+                total[n, 3, sign, m] += share * (x[m] * b[m] - y[m] * a[m])
+
+# %% ../../nbs/api/theory/mode_coupling.ipynb #07c41c4a
+MODES_PER_STRIP = 208
 
 
-def _exact_columns(spectra: list, shares: Array, columns: Array, modes: int) -> Array:
-    total = np.zeros((len(spectra) ** 2, len(columns), modes))
-    for ring in np.flatnonzero(shares):
-        parts = [(_apart(np.tile(w[ring], 2)), _apart(u[ring])) for w, u in spectra]
-        _add_ring(parts[0], parts[-1], shares[ring], columns, total)
-    return total.swapaxes(1, 2)
+def _spectra(field: FieldFilter) -> tuple[Array, Array]:
+    "w (ring, 2, k), from k = -(nphi // 2 + 1) to nphi, and u (ring, template, 2, m), in threes."
+    count, templates, nphi = field.removed.shape
+    w, u = (
+        np.empty((count, 2, nphi // 2 + 1 + nphi)),
+        np.zeros((count, -(-templates // 3) * 3, 2, nphi // 2 + 1)),
+    )
+    modes = scipy.fft.fft(field.heights, norm="forward")
+    for part, values in enumerate([modes.real, modes.imag]):
+        w[:, part, :-nphi], w[:, part, -nphi:] = values[:, -u.shape[3] :], values
+    modes = scipy.fft.rfft(field.removed, norm="ortho")
+    u[:, :templates, 0], u[:, :templates, 1] = modes.real, modes.imag
+    return w, u
 
 
-def _apart(modes: Array) -> Array:
-    return np.ascontiguousarray(np.stack([modes.real, modes.imag], axis=-2))
+def _exact_columns(spectra: list, shares: Array, columns: int, nphi: int) -> Array:
+    "The first `columns` of the matrices (matrix, sign, m, |n|)."
 
-# %% ../../nbs/api/theory/mode_coupling.ipynb #33bc0d66
+    def strip(first: int) -> Array:
+        total = np.zeros(
+            (columns, len(spectra) ** 2, 2, min(MODES_PER_STRIP, (nphi + 1) // 2 - first))
+        )
+        _add_rings(spectra[0], spectra[-1], shares, first, total)
+        return total
+
+    with own_threads() as pool:
+        strips = list(in_order(strip, range(0, (nphi + 1) // 2, MODES_PER_STRIP), "coupling", pool))
+    return np.moveaxis(np.concatenate(strips, axis=3), 0, 3)
+
+# %% ../../nbs/api/theory/mode_coupling.ipynb #f4341ad0
 SLIGHT_LOSS = 1e-4
 LITTLE_WORK = 3e8
 
 
-def _last_touched(spectra: list, shares: Array) -> int:
+def _last_touched(fields: Sequence[FieldFilter], spectra: list, shares: Array) -> int:
     "The last of the sky's modes on which the templates' effect is computed."
-    nphi = spectra[0][0].shape[1]
-    if sum(w.size + u.size for w, u in spectra) * nphi / 2 < LITTLE_WORK:
+    nphi = fields[0].heights.shape[1]
+    if sum(each.heights.size + each.removed.size for each in fields) * nphi / 2 < LITTLE_WORK:
         return nphi // 2
-    losses = [shares @ (np.abs(u[..., : nphi // 2 + 1]) ** 2).sum(axis=1) for _, u in spectra]
+    losses = [shares @ np.einsum("rtpm,rtpm->rm", u, u) for _, u in spectra]
     return int(np.flatnonzero(np.max(losses, axis=0) > SLIGHT_LOSS).max(initial=0))
 
 
-def _spectra(field: FieldFilter) -> tuple[Array, Array]:
-    return scipy.fft.fft(field.heights, norm="forward"), scipy.fft.fft(field.removed, norm="ortho")
+def _shifted_columns(spectra: list, shares: Array, nphi: int) -> Array:
+    "The matrices (matrix, sign, m, |n|) of the tapers alone."
+    t, p, modes, half = spectra[0][0], spectra[-1][0], (nphi + 1) // 2, nphi // 2 + 1
+    pairs = (
+        [(t, t), (t, p), (p, p), (t, p[:, ::-1] * [[1], [-1]])] if len(spectra) > 1 else [(t, t)]
+    )
+    powers = [shares @ np.einsum("rpk,rpk->rk", *pair) for pair in pairs]
+    runs = sliding_window_view(np.array(powers), half, axis=1)
+    return np.stack([runs[:, 1 : modes + 1, ::-1], runs[:, half : half + modes]], axis=1)
 
-
-def _shifted_columns(spectra: list, shares: Array, signed: Array, modes: int) -> Array:
-    "The matrices (matrix, sign, m, n) of the tapers alone."
-    t, p = spectra[0][0], spectra[-1][0]
-    powers = [shares @ np.abs(t) ** 2]
-    if len(spectra) > 1:
-        crossed = shares @ (t.conj() * p)
-        powers += [crossed.real, shares @ np.abs(p) ** 2, crossed.imag]
-    return np.take(powers, np.arange(modes)[:, None] - signed[:, None], axis=1, mode="wrap")
-
-# %% ../../nbs/api/theory/mode_coupling.ipynb #8bf5c265
-_MATRIX_OF = [0, 2, 2, 1, 1, 2]  # for each pair
+# %% ../../nbs/api/theory/mode_coupling.ipynb #dd64f3b7
 MIRRORED_COMPONENT = [0, 2, 1, 4, 3, 5, 7, 6, 8]
-MIRROR_SIGNS = np.array([1, 1, 1, 1, 1, 1, -1, -1, 1])[:, None, None]
+MIRROR_SIGNS = [1, 1, 1, 1, 1, 1, -1, -1, 1]
+_IS_ODD = [0, 0, 1, 0, 1, 0, 1, 0, 0]
+
+
+def _sums_and_differences(components: Array) -> Array:
+    "Those of the `components` that change places. It is its own inverse."
+    out = np.array(components, order="C")
+    for first, second in enumerate(MIRRORED_COMPONENT[: len(out)]):
+        if first < second:
+            one, other = 0.5**0.5 * out[first], 0.5**0.5 * out[second]
+            out[first], out[second] = one + other, one - other
+    return out
+
+# %% ../../nbs/api/theory/mode_coupling.ipynb #50e6857a
+_MATRIX_OF = [0, 2, 2, 1, 1, 2]  # for each pair
 _SKEW = [(3, 6, -1), (4, 7, -1), (6, 3, 1), (7, 4, 1)]  # to, from, and the sign
 
 
@@ -101,61 +152,60 @@ _SKEW = [(3, 6, -1), (4, 7, -1), (6, 3, 1), (7, 4, 1)]  # to, from, and the sign
 class ModeCoupling:
     "The linear map from the spectra of whole rings to those of filtered ones."
 
-    matrices: tuple[Array, ...]  # each (sign of n, m, |n|): for T, T with P, and P
+    matrices: tuple[Array, ...]  # each (even or odd, m, |n|): for T, T with P, and P
     skew: Array | None = None  # the imaginary part of the second
 
-    def cut(self, mmax: int, nmax: int) -> ModeCoupling:
-        "The part from the sky's modes up to `nmax` to the measured ones up to `mmax`."
-        part = np.s_[:, : mmax + 1, : nmax + 1]
+    def _sliced(self, part: Any) -> ModeCoupling:
         skew = None if self.skew is None else self.skew[part]
         return ModeCoupling(tuple(each[part] for each in self.matrices), skew)
 
+    def cut(self, mmax: int, nmax: int) -> ModeCoupling:
+        "The part from the sky's modes up to `nmax` to the measured ones up to `mmax`."
+        return self._sliced(np.s_[:, : mmax + 1, : nmax + 1])
+
     def odd(self) -> ModeCoupling:
         "That of a kernel which changes sign with the sky's mode."
-        signs = np.array([1, -1])[:, None, None]
-        skew = None if self.skew is None else signs * self.skew
-        return ModeCoupling(tuple(signs * each for each in self.matrices), skew)
+        return self._sliced(np.s_[::-1])
 
-    def on_pairs(self, sums: Array) -> Array:
-        "The real part, from (pair, n, column) to (pair, m, column)."
-        both = zip((self.matrices[index] for index in _MATRIX_OF), sums, sums[MIRRORED_PAIR])
-        return np.array([plus @ own + minus @ mirrored for (plus, minus), own, mirrored in both])
-
-    def _terms(self) -> list[tuple[int, int, int, Array]]:
-        terms = [(c, c, 1, self.matrices[_MATRIX_OF[pair]]) for c, pair in enumerate(PAIR_OF)]
-        return terms if self.skew is None else terms + [(*each, self.skew) for each in _SKEW]
+    def _terms(self, count: int) -> list[tuple[int, int, int, Array]]:
+        terms = [(c, c, 1, self.matrices[_MATRIX_OF[PAIR_OF[c]]]) for c in range(count)]
+        if self.skew is not None and count == 9:
+            terms += [(*each, self.skew) for each in _SKEW]
+        return [(to, source, sign, both[_IS_ODD[source]]) for to, source, sign, both in terms]
 
     def apply(self, components: Array) -> Array:
-        "From (9, n, column) to (9, m, column)."
-        both = np.stack([components, MIRROR_SIGNS * components[MIRRORED_COMPONENT]], axis=1)
-        total = np.zeros((9, self.matrices[0].shape[1], components.shape[2]))
-        for to, source, sign, matrix in self._terms():
-            total[to] += sign * (matrix @ both[source]).sum(axis=0)
-        return total
+        "From (9, n, column) to (9, m, column). The first six alone get the real part of M."
+        sources = _sums_and_differences(components)
+        total = np.zeros((len(sources), self.matrices[0].shape[1], sources.shape[2]))
+        for to, source, sign, matrix in self._terms(len(sources)):
+            total[to] += sign * (matrix @ sources[source])
+        return _sums_and_differences(total)
 
     def adjoint(self, factors: Array) -> Array:
         "From factors on the components (9, m, row) to factors on (9, n, row)."
-        both = np.zeros((9, 2, self.matrices[0].shape[2], factors.shape[2]))
-        for to, source, sign, matrix in self._terms():
-            both[source] += sign * (matrix.swapaxes(1, 2) @ factors[to])
-        return both[:, 0] + MIRROR_SIGNS * both[MIRRORED_COMPONENT, 1]
+        factors = _sums_and_differences(factors)
+        total = np.zeros((9, self.matrices[0].shape[2], factors.shape[2]))
+        for to, source, sign, matrix in self._terms(9):
+            total[source] += sign * (matrix.T @ factors[to])
+        return _sums_and_differences(total)
 
-# %% ../../nbs/api/theory/mode_coupling.ipynb #eb592550
+# %% ../../nbs/api/theory/mode_coupling.ipynb #339a3509
 def mode_coupling(filters: Filters, taper: Taper) -> ModeCoupling:
     "The coupling by these `filters`, without their removal of the ground."
     count, nphi = filters[0].heights.shape
     fields, modes = filters[: 2 - (filters[0] is filters[1])], (nphi + 1) // 2
     check_size("the coupling of modes", (len(fields) ** 2, modes, nphi), "use fewer samples")
     spectra, shares = list(map(_spectra, fields)), pooled(filters[0].shares, count)
-    signed = np.outer([1, -1], np.arange(nphi // 2 + 1))
-    matrices = _shifted_columns(spectra, shares, signed, modes)
-    touched = slice(_last_touched(spectra, shares) + 1)
-    exact = _exact_columns(spectra, shares, signed[:, touched].ravel() % nphi, modes)
-    matrices[..., touched] = exact.reshape(len(exact), modes, 2, -1).swapaxes(1, 2)
-    matrices[:, 1, :, -2 * signed[1] % nphi == 0] = 0  # zero and Nyquist are their own mirrors
+    matrices, touched = (
+        _shifted_columns(spectra, shares, nphi),
+        _last_touched(fields, spectra, shares) + 1,
+    )
+    matrices[..., :touched] = _exact_columns(spectra, shares, touched, nphi)
+    matrices[:, 1, :, 2 * np.arange(nphi // 2 + 1) % nphi == 0] = 0  # their own mirrors
     t, p = taper.t_mmin, taper.p_mmin
     for matrix, mmin in zip(matrices, [t, max(t, p), p, max(t, p)]):
         matrix[..., :mmin] = 0
+        matrix[0], matrix[1] = matrix[0] + matrix[1], matrix[0] - matrix[1]
     if len(fields) == 1:
         return ModeCoupling((matrices[0],) * 3)
     return ModeCoupling(tuple(matrices[:3]), matrices[3])
@@ -168,10 +218,10 @@ def leak_bound(coupling: ModeCoupling, signal: Array, last: int) -> Array:
     "The most power (m, 3) that lower modes bring to each, given the measured `signal` (m, 3)."
     m, bounds = np.arange(len(signal)), []
     for matrix, power in zip(coupling.matrices[::2], [signal[:, 0], signal[:, 1:].mean(axis=1)]):
-        spread = matrix[0, :, : len(m)] + matrix[1, :, : len(m)]
+        spread = matrix[0, :, : len(m)]
         tail = np.cumsum(spread[len(m) // 2, : len(m) // 2])
         core = np.sum(tail > 0.03 * spread[len(m) // 2].sum())
         source = power / np.maximum(spread.sum(axis=1), 0.01)
-        is_leak = m < np.maximum(m - core, m * (m > last) * (m <= last + core + 1))[:, None]
-        bounds.append(LEAK_MARGIN * (spread * is_leak) @ source)
-    return np.transpose(bounds)[:, [0, 1, 1]]
+        stops = np.maximum(m - core, m * (m > last) * (m <= last + core + 1))
+        bounds.append([row[:stop] @ source[:stop] for row, stop in zip(spread, stops)])
+    return LEAK_MARGIN * np.transpose(bounds)[:, [0, 1, 1]]

@@ -20,7 +20,7 @@ from ..values.sky_spectra import as_matrices
 
 # %% auto #0
 __all__ = ['PARTS', 'Coefficients', 'draw_white', 'covariance_roots', 'per_multipole', 'random_skies', 'draw_skies', 'SkyPoints',
-           'BeamedPoints', 'pixel_transform', 'rotated_skies']
+           'term_readouts', 'BeamedPoints', 'healpix_geometry', 'pixel_transform', 'rotated_skies']
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #ee7539b2
 PARTS = (slice(0, 1), slice(1, 3))
@@ -38,10 +38,14 @@ class Coefficients:
         return healpy_multipoles(self.lmax)
 
     @cached_property
+    def starts(self) -> Array:
+        "The first of each n, and the end."
+        return np.r_[0, np.cumsum(np.arange(self.lmax + 1, 0, -1))]
+
+    @cached_property
     def waves(self) -> list[slice]:
         "Those of each n."
-        stops = np.cumsum(np.arange(self.lmax + 1, 0, -1)).tolist()
-        return list(map(slice, [0, *stops], stops))
+        return list(map(slice, self.starts.tolist(), self.starts[1:].tolist()))
 
     @cached_property
     def scale(self) -> Array:
@@ -56,11 +60,11 @@ class Coefficients:
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #5a942fa2
 def draw_white(shape: tuple[int, ...], rng: np.random.Generator, *, gaussian: bool) -> Array:
     "Complex numbers whose real and imaginary parts are each normal, or else each 1 or -1."
-    parts = (
-        rng.standard_normal((*shape, 2))
-        if gaussian
-        else 2.0 * rng.integers(2, size=(*shape, 2)) - 1
-    )
+    if gaussian:
+        parts = rng.standard_normal((*shape, 2))
+    else:
+        parts = np.multiply(rng.integers(2, size=(*shape, 2), dtype=np.int32), 2.0)
+        parts -= 1
     return parts.view(complex)[..., 0]
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #2d5fbce2
@@ -71,8 +75,13 @@ def covariance_roots(covariances: Array) -> Array:
 
 
 def per_multipole(matrices: Array, order: Coefficients, skies: Array) -> Array:
-    "`matrices` (l, field, field) times `skies`."
-    return np.einsum("cxy,yck->xck", matrices[order.ell], skies)
+    "Real `matrices` (l, field, field) times `skies`."
+    given = np.ascontiguousarray(skies).view(skies.real.dtype)
+    found = np.empty((matrices.shape[1], *given.shape[1:]), given.dtype)
+    for n, rows in enumerate(order.waves):
+        own = matrices[n : order.lmax + 1].astype(given.dtype, copy=False)
+        np.matmul(own, given[:, rows].swapaxes(0, 1), out=found[:, rows].swapaxes(0, 1))
+    return found.view(skies.dtype)
 
 
 def random_skies(
@@ -125,6 +134,20 @@ def _turned(values: Array, turns: Array) -> Array:
     return np.array([turned.real, turned.imag])
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #771f7f36
+def term_readouts(terms: BeamTerms, chi: Array, fields: int) -> Iterator[tuple[int, Array, Array]]:
+    "For each term: its spin, its mixing (2, field, l) of the fields, and its readout at `chi`."
+    for n, beta in terms.items():
+        turn = np.array([[beta.real, -beta.imag], [beta.imag, beta.real]])
+        turn[1] *= -1 if n > 0 else 1
+        phases = np.exp(1j * n * chi) * (-1 if n == 0 else (-1) ** min(n, 0))
+        readout = np.array([phases, phases * (-1j if n > 0 else 1j)])
+        if fields == 2:
+            yield abs(n), turn, np.array([readout.real, readout.imag])
+        elif n <= 0:
+            rows = slice(2 if n else 1)
+            yield -n, turn[rows, :1] * (-2 if n else -1), readout.real[None, rows]
+
+
 @dataclass(frozen=True, eq=False)
 class BeamedPoints:
     "The Y of some `points`, through a beam that turns with their axes."
@@ -137,19 +160,6 @@ class BeamedPoints:
         first, *others = self.terms.values()
         return None if others or np.iscomplexobj(first) else first[self.points.order.ell]
 
-    def _each(self, fields: int) -> Iterator[tuple[int, Array, Array]]:
-        "For each term: its spin, its mixing (2, field, l) of the fields, and its readout."
-        for n, beta in self.terms.items():
-            turn = np.array([[beta.real, -beta.imag], [beta.imag, beta.real]])
-            turn[1] *= -1 if n > 0 else 1
-            phases = np.exp(1j * n * self.chi) * (-1 if n == 0 else (-1) ** min(n, 0))
-            readout = np.array([phases, phases * (-1j if n > 0 else 1j)])
-            if fields == 2:
-                yield abs(n), turn, np.array([readout.real, readout.imag])
-            elif n <= 0:
-                rows = slice(2 if n else 1)
-                yield -n, turn[rows, :1] * (-2 if n else -1), readout.real[None, rows]
-
     def _transform(self, name: str, spin: int, key: str, array: Array) -> Array:
         blocks = np.ascontiguousarray(array)[None] if spin else np.ascontiguousarray(array)[:, None]
         return np.vstack([self.points.transform(name, spin, **{key: each}) for each in blocks])
@@ -159,7 +169,7 @@ class BeamedPoints:
         if (window := self._window()) is not None:
             return self.points.forward(sky * window)
         order, values = self.points.order, np.zeros((len(sky), len(self.chi)))
-        for spin, turn, readout in self._each(len(sky)):
+        for spin, turn, readout in term_readouts(self.terms, self.chi, len(sky)):
             alm = (turn[..., order.ell] * sky).sum(axis=1) / order.scale
             values += (readout * self._transform("synthesis_general", spin, "alm", alm)).sum(axis=1)
         return values
@@ -170,7 +180,7 @@ class BeamedPoints:
             return self.points.transposed(values) * window
         order = self.points.order
         sky = np.zeros((len(values), len(order.ell)), complex)
-        for spin, turn, readout in self._each(len(values)):
+        for spin, turn, readout in term_readouts(self.terms, self.chi, len(values)):
             maps = (readout * values[:, None]).sum(axis=0)
             alm = self._transform("adjoint_synthesis_general", spin, "map", maps)
             sky += (turn[..., order.ell] * alm[:, None]).sum(axis=0)
@@ -178,7 +188,8 @@ class BeamedPoints:
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #be33480c
 @cache
-def _healpix_geometry(nside: int) -> dict[str, Array]:
+def healpix_geometry(nside: int) -> dict[str, Array]:
+    "The `theta`, `phi0`, `nphi` and `ringstart` of each ring of pixels."
     from ducc0.healpix import Healpix_Base
 
     return Healpix_Base(nside, "RING").sht_info()
@@ -190,7 +201,7 @@ def pixel_transform(name: str, nside: int, lmax: int, **source: Array) -> Array:
 
     ((key, array),) = source.items()
     options = {key: np.ascontiguousarray(array), "spin": 2 * array.shape[1] - 2, "lmax": lmax}
-    return getattr(ducc0.sht, name)(**options, **_healpix_geometry(nside))
+    return getattr(ducc0.sht, name)(**options, **healpix_geometry(nside))
 
 # %% ../../nbs/api/theory/sky_coefficients.ipynb #c3b4eda3
 def rotated_skies(skies: Array, order: Coefficients, rotation: Array | None) -> Array:

@@ -23,9 +23,8 @@ from .sky_spectra import COLUMNS, ROWS, as_matrices
 from .taper import Taper, check_joinable, joined_taper, kept_power, tapered_count
 
 # %% auto #0
-__all__ = ['STOKES_TO_SPIN', 'PAIR_OF', 'MIRRORED_PAIR', 'SKY_TO_SPIN', 'COUPLING', 'field_powers', 'DriftMoments',
-           'mean_moments', 'same_moments', 'RingSpectra', 'check_alike', 'check_addable', 'to_components',
-           'to_hermitian', 'spin_covariance']
+__all__ = ['STOKES_TO_SPIN', 'PAIR_OF', 'SKY_TO_SPIN', 'COUPLING', 'field_powers', 'DriftMoments', 'mean_moments', 'same_moments',
+           'RingSpectra', 'check_alike', 'check_addable', 'to_components', 'to_hermitian', 'spin_covariance']
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #808df5e8
 STOKES_TO_SPIN = np.array([[1, 0, 0], [0, 1, 1j], [0, 1, -1j]])
@@ -340,7 +339,6 @@ def to_hermitian(components: Array) -> Array:
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #5a7f8230
 PAIR_OF = np.array([0, 1, 2, 3, 4, 5, 3, 4, 5])
-MIRRORED_PAIR = np.array([0, 2, 1, 4, 3, 5])
 
 # %% ../../nbs/api/values/ring_spectra.ipynb #919b06b1
 SKY_TO_SPIN = np.array([[1, 0, 0], [0, -1, -1j], [0, -1, 1j]])

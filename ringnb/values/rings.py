@@ -380,8 +380,9 @@ def full_coverage(rings: Rings) -> Array:
 def variance_factors(rings: Rings) -> Array:
     "Each sample's noise variance over that which a `Noise` states, (ring, 2, nphi). NaN in holes."
     weights = ring_weights(rings)
-    depth = full_coverage(rings) * (weights / weights[weights > 0].mean())[:, None, None]
-    return 1 / np.where(depth > 0, depth, np.nan)
+    depth = coverage_cube(rings.coverage) * (weights / weights[weights > 0].mean())[:, None, None]
+    depth[depth == 0] = np.nan
+    return np.broadcast_to(1 / depth, (rings.n_rings, 2, rings.nphi))
 
 
 def ring_shares(value: RingSet) -> Array:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # %% auto #0
-__all__ = ['SkyMap', 'pixel_coverage', 'pixel_variances', 'healpix_window', 'FilteredSky']
+__all__ = ['SkyMap', 'pixel_coverage', 'pixel_variances', 'healpix_window', 'own_window', 'FilteredSky']
 
 # %% ../../nbs/api/values/sky_map.ipynb #549b591d
 def _as_pixels(pixels: ArrayLike) -> Array:
@@ -346,6 +346,11 @@ def healpix_window(nside: int, lmax: int) -> Array:
             ahead -= (ell**2 - s**2) / max(ell, 1) * before
             before, d = d, ahead * (ell + 1) / ((ell + 1) ** 2 - s**2)
     return sealed(np.sqrt(np.maximum(power, 0)))
+
+# %% ../../nbs/api/values/sky_map.ipynb #8d694914
+def own_window(sky_map: SkyMap, lmax: int) -> Array:
+    "The window (2, lmax + 1) by which this map's pixels smooth the sky."
+    return healpix_window(sky_map.nside, lmax) if sky_map.pixel_window else np.ones((2, lmax + 1))
 
 # %% ../../nbs/api/values/sky_map.ipynb #5ba0bd1b
 @dataclass(frozen=True, repr=False, eq=False)

@@ -40,6 +40,7 @@ from ringnb.values.rings import (
     under_masks_of,
 )
 from ringnb.values.taper import (
+    Filters,
     Removal,
     Taper,
     field_filters,
@@ -52,7 +53,7 @@ from ringnb.values.taper import (
 
 # %% auto #0
 __all__ = ['SAMPLES_PER_STEP', 'RINGS_WATCHED', 'MOST_UNCORRECTED', 'BRIGHTEST_GROUND', 'WATCHED_BLOCK', 'split_pairs',
-           'mean_over_pairs', 'SplitSpectra', 'check_same_splits', 'without_ground', 'measure_splits',
+           'mean_over_pairs', 'SplitSpectra', 'check_same_splits', 'add_products', 'without_ground', 'measure_splits',
            'measure_ring_spectra']
 
 # %% ../../nbs/api/values/split_spectra.ipynb #39f274c1
@@ -73,6 +74,7 @@ class SplitSpectra:
     mean: RingSpectra
     products: Array  # (split, split, m, 3, 3)
     centred: bool = False  # whether whole rings have had their mean at each phi subtracted
+    filters: Filters | None = None  # those of the mean's taper, if they are at hand
 
     @classmethod
     def of(cls, spectra: RingSpectra) -> SplitSpectra:
@@ -128,7 +130,7 @@ def _mean_products(
             # Without noise the last modes can round to zero, which is kept for blank rings.
             last[chunk] += mark * np.maximum(power, 1e-40 * np.abs(each[..., 1]) ** 2) / count
         for a, b in combinations_with_replacement(range(count), 2):
-            _add_products(fourier[a], fourier[b], shares[chunk], stokes[a, b])
+            add_products(fourier[a], fourier[b], shares[chunk], stokes[a, b])
     for a, b in combinations(range(count), 2):
         stokes[b, a] = dagger(stokes[a, b])
     # The sky hides the noise far less in polarization.
@@ -137,7 +139,8 @@ def _mean_products(
 
 
 @compiled
-def _add_products(first: Array, second: Array, shares: Array, total: Array) -> None:
+def add_products(first: Array, second: Array, shares: Array, total: Array) -> None:
+    "Add to `total` (m, 3, 3) the mean of conj(first) second, for modes (ring, 3, m)."
     for ring in range(len(shares)):
         for m in range(len(total)):
             for j in range(3):
@@ -211,11 +214,10 @@ def _mean_drift(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> 
     return DriftMoments.of(np.mean(drifts, axis=0), shares)
 
 # %% ../../nbs/api/values/split_spectra.ipynb #2c3f82b6
-def _prepared(splits: Sequence[Rings], shares: Array, taper: Taper | None) -> list[Array]:
+def _prepared(splits: Sequence[Rings], filters: Filters | None) -> list[Array]:
     samples = [_still_samples(each) for each in splits]
-    if taper is None:
+    if filters is None:
         return samples
-    filters = field_filters(taper, shares, splits[0].centres)
     return [filtered_samples(filters, tqu.swapaxes(0, 1)).swapaxes(0, 1) for tqu in samples]
 
 # %% ../../nbs/api/values/split_spectra.ipynb #84a22908
@@ -327,7 +329,8 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
         weights = as_weights(product ** (1 / len(splits)), rings.n_rings, "rings")
     shares = ring_shares(rings) if weights is None else weights / weights.sum()
     taper = make_taper(splits, removal := removal or Removal())
-    samples, ground = _prepared(splits, shares, taper), None
+    filters = None if taper is None else field_filters(taper, shares, rings.centres)
+    samples, ground = _prepared(splits, filters), None
     centred = taper is None and _drops_mean(rings.centres, shares, removal)
     blank = [~tqu.any(axis=(1, 2)) for tqu in samples if centred]
     if taper is None and on_one_parallel(rings.centres, shares > 0):
@@ -354,7 +357,7 @@ def measure_splits(splits: Sequence[Rings], removal: Removal | None = None) -> S
         cuts=listed_cuts(cut for each in splits for cut in each.cuts),
         **_noise_of(splits),
     )
-    return SplitSpectra(mean, products, centred)
+    return SplitSpectra(mean, products, centred, filters)
 
 # %% ../../nbs/api/values/split_spectra.ipynb #fbdf0608
 def measure_ring_spectra(

@@ -16,7 +16,7 @@ import scipy.fft
 from scipy.ndimage import convolve1d, minimum_filter1d
 
 from ..base.arrays import Array, Frozen, as_array, assign, sealed
-from ..base.checks import as_count, as_multipole
+from ..base.checks import as_count, first_modes
 from ..base.messages import argument
 from ..base.running import compiled_sums
 from .rings import Rings, coverage_cube, ring_weights
@@ -56,11 +56,7 @@ class Removal(NamedTuple):
     @property
     def first_modes(self) -> tuple[int, int]:
         "The first mode that is kept, in T and in polarization."
-        if np.shape(self.mmin) not in ((), (2,)):
-            raise ValueError(
-                f"mmin must be one number, or a pair for T and polarization, not {self.mmin}"
-            )
-        t, p = (as_multipole("mmin", m) for m in np.broadcast_to(self.mmin, 2).tolist())
+        t, p = first_modes(self.mmin).tolist()
         return max(t, 2), p
 
     @property
@@ -236,16 +232,20 @@ def joined_taper(parts: Sequence[Taper | None], counts: Sequence[int]) -> Taper:
 
     return replace(first, heights=joined("heights"), depths=joined("depths", len(first.depths)))
 
-# %% ../../nbs/api/values/taper.ipynb #a635dda8
+# %% ../../nbs/api/values/taper.ipynb #a2f346d4
 @compiled_sums
-def _subtract_templates(removed: Array, samples: Array, out: Array) -> None:
-    for ring, series, template in np.ndindex(samples.shape[1], len(samples), removed.shape[1]):
-        u, source = removed[ring % len(removed), template], samples[series, ring]
-        target, amplitude = out[series, ring], 0 * source[0]
-        for i in range(len(u)):
-            amplitude += u[i] * source[i]
-        for i in range(len(u)):
-            target[i] -= amplitude * u[i]
+def _filter_rings(heights: Array, removed: Array, samples: Array, out: Array) -> None:
+    for ring, series in np.ndindex(out.shape[1], len(out)):
+        source, target = samples[series, ring % samples.shape[1]], out[series, ring]
+        own = heights[ring % len(heights)]
+        for i in range(len(own)):
+            target[i] = own[i] * source[i]
+        for template in range(removed.shape[1]):
+            u, amplitude = removed[ring % len(removed), template], 0 * source[0]
+            for i in range(len(u)):
+                amplitude += u[i] * source[i]
+            for i in range(len(u)):
+                target[i] -= amplitude * u[i]
 
 # %% ../../nbs/api/values/taper.ipynb #98a15938
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -260,31 +260,30 @@ class FieldFilter:
 
     def within(self, samples: Array) -> Array:
         "A: the part that acts within each ring."
-        out = np.multiply(self.heights, samples, order="C")
-        stack = np.broadcast_to(samples, out.shape).reshape(-1, *out.shape[-2:])
-        _subtract_templates(self.removed, np.ascontiguousarray(stack), out.reshape(stack.shape))
-        return out
+        stack = np.ascontiguousarray(samples).reshape(-1, *samples.shape[-2:])
+        shape = max(len(self.heights), stack.shape[1]), stack.shape[2]
+        out = np.empty((len(stack), *shape), np.result_type(stack, float))
+        _filter_rings(self.heights, self.removed, stack, out)
+        return out.reshape(*samples.shape[:-2], *shape)
 
     def from_ground(self, amplitudes: Array) -> Array:
         "H, on amplitudes (..., cycle * nphi)."
         assert self.cycles is not None and self.root is not None
         ground = (amplitudes @ self.root.T).reshape(*amplitudes.shape[:-1], len(self.cycles), -1)
-        return self.within(self.cycles.T @ ground)
+        is_steady = len(self.cycles) == 1 < len(self.heights)  # the same in every ring
+        return self.within(ground if is_steady else self.cycles.T @ ground)
 
-    def ground_part(self, filtered: Array) -> Array:
-        "H H^T x, given A x."
+    def ground_part(self, filtered: Array, weights: Array | float = 1.0) -> Array:
+        "H H^T times x with these `weights` (ring,), given A x."
         assert self.cycles is not None and self.root is not None
-        sums = (self.cycles @ filtered).reshape(*filtered.shape[:-2], -1)
+        sums = (weights * self.cycles @ filtered).reshape(*filtered.shape[:-2], -1)
         return self.from_ground(sums @ self.root)
 
     def __call__(self, samples: Array) -> Array:
         own = self.within(samples)
-        return own if self.root is None else own - self.ground_part(self.shares[:, None] * own)
-
-    def transposed(self, samples: Array) -> Array:
-        "The transpose of the whole filter."
-        own = self.within(samples)
-        return own if self.root is None else own - self.shares[:, None] * self.ground_part(own)
+        if self.root is not None:
+            own -= self.ground_part(own, self.shares)
+        return own
 
 # %% ../../nbs/api/values/taper.ipynb #38f28db8
 INDISTINCT = 1e-10
@@ -333,10 +332,11 @@ def field_filters(taper: Taper, shares: Array, centres: Array | None) -> Filters
     return first, first if is_shared else one(-1, taper.p_mmin)
 
 
-def filtered_samples(filters: Filters, samples: Array, transposed: bool = False) -> Array:
-    "Samples (..., 3, ring, nphi) after the filters, or their transposes."
-    steps = [each.transposed if transposed else each for each in filters]
-    parts = [step(samples[..., part, :, :]) for step, part in zip(steps, FIELD_SLICES)]
+def filtered_samples(filters: Filters, samples: Array) -> Array:
+    "Samples (..., 3, ring, nphi) after the filters."
+    if filters[0] is filters[1]:
+        return filters[0](samples)
+    parts = [each(samples[..., part, :, :]) for each, part in zip(filters, FIELD_SLICES)]
     return np.concatenate(parts, axis=-3)
 
 # %% ../../nbs/api/values/taper.ipynb #db055d81
@@ -382,7 +382,9 @@ def _noise_in_ground(field: FieldFilter, sigmas: Array, variances: Array) -> Arr
     shares, total = field.shares[:, None], np.zeros(len(variances))
     for shape in map(field.from_ground, ground_probes(len(field.cycles), sigmas.shape[1])):
         noisy = field.within(_times_noise(shares * shape, sigmas, variances))
-        total += _mean_product(shape, 2 * noisy - field.ground_part(shares * noisy), field.shares)
+        total += _mean_product(
+            shape, 2 * noisy - field.ground_part(noisy, field.shares), field.shares
+        )
     return total
 
 # %% ../../nbs/api/values/taper.ipynb #a2b646b2

@@ -73,7 +73,7 @@ def test_a_torus_whose_filters_are_too_large_to_keep_takes_the_general_route(mon
 
     channel = rn.Channel("95", day(0, masked=False), frequency=95, beam=BEAM, noise=NOISE)
     wanted = rn.estimate_channels([channel], BANDS, fiducial=SKY)
-    monkeypatch.setattr(torus_route, "check_size", refuse)
+    monkeypatch.setattr(torus_route, "check_memory", refuse)
     found = rn.estimate_channels([channel], BANDS, fiducial=SKY)
     sigma = np.sqrt(np.diag(wanted.covariance))
     assert not np.array_equal(found.values, wanted.values)

@@ -172,12 +172,22 @@ def test_long_work_is_announced(monkeypatch, capsys):
     assert "should take about" in capsys.readouterr().err
 
 
+def test_the_longest_model_follows_the_machine(monkeypatch):
+    options, refusals = OPTIONS | {"fiducial": rn.lcdm_spectra(2500), "lmax": 2500}, []
+    for gib in (4, 512):
+        sizes = {"SC_PAGE_SIZE": 2**30, "SC_PHYS_PAGES": gib}
+        monkeypatch.setattr("os.sysconf", sizes.get)
+        with pytest.raises(ValueError, match="pass a lower lmax") as refusal:
+            rn.estimate_optimal(day("dense"), BANDS, **options)
+        refusals.append(str(refusal.value))
+    assert "limit of 8 GiB" in refusals[0] and "limit of 256 GiB" in refusals[1]
+
+
 @pytest.mark.parametrize(
     "data, options, cause",
     [
         (replace(day("dense"), centres=None), {}, "have no centres"),
         (rn.measure_ring_spectra(day("dense")), {}, "needs the Rings themselves"),
-        (day("dense"), {"fiducial": rn.lcdm_spectra(2500), "lmax": 2500}, "pass a lower lmax"),
         (day("dense"), {"polynomial": -1}, "polynomial"),
         (day("dense"), {"drop_ground": 30}, "drop_ground"),
         (day("dense"), {"templates": day("dense")[:5]}, "scanned on the data's rings"),

@@ -16,6 +16,7 @@ from ringnb.inference.plan import Request
 from ringnb.optimal.compression import mode_meter
 from ringnb.optimal.survey import as_nuisances, split_samples
 from ringnb.values.low_modes import low_chi2, mode_multipoles
+from ringnb.values.sky_map import healpix_window
 from tests.support.masks import WMAP_MASK
 from tests.support.real_galaxy import pysm_map
 from tests.support.skies import draw_alm
@@ -90,7 +91,7 @@ def test_it_is_the_likelihood_of_the_samples(fields):
 
 @pytest.mark.slow
 def test_the_sky_past_the_filter_is_in_the_noise(monkeypatch):
-    monkeypatch.setattr("ringnb.optimal.compression.MOST_FILTERED", 2 * 7**2)
+    monkeypatch.setattr("ringnb.optimal.mode_reading.MOST_FILTERED", 2 * 7**2)
     rng, sky, noise = np.random.default_rng(1), rn.lcdm_spectra(14), rn.Noise.white(0.002)
     sky += rn.SkySpectra(EE=0.01 * (np.arange(15) > 6))
 
@@ -185,6 +186,31 @@ def test_a_forecast_has_the_information_and_peaks_at_the_fiducial():
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         rn.low_modes(small_day(0), **SMALL | options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_map", [True, False])
+def test_what_a_noisy_template_with_the_cmb_leaves_has_the_stated_covariance(is_map):
+    rng, noise = np.random.default_rng(2), rn.Noise.white(0.002)
+    centres, windows = rn.ground_centres(0.4, 23), healpix_window(4, 11)[[0, 1, 1]]
+    sky = 1e-4 * rn.lcdm_spectra(11) + rn.SkySpectra(EE=0.05 * (np.arange(12) > 6))
+    dust, found = draw_alm(rn.SkySpectra(EE=np.arange(12) > 1, BB=np.arange(12) > 1), rng), []
+
+    def scanned(alm):
+        rings = coloured(rn.scan_alm(alm, 0.9, centres, nphi=28), noise, rng).masked(BAND_MASK)
+        return replace(rings, noise=noise)
+
+    for _ in range(6):
+        cmb = draw_alm(sky, rng)
+        template = scanned(cmb + 2 * dust)
+        if is_map:
+            tqu = hp.alm2map(list(map(hp.almxfl, cmb + 2 * dust, windows)), 4)
+            template = rn.SkyMap(tqu + rng.normal(size=tqu.shape), variance=[1, 1, 1])
+        modes = rn.low_modes(
+            scanned(cmb + dust), lmax=6, fiducial=sky, templates=template, screen=False
+        )
+        found.append(low_chi2(modes, sky.cl))
+    assert_close(*np.mean(found, axis=0), 0.2)
 
 
 @pytest.mark.validation

@@ -12,6 +12,8 @@ from ringnb.base.testing import assert_close
 from ringnb.inference.experiment import lone_experiment
 from ringnb.inference.plan import Request
 from ringnb.optimal.survey_route import shorter_models
+from ringnb.values.low_modes import low_chi2
+from tests.optimal.test_low_modes import built
 from tests.support.skies import draw_alm, errors, pulls
 
 L, SHORT, NPHI, THETA = 60, 24, 112, np.radians(50)
@@ -136,3 +138,36 @@ def test_errors_are_near_those_of_the_whole_model():
     )
     print((short / whole).round(2))
     assert np.exp(np.log(short / whole).mean()) < 1.2
+
+
+@pytest.mark.slow
+def test_a_map_that_ends_far_below_the_sky_keeps_the_rest_out():
+    rng = np.random.default_rng(6)
+    rings, ended = day(rng, alm=(alm := draw_alm(SKY, rng))), rn.SkySpectra(*SKY.cl[:4, :12])
+    truth = hp.resize_alm(alm, L, L, 11, 11)
+    short, sharp = (
+        np.linalg.norm(rn.filter_sky(rings, lmax=11, fiducial=sky, **OPTIONS).alm - truth, axis=1)
+        for sky in (SKY, ended)
+    )
+    assert short[0] < sharp[0] / 3 and np.all((short < np.linalg.norm(truth, axis=1))[:2])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ringnb.NoiseMisfitWarning")  # the gain leaves sky at every m
+def test_a_null_test_of_fine_rings_takes_a_short_model_and_sees_a_gain():
+    rng = np.random.default_rng(7)
+    first, second = (day(rng, alm=alm) for alm in [draw_alm(SKY, rng)] * 2)
+    options = OPTIONS | {"spectra": ["EE", "BB"]}
+    same, other = (rn.null_test(first, gain * second, BANDS, **options) for gain in (1, 2))
+    assert same.powers.method == "iteration" and same.pte > 0.01 and other.pte < 1e-4
+
+
+@pytest.mark.slow
+def test_low_modes_on_a_coarse_torus_have_the_noise_of_the_true_one(monkeypatch):
+    monkeypatch.setattr("ringnb.optimal.survey_route.LEAST_MARGIN", 16)
+    monkeypatch.setattr("ringnb.optimal.survey.STAND_IN_ERROR", 0.03)  # so small a torus is rough
+    rng, sky = np.random.default_rng(8), rn.lcdm_spectra(L)
+    meter = built(day(rng, sky), 8, fiducial=sky, **OPTIONS)
+    assert meter.compress.sky_filter.model.surveys[1].stops_short
+    chi2, freedom = np.mean([low_chi2(meter([[day(rng, sky)]]), sky.cl) for _ in range(60)], axis=0)
+    assert_close(chi2, freedom, 0.05)
