@@ -23,7 +23,7 @@ import mock_season as season  # noqa: E402
 from tests.support.real_galaxy import pysm_map  # noqa: E402
 
 TRUTH = {"r": 0.05, "tau": 0.06}
-GALAXY_LMAX = 128  # PySM's maps have nside 64
+GALAXY_LMAX = 180  # PySM's maps have nside 64
 
 OWN_CHANNEL = """
 [rings.{ghz}a]
@@ -51,7 +51,7 @@ OUTSIDE_CHANNEL = """
 data = "{ghz}.fits"
 frequency = {ghz}
 fwhm = {fwhm}
-mask = "mask.fits"
+mask = "patch.fits"
 """
 ANALYSIS = """
 [null]
@@ -73,14 +73,17 @@ lmax = {low}
 [map]
 data = "channel.145"
 fields = "EB"
-fiducial = "guess.h5"
 lmax = {last}
 
-[fit.bands]
+[fit.uniform]
+data = ["modes", "estimate"]
+lmin = {first}
+galaxy = "uniform"
 free = ["r", "tau"]
 
-[fit.exact]
-data = "modes"
+[fit.moments]
+data = ["modes", "estimate"]
+lmin = {first}
 free = ["r", "tau"]
 """
 
@@ -92,8 +95,9 @@ def analysis_text(lmax: int, last: int) -> str:
         form = OWN_CHANNEL if ghz in season.TELESCOPE else OUTSIDE_CHANNEL
         fwhm = season.INSTRUMENTS[ghz][0]
         parts.append(form.format(ghz=ghz, nphi=nphi, fold=fold, fwhm=fwhm, season=season))
-    edges = [2, *range(11, last - 3, 10), last + 1]
-    return "".join([*parts, ANALYSIS.format(edges=edges, last=last, low=min(last // 2, 20))])
+    low = min(last // 2, 20)  # the modes end here, and the bands of the fits follow them
+    edges = [2, *np.linspace(low + 1, last + 1, 5).round().astype(int).tolist()]
+    return "".join([*parts, ANALYSIS.format(edges=edges, last=last, low=low, first=low + 1)])
 
 
 def skies(data: Path, lmax: int, rng: np.random.Generator) -> np.ndarray:
@@ -101,7 +105,7 @@ def skies(data: Path, lmax: int, rng: np.random.Generator) -> np.ndarray:
     alms = rn.simulate_skies(rn.lcdm_spectra(lmax, **TRUTH), list(season.INSTRUMENTS), rng=rng)
     # A sharp end in l would spread the bright plane over the whole sky.
     share = np.arange(GALAXY_LMAX + 1) / min(lmax, GALAXY_LMAX)
-    taper = np.cos(np.pi * np.clip(share - 0.5, 0, 0.5)) ** 2
+    taper = np.cos(np.pi / 2 * np.clip((share - 0.6) / 0.4, 0, 1)) ** 2
     for alm, ghz in zip(alms, season.INSTRUMENTS):
         maps = sum(pysm_map(data, model, ghz) for model in ("d1", "s1"))
         galaxy = hp.Rotator(coord="GC").rotate_alm(hp.map2alm(maps, GALAXY_LMAX))
@@ -124,7 +128,7 @@ def one_seed(options: argparse.Namespace, seed: int) -> dict[str, rn.Posterior]:
     status = subprocess.run([Path(sys.executable).with_name("ringnb"), "run", path]).returncode
     if status not in (0, 3):  # one null suite in a hundred fails by chance, and says so
         sys.exit(status)
-    return {n: rn.load(folder / f"analysis_results/fit.{n}.h5") for n in ("bands", "exact")}
+    return {n: rn.load(folder / f"analysis_results/fit.{n}.h5") for n in ("uniform", "moments")}
 
 
 def main() -> None:
@@ -134,9 +138,9 @@ def main() -> None:
     ).add_argument
     add("--seeds", type=int, nargs="+", default=[0], help="a season for each")
     add("--lmax", type=int, default=season.TRUE_LMAX, help="where the sky ends")
-    add("--last", type=int, default=50, help="the last multipole of the bands")
+    add("--last", type=int, default=100, help="the last multipole of the bands")
     add("--radii", type=int, default=1, help="of the focal plane, with four detectors at each")
-    add("--nside", type=int, default=32, help="of the outside maps")
+    add("--nside", type=int, default=64, help="of the outside maps")
     add("--out", type=Path, default=Path("challenge"), help="a folder for all the files")
     add("--data", type=Path, default=os.environ.get("RINGNB_DATA"), help="the public data")
     options = parser.parse_args()

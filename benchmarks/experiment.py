@@ -36,11 +36,21 @@ def draw_alm(cl: np.ndarray, fwhm: float, seed: int) -> np.ndarray:
     return hp.smoothalm(np.array([t, np.sqrt(ee) * unit[1], np.sqrt(bb) * unit[2]]), fwhm)
 
 
+def noisy_map(cl: np.ndarray, fwhm: float, depth: float, seed: int) -> tuple[np.ndarray, float]:
+    "T, Q and U at the pixels' centres, with `depth` µK·arcmin in each, and a pixel's variance."
+    import healpy as hp
+
+    tqu = hp.alm2map(draw_alm(cl, fwhm, seed), MAP_NSIDE)
+    rms = depth / hp.nside2resol(MAP_NSIDE, arcmin=True)
+    return tqu + rms * noise_generator(seed).normal(size=tqu.shape), rms**2
+
+
 def noise_generator(seed: int) -> np.random.Generator:
     "Draws that are independent of the sky with the same seed."
     return np.random.default_rng([seed, 1])
 
 
+MAP_NSIDE = 128
 MASKED_LMAX, MASKED_EDGES = 120, [2, *range(10, 71, 10)]
 FILTERED_MODES = 3  # a filtered experiment removes |m| below this from each ring
 WMAP_LMAX, WMAP_EDGES = 260, list(range(22, 183, 20))

@@ -9,11 +9,13 @@ import numpy as np
 from experiment import (
     DEPTH,
     LATITUDE,
+    MAP_NSIDE,
     SKY_FRACTION,
     THETA,
     draw_alm,
     galactic_mask,
     noise_generator,
+    noisy_map,
 )
 from scipy.fft import next_fast_len
 from timing import Report
@@ -25,6 +27,7 @@ BEAM, NOISE = rn.Beam.gaussian(FWHM), rn.Noise.from_depth(DEPTH, RINGS, SKY_FRAC
 OPTIONS = {"spectra": ["EE", "BB"], "beam": BEAM, "noise": NOISE}
 # The Simons Observatory's small telescopes' frequencies, each with its depth over that of the best.
 DEPTHS = {27: 13, 39: 8, 93: 1, 145: 1.3, 225: 2.4, 280: 6}
+BOUND_LMAX = 250
 
 
 def bands_to(last: int) -> rn.Bands:
@@ -46,8 +49,9 @@ def day(like: rn.Rings, seed: int, depth: float = 1, split: int = 0) -> rn.Rings
 
 
 def _warm_up() -> None:
-    sky, centres = rn.lcdm_spectra(52), rn.ground_centres(LATITUDE, 105)
-    small = rn.simulate_rings(sky, THETA, 105, centres=centres, noise=NOISE, beam=BEAM, rng=0)
+    "Compile the iteration, on a model that is just long enough to run in single precision."
+    sky, centres = rn.lcdm_spectra(64), rn.ground_centres(LATITUDE, 135)
+    small = rn.simulate_rings(sky, THETA, 135, centres=centres, noise=NOISE, beam=BEAM, rng=0)
     rn.estimate_optimal(
         small.masked(np.arange(48) != 9), rn.Bands([2, 30]), fiducial=sky, **OPTIONS
     )
@@ -71,14 +75,15 @@ def _pulls(result: rn.BandPowers) -> np.ndarray:
 def accuracy(kind: str, last: int, skies: int) -> Report:
     """The pulls (sky, spectrum, band), and the errors over a bound on those of any estimator.
 
-    The bound is from a sky that ends where the model does, with sharp edges and the same depth.
+    The bound is the whole solution for a sky that ends at `BOUND_LMAX`, with sharp edges and the
+    same depth. The rest of the sky could only add to its errors.
     """
     like, bands = layout(kind), bands_to(last)
     estimator = rn.OptimalEstimator(day(like, 0), bands, fiducial=SKY, **OPTIONS)
     results = [estimator(day(like, seed)) for seed in range(skies)]
-    lmax = max(last + 50, 3 * last // 2)
-    rings = next_fast_len(3 * lmax)
-    coarse = layout(kind, rings, next_fast_len(lmax + 20))
+    lmax = BOUND_LMAX
+    rings = next_fast_len(2 * lmax + 1)
+    coarse = layout(kind, rings, next_fast_len(int(2 * lmax * np.sin(THETA)) + 20))
     options = OPTIONS | {"noise": rn.Noise.from_depth(DEPTH, rings, SKY_FRACTION)}
     sky = rn.SkySpectra(*SKY.cl[:4, : lmax + 1])
     data = rn.scan_alm(draw_alm(sky.cl, FWHM, 0), THETA, coarse.centres, nphi=coarse.nphi)
@@ -109,4 +114,21 @@ def six_channels(kind: str, last: int) -> Report:
     return {
         "seconds": time.perf_counter() - start,
         "worst": np.abs(_pulls(result["93", "93"])).max(),
+    }
+
+
+def masked_map(depth: float) -> Report:
+    "The time of `estimate_optimal` on a map of this `depth`, and the errors of EE and BB."
+    _warm_up()
+    tqu, variance = noisy_map(SKY.cl, FWHM, depth, 0)
+    sky_map = rn.SkyMap(tqu, variance=[variance] * 3, pixel_window=False)
+    sky_map, start = sky_map.masked(galactic_mask("WMAP", MAP_NSIDE)), time.process_time()
+    options = {"spectra": ["EE", "BB"], "beam": BEAM, "fiducial": SKY}
+    result = rn.estimate_optimal(sky_map, bands_to(200), **options)
+    errors = [result.error(name) for name in result.names]
+    return {
+        "seconds": time.process_time() - start,
+        "errors": errors,
+        "worst": np.abs(_pulls(result)).max(),
+        "cl": SKY.cl,
     }

@@ -68,8 +68,20 @@ def full_channels() -> None:
     _full_scale("six_channels", 200)
 
 
+def full_map(depth: float = 2, skies: int = 200) -> None:
+    "EE and BB to ℓ = 200 from a map of nside 128 under the WMAP mask, in the time of one core"
+    ours = run_job("full_scale_jobs.masked_map", depth=depth)
+    theirs = _namaster("masked_map", cl=ours["cl"], fwhm=np.radians(0.6), depth=depth, skies=skies)
+    compare(("`estimate_optimal`", ours, f"NaMaster, {skies} simulations", theirs))
+    print_table(
+        ["NaMaster's error over ringnb's, from ℓ", "2", *map(str, range(20, 200, 20))],
+        map(_row, ("EE", "BB"), np.divide(theirs["errors"], ours["errors"])),
+    )
+    print(f"ringnb's largest pull is {ours['worst']:.1f}.\n")
+
+
 def full_accuracy(skies: int = 60) -> None:
-    "The pulls of the first, and its errors over those with no sky above the model"
+    "The pulls of the first, and its errors over those of a whole model of a shorter sky"
     found = run_job("full_scale_jobs.accuracy", kind="cut at 15°", last=50, skies=skies)
     pulls = np.array(found["pulls"])
     each = {"mean pull": pulls.mean(0), "rms": (pulls**2).mean(0) ** 0.5, "error": found["ratios"]}
@@ -107,11 +119,11 @@ def masked_estimate() -> None:
         ("the same", ours, "wiggle", peer("wiggle")),
         ("each further data set", ours | {"seconds": ours["further"]}, "wiggle", peer("wiggle")),
     )
-    reports = ((L, run_job("masked_jobs.six_spectra", lmax=L, one_sky=True)) for L in (500, 2000))
-    print_table(
-        ["L, on one sky and without its ground", "time", "peak memory"],
-        ([lmax, in_anafasts(each["seconds"]), memory(each["mib"])] for lmax, each in reports),
-    )
+    rows = []
+    for lmax, splits in [(500, 1), (2000, 1), (2000, 2)]:
+        found = run_job("masked_jobs.six_spectra", lmax=lmax, one_sky=True, crossed=splits > 1)
+        rows.append([lmax, splits, in_anafasts(found["seconds"]), memory(found["mib"])])
+    print_table(["L, on one sky and without its ground", "splits", "time", "peak memory"], rows)
 
 
 def filtered(skies: int = 100) -> None:

@@ -82,7 +82,7 @@ def filtered() -> Report:
     return times | {"errors": result.error("BB") / result.expected(sky)["BB"], "cl": sky.cl}
 
 
-def six_spectra(lmax: int, one_sky: bool) -> Report:
+def six_spectra(lmax: int, one_sky: bool, crossed: bool = False) -> Report:
     "`estimate` on 700 rings of 50° that have the holes of the WMAP mask."
     sky, centres = rn.lcdm_spectra(lmax), rn.ground_centres(LATITUDE, 700)
     # The cost depends on the layout and the fiducial, so the rings need not share a sky.
@@ -91,6 +91,10 @@ def six_spectra(lmax: int, one_sky: bool) -> Report:
     rings = rings if one_sky else replace(rings, centres=None, frame=None)
     bands = rn.Bands([2, *range(50, lmax + 1, 50)])
     work = partial(rn.estimate, rings, bands, fiducial=sky)
+    if crossed:
+        noises = np.random.default_rng(0).normal(size=(2, *rings.tqu.shape))
+        first, second = (replace(rings, tqu=rings.tqu + each) for each in noises)
+        work = partial(rn.estimate, first, bands, other=second, fiducial=sky)
     if one_sky:
         return time_report(work, warm_up=lambda: six_spectra(100, one_sky=False))
     report, estimator = time_report(work), rn.Estimator(rings, bands, fiducial=sky)

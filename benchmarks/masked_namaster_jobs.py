@@ -8,6 +8,7 @@ import pymaster as nmt
 from experiment import (
     DEPTH,
     LATITUDE,
+    MAP_NSIDE,
     MASKED_EDGES,
     MASKED_LMAX,
     THETA,
@@ -20,6 +21,7 @@ from experiment import (
     galactic_mask,
     masked_fwhm,
     noise_generator,
+    noisy_map,
     public_file,
 )
 from filtered_scan import FILTERED_NSIDE, FilteredScan
@@ -155,3 +157,21 @@ def wmap_maps(cl: list[list[float]], window: list[list[float]], skies: int) -> R
         "first": first,
         "seconds": time.process_time() - start,
     }
+
+
+def masked_map(cl: list[list[float]], fwhm: float, depth: float, skies: int) -> Report:
+    "The errors of EE and pure BB to l = 200 from so many `skies`, with NaMaster's defaults."
+    spectra, start = np.array(cl), time.process_time()
+    mask = nmt.mask_apodization(galactic_mask("WMAP", MAP_NSIDE), 2, apotype="C2")
+    beam = hp.gauss_beam(fwhm, 3 * MAP_NSIDE - 1, pol=True)[:, 2]
+    edges = np.array([2, *range(20, 3 * MAP_NSIDE - 10, 20), 3 * MAP_NSIDE])
+    bins = nmt.NmtBin.from_edges(edges[:-1], edges[1:], is_Dell=True)
+
+    def field(seed: int) -> nmt.NmtField:
+        qu = noisy_map(spectra, fwhm, depth, seed)[0][1:]
+        return nmt.NmtField(mask, qu, beam=beam, purify_b=True)
+
+    workspace = nmt.NmtWorkspace.from_fields(*[field(0)] * 2, bins)
+    coupled = (nmt.compute_coupled_cell(*[field(seed)] * 2) for seed in range(skies + 1))
+    values = np.array([workspace.decouple_cell(each)[[EE, BB], :10] for each in coupled])
+    return {"seconds": time.process_time() - start, "errors": values[1:].std(axis=0, ddof=1)}

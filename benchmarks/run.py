@@ -26,7 +26,7 @@ TIMINGS = {
 }
 STUDIES = {"b-modes": b_modes, "masked-b-modes": masked.masked_b_modes, "wmap": masked.wmap}
 STUDIES |= {"masked-estimate": masked.masked_estimate, "filtered": masked.filtered}
-STUDIES |= {"wmap-maps": masked.wmap_maps}
+STUDIES |= {"wmap-maps": masked.wmap_maps, "full-map": masked.full_map}
 OPTIMAL = {"optimal": masked.optimal, "dense": masked.dense, "iteration": masked.iteration}
 OPTIMAL |= {"full-50": masked.full_50, "full-200": masked.full_200}
 OPTIMAL |= {"full-channels": masked.full_channels, "full-accuracy": masked.full_accuracy}

@@ -1,4 +1,4 @@
-"""A GroundBIRD-like season as files: TOAST's observations, two outside maps and a mask."""
+"""A GroundBIRD-like season as files: TOAST's observations, two outside maps and two masks."""
 
 import json
 
@@ -85,5 +85,9 @@ def write_season(folder, alms, *, radii, nside, rng):
             continue
         for day in (1, 2):
             write_toast(one_day(alm, ghz, lmax, radii, rng), folder / f"{ghz}_day{day}.h5")
-    mask = np.abs(hp.pix2vec(64, np.arange(12 * 64**2))[2]) > np.sin(np.radians(22))
-    hp.write_map(folder / "mask.fits", mask, coord="G", dtype=np.float32, overwrite=True)
+    places = np.array(hp.pix2vec(64, np.arange(12 * 64**2)))
+    mask = np.abs(places[2]) > np.sin(np.radians(22))
+    # The Galaxy's power varies over the sky, so the outside maps are cut to what the scan sees.
+    is_seen = np.abs(np.arcsin(hp.Rotator(coord="GC")(places)[2]) - LATITUDE) < THETA
+    for name, used in {"mask": mask, "patch": mask & is_seen}.items():
+        hp.write_map(folder / f"{name}.fits", used, coord="G", dtype=np.float32, overwrite=True)
