@@ -51,12 +51,13 @@ from .optimal.sky_filter import filter_sky
 from .optimal.torus import TorusEstimator, estimate_torus
 from .parallel import measure_files, monte_carlo
 from .reduction.binning import bin_map, depth_map
-from .reduction.calibration import Calibration, calibrate
+from .reduction.calibration import calibrate
 from .reduction.coadd import coadd_rings
 from .reduction.focal_plane import rings_from_focal_plane
 from .reduction.fold import fold_days
 from .reduction.fourier_fit import rings_from_stream
 from .reduction.from_pointing import rings_from_pointing
+from .reduction.gains import Calibration
 from .reduction.turn_finding import Turns, fit_turns
 from .ringwise.estimator import Estimator, estimate
 from .simulation.detector_streams import simulate_stream
@@ -66,7 +67,6 @@ from .simulation.scan import scan_alm, scan_map
 from .theory.harmonics import ring_harmonics
 from .theory.kernel import predict_ring_spectra, ring_kernel
 from .theory.lcdm import lcdm_spectra
-from .values.amplitudes import Amplitudes
 from .values.band_powers import BandPowers
 from .values.bandpass import Bandpass
 from .values.bands import Bands
@@ -87,6 +87,7 @@ from .values.sky_map import FilteredSky, SkyMap
 from .values.sky_spectra import SkySpectra
 from .values.split_spectra import measure_ring_spectra
 from .values.stream import Stream
+from .values.templates import Amplitudes
 
 __version__ = _version("ringnb")
 

@@ -17,8 +17,7 @@ from ..base.arrays import Array
 from ..base.checks import Seed, as_generator, check_memory
 from ..base.messages import argument
 from ..base.running import own_threads
-from ..inference.channel_pairs import ChannelPair
-from ..inference.data_sets import Sampled, sample_cube
+from ..inference.data_sets import ChannelPair, Sampled, sample_cube
 from ..inference.experiment import Experiment, are_predictions
 from ..inference.extent import choose_lmax, sampled_lmax, visible_lmax
 from ..inference.map_noise import is_stated
@@ -45,12 +44,12 @@ from ringnb.optimal.sky_blocks import (
 from ..optimal.sky_filter import DEEPEST_PICTURE
 from ..optimal.survey import Survey, as_nuisances, make_survey, sampled_to, samples_of
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies
-from ..values.amplitudes import Amplitudes
 from ..values.band_powers import BandPowers
 from ..values.bands import Bands
 from ..values.null_results import NullTest
 from ..values.sky_map import SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra
+from ..values.templates import Amplitudes
 
 # %% auto #0
 __all__ = ['WIDTH_OF_PRIOR', 'GAIN_NAMES', 'LEAST_SHARED', 'SKIES_AT_ONCE', 'SkyDifference']

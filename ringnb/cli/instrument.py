@@ -38,9 +38,8 @@ from ringnb.cli.words import (
 )
 from ..io.beams import read_beam
 from ..io.files import reading
-from ..io.hdf5 import is_hdf5
 from ..io.spectra import read_spectra
-from ..io.store import load_as
+from ..io.store import is_hdf5, load_as
 from ..io.tables import Table, bare, read_text_table
 from ..theory.lcdm import lcdm_spectra
 from ..values.beam import Beam

@@ -29,10 +29,9 @@ from ringnb.cli.words import (
     refuse_without,
 )
 from ..inference.experiment import channel_splits
-from ..io.hdf5 import is_hdf5
 from ..io.maps import read_mask
 from ..io.noisy_maps import read_sky_map
-from ..io.store import holds, load_as
+from ..io.store import holds, is_hdf5, load_as
 from ..io.tables import is_fits
 from ..values.channel import Channel, sets_of
 from ..values.frames import FRAMES, FramedMap, rotation_to, used_pixels

@@ -19,15 +19,18 @@ import scipy.sparse
 from ..base.arrays import Array, assign, copied_pairs, noise_marks, same_value, sealed
 from ..base.checks import check_type
 from ..base.messages import InputWarning, argument, message_of, warn
-from .channel_pairs import Blend, ChannelPair, channel_pairs, split_blends
 from ringnb.inference.data_sets import (
+    Blend,
+    ChannelPair,
     Data,
     Other,
     Sampled,
     Split,
     as_sets,
     as_splits,
+    channel_pairs,
     sample_cube,
+    split_blends,
     with_noise,
     with_own_noise,
 )

@@ -16,7 +16,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.linalg import correlations, made_positive
-from .channel_pairs import ChannelPair, pair_places
+from .data_sets import ChannelPair, pair_places
 from .experiment import Experiment, naming, shared_spectra, unchecked_sky
 from .plan import Plan, inner_basis
 from ..values.band_powers import BandPowers, with_values

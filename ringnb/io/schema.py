@@ -16,10 +16,9 @@ from ..base.arrays import Array, assign
 from ..base.storage import Entry, found_under, under
 from ..inference.built import FLAT_BANDS, Recipe
 from ..optimal.raw_powers import by_fields
-from ..reduction.calibration import Calibration
+from ..reduction.gains import Calibration
 from ..simulation.scan import MapSource, ScannedMap
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
-from ..values.amplitudes import Amplitudes, Leakage
 from ..values.band_powers import BandPowers
 from ..values.bandpass import Bandpass
 from ..values.bands import Bands
@@ -38,6 +37,7 @@ from ..values.rings import Rings
 from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import NAMES, SkySpectra, checked_cl
 from ..values.taper import Taper
+from ..values.templates import Amplitudes, Leakage
 
 # %% auto #0
 __all__ = ['Schema', 'SCHEMA_1', 'ADDED_IN_2', 'SCHEMA_2', 'ADDED_IN_3', 'WIDENED_IN_3', 'SCHEMA_3', 'IMPLIED_BEFORE_3',

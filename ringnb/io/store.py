@@ -5,20 +5,22 @@
 # %% ../../nbs/api/io/store.ipynb #b2ddc8a5
 from __future__ import annotations
 
-from collections.abc import Mapping
+import io
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
 from ..analysis.channel_estimator import ChannelEstimator
-from ..base.arrays import Frozen
-from ..base.checks import as_count, check_type
+from ..base.arrays import Array, Frozen, sealed
+from ..base.checks import as_count, check_size, check_type
 from ..base.history import history_as_text, history_from_text, set_history, unrecorded
-from ..base.storage import FilePath, as_path
+from ..base.storage import FilePath, as_path, replacing
 from ..inference.built import Built, Recipe
 from .files import reading
-from .hdf5 import open_tree, write_tree
 from ringnb.io.schema import (
     CLASSES,
     VERSIONS,
@@ -34,7 +36,135 @@ from ..optimal.torus import TorusEstimator
 from ..ringwise.estimator import Estimator
 
 # %% auto #0
-__all__ = ['LEAF_TYPES', 'packed', 'unpacked', 'save', 'load', 'load_as', 'holds']
+__all__ = ['HDF5_SIGNATURE', 'LEAF_TYPES', 'write_tree', 'is_hdf5', 'open_tree', 'packed', 'unpacked', 'save', 'load', 'load_as',
+           'holds']
+
+# %% ../../nbs/api/io/store.ipynb #3c9a9718
+def _as_attribute(leaf: Any) -> Any:
+    import h5py
+
+    if leaf is None:
+        return h5py.Empty("f8")
+    if not isinstance(leaf, str | tuple):
+        return leaf
+    text = np.char.encode(np.array(leaf, str), "utf-8").astype("S")
+    if text.tobytes().isascii():
+        return text
+    return text.astype(h5py.string_dtype("utf-8", text.itemsize))
+
+# %% ../../nbs/api/io/store.ipynb #4617ee12
+def _check_size(name: str, array: Any) -> None:
+    "Apply the limit on one array to an array or a dataset, without reading it."
+    shape = (*array.shape, 2) if array.dtype.kind == "c" else array.shape
+    check_size(name, shape, "keep the data in several files")
+
+
+def _write(group: Any, tree: Mapping[str, Any]) -> None:
+    for name, content in tree.items():
+        if isinstance(content, Mapping):
+            _write(group.create_group(name), content)
+        elif isinstance(content, np.ndarray):
+            _check_size(name, content)
+            group.create_dataset(name, data=content, fletcher32=True)
+        else:
+            group.attrs[name] = _as_attribute(content)
+
+# %% ../../nbs/api/io/store.ipynb #ffd58688
+def write_tree(tree: Mapping[str, Any], path: FilePath) -> None:
+    "Write a tree as an HDF5 file."
+    import h5py
+
+    with replacing(path) as draft, io.BytesIO() as image:
+        # From HDF5 1.10 on, the file's own structure has checksums too.
+        with h5py.File(image, "w", libver=("v110", "v110")) as file:
+            _write(file, tree)
+        draft.write_bytes(image.getvalue())
+
+# %% ../../nbs/api/io/store.ipynb #ba22e659
+def _attribute(content: Any) -> Any:
+    import h5py
+
+    if isinstance(content, h5py.Empty):
+        return None
+    array = np.asarray(content)
+    plain = (np.char.decode(array, "utf-8") if array.dtype.kind == "S" else array).tolist()
+    return tuple(plain) if array.ndim else plain
+
+# %% ../../nbs/api/io/store.ipynb #f2142270
+def _is_written(dataset: Any) -> bool:
+    if not dataset.chunks:
+        return dataset.id.get_storage_size() >= dataset.nbytes
+    pieces = math.prod(-(-size // step) for size, step in zip(dataset.shape, dataset.chunks))
+    return dataset.id.get_num_chunks() == pieces
+
+
+def _array(name: str, dataset: Any) -> Array:
+    if not getattr(dataset, "shape", None) or dataset.dtype.kind not in "biufc":
+        raise ValueError(f"{name} is not an array of numbers")
+    _check_size(name, dataset)
+    if dataset.is_virtual or dataset.external:
+        raise ValueError(f"{name} is kept in another file")
+    if not _is_written(dataset):
+        raise ValueError(f"{name} was never written in full")
+    return sealed(dataset[()].astype(dataset.dtype.newbyteorder("="), copy=False))
+
+# %% ../../nbs/api/io/store.ipynb #077f693b
+class _Tree(Mapping[str, Any]):
+    def __init__(self, group: Any) -> None:
+        self.group = group
+
+    def __getitem__(self, name: str) -> Any:
+        import h5py
+
+        if (link := self.group.get(name, getlink=True)) is None:
+            return _attribute(self.group.attrs[name])
+        if not isinstance(link, h5py.HardLink):
+            raise ValueError(f"{name} is a link, not data")
+        member = self.group[name]
+        return _Tree(member) if isinstance(member, h5py.Group) else _array(name, member)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.group.attrs or self.group.get(name, getlink=True) is not None
+
+    def get(self, name: str, default: Any = None) -> Any:
+        # Mapping's own would take the KeyError of a damaged file for an absent name.
+        return self[name] if name in self else default  # noqa: SIM401
+
+    def __iter__(self) -> Iterator[str]:
+        return iter({*self.group.attrs, *self.group})
+
+    def __len__(self) -> int:
+        return len(list(iter(self)))
+
+    def __repr__(self) -> str:
+        return "a group"
+
+# %% ../../nbs/api/io/store.ipynb #28d10964
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+
+
+def is_hdf5(path: FilePath) -> bool:
+    "Whether a file begins as HDF5 does."
+    with open(path, "rb") as file:
+        return file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+
+
+@contextmanager
+def open_tree(path: FilePath) -> Iterator[Mapping[str, Any]]:
+    "The tree in an HDF5 file, which is read as it is asked for."
+    import h5py
+
+    with open(as_path(path), "rb") as source:
+        start = source.read(len(HDF5_SIGNATURE))
+        if not HDF5_SIGNATURE.startswith(start):
+            raise ValueError("it is not an HDF5 file, so ringnb did not save it")
+        if start != HDF5_SIGNATURE:
+            raise ValueError("it is truncated" if start else "it is empty")
+        try:
+            with h5py.File(source, "r") as file:
+                yield _Tree(file)
+        except (OSError, KeyError, RuntimeError, TypeError, OverflowError) as error:
+            raise ValueError(f"it is truncated or damaged ({error})") from None
 
 # %% ../../nbs/api/io/store.ipynb #b1401f9e
 def _unwrapped(slot: str) -> tuple[str, str]:

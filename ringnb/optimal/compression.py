@@ -54,7 +54,6 @@ from ringnb.theory.sky_coefficients import (
     PARTS,
     random_skies,
 )
-from ..values.amplitudes import Amplitudes, Leakage
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.channel import Channel
@@ -64,6 +63,7 @@ from ..values.noise import Noise
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap
 from ..values.sky_spectra import SkySpectra, as_matrices
+from ..values.templates import Amplitudes, Leakage
 
 # %% auto #0
 __all__ = ['VARIATIONS', 'REIONIZATION', 'ModeMeter', 'mode_meter', 'low_modes']

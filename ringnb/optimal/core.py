@@ -57,10 +57,10 @@ from .raw_powers import RawMoments
 from .survey import Nuisances, as_nuisances, listed_pieces
 from .survey_route import SurveyFilters, SurveyRoute
 from .torus_route import TorusRoute
-from ..values.amplitudes import Leakage
 from ..values.foregrounds import Foregrounds
 from ..values.rings import Rings, layout_difference, ring_weights, same_places
 from ..values.sky_spectra import NAMES, dl_factor
+from ..values.templates import Leakage
 
 # %% auto #0
 __all__ = ['STEEPEST_FALL', 'BuiltFilters', 'Route', 'cmb_from_data', 'OptimalFit', 'solved_by', 'fit_optimal', 'checked_result',

@@ -22,7 +22,7 @@ from ..base.arrays import Array
 from ..base.checks import check_memory
 from ..base.running import once_each, one_blas_thread
 from ..base.storage import Entry, found_under, under
-from ..inference.channel_pairs import blend_factors, pair_places, raw_forms
+from ..inference.data_sets import blend_factors, pair_places, raw_forms
 from ..inference.experiment import Experiment
 from ..inference.plan import Request, band_templates
 from ..inference.solution import between_simulations, simulations_for, sky_means

@@ -14,7 +14,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..diagnostics.diagnosis import Misfit, PowerRatios, misfits_in
-from ..inference.channel_pairs import blend_factors, pair_places
+from ..inference.data_sets import blend_factors, pair_places
 from ..inference.experiment import Experiment
 from ..inference.plan import Request, model_templates
 from ringnb.inference.solution import (

@@ -35,9 +35,9 @@ from .inverse_noise import InverseNoise, SampleWeight
 from .map_survey import MapWeight
 from .survey import TEMPLATE, SplitSamples
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole, random_skies
-from ..values.amplitudes import Amplitudes
 from ..values.pointing import last_mode
 from ..values.sky_spectra import as_matrices
+from ..values.templates import Amplitudes
 
 # %% auto #0
 __all__ = ['Residuals', 'ChannelFilters', 'FilteredData', 'through_filters', 'fine_lmax', 'fine_skies', 'filtered_simulations',

@@ -51,7 +51,6 @@ from ringnb.optimal.survey import (
 )
 from .survey_route import SurveyRoute, shorter_models
 from ..theory.sky_coefficients import PARTS, Coefficients, per_multipole
-from ..values.amplitudes import Leakage
 from ..values.bands import Bands
 from ..values.beam import Beam
 from ..values.channel import Channel
@@ -59,6 +58,7 @@ from ..values.noise import Noise, fastest_noise
 from ..values.rings import Rings
 from ..values.sky_map import FilteredSky, SkyMap
 from ..values.sky_spectra import SkySpectra, as_matrices
+from ..values.templates import Leakage
 
 # %% auto #0
 __all__ = ['DEEPEST_PICTURE', 'PICTURE_TOLERANCE', 'MOST_PICTURE_STEPS', 'experiment_of', 'as_one_split', 'for_each_split',

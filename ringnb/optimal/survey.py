@@ -46,7 +46,6 @@ from ringnb.optimal.map_survey import (
 )
 from .samplers import Sampler, make_sampler
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies, rotated_skies
-from ..values.amplitudes import Leakage
 from ..values.beam import round_window
 from ..values.frames import rotation_to, turned_pointing
 from ..values.noise import noise_in
@@ -61,6 +60,7 @@ from ringnb.values.rings import (
     under_masks_of,
 )
 from ..values.sky_map import SkyMap
+from ..values.templates import Leakage
 
 # %% auto #0
 __all__ = ['TEMPLATE', 'FAINTEST_COMMON', 'STAND_IN_ERROR', 'Surveys', 'SplitSamples', 'weight_map', 'FineSky', 'Survey',

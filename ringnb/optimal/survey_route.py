@@ -69,12 +69,11 @@ from .survey import Nuisances, SplitSamples, Surveys, split_samples, split_surve
 from .traces import exact_moments
 from ..theory.lcdm import LCDM_LMAX, lcdm_spectra
 from ..theory.sky_coefficients import PARTS, Coefficients, draw_skies, random_skies
-from ..values.amplitudes import Amplitudes, Leakage
 from ..values.pointing import last_mode
 from ..values.rings import Rings, full_coverage, ring_weights
 from ..values.sky_spectra import COLUMNS, ROWS, dl_factor
 from ..values.split_spectra import SplitSpectra, measure_splits
-from ..values.templates import waves
+from ..values.templates import Amplitudes, Leakage, waves
 
 # %% auto #0
 __all__ = ['LEAST_MARGIN', 'LEAST_SAVING', 'LEAST_WEIGHT', 'MOST_LEAK', 'SurveyFilters', 'shorter_models', 'SurveyRoute']

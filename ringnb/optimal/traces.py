@@ -20,7 +20,7 @@ import scipy.sparse
 
 from ..base.arrays import Array
 from ..base.running import in_parts, once_each, one_blas_thread
-from ..inference.channel_pairs import Blend, raw_forms
+from ..inference.data_sets import Blend, raw_forms
 from ..inference.experiment import Experiment, lone_noise
 from .filters import Block, ExactFilter, FactorisedBlock, FilterModel, factorise
 from .raw_powers import RawMoments, noise_powers

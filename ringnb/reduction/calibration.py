@@ -8,20 +8,25 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from scipy.ndimage import uniform_filter1d
-from scipy.sparse import block_diag, csr_array, hstack, vstack
-from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ..base.arrays import Array, Frozen, as_array, as_numeric, assign, sealed
-from ..base.checks import as_multipole, as_number, check_type
+from ..base.arrays import Array
+from ..base.checks import as_multipole, check_type
 from ..base.messages import AccuracyWarning, argument, warn
 from ..base.running import progress
 from ..base.sphere import healpy_multipoles, unit_vectors
+from ringnb.reduction.gains import (
+    LEAST_GAIN,
+    UNKNOWN_GAIN,
+    Calibration,
+    calibrated_sets,
+    likely_values,
+    relative_gains,
+    safe_ratio,
+)
 from ..simulation.inpainting import inpainted
 from ..simulation.scan import FIELD_ROWS, SAMPLES_PER_SYNTHESIS, sky_samples
 from ..theory.lcdm import lcdm_spectra
@@ -29,442 +34,10 @@ from ..values.beam import Beam, as_beam
 from ..values.frames import as_frame, frame_rotation, turned_pointing
 from ..values.rings import Rings, variance_factors
 from ..values.sky_map import SkyMap, own_window, pixel_variances
-from ..values.stream import Stream, detector_rows
+from ..values.stream import Stream
 
 # %% auto #0
-__all__ = ['DIFFERENCES', 'SECOND_DIFFERENCE', 'LEAST_GAIN', 'LEAST_ATMOSPHERE', 'MOST_ERROR', 'MOST_CELLS', 'READINGS_PER_LEVEL',
-           'FEWEST_REGIONS', 'UNKNOWN_GAIN', 'SKY_ERROR_FACTOR', 'SKY_ERROR_FLOOR', 'GOOD_ENOUGH', 'LEAST_BEAM',
-           'LARGEST_LMAX', 'REGION_NSIDE', 'ENOUGH_REGIONS', 'Calibration', 'repeated_part', 'relative_gains',
-           'calibrate']
-
-# %% ../../nbs/api/reduction/calibration.ipynb #fafce06e
-def _likely(values: Array, errors: Array, common: float) -> Array:
-    "`values`, drawn towards the `common` one as far as their `errors` call for."
-    known, offsets = np.isfinite(errors), values - common
-    squares, variances = offsets[known] ** 2, errors[known] ** 2 + 1e-30
-    scatter = squares.max(initial=0)
-    for _ in range(30 if known.any() else 0):
-        weights = (scatter + variances) ** -2.0
-        scatter = max(np.average(squares - variances, weights=weights), 0)
-    return common + offsets * scatter / (scatter + errors**2 + 1e-30)
-
-# %% ../../nbs/api/reduction/calibration.ipynb #74caf8dd
-def _turn(angle: float) -> Array:
-    cos, sin = math.cos(2 * angle), math.sin(2 * angle)
-    return np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
-
-
-def _corrected(data: Rings | SkyMap, gain: float, angle: float) -> Rings | SkyMap:
-    turn, scaled = _turn(angle), data / gain
-    if isinstance(scaled, Rings) or scaled.variance is None:
-        return replace(scaled, tqu=turn @ scaled.tqu)
-    matrices = scaled.variance[np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])]
-    variance = np.einsum("ia,abp,jb->ijp", turn, matrices, turn)[np.triu_indices(3)]
-    return replace(scaled, tqu=turn @ scaled.tqu, variance=variance)
-
-
-def _applied(found: Calibration, data: Any) -> Any:
-    gains = _likely(found.gains, found.gain_errors, found.gain)
-    angles = _likely(found.angles, found.angle_errors, found.angle)
-    if isinstance(data, Stream):
-        rows = detector_rows(found.names, data.names)
-        signal, weights = data.signal / gains[rows, None], data.weights * gains[rows] ** 2
-        psi = data.psi + angles[rows, None] if angles.any() else data.psi
-        return replace(data, signal=signal, psi=psi, weights=weights)
-    if len(sets := _as_sets(data)) != len(gains):
-        raise ValueError(f"this calibration is of {len(gains)} sets or detectors, not {len(sets)}")
-    fixed = [_corrected(*each) for each in zip(sets, gains, angles)]
-    return fixed if isinstance(data, list | tuple) else fixed[0]
-
-
-def _as_sets(data: Any) -> list[Rings | SkyMap]:
-    sets = list(data) if isinstance(data, list | tuple) and len(data) else [data]
-    for each in sets:
-        check_type("data, unless it is one Stream,", each, Rings, SkyMap)
-    return sets
-
-# %% ../../nbs/api/reduction/calibration.ipynb #79348ded
-def _as_errors(name: str, value: ArrayLike, shape: tuple[int, ...]) -> Array:
-    errors = as_numeric(name, value, unit="rad" if "angle" in name else "")
-    if errors.shape != shape or not (errors >= 0).all():
-        raise ValueError(f"{name} must have shape {shape} and not be negative, not {value!r:.80}")
-    return sealed(errors)
-
-
-def _assign_measures(found: Calibration) -> None:
-    assign(found, names=tuple(map(str, found.names)))
-    shape = (len(found.names),)
-    for name, unit in (("gain", ""), ("angle", "rad")):
-        each = as_array(name + "s", getattr(found, name + "s"), unit=unit)
-        if each.shape != shape:
-            raise ValueError(
-                f"{name}s must have shape {shape}, one for each name, not {each.shape}"
-            )
-        common = as_number(name, getattr(found, name), unit=unit)
-        errors = _as_errors(name + "_errors", getattr(found, name + "_errors"), shape)
-        error = float(_as_errors(name + "_error", getattr(found, name + "_error"), ()))
-        assign(found, **{name + "s": each, name + "_errors": errors})
-        assign(found, **{name: common, name + "_error": error})
-
-# %% ../../nbs/api/reduction/calibration.ipynb #5faafcb1
-@dataclass(frozen=True, repr=False, eq=False)
-class Calibration(Frozen):
-    """Gains and polarization angles, from `calibrate`. What is not known has infinite error.
-
-    Parameters
-    ----------
-    names
-        Of a stream's detectors, or "0", "1" and so on for sets of rings or maps.
-    gains, gain_errors
-        What each one multiplies the sky by. With no reference, their mean is 1.
-    angles, angle_errors
-        Each one's true psi less that on record, in radians. The sky seems turned the other way.
-    gain, gain_error, angle, angle_error
-        The same for all of them together: a `Channel`'s `gain_error` and `angle_error` once
-        this is applied. They leave out the reference's own error of calibration.
-    method
-        What the gains were measured on: "atmosphere", "sky" or "reference".
-
-    Examples
-    --------
-    >>> import ringnb as rn
-    >>> found = rn.Calibration(["A", "B"], [0.8, 1.2], [0, 0], [0, 0], [0, 0])
-    >>> found.apply(rn.Stream([[8.0], [12.0]], 1, 0, names=["A", "B"])).signal.ravel()
-    array([10., 10.])
-    """
-
-    names: tuple[str, ...]
-    gains: Array
-    gain_errors: Array
-    angles: Array
-    angle_errors: Array
-    _: KW_ONLY
-    gain: float = 1.0
-    gain_error: float = math.inf
-    angle: float = 0.0
-    angle_error: float = math.inf
-    method: str = "reference"
-
-    def __post_init__(self) -> None:
-        _assign_measures(self)
-
-    def apply(self, data: Any) -> Any:
-        """`data` of the kind that was calibrated, with the gains and angles undone.
-
-        A stream's detectors are matched by name. A value whose error rivals the scatter among
-        them all is drawn towards the common one, so a poor measurement does no harm.
-        """
-        return _applied(self, data)
-
-    def __repr__(self) -> str:
-        notes = [f"{len(self.names)} on the {self.method}"]
-        if self.method == "reference":
-            angle, error = np.degrees([self.angle, self.angle_error])
-            notes += [f"gain {self.gain:.4f} ± {self.gain_error:.2g}"]
-            notes += [f"angle {angle:.2f} ± {error:.2g} deg"]
-        if len(self.names) > 1:
-            typical = np.median(self.gain_errors)
-            notes += [f"gains {self.gains.min():.3f} to {self.gains.max():.3f} ± {typical:.2g}"]
-        return f"Calibration({', '.join(notes)})"
-
-# %% ../../nbs/api/reduction/calibration.ipynb #73e3c12b
-DIFFERENCES = 24
-SECOND_DIFFERENCE = np.array([-1, 2, -1]) / 6
-
-
-def _block_means(stream: Stream, good: Array, blocks: Array) -> Array:
-    "Each detector's mean in each block, (detector, block). `blocks` holds each sample's."
-    means, sizes = np.full((len(good), 3 * DIFFERENCES), np.nan), np.bincount(blocks)
-    for row in np.flatnonzero(good.any(axis=1)):
-        times, used = np.arange(len(blocks)), np.flatnonzero(good[row])
-        values = stream.signal[row, used]
-        bridged = values if len(used) == len(times) else np.interp(times, used, values)
-        means[row] = np.bincount(blocks, bridged) / sizes
-        edges = np.r_[-1, used, len(times)]
-        for gap in np.flatnonzero(np.diff(edges) > 1 + sizes[0] / 5):
-            means[row, blocks[edges[gap] + 1] : blocks[edges[gap + 1] - 1] + 1] = np.nan
-    return means
-
-# %% ../../nbs/api/reduction/calibration.ipynb #0bcbcfa5
-LEAST_GAIN = 0.1  # of the usual one: a detector below it is dead
-
-
-def _ratio(top: Array, bottom: Array) -> Array:
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom > 0)
-
-
-def _common_series(y: Array) -> tuple[Array, Array, Array]:
-    "Gains, their errors, and the series z, from `y` (detector, difference) with NaN in gaps."
-    seen = np.isfinite(y) & (np.isfinite(y).sum(axis=1, keepdims=True) >= 8)
-    y, freedom = np.where(seen, y, 0), np.maximum(seen.sum(axis=1) - 1, 4)
-    gains, sizes = np.ones(len(y)), np.sum(y**2, axis=1)
-    weights = _ratio(np.ones(1), np.maximum(sizes, np.median(sizes)))
-    for _ in range(8):
-        z = _ratio(weights * gains @ y, weights * gains**2 @ seen)
-        gains = _ratio(y @ z, seen @ z**2)
-        if not (live := np.abs(gains) > LEAST_GAIN * np.median(np.abs(gains))).any():
-            return np.ones(len(y)), np.full(len(y), np.inf), z
-        rest = seen * (y - np.outer(gains, z))
-        variances = np.sum(rest**2, axis=1) / freedom
-        # No detector may be trusted so far that z becomes its own noise.
-        weights = live / np.maximum(variances, np.median(variances[live]) + 1e-24 * z @ z)
-    scale = np.abs(gains[live]).mean()
-    shared = _ratio(np.sign(gains) * live @ rest, live @ (1.0 * seen))
-    rest = seen * (rest - np.outer(gains / scale, shared))
-    # The 2 is Student's: the variance is itself measured.
-    variances = _ratio(np.sum(rest**2, axis=1) / (freedom - 2), seen @ z**2)
-    return np.where(live, gains / scale, 1), np.where(live, np.sqrt(variances) / scale, np.inf), z
-
-# %% ../../nbs/api/reduction/calibration.ipynb #83dcfa62
-def _pixels(stream: Stream, nside: int, rows: Any, places: Any) -> Array:
-    import healpy as hp
-
-    colatitude = np.minimum(stream.colatitude[rows, places], np.pi)
-    return hp.ang2pix(nside, colatitude, stream.longitude[rows, places], nest=True)
-
-
-def _passing_share(stream: Stream, good: Array, blocks: Array, means: Array, gains: Array) -> float:
-    "The share of the common second differences that does not repeat with the pointing."
-    scaled, seen = means / gains[:, None], np.isfinite(means)
-    levels = _ratio(np.nansum(scaled, axis=1), seen.sum(axis=1))[:, None]
-    common = _ratio(np.nansum(scaled - levels, axis=0), seen.sum(axis=0))
-    bends = np.outer(common.reshape(-1, 3) @ SECOND_DIFFERENCE, 6 * SECOND_DIFFERENCE).ravel()
-    some = np.random.default_rng(0).integers(good.size, size=min(good.size, 300_000))
-    rows, places = np.divmod(np.unique(some), good.shape[1])
-    used = good[rows, places] & seen[rows, blocks[places]]
-    rows, places = rows[used], places[used]
-    pixel = np.unique(_pixels(stream, 32, rows, places), return_inverse=True)[1]
-    read = stream.signal[rows, places] / gains[rows] - levels[rows, 0]
-    table = np.array([read, bends[blocks[places]], (common - bends)[blocks[places]]])
-    table -= np.array([np.bincount(pixel, row) / np.bincount(pixel) for row in table])[:, pixel]
-    return float(np.linalg.lstsq(table[1:].T, table[0], None)[0][0])
-
-
-LEAST_ATMOSPHERE, MOST_ERROR = 0.9, 0.07
-
-
-def _atmosphere_gains(stream: Stream, good: Array) -> tuple[Array, Array] | None:
-    "Gains and errors, if a common signal that is not the sky dominates the slow changes."
-    if (count := good.shape[1]) < 12 * DIFFERENCES:
-        return None
-    blocks = np.arange(count) * (3 * DIFFERENCES) // count
-    means = _block_means(stream, good, blocks)
-    gains, errors, _ = _common_series(means.reshape(len(means), -1, 3) @ SECOND_DIFFERENCE)
-    means[np.isinf(errors)] = np.nan
-    if np.isfinite(errors).sum() < 2 or not np.median(errors[np.isfinite(errors)]) < MOST_ERROR:
-        return None
-    is_air = _passing_share(stream, good, blocks, means, gains) > LEAST_ATMOSPHERE
-    return (gains, errors) if is_air else None
-
-# %% ../../nbs/api/reduction/calibration.ipynb #3fb5f7db
-MOST_CELLS = 2**21  # pixels times detectors
-
-
-def _shared_nside(stream: Stream, good: Array) -> int:
-    finest, live = 1024, np.flatnonzero(good.any(axis=1))
-    hits = [np.unique(_pixels(stream, finest, row, good[row])) for row in live]
-    samples = good.sum()
-    for nside in finest >> np.arange(9):
-        visitors = np.unique(np.concatenate(hits), return_counts=True)[1]
-        crowded = np.median(visitors) >= min(len(live), 12) and samples >= 2 * visitors.sum()
-        if crowded and len(visitors) * len(good) <= MOST_CELLS:
-            return int(nside)
-        hits = [np.unique(each >> 2) for each in hits]
-    return 4
-
-
-class _Cells(NamedTuple):
-    pixels: Array
-    counts: Array  # (pixel, detector)
-    read: Array  # (pixel, detector)
-    design: Array  # (pixel, detector, 6)
-    times: (
-        csr_array  # (detector and pixel, level): the share of the samples in each stretch of time
-    )
-
-
-READINGS_PER_LEVEL = 20
-
-
-def _shares(cell: Array, time: Array, counts: Array, stretches: int) -> csr_array:
-    places = cell, (time * stretches).astype(int)
-    return csr_array((1 / counts[cell], places), (len(counts), stretches))
-
-
-def _cells(stream: Stream, good: Array, nside: int) -> _Cells:
-    import healpy as hp
-
-    own = [_pixels(stream, nside, row, used) for row, used in enumerate(good)]
-    pixels, visitors = np.unique(np.concatenate(list(map(np.unique, own))), return_counts=True)
-    spare = min(np.maximum(visitors - 6, 0).sum() / READINGS_PER_LEVEL, good.size / 50)
-    stretches = [1 + int(min(spare, good.shape[1] / 8)), 1 + int(spare / len(good))]
-    colatitude, longitude = hp.pix2ang(nside, pixels, nest=True)
-    south = unit_vectors(colatitude + np.pi / 2, longitude)
-    east = np.cross(unit_vectors(colatitude, longitude), south)
-    sums, times = np.zeros((len(pixels), len(good), 7)), []
-    for row, used in enumerate(good):
-        cell, read = np.searchsorted(pixels, own[row]), stream.signal[row, used]
-        lines = unit_vectors(stream.colatitude[row, used], stream.longitude[row, used])
-        x, y = (nside * np.einsum("si,si->s", lines, axis[cell]) for axis in (south, east))
-        turn = stream.efficiency[row] * np.exp(2j * stream.psi[row, used])
-        columns = [read - read[:1], None, x, y, x**2 + y**2, turn.real, turn.imag]
-        for column, values in enumerate(columns):
-            sums[:, row, column] = np.bincount(cell, values, len(pixels))
-        time = np.flatnonzero(used) / len(used)
-        times.append([_shares(cell, time, sums[:, row, 1], count) for count in stretches])
-    means, (shared, apart) = _ratio(sums, sums[..., 1:2]), zip(*times)
-    levels = hstack([vstack(shared), block_diag(apart)], "csr")
-    return _Cells(pixels, sums[..., 1], means[..., 0], means[..., 1:], csr_array(levels))
-
-# %% ../../nbs/api/reduction/calibration.ipynb #ced425ac
-def _bases(design: Array, weights: Array) -> Array:
-    "Orthonormal columns (pixel, detector, 6) that span each pixel's weighted design."
-    weighted = design * np.sqrt(weights)[..., None]
-    values, vectors = np.linalg.eigh(weighted.swapaxes(1, 2) @ weighted)
-    kept = values > 1e-9 * values[:, -1:]
-    return weighted @ (vectors * np.sqrt(_ratio(1.0 * kept, values))[:, None])
-
-
-def _left(bases: Array, values: Array) -> Array:
-    "What each pixel's fit leaves of weighted `values` (pixel, detector)."
-    return values - (values[:, None] @ bases @ bases.swapaxes(1, 2))[:, 0]
-
-# %% ../../nbs/api/reduction/calibration.ipynb #18b321b4
-def _contrast(values: Array, total: Array, region: Array) -> Array:
-    "Sums (pixel, n) over the pixels' `total` weights, less the same for their regions."
-    members = csr_array((np.ones(len(region)), (region, np.arange(len(region)))))
-    whole = _ratio(members @ values, (members @ total)[:, None])
-    return (_ratio(values, total[:, None]) - whole[region]) * (total > 0)[:, None]
-
-
-def _sky_equations(read: Array, weights: Array, bases: Array, region: Array) -> tuple[Array, Array]:
-    "Each pixel's term in each detector's sum, and the sums' slopes against ln g."
-    root, total = np.sqrt(weights), weights.sum(axis=1)
-    rest, free = _left(bases, root * read), 1 - np.sum(bases**2, axis=2)
-    noise = _ratio(rest, np.sqrt(free * (free > 0.01)))
-    z, in_z = (
-        _contrast(weights * read, total, region).sum(axis=1),
-        _contrast(root * noise, total, region),
-    )
-    terms = root * (rest * z[:, None] - _left(bases, noise * in_z))
-    power = z**2 - np.sum(in_z**2, axis=1)
-    columns = (root[..., None] * bases).swapaxes(0, 1).reshape(len(root.T), -1)
-    return terms, np.diag(power @ weights) - (columns * power.repeat(bases.shape[2])) @ columns.T
-
-# %% ../../nbs/api/reduction/calibration.ipynb #c761fa83
-FEWEST_REGIONS, UNKNOWN_GAIN = 12, 0.3
-
-
-def _gain_step(terms: Array, slopes: Array, region: Array, live: Array) -> tuple[Array, Array]:
-    "The change of each ln g that zeroes the sums, and its error. The mean of the `live` is held."
-    parts = np.array([np.bincount(region, column) for column in terms.T[live]])
-    centring = np.eye(live.sum()) - 1 / live.sum()
-    values, vectors = np.linalg.eigh(centring @ slopes[np.ix_(live, live)] @ centring)
-    parts, vectors = vectors.T @ parts, centring @ vectors
-    scatter = np.linalg.norm(parts - parts.mean(axis=1, keepdims=True), axis=1)
-    felt = (values * UNKNOWN_GAIN > 2 * scatter) & (values > 1e-9 * np.abs(slopes).max() + 1)
-    moves = vectors[:, felt] @ (parts[felt] / values[felt, None])
-    count = parts.shape[1]
-    variances = moves.var(axis=1) * count**2 / (count - 3)
-    variances += UNKNOWN_GAIN**2 * np.sum(vectors[:, ~felt] ** 2, axis=1)
-    step, errors = np.zeros(len(live)), np.full(len(live), np.inf)
-    step[live], errors[live] = moves.sum(axis=1), np.sqrt(variances)
-    return step, errors
-
-# %% ../../nbs/api/reduction/calibration.ipynb #80d8b646
-def _destriped(read: Array, weights: Array, bases: Array, times: csr_array) -> Array:
-    "`read`, less the levels in time that best fit what the pixels' own fits leave."
-    root, scale = np.sqrt(weights), np.sqrt(_ratio(np.ones(1), weights.T.ravel() @ times.power(2)))
-
-    def levels(x: Array) -> Array:
-        return (times @ (scale * x)).reshape(read.shape[::-1]).T
-
-    def transposed(rest: Array) -> Array:  # `rest` is already what the pixels' fits leave
-        return scale * ((root * rest.reshape(read.shape)).T.ravel() @ times)
-
-    def forward(x: Array) -> Array:
-        return _left(bases, root * levels(x)).ravel()
-
-    operator = LinearOperator((read.size, len(scale)), forward, transposed, dtype=float)
-    target = _left(bases, root * read).ravel()
-    return read - levels(lsqr(operator, target, 0.01, atol=1e-5, btol=1e-5, iter_lim=20)[0])
-
-
-def _reweighted(read: Array, weights: Array, bases: Array) -> Array:
-    "The `weights`, scaled for each detector to the inverse variance of its residuals."
-    freedom = np.sum((weights > 0) - np.sum(bases**2, axis=2), axis=0)
-    variances = np.sum(_left(bases, np.sqrt(weights) * read) ** 2, axis=0) / np.maximum(freedom, 1)
-    floor = np.median(variances[weights.any(axis=0)]) / 2 + 1e-12 * np.mean(weights * read**2)
-    return weights / np.maximum(variances, floor)
-
-
-# Both are measured on simulations. The scatter misses what the levels in time absorb of a gain's
-# signal, and the sky's detail within a pixel, which does not average away at the scan's edges.
-SKY_ERROR_FACTOR, SKY_ERROR_FLOOR = 1.5, 1e-3
-
-
-def _sky_gains(stream: Stream, good: Array) -> tuple[Array, Array]:
-    pixels, counts, read, design, times = _cells(stream, good, _shared_nside(stream, good))
-    region = np.unique(pixels >> 4, return_inverse=True)[1]
-    gains, errors = np.ones(len(good)), np.full(len(good), np.inf)
-    live = np.asarray(read.any(axis=0))
-    if region.max() < FEWEST_REGIONS or live.sum() < 2:
-        return gains, errors
-    # The sky within a pixel does not average away, so its samples count for less.
-    weights = live * stream.weights * counts / (counts + np.median(counts[counts > 0]))
-    for _ in range(6):
-        bases = _bases(design, weights)
-        level = _destriped(read / gains, weights, bases, times)
-        read, weights = gains * level, _reweighted(level, weights, bases)
-        equations = _sky_equations(level, weights, _bases(design, weights), region)
-        step, errors = _gain_step(*equations, region, live)
-        gains = gains * np.exp(np.clip(step, -1, 1))
-        live = live & (gains > LEAST_GAIN * np.median(gains[live]))
-        weights = weights * live
-    gains = np.where(live, gains / gains[live].mean(), 1)
-    return gains, np.where(
-        live, gains * np.hypot(SKY_ERROR_FACTOR * errors, SKY_ERROR_FLOOR), np.inf
-    )
-
-# %% ../../nbs/api/reduction/calibration.ipynb #ea9d1da2
-def repeated_part(values: Array, phase: Array) -> Array:
-    "The mean of `values` at each one's `phase`, in radians."
-    count, turns = int(np.clip(len(values) // 50, 1, 256)), phase / (2 * np.pi) % 1
-    sizes = np.bincount(cell := (turns * count).astype(int))
-    places, means = (
-        np.bincount(cell, each)[sizes > 0] / sizes[sizes > 0] for each in (turns, values)
-    )
-    return np.interp(turns, places, means, period=1)
-
-
-def _without_ground(stream: Stream, good: Array) -> Stream:
-    signal = np.zeros(good.shape)
-    for row in np.flatnonzero(good.sum(axis=1) > 1):
-        height = np.cos(stream.colatitude[row, good[row]])
-        phase = np.arccos((height - height.min()) / (np.ptp(height) + 1e-12) * 2 - 1)
-        phase = np.copysign(phase, np.gradient(height))
-        read, crossings = stream.signal[row, good[row]], np.diff(np.abs(phase) > np.pi / 2).sum()
-        # Slow drifts would pass for a pattern, wherever gaps sample the phases unevenly.
-        drift = uniform_filter1d(read, round(2 * len(read) / max(crossings, 2)), output=float)
-        signal[row, good[row]] = read - repeated_part(read - drift, phase)
-    return replace(stream, signal=signal)
-
-# %% ../../nbs/api/reduction/calibration.ipynb #4a5c7751
-GOOD_ENOUGH = 0.01
-
-
-def relative_gains(stream: Stream) -> Calibration:
-    "The gains of a stream's detectors, with a mean of 1, from the data alone."
-    good, count = ~stream.flags & (stream.weights > 0)[:, None], len(stream.names)
-    if not good.any():
-        raise ValueError("every sample of the stream is flagged, or has no pointing")
-    stream = _without_ground(stream, good)
-    found = {"atmosphere": air} if (air := _atmosphere_gains(stream, good)) else {}
-    if not air or np.median(air[1]) > GOOD_ENOUGH:
-        found["sky"] = _sky_gains(stream, good)
-    method = min(found, key=lambda name: np.median(found[name][1]))
-    unknown = np.zeros(count), np.full(count, np.inf)
-    return Calibration(stream.names, *found[method], *unknown, method=method)
+__all__ = ['LEAST_BEAM', 'LARGEST_LMAX', 'REGION_NSIDE', 'ENOUGH_REGIONS', 'calibrate']
 
 # %% ../../nbs/api/reduction/calibration.ipynb #9655f03e
 LEAST_BEAM, LARGEST_LMAX = 0.1, 1000
@@ -496,17 +69,17 @@ def _drawn_noise(reference: SkyMap) -> Array:
     tt, qq, qu, uu = np.nan_to_num(pixel_variances(reference))
     # Seeded by the map: one fixed draw would give every map of a layout the same error.
     a, b, c = np.random.default_rng(zlib.crc32(reference.tqu.data)).standard_normal((3, len(tt)))
-    shared = _ratio(qu, np.sqrt(qq))
+    shared = safe_ratio(qu, np.sqrt(qq))
     return np.array([np.sqrt(tt) * a, np.sqrt(qq) * b, shared * b + np.sqrt(uu - shared**2) * c])
 
 
 def _signal_shares(reference: SkyMap, window: Array) -> Array:
     "The share (3, l) of the power of T, E and B that would be the CMB's, seen through `window`."
     variances = np.nan_to_num(pixel_variances(reference)[[0, 1, 1]])
-    noise = _ratio(variances.sum(axis=1), np.count_nonzero(variances, axis=1))[:, None]
+    noise = safe_ratio(variances.sum(axis=1), np.count_nonzero(variances, axis=1))[:, None]
     sky = lcdm_spectra(window.shape[1] - 1)
     signal = np.array([sky[name] for name in ("TT", "EE", "BB")]) * window**2
-    shares = _ratio(signal, signal + noise * 4 * np.pi / variances.shape[1])
+    shares = safe_ratio(signal, signal + noise * 4 * np.pi / variances.shape[1])
     return np.where(shares > 0.03 * shares.max(axis=1)[[0, 1, 1], None], shares, 0)
 
 
@@ -521,7 +94,7 @@ class _Reference:
 def _prepared(reference: SkyMap, beam: Beam, lmax: int) -> _Reference:
     seen, ell = np.isfinite(pixel_variances(reference)[:2]), healpy_multipoles(lmax)
     window = (beam.window(lmax) * own_window(reference, lmax))[[0, 1, 1]]
-    undone = _ratio(1.0 * (np.arange(lmax + 1) >= 2), window)[:, ell]
+    undone = safe_ratio(1.0 * (np.arange(lmax + 1) >= 2), window)[:, ell]
     maps = [_coefficients(reference.tqu, seen, lmax) * undone]
     shares = np.ones((3, lmax + 1))
     if reference.variance is not None:
@@ -568,7 +141,7 @@ def _set_path(data: Rings | SkyMap) -> _Path:
         tqu, variances = data.tqu, pixel_variances(data)[[0, 1, 3]]
         pointing = np.array([*hp.pix2ang(data.nside, np.arange(len(tqu.T))), 0 * tqu[0]])
     kept = np.isfinite(variances).any(axis=0)
-    weights, zero = _ratio(np.ones(1), variances[:, kept]), np.zeros(kept.sum())
+    weights, zero = safe_ratio(np.ones(1), variances[:, kept]), np.zeros(kept.sum())
     kinds = [(zero, 1, 0), (zero, 0, 1), (zero + np.pi / 4, 0, 1)]
     rows = [_Row(read, own, *kind) for read, own, kind in zip(tqu[:, kept], weights, kinds)]
     return _Path(pointing[:, kept], rows)
@@ -580,7 +153,7 @@ def _detrended(columns: Array, weights: Array, length: int) -> Array:
 
     def along(shape: Array, values: Array) -> Array:
         sums = (np.bincount(stretch, weights * shape * each) for each in (values, shape))
-        return shape * _ratio(*sums)[stretch]
+        return shape * safe_ratio(*sums)[stretch]
 
     one = np.ones(len(weights))
     x = x - along(one, x)
@@ -689,7 +262,7 @@ def _against_reference(
     gains, gain_errors, angles, angle_errors = np.array([_gain_and_angle(t) for t in tables]).T
     scales = np.ones(len(names))
     if relative:
-        scales = _likely(relative.gains, relative.gain_errors, 1)
+        scales = likely_values(relative.gains, relative.gain_errors, 1)
     live = np.isinf(gain_errors) | (np.abs(gains) > LEAST_GAIN * np.median(np.abs(gains)))
     tables = tables[live]
     tables[..., 3] /= scales[live, None, None]
@@ -716,7 +289,7 @@ def _all_sums(
             paths = [_stream_path(data, row) for row in range(first, len(beams))[:size]]
             yield from _sums(paths, reference, frame, beams[first])
         return
-    for each, beam in zip(_as_sets(data), beams):
+    for each, beam in zip(calibrated_sets(data), beams):
         if frame and each.frame not in (None, frame):
             raise ValueError(f"frame is {frame}, but the data say that they are {each.frame}")
         if isinstance(each, SkyMap):
@@ -778,7 +351,11 @@ def calibrate(
     (1.05, 1.0)
     """
     check_type("reference", reference, SkyMap, optional=True)
-    names = data.names if isinstance(data, Stream) else list(map(str, range(len(_as_sets(data)))))
+    names = (
+        data.names
+        if isinstance(data, Stream)
+        else list(map(str, range(len(calibrated_sets(data)))))
+    )
     beams, frame = _beam_of_each(beam, len(names)), as_frame("frame", frame)
     if reference is None:
         if not isinstance(data, Stream):

@@ -9,518 +9,50 @@ import math
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from contextlib import closing, nullcontext
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..base.arrays import Array
 from ..base.checks import MAX_ELL, as_count, as_flag, as_number, check_type
-from ..base.messages import AccuracyWarning, DroppedDataWarning, InputWarning, argument, warn
-from ..base.running import in_order, own_threads
-from ..base.sphere import ANGLE_ROUNDING, even_angles, wrapped
-from .calibration import relative_gains, repeated_part
+from ..base.messages import DroppedDataWarning, InputWarning, argument, warn
+from ..base.sphere import ANGLE_ROUNDING
 from .coadd import RingPlaces, as_tolerance, coadd_rings
-from ringnb.reduction.detector_noise import (
-    LONG_WINDOW,
-    DetectorNoise,
-    fit_noise,
-    noise_power,
-    rough_variances,
+from ringnb.reduction.detector_groups import (
+    FIT_ROUNDING,
+    DetectorGroup,
+    PlaneLayout,
+    PlaneScan,
+    PlaneSettings,
+    can_measure,
+    evened_rings,
+    fit_group,
+    fit_plane_layout,
+    fit_plane_scan,
+    form_groups,
+    noise_terms,
+    on_each_group,
+    ring_runs,
+    settle_settings,
+    steadied_group,
+    usable_group,
+    with_fitted_noise,
 )
-from .detectors import NOISY, StreamCuts, screen_samples
+from .detectors import StreamCuts
 from .fold import SeasonFit, added_seasons, fit_season, season_on_slots
-from .fourier_fit import THREADED_SAMPLES, rings_from_samples
-from .from_pointing import place_turns, turns_or_sweeps
-from .moving_axis import axis_terms, golden_picks, ring_angles, warn_of_slip
-from .samples import Samples, as_samples
-from .sweeps import Sweeps, onto_torus, sweep_numbers
-from .turn_finding import as_centre
+from .gains import relative_gains
 from ..values.cuts import Cut, listed_cuts, placed_in
 from ..values.noise import Noise
 from ..values.own_noise import CommonSignal, rise_of
 from ..values.rings import Rings, full_coverage, ring_weights, same_centres
-from ..values.stream import Stream, TimeConstants, TimeResponse, as_time_responses, transfer
+from ..values.stream import Stream, TimeConstants
 
 # %% auto #0
-__all__ = ['SPREAD_PHASE', 'CROSSED', 'NOISE_SAMPLES', 'NOISE_TURNS', 'FEWEST_TURNS_FITTED', 'LONGEST_WINDOW', 'ROUNDING', 'VOID',
-           'NO_HALVES', 'LONE_ADVICE', 'MISMATCH', 'rings_from_focal_plane']
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #206ffe69
-@dataclass(frozen=True, eq=False)
-class _Scan:
-    "How the telescope moves."
-
-    guide: int
-    ring: Array  # (sample,), or -1
-    axes: Array  # (3, sample), as `ring_angles` takes them
-    sense: Array  # (sample,): +1 or -1
-    per_turn: float  # samples
-    centres: Array | None  # the guide's, or None for sweeps that are carried round
-    step: float = 0.0  # of the axis's longitude in a turn
-    spin: int = 0
-    wanders: bool = False  # from each ring's circle
-    sweeps: Sweeps | None = None
-
-    def angles(self, stream: Stream, row: int, index: Array | slice) -> Array:
-        "A detector's distance from the axis, phi and chi, (3, index)."
-        pointing = (np.array(x[row, index], float) for x in (stream.colatitude, stream.longitude))
-        return ring_angles(*pointing, np.ascontiguousarray(self.axes[:, index]))
-
-
-def _usual_nphi(per_turn: float) -> int:
-    return int(np.clip(2 * (per_turn // 3), 4, 4 * MAX_ELL))
-
-
-def _senses(phi: Array) -> Array:
-    "Which way phi runs at each sample. Where it is NaN, the way that it ran before."
-    moves = np.nan_to_num(np.sign(wrapped(np.diff(phi, append=np.nan))))
-    known = np.maximum.accumulate(np.where(moves != 0, np.arange(len(phi)), np.abs(moves).argmax()))
-    return moves[known]
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #030daf4b
-def _swept_scan(guide: int, sweeps: Sweeps, nphi: int | None) -> _Scan:
-    (distance, phi, _), axis = sweeps.angles[:, 0], sweeps.axis
-    per_turn = 2 * np.pi * float(np.median([np.ptp(at) / np.ptp(x) for at, x in sweeps.parts]))
-    ring = sweep_numbers(sweeps, float(np.nanmean(distance)), nphi or _usual_nphi(per_turn))
-    axes = axis_terms(axis, np.arange(len(ring)))
-    centres = None if axis.rate else np.array([as_centre(axis.at(axis.longitudes(np.zeros(1)))[0])])
-    step = axis.rate * per_turn
-    return _Scan(guide, ring, axes, _senses(phi), per_turn, centres, step, sweeps=sweeps)
-
-
-def _fit_scan(stream: Stream, nphi: int | None, tolerance: float) -> _Scan:
-    guide = int(np.argmax((stream.weights > 0) * np.count_nonzero(~stream.flags, axis=1)))
-    own = stream.select(stream.names[guide])
-    if isinstance(turns := turns_or_sweeps(own, None, tolerance, True), Sweeps):
-        return _swept_scan(guide, turns, nphi)
-    lengths = turns.stop - turns.start
-    per_turn = float(lengths[np.abs(lengths - np.median(lengths)) <= 0.1 * lengths + 1].mean())
-    placed, _, stretches = place_turns(own, turns, None, nphi or _usual_nphi(per_turn), tolerance)
-    colatitude, longitude = np.asarray(placed.centres)[placed.ring].T
-    axes, step = np.array([np.sin(colatitude), np.cos(colatitude), longitude]), 0.0
-    for stretch in stretches:
-        index = np.arange(stretch.edges[0], stretch.edges[-1])
-        axes[:, index], step = axis_terms(stretch.axis, index), stretch.axis.rate * per_turn
-    sense = turns.spin[np.searchsorted(turns.start[1:], np.arange(len(placed.ring)), "right")]
-    wanders = placed.drift is not None
-    return _Scan(
-        guide, placed.ring, axes, sense, per_turn, placed.centres, step, placed.spin, wanders
-    )
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #334302f2
-@dataclass(frozen=True, eq=False)
-class _Layout:
-    "Where the detectors sit, each (detector,)."
-
-    radius: Array  # NaN for one that has no samples
-    phase: Array
-    turned: Array  # exp(2i psi), over the guide's
-    plate: float  # nu, or 0 if the angles do not turn on a ring
-
-
-def _plate_frequency(stream: Stream, scan: _Scan) -> float:
-    index = np.flatnonzero((scan.ring == scan.ring.max() // 2) & ~stream.flags[scan.guide])[:10_000]
-    turned = np.exp(
-        2j * (stream.psi[scan.guide, index] - scan.angles(stream, scan.guide, index)[2])
-    )
-    if not stream.efficiency.any() or len(index) < 2 or abs(np.mean(turned**2)) > 0.9:
-        return 0.0
-    rate = np.angle(np.sum((turned[1:] * turned[:-1].conj())[np.diff(index) == 1]))
-    return max(abs(float(rate)) * scan.per_turn / (2 * np.pi), 1e-9)
-
-
-def _fit_layout(stream: Stream, scan: _Scan) -> _Layout:
-    usable = (scan.ring >= 0) & ~stream.flags[scan.guide]
-    places = np.full((3, len(stream.signal)), np.nan, complex)
-    for row in np.flatnonzero(stream.weights).tolist():
-        if len(index := np.flatnonzero(usable & ~stream.flags[row])):
-            index = index[golden_picks(0, len(index), 500)]
-            distance, phi, chi = scan.angles(stream, row, index) - scan.angles(
-                stream, scan.guide, index
-            )
-            psi = stream.psi[row, index] - stream.psi[scan.guide, index] - chi
-            places[:, row] = np.mean([distance, np.exp(1j * phi), np.exp(2j * psi)], axis=1)
-    index = np.flatnonzero(usable)[golden_picks(0, int(usable.sum()), 5000)]
-    radius = places[0].real + scan.angles(stream, scan.guide, index)[0].mean()
-    return _Layout(radius, np.angle(places[1]), places[2], _plate_frequency(stream, scan))
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #38c7f32a
-SPREAD_PHASE = 0.02  # radians, in the last mode
-CROSSED = 0.1  # the most that is left of exp(2i psi), in the mean over a team
-
-
-def _like(values: Array, rows: list[int], spread: float) -> list[list[int]]:
-    "The `rows`, in runs whose `values` are no more than `spread` apart."
-    runs: list[list[int]] = []
-    for row in sorted(rows, key=lambda row: values[row]):
-        if not runs or values[row] - values[runs[-1][0]] > spread:
-            runs.append([])
-        runs[-1].append(row)
-    return [sorted(run) for run in runs]
-
-
-def _teams(rows: list[int], layout: _Layout, efficiency: Array, spread: float) -> list[list[int]]:
-    "The teams of one group. A detector that is in none stands alone."
-    teams = [[row] for row in rows if not efficiency[row]]
-    along = layout.phase * math.sin(layout.radius[rows[0]])
-    for pixel in _like(along, [row for row in rows if efficiency[row]], spread):
-        rest = []
-        while pixel:
-            left = np.abs(layout.turned[pixel] + layout.turned[pixel[0]]) / 2
-            if left.min() < CROSSED:
-                teams.append([pixel[0], pixel.pop(int(left.argmin()))])
-            else:
-                rest.append(pixel[0])
-            pixel.pop(0)
-        is_balanced = rest and abs(layout.turned[rest].mean()) < CROSSED
-        teams += [rest] if is_balanced else [[row] for row in rest]
-    return teams
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #527ec67d
-def _spans(rows: list[int], layout: _Layout, efficiency: Array) -> bool:
-    "Whether these detectors measure all that they feel, at any one moment."
-    if not (polarized := efficiency[rows] > 0).any():
-        return bool(rows)
-    turned = math.sqrt(2) * layout.turned[rows] * polarized
-    response = np.array([np.ones(len(rows)), turned.real, turned.imag])
-    return bool(np.linalg.eigvalsh(response @ response.T)[0] > 0.05 * len(rows))
-
-
-def _measures(rows: list[int], layout: _Layout, efficiency: Array) -> bool:
-    return bool(rows and layout.plate) or _spans(rows, layout, efficiency)
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #bc0d14b6
-@dataclass(frozen=True)
-class _Settings:
-    nphi: int
-    spread: float
-    n_rings: int  # of a torus
-    tolerance: float
-    split: str | None
-    screen: bool
-    time_constant: TimeConstants = None
-    calibrate: bool = True
-
-
-def _settle(stream: Stream, scan: _Scan, layout: _Layout, given: dict[str, Any]) -> _Settings:
-    rows = np.flatnonzero(np.isfinite(layout.radius)).tolist()
-    size, most = float(np.sin(layout.radius[rows]).min()), float(_usual_nphi(scan.per_turn))
-    in_a_day = 0.9 * 2 * np.pi / abs(scan.step) if scan.spin else math.inf
-    groups = _like(layout.radius, rows, given["spread"] or 2 * SPREAD_PHASE * size / most)
-    if layout.plate > 5 and not all(_spans(each, layout, stream.efficiency) for each in groups):
-        most = min(most, 0.9 * layout.plate, 0.9 * (scan.per_turn - 2 * layout.plate))
-    nphi = given["nphi"] or max(4, 2 * int(min(most, (given["n_rings"] or in_a_day) * size) / 2))
-    n_rings = given["n_rings"] or 2 * int(min(math.ceil(nphi / size / 2), (in_a_day - 1) / 2)) + 1
-    if scan.spin and not given["n_rings"] and n_rings < nphi - 1:
-        warn(
-            f"a day has turns for a torus of only {n_rings} rings, so the sky must end below "
-            f"l = {n_rings // 2}. If several days fill it in, pass a higher " + argument("n_rings"),
-            AccuracyWarning,
-        )
-    spread = given["spread"] or max(2 * SPREAD_PHASE * size / nphi, 2 * ANGLE_ROUNDING)
-    chosen: dict[str, Any] = {"nphi": nphi, "n_rings": n_rings, "spread": spread}
-    return _Settings(**given | chosen)
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #3d1f7d05
-@dataclass(frozen=True, eq=False)
-class _Group:
-    "Detectors of like radius."
-
-    rows: Array  # in the stream
-    team: Array  # the number of each one's team
-    samples: Samples
-    radius: Array | None  # (ring, nphi), if the scan wanders
-    responses: tuple[TimeResponse, ...] = ()  # in time
-    rate: float | None = None  # of sampling
-    mismatch: float = 0.0  # the scatter of the gains that were divided out
-    cuts: tuple[Cut, ...] = ()
-    is_levelled: bool = False  # by taking out offsets, which takes the sky's m = 0 too
-
-    def with_samples(self, **changes: Any) -> _Group:
-        return replace(self, samples=replace(self.samples, **changes))
-
-    def team_means(self, values: Array) -> Array:
-        return (np.bincount(self.team, values) / np.bincount(self.team))[self.team]
-
-
-def _runs(ring: Array) -> list[slice]:
-    "Each run of samples on one ring."
-    edges = [0, *(1 + np.flatnonzero(np.diff(ring))).tolist(), len(ring)]
-    return [slice(start, stop) for start, stop in zip(edges, edges[1:]) if ring[start] >= 0]
-
-
-def _pieces(run: slice, count: int) -> list[slice]:
-    edges = np.linspace(run.start, run.stop, 1 + max(count, 1)).round().astype(int).tolist()
-    return [slice(*ends) for ends in pairwise(edges)]
-
-
-def _ring_radii(distance: Array, phi: Array, good: Array, scan: _Scan, nphi: int) -> Array:
-    "One detector's distance from each ring's centre, (ring, nphi), or NaN."
-    radius, grid = np.full((scan.ring.max() + 1, nphi), np.nan), even_angles(nphi)
-    for run in _runs(scan.ring):
-        if (used := good[run]).sum() > len(used) / 2:
-            known = phi[run][used], distance[run][used]
-            radius[scan.ring[run.start]] = np.interp(grid, *known, period=2 * np.pi)
-    return radius
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #e46d7a3c
-def _placed_group(stream: Stream, scan: _Scan, nphi: int, teams: list[list[int]]) -> _Group:
-    rows, pointing = np.concatenate(teams), (stream.colatitude, stream.longitude)
-    flags = stream.flags[rows] | (scan.ring < 0)
-    phi, psi, radii = np.empty(flags.shape), np.empty(flags.shape), []
-    for place, row in enumerate(rows):
-        if not (place and all(np.array_equal(x[row], x[rows[place - 1]]) for x in pointing)):
-            distance, own_phi, chi = scan.angles(stream, row, slice(None))
-            if scan.wanders:
-                radii.append(_ring_radii(distance, own_phi, ~flags[place], scan, nphi))
-        phi[place], psi[place] = own_phi, stream.psi[row] - chi
-    samples = as_samples(stream.signal[rows], 0, 0, ring=scan.ring, flags=flags)
-    known: dict[str, Any] = {"weights": stream.weights[rows], "efficiency": stream.efficiency[rows]}
-    team, radius = np.repeat(np.arange(len(teams)), list(map(len, teams))), None
-    if radii:
-        radius = np.ma.masked_invalid(radii).mean(axis=0).filled(np.nan)
-    return _Group(rows, team, replace(samples, phi=phi, psi=psi, **known), radius)
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #67157ec9
-def _levelled(group: _Group) -> _Group:
-    some = golden_picks(0, group.samples.signal.shape[1], 2000)
-    signal = np.ma.array(group.samples.signal[:, some], mask=group.samples.flags[0][:, some])
-    if not signal.count() or not np.ma.ptp(signal.mean(axis=1)) > np.ma.median(signal.std(axis=1)):
-        return group
-    means = np.ma.array(group.samples.signal, mask=group.samples.flags[0]).mean(axis=1).filled(0)
-    return replace(
-        group.with_samples(signal=group.samples.signal - means[:, None]), is_levelled=True
-    )
-
-
-def _steadied(group: _Group, scan: _Scan) -> _Group:
-    from scipy.interpolate import make_interp_spline
-
-    signal, good = group.samples.signal.astype(float), ~group.samples.flags[0]
-    starts = np.flatnonzero(np.diff(scan.ring, prepend=-2))
-    counts = np.add.reduceat(good, starts, axis=1, dtype=int)
-    means = np.add.reduceat(np.where(good, signal, 0), starts, axis=1) / np.maximum(counts, 1)
-    middles, index = (starts + np.r_[starts[1:], good.shape[1]] - 1) / 2, np.arange(good.shape[1])
-    for row, whole in enumerate(counts > 0.75 * scan.per_turn):
-        if whole.any():
-            known = np.interp(middles, middles[whole], means[row, whole])[scan.ring[starts] >= 0]
-            times = middles[scan.ring[starts] >= 0]
-            signal[row] -= make_interp_spline(times, known, min(5, len(times) - 1))(index)
-    return replace(group.with_samples(signal=signal), is_levelled=True)
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #b64ada62
-def _without_noisy_turns(group: _Group, scan: _Scan) -> _Group:
-    samples, flags = group.samples, group.samples.flags[0].copy()
-    each = (_pieces(run, round((run.stop - run.start) / scan.per_turn)) for run in _runs(scan.ring))
-    turns = [turn for pieces in each for turn in pieces if turn.stop - turn.start > 16]
-    if len(turns) < 5:
-        return group
-    starts, stops = np.transpose([(turn.start, turn.stop - 7) for turn in turns])
-    index = np.linspace(starts, stops, 32, axis=1).astype(int)[..., None] + np.arange(7)
-    sizes = np.abs(np.diff(np.ma.array(samples.signal[:, index], mask=flags[:, index]), 6))[..., 0]
-    levels = np.ma.median(sizes, axis=2)
-    excess = np.ma.median(levels / np.ma.median(levels, axis=1)[:, None], axis=0).filled(0)
-    cuts = []
-    for turn, size in zip(turns, excess.tolist()):
-        if size > NOISY:
-            flags[:, turn], ring = True, int(scan.ring[turn.start])
-            cuts.append(Cut("noisy turn", "TQU", "", ring, turn.start, turn.stop - 1, size))
-    return replace(group.with_samples(flags=(flags,)), cuts=(*group.cuts, *cuts))
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #03bcdb67
-def _screened(stream: Stream, layout: _Layout, settings: _Settings, group: _Group) -> _Group:
-    names = [stream.names[row] for row in group.rows]
-    found = screen_samples(group.samples, settings.nphi, names) if settings.screen else StreamCuts()
-    flags, cuts = np.any(found.applied(group.samples).flags, axis=0), [*group.cuts, *found.cuts]
-    is_dead, team = flags.all(axis=1), group.team.copy()
-    for number in range(team.max() + 1):
-        members = np.flatnonzero(group.team == number)
-        if layout.plate and is_dead[members].any():
-            team[members[1:]] = team.max() + np.arange(1, len(members))
-        else:
-            flags[members] = flags[members].any(axis=0)
-    lone = flags.all(axis=1) & ~is_dead
-    cuts += [Cut("lone detector", place=f"detector {name}") for name in np.array(names)[lone]]
-    weights = group.samples.weights * ~flags.all(axis=1)
-    return replace(group.with_samples(flags=(flags,), weights=weights), team=team, cuts=tuple(cuts))
-
-
-def _weighted(group: _Group, variances: Array) -> _Group:
-    "The group with weights from these `variances`, which make w rho the same within each team."
-    rho = np.asarray(group.samples.efficiency) + (group.samples.efficiency == 0)
-    is_live, shared = group.samples.weights > 0, group.team_means(variances) * rho
-    weights = group.team_means(rho) / np.where(is_live & (shared > 0), shared, np.inf)
-    return group.with_samples(weights=weights)
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #3b69433b
-NOISE_SAMPLES, NOISE_TURNS = 2**20, 2000  # over all detectors
-FEWEST_TURNS_FITTED, LONGEST_WINDOW = 20, 64  # turns
-
-
-def _windows(runs: list[slice], longest: float, scan: _Scan, n_detectors: int) -> list[slice]:
-    "Some of the `runs`, cut to at most the `longest`."
-    cut = (_pieces(run, math.ceil((run.stop - run.start) / longest)) for run in runs)
-    windows = [window for pieces in cut for window in pieces if window.stop - window.start >= 8]
-    if not windows:
-        raise ValueError("no ring has eight samples in a row, which the fit of the noise needs")
-    each = np.mean([window.stop - window.start for window in windows])
-    turns = max(NOISE_TURNS / n_detectors, FEWEST_TURNS_FITTED)
-    wanted = max(NOISE_SAMPLES / n_detectors, turns * scan.per_turn)
-    count = min(len(windows), max(2, round(wanted / each)))
-    return [windows[index] for index in np.linspace(0, len(windows) - 1, count).round().astype(int)]
-
-
-def _long_windows(scan: _Scan, ring: Array, settings: _Settings, n_detectors: int) -> list[slice]:
-    "Runs of turns from the ground, if the sky changes slowly enough to leave gaps between modes."
-    if not scan.spin or abs(scan.step) * settings.n_rings / 2 > 0.15 * 2 * np.pi:
-        return []
-    length = round(LONG_WINDOW * scan.per_turn)
-    starts = [
-        range(run.start, run.stop - length, length // 3) for run in _runs(np.minimum(ring, 0))
-    ]
-    runs = [slice(start, start + length) for each in starts for start in each]
-    return _windows(runs, length, scan, n_detectors) if runs else []
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #ac8aa7ca
-ROUNDING = 1e-4  # of the signal: what a fit may leave of a stream with no noise
-
-
-def _polarized_power(lines: Array, plate: float, nphi: int) -> Array:
-    "The noise (detector, m) that reaches Q and U."
-    m = np.arange(nphi // 2 + 1)
-    return (noise_power(lines, m + plate) + noise_power(lines, np.abs(m - plate))) / 2
-
-
-def _equally_slow(group: _Group, scan: _Scan, like: tuple[TimeResponse, ...]) -> Samples:
-    "The samples as they would be if every detector had the response in `like`."
-    if not group.rate or set(group.responses) <= set(like):
-        return group.samples
-    signal, good = group.samples.signal.astype(float), ~group.samples.flags[0]
-    for run in _runs(np.minimum(scan.ring, 0) if scan.spin else scan.ring):
-        time = np.arange(run.stop - run.start)
-        hertz = np.fft.rfftfreq(3 * len(time), 1 / group.rate)
-        for row in np.flatnonzero(good[:, run].any(axis=1)):
-            filled = np.interp(time, time[good[row, run]], signal[row, run][good[row, run]])
-            waves = np.fft.rfft(np.pad(filled, len(time), "reflect", reflect_type="odd"))
-            ratio = transfer(like[0], hertz) / transfer(group.responses[row], hertz)
-            signal[row, run] = np.fft.irfft(waves * ratio, 3 * len(time))[len(time) : -len(time)]
-    return replace(group.samples, signal=signal)
-
-
-def _with_noise(
-    groups: list[_Group], scan: _Scan, ring: Array, plate: float, settings: _Settings
-) -> tuple[list[_Group], DetectorNoise]:
-    "The `groups` with their final weights, and the noise of their detectors, in that order."
-    ends = np.cumsum([0, *(len(each.rows) for each in groups)])
-    windows = _windows(_runs(ring), LONGEST_WINDOW * scan.per_turn, scan, ends[-1])
-    rough = [
-        _weighted(each, rough_variances(each.samples, windows[::4]) + 1e-20) for each in groups
-    ]
-    partners = np.arange(ends[-1])
-    for start, group in zip(ends, groups):
-        pairs = start + np.flatnonzero(np.bincount(group.team)[group.team] == 2)
-        partners[pairs] = pairs.reshape(-1, 2)[:, ::-1].ravel()
-    noise = fit_noise(
-        [_equally_slow(each, scan, groups[0].responses[:1]) for each in rough],
-        partners,
-        windows,
-        scan.per_turn,
-        settings.nphi,
-        closed=not (scan.step or scan.wanders or scan.sweeps),
-        folded=bool(scan.step or scan.sweeps),
-        long_windows=_long_windows(scan, ring, settings, ends[-1]),
-        clear_below=plate - settings.nphi / 2 if plate else math.inf,
-    )
-    sizes = [
-        np.ma.array(x.samples.signal[:, windows[0]], mask=x.samples.flags[0][:, windows[0]])
-        for x in groups
-    ]
-    if noise.own[0].max() <= ROUNDING**2 * np.ma.median(np.ma.vstack(sizes).var(axis=1)):
-        white = noise.own[0].max() * np.outer([1, 0, 0], np.ones(ends[-1]))
-        given = [_weighted(each, 1 / (each.samples.weights + 1e-300)) for each in groups]
-        return given, DetectorNoise(white, white, None)
-    power = _polarized_power(noise.polarized, plate, settings.nphi)[:, 1:] + 1e-20
-    variances = np.split(1 / np.mean(1 / power, axis=1), ends[1:-1])
-    return [_weighted(*each) for each in zip(groups, variances)], noise
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #76008e7a
-def _evened(rings: Rings, drop: bool = False) -> tuple[Rings, Array]:
-    "The rings with no coverage, if they can do without, and then the factors (2,) on their noise."
-    weights, cover = ring_weights(rings), full_coverage(rings)
-    variance = 1 / np.maximum(cover, 1e-30)
-    is_even = (variance.std(axis=2) < 0.5 * variance.mean(axis=2)).all(axis=1)
-    is_even &= cover.all(axis=(1, 2)) & (weights > 0)
-    uneven = np.sum(~is_even & (weights > 0))
-    if rings.coverage is None or not is_even.any() or uneven > drop * (2 + 0.02 * len(weights)):
-        return rings, np.ones(2)
-    t, p = variance.mean(axis=2).T
-    weights = is_even * weights / p
-    factors = np.array([np.average(t[is_even] / p[is_even], weights=weights[is_even]), 1])
-    return replace(rings, weights=weights, coverage=None), factors
-
-
-def _as_polarimeters(samples: Samples) -> Samples:
-    "Each thermometer as three polarimeters, as in `rings_from_pointing`."
-    signal, phi, flags = (np.tile(x, (3, 1)) for x in (samples.signal, samples.phi, *samples.flags))
-    psi = np.repeat(even_angles(3) / 2, len(samples.signal))[:, None] + 0 * samples.ring
-    weights = np.tile(samples.weights / 3, 3)
-    return Samples(
-        signal=signal, phi=phi, psi=psi, ring=samples.ring, flags=(flags,), weights=weights
-    )
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #6d34632d
-def _fit_group(
-    group: _Group, scan: _Scan, layout: _Layout, theta: float, settings: _Settings
-) -> tuple[Rings, Array]:
-    "Its rings, and the factors on the noise of T and of polarization."
-    samples, nphi, centres = group.samples, settings.nphi, scan.centres
-    rho = float(np.average(np.asarray(samples.efficiency), weights=samples.weights))
-    phases = layout.phase[group.rows]
-    phase = np.average(phases, weights=samples.weights)
-    lead = math.sqrt(np.average((phases - phase) ** 2, weights=samples.weights))
-    if scan.step:
-        warn_of_slip(lead * abs(scan.step) / (2 * np.pi) * scan.axes[0].max(), theta, nphi)
-    if scan.spin:
-        centres = np.asarray(centres) - [0, scan.spin * scan.step * phase / (2 * np.pi)]
-    drift = None if group.radius is None else np.nan_to_num(group.radius - theta)
-    if rho:
-        samples = replace(samples, efficiency=np.round(np.asarray(samples.efficiency) / rho, 12))
-    fitted = samples if rho else _as_polarimeters(samples)
-    tables = centres, drift
-    lag = list(group.responses) * (1 if rho else 3) or None, group.rate
-    rings = rings_from_samples(
-        fitted, theta, nphi, tables, scan.spin, "cover", False, StreamCuts(), *lag
-    )
-    if scan.spin and group.is_levelled:  # slow noise spoils a turn that lacks a neighbour
-        seen = np.pad(ring_weights(rings) > 0, 1)
-        rings = replace(rings, weights=ring_weights(rings) * (seen[:-2] & seen[2:]))
-    if scan.sweeps and scan.step:
-        parts = [(index, phi + phase) for index, phi in scan.sweeps.parts]
-        torus = onto_torus(rings, replace(scan.sweeps, parts=parts), settings.n_rings // 2)
-        rings = replace(torus, noise_rise=rings.noise_rise)
-    if not rho:
-        return replace(rings, coverage=full_coverage(rings) * [[1], [0]]), np.ones(2)
-    rings, factors = _evened(replace(rings, tqu=rings.tqu / [[1], [rho], [rho]]), bool(scan.spin))
-    return rings, factors / [1, rho**2]
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #502f7bd2
-def _noise_terms(
-    group: _Group, noise: DetectorNoise, own: slice, layout: _Layout, nphi: int
-) -> Array:
-    "For a ring of weight 1, (4, m): N_m of T and of Q or U, the common power, and its coupling."
-    w, m = group.samples.weights, np.arange(nphi // 2 + 1)
-    polarized = w * np.asarray(group.samples.efficiency) ** 2
-    t = w**2 @ noise_power(noise.own[:, own], m) / w.sum()
-    p = w * polarized @ _polarized_power(noise.polarized[:, own], layout.plate, nphi)
-    common = 0 * m if noise.common is None else noise.common * w.sum()
-    coupling = w @ np.exp(-1j * np.outer(layout.phase[group.rows], m)) / w.sum()
-    return np.array([t, 2 * p / (polarized.sum() or 1), common, coupling])
+__all__ = ['VOID', 'NO_HALVES', 'LONE_ADVICE', 'rings_from_focal_plane']
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #d02cd34f
-def _dealt(group: _Group, layout: _Layout) -> list[Array]:
+def _dealt(group: DetectorGroup, layout: PlaneLayout) -> list[Array]:
     "Which of the group's detectors are in each half."
     live = np.flatnonzero(group.samples.weights)
     firsts = live[np.unique(group.team[live], return_index=True)[1]]
@@ -537,9 +69,9 @@ class _Calendar:
         self.places, self.longitude, self.turned = RingPlaces(tolerance), math.nan, 0.0
         self.visits: Counter[int] = Counter()
 
-    def halves(self, scan: _Scan) -> Array:
+    def halves(self, scan: PlaneScan) -> Array:
         half = np.zeros(len(scan.ring), int)
-        for run in _runs(scan.ring):
+        for run in ring_runs(scan.ring):
             if scan.step:
                 longitude = math.copysign(1, scan.step) * scan.axes[2, run.start]
                 self.turned += np.nan_to_num((longitude - self.longitude) % (2 * np.pi))
@@ -559,12 +91,12 @@ class _Sums:
 
     parts: list[Rings] = field(default_factory=list)
     folds: dict[int, SeasonFit] = field(default_factory=dict)
-    terms: Any = 0.0  # the sum of `_noise_terms`, each times its rings' total weight
+    terms: Any = 0.0  # the sum of `noise_terms`, each times its rings' total weight
     weight: float = 0.0
     is_slow: bool = False
     cuts: list[Cut] = field(default_factory=list)
 
-    def add(self, rings: Rings, terms: Array, settings: _Settings) -> None:
+    def add(self, rings: Rings, terms: Array, settings: PlaneSettings) -> None:
         weight = float(ring_weights(rings) @ full_coverage(rings)[:, 0].mean(axis=1))
         self.terms, self.weight = self.terms + weight * terms, self.weight + weight
         if rings.spin:
@@ -578,10 +110,10 @@ class _Sums:
         if sum(each.n_rings for each in self.parts[1:]) >= self.parts[0].n_rings:
             self.parts = [coadd_rings(self.parts, tolerance=settings.tolerance)]
 
-    def total(self, settings: _Settings) -> tuple[Rings, Array]:
+    def total(self, settings: PlaneSettings) -> tuple[Rings, Array]:
         "The rings, and the terms of their noise for a ring of the mean weight."
         parts = [*self.parts, *(season_on_slots(each, None) for each in self.folds.values())]
-        rings, factors = _evened(coadd_rings(parts, tolerance=settings.tolerance))
+        rings, factors = evened_rings(coadd_rings(parts, tolerance=settings.tolerance))
         scales = np.r_[np.r_[factors, 1] / ring_weights(rings).mean(), 1]
         return rings, scales[:, None] * self.terms / self.weight
 
@@ -626,7 +158,7 @@ def _stated(rings: Rings, terms: Array, sums: _Sums, power: Array, label: str) -
 class _Season:
     "The sums of each radius, in one half or two."
 
-    def __init__(self, settings: _Settings) -> None:
+    def __init__(self, settings: PlaneSettings) -> None:
         self.settings, self.calendar, self.mark = settings, _Calendar(settings.tolerance), 0
         self.sums: dict[float, list[_Sums]] = {}
         self.cuts: list[Cut] = []  # of detectors that are in no set
@@ -701,115 +233,59 @@ def _report(season: _Season, n_kept: int) -> None:
         advice += "See the rings' cuts, or keep bad samples with " + argument("screen", "False")
         warn(f"{StreamCuts((), cuts)}. " + advice, DroppedDataWarning)
 
-# %% ../../nbs/api/reduction/focal_plane.ipynb #1d268d12
-def _matched(group: _Group) -> _Group:
-    signal, gains = group.samples.signal, np.ones(len(group.rows))
-    some = golden_picks(0, signal.shape[1], 4000)
-    for pair in np.flatnonzero(np.bincount(group.team)[group.team] == 2).reshape(-1, 2):
-        used = some[~group.samples.flags[0][pair[0], some]]
-        if len(used) > 100:
-            phi = np.broadcast_to(group.samples.phi, signal.shape)[pair[0], used]
-            a, b = (each - repeated_part(each, phi) for each in signal[pair[:, None], used])
-            (both, shared), (_, apart) = np.cov(a + b, a - b)
-            if 0.8 * math.sqrt(both * apart) < abs(shared) and MISMATCH < abs(shared) / both < 0.3:
-                gains[pair] += np.array([1, -1]) * shared / both
-    if not np.ptp(gains):
-        return group
-    return replace(group.with_samples(signal=signal / gains[:, None]), mismatch=float(gains.std()))
-
-
-MISMATCH = 0.01  # less than this could be the sky's own polarization
-
-# %% ../../nbs/api/reduction/focal_plane.ipynb #55677e08
-def _without(group: _Group, lone: Array, stream: Stream) -> _Group:
-    "The `group`, less the detectors that are `lone`."
-    rows = group.rows[lone & (group.samples.weights > 0)]
-    cuts = (Cut("lone detector", place=f"detector {stream.names[row]}") for row in rows)
-    weights = group.samples.weights * ~lone
-    return replace(group.with_samples(weights=weights), cuts=(*group.cuts, *cuts))
-
-
-def _usable(group: _Group, stream: Stream, layout: _Layout, has_common: bool) -> _Group:
-    if has_common and not layout.plate:
-        alone = (np.bincount(group.team)[group.team] == 1) & (stream.efficiency[group.rows] > 0)
-        if np.ptp(layout.phase[group.rows]) > ANGLE_ROUNDING:
-            group = _without(group, alone, stream)
-        elif alone.any():
-            flags = group.samples.flags[0].copy()
-            flags[:] = flags[group.samples.weights > 0].any(axis=0)
-            group = group.with_samples(flags=(flags,))
-    is_able = _measures(group.rows[group.samples.weights > 0].tolist(), layout, stream.efficiency)
-    return _without(group, np.full(len(group.rows), not is_able), stream)
-
-
-def _each(work: Any, steps: list[Any], label: str, stream: Stream) -> list[Any]:
-    "`work` on each group, in threads if the stream is long."
-    threads = own_threads() if stream.signal.size > THREADED_SAMPLES else nullcontext()
-    with threads as pool, closing(in_order(work, steps, label, pool)) as results:
-        return list(results)
-
-
-def _form_groups(stream: Stream, scan: _Scan, layout: _Layout, settings: _Settings) -> list[_Group]:
-    responses = as_time_responses(settings.time_constant, len(stream.signal))
-
-    def form(rows: list[int]) -> _Group:
-        teams = _teams(rows, layout, stream.efficiency, settings.spread)
-        group = _levelled(_placed_group(stream, scan, settings.nphi, teams))
-        own = tuple(responses[row] for row in group.rows)
-        group = replace(group, responses=own, rate=stream.sample_rate)
-        group = _without_noisy_turns(group, scan) if settings.screen else group
-        group = _screened(stream, layout, settings, group)
-        return _usable(_matched(group) if settings.calibrate else group, stream, layout, False)
-
-    rows = np.flatnonzero(np.isfinite(layout.radius)).tolist()
-    return _each(form, _like(layout.radius, rows, settings.spread), "placing groups", stream)
-
 # %% ../../nbs/api/reduction/focal_plane.ipynb #b9b24226
 def _add_groups(
-    season: _Season, stream: Stream, scan: _Scan, layout: _Layout, groups: list[_Group], half: int
-) -> Iterator[tuple[_Sums, _Group]]:
+    season: _Season,
+    stream: Stream,
+    scan: PlaneScan,
+    layout: PlaneLayout,
+    groups: list[DetectorGroup],
+    half: int,
+) -> Iterator[tuple[_Sums, DetectorGroup]]:
     "Fit the noise and the rings of the samples that are not flagged, and add them to a `half`."
     settings = season.settings
     ring = np.where(
         np.all([each.samples.flags[0].all(axis=0) for each in groups], 0), -1, scan.ring
     )
-    groups, noise = _with_noise(groups, scan, _bridged(ring, scan), layout.plate, settings)
+    groups, noise = with_fitted_noise(groups, scan, _bridged(ring, scan), layout.plate, settings)
     jobs, start = [], 0
     for group in groups:
         own, start = slice(start, start + len(group.rows)), start + len(group.rows)
         theta = season.radius(np.average(layout.radius[group.rows], weights=group.samples.weights))
-        group = _usable(group, stream, layout, noise.common is not None)
+        group = usable_group(group, stream, layout, noise.common is not None)
         if scan.spin and (noise.is_slow or noise.common is not None):
-            group = _steadied(group, scan)
+            group = steadied_group(group, scan)
         dealt = _dealt(group, layout) if settings.split == "detectors" else [True]
         for sums, chosen in zip(season.sums[theta][half:], dealt):
             part = group.with_samples(weights=group.samples.weights * chosen)
             yield sums, part
-            if _measures(part.rows[part.samples.weights > 0].tolist(), layout, stream.efficiency):
+            if can_measure(part.rows[part.samples.weights > 0].tolist(), layout, stream.efficiency):
                 jobs.append((sums, part, own, theta))
-    fits = _each(
-        lambda x: _fit_group(x[1], scan, layout, x[3], settings), jobs, "fitting groups", stream
+    fits = on_each_group(
+        lambda x: fit_group(x[1], scan, layout, x[3], settings), jobs, "fitting groups", stream
     )
     for (sums, part, own, _), (rings, factors) in zip(jobs, fits):
-        terms = _noise_terms(part, noise, own, layout, settings.nphi) * np.c_[[*factors, 1, 1]]
+        terms = noise_terms(part, noise, own, layout, settings.nphi) * np.c_[[*factors, 1, 1]]
         terms[2] *= rise_of(rings, settings.nphi // 2)
         sums.add(rings, terms, settings)
         sums.is_slow |= noise.is_slow or part.is_levelled
 
 
-def _bridged(ring: Array, scan: _Scan) -> Array:
+def _bridged(ring: Array, scan: PlaneScan) -> Array:
     "`ring`, with the scan's own index in gaps that are shorter than a quarter of a turn."
     ring = ring.copy()
-    for gap in _runs(np.where(ring < 0, 0, -1)):
+    for gap in ring_runs(np.where(ring < 0, 0, -1)):
         if gap.stop - gap.start < scan.per_turn / 4:
             ring[gap] = scan.ring[gap]
     return ring
 
 # %% ../../nbs/api/reduction/focal_plane.ipynb #3bcb4f98
-def _add_stream(season: _Season, stream: Stream, scan: _Scan, layout: _Layout, place: str) -> None:
-    split, every = season.settings.split, _form_groups(stream, scan, layout, season.settings)
+def _add_stream(
+    season: _Season, stream: Stream, scan: PlaneScan, layout: PlaneLayout, place: str
+) -> None:
+    split, every = season.settings.split, form_groups(stream, scan, layout, season.settings)
 
-    def cuts(group: _Group) -> list[Cut]:
+    def cuts(group: DetectorGroup) -> list[Cut]:
         return [placed_in(place * (cut.ring >= 0), [cut])[0] for cut in group.cuts]
 
     season.scatter = max(season.scatter, *(each.mismatch for each in every))
@@ -844,7 +320,7 @@ def _calibrated(stream: Stream) -> tuple[Stream, float]:
         return stream, 0.0
     gains = np.where(known, found.gains / found.gains[known].mean(), 1)
     errors = np.where(known, found.gain_errors, np.inf)
-    if np.sum(((gains - 1) / np.hypot(errors, ROUNDING)) ** 2) < 30 + 4 * known.sum():
+    if np.sum(((gains - 1) / np.hypot(errors, FIT_ROUNDING)) ** 2) < 30 + 4 * known.sum():
         return stream, 0.0
     return replace(found, gains=gains, gain_errors=errors).apply(stream), float(gains[known].std())
 
@@ -933,12 +409,12 @@ def rings_from_focal_plane(
     streams: Any = [stream] if is_one else stream
     for index, each in enumerate(streams):
         check_type("stream" if is_one else f"stream {index}", each, Stream)
-        scan = _fit_scan(
+        scan = fit_plane_scan(
             each, season.settings.nphi if season else given["nphi"], given["tolerance"]
         )
         each, own = _calibrated(each) if calibrate else (each, 0.0)
-        layout = _fit_layout(each, scan)
-        season = season or _Season(_settle(each, scan, layout, given))
+        layout = fit_plane_layout(each, scan)
+        season = season or _Season(settle_settings(each, scan, layout, given))
         season.scatter = max(season.scatter, own)
         _add_stream(season, each, scan, layout, "" if is_one else f"stream {index}")
     if season is None:

@@ -19,8 +19,7 @@ from ..base.messages import AccuracyWarning, argument, warn
 from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis, Misfit, PowerRatios, misfits_in
 from ..diagnostics.ring_power import RingModel, diagnose, ring_misfits
-from ..inference.channel_pairs import ChannelPair
-from ..inference.data_sets import Split
+from ..inference.data_sets import ChannelPair, Split
 from ..inference.extent import aliasing_warning, last_guard
 from ..inference.fitted_sky import NEGLIGIBLE, model_products
 from ringnb.inference.mode_covariance import (
@@ -32,8 +31,9 @@ from ringnb.inference.mode_covariance import (
 from ..inference.observation import Observation, mean_beam_power
 from ..inference.plan import Limits, Plan, Request, observe_sets
 from ..inference.solution import Assumed, Fisher, guard_ridge
+from .ground_windows import lost_windows
 from .overlap import WeightedRings, mean_ring_covariance, shared_covariance
-from .probes import ground_windows, probed_covariance
+from .probes import probed_covariance
 from ringnb.ringwise.raw_powers import (
     WeightedSet,
     mode_factors,
@@ -327,7 +327,7 @@ def _covariance_and_ground(
 ) -> Entry:
     "The covariance, and what removing the ground takes from the windows."
     lost = [
-        ground_windows(radius.model, own, plan.bands.edges)
+        lost_windows(radius.model, own, plan.bands.edges)
         for radius, own in zip(radii, factors)
         if (taper := radius.observation.rings.taper) and taper.ground
     ]

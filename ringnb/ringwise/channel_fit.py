@@ -16,8 +16,7 @@ from ..base.messages import AccuracyWarning, argument
 from ..base.storage import Entry, Ledger
 from ..diagnostics.diagnosis import Diagnosis
 from ..diagnostics.ring_power import RingModel
-from ..inference.channel_pairs import ChannelPair
-from ..inference.data_sets import refuse_maps
+from ..inference.data_sets import ChannelPair, refuse_maps
 from ringnb.inference.experiment import (
     ChannelRings,
     Experiment,
@@ -53,7 +52,8 @@ from ringnb.ringwise.channel_modes import (
     simulated_covariance,
 )
 from .estimator import RingFit, fit_models, fit_rings
-from .probes import faded_lmax, ground_windows
+from .ground_windows import lost_windows
+from .probes import faded_lmax
 from ..theory.harmonics import as_order
 from ..theory.kernel import NO_BEAMS
 from ..values.band_powers import BandPowers
@@ -150,7 +150,7 @@ def _lost_windows(
         )
         a, b = (modes.observation[channel].beams[0] for channel in pair[:2])
         kernel = replace(model.kernel, beams=[(a, b)])
-        found.append(ground_windows(replace(model, kernel=kernel), on_components, edges))
+        found.append(lost_windows(replace(model, kernel=kernel), on_components, edges))
     return np.concatenate(found)
 
 

@@ -20,7 +20,7 @@ from ..base.linalg import dagger, partial_inverse
 from ..base.messages import argument, message_of
 from ..base.running import progress
 from ..diagnostics.ring_power import RingModel
-from ..inference.channel_pairs import Blend, ChannelPair, blend_factors
+from ..inference.data_sets import Blend, ChannelPair, blend_factors
 from ..inference.experiment import Experiment, joint_roots
 from ..inference.fitted_sky import NEGLIGIBLE
 from ..inference.mode_covariance import loaded

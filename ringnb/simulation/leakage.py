@@ -16,11 +16,11 @@ from ..base.arrays import Array, as_numeric
 from ..base.checks import check_type
 from ..base.sphere import healpy_multipoles
 from .scan import all_terms, map_coefficients, three_fields
-from ..values.amplitudes import Leakage
 from ..values.beam import Beam, BeamTerms, as_beam, beam_terms
 from ..values.frames import Pointing, frame_of, rotation_to
 from ..values.rings import Rings
 from ..values.sky_map import SkyMap, healpix_window, pixel_variances
+from ..values.templates import Leakage
 
 # %% auto #0
 __all__ = ['LEAKS', 'leakage_templates']

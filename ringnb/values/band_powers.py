@@ -20,11 +20,11 @@ from ..base.arrays import Array, as_result, assign, sealed
 from ..base.checks import as_number, check_type
 from ..base.linalg import chi2_of, correlations
 from ..base.messages import AccuracyWarning, table_lines, warn
-from .amplitudes import Amplitudes
 from .bands import Bands, mean_multipoles
 from .cuts import NO_CUTS, Cuts, assign_cuts, html_table, measurement
 from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra, dl_factor, name_index
+from .templates import Amplitudes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,7 +15,6 @@ from scipy.special import chdtrc
 from ..base.arrays import Array, assign
 from ..base.checks import as_flag, check_type
 from ..base.linalg import chi2_of
-from .amplitudes import Amplitudes
 from .band_powers import BandPowers, assign_band_arrays, band_arrays, bands_within
 from .bandpass import Bandpass, FrequencyResponse, as_frequency, check_band_centre
 from .bands import mean_multipoles
@@ -24,6 +23,7 @@ from .cuts import NO_CUTS, Cuts, assign_cuts
 from .foregrounds import Foregrounds, foreground_cl
 from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra
+from .templates import Amplitudes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

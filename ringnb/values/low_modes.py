@@ -16,9 +16,9 @@ from ..base.arrays import Array, Frozen, as_array, assign
 from ..base.checks import as_count, check_type
 from ..base.linalg import correlations, positive_root
 from ..base.sphere import healpy_multipoles
-from .amplitudes import Amplitudes
 from .cuts import NO_CUTS, Cuts, assign_cuts
 from .sky_spectra import SkySpectra, as_matrices
+from .templates import Amplitudes
 
 # %% auto #0
 __all__ = ['mode_multipoles', 'as_fields', 'LowModes', 'low_deviance', 'low_fisher', 'low_chi2']

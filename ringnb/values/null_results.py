@@ -15,11 +15,11 @@ from scipy.special import chdtrc
 from ..base.arrays import assign
 from ..base.checks import check_type
 from ..base.messages import table_lines
-from .amplitudes import Amplitudes
 from .band_powers import BandPowers
 from .cuts import Cuts, measurement
 from .result_tables import Tabulated
 from .sky_spectra import NAMES, SkySpectra
+from .templates import Amplitudes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,7 +8,8 @@ import pytest
 import ringnb as rn
 from ringnb.base.linalg import correlations
 from ringnb.base.testing import assert_close
-from ringnb.ringwise.probes import ground_windows, probed_covariance
+from ringnb.ringwise.ground_windows import lost_windows
+from ringnb.ringwise.probes import probed_covariance
 from ringnb.theory.sky_coefficients import Coefficients, draw_skies
 from ringnb.values.rings import variance_factors
 from tests.support.skies import odd_sky
@@ -114,7 +115,7 @@ def test_the_ground_takes_the_same_from_each_spectrum(layout, drop_ground, beam,
     rings, calls = masked(layout, beam=beam), []
 
     def recorded(*arguments):
-        calls.append((ground_windows(*arguments), arguments))
+        calls.append((lost_windows(*arguments), arguments))
         return calls[-1][0]
 
     def covariance(*arguments):
@@ -122,14 +123,12 @@ def test_the_ground_takes_the_same_from_each_spectrum(layout, drop_ground, beam,
         return calls[-1]
 
     monkeypatch.setattr("ringnb.values.taper.GROUND_GROUPS", 3 * NPHI)
-    monkeypatch.setattr("ringnb.ringwise.all_radii.ground_windows", recorded)
+    monkeypatch.setattr("ringnb.ringwise.all_radii.lost_windows", recorded)
     monkeypatch.setattr("ringnb.ringwise.all_radii.probed_covariance", covariance)
     estimate(rings, beam=beam, drop_ground=drop_ground)
     (exact, arguments), sigmas = calls[0], np.sqrt(np.diag(calls[1]))[:, None]
-    monkeypatch.setattr("ringnb.ringwise.probes.QUICK_WORK", 0)
-    wanted, found = (
-        np.sum(e * SKY.cl, axis=2) / sigmas for e in (exact, ground_windows(*arguments))
-    )
+    monkeypatch.setattr("ringnb.ringwise.ground_windows.QUICK_WORK", 0)
+    wanted, found = (np.sum(e * SKY.cl, axis=2) / sigmas for e in (exact, lost_windows(*arguments)))
     assert np.abs(wanted).max() > 0.3
     assert_close(found, wanted, 0.05, scale=1)
 
@@ -142,7 +141,7 @@ def test_two_channels_lose_the_same_with_the_ground(beams, monkeypatch):
     ]
     options = {"estimator": "rings", "fiducial": SKY, "spectra": "TT", "screen": False}
     probed = rn.estimate_channels(channels, BANDS, **options)
-    monkeypatch.setattr("ringnb.ringwise.probes.QUICK_WORK", 0)
+    monkeypatch.setattr("ringnb.ringwise.ground_windows.QUICK_WORK", 0)
     binned = rn.estimate_channels(channels, BANDS, **options)
     assert not np.array_equal(probed.windows, binned.windows)
     sigmas = np.sqrt(np.diag(probed.covariance)).reshape(probed.values.shape)

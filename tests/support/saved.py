@@ -7,10 +7,10 @@ import numpy as np
 
 import ringnb as rn
 from ringnb.simulation.scan import MapSource, ScannedMap
-from ringnb.values.amplitudes import Leakage
 from ringnb.values.posterior import ComponentPowers, Goodness
 from ringnb.values.ring_spectra import DriftMoments
 from ringnb.values.taper import Taper
+from ringnb.values.templates import Leakage
 
 VERSION_1 = Path(__file__).parents[1] / "released" / "version_1"
 VERSION_2 = VERSION_1.with_name("version_2")
