@@ -18,7 +18,7 @@ from experiment import (
     noisy_map,
 )
 from scipy.fft import next_fast_len
-from timing import Report
+from timing import Report, stopwatch
 
 import ringnb as rn
 
@@ -122,12 +122,11 @@ def masked_map(depth: float) -> Report:
     _warm_up()
     tqu, variance = noisy_map(SKY.cl, FWHM, depth, 0)
     sky_map = rn.SkyMap(tqu, variance=[variance] * 3, pixel_window=False)
-    sky_map, start = sky_map.masked(galactic_mask("WMAP", MAP_NSIDE)), time.process_time()
+    sky_map, spent = sky_map.masked(galactic_mask("WMAP", MAP_NSIDE)), stopwatch()
     options = {"spectra": ["EE", "BB"], "beam": BEAM, "fiducial": SKY}
     result = rn.estimate_optimal(sky_map, bands_to(200), **options)
     errors = [result.error(name) for name in result.names]
-    return {
-        "seconds": time.process_time() - start,
+    return spent() | {
         "errors": errors,
         "worst": np.abs(_pulls(result)).max(),
         "cl": SKY.cl,

@@ -69,7 +69,7 @@ def full_channels() -> None:
 
 
 def full_map(depth: float = 2, skies: int = 200) -> None:
-    "EE and BB to ℓ = 200 from a map of nside 128 under the WMAP mask, in the time of one core"
+    "EE and BB to ℓ = 200 from a map of nside 128 under the WMAP mask"
     ours = run_job("full_scale_jobs.masked_map", depth=depth)
     theirs = _namaster("masked_map", cl=ours["cl"], fwhm=np.radians(0.6), depth=depth, skies=skies)
     compare(("`estimate_optimal`", ours, f"NaMaster, {skies} simulations", theirs))
@@ -77,7 +77,10 @@ def full_map(depth: float = 2, skies: int = 200) -> None:
         ["NaMaster's error over ringnb's, from ℓ", "2", *map(str, range(20, 200, 20))],
         map(_row, ("EE", "BB"), np.divide(theirs["errors"], ours["errors"])),
     )
-    print(f"ringnb's largest pull is {ours['worst']:.1f}.\n")
+    print(
+        f"ringnb's largest pull is {ours['worst']:.1f}. Summed over the cores, it takes "
+        f"{duration(ours['processor'])}, and NaMaster {duration(theirs['processor'])}.\n"
+    )
 
 
 def full_accuracy(skies: int = 60) -> None:

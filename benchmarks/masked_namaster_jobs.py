@@ -27,7 +27,7 @@ from experiment import (
 from filtered_scan import FILTERED_NSIDE, FilteredScan
 from namaster_jobs import BB, EE, NSIDE, sky_maps
 from scipy.ndimage import uniform_filter1d
-from timing import Report
+from timing import Report, stopwatch
 
 # Apodisations in degrees, and tilts of the weights within a band. Each band takes its best.
 # "Smooth" past 2 degrees leaves nothing of the WMAP mask.
@@ -161,7 +161,7 @@ def wmap_maps(cl: list[list[float]], window: list[list[float]], skies: int) -> R
 
 def masked_map(cl: list[list[float]], fwhm: float, depth: float, skies: int) -> Report:
     "The errors of EE and pure BB to l = 200 from so many `skies`, with NaMaster's defaults."
-    spectra, start = np.array(cl), time.process_time()
+    spectra, spent = np.array(cl), stopwatch()
     mask = nmt.mask_apodization(galactic_mask("WMAP", MAP_NSIDE), 2, apotype="C2")
     beam = hp.gauss_beam(fwhm, 3 * MAP_NSIDE - 1, pol=True)[:, 2]
     edges = np.array([2, *range(20, 3 * MAP_NSIDE - 10, 20), 3 * MAP_NSIDE])
@@ -174,4 +174,4 @@ def masked_map(cl: list[list[float]], fwhm: float, depth: float, skies: int) -> 
     workspace = nmt.NmtWorkspace.from_fields(*[field(0)] * 2, bins)
     coupled = (nmt.compute_coupled_cell(*[field(seed)] * 2) for seed in range(skies + 1))
     values = np.array([workspace.decouple_cell(each)[[EE, BB], :10] for each in coupled])
-    return {"seconds": time.process_time() - start, "errors": values[1:].std(axis=0, ddof=1)}
+    return spent() | {"errors": values[1:].std(axis=0, ddof=1)}

@@ -44,6 +44,12 @@ def time_report(
     return {"seconds": timed(work, warm_up=warm_up)[0]}
 
 
+def stopwatch() -> Callable[[], Report]:
+    "What reports the time since this call: as it elapsed, and summed over the cores."
+    start, used = time.perf_counter(), time.process_time()
+    return lambda: {"seconds": time.perf_counter() - start, "processor": time.process_time() - used}
+
+
 def namaster_python() -> str:
     return os.path.join(os.environ["NAMASTER"], "bin", "python")
 
