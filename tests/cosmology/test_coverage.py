@@ -100,5 +100,6 @@ def test_mildly_anticorrelated_bands_are_made_independent():
 @pytest.mark.parametrize("width", [1, 2, 10])
 @pytest.mark.parametrize("tau", [0.04, 0.054, 0.08])
 def test_tau_for_any_bands(tau, width, masked):
-    pull, covered, *_ = rates(northern_ee(tau, width, masked, 200), "tau", tau)
+    # With 200 skies, chance alone would break the bound in one of these cases every other run.
+    pull, covered, *_ = rates(northern_ee(tau, width, masked, 600), "tau", tau)
     assert abs(pull) < 0.3 and abs(covered - 0.68) < 0.07

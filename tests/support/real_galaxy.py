@@ -78,7 +78,7 @@ def observed(galaxy, sky, rng):
     ]
 
 
-def six_channel_powers(folder, skies=80):
+def six_channel_powers(folder, skies=240):
     """BB of so many skies, by pairing and true r.
 
     One estimator, with the foregrounds that it finds in d1s1, serves all. The filters are linear,
