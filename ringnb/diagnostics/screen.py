@@ -261,6 +261,9 @@ def _check_one_sky(
     apart, is_clear = sky_variance(splits[0], first - second, first - second)
     if not is_clear:
         return
+    varying = less_common_part(first - second, 1)
+    if not sky_variance(splits[0], varying, varying)[1]:
+        return
     total = sum(sky_variance(splits[0], each, each)[0] for each in (first, second))
     if apart > (most + 2 * _beam_mismatch(splits[0], stated, part)) * max(total - apart, 0) / 2:
         raise ValueError(

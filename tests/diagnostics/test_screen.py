@@ -187,6 +187,16 @@ def test_another_sky_is_refused(fit, share):
         fit(a, BANDS, other=other, spectra=["EE", "BB"])
 
 
+@pytest.mark.parametrize("fit", [rn.estimate, rn.estimate_optimal, rn.estimate_torus])
+def test_noise_that_drifts_from_ring_to_ring_is_not_another_sky(fit):
+    phases = np.random.default_rng(0).uniform(0, 7, (2, 1, 3, 1))
+    drifts = 5 * np.sin(4 * np.pi * np.arange(COUNT)[:, None, None] / COUNT + phases)
+    clean = clean_splits(8)
+    drifting = [replace(each, tqu=each.tqu + own) for each, own in zip(clean, drifts)]
+    found, wanted = (fit(a, BANDS, other=b, mmin=1, **POLARIZED) for a, b in (drifting, clean))
+    assert_close(pulls(found), pulls(wanted), 1e-3, scale=1)
+
+
 def test_rings_that_are_all_bad_are_refused():
     tqu = np.random.default_rng(0).normal(size=(20, 3, 400))
     tqu += 100 * (np.arange(400) > 100 + 10 * np.arange(20)[:, None, None])

@@ -151,7 +151,7 @@ def test_errors_are_honest_without_a_fiducial():
         rn.ground_centres(LATITUDE, 161),
     )
     instrument = {"beam": rn.Beam.gaussian(0.03), "noise": rn.Noise.white(0.002)}
-    data = (observe(sky, THETA, centres, seed, **instrument) for seed in range(100))
+    data = (observe(sky, THETA, centres, seed, **instrument) for seed in range(300))
     assert_honest(
         (rn.estimate_torus(rings, bands, **instrument) for rings in data), sky, 0.15, 0.25
     )
@@ -222,9 +222,9 @@ def test_a_ground_telescope_reaches_the_mode_counting_limit():
     estimator = rn.TorusEstimator(day(0), bands, fiducial=sky, beam=beam, noise=noise)
     result, ell = estimator(day(0)), np.arange(20, 200)
     total = sky["BB"][ell] + (depth / beam.window(199)[1, ell]) ** 2
-    limit = (fraction * (ell + 0.5) / (dl_factor(ell) * total) ** 2).reshape(9, 20).sum(
-        axis=1
-    ) ** -0.5
+    # A band power is the plain mean of its D_l, so their variances add.
+    variances = (dl_factor(ell) * total) ** 2 / (fraction * (ell + 0.5))
+    limit = np.sqrt(variances.reshape(9, 20).sum(axis=1)) / 20
     leak = np.abs(expected(result, sky) - expected(result, sky.cut(199))) / errors(result)
     print(f"BB error / limit: {(result.error('BB') / limit).round(3)}; leak {leak.max():.2g} sigma")
     assert (result.error("BB") < 1.3 * limit).all() and leak.max() < 0.3
