@@ -434,7 +434,8 @@ def layout_difference(like: Rings, rings: Rings) -> str | None:
         "coverage": np.allclose(full_coverage(like), full_coverage(rings), 1e-6, 0),
         "weights": np.allclose(ring_shares(like), ring_shares(rings), 1e-6, 0),
         "drift": np.allclose(drifts[0], drifts[1], 0, 1e-9),
-        "noise_rise": np.allclose(rise_of(like, like.nphi), rise_of(rings, like.nphi), 1e-2, 0),
+        # What the ends of a stream add to the rise is measured from its data, to about 0.01.
+        "noise_rise": np.allclose(rise_of(like, like.nphi), rise_of(rings, like.nphi), 0.01, 0.04),
         "common": same_coupling(like.common, rings.common),
     }
     return next((f"they differ in {name}" for name, same in agreements.items() if not same), None)

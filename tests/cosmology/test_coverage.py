@@ -38,6 +38,8 @@ def torus(splits):
     return SmallTorus([2, 5, 9, 14, 20, 27, 35, 43, 51], splits)
 
 
+# About one sound sky in 1500 seems to have offsets. It loses m = 0, and is counted like the rest.
+@pytest.mark.filterwarnings("ignore:.*Left out. 1 set of offsets")
 @pytest.mark.validation
 @pytest.mark.parametrize("splits", [1, 2], ids=["auto", "cross"])
 @pytest.mark.parametrize(("name", "truth"), CASES)

@@ -80,11 +80,8 @@ def test_r_is_zero_under_pysm(public_data, northern_channels, indices):
 
 def test_six_channels_find_r_under_each_of_pysms_galaxies(public_data):
     for (pairing, r), results in six_channel_powers(public_data).items():
-        # Against a bound at the truth, a 68% interval covers more often than that.
-        fits = [
-            rn.fit_parameters(each, "r", priors=None if r else {"r": (-0.1, 10)})
-            for each in results
-        ]
+        # Near a bound no 68% interval covers 68%: an exact one covers 60% at 1.5 errors from it.
+        fits = [rn.fit_parameters(each, "r", priors={"r": (-0.1, 10)}) for each in results]
         peaks, errors, low, high = np.transpose(
             [(fit.best("r"), fit.error("r"), *fit.interval("r")) for fit in fits]
         )

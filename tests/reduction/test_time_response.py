@@ -1,10 +1,13 @@
 """A detector's lag is undone, however it scans, and the noise follows."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 
 import ringnb as rn
 from ringnb.base.testing import assert_close
+from ringnb.values.rings import layout_difference
 from tests.support import instrument as model
 from tests.support.skies import draw_alm, pulls
 
@@ -63,6 +66,25 @@ def test_a_stream_with_pointing_needs_its_rate():
         rn.rings_from_pointing(unknown, nphi=49, time_constant=0.04)
 
 
+def test_an_estimator_serves_other_days_with_the_same_lag():
+    beam, tau = rn.Beam.gaussian(model.FWHM), model.CROSSING
+    scan = {"period": model.PERIOD, "sample_rate": 96.7, "turns": 4, "sweep": (0.5, 0.5 + np.pi)}
+
+    def day(seed, lag=tau):
+        rng = np.random.default_rng(seed)
+        sky = draw_alm(model.SKY, rng), model.THETA, model.CENTRES
+        stream = rn.simulate_stream(*sky, **scan, beam=beam, net=0.06, time_constant=tau, rng=rng)
+        fit = {"nphi": model.NPHI, "incomplete": "cover", "screen": False}
+        return rn.rings_from_stream(**stream, **fit, time_constant=lag)
+
+    first, other = day(0), day(2)
+    assert np.abs(other.noise_rise / first.noise_rise - 1).max() > 0.01
+    assert layout_difference(first, other) is None
+    assert "noise_rise" in layout_difference(first, day(0, 1.02 * tau))
+
+
+# On arcs the rise misses noise in the last modes of a ring, far above those of the bands.
+@pytest.mark.filterwarnings("ignore:.*stated noise power in .* at m = 2[0-3]")
 @pytest.mark.validation
 @pytest.mark.parametrize("sweep", [None, (0.5, 0.5 + np.pi)], ids=["turning", "sweeping"])
 def test_errors_hold_with_a_lag_of_one_beam_crossing(sweep):
@@ -80,7 +102,8 @@ def test_errors_hold_with_a_lag_of_one_beam_crossing(sweep):
                 noise = rn.Noise.white(rings.weights.mean() ** -0.5)
                 options = {"beam": beam, "noise": noise, "fiducial": model.SKY, "screen": False}
                 built[lag] = rn.OptimalEstimator(rings, model.BANDS, **options)
-            r[lag].append(model.linear_r(powers := built[lag](rings)))
+            with nullcontext() if lag else pytest.warns(rn.MisfitWarning):
+                r[lag].append(model.linear_r(powers := built[lag](rings)))
             found += [pulls(powers, model.SKY)] if lag else []
     mean, rms = np.mean(found, axis=0), np.sqrt(np.mean(np.square(found), axis=0))
     print(f"r and its error: {np.mean(r[tau], 0)} treated, {np.mean(r[None], 0)} ignored")
