@@ -53,7 +53,7 @@ $(OWN_SIMULATORS)/.ready: tests/simulators/requirements.txt
 	touch $@
 
 $(READY)-validate: $(READY)
-	"$(BIN)/pip" install --quiet --editable '.[toast,dask,mpi]' mpich camb
+	"$(BIN)/pip" install --quiet --editable '.[toast,dask,mpi,classy]' mpich camb
 	touch $@
 
 # CASES picks from those that `benchmarks/run.py --help` lists. NAMASTER is a conda environment.
