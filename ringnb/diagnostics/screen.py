@@ -258,10 +258,11 @@ def _check_one_sky(
     splits: Sequence[Rings], stated: Sequence[Split], part: int, most: float
 ) -> None:
     first, second = (_series(each, part) for each in splits)
-    apart, is_clear = sky_variance(splits[0], first - second, first - second)
+    difference = first - second
+    apart, is_clear = sky_variance(splits[0], difference, difference)
     if not is_clear:
         return
-    varying = less_common_part(first - second, 1)
+    varying = less_common_part(difference, 1)
     if not sky_variance(splits[0], varying, varying)[1]:
         return
     total = sum(sky_variance(splits[0], each, each)[0] for each in (first, second))

@@ -22,7 +22,7 @@ from ..base.running import in_order, one_blas_thread
 from ..base.sphere import even_angles
 from ..inference.experiment import Experiment
 from .coarse import TorusGrid, resampled
-from .filters import Block, ExactFilter, factorise, filter_model, filtered
+from .filters import Block, ExactFilter, factorise, filter_model, filtered, observed
 from .inverse_noise import SampleWeight
 from .sky_blocks import as_real, envelope_blocks, from_real, is_even, whole_matrices
 from ringnb.optimal.survey import (
@@ -73,8 +73,7 @@ class LowFilter:
 
     def observed(self, skies: Array) -> SplitSamples:
         "Y a."
-        surveys = self.sky_filter.model.surveys
-        return {part: survey.observe(skies[PARTS[part]]) for part, survey in surveys.items()}
+        return observed(self.sky_filter.model.surveys, skies)
 
     def __call__(self, samples: SplitSamples) -> Array:
         "P^T W d."
@@ -162,8 +161,7 @@ def sky_covariance(
             fine[PARTS[part]] = compress.sky_filter.model.gains[part] * survey.project(
                 weights[part]
             )
-        fine = per_multipole(lacking, order, fine)
-        return compress({part: survey.observe(fine[PARTS[part]]) for part, survey in whole.items()})
+        return compress(observed(whole, per_multipole(lacking, order, fine)))
 
     def in_steps(numbers: Array) -> Array:
         count = math.ceil(numbers.shape[1] * len(order.ell) / FINE_NUMBERS)
